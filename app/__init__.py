@@ -1,0 +1,58 @@
+"""Connected filters on 2-D and 3-D images: build a Max-tree once, then filter it in milliseconds.
+
+The names in ``__all__`` are the public API. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from napari_maxtree.files import read, write
+    from napari_maxtree.kernels.threads import Cancelled
+    from napari_maxtree.operators import (
+        area_closing,
+        area_opening,
+        closing_by_reconstruction,
+        opening_by_reconstruction,
+    )
+    from napari_maxtree.segment import distance_transform, label, topological_watershed, watershed
+    from napari_maxtree.tree import MaxTree, MinTree
+    from napari_maxtree.volume import Volume
+
+__all__ = [
+    "Cancelled",
+    "MaxTree",
+    "MinTree",
+    "Volume",
+    "area_closing",
+    "area_opening",
+    "closing_by_reconstruction",
+    "distance_transform",
+    "label",
+    "opening_by_reconstruction",
+    "read",
+    "topological_watershed",
+    "watershed",
+    "write",
+]
+
+# Imported on first use, so that napari's plugin discovery and `--help` do not wait for numba.
+_HOMES = {
+    "files": ("read", "write"),
+    "kernels.threads": ("Cancelled",),
+    "operators": ("area_closing", "area_opening", "closing_by_reconstruction", "opening_by_reconstruction"),
+    "segment": ("distance_transform", "label", "topological_watershed", "watershed"),
+    "tree": ("MaxTree", "MinTree"),
+    "volume": ("Volume",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

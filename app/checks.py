@@ -1,0 +1,70 @@
+"""Checks of what callers pass in. Each error says what is allowed."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from napari_maxtree.kernels.grid import CONNECTIVITIES
+
+Choice = TypeVar("Choice")
+
+
+def check_layout(shape: tuple[int, ...], dtype: np.dtype, name: str = "image") -> None:
+    """Accept a non-empty 2-D or 3-D array of real numbers, without reading it."""
+    if dtype.kind not in "biuf" or dtype.itemsize > 8:
+        raise TypeError(f"the {name} must hold bool, integers or float16/32/64, not {dtype}")
+    if len(shape) not in CONNECTIVITIES:
+        advice = "; take one time point or channel at a time" if len(shape) > 3 else ""
+        raise ValueError(f"the {name} must be 2-D or 3-D, not {len(shape)}-D with shape {shape}{advice}")
+    if 0 in shape:
+        raise ValueError(f"the {name} is empty (shape {shape}); every axis needs at least one voxel")
+
+
+def check_image(image: Any, name: str = "image") -> np.ndarray:
+    """The image as a numpy array, not copied if it is one."""
+    array = np.asarray(image)
+    check_layout(array.shape, array.dtype, name)
+    return array
+
+
+def check_same_shape(other: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
+    """A second image, such as a mask, that must cover the first."""
+    array = check_image(other, name)
+    if array.shape != shape:
+        raise ValueError(f"the {name} must have the image's shape {shape}, not {array.shape}")
+    return array
+
+
+def check_connectivity(connectivity: int | None, ndim: int) -> int:
+    """The connectivity, which is 4 or 6 for ``None``."""
+    allowed = CONNECTIVITIES[ndim]
+    if connectivity is None:
+        return allowed[0]
+    if np.ndim(connectivity) != 0 or connectivity not in allowed:
+        raise ValueError(f"connectivity must be {either(allowed)} in {ndim}-D, not {connectivity!r}")
+    return int(connectivity)
+
+
+def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
+    """One positive step for each axis. ``None`` is 1, and a single number serves all axes."""
+    try:
+        steps = np.asarray(1.0 if spacing is None else spacing, np.float64)
+    except (TypeError, ValueError):
+        steps = np.empty(0)
+    if steps.shape not in ((), (ndim,)) or not np.all(np.isfinite(steps) & (steps > 0)):
+        raise ValueError(f"spacing must be {ndim} positive finite numbers, slowest axis first, not {spacing!r}")
+    return tuple(np.broadcast_to(steps, ndim).tolist())
+
+
+def choose(choices: Mapping[str, Choice], name: str, what: str) -> Choice:
+    """Look a name up, or list the names that there are."""
+    if not isinstance(name, str) or name not in choices:
+        raise ValueError(f"unknown {what} {name!r}; choose {either(list(choices))}")
+    return choices[name]
+
+
+def either(choices: Sequence[object]) -> str:
+    """``"a, b or c"``."""
+    *first, last = map(str, choices)
+    return f"{', '.join(first)} or {last}" if first else last

@@ -1,0 +1,1 @@
+"""The state of one filtering job, with no viewer in it."""

@@ -1,0 +1,79 @@
+"""What the panel, a preset and the command line all say about a filter, and how it is carried out."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_maxtree.operators import box_closing, box_opening
+from napari_maxtree.tree import MaxTree, MinTree
+
+LINKS = {
+    "none": "Voxels belong together only where they touch.",
+    "bridge": "Bridge gaps: parts that lie close together count as one structure.",
+    "cut": "Cut thin links: parts joined only by a thin neck count as separate structures.",
+}
+
+
+@dataclass(frozen=True)
+class TreeSettings:
+    """The settings whose change needs a new tree."""
+
+    connectivity: int | None = None
+    dark: bool = False
+    links: str = "none"
+    radius: int = 1
+
+    def build(
+        self,
+        image: np.ndarray,
+        spacing: Sequence[float] | None = None,
+        *,
+        mask: np.ndarray | None = None,
+        threads: int | None = None,
+        progress: Callable[[float], object] | None = None,
+        cancel: threading.Event | None = None,
+    ) -> MaxTree:
+        """Build the tree. A ``mask`` of the caller's takes the place of ``links``."""
+        if mask is None and self.links != "none":
+            grow = (self.links == "bridge") != self.dark
+            mask = (box_closing if grow else box_opening)(image, self.radius)
+        tree_class = MinTree if self.dark else MaxTree
+        return tree_class(image, self.connectivity, spacing, threads, mask=mask, progress=progress, cancel=cancel)
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A node passes if ``threshold <= attribute <= upper``."""
+
+    attribute: str = "non_compactness"
+    threshold: float = 2.0
+    upper: float | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A whole filter. A node must meet every criterion and, with ``peaks``, lead to one of those peaks."""
+
+    tree: TreeSettings = field(default_factory=TreeSettings)
+    criteria: tuple[Criterion, ...] = (Criterion(),)
+    rule: str = "subtractive"
+    peaks: int | None = None
+    peaks_by: str = "height"
+    residue: bool = False
+
+    def select(self, tree: MaxTree) -> np.ndarray:
+        """Whether each node passes."""
+        tests = [tree.select(each.attribute, each.threshold, each.upper) for each in self.criteria]
+        if self.peaks is not None:
+            tests.append(tree.select_peaks(self.peaks, self.peaks_by))
+        passes = tests.pop() if tests else np.ones(tree.num_nodes, bool)
+        for test in tests:
+            passes &= test
+        return passes
+
+    def apply(self, tree: MaxTree, out: np.ndarray | None = None) -> np.ndarray:
+        """The filtered image, or what the filter removes."""
+        paint = tree.residue if self.residue else tree.filter
+        return paint(self.select(tree), rule=self.rule, out=out)

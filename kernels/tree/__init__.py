@@ -1,0 +1,1 @@
+"""The Max-tree: construction, attributes, rules and painting."""

@@ -1,0 +1,1 @@
+"""The napari side: panels, readers, writers and the launcher. Internal."""

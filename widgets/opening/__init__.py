@@ -1,0 +1,1 @@
+"""Files into layers and layers into files."""

@@ -1,0 +1,1 @@
+"""The "Max-tree filter" panel."""
