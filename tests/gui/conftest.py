@@ -1,0 +1,65 @@
+"""A real viewer for the GUI tests, which never reads or writes the user's napari settings."""
+
+import os
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+import pytest
+
+_SETTINGS_FOLDER = tempfile.TemporaryDirectory(prefix="napari-settings-")
+os.environ["NAPARI_CONFIG"] = str(Path(_SETTINGS_FOLDER.name, "settings.yaml"))  # for child processes too
+
+HAS_DISPLAY = sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def pytest_runtest_setup(item):
+    if not HAS_DISPLAY:
+        pytest.skip("needs a display; run under xvfb-run")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_settings():
+    """Holds even where napari was imported, and chose its settings file, before this module."""
+    import napari.settings
+    from napari._qt import qt_main_window
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(napari.settings, "_SETTINGS", None)
+        patch.setattr(napari.settings, "_CFG_PATH", os.environ["NAPARI_CONFIG"])
+        patch.setattr(qt_main_window, "SHOW_QT_WARNING", False, raising=False)
+        napari.settings.get_settings(os.environ["NAPARI_CONFIG"]).application.confirm_close_window = False
+        yield
+
+
+@pytest.fixture(scope="session")
+def _shared_viewer(qapp, _own_settings):
+    import napari
+
+    viewer = napari.Viewer(show=False)
+    viewer.window.resize(1000, 700)
+    viewer.show()
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(_shared_viewer, qtbot):
+    """A shown, empty, 2-D viewer. One window serves all tests, so do not close it."""
+    from qtpy.QtCore import QCoreApplication, QEvent
+
+    viewer = _shared_viewer
+    yield viewer
+    for widget in list(viewer.window.dock_widgets.values()):
+        viewer.window.remove_dock_widget(widget.native if hasattr(widget, "native") else widget)
+        getattr(widget, "native", widget).deleteLater()
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    viewer.layers.clear()
+    viewer.dims.ndisplay = 2
+    viewer.canvas.grid.enabled = False
+    viewer.theme = "dark"
+    qtbot.waitUntil(
+        lambda: not any(thread.name == "napari-maxtree worker" for thread in threading.enumerate()),
+        timeout=120_000,
+    )

@@ -1,0 +1,141 @@
+"""Work that runs off the GUI thread and reports back on it."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any, TypeVar
+
+from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
+
+from napari_maxtree import Cancelled
+
+Result = TypeVar("Result")
+Progress = Callable[[float], object]
+
+# These carry a message written for the user. Anything else is a fault of ours, and keeps its traceback.
+USER_ERRORS = (ValueError, TypeError, OSError, MemoryError, ImportError)
+
+
+@dataclass
+class _Request:
+    work: Callable[[Progress, threading.Event], Any]
+    done: Callable[[Any], object]
+    label: str
+    cancel: threading.Event = field(default_factory=threading.Event)
+    fraction: float | None = None
+
+
+class Worker(QObject):
+    """Runs one request at a time on a thread. Nothing queues up: only the latest request waits its turn.
+
+    Once the worker is cancelled or its parent destroyed, nothing more is called back.
+    """
+
+    changed = Signal()  # `busy` or `label`
+    failed = Signal(str)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._requests: list[_Request] = []  # the one that runs, then the one that waits
+        self.destroyed.connect(partial(_abandon, self._requests))
+        _relay().quitting.connect(self.cancel)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a result is still to come."""
+        return bool(self._requests) and not self._requests[-1].cancel.is_set()
+
+    @property
+    def label(self) -> str:
+        """What the latest request does."""
+        return self._requests[-1].label if self.busy else ""
+
+    @property
+    def fraction(self) -> float | None:
+        """How far the latest request has come, if it has said."""
+        return self._requests[-1].fraction if self.busy else None
+
+    def submit(
+        self,
+        work: Callable[[Progress, threading.Event], Result],
+        done: Callable[[Result], object],
+        label: str = "",
+        *,
+        interrupt: bool = True,
+    ) -> None:
+        """Run ``work(progress, cancel)`` on a thread, then ``done(result)`` on the GUI thread.
+
+        A request that is running is cancelled, or with ``interrupt=False`` finished and delivered first.
+        """
+        if interrupt and self._requests:
+            self._requests[0].cancel.set()
+        self._requests[1:] = [_Request(work, done, label)]
+        if len(self._requests) == 1:
+            self._start()
+        self.changed.emit()
+
+    def cancel(self) -> None:
+        """Ask the running request to stop, and drop its result and the request that waits."""
+        _abandon(self._requests)
+        self.changed.emit()
+
+    def _start(self) -> None:
+        # Not a daemon: a file that is being written when the window closes is finished or cleared away.
+        threading.Thread(target=self._run, args=(self._requests[0],), name="napari-maxtree worker").start()
+
+    def _run(self, request: _Request) -> None:
+        try:
+            outcome = partial(
+                request.done, request.work(partial(setattr, request, "fraction"), request.cancel)
+            )
+        except (Cancelled, *USER_ERRORS) as error:
+            outcome = partial(self._fail, str(error) or type(error).__name__)
+        except Exception as error:
+            outcome = partial(_raise, error)
+        _relay().posted.emit(partial(self._finish, outcome))
+
+    def _fail(self, message: str) -> None:
+        self.failed.emit(message)
+
+    def _finish(self, outcome: Callable[[], object]) -> None:
+        # The request stays listed until it is delivered, so the next one cannot run beside its `done`.
+        request = self._requests[0]
+        try:
+            if not request.cancel.is_set():
+                outcome()
+        finally:
+            del self._requests[0]
+            if self._requests:
+                self._start()
+            with suppress(RuntimeError):  # Qt has destroyed this worker
+                self.changed.emit()
+
+
+def _abandon(requests: list[_Request], *_: object) -> None:
+    del requests[1:]
+    for request in requests:
+        request.cancel.set()
+
+
+def _raise(error: Exception) -> None:
+    raise error
+
+
+class _Relay(QObject):
+    """Carries calls to the GUI thread. It outlives the workers, so a thread never signals a dead object."""
+
+    posted = Signal(object)
+    quitting = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
+        QCoreApplication.instance().aboutToQuit.connect(self.quitting)
+
+    def _call(self, function: Callable[[], object]) -> None:
+        function()
+
+
+_relay = cache(_Relay)
