@@ -11,6 +11,26 @@ contributions:
     - id: napari-maxtree.phantom
       title: Generate the vessel phantom
       python_name: napari_maxtree.widgets.sample:phantom_layers
+    - id: napari-maxtree.read
+      title: Open a scan
+      python_name: napari_maxtree.widgets.opening.plugin:get_reader
+    - id: napari-maxtree.write
+      title: Save a layer with its geometry
+      python_name: napari_maxtree.widgets.opening.plugin:write_layer
+  readers:
+    - command: napari-maxtree.read
+      accepts_directories: true
+      # DICOM files have any extension or none, so the reader itself decides.
+      filename_patterns: ["*"]
+  writers:
+    - command: napari-maxtree.write
+      display_name: Image with geometry
+      layer_types: [image]
+      filename_extensions: &written [.nii.gz, .nii, .nrrd, .nhdr, .mha, .mhd, .ome.tif, .ome.tiff, .tif, .tiff, .npy]
+    - command: napari-maxtree.write
+      display_name: Labels with geometry
+      layer_types: [labels]
+      filename_extensions: *written
   widgets:
     - command: napari-maxtree.filter_panel
       display_name: Max-tree filter

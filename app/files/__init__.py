@@ -1,1 +1,99 @@
-"""Reading and writing volumes."""
+"""Reading and writing volumes: one way in and one way out for every format."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.files.formats import format_to_write
+from napari_maxtree.files.routing import read_any
+from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
+from napari_maxtree.volume import Volume, with_spacing
+
+PathLike = str | os.PathLike[str]
+
+
+def read(
+    path: PathLike | Sequence[PathLike],
+    *,
+    series: int | None = None,
+    shape: Sequence[int] | None = None,
+    dtype: Any = None,
+    offset: int = 0,
+    spacing: Sequence[float] | None = None,
+) -> Volume:
+    """Read a file, a folder of slices or a list of slices.
+
+    ``series`` (from 1) chooses among several DICOM or TIFF series. ``shape`` (slowest axis first), ``dtype``
+    and ``offset`` (bytes to skip) describe a headerless file. ``spacing`` takes the place of the file's.
+
+    Raises ValueError, OSError or MemoryError with one line that names the file and the cause. Doubts about a
+    file that does open, such as a missing slice, come as a UserWarning.
+    """
+    paths = [path] if isinstance(path, str | os.PathLike) else path
+    source = Source([Path(each).expanduser() for each in paths], series, shape, dtype, offset, spacing)
+    volume = load(source)
+    for message in source.warnings:
+        warnings.warn(message, stacklevel=2)
+    return volume
+
+
+def load(source: Source) -> Volume:
+    """`read`, with the warnings left in ``source``."""
+    if not source.paths:
+        raise ValueError("no file was given")
+    with _errors_naming(source.path):
+        volume = read_any(source)
+        _check_values(volume.data)
+        volume = replace(volume, data=_native(volume.data))
+        return volume if source.spacing is None else with_spacing(volume, source.spacing)
+
+
+def write(path: PathLike, volume: Volume | np.ndarray) -> None:
+    """Write NIfTI, NRRD, MetaImage, OME-TIFF or .npy, as the extension says, replacing any file of that name.
+
+    The file appears whole or not at all.
+    """
+    module = format_to_write(Path(path)).module
+    volume = volume if isinstance(volume, Volume) else Volume(volume)
+    with atomic_path(path) as draft:
+        try:
+            _check_values(volume.data)
+            module.write(draft, replace(volume, data=_native(np.asarray(volume.data))))
+        except ValueError as error:
+            raise ValueError(f"{path}: cannot be written: {error}") from error
+
+
+def _check_values(data: np.ndarray) -> None:
+    if data.dtype.kind not in "biuf" or data.dtype.itemsize > 8:
+        raise ValueError(f"it holds {data.dtype} values; only bool, integers and float16/32/64 are supported")
+    if data.size == 0:
+        raise ValueError(f"it holds no voxels (its shape is {data.shape})")
+
+
+def _native(data: np.ndarray) -> np.ndarray:
+    return data.astype(data.dtype.newbyteorder("="), copy=False)
+
+
+@contextmanager
+def _errors_naming(path: Path) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into one line that starts with the file's name."""
+    try:
+        yield
+    except (SeriesNeeded, LayoutNeeded):
+        raise
+    except Exception as error:
+        cause = " ".join(str(getattr(error, "strerror", None) or error).split())
+        if isinstance(error, MemoryError):
+            raise MemoryError(f"{path}: {cause or 'it does not fit in memory'}") from error
+        if isinstance(error, FileNotFoundError | PermissionError):
+            raise type(error)(f"{path}: {cause}") from error
+        if type(error) is not ValueError:
+            cause = f"it is damaged or truncated ({cause or type(error).__name__})"
+        raise ValueError(f"{path}: {cause}") from error

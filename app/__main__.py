@@ -1,0 +1,62 @@
+"""``napari-maxtree``: the viewer, or a subcommand that needs no display."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from napari_maxtree.cli import COMMANDS, PROGRAM, USER_ERRORS, Parser, report, report_error
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        return _run_command(words[0], words[1:]) if words and words[0] in COMMANDS else _view(words)
+    except KeyboardInterrupt:
+        report("interrupted")
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except USER_ERRORS as error:
+        report_error(error)
+        return 1
+
+
+def _run_command(name: str, words: list[str]) -> int:
+    command = import_module(f"napari_maxtree.cli.{name}")
+    parser = Parser(prog=f"{PROGRAM} {name}", description=COMMANDS[name])
+    command.add_arguments(parser)
+    return command.run(parser.parse_intermixed_args(words)) or 0
+
+
+def _view(words: list[str]) -> int:
+    from importlib.metadata import version
+
+    from napari_maxtree.cli import options
+
+    listing = "\n".join(f"  {name:<10} {summary}" for name, summary in COMMANDS.items())
+    parser = Parser(
+        prog=PROGRAM,
+        usage="%(prog)s [FILE ...] [options]\n       %(prog)s COMMAND ...",
+        description="Open napari with the Max-tree filter, on the given files or on a vessel phantom.",
+        epilog=f"commands, which need no display (each has its own --help):\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("files", nargs="*", metavar="FILE", help="a volume, or a folder of slices")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {version(PROGRAM)}")
+    options.add_reading(parser)
+    arguments = parser.parse_intermixed_args(words)
+    for file in arguments.files:
+        if not options.path(file).exists():
+            raise FileNotFoundError(f"{file}: no such file, folder or command; see {PROGRAM} --help")
+
+    from napari_maxtree.widgets.launcher import launch
+
+    return launch(arguments.files, **options.reading_from(arguments)) or 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,130 @@
+"""The flags for input and output that the commands share."""
+
+import argparse
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from napari_maxtree.cli import report
+from napari_maxtree.files import load
+from napari_maxtree.files.formats import format_to_write
+from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
+from napari_maxtree.volume import Volume
+
+
+def path(text: str) -> Path:
+    """The type of a file argument."""
+    return Path(text).expanduser()
+
+
+def count(text: str) -> int:
+    """The type of a whole number from 1 up."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
+    return int(text)
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """The flags that say what a file does not."""
+    group = parser.add_argument_group("reading")
+    group.add_argument("--series", type=count, metavar="N", help="which of several DICOM or TIFF series")
+    group.add_argument("--spacing", type=_numbers(float), metavar="Z,Y,X", help="in place of the file's")
+    group.add_argument("--shape", type=_numbers(int), metavar="Z,Y,X", help="of a headerless file")
+    group.add_argument("--dtype", help="of a headerless file, such as uint8, or '>i2' for big-endian int16")
+    group.add_argument(
+        "--offset", type=int, metavar="BYTES", help="to skip at the start of a headerless file"
+    )
+
+
+def add_overwrite(parser: argparse.ArgumentParser) -> None:
+    """``--overwrite``, which `check_output` obeys."""
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+
+
+def add_connectivity(parser: Any) -> None:
+    """``--connectivity``."""
+    parser.add_argument(
+        "--connectivity", type=int, metavar="C", help="4 or 8 in 2-D; 6, 18 or 26 in 3-D (default: 4 or 6)"
+    )
+
+
+def add_threads(parser: argparse.ArgumentParser) -> None:
+    """``--threads``."""
+    parser.add_argument("--threads", type=count, metavar="N", help="(default: every core)")
+
+
+def reading_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags of `add_reading` that were given, as keyword arguments of ``read``."""
+    names = ("series", "spacing", "shape", "dtype", "offset")
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def read_input(
+    arguments: argparse.Namespace, file: str | Path, outputs: Sequence[str | Path] = (), *, flags: bool = True
+) -> Volume:
+    """Read a file and print its warnings, once sure that writing ``outputs`` would destroy nothing.
+
+    Without ``flags`` the reading flags do not apply, as for a mask or markers.
+    """
+    source = Source([path(str(file))], **(reading_from(arguments) if flags else {}))
+    for output in outputs:
+        check_output(arguments, output, source.paths)
+    try:
+        volume = load(source)
+    except SeriesNeeded as error:
+        listing = "".join(f"\n  {number}: {each}" for number, each in enumerate(error.descriptions, 1))
+        raise ValueError(f"{file}: choose one of its series with --series N{listing}") from None
+    except LayoutNeeded as error:
+        raise ValueError(str(error).replace("its shape and dtype", "--shape Z,Y,X and --dtype")) from None
+    for output in outputs:
+        check_output(arguments, output, source.paths + source.companions)
+    for message in source.warnings:
+        report(f"warning: {message}")
+    return volume
+
+
+def check_output(
+    arguments: argparse.Namespace, output: str | Path, inputs: Sequence[str | Path] = ()
+) -> None:
+    """Refuse, before any work, an output that is an input, exists without --overwrite, or cannot be made."""
+    target = path(str(output))
+    if target.exists():
+        if any(Path(each).exists() and target.samefile(each) for each in inputs):
+            raise ValueError(f"{output}: is an input, which is never replaced; choose another output")
+        if not arguments.overwrite:
+            raise FileExistsError(f"{output}: exists; add --overwrite to replace it")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"{output}: cannot be written: its folder does not exist")
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(f"{output}: cannot be written: its folder is read-only")
+
+
+def volume_path(text: str) -> Path:
+    """The type of an output argument that must name a format which we write."""
+    try:
+        format_to_write(Path(text))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return path(text)
+
+
+@contextmanager
+def naming(file: str | Path) -> Iterator[None]:
+    """Put the file's name before an error about its voxels."""
+    try:
+        yield
+    except (ValueError, TypeError, MemoryError) as error:
+        raise ValueError(f"{file}: {error}") from error
+
+
+def _numbers(kind: Callable[[str], float]) -> Callable[[str], tuple[float, ...]]:
+    def parse(text: str) -> tuple[float, ...]:
+        try:
+            return tuple(map(kind, re.split(r"\s*[,x×]\s*|\s+", text.strip())))
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"must be numbers like 40,256,256, not {text!r}") from None
+
+    return parse

@@ -1,0 +1,79 @@
+"""The table of formats. To add one, write its module and list it here."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from napari_maxtree.checks import either
+
+
+@dataclass(frozen=True)
+class Format:
+    """A module of this package with ``read(source) -> Volume`` and perhaps ``write(path, volume)``."""
+
+    name: str
+    module_name: str
+    reads: tuple[str, ...]
+    writes: tuple[str, ...] = ()
+    magic: tuple[bytes, ...] = ()
+
+    @property
+    def module(self) -> ModuleType:
+        """Imported on first use: each library takes a tenth of a second."""
+        return import_module(f"{__package__}.{self.module_name}")
+
+
+DICOM = Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"))
+RAW = Format("raw", "raw", (".raw", ".raw.gz"))
+TIFF = Format(
+    "TIFF",
+    "tiff",
+    (".tif", ".tiff", ".btf", ".tf8", ".lsm"),
+    (".ome.tif", ".ome.tiff", ".tif", ".tiff"),
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+)
+PNG = Format("PNG", "png", (".png",), magic=(b"\x89PNG",))
+FORMATS = (
+    Format("NIfTI", "nifti", (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz"), (".nii.gz", ".nii")),
+    Format("NRRD", "nrrd", (".nrrd", ".nhdr"), (".nrrd", ".nhdr"), (b"NRRD000",)),
+    Format("MetaImage", "metaimage", (".mha", ".mhd"), (".mha", ".mhd"), (b"ObjectType",)),
+    TIFF,
+    Format("NumPy", "npy", (".npy",), (".npy",), (b"\x93NUMPY",)),
+    DICOM,
+    Format("MRC", "mrc", (".mrc", ".map", ".rec", ".ccp4", ".mrc.gz", ".map.gz")),
+    Format("VTK", "vtk", (".vtk",), magic=(b"# vtk DataFile",)),
+    PNG,
+    RAW,
+)
+READ_SUFFIXES = tuple(suffix for each in FORMATS for suffix in each.reads)
+WRITE_SUFFIXES = tuple(suffix for each in FORMATS for suffix in each.writes)
+
+
+def format_by_name(path: Path) -> Format | None:
+    """The format that the extension stands for, in any case."""
+    return next((each for each in FORMATS if path.name.lower().endswith(each.reads)), None)
+
+
+def format_by_content(path: Path) -> Format | None:
+    """The format that the first bytes give away."""
+    with path.open("rb") as file:
+        start = file.read(132)
+    # Old DICOM files have no preamble, and begin with an element of group 2 or 8.
+    if start[128:] == b"DICM" or (start[:2] in (b"\2\0", b"\x08\0") and start[2] < 32 and start[3] == 0):
+        return DICOM
+    return next((each for each in FORMATS if start.startswith(each.magic)), None)
+
+
+def format_to_write(path: Path) -> Format:
+    """The format that the extension asks for."""
+    for each in FORMATS:
+        if path.name.lower().endswith(each.writes):
+            return each
+    raise ValueError(f"{path}: cannot write this type of file; end the name in {either(WRITE_SUFFIXES)}")
+
+
+def stem_of(path: Path) -> str:
+    """The name without its format's extension, which may have two parts."""
+    known = [len(each) for each in READ_SUFFIXES + WRITE_SUFFIXES if path.name.lower().endswith(each)]
+    return path.name[: -max(known)] or path.name if known else path.resolve().name

@@ -1,0 +1,139 @@
+"""NIfTI-1, NIfTI-2 and Analyze, with nibabel's headers."""
+
+import gzip
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from napari_maxtree.files.formats import stem_of
+from napari_maxtree.files.source import Source
+from napari_maxtree.files.voxels import read_voxels, real_values
+from napari_maxtree.files.world import (
+    RAS_TO_LPS,
+    ascii_unit,
+    frames_first,
+    lps_of,
+    placed,
+    unit_named,
+    widened,
+)
+from napari_maxtree.volume import Volume, default_axes
+
+_LENGTH_CODES = {1: "m", 2: "mm", 3: "µm"}
+_SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}
+_OTHER_UNIT = "length unit: "  # in the description, for a unit that has no code
+
+
+def read(source: Source) -> Volume:
+    """The sform places the voxels; failing that the qform, and then the spacing alone."""
+    source.anatomical = True
+    header = _read_header(source)
+    voxels, offset = source.path, int(header["vox_offset"])
+    if ".hdr" in source.path.name.lower()[-7:]:
+        name = stem_of(source.path) + ".img"
+        packed = any(each.name.lower() == f"{name}.gz".lower() for each in source.path.parent.iterdir())
+        voxels = source.companion(f"{name}.gz" if packed else name)
+    else:
+        offset = max(offset, header.sizeof_hdr + 4)
+    shape, axes = _layout(header)
+    data = read_voxels([voxels], shape, header.get_data_dtype(), _encoding(voxels), skip=offset)
+    slope, intercept = float(header["scl_slope"]), float(header["scl_inter"])
+    if data.dtype.names:
+        data, axes = data.view(np.uint8).reshape(*shape, -1), axes + "S"
+    elif np.isfinite(slope) and slope and data.dtype.kind != "c":
+        data = real_values(data, slope, intercept if np.isfinite(intercept) else 0)
+    units, seconds = _units(header)
+    steps = [float(str(step)) for step in np.abs(header["pixdim"][1:5])]  # 0.7, not 0.699999988
+    time_step = steps[3] * seconds if "T" in axes and 0 < steps[3] * seconds < np.inf else None
+    volume = placed(source, data, _lps(header, steps[:3]), units, axes, time_step=time_step)
+    stated = steps[: len(volume.spacing)][::-1]
+    return replace(volume, spacing=stated) if np.allclose(stated, volume.spacing, 1e-4, 0) else volume
+
+
+def write(path: Path, volume: Volume) -> None:
+    """NIfTI-1, or NIfTI-2 if an axis is too long for that, with both the sform and the qform."""
+    data, axes = frames_first(volume)
+    if "Z" not in axes and data.ndim > 2:
+        data = np.expand_dims(data, -3)
+    if "T" in axes:
+        data = np.moveaxis(data, axes.index("T"), -4)
+    elif data.ndim > 3:
+        data = np.expand_dims(data, -4)  # the fourth axis is always time
+    if data.ndim > 7:
+        raise ValueError(f"NIfTI holds at most 7 axes, not {data.ndim}")
+    data = widened(data)
+    ras = RAS_TO_LPS @ lps_of(volume, 3)
+    kind = nibabel.Nifti1Image if max(data.shape) < 2**15 else nibabel.Nifti2Image
+    image = kind(data.T, None, dtype=data.dtype)
+    image.set_sform(ras, "scanner")
+    image.set_qform(_unsheared(ras), "scanner")
+    header = image.header
+    code = next((code for code, unit in _LENGTH_CODES.items() if unit == unit_named(volume.units)), 0)
+    header["descrip"] = "" if code else _OTHER_UNIT + ascii_unit(volume.units)
+    header["xyzt_units"] = code | (8 if volume.time_step else 0)
+    header["pixdim"][4] = volume.time_step or 1
+    with path.open("wb") as file:
+        if path.suffix.lower() == ".gz":
+            with gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
+                image.to_stream(packed)
+        else:
+            image.to_stream(file)
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        return "gzip" if file.read(3) == b"\x1f\x8b\x08" else "raw"
+
+
+def _read_header(source: Source) -> Any:
+    if ".img" in source.path.name.lower()[-7:]:
+        source.companion(
+            stem_of(source.path) + ".hdr"
+        )  # routing would have found it: this says it is missing
+    with gzip.open(source.path) if _encoding(source.path) == "gzip" else source.path.open("rb") as file:
+        start = file.read(nibabel.Nifti2Header.sizeof_hdr)
+    for kind in (nibabel.Nifti2Header, nibabel.Nifti1Header, nibabel.Spm2AnalyzeHeader):
+        if kind.may_contain_header(start):
+            return kind(start[: kind.sizeof_hdr], check=False)
+    raise ValueError("it has no whole NIfTI or Analyze header")
+
+
+def _layout(header: Any) -> tuple[list[int], str]:
+    """The shape and axes, without those beyond space that have length 1."""
+    sizes = [int(size) for size in header.get_data_shape()]
+    space = sizes[:3] if len(sizes) > 1 else [*sizes, 1]
+    more = [(size, axis) for size, axis in zip(sizes[3:], "TCCC", strict=False) if size != 1]
+    shape = [*space, *(size for size, _ in more)][::-1]
+    return shape, "".join(axis for _, axis in more[::-1]) + default_axes(len(space))
+
+
+def _lps(header: Any, steps: list[float]) -> np.ndarray:
+    if not isinstance(header, nibabel.Nifti1Header):
+        return RAS_TO_LPS @ header.get_best_affine()
+    if header["sform_code"] > 0:
+        sform = header.get_sform()
+        if header["dim"][0] < 3 or (np.isfinite(sform).all() and np.linalg.det(sform)):
+            return RAS_TO_LPS @ sform
+    if header["qform_code"] > 0:
+        header["pixdim"][:4] = [-1 if header["pixdim"][0] < 0 else 1, *(step or 1 for step in steps)]
+        return RAS_TO_LPS @ header.get_qform()
+    return np.diag([*steps, 1])  # as ITK does
+
+
+def _units(header: Any) -> tuple[str | None, float]:
+    """The unit of length, and the seconds in the unit of time (0 if unknown)."""
+    codes = int(header["xyzt_units"]) if isinstance(header, nibabel.Nifti1Header) else 0
+    description = header["descrip"].item().decode("latin-1")
+    other = unit_named(description.removeprefix(_OTHER_UNIT)) if description.startswith(_OTHER_UNIT) else "mm"
+    return _LENGTH_CODES.get(codes & 7, other), _SECONDS.get(codes & 56, 0)
+
+
+def _unsheared(affine: np.ndarray) -> np.ndarray:
+    """The same slices stacked along their normal, which is all that a qform can say."""
+    rotation, triangle = np.linalg.qr(affine[:3, :3])
+    upright = affine.copy()
+    upright[:3, :3] = rotation * np.diag(triangle)
+    return upright

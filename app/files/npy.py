@@ -1,0 +1,41 @@
+"""NumPy's .npy. Geometry follows the array, where ``numpy.load`` does not look."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from napari_maxtree.files.source import Source
+from napari_maxtree.files.voxels import read_voxels
+from napari_maxtree.files.world import geometry_text, with_geometry_text
+from napari_maxtree.volume import Volume, default_axes
+
+_GEOMETRY = b"\nnapari-maxtree geometry 1\n"
+
+
+def read(source: Source) -> Volume:
+    """Never unpickles."""
+    with source.path.open("rb") as file:
+        if not file.peek().startswith(npy_format.MAGIC_PREFIX):
+            raise ValueError("it is not a .npy file")
+        first = npy_format.read_magic(file) == (1, 0)
+        read_header = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0
+        shape, fortran, dtype = read_header(file)
+        if dtype.hasobject:
+            raise ValueError("it holds Python objects, not numbers")
+        data = read_voxels([source.path], shape[::-1] if fortran else shape, dtype, start=file.tell())
+        data = data.T if fortran else data
+        file.seek(data.nbytes, 1)
+        if file.read(len(_GEOMETRY)) == _GEOMETRY:
+            return with_geometry_text(data, file.read())
+    if data.dtype == np.uint8 and data.ndim > 2 and data.shape[-1] in (3, 4) and min(data.shape[-3:-1]) > 30:
+        source.warn(f"its last axis, of length {data.shape[-1]}, is taken to be colour")
+        return Volume(data, axes=default_axes(data.ndim - 1) + "S")
+    return Volume(data)
+
+
+def write(path: Path, volume: Volume) -> None:
+    """Always with the geometry, so that the axes are never guessed."""
+    with path.open("wb") as file:
+        np.save(file, volume.data, allow_pickle=False)
+        file.write(_GEOMETRY + geometry_text(volume).encode())

@@ -1,0 +1,204 @@
+"""Plain, ImageJ and OME-TIFF, with tifffile."""
+
+import json
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from napari_maxtree.files.source import Source, require_room
+from napari_maxtree.files.world import METRES, geometry_text, unit_named, widened, with_geometry_text
+from napari_maxtree.volume import SPACE, Volume
+
+_GEOMETRY = "napari-maxtree/geometry/1"  # the namespace of our OME annotation
+_MOST_CHANNELS = 7  # of a composite image in ImageJ
+
+Lengths = dict[str, tuple[float, str | None]]  # for Z, Y and X: a number and its unit
+
+
+def read(source: Source) -> Volume:
+    """The axes are as stored, without those of length 1."""
+    with _refusing_damage(), tifffile.TiffFile(source.path) as tiff:
+        number, series = _choose_series(source, tiff)
+        require_room(series.shape, series.dtype)
+        _check_whole(source, tiff, series)
+        data = series.asarray()
+        if tiff.is_ome:
+            return _ome_volume(source, data, series.axes, ElementTree.fromstring(tiff.ome_metadata), number)
+        imagej = tiff.imagej_metadata or {}
+        axes = series.axes
+        if imagej and axes == "CYX" and (len(data) > _MOST_CHANNELS or "spacing" in imagej):
+            source.warn(f"its {len(data)} channels are taken to be slices")
+            axes = "ZYX"
+        return _volume(source, data, axes, _steps(tiff, series.keyframe), {}, imagej.get("finterval"))
+
+
+def write(path: Path, volume: Volume) -> None:
+    """OME-TIFF. OME has no orientation, so an annotation holds the affine."""
+    data = widened(volume.data)
+    if data.dtype.kind in "iu" and data.itemsize == 8:
+        raise ValueError(f"OME-TIFF cannot hold {data.dtype}; use NIfTI, NRRD, MetaImage or .npy")
+    if len(set(volume.axes)) < len(volume.axes):
+        raise ValueError(f"OME-TIFF holds one time axis and one channel axis, not {volume.axes}; use .npy")
+    order = sorted(range(data.ndim), key=lambda axis: "YXS".find(volume.axes[axis]))
+    axes = "".join(volume.axes[axis] for axis in order)
+    metadata: dict[str, Any] = {
+        "axes": axes,
+        "CommentAnnotation": {"Namespace": _GEOMETRY, "Value": geometry_text(volume)},
+    }
+    if (unit := unit_named(volume.units)) in METRES:
+        for axis, step in zip(SPACE[::-1], volume.spacing[::-1], strict=False):
+            metadata[f"PhysicalSize{axis}"] = step
+            metadata[f"PhysicalSize{axis}Unit"] = "in" if unit == "inch" else unit
+    if volume.time_step:
+        metadata["TimeIncrement"] = volume.time_step
+    # Tools that know no OME, ITK among them, take the pixel's size from the resolution.
+    centimetres = METRES.get(unit or "mm", 1e-3) * 100
+    per_centimetre = [1 / (step * centimetres) for step in volume.spacing[:-3:-1]]
+    tifffile.imwrite(
+        path,
+        data.transpose(order),
+        ome=True,
+        bigtiff=data.nbytes > 2**31,
+        photometric="rgb" if "S" in axes and data.shape[volume.axes.index("S")] in (3, 4) else "minisblack",
+        planarconfig="contig" if "S" in axes else None,
+        resolution=per_centimetre if max(per_centimetre) < 2**32 else None,
+        resolutionunit="centimeter",
+        metadata=metadata,
+    )
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    """tifffile logs a broken chain of pages and goes on with fewer slices: make that an error."""
+    thread, damage = threading.get_ident(), []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if (
+            record.thread == thread
+            and record.levelno >= logging.ERROR
+            and "TiffTag" not in record.getMessage()
+        ):
+            damage.append(record.getMessage().rpartition("> ")[2])
+        return record.thread != thread
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(keep)
+    try:
+        yield
+    finally:
+        logger.removeFilter(keep)
+    if damage:
+        raise ValueError(f"it is damaged or truncated ({damage[0]})")
+
+
+def _choose_series(source: Source, tiff: Any) -> tuple[int, Any]:
+    found = tiff.series
+    if not found:
+        raise ValueError("it is damaged or truncated (it holds no image)")
+    if not tiff.is_ome and len(found) > 1:
+        if len({(each.shape, each.dtype) for each in found}) == 1 and len(found) == len(tiff.pages):
+            pages = [each.keyframe for each in found]  # a stack that was written a slice at a time
+            shape, axes = (len(pages), *found[0].shape), "Z" + found[0].axes
+            return 0, tifffile.TiffPageSeries(pages, shape, found[0].dtype, axes)
+        found = [each for each in found if not each.keyframe.is_reduced] or found
+    number = source.choose_series([f"{each.name} {each.axes} {each.shape}".strip() for each in found])
+    return number, found[number]
+
+
+def _check_whole(source: Source, tiff: Any, series: Any) -> None:
+    for page in [series.keyframe] if series.dataoffset else series.pages:
+        if page is None:
+            raise ValueError("some of its planes are missing: it is truncated, or a file of its set is gone")
+        handle = page.parent.filehandle
+        if page.parent is not tiff:
+            source.companions.append(Path(handle.path))
+        if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)), default=0) > handle.size:
+            raise ValueError("it is truncated: its pixels reach beyond the end of the file")
+
+
+def _steps(tiff: Any, page: Any) -> Lengths:
+    """The steps that ImageJ's description, Zeiss's header or the resolution states."""
+    if tiff.is_lsm:
+        return {axis: (tiff.lsm_metadata[f"VoxelSize{axis}"] * 1e6, "µm") for axis in SPACE}
+    stated = tiff.imagej_metadata or (tiff.shaped_metadata or [{}])[0]
+    resolution = page.get_resolution()
+    unit = unit_named(str(stated.get("unit", "")))
+    scale = 1.0
+    if unit is None and page.resolutionunit > 1:
+        if resolution[0] in (1, 72, 96, 150, 300, 600) and page.resolutionunit == 2:
+            return {}  # a screen's or a printer's, not the specimen's
+        unit, scale = "mm", {2: 25.4, 3: 10.0, 4: 1.0, 5: 1e-3}[page.resolutionunit]
+    units = {axis: unit_named(stated.get(f"{axis.lower()}unit")) or unit for axis in SPACE}
+    steps = {axis: (scale / per, units[axis]) for axis, per in zip("XY", resolution, strict=True) if per}
+    if isinstance(stated.get("spacing"), int | float) or (tiff.is_imagej and "unit" in stated):
+        steps["Z"] = abs(stated.get("spacing", 1.0)), units["Z"]  # ImageJ leaves out a spacing of 1
+    return steps
+
+
+def _ome_volume(source: Source, data: np.ndarray, axes: str, ome: ElementTree.Element, number: int) -> Volume:
+    pixels = ome.findall("{*}Image/{*}Pixels")[number]
+    for note in ome.iterfind(f".//*[@Namespace='{_GEOMETRY}']/{{*}}Value"):
+        if volume := _as_written(data, axes, note.text or "", pixels):
+            return volume
+    steps = _lengths(pixels, "PhysicalSize", "µm")
+    plane = pixels.find("{*}Plane")
+    origin = {} if plane is None else _lengths(plane, "Position", "")
+    seconds = {"s": 1, "ms": 1e-3, "min": 60, "h": 3600}.get(pixels.get("TimeIncrementUnit", "s"), 0)
+    return _volume(source, data, axes, steps, origin, float(pixels.get("TimeIncrement", 0)) * seconds)
+
+
+def _as_written(data: np.ndarray, axes: str, text: str, pixels: ElementTree.Element) -> Volume | None:
+    """The volume as `write` had it, unless another program has since changed its axes or spacing."""
+    written = json.loads(text)
+    ours = written["axes"]
+    steps = [step for step, _ in _lengths(pixels, "PhysicalSize", "µm").values()]
+    if not set(axes) <= set(ours) or (steps and steps != written["spacing"]):
+        return None
+    axes += "".join(axis for axis in ours if axis not in axes)
+    data = data.reshape(data.shape + (1,) * (len(axes) - data.ndim))
+    return with_geometry_text(data.transpose([axes.index(axis) for axis in ours]), text)
+
+
+def _lengths(element: ElementTree.Element, prefix: str, default_unit: str) -> Lengths:
+    return {
+        axis: (float(value), unit_named(element.get(f"{prefix}{axis}Unit", default_unit)))
+        for axis in SPACE
+        if (value := element.get(prefix + axis))
+    }
+
+
+def _volume(
+    source: Source, data: np.ndarray, axes: str, steps: Lengths, origin: Lengths, time_step: float | None
+) -> Volume:
+    unnamed = [place for place, axis in enumerate(axes) if axis not in "ZYXTCS"]
+    letters = [axis if axis in "ZYXTCS" else "T" if axis in "QI" else "C" for axis in axes]
+    if unnamed and "Z" not in axes and axes[unnamed[-1]] in "QI":
+        letters[unnamed[-1]] = "Z"
+    space = [axis for axis in letters if axis in SPACE]
+    order = list(range(data.ndim))
+    for place, axis in zip([at for at in order if letters[at] in SPACE], sorted(space)[::-1], strict=True):
+        order[place] = letters.index(axis)
+    steps = {axis: step for axis, step in steps.items() if 0 < step[0] < np.inf}
+    unit = steps.get("X", (1, None))[1]
+
+    def converted(length: float, its_unit: str | None) -> float:
+        known = its_unit in METRES and unit in METRES
+        return float(f"{length * METRES[str(its_unit)] / METRES[str(unit)] if known else length:.12g}")
+
+    if "Z" in space and "Z" not in steps and unit is not None and source.spacing is None:
+        source.warn("it does not say how far apart the slices are; the pixel's width is assumed")
+    space = sorted(space)[::-1]
+    spacing = [converted(*steps.get(axis, steps.get("X", (1, None)))) for axis in space]
+    affine = np.diag([*spacing, 1.0])
+    affine[:-1, -1] = [
+        converted(*origin[axis]) if origin.get(axis, (0, None))[1] in METRES else 0 for axis in space
+    ]
+    axes = "".join(letters[at] for at in order)
+    return Volume(data.transpose(order), spacing, unit, affine, axes=axes, time_step=time_step or None)

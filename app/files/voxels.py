@@ -1,0 +1,124 @@
+"""The voxels behind a header: plain, compressed or spelled out, and their real values."""
+
+import bz2
+import gzip
+import io
+import math
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from napari_maxtree.files.source import require_room
+
+_CHUNK = 1 << 22  # small enough that copying one never holds the viewer up
+
+
+def read_voxels(
+    files: Sequence[Path],
+    shape: Sequence[int],
+    dtype: Any,
+    encoding: str = "raw",
+    *,
+    start: int = 0,
+    skip: int = 0,
+) -> np.ndarray:
+    """An array in native byte order, of which each file holds an equal part.
+
+    ``encoding`` is raw, gzip, bzip2, zlib or text. It begins at byte ``start`` of each file, and ``skip``
+    more bytes are dropped once decoded. A ``skip`` of -1 means that the voxels end the file.
+    """
+    require_room(shape, dtype)
+    if not files or math.prod(shape) % len(files):
+        raise ValueError(f"its {len(files)} data files do not fit its shape {tuple(shape)}")
+    data = np.empty(shape, dtype)
+    for path, part in zip(files, data.reshape(len(files), -1), strict=True):
+        with path.open("rb") as file:
+            file.seek(start)
+            if encoding == "text":
+                found = _fill_from_text(part, file)
+            else:
+                found = _fill(part, _decoded(file, encoding), skip)
+        if found < part.size:
+            raise ValueError(f"{path.name} is truncated: it holds {found:,} of {part.size:,} voxels")
+    return data if data.dtype.isnative else data.byteswap(inplace=True).view(data.dtype.newbyteorder("="))
+
+
+def real_values(stored: np.ndarray, slope: Any, intercept: Any) -> np.ndarray:
+    """``stored * slope + intercept``: integers if both are whole, else float32 where that holds them apart.
+
+    ``slope`` and ``intercept`` are numbers, or one for each index of the first axis. ``stored`` is used up.
+    """
+    slopes, intercepts = (np.broadcast_to(each, len(stored)).astype(float) for each in (slope, intercept))
+    if (slopes == 1).all() and not intercepts.any():
+        return stored
+    dtype = _real_dtype(stored, slopes, intercepts)
+    if dtype.itemsize == stored.itemsize:
+        real = stored.view(dtype)
+    else:
+        require_room(stored.shape, dtype)
+        real = np.empty(stored.shape, dtype)
+    exact = np.float64 if dtype.kind == "f" else np.int64
+    for index, plane in enumerate(stored):
+        real[index] = plane.astype(exact) * exact(slopes[index]) + exact(intercepts[index])
+    return real
+
+
+def _real_dtype(stored: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray) -> np.dtype:
+    if stored.dtype.kind == "f":
+        return np.promote_types(stored.dtype, np.float32)
+    planes = stored.reshape(len(stored), -1)
+    extremes = np.array([planes.min(axis=1), planes.max(axis=1)], float)
+    ends = extremes * slopes + intercepts
+    if not (slopes % 1).any() and not (intercepts % 1).any():
+        for dtype in map(np.dtype, (stored.dtype, "i2", "u2", "i4", "i8")):
+            limits = np.iinfo(dtype)
+            if dtype.itemsize >= stored.itemsize and limits.min <= ends.min() and ends.max() < limits.max + 1:
+                return dtype
+    return np.dtype(np.float32 if (np.abs(ends) <= np.abs(slopes) * 2**23).all() else np.float64)
+
+
+def _decoded(file: BinaryIO, encoding: str) -> Any:
+    return {"raw": lambda same: same, "gzip": gzip.open, "bzip2": bz2.open, "zlib": _Inflated}[encoding](file)
+
+
+def _fill(part: np.ndarray, stream: Any, skip: int) -> int:
+    """Returns how many voxels there were."""
+    if skip < 0:
+        start = stream.tell()
+        stream.seek(max(start, stream.seek(0, io.SEEK_END) - part.nbytes))
+    elif skip:
+        stream.seek(skip, io.SEEK_CUR)
+    target, filled = memoryview(part.view(np.uint8)), 0
+    try:
+        while filled < len(target) and (count := stream.readinto(target[filled : filled + _CHUNK])):
+            filled += count
+        stream.read(1)  # reaches the checksum of a compressed stream
+    except EOFError:
+        raise ValueError("it is truncated: its compressed data ends early") from None
+    return filled // part.itemsize
+
+
+def _fill_from_text(part: np.ndarray, file: BinaryIO) -> int:
+    words = file.read().replace(b",", b" ").split(maxsplit=part.size)[: part.size]
+    part[: len(words)] = np.array(words, bytes).astype(part.dtype)
+    return len(words)
+
+
+class _Inflated(io.RawIOBase):
+    """A zlib or gzip stream, decoded as it is read."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._inflater = file, zlib.decompressobj(zlib.MAX_WBITS | 32)
+
+    def readinto(self, target: Any) -> int:
+        while not self._inflater.eof:
+            packed = self._inflater.unconsumed_tail or self._file.read(1 << 16)
+            if plain := self._inflater.decompress(packed, len(target)):
+                target[: len(plain)] = plain
+                return len(plain)
+            if not packed:
+                raise EOFError
+        return 0

@@ -1,0 +1,108 @@
+"""From the geometry that files state, fastest axis first, to a Volume's, and back."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree.files.source import Source
+from napari_maxtree.volume import Volume, space_last, spacing_of
+
+# NIfTI's world (right, anterior, superior) to DICOM's (left, posterior, superior), and back.
+RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+# What we write where a format would otherwise be taken to mean millimetres.
+NO_UNIT = "none"
+
+_UNITS = {
+    "m": ("m", "meter", "metre"),
+    "cm": ("cm", "centimeter", "centimetre"),
+    "mm": ("mm", "millimeter", "millimetre"),
+    "µm": ("µm", "μm", "um", "\\u00b5m", "micron", "micrometer", "micrometre"),
+    "nm": ("nm", "nanometer", "nanometre"),
+    "Å": ("å", "a", "\\u00c5", "angstrom", "ångström"),
+    "inch": ("in", "inch", "inche"),
+    None: ("", NO_UNIT, "pixel", "px", "voxel", "unknown", "dimensionless", "dimensionle"),
+}
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "inch": 0.0254}
+
+
+def unit_named(name: str | None) -> str | None:
+    """One spelling for each unit of length."""
+    name = (name or "").strip()
+    spelling = name.lower().rstrip("s")
+    return next((unit for unit, spellings in _UNITS.items() if spelling in spellings), name)
+
+
+def ascii_unit(unit: str | None) -> str:
+    """A spelling that text headers can hold, and `unit_named` knows."""
+    spelling = {"µm": "um", "Å": "angstrom", None: NO_UNIT}.get(unit_named(unit), unit)
+    return " ".join(str(spelling).encode("ascii", "replace").decode().replace('"', "").split())
+
+
+def reverse_axes(affine: np.ndarray) -> np.ndarray:
+    """Swap between (x, y, z) and (z, y, x), for both index and world."""
+    order = [*reversed(range(len(affine) - 1)), -1]
+    return affine[np.ix_(order, order)]
+
+
+def affine_from(steps: Any, origin: Any) -> np.ndarray:
+    """The matrix of a vector for each index axis and the first voxel's position."""
+    affine = np.eye(len(origin) + 1)
+    affine[:-1, :-1] = np.transpose(steps)
+    affine[:-1, -1] = origin
+    return affine
+
+
+def placed(
+    source: Source, data: np.ndarray, lps: np.ndarray, units: str | None, axes: str, **more: Any
+) -> Volume:
+    """A Volume from the matrix that takes (i, j, k, 1) to (x, y, z, 1), mended if it cannot be right."""
+    ndim = 3 if "Z" in axes else 2
+    if len(lps) > ndim + 1:
+        lps = _in_plane(lps)
+    affine = reverse_axes(np.asarray(lps, np.float64))
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:-1, :-1]) < ndim:
+        source.warn("its spacing or orientation is not valid; 1 is assumed for the steps that it lacks")
+        steps = np.linalg.norm(affine[:-1, :-1], axis=0)
+        affine = np.diag([*np.where(np.isfinite(steps) & (steps > 0), steps, 1), 1])
+    # Twelve digits drop the noise of a rotation, so that 3.8 reads as 3.8.
+    spacing = [float(f"{step:.12g}") for step in spacing_of(affine)]
+    return Volume(data, spacing, units, affine, axes=axes, **more)
+
+
+def lps_of(volume: Volume, ndim: int | None = None) -> np.ndarray:
+    """The matrix that takes (i, j, k, 1) to (x, y, z, 1). With ``ndim`` 3 an image lies at z = 0."""
+    lps = reverse_axes(volume.affine)
+    if ndim == 3 and len(lps) == 3:
+        lps = np.insert(np.insert(lps, 2, 0, axis=0), 2, [0, 0, 1, 0], axis=1)
+    return lps
+
+
+def frames_first(volume: Volume) -> tuple[np.ndarray, str]:
+    """The data and its axes with time and channels before space."""
+    order = space_last(volume.axes)
+    return volume.data.transpose(order), "".join(volume.axes[axis] for axis in order)
+
+
+def widened(data: np.ndarray) -> np.ndarray:
+    """Bool as uint8 and float16 as float32, for formats that lack them."""
+    return data.astype({"bool": "uint8", "float16": "float32"}.get(data.dtype.name, data.dtype), copy=False)
+
+
+def geometry_text(volume: Volume) -> str:
+    """The geometry as JSON, for formats that have no place for it."""
+    names = ("spacing", "units", "axes", "time_step")
+    return json.dumps({"affine": volume.affine.tolist()} | {name: getattr(volume, name) for name in names})
+
+
+def with_geometry_text(data: np.ndarray, text: str | bytes) -> Volume:
+    """The inverse of `geometry_text`."""
+    return Volume(data, **json.loads(text))
+
+
+def _in_plane(lps: np.ndarray) -> np.ndarray:
+    """A 2-D image's part of a 3-D matrix; only its spacing if it does not lie in a plane of constant z."""
+    if np.allclose(lps[2, :2], 0):
+        return lps[np.ix_([0, 1, 3], [0, 1, 3])]
+    return np.diag([*np.linalg.norm(lps[:3, :2], axis=0), 1])

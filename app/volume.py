@@ -1,0 +1,156 @@
+"""Voxels together with where they lie."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree.checks import check_spacing
+
+SPACE = "ZYX"
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Volume:
+    """An image with its geometry.
+
+    Attributes
+    ----------
+    data
+        The real values, slowest axis first.
+    spacing
+        The step along each of the 2 or 3 spatial axes, in that order. By default the affine's, or else 1.
+    units
+        The unit of length, such as ``"mm"`` or ``"µm"``; ``None`` if unknown.
+    affine
+        The matrix that takes a spatial index ``(k, j, i, 1)`` to the position ``(z, y, x, 1)`` of that
+        voxel's centre. The world is that of DICOM and ITK with its axes reversed: x grows to the patient's
+        left, y to the back and z to the head. It is 3 × 3 for a 2-D image.
+    axes
+        A letter for each axis of ``data``: Z, Y, X, T (time), C (channel) or S (the colours of an RGB
+        image). By default the last three axes are spatial.
+    time_step
+        Seconds between time points, if known.
+    """
+
+    data: np.ndarray
+    spacing: tuple[float, ...]
+    units: str | None
+    affine: np.ndarray
+    axes: str
+    time_step: float | None
+
+    def __init__(
+        self,
+        data: Any,
+        spacing: Any = None,
+        units: str | None = None,
+        affine: Any = None,
+        *,
+        axes: str | None = None,
+        time_step: float | None = None,
+    ) -> None:
+        data = data if hasattr(data, "shape") else np.asarray(data)
+        if axes is None:
+            axes = default_axes(data.ndim)
+        ndim = _check_axes(axes, data.shape)
+        if affine is None:
+            spacing = check_spacing(spacing, ndim)
+            affine = np.diag([*spacing, 1.0])
+        else:
+            affine = _check_affine(affine, ndim)
+            spacing = check_spacing(spacing_of(affine) if spacing is None else spacing, ndim)
+        if not isinstance(units, str | None):
+            raise TypeError(f"units must be one name such as 'mm', or None, not {units!r}")
+        affine.flags.writeable = False
+        vars(self).update(
+            data=data, spacing=spacing, units=units, affine=affine, axes=axes, time_step=time_step
+        )
+
+    def __repr__(self) -> str:
+        voxels = f"{self.axes} {self.data.shape} {self.data.dtype}"
+        return f"Volume({voxels}, spacing={self.spacing}, units={self.units!r})"
+
+    def with_data(self, data: Any) -> "Volume":
+        """Other values in the same place: an array of this shape, or of one time point or channel."""
+        shape = np.shape(data)
+        if shape == self.data.shape:
+            return replace(self, data=data)
+        if shape == frame_shape(self):
+            return Volume(data, self.spacing, self.units, self.affine)
+        raise ValueError(f"the new data must have the volume's shape {self.data.shape}, not {shape}")
+
+
+def default_axes(ndim: int, spatial: int = 3) -> str:
+    """Time, then channels, before the spatial axes."""
+    return "TC".ljust(ndim, "C")[: max(ndim - spatial, 0)] + SPACE[-min(ndim, spatial) :]
+
+
+def spacing_of(affine: np.ndarray) -> tuple[float, ...]:
+    """The distances between columns, rows and slices, whose product is the voxel's size even under shear."""
+    steps: list[float] = []
+    faster: list[np.ndarray] = []
+    for column in affine[:-1, :-1].T[::-1]:
+        upright = column - sum((column @ unit) * unit for unit in faster)
+        steps.append(float(np.linalg.norm(upright)))
+        faster.append(upright / (steps[-1] or 1))
+    return tuple(steps[::-1])
+
+
+def with_spacing(volume: Volume, spacing: Any) -> Volume:
+    """The volume with another spacing, at the same origin and in the same directions."""
+    spacing = check_spacing(spacing, len(volume.spacing))
+    return replace(volume, spacing=spacing, affine=volume.affine * [*np.divide(spacing, volume.spacing), 1])
+
+
+def frame_shape(volume: Volume) -> tuple[int, ...]:
+    """The shape of one time point or channel."""
+    return tuple(size for size, axis in zip(volume.data.shape, volume.axes, strict=True) if axis in SPACE)
+
+
+def frame_indices(volume: Volume) -> Iterator[tuple[int | slice, ...]]:
+    """The index into ``volume.data`` of each time point and channel in turn."""
+    counts = [1 if axis in SPACE else size for size, axis in zip(volume.data.shape, volume.axes, strict=True)]
+    for position in np.ndindex(*counts):
+        yield tuple(
+            slice(None) if axis in SPACE else at for at, axis in zip(position, volume.axes, strict=True)
+        )
+
+
+def map_frames(volume: Volume, function: Callable[[np.ndarray], np.ndarray]) -> Volume:
+    """Apply a function that keeps the shape to each time point and channel in turn."""
+    if volume.data.ndim == len(volume.spacing):
+        return volume.with_data(function(volume.data))
+    results = None
+    for index in frame_indices(volume):
+        result = function(volume.data[index])
+        if results is None:
+            results = np.empty(volume.data.shape, result.dtype)
+        results = results.astype(np.promote_types(results.dtype, result.dtype), copy=False)
+        results[index] = result
+    return volume.with_data(results)
+
+
+def space_last(axes: str) -> list[int]:
+    """The order of axes that puts time and channels first."""
+    return sorted(range(len(axes)), key=lambda axis: axes[axis] in SPACE)
+
+
+def _check_axes(axes: str, shape: tuple[int, ...]) -> int:
+    """The number of spatial axes."""
+    if len(shape) < 2:
+        raise ValueError(f"an image needs at least 2 axes, and this has shape {shape}")
+    spatial = "".join(axis for axis in axes if axis not in "TCS")
+    if len(axes) != len(shape) or spatial not in (SPACE, SPACE[1:]):
+        raise ValueError(f"axes must be {len(shape)} letters: ZYX or YX, and any of T, C and S; not {axes!r}")
+    return len(spatial)
+
+
+def _check_affine(affine: Any, ndim: int) -> np.ndarray:
+    matrix = np.array(affine, np.float64) + 0.0  # no -0.0
+    if matrix.shape != (ndim + 1, ndim + 1):
+        raise ValueError(f"the affine must be {ndim + 1} × {ndim + 1}, not of shape {matrix.shape}")
+    if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:-1, :-1]) < ndim:
+        raise ValueError("the affine must be finite and invertible")
+    return matrix

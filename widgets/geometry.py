@@ -1,0 +1,154 @@
+"""Between layers and Volumes: spacing, units, position, and the volume that a layer now shows.
+
+The viewer's world is the Volume's. napari slices only along world axes, so a layer of ours has its axes in
+the world's order and, if the scan is oblique, is turned upright. Its metadata holds the way back.
+"""
+
+from collections.abc import Mapping
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+from napari.utils.transforms import Affine, CompositeAffine
+
+from napari_maxtree.files.world import METRES, unit_named
+from napari_maxtree.volume import SPACE, Volume, default_axes, space_last, spacing_of
+
+_STORED = "napari_maxtree.stored"
+_NOT_SPACE = {"t": "T", "time": "T", "c": "C", "ch": "C", "channel": "C", "channels": "C"}
+_STATE = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels", "metadata")
+
+
+def layer_data(volume: Volume) -> tuple[np.ndarray, dict[str, Any]]:
+    """A view of the voxels, and the keyword arguments that put a layer of them in its place."""
+    ndim = len(volume.spacing)
+    linear = volume.affine[:-1, :-1] / volume.spacing
+    order = list(max(permutations(range(ndim)), key=lambda each: np.abs(linear[range(ndim), each]).sum()))
+    signs = np.where(linear[range(ndim), order] < 0, -1.0, 1.0)
+    tilt = linear[:, order] * signs
+    if np.allclose(tilt, np.eye(ndim), rtol=0, atol=1e-6):
+        tilt = np.eye(ndim)
+    arranged = space_last(volume.axes)
+    leading = len(arranged) - ndim
+    arranged[leading:] = [arranged[leading + axis] for axis in order]
+    unit = unit_named(volume.units)
+    stored = {"axes": volume.axes, "order": order, "tilt": tilt.tolist(), "time_step": volume.time_step}
+    return volume.data.transpose(arranged), {
+        "scale": [1.0] * leading + [volume.spacing[axis] for axis in order],
+        "translate": [0.0] * leading + list(signs * np.linalg.solve(tilt, volume.affine[:-1, -1])),
+        "affine": np.diag([*[1.0] * leading, *signs, 1.0]),
+        "units": [None] * leading + [unit.replace("Å", "angstrom") if unit in METRES else None] * ndim,
+        "axis_labels": ["t" if volume.axes[axis] == "T" else "c" for axis in arranged[:leading]]
+        + list(SPACE[-ndim:].lower()),
+        "metadata": {_STORED: stored},
+    }
+
+
+def spatial_ndim(layer: Layer) -> int:
+    """2 or 3: the last three axes are space, unless the first of them is labelled as time or channel."""
+    return _spatial_ndim(layer.axis_labels)
+
+
+def layer_spacing(layer: Layer) -> tuple[float, ...]:
+    """The step along each spatial axis, from the whole data-to-world transform, in `layer_units`."""
+    return spacing_of(_spatial_affine(_state(layer)))
+
+
+def layer_units(layer: Layer) -> str | None:
+    """The unit of length, such as ``"mm"``; ``None`` for pixels."""
+    return unit_named(str(layer.units[-1]))
+
+
+def shown_index(layer: Layer, point: Any) -> tuple[int, ...]:
+    """The time point and channel that ``viewer.dims.point`` shows; ``()`` if the layer has only space."""
+    leading = layer.ndim - spatial_ndim(layer)
+    position = np.round(layer.world_to_data(point))[:leading]
+    sizes = _finest(layer).shape
+    return tuple(int(np.clip(at, 0, size - 1)) for at, size in zip(position, sizes, strict=False))
+
+
+def shown_data(layer: Layer, index: tuple[int, ...] = ()) -> Any:
+    """One time point and channel at full resolution. It may be lazy: call ``np.asarray`` in a worker."""
+    if getattr(layer, "rgb", False):
+        raise ValueError(
+            f"{layer.name} is a colour image: right-click it in the layer list, choose Split RGB, "
+            "and pick a channel"
+        )
+    return _finest(layer)[index] if index else _finest(layer)
+
+
+def result_geometry(layer: Layer) -> dict[str, Any]:
+    """The keyword arguments that put a layer of `shown_data`'s shape exactly on its source."""
+    ndim = spatial_ndim(layer)
+    state = _state(layer)
+    own = _own_transform(state)
+    space = slice(-ndim, None)
+    return {
+        "scale": tuple(layer.scale[space]),
+        "translate": tuple(layer.translate[space]),
+        "rotate": own.rotate[space, space],
+        "shear": own.set_slice(list(range(layer.ndim)[space])).shear,
+        "affine": layer.affine.affine_matrix[-ndim - 1 :, -ndim - 1 :],
+        "units": layer.units[space],
+        "axis_labels": layer.axis_labels[space],
+        "metadata": {key: value for key, value in layer.metadata.items() if key == _STORED},
+    }
+
+
+def layer_volume(layer: Layer) -> Volume:
+    """All of a layer as a Volume, in the axis order and the place of the file that it came from."""
+    return state_volume(_finest(layer), _state(layer) | {"rgb": getattr(layer, "rgb", False)})
+
+
+def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
+    """`layer_volume` from what napari hands to a writer."""
+    data = data[0] if state.get("multiscale") else data
+    data = data if hasattr(data, "transpose") else np.asarray(data)
+    affine = _spatial_affine(state)
+    ndim = len(affine) - 1
+    labels = state["axis_labels"]
+    leading = len(labels) - ndim
+    guesses = zip(labels[:leading], default_axes(len(labels), ndim), strict=False)
+    axes = "".join(_NOT_SPACE.get(label.lower(), guess) for label, guess in guesses) + SPACE[-ndim:]
+    axes += "S" if state.get("rgb") else ""
+    spacing = np.array(spacing_of(affine))
+    stored = state["metadata"].get(_STORED, {})
+    if len(stored.get("order", ())) == ndim:
+        back = np.argsort(stored["order"])
+        affine[:-1] = stored["tilt"] @ affine[:-1]
+        affine[:, :-1], spacing = affine[:, back], spacing[back]
+        data = data.transpose([*range(leading), *(leading + back), *range(len(labels), data.ndim)])
+        if sorted(stored["axes"]) == sorted(axes) and not state.get("rgb"):
+            data, axes = data.transpose(list(np.argsort(space_last(stored["axes"])))), stored["axes"]
+    time_step = stored.get("time_step") if "T" in axes else None
+    return Volume(data, spacing, unit_named(str(state["units"][-1])), affine, axes=axes, time_step=time_step)
+
+
+def _finest(layer: Layer) -> Any:
+    return layer.data[0] if getattr(layer, "multiscale", False) else layer.data
+
+
+def _state(layer: Layer) -> dict[str, Any]:
+    return {name: getattr(layer, name) for name in _STATE}
+
+
+def _spatial_ndim(labels: tuple[str, ...]) -> int:
+    return 2 if len(labels) < 3 or labels[-3].lower() in _NOT_SPACE else 3
+
+
+def _own_transform(state: Mapping[str, Any]) -> CompositeAffine:
+    parts = {name: np.asarray(state[name], float) for name in ("scale", "translate", "rotate", "shear")}
+    return CompositeAffine(**parts)
+
+
+def _spatial_affine(state: Mapping[str, Any]) -> np.ndarray:
+    """The spatial part of the data-to-world matrix, all of it in the last axis's unit."""
+    outer = state["affine"].affine_matrix if isinstance(state["affine"], Affine) else state["affine"]
+    ndim = _spatial_ndim(state["axis_labels"])
+    affine = (outer @ _own_transform(state).affine_matrix)[-ndim - 1 :, -ndim - 1 :]
+    units = state["units"][-ndim:]
+    for row, unit in zip(affine, units, strict=False):
+        if unit != units[-1] and unit.is_compatible_with(units[-1]):
+            row *= (1 * unit).to(units[-1]).magnitude
+    return affine
