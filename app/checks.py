@@ -36,6 +36,15 @@ def check_same_shape(other: Any, shape: tuple[int, ...], name: str) -> np.ndarra
     return array
 
 
+def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    """An array of the caller's that is to take a result."""
+    if not isinstance(out, np.ndarray) or out.shape != shape or out.dtype.newbyteorder("=") != dtype:
+        found = f"{out.dtype} of shape {out.shape}" if isinstance(out, np.ndarray) else type(out).__name__
+        raise ValueError(f"out must be a {dtype} array of shape {shape}, not {found}")
+    if not out.flags.writeable:
+        raise ValueError("out must be writeable, and this array is read-only")
+
+
 def check_connectivity(connectivity: int | None, ndim: int) -> int:
     """The connectivity, which is 4 or 6 for ``None``."""
     allowed = CONNECTIVITIES[ndim]
@@ -53,7 +62,9 @@ def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
     except (TypeError, ValueError):
         steps = np.empty(0)
     if steps.shape not in ((), (ndim,)) or not np.all(np.isfinite(steps) & (steps > 0)):
-        raise ValueError(f"spacing must be {ndim} positive finite numbers, slowest axis first, not {spacing!r}")
+        raise ValueError(
+            f"spacing must be {ndim} positive finite numbers, slowest axis first, not {spacing!r}"
+        )
     return tuple(np.broadcast_to(steps, ndim).tolist())
 
 

@@ -40,7 +40,9 @@ class TreeSettings:
             grow = (self.links == "bridge") != self.dark
             mask = (box_closing if grow else box_opening)(image, self.radius)
         tree_class = MinTree if self.dark else MaxTree
-        return tree_class(image, self.connectivity, spacing, threads, mask=mask, progress=progress, cancel=cancel)
+        return tree_class(
+            image, self.connectivity, spacing, threads, mask=mask, progress=progress, cancel=cancel
+        )
 
 
 @dataclass(frozen=True)

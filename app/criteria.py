@@ -1,0 +1,71 @@
+"""Which nodes pass, and the checks of what says so."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree.checks import either
+from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
+
+
+def passing(values: np.ndarray, threshold: float | None, upper: float | None) -> np.ndarray:
+    """A new selection: of the values in a window, or a copy of ``values`` if they are one."""
+    if threshold is None and upper is None:
+        if values.dtype != bool:
+            raise ValueError("give a threshold; only a selection (one bool a node) needs none")
+        return values.view(np.uint8) != 0
+    return within(values, -math.inf if threshold is None else threshold, upper)
+
+
+def within(values: np.ndarray, threshold: float, upper: float | None) -> np.ndarray:
+    """``threshold <= values <= upper``."""
+    check_window(threshold, upper)
+    # Whole bounds spare integers a slow and inexact conversion to floats.
+    is_whole = values.dtype.kind in "iu"
+    passes = values >= (
+        math.ceil(threshold) if is_whole and math.isfinite(threshold) else np.float64(threshold)
+    )
+    if upper is not None:
+        passes &= values <= (math.floor(upper) if is_whole and math.isfinite(upper) else np.float64(upper))
+    return passes
+
+
+def check_window(threshold: Any, upper: Any = None) -> None:
+    for name, bound in (("threshold", threshold), ("upper threshold", math.inf if upper is None else upper)):
+        if not isinstance(bound, Real) or math.isnan(bound):
+            raise ValueError(f"the {name} must be a number, not {bound!r}")
+    if upper is not None and upper < threshold:
+        raise ValueError(f"the upper threshold ({upper}) must not be below the threshold ({threshold})")
+
+
+def check_thresholds(thresholds: Any) -> np.ndarray:
+    array = np.asarray(thresholds)
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or np.isnan(array).any():
+        raise ValueError("the thresholds must be a 1-D sequence of numbers, none of them NaN")
+    return array.astype(np.float64)
+
+
+def check_node_values(values: Any, num_nodes: int) -> np.ndarray:
+    """A caller's own attribute, laid out as the kernels take it."""
+    array = np.asarray(values)
+    if array.shape != (num_nodes,) or array.dtype.kind not in "biuf" or array.itemsize > 8:
+        raise ValueError(
+            f"an attribute is a name or one real number for each of the {num_nodes:,} nodes, "
+            f"not {array.dtype} of shape {array.shape}"
+        )
+    return np.require(array, array.dtype.newbyteorder("="), "CAW")
+
+
+def check_peak_count(count: Any) -> None:
+    if not hasattr(count, "__index__") or count < 1:
+        raise ValueError(f"the number of peaks must be a whole number from 1 up, not {count!r}")
+
+
+def check_increasing(attribute: Any, values: np.ndarray, parent: np.ndarray) -> None:
+    if not (
+        ATTRIBUTES[attribute].increasing if isinstance(attribute, str) else np.all(values[parent] >= values)
+    ):
+        names = either([name for name, each in ATTRIBUTES.items() if each.increasing])
+        raise ValueError(f"peaks are ranked by an increasing attribute, such as {names}")

@@ -1,0 +1,154 @@
+"""Every attribute: its formula, unit and words. The panel and the command line list them from here."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree.kernels.tree import contrast, shapes
+from napari_maxtree.kernels.tree.statistics import BOUNDS, COUNT, MOMENTS, TENSOR, Statistic, measure
+from napari_maxtree.kernels.tree.structure import Tree
+
+
+class Subject(NamedTuple):
+    """What an attribute is computed from."""
+
+    tree: Tree
+    spacing: Sequence[float]  # of the image's two or three axes
+    threads: int
+    attribute: Callable[[str], np.ndarray]  # other attributes, computed once
+
+
+class OfVoxels(NamedTuple):
+    """An attribute of a node's set of voxels, whatever their values."""
+
+    statistic: Statistic
+    formula: Callable[..., np.ndarray]
+
+    def check_fits(self, shape: Sequence[int]) -> None:
+        if self.statistic in (MOMENTS, TENSOR):
+            shapes.check_moments_fit(shape)
+
+    def __call__(self, subject: Subject) -> np.ndarray:
+        self.check_fits(subject.tree.shape)
+        return measure(
+            subject.tree, self.statistic, partial(self.formula, spacing=subject.spacing), subject.threads
+        )
+
+
+@dataclass(frozen=True)
+class Attribute:
+    label: str
+    summary: str
+    formula: str
+    increasing: bool  # never smaller for a node than for one inside it
+    compute: Callable[[Subject], np.ndarray]
+    units: str = ""  # {length}, {volume} and {inertia} stand for powers of the unit of length
+
+    def unit(self, length_unit: str | None, ndim: int) -> str:
+        """Such as ``"mm³"``; empty for a pure number. Without a unit, lengths are in px."""
+        length = length_unit or "px"
+        powers = "²⁴" if ndim == 2 else "³⁵"
+        count = "pixels" if ndim == 2 else "voxels"
+        return self.units.format(
+            count=count, length=length, volume=length + powers[0], inertia=length + powers[1]
+        )
+
+    @property
+    def tooltip(self) -> str:
+        growth = "Increasing: it grows" if self.increasing else "Not increasing: it may rise or fall"
+        unit = self.unit("mm", 3) or "none"
+        return f"{self.summary}\nFormula: {self.formula}\nUnit (in 3-D, with mm): {unit}\n{growth} as a structure grows."
+
+
+_EIGENVALUES = "e₁ ≥ e₂ ≥ e₃ being the variances along the principal axes"
+
+ATTRIBUTES = {
+    "area": Attribute(
+        "Area",
+        "How many voxels the structure has.",
+        "n, the number of voxels",
+        increasing=True,
+        compute=OfVoxels(COUNT, shapes.area),
+        units="{count}",
+    ),
+    "volume": Attribute(
+        "Volume",
+        "How much space the structure takes.",
+        "V = n · v, v being the size of a voxel",
+        increasing=True,
+        compute=OfVoxels(COUNT, shapes.volume),
+        units="{volume}",
+    ),
+    "non_compactness": Attribute(
+        "Non-compactness",
+        "How spread out the structure is, whatever its size. A ball has 0.23, a cube 0.25, vessels 1 and up.",
+        "I / V^(1 + 2/d): moment of inertia I, volume V, d dimensions",
+        increasing=False,
+        compute=OfVoxels(MOMENTS, shapes.non_compactness),
+    ),
+    "inertia": Attribute(
+        "Moment of inertia",
+        "How far the structure reaches from its centre, weighted by its size.",
+        "I = v · Σ|x − x̄|² + V · Σ sᵢ² / 12: voxel size v, volume V, spacing sᵢ",
+        increasing=True,
+        compute=OfVoxels(MOMENTS, shapes.inertia),
+        units="{inertia}",
+    ),
+    "diagonal": Attribute(
+        "Bounding-box diagonal",
+        "How long the structure is, as the diagonal of the box around it.",
+        "√Σ (wᵢ · sᵢ)², the box being wᵢ voxels of spacing sᵢ wide",
+        increasing=True,
+        compute=OfVoxels(BOUNDS, shapes.diagonal),
+        units="{length}",
+    ),
+    "elongation": Attribute(
+        "Elongation",
+        "How much longer than wide the structure is. A ball or a disc has 1, a 1 × 1 × 10 rod 100.",
+        f"e₁ / e₂, {_EIGENVALUES}",
+        increasing=False,
+        compute=OfVoxels(TENSOR, shapes.elongation),
+    ),
+    "flatness": Attribute(
+        "Flatness",
+        "How much wider than thick the structure is. A ball or a rod has 1, a 1 × 10 × 10 plate 100.",
+        f"e₂ / e₃ (in 2-D, e₁ / e₂), {_EIGENVALUES}",
+        increasing=False,
+        compute=OfVoxels(TENSOR, shapes.flatness),
+    ),
+    "sparseness": Attribute(
+        "Sparseness",
+        "How hollow, bent or branched the structure is. A solid ellipsoid has 1.",
+        f"the volume of the ellipsoid with semi-axes √((d + 2) · eᵢ), over V; {_EIGENVALUES}",
+        increasing=False,
+        compute=OfVoxels(TENSOR, shapes.sparseness),
+    ),
+    "height": Attribute(
+        "Height (contrast)",
+        "How far the structure's peak stands out from its surroundings.",
+        "|peak value − the parent's level|",
+        increasing=True,
+        compute=lambda of: contrast.height(of.tree),
+        units="grey levels",
+    ),
+    "grey_volume": Attribute(
+        "Grey volume",
+        "Size and contrast together: all the signal by which the structure stands out.",
+        "v · Σ|value − the parent's level|, v being the size of a voxel",
+        increasing=True,
+        compute=lambda of: contrast.integral(of.tree, of.attribute("area")) * math.prod(of.spacing),
+        units="grey levels · {volume}",
+    ),
+    "mean_intensity": Attribute(
+        "Mean intensity",
+        "The structure's average grey value.",
+        "Σ value / n",
+        increasing=False,
+        compute=lambda of: contrast.mean(of.tree, of.attribute("area")),
+        units="grey levels",
+    ),
+}

@@ -1,0 +1,116 @@
+"""A box's tree in two parts: what may still change, and what is final.
+
+A node is *live* while its component touches an open side of the box. The live nodes are closed under
+"parent of" and form the box's boundary tree, which is all that a merge needs. Every other node is
+*settled*: it is a node of the whole volume's tree, and nothing outside the box can change it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree.kernels.jit import kernel, step
+
+
+class Boundary(NamedTuple):
+    """The live nodes, by rising key, and the node of each voxel on an open side."""
+
+    parent: np.ndarray
+    key: np.ndarray
+    faces: np.ndarray  # the six sides, flat, one after the other
+    face_shapes: np.ndarray  # (6, 2); a closed side has no voxels
+
+
+class Settled(NamedTuple):
+    """The other nodes, parents first. In the box's numbering they follow the live ones."""
+
+    parent: np.ndarray
+    key: np.ndarray
+
+
+@step
+def face_of(boundary: Boundary, side: int) -> np.ndarray:
+    """One side of ``faces``, still flat."""
+    shapes, start = boundary.face_shapes, 0
+    for before in range(side):
+        start += shapes[before, 0] * shapes[before, 1]
+    return boundary.faces[start : start + shapes[side, 0] * shapes[side, 1]]
+
+
+@kernel
+def cut_faces(nodes: np.ndarray, open_sides: tuple[bool, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The ``faces`` and ``face_shapes`` of a 3-D array of nodes."""
+    extent, flat = nodes.shape, nodes.ravel()
+    strides = (extent[1] * extent[2], extent[2], 1)
+    shapes = np.zeros((6, 2), np.int64)
+    faces, count = np.empty(2 * (strides[0] + extent[0] * (extent[1] + extent[2])), np.uint32), 0
+    for side in range(6):
+        if open_sides[side]:
+            axis = side // 2
+            down, across = int(axis == 0), 2 - int(axis == 2)
+            shapes[side, 0], shapes[side, 1] = extent[down], extent[across]
+            for row in range(extent[down]):
+                source = flat[side % 2 * (extent[axis] - 1) * strides[axis] + row * strides[down] :]
+                target, stride = faces[count:], strides[across]
+                for column in range(extent[across]):
+                    target[column] = source[np.uint32(column * stride)]
+                count += extent[across]
+    return faces[:count], shapes
+
+
+def settle(draft: Boundary, pinned: int = 0) -> tuple[Boundary, Settled, np.ndarray]:
+    """Make a draft tree canonical and split it. Also returns the new number of each draft node.
+
+    In a draft, parents come first and a node may have its parent's key. The ``pinned`` node counts as
+    live, so the root always does. The draft's faces are renumbered in place.
+    """
+    *arrays, number = _settle(draft.parent, draft.key, draft.faces, pinned)
+    return Boundary(*arrays[:2], draft.faces, draft.face_shapes), Settled(*arrays[2:]), number
+
+
+@kernel
+def _settle(parent: np.ndarray, key: np.ndarray, faces: np.ndarray, pinned: int) -> tuple[np.ndarray, ...]:
+    live = np.zeros(parent.size, np.uint8)
+    live[pinned] = 1
+    for node in faces:
+        live[node] = 1
+    distinct = np.empty(parent.size, np.uint8)
+    num_live, num_nodes = 1, 1
+    for index in range(parent.size - 1, 0, -1):
+        node = np.uint32(index)
+        live[parent[node]] |= live[node]
+        distinct[node] = key[parent[node]] != key[node]
+        num_live += distinct[node] & live[node]
+        num_nodes += distinct[node]
+
+    number = np.empty(parent.size, np.uint32)
+    # One spare place at the end takes the writes of nodes that are not distinct, which saves a branch.
+    new_parent, new_key = np.empty(num_nodes + 1, np.uint32), np.empty(num_nodes + 1, np.uint64)
+    number[0], new_parent[0], new_key[0] = 0, 0, key[0]
+    next_live, next_settled = 1, num_live
+    for index in range(1, parent.size):
+        node = np.uint32(index)
+        above, is_distinct, is_live = number[parent[node]], distinct[node], live[node]
+        place = np.uint32((next_live if is_live else next_settled) if is_distinct else num_nodes)
+        new_parent[place], new_key[place] = above, key[node]
+        number[node] = place if is_distinct else above
+        next_live += is_distinct & is_live
+        next_settled += is_distinct & (is_live ^ 1)
+
+    for index in range(faces.size):
+        faces[index] = number[faces[index]]
+    settled = slice(num_live, num_nodes)
+    return (
+        new_parent[:num_live],
+        new_key[:num_live],
+        new_parent[settled].copy(),
+        new_key[settled].copy(),
+        number,
+    )
+
+
+@kernel
+def renumber(nodes: np.ndarray, number: np.ndarray, out: np.ndarray) -> None:
+    """``out[:] = number[nodes]``."""
+    for index in range(nodes.size):
+        out[index] = number[nodes[index]]

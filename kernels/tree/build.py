@@ -1,0 +1,117 @@
+"""Concurrent construction: flood the blocks, merge them pairwise up a binary tree, number the nodes."""
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree.kernels.threads import parallel_map
+from napari_maxtree.kernels.tree import dual
+from napari_maxtree.kernels.tree.boundary import Boundary, Settled, cut_faces, renumber, settle
+from napari_maxtree.kernels.tree.edges import neighbourhood
+from napari_maxtree.kernels.tree.flood import flood_block
+from napari_maxtree.kernels.tree.merge import Merge, merge
+from napari_maxtree.kernels.tree.numbering import Block, number_nodes
+from napari_maxtree.kernels.tree.partition import CLOSED, Region, even_cuts, partition
+from napari_maxtree.kernels.tree.ranks import MOST_RANKS, rank_keys
+from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.kernels.tree.structure import Blocks, Tree
+
+BLOCK_VERTICES = MOST_RANKS
+"""The most that 16-bit numbers allow; a block's working arrays then fit a 1 MiB cache."""
+
+
+class Built(NamedTuple):
+    tree: Tree
+    boundary: Boundary  # its nodes are the tree's first
+
+
+def build_tree(
+    source: Source,
+    connectivity: int,
+    threads: int,
+    *,
+    open_sides: Sequence[bool] = CLOSED,
+    progress: Callable[[float], object] | None = None,
+    cancel: threading.Event | None = None,
+) -> Built:
+    """Build the tree of a volume, or of a chunk that has more volume beyond its ``open_sides``."""
+    shape = source.image.shape
+    whole = plan_blocks(source)
+    regions = whole.boxes()
+    boxes = np.array([(each.start, each.stop) for each in sorted(regions, key=lambda each: each.index)])
+    first_voxel = np.cumsum([0, *np.prod(boxes[:, 1] - boxes[:, 0], axis=1)])
+    local_nodes = np.empty(source.image.size, np.uint16)
+    blocks: dict[int, Block] = {}
+    merger = _Merger(whole, connectivity)
+
+    def flood_and_merge(region: Region) -> None:
+        out = local_nodes[first_voxel[region.index] : first_voxel[region.index + 1]]
+        sides = region.open_sides(shape, open_sides)
+        boundary, blocks[region.index] = build_block(source.keys(region.slices), connectivity, sides, out)
+        merger.hand_in(region, boundary)
+
+    parallel_map(flood_and_merge, regions, threads, progress=progress, cancel=cancel)
+    boundary = merger.boundaries[whole]
+    parent, level, *links = number_nodes(whole, boundary, merger.merges, blocks, source, threads)
+    return Built(
+        Tree(shape, parent, level, source.reverse, Blocks(boxes, local_nodes, first_voxel, *links)), boundary
+    )
+
+
+def plan_blocks(source: Source) -> Region:
+    """The blocks depend on the shape alone, so that even the node numbers are alike at any thread count."""
+    vertices_per_voxel = 1 if source.mask is None else 2
+    return partition(even_cuts(source.image.shape, max(1, BLOCK_VERTICES // vertices_per_voxel)))
+
+
+def build_block(
+    keys: np.ndarray, connectivity: int, open_sides: tuple[bool, ...], local_nodes: np.ndarray
+) -> tuple[Boundary, Block]:
+    """Build one block's tree, and write its voxels' local numbers."""
+    ranks, key_of_rank = rank_keys(keys)
+    drafts = np.empty_like(ranks)
+    parent, key = flood_block(ranks, key_of_rank, neighbourhood(connectivity), drafts)
+    is_dual = len(keys) == 2
+    if is_dual:
+        parent, key = dual.hang_leaves(ranks, key_of_rank, drafts, parent, key)
+    counted = drafts[-1].ravel()
+    # Pinning a voxel's node keeps the set of all voxels among the shared nodes, where a root must be.
+    boundary, settled, number = settle(
+        Boundary(parent, key, *cut_faces(drafts[0], open_sides)), int(counted[0])
+    )
+    num_live, support = boundary.key.size, None
+    if is_dual:
+        support = dual.support_of_owners(counted, number, num_live + settled.key.size)
+        parent, key, pruned = dual.prune(settled.parent, settled.key, support)
+        settled, support = Settled(parent, key), support[:num_live].copy()
+        renumber(number, pruned, number)
+    renumber(counted, number, local_nodes)
+    return boundary, Block(settled, support)
+
+
+class _Merger:
+    """Merges each region as soon as both its halves are finished.
+
+    Every merge has a semaphore with one pass. The thread that finishes the first half takes it and
+    leaves for the next block; the one that finds it taken does the merge and climbs on. No thread ever
+    waits, so a failure or a cancel cannot leave one hanging, and any number of threads will do.
+    """
+
+    def __init__(self, whole: Region, connectivity: int) -> None:
+        self.boundaries: dict[Region, Boundary] = {}
+        self.merges: dict[Region, Merge] = {}
+        self._connectivity = connectivity
+        regions = [region for generation in whole.generations() for region in generation if region.halves]
+        self._enclosing = {half: region for region in regions for half in region.halves}
+        self._may_leave = {region: threading.Semaphore(1) for region in regions}
+
+    def hand_in(self, region: Region, boundary: Boundary) -> None:
+        self.boundaries[region] = boundary
+        while region in self._enclosing:
+            region = self._enclosing[region]
+            if self._may_leave[region].acquire(blocking=False):
+                return
+            low, high = map(self.boundaries.pop, region.halves)
+            self.boundaries[region], self.merges[region] = merge(low, high, region.axis, self._connectivity)

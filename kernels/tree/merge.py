@@ -1,0 +1,166 @@
+"""Two neighbouring boxes' boundary trees merged into one.
+
+The merged tree is the Max-tree of a small graph: the two boundary trees and the edges across the seam.
+Both are sorted by key already, so one union-find sweep builds it, at any bit depth.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree.kernels.grid import neighbours
+from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.tree.boundary import Boundary, Settled, face_of, renumber, settle
+from napari_maxtree.kernels.unionfind import find
+
+_NONE = np.uint32(0xFFFFFFFF)
+
+
+class Merge(NamedTuple):
+    """What a merge leaves behind for the way back down."""
+
+    settled: Settled
+    numbers: tuple[np.ndarray, np.ndarray]  # for each half, what its live nodes became
+
+
+def merge(low: Boundary, high: Boundary, axis: int, connectivity: int) -> tuple[Boundary, Merge]:
+    """Merge the box ``low`` with the box ``high`` that follows it along ``axis``."""
+    *draft, places = _merge(low, high, axis, _slants(connectivity, axis))
+    boundary, settled, number = settle(Boundary(*draft))
+    renumber(places, number, places)
+    return boundary, Merge(settled, (places[: low.key.size], places[low.key.size :]))
+
+
+@cache
+def _slants(connectivity: int, axis: int) -> np.ndarray:
+    """The (row, column) shifts, other than none, with which an edge can cross the seam."""
+    moves = neighbours(connectivity)
+    shifts = np.delete(moves[moves[:, axis] == 1], axis, axis=1)
+    return np.ascontiguousarray(shifts[shifts.any(axis=1)])
+
+
+@kernel
+def _merge(low: Boundary, high: Boundary, axis: int, slants: np.ndarray) -> tuple[np.ndarray, ...]:
+    key, places = _interleave(low.key, high.key)
+    low_places, high_places = places[: low.key.size], places[low.key.size :]
+
+    parent = np.empty(key.size, np.uint32)
+    for node in range(low_places.size):
+        parent[low_places[node]] = low_places[low.parent[node]]
+    for node in range(high_places.size):
+        parent[high_places[node]] = high_places[high.parent[node]]
+
+    near, far = np.empty_like(face_of(low, 2 * axis + 1)), np.empty_like(face_of(high, 2 * axis))
+    renumber(face_of(low, 2 * axis + 1), low_places, near)
+    renumber(face_of(high, 2 * axis), high_places, far)
+    lower_ends, upper_ends = _seam_edges(near, far, high.face_shapes[2 * axis, 1], slants)
+    _sweep(parent, lower_ends, upper_ends)
+
+    faces, face_shapes = _outer_faces(low, high, low_places, high_places, axis)
+    return parent, key, faces, face_shapes, places
+
+
+@step
+def _interleave(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two sorted arrays as one, and the place there of each element of the first, then of the second."""
+    merged, places = (
+        np.empty(first.size + second.size, np.uint64),
+        np.empty(first.size + second.size, np.uint32),
+    )
+    later = places[first.size :]
+    i = j = np.uint32(0)
+    while i < first.size and j < second.size:
+        places[i] = later[j] = i + j  # the one not taken is written again later
+        merged[i + j] = min(first[i], second[j])
+        take_first = first[i] <= second[j]
+        i, j = np.uint32(i + take_first), np.uint32(j + (not take_first))
+    for rest in range(i, first.size):
+        places[rest], merged[rest + second.size] = rest + second.size, first[rest]
+    for rest in range(j, second.size):
+        later[rest], merged[rest + first.size] = rest + first.size, second[rest]
+    return merged, places
+
+
+@step
+def _seam_edges(
+    near: np.ndarray, far: np.ndarray, width: int, slants: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper end of each edge across the seam that can matter."""
+    height = near.size // width
+    lower = np.empty(near.size * (1 + len(slants)), np.uint32)
+    upper = np.empty_like(lower)
+    count, last_near, last_far = np.uint32(0), _NONE, _NONE
+    for index in range(near.size):
+        a, b = near[index], far[index]
+        lower[count], upper[count] = min(a, b), max(a, b)
+        count = np.uint32(count + ((a != last_near) | (b != last_far)))
+        last_near, last_far = a, b
+    for slant in range(len(slants)):
+        down, across = slants[slant, 0], slants[slant, 1]
+        for row in range(max(0, -down), height - max(0, down)):
+            for column in range(max(0, -across), width - max(0, across)):
+                here = np.uint32(row * width + column)
+                there = np.uint32(here + down * width + across)
+                a, b = near[here], far[there]
+                lower[count], upper[count] = min(a, b), max(a, b)
+                # A straight edge beside it joins the same two voxels, unless both detours dip lower.
+                count = np.uint32(count + (max(far[here], near[there]) < min(a, b)))
+    return lower[:count], upper[:count]
+
+
+@step
+def _sweep(parent: np.ndarray, lower_ends: np.ndarray, upper_ends: np.ndarray) -> None:
+    """Turn two trees in ``parent`` into the draft tree of their union with the seam's edges.
+
+    From the last node down, each becomes the parent of the sets that its children and edges reach. As
+    in a block, the oldest element stays its set's root and ``top[root]`` is the set's newest node.
+    """
+    size = parent.size
+    # Linked lists of what each node has to join: entry i < size is child i, the rest are seam edges.
+    first, following = np.full(size, _NONE, np.uint32), np.empty(size + lower_ends.size, np.uint32)
+    for edge in range(lower_ends.size):
+        following[size + edge], first[lower_ends[edge]] = first[lower_ends[edge]], size + edge
+
+    towards, top = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    for index in range(size - 1, -1, -1):
+        node = root = np.uint32(index)
+        towards[node] = node
+        entry = first[node]
+        while entry != _NONE:
+            other = find(towards, entry if entry < size else upper_ends[np.uint32(entry - size)])
+            if other != root:
+                parent[top[other]] = node
+                towards[min(root, other)] = max(root, other)
+                root = max(root, other)
+            entry = following[entry]
+        top[root] = node
+        following[node], first[parent[node]] = first[parent[node]], node
+
+
+@step
+def _outer_faces(
+    low: Boundary, high: Boundary, low_places: np.ndarray, high_places: np.ndarray, axis: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The two boxes' faces, less the seam, as the faces of the box that they make."""
+    faces = np.empty(low.faces.size + high.faces.size - 2 * face_of(high, 2 * axis).size, np.uint32)
+    shapes, count = low.face_shapes.copy(), 0
+    for side in range(6):
+        first, second = face_of(low, side), face_of(high, side)
+        rows = 1
+        if side == 2 * axis:
+            second = second[:0]
+        elif side == 2 * axis + 1:
+            first = first[:0]
+            shapes[side, 0], shapes[side, 1] = high.face_shapes[side, 0], high.face_shapes[side, 1]
+        else:
+            along = axis - (axis > side // 2)
+            shapes[side, along] += high.face_shapes[side, along]
+            rows = max(1, along * shapes[side, 0])
+        first_width, second_width = first.size // rows, second.size // rows
+        for row in range(rows):
+            renumber(first[row * first_width : (row + 1) * first_width], low_places, faces[count:])
+            count += first_width
+            renumber(second[row * second_width : (row + 1) * second_width], high_places, faces[count:])
+            count += second_width
+    return faces, shapes

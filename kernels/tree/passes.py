@@ -1,0 +1,65 @@
+"""Passes over the nodes. Parents come first, so each pass is one loop."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from napari_maxtree.kernels.jit import kernel
+from napari_maxtree.kernels.threads import parallel_map
+from napari_maxtree.kernels.tree.structure import Tree
+
+_NODES_WORTH_A_THREAD = 100_000
+
+
+def downwards(tree: Tree, threads: int, visit: Callable[..., None], *arrays: np.ndarray) -> None:
+    """Call ``visit(parent, start, stop, *arrays)`` on ranges that cover all but the root, parents first."""
+    visit(tree.parent, 1, tree.num_shared, *arrays)
+    parallel_map(lambda own: visit(tree.parent, *own, *arrays), _own_ranges(tree, threads), threads)
+
+
+def upwards(tree: Tree, threads: int, visit: Callable[..., None], *arrays: np.ndarray) -> None:
+    """The same, children first. Threads meet at shared parents, so they may only write the same value."""
+    parallel_map(lambda own: visit(tree.parent, *own, *arrays), _own_ranges(tree, threads), threads)
+    visit(tree.parent, 1, tree.num_shared, *arrays)
+
+
+def _own_ranges(tree: Tree, threads: int) -> list[tuple[int, int]]:
+    """The nodes that are not shared, cut between blocks so that no range holds another's parents."""
+    first = tree.blocks.first_node
+    low, high = int(first[0]), int(first[-1])
+    parts = min(threads, 1 + (high - low) // _NODES_WORTH_A_THREAD)
+    cuts = first[
+        first.searchsorted([low + (high - low) * part // parts for part in range(parts + 1)])
+    ].tolist()
+    return list(pairwise(cuts))
+
+
+def accumulate(values: np.ndarray, parent: np.ndarray, largest: bool = False) -> np.ndarray:
+    """In place, each node's value or row becomes the sum, or the largest, over it and its descendants."""
+    rows = values.reshape(len(values), -1)
+    fold(rows[1:], parent[1:], rows, largest)
+    return values
+
+
+@kernel
+def fold(rows: np.ndarray, targets: np.ndarray, into: np.ndarray, largest: bool) -> None:
+    """From the last row to the first, add each to ``into[target]``, or keep the larger of the two."""
+    for index in range(targets.size - 1, -1, -1):
+        row, target = np.uint32(index), targets[np.uint32(index)]
+        if largest:
+            for column in range(rows.shape[1]):
+                into[target, column] = max(into[target, column], rows[row, column])
+        elif rows.shape[1] == 1:
+            into[target, 0] += rows[row, 0]
+        else:
+            for column in range(rows.shape[1]):
+                into[target, column] += rows[row, column]
+
+
+@kernel
+def inherit_largest(parent: np.ndarray, start: int, stop: int, values: np.ndarray) -> None:
+    """For `downwards`: each value becomes the largest on the way from the root."""
+    for index in range(start, stop):
+        node = np.uint32(index)
+        values[node] = max(values[node], values[parent[node]])
