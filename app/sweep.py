@@ -1,0 +1,166 @@
+"""A sweep of λ as pictures: a contact sheet of projections, or an animation of them."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from napari_maxtree.catalog import ATTRIBUTES, Cancelled
+from napari_maxtree.checks import either
+from napari_maxtree.criteria import check_window
+from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.settings import Criterion, Settings
+from napari_maxtree.spectra import LogAxis, format_number
+from napari_maxtree.tree import MaxTree, MinTree
+
+SWEEP_SUFFIXES = (".png", ".gif")
+SHEET_STEPS = 7
+ANIMATION_STEPS = 24
+MOST_STEPS = 200
+
+# In pixels: the least and the most for a picture's longer side, and the height of a line of text.
+_SIDES = (384, 768)
+_LINE = 26
+_GAP = 8
+_PAPER = 32
+_MILLISECONDS = 160
+_PAUSE_MILLISECONDS = 1000
+
+
+class _Tile(NamedTuple):
+    picture: Image.Image
+    caption: str
+    grey_range: str
+
+
+def check_sweep_path(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in SWEEP_SUFFIXES:
+        raise ValueError(f"{path}: must end in .png for a contact sheet, or .gif for an animation")
+
+
+def export_sweep(
+    path: str | os.PathLike[str],
+    tree: MaxTree,
+    settings: Settings,
+    *,
+    thresholds: Sequence[float] | None = None,
+    steps: int | None = None,
+    axis: int = 0,
+    unit: str = "",
+    progress: Callable[[float], object] | None = None,
+    cancel: threading.Event | None = None,
+) -> None:
+    """Picture the original, then the filter at each threshold of its first criterion.
+
+    Without ``thresholds``, ``steps`` of them span the attribute's range. A volume is projected along
+    ``axis``. ``unit`` is the attribute's, for the captions.
+    """
+    check_sweep_path(path)
+    if not settings.criteria:
+        raise ValueError("a sweep needs a criterion whose threshold it can vary")
+    if axis not in range(3 if len(tree.shape) == 3 else 1):
+        raise ValueError(f"the axis must be {either([0, 1, 2])} for a volume, and 0 in 2-D; not {axis}")
+    is_animation = Path(path).suffix.lower() == ".gif"
+    swept, *others = settings.criteria
+    if steps is None:
+        steps = ANIMATION_STEPS if is_animation else SHEET_STEPS
+    count = steps if thresholds is None else len(thresholds)
+    if not 1 <= count <= MOST_STEPS:
+        raise ValueError(f"a sweep takes 1 to {MOST_STEPS} thresholds, not {count}")
+    if thresholds is None:
+        thresholds = spread_thresholds(tree, swept, steps)
+    for threshold in thresholds:
+        check_window(threshold, swept.upper)
+
+    # What a Min-tree keeps is dark, but a residue is bright whichever the tree.
+    darkest = isinstance(tree, MinTree) and not settings.residue
+    tiles = [_tile(tree.paint(tree.level), tree.spacing, axis, isinstance(tree, MinTree), "original")]
+    for done, threshold in enumerate(thresholds, 1):
+        result = replace(settings, criteria=(replace(swept, threshold=threshold), *others)).apply(tree)
+        tiles.append(_tile(result, tree.spacing, axis, darkest, f"λ = {threshold:.10g} {unit}"))
+        if progress is not None:
+            progress(done / len(thresholds))
+        if cancel is not None and cancel.is_set():
+            raise Cancelled("cancelled")
+
+    title = f"{ATTRIBUTES[swept.attribute].label}, {settings.rule} rule"
+    title += ", removed part" if settings.residue else ""
+    with atomic_path(path) as draft:
+        (_save_animation if is_animation else _save_sheet)(draft, title, tiles)
+
+
+def spread_thresholds(tree: MaxTree, criterion: Criterion, steps: int) -> list[float]:
+    """Up to ``steps`` round values, evenly spaced on the λ axis, short of both ends and any upper limit."""
+    axis = LogAxis.of(tree, criterion.attribute)
+    upper = math.inf if criterion.upper is None else criterion.upper
+    exact = [axis.value(axis.position(upper) * step / (steps + 1)) for step in range(1, steps + 1)]
+    if tree.attribute(criterion.attribute).dtype.kind in "iu":
+        exact = sorted(set(map(math.ceil, exact)))
+    for digits in range(2, 18):
+        rounded = [float(f"{value:.{digits}g}") for value in exact]
+        if len(set(rounded)) == len(set(exact)):
+            break
+    return sorted({min(value, upper) for value in rounded})
+
+
+def _tile(image: np.ndarray, spacing: Sequence[float], axis: int, darkest: bool, caption: str) -> _Tile:
+    """The projection in true proportions, stretched to its own range: results can be very dim."""
+    if image.ndim == 3:
+        image = (np.fmin if darkest else np.fmax).reduce(image, axis)
+        spacing = np.delete(spacing, axis).tolist()
+    values = image.astype(np.float64)
+    finite = values[np.isfinite(values)]
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
+    values = np.nan_to_num(values, nan=low, neginf=low, posinf=high)
+    grey = (values / 2 - low / 2) / ((high / 2 - low / 2) or 1)  # halved, so that no difference overflows
+
+    extent = np.multiply(image.shape, spacing)
+    height, width = np.maximum(1, np.rint(extent / extent.max() * np.clip(max(image.shape), *_SIDES)))
+    picture = Image.fromarray(np.rint(255 * grey).astype(np.uint8))
+    picture = picture.resize((int(width), int(height)), Image.Resampling.BILINEAR)
+    return _Tile(picture, caption, f"grey {format_number(low)} to {format_number(high)}")
+
+
+def _save_sheet(path: Path, title: str, tiles: list[_Tile]) -> None:
+    rows = math.isqrt(len(tiles))
+    _page(title, tiles, math.ceil(len(tiles) / rows)).save(path, "PNG")
+
+
+def _save_animation(path: Path, title: str, tiles: list[_Tile]) -> None:
+    first, *rest = (_page(title, [tile], 1) for tile in tiles)
+    durations = [_PAUSE_MILLISECONDS, *[_MILLISECONDS] * (len(rest) - 1), _PAUSE_MILLISECONDS]
+    first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+
+
+def _page(title: str, tiles: list[_Tile], columns: int) -> Image.Image:
+    """A title over a grid of pictures, each with its caption and grey range below."""
+    picture_width, picture_height = tiles[0].picture.size
+    width, height = max(picture_width, _SIDES[0]), picture_height + _LINE + _GAP
+    rows = math.ceil(len(tiles) / columns)
+    page = Image.new("L", (_GAP + columns * (width + _GAP), _GAP + _LINE + rows * height), _PAPER)
+    draw = ImageDraw.Draw(page)
+    draw.text((_GAP, (_GAP + _LINE) / 2), title, 255, _font(13), "lm")
+    for index, tile in enumerate(tiles):
+        row, column = divmod(index, columns)
+        left, top = _GAP + column * (width + _GAP), _GAP + _LINE + row * height
+        draw.rectangle((left, top, left + width - 1, top + picture_height - 1), 0)
+        page.paste(tile.picture, (left + (width - picture_width) // 2, top))
+        middle = top + picture_height + _LINE / 2 + 2
+        draw.text((left, middle), tile.caption, 255, _font(16), "lm")
+        draw.text((left + width, middle), tile.grey_range, 170, _font(12), "rm")
+    return page
+
+
+@cache
+def _font(size: int) -> ImageFont.FreeTypeFont:
+    """Pillow's own font has no λ, and matplotlib brings one that has on every system."""
+    import matplotlib
+
+    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"), size)

@@ -1,0 +1,128 @@
+"""The size-shape map, on which a dragged rectangle sets a window on two attributes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from qtpy.QtCore import QPoint, QPointF, QRectF, Qt, Signal
+from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen
+from qtpy.QtWidgets import QApplication, QWidget
+
+from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.settings import Criterion
+from napari_maxtree.spectra import LogAxis, SizeShapeMap
+from napari_maxtree.widgets.plots.base import KEPT, Plot, log_heights
+
+_TOOLTIP = (
+    "Where the image's structures lie by size and by shape: the stronger the colour, the more of them.\n"
+    "Drag a rectangle around those to keep. Drag past the top or right edge for no upper limit."
+)
+_TITLE_HEIGHT = 13
+_FAINTEST = 0.15
+
+
+class SizeShapePlot(Plot):
+    """Size runs to the right and shape upwards. A drag emits the shape's criterion and the size's."""
+
+    criteria_dragged = Signal(object)
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(160, _TOOLTIP, parent)
+        self.setCursor(Qt.CursorShape.CrossCursor)
+        self._map: SizeShapeMap | None = None
+        self._size_unit = ""
+        self._criteria: tuple[Criterion, ...] = ()
+        self._anchor: QPoint | None = None
+
+    def set_map(self, sizes: SizeShapeMap | None, size_unit: str = "") -> None:
+        self._map, self._size_unit = sizes, size_unit
+        self.update()
+
+    def set_criteria(self, criteria: Iterable[Criterion]) -> None:
+        """Outline what these keep, without a signal. Those on other attributes make no difference."""
+        self._criteria = tuple(criteria)
+        self.update()
+
+    def frame(self) -> QRectF:
+        """The area that the axes span."""
+        return QRectF(self.rect()).adjusted(_TITLE_HEIGHT + 29, 5, -8, -_TITLE_HEIGHT - 15)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._anchor = event.pos() if event.button() == Qt.MouseButton.LeftButton else None
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._map is None or self._anchor is None:
+            return
+        # A click with a trembling hand must not shrink both windows to nothing.
+        if (event.pos() - self._anchor).manhattanLength() < QApplication.startDragDistance():
+            return
+        frame = self.frame()
+        corners = self._anchor, event.pos()
+        across = [(corner.x() - frame.left()) / frame.width() for corner in corners]
+        up = [(frame.bottom() - corner.y()) / frame.height() for corner in corners]
+        self.set_criteria(
+            [
+                _criterion(self._map.shape, self._map.shape_axis, up),
+                _criterion(self._map.size, self._map.size_axis, across),
+            ]
+        )
+        self.criteria_dragged.emit(self._criteria)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        frame = self.frame()
+        with self.start_painting(frame) as painter:
+            if self._map is None:
+                self.draw_absence(painter, frame)
+                return
+            self.draw_x_ticks(painter, frame, self._map.size_axis)
+            self.draw_y_ticks(painter, frame, self._map.shape_axis)
+            self._draw_titles(painter, self._map)
+            heights = log_heights(self._map.mass).T[::-1]
+            opacity = np.where(heights > 0, _FAINTEST + (1 - _FAINTEST) * heights, 0)
+            painter.drawImage(frame, _tinted(opacity, self.ink(0.45)))
+            window = self._window(self._map)
+            if window.isValid():
+                painter.setClipRect(window)
+                painter.drawImage(frame, _tinted(opacity, KEPT))
+                painter.setClipping(False)
+                painter.setPen(QPen(self.ink(), 1))
+                painter.drawRect(window)
+
+    def _window(self, sizes: SizeShapeMap) -> QRectF:
+        frame = self.frame()
+        left, right = self._span(sizes.size, sizes.size_axis)
+        bottom, top = self._span(sizes.shape, sizes.shape_axis)
+        return QRectF(
+            QPointF(frame.left() + left * frame.width(), frame.bottom() - top * frame.height()),
+            QPointF(frame.left() + right * frame.width(), frame.bottom() - bottom * frame.height()),
+        )
+
+    def _span(self, attribute: str, axis: LogAxis) -> tuple[float, float]:
+        """The positions between which every criterion on this attribute holds."""
+        criteria = [each for each in self._criteria if each.attribute == attribute]
+        low = max((each.threshold for each in criteria), default=axis.low)
+        high = min((each.upper for each in criteria if each.upper is not None), default=axis.high)
+        return axis.position(low), axis.position(high)
+
+    def _draw_titles(self, painter: QPainter, sizes: SizeShapeMap) -> None:
+        frame, centred = self.frame(), Qt.AlignmentFlag.AlignCenter
+        size = ATTRIBUTES[sizes.size].label + (f" ({self._size_unit})" if self._size_unit else "")
+        below = QRectF(frame.left(), self.height() - _TITLE_HEIGHT, frame.width(), _TITLE_HEIGHT)
+        painter.drawText(below, centred, size)
+        painter.rotate(-90)
+        beside = QRectF(-frame.bottom(), 0, frame.height(), _TITLE_HEIGHT)
+        painter.drawText(beside, centred, ATTRIBUTES[sizes.shape].label)
+        painter.rotate(90)
+
+
+def _criterion(attribute: str, axis: LogAxis, positions: list[float]) -> Criterion:
+    low, high = sorted(positions)
+    return Criterion(attribute, axis.rounded(low), axis.rounded(high) if high < 1 else None)
+
+
+def _tinted(opacity: np.ndarray, colour: QColor) -> QImage:
+    """An image in one colour."""
+    pixels = np.empty((*opacity.shape, 4), np.uint8)
+    pixels[..., :3] = colour.red(), colour.green(), colour.blue()
+    pixels[..., 3] = opacity * colour.alpha()
+    height, width = opacity.shape
+    return QImage(pixels.data, width, height, 4 * width, QImage.Format.Format_RGBA8888).copy()
