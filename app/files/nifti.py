@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import Source
-from napari_maxtree.files.voxels import read_voxels, real_values
+from napari_maxtree.files.voxels import encoding_of, read_voxels, real_values, unpacked
 from napari_maxtree.files.world import (
     RAS_TO_LPS,
     ascii_unit,
@@ -39,7 +39,7 @@ def read(source: Source) -> Volume:
     else:
         offset = max(offset, header.sizeof_hdr + 4)
     shape, axes = _layout(header)
-    data = read_voxels([voxels], shape, header.get_data_dtype(), _encoding(voxels), skip=offset)
+    data = read_voxels([voxels], shape, header.get_data_dtype(), encoding_of(voxels), skip=offset)
     slope, intercept = float(header["scl_slope"]), float(header["scl_inter"])
     if data.dtype.names:
         data, axes = data.view(np.uint8).reshape(*shape, -1), axes + "S"
@@ -83,17 +83,12 @@ def write(path: Path, volume: Volume) -> None:
             image.to_stream(file)
 
 
-def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        return "gzip" if file.read(3) == b"\x1f\x8b\x08" else "raw"
-
-
 def _read_header(source: Source) -> Any:
     if ".img" in source.path.name.lower()[-7:]:
         source.companion(
             stem_of(source.path) + ".hdr"
         )  # routing would have found it: this says it is missing
-    with gzip.open(source.path) if _encoding(source.path) == "gzip" else source.path.open("rb") as file:
+    with unpacked(source.path, encoding_of(source.path)) as file:
         start = file.read(nibabel.Nifti2Header.sizeof_hdr)
     for kind in (nibabel.Nifti2Header, nibabel.Nifti1Header, nibabel.Spm2AnalyzeHeader):
         if kind.may_contain_header(start):

@@ -5,7 +5,8 @@ import gzip
 import io
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -35,15 +36,37 @@ def read_voxels(
         raise ValueError(f"its {len(files)} data files do not fit its shape {tuple(shape)}")
     data = np.empty(shape, dtype)
     for path, part in zip(files, data.reshape(len(files), -1), strict=True):
-        with path.open("rb") as file:
-            file.seek(start)
-            if encoding == "text":
-                found = _fill_from_text(part, file)
-            else:
-                found = _fill(part, _decoded(file, encoding), skip)
+        with unpacked(path, encoding, start) as file:
+            found = _fill_from_text(part, file) if encoding == "text" else _fill(part, file, skip)
         if found < part.size:
-            raise ValueError(f"{path.name} is truncated: it holds {found:,} of {part.size:,} voxels")
+            raise ValueError(f"it is truncated: {path.name} holds {found:,} of {part.size:,} voxels")
     return data if data.dtype.isnative else data.byteswap(inplace=True).view(data.dtype.newbyteorder("="))
+
+
+def encoding_of(path: Path) -> str:
+    """By content: a browser may unpack a download and leave its name alone."""
+    with path.open("rb") as file:
+        return "gzip" if file.read(3) == b"\x1f\x8b\x08" else "raw"
+
+
+@contextmanager
+def unpacked(path: Path, encoding: str, start: int = 0) -> Iterator[Any]:
+    """The decoded bytes of a file, from byte ``start`` of it on."""
+    decoders: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "zlib": _Inflated}
+    with path.open("rb") as file:
+        file.seek(start)
+        try:
+            yield decoders[encoding](file) if encoding in decoders else file
+        except EOFError:
+            raise ValueError("it is truncated: its compressed data ends early") from None
+
+
+def write_voxels(path: Path, header: list[str], data: np.ndarray, data_name: str | None) -> None:
+    """Write a text header, and little-endian voxels after it or in the file ``data_name`` beside it."""
+    path.write_bytes("".join(f"{line}\n" for line in header).encode())
+    with (path.with_name(data_name) if data_name else path).open("ab") as file:
+        for plane in data:
+            file.write(np.ascontiguousarray(plane, data.dtype.newbyteorder("<")).data)
 
 
 def real_values(stored: np.ndarray, slope: Any, intercept: Any) -> np.ndarray:
@@ -80,10 +103,6 @@ def _real_dtype(stored: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray) 
     return np.dtype(np.float32 if (np.abs(ends) <= np.abs(slopes) * 2**23).all() else np.float64)
 
 
-def _decoded(file: BinaryIO, encoding: str) -> Any:
-    return {"raw": lambda same: same, "gzip": gzip.open, "bzip2": bz2.open, "zlib": _Inflated}[encoding](file)
-
-
 def _fill(part: np.ndarray, stream: Any, skip: int) -> int:
     """Returns how many voxels there were."""
     if skip < 0:
@@ -92,12 +111,9 @@ def _fill(part: np.ndarray, stream: Any, skip: int) -> int:
     elif skip:
         stream.seek(skip, io.SEEK_CUR)
     target, filled = memoryview(part.view(np.uint8)), 0
-    try:
-        while filled < len(target) and (count := stream.readinto(target[filled : filled + _CHUNK])):
-            filled += count
-        stream.read(1)  # reaches the checksum of a compressed stream
-    except EOFError:
-        raise ValueError("it is truncated: its compressed data ends early") from None
+    while filled < len(target) and (count := stream.readinto(target[filled : filled + _CHUNK])):
+        filled += count
+    stream.read(1)  # reaches the checksum of a compressed stream
     return filled // part.itemsize
 
 

@@ -1,0 +1,142 @@
+"""NRRD: attached, detached, or with a file for each slice."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice, takewhile
+from pathlib import Path
+
+import numpy as np
+
+from napari_maxtree.files.header import Fields, data_files, header_lines, parse_numbers, spelled
+from napari_maxtree.files.source import Source
+from napari_maxtree.files.voxels import read_voxels, write_voxels
+from napari_maxtree.files.world import affine_from, ascii_unit, lps_of, placed, unit_named, widened
+from napari_maxtree.volume import SPACE, Volume, default_axes
+
+_SPELLINGS = {
+    "int8": "signed char",
+    "uint8": "uchar, unsigned char",
+    "int16": "short, short int, signed short, signed short int",
+    "uint16": "ushort, unsigned short, unsigned short int",
+    "int32": "int, signed int",
+    "uint32": "uint, unsigned int",
+    "int64": "long long, long long int, signed long long, signed long long int",
+    "uint64": "ulonglong, unsigned long long, unsigned long long int",
+    "float32": "float",
+    "float64": "double",
+}
+_TYPES = {each: name for name, more in _SPELLINGS.items() for each in (name, f"{name}_t", *more.split(", "))}
+_ENCODINGS = {"raw": "raw", "gzip": "gzip", "gz": "gzip", "bzip2": "bzip2", "bz2": "bzip2"}
+_ENCODINGS |= dict.fromkeys(("ascii", "text", "txt"), "text")
+_SIGNS_TO_LPS = {"ras": (-1, -1, 1), "las": (1, -1, 1), "lps": (1, 1, 1)}
+_SPATIAL_KINDS = ("domain", "space", "???", "none")
+
+
+def read(source: Source) -> Volume:
+    """An axis is spatial if it has a space direction or, without those, if its kind allows."""
+    with source.path.open("rb") as file:
+        fields, files = _read_header(source, header_lines(file))
+        start = 0 if files else file.tell()
+    files = files or [source.path]
+    with files[0].open("rb") as file:
+        file.seek(start)
+        start += sum(map(len, islice(file, fields.whole("line skip", 0))))
+    sizes = fields.numbers("sizes", fields.whole("dimension"), kind=int).tolist()
+    encoding = fields.choice("encoding", _ENCODINGS)
+    dtype = np.dtype(fields.choice("type", _TYPES))
+    if dtype.itemsize > 1 and encoding != "text":
+        dtype = dtype.newbyteorder(fields.choice("endian", {"little": "<", "big": ">"}))
+    data = read_voxels(files, sizes[::-1], dtype, encoding, start=start, skip=fields.whole("byte skip", 0))
+    return _placed(source, data, fields)
+
+
+def write(path: Path, volume: Volume) -> None:
+    """Uncompressed, with the axes in the volume's order."""
+    data = widened(volume.data)
+    lps = lps_of(volume)
+    vectors = iter(f"({spelled(column, ',')})" for column in lps[:-1].T)
+    axes = volume.axes[::-1]
+    colours = data.shape[volume.axes.find("S")]
+    kinds = {"T": "list", "C": "vector", "S": {3: "RGB-color", 4: "RGBA-color"}.get(colours, "vector")}
+    data_name = f"{path.name}.raw" if path.suffix.lower() == ".nhdr" else None
+    header = [
+        "NRRD0004",
+        f"type: {_SPELLINGS[data.dtype.name] if data.dtype.kind == 'f' else data.dtype.name}",
+        f"dimension: {data.ndim}",
+        "space: left-posterior-superior" if "Z" in axes else "space dimension: 2",
+        f"sizes: {spelled(data.shape[::-1])}",
+        "space directions: " + " ".join(next(vectors) if axis in SPACE else "none" for axis in axes),
+        f"space origin: {next(vectors)}",
+        "space units:" + f' "{ascii_unit(volume.units)}"' * len(volume.spacing),
+        "kinds: " + " ".join(kinds.get(axis, "domain") for axis in axes),
+        "endian: little",
+        "encoding: raw",
+    ]
+    if volume.time_step and "T" in axes:
+        header.append(f"time_step:={volume.time_step!r}")
+    write_voxels(path, [*header, f"data file: {data_name}" if data_name else ""], data, data_name)
+
+
+def _read_header(source: Source, lines: Iterator[str]) -> tuple[Fields, list[Path]]:
+    """The fields, and the detached data files if there are any."""
+    if not next(lines, "").startswith("NRRD"):
+        raise ValueError("it is not an NRRD file: it does not begin with NRRD")
+    fields, files = Fields(), []
+    # A blank line ends an attached header. In a detached one it can only be an editor's slip.
+    for line in lines if source.path.suffix.lower() == ".nhdr" else takewhile(bool, lines):
+        name, _, value = line.partition(":")
+        if not line.startswith("#") and (not value.startswith("=") or name == "time_step"):
+            fields.add(name, value.removeprefix("="))
+        if not files and (statement := fields.text("data file", "")):
+            files = data_files(source, statement, lines)
+    if not files and source.path.suffix.lower() == ".nhdr":
+        raise ValueError("its header has no data file field")
+    return fields, files
+
+
+def _placed(source: Source, data: np.ndarray, fields: Fields) -> Volume:
+    kinds = (fields.text("kinds", "").lower().split() + ["domain"] * data.ndim)[: data.ndim]
+    words = re.findall(r"none|\([^)]*\)", fields.text("space directions", ""), re.IGNORECASE)
+    if words and len(words) != data.ndim:
+        raise ValueError(f"its header's space directions are {len(words)}, for {data.ndim} axes")
+    spatial = [axis for axis, word in enumerate(words) if word[0] == "(" and kinds[axis] != "time"]
+    spatial = (spatial or [axis for axis, kind in enumerate(kinds) if kind in _SPATIAL_KINDS])[:3]
+    if len(spatial) < 2:
+        raise ValueError(f"it is no image: it has {len(spatial)} spatial axes")
+    if words:
+        steps = np.array([_vector(words[axis], "space directions")[:3] for axis in spatial])
+        steps = np.vstack([steps, np.zeros((steps.shape[1] - len(steps), steps.shape[1]))])
+        origin = np.zeros(len(steps))
+    else:
+        steps = np.diag(np.nan_to_num(fields.numbers("spacings", data.ndim, 1)[spatial], nan=1))
+        origin = np.nan_to_num(fields.numbers("axis mins", data.ndim, 0)[spatial])
+    if stated := fields.text("space origin", ""):
+        origin = np.nan_to_num(_vector(stated, "space origin")[: len(steps)])
+    lps = affine_from(steps, origin)
+    space = fields.text("space", "").lower()
+    initials = "".join(word[0] for word in space.split("-")) if "-" in space else space
+    source.anatomical = initials[:3] in _SIGNS_TO_LPS
+    if source.anatomical and words:
+        lps[:-1] *= np.array(_SIGNS_TO_LPS[initials[:3]])[: len(steps), np.newaxis]
+    letters = iter(default_axes(len(spatial))[::-1])
+    axes = [next(letters) if axis in spatial else _letter(kind) for axis, kind in enumerate(kinds)]
+    units = [
+        each
+        for each in re.findall(r'"([^"]*)"', fields.text("space units", fields.text("units", "")))
+        if each
+    ]
+    time_step = float(fields.numbers("time_step", 1, 0)[0]) or None
+    return placed(
+        source, data, lps, unit_named(units[0]) if units else "mm", "".join(axes[::-1]), time_step=time_step
+    )
+
+
+def _vector(text: str, name: str) -> np.ndarray:
+    values = parse_numbers(text.strip("()").split(","), name)
+    if len(values) > 4:
+        raise ValueError(f"its header's {name} must be like (0.5,0,0), not {text!r}")
+    return values
+
+
+def _letter(kind: str) -> str:
+    return "S" if kind.endswith("color") else "T" if kind in ("time", "list", *_SPATIAL_KINDS) else "C"
