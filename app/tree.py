@@ -144,11 +144,11 @@ class MaxTree:
         return _read_only(self._named(name))
 
     def select(self, attribute: Attribute, threshold: float, upper: float | None = None) -> np.ndarray:
-        """Whether ``threshold <= attribute <= upper`` for each node. Combine selections with ``&`` and ``|``."""
+        """Whether ``threshold <= attribute <= upper`` for each node. Selections combine with ``&``."""
         return criteria.within(self._values(attribute), threshold, upper)
 
     def select_peaks(self, count: int, attribute: Attribute = "height") -> np.ndarray:
-        """The ``count`` peaks with the largest extinction values by an increasing attribute, and their ancestors."""
+        """The ``count`` peaks that an increasing attribute would remove last, and their ancestors."""
         criteria.check_peak_count(count)
 
         def rank() -> np.ndarray:
@@ -246,7 +246,7 @@ class MaxTree:
     def spectrum_2d(
         self, size: Attribute, size_thresholds: ArrayLike, shape: Attribute, shape_thresholds: ArrayLike
     ) -> np.ndarray:
-        """At ``[i, j]`` that sum when nodes must reach both ``size_thresholds[i]`` and ``shape_thresholds[j]``."""
+        """That sum where nodes must reach both thresholds: a row for each size, a column for each shape."""
         return self._spectrum((size, size_thresholds), (shape, shape_thresholds))
 
     def _spectrum(self, *axes: tuple[Attribute, ArrayLike]) -> np.ndarray:

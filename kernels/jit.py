@@ -1,6 +1,7 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,10 +17,8 @@ def kernel(function: Function) -> Function:
     """
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     if hasattr(compiled, "enable_caching"):  # it has none under NUMBA_DISABLE_JIT
-        try:
+        with suppress(RuntimeError):  # no folder is writable: compile in each process
             compiled.enable_caching()
-        except RuntimeError:  # no folder is writable: compile in each process
-            pass
     return cast(Function, compiled)
 
 

@@ -11,3 +11,11 @@ def shared_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set MAXTREE_TEST_DATA to the folder of real test data")
     return Path(folder)
+
+
+@pytest.fixture
+def block_size(monkeypatch):
+    """Call it to make blocks so small that a tiny image needs many merges."""
+    return lambda vertices: monkeypatch.setattr(
+        "napari_maxtree.kernels.tree.build.BLOCK_VERTICES", int(vertices)
+    )

@@ -59,9 +59,11 @@ class Attribute:
 
     @property
     def tooltip(self) -> str:
-        growth = "Increasing: it grows" if self.increasing else "Not increasing: it may rise or fall"
-        unit = self.unit("mm", 3) or "none"
-        return f"{self.summary}\nFormula: {self.formula}\nUnit (in 3-D, with mm): {unit}\n{growth} as a structure grows."
+        growth = "Increasing: it never falls" if self.increasing else "Not increasing: it may rise or fall"
+        return (
+            f"{self.summary}\nFormula: {self.formula}\n"
+            f"Unit (in 3-D, with mm): {self.unit('mm', 3) or 'none'}\n{growth} as a structure grows."
+        )
 
 
 _EIGENVALUES = "e₁ ≥ e₂ ≥ e₃ being the variances along the principal axes"

@@ -1,0 +1,85 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from samples import FOUR_RULES
+
+import napari_maxtree as mt
+from napari_maxtree.kernels.tree import build
+
+IMAGE = np.random.default_rng(0).integers(0, 50, (12, 20, 20)).astype(np.uint8)
+
+
+def our_threads():
+    return [thread for thread in threading.enumerate() if thread.name == "napari-maxtree"]
+
+
+def test_thread_count_changes_not_even_the_numbering():
+    image = np.random.default_rng(1).random((70, 120, 130), np.float32)
+    one = mt.MaxTree(image, threads=1)
+    for threads in (2, 3, 7, 200):
+        many = mt.MaxTree(image, threads=threads)
+        assert_array_equal(many.parent, one.parent)
+        assert_array_equal(many.node_map, one.node_map)
+        assert_array_equal(many.spectrum("area", [2, 30]), one.spectrum("area", [2, 30]))
+        for rule in FOUR_RULES:
+            assert_array_equal(
+                many.filter("non_compactness", 0.4, rule), one.filter("non_compactness", 0.4, rule)
+            )
+
+
+def test_progress_rises_to_one(block_size):
+    block_size(100)
+    seen = []
+    mt.MaxTree(IMAGE, threads=3, progress=seen.append)
+    assert len(seen) > 10
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
+
+
+@pytest.mark.parametrize("threads", [1, 3, 7])
+def test_cancel_ends_every_thread(block_size, threads):
+    block_size(20)
+    cancel, seen = threading.Event(), []
+
+    def progress(fraction):
+        seen.append(fraction)
+        if fraction > 0.2:
+            cancel.set()
+
+    with pytest.raises(mt.Cancelled):
+        mt.MaxTree(IMAGE, threads=threads, progress=progress, cancel=cancel)
+    assert seen[-1] < 0.3
+    assert not our_threads()
+
+
+@pytest.mark.parametrize("stage", ["build_block", "merge"])
+@pytest.mark.parametrize("failing_call", [0, 7, 30])
+def test_failure_in_one_thread_releases_the_others(block_size, monkeypatch, stage, failing_call):
+    block_size(100)
+    real, calls = getattr(build, stage), count()
+
+    def failing(*arguments):
+        if next(calls) == failing_call:
+            raise MemoryError("out of luck")
+        return real(*arguments)
+
+    monkeypatch.setattr(build, stage, failing)
+    with pytest.raises(MemoryError, match="out of luck"):
+        mt.MaxTree(IMAGE, threads=7)
+    assert not our_threads()
+
+
+def test_one_tree_serves_several_threads(block_size):
+    block_size(100)
+    tree, thresholds = mt.MaxTree(IMAGE), np.linspace(0.25, 0.6, 16)
+    with ThreadPoolExecutor(4) as pool:
+        results = list(
+            pool.map(lambda threshold: tree.filter("non_compactness", threshold, "max"), thresholds)
+        )
+    assert_array_equal(
+        results, [mt.MaxTree(IMAGE).filter("non_compactness", each, "max") for each in thresholds]
+    )
