@@ -41,7 +41,7 @@ def opening_by_reconstruction(
 def closing_by_reconstruction(
     image: ArrayLike, marker: ArrayLike, connectivity: int | None = None
 ) -> np.ndarray:
-    """Shrink ``marker`` down onto ``image`` until nothing changes. The dual of `opening_by_reconstruction`."""
+    """Shrink ``marker`` down onto ``image`` until it is stable: the dual of `opening_by_reconstruction`."""
     return _reconstruct(image, marker, connectivity, reverse=True)
 
 
