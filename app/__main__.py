@@ -2,8 +2,11 @@
 
 import argparse
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 
 from napari_maxtree.cli import COMMANDS, PROGRAM, USER_ERRORS, Parser, report, report_error
@@ -29,7 +32,39 @@ def _run_command(name: str, words: list[str]) -> int:
     command = import_module(f"napari_maxtree.cli.{name}")
     parser = Parser(prog=f"{PROGRAM} {name}", description=COMMANDS[name])
     command.add_arguments(parser)
-    return command.run(parser.parse_intermixed_args(words)) or 0
+    arguments = parser.parse_intermixed_args(words)
+    with _explaining_compilation(), _terminating_like_ctrl_c():
+        return command.run(arguments) or 0
+
+
+@contextmanager
+def _explaining_compilation() -> Iterator[None]:
+    """Tell someone at a terminal why a first run is slow."""
+    from napari_maxtree.catalog import is_compiling
+
+    finished = threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(0.5):
+            if is_compiling():
+                return report("first run: compiling for this computer; this happens only once")
+
+    if sys.stderr.isatty():
+        threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
+
+
+@contextmanager
+def _terminating_like_ctrl_c() -> Iterator[None]:
+    """So that a job which a scheduler ends clears its half-written file away."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
 
 
 def _view(words: list[str]) -> int:

@@ -20,8 +20,13 @@ contributions:
   readers:
     - command: napari-maxtree.read
       accepts_directories: true
-      # DICOM files have any extension or none, so the reader itself decides.
-      filename_patterns: ["*"]
+      filename_patterns: [
+        "*.nii", "*.nii.gz", "*.hdr", "*.img", "*.hdr.gz", "*.img.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
+        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.npy", "*.dcm", "*.dicom", "*.ima", "*.mrc",
+        "*.map", "*.rec", "*.ccp4", "*.mrc.gz", "*.map.gz", "*.vtk", "*.png", "*.raw", "*.raw.gz",
+        # DICOM files with no extension are numbered.
+        "*[0-9][0-9]", "*DICOMDIR",
+      ]
   writers:
     - command: napari-maxtree.write
       display_name: Image with geometry

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from napari_maxtree.catalog import ATTRIBUTES, CONNECTIVITIES, RULES
+from napari_maxtree.checks import choose, either
+from napari_maxtree.criteria import check_peak_count, check_window
 from napari_maxtree.operators import box_closing, box_opening
 from napari_maxtree.tree import MaxTree, MinTree
 
@@ -24,6 +27,15 @@ class TreeSettings:
     dark: bool = False
     links: str = "none"
     radius: int = 1
+
+    def check(self) -> None:
+        """Raise ValueError unless some image could be built with these."""
+        allowed = [each for choices in CONNECTIVITIES.values() for each in choices]
+        if self.connectivity not in (None, *allowed):
+            raise ValueError(f"connectivity must be {either(allowed)}, not {self.connectivity!r}")
+        choose(LINKS, self.links, "links")
+        if self.radius < 1:
+            raise ValueError(f"the radius must be a whole number of voxels from 1 up, not {self.radius!r}")
 
     def build(
         self,
@@ -64,6 +76,21 @@ class Settings:
     peaks: int | None = None
     peaks_by: str = "height"
     residue: bool = False
+
+    def check(self) -> None:
+        """Raise ValueError for what no tree would accept, so that a mistake is found before a long build."""
+        self.tree.check()
+        for criterion in self.criteria:
+            choose(ATTRIBUTES, criterion.attribute, "attribute")
+            check_window(criterion.threshold, criterion.upper)
+        choose(RULES, self.rule, "rule")
+        if self.peaks is not None:
+            check_peak_count(self.peaks)
+        choose(
+            {name: each for name, each in ATTRIBUTES.items() if each.increasing},
+            self.peaks_by,
+            "rank for peaks",
+        )
 
     def select(self, tree: MaxTree) -> np.ndarray:
         """Whether each node passes."""

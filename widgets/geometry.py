@@ -4,7 +4,8 @@ The viewer's world is the Volume's. napari slices only along world axes, so a la
 the world's order and, if the scan is oblique, is turned upright. Its metadata holds the way back.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -55,6 +56,11 @@ def layer_spacing(layer: Layer) -> tuple[float, ...]:
     return spacing_of(_spatial_affine(_state(layer)))
 
 
+def stored_spacing(layer: Layer) -> tuple[float, ...]:
+    """`layer_spacing` in the axis order of the layer's file."""
+    return state_volume(np.empty((1,) * layer.ndim), _state(layer)).spacing
+
+
 def layer_units(layer: Layer) -> str | None:
     """The unit of length, such as ``"mm"``; ``None`` for pixels."""
     return unit_named(str(layer.units[-1]))
@@ -98,7 +104,13 @@ def result_geometry(layer: Layer) -> dict[str, Any]:
 
 def layer_volume(layer: Layer) -> Volume:
     """All of a layer as a Volume, in the axis order and the place of the file that it came from."""
-    return state_volume(_finest(layer), _state(layer) | {"rgb": getattr(layer, "rgb", False)})
+    return volume_maker(layer)(layer.data)
+
+
+def volume_maker(layer: Layer) -> Callable[[Any], Volume]:
+    """`layer_volume` for other data, with the geometry as it is now. It may be called on any thread."""
+    kind = {name: getattr(layer, name, False) for name in ("rgb", "multiscale")}
+    return partial(state_volume, state=_state(layer) | kind)
 
 
 def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:

@@ -32,8 +32,10 @@ class Parser(argparse.ArgumentParser):
 
 
 def report(message: str) -> None:
-    """Tell the user something, on standard error."""
-    print(f"{PROGRAM}: {message}", file=sys.stderr)
+    """Tell the user something, on standard error and clear of any progress bar."""
+    from tqdm import tqdm
+
+    tqdm.write(f"{PROGRAM}: {message}", file=sys.stderr)
 
 
 def report_error(error: BaseException) -> None:

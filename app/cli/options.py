@@ -11,7 +11,7 @@ from typing import Any
 from napari_maxtree.cli import report
 from napari_maxtree.files import load
 from napari_maxtree.files.formats import format_to_write
-from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
+from napari_maxtree.files.source import READING, LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.volume import Volume
 
 
@@ -58,7 +58,11 @@ def add_threads(parser: argparse.ArgumentParser) -> None:
 
 def reading_from(arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_reading` that were given, as keyword arguments of ``read``."""
-    names = ("series", "spacing", "shape", "dtype", "offset")
+    return given(arguments, *READING)
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The values of those of the flags that were given."""
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 

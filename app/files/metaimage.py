@@ -8,7 +8,15 @@ import numpy as np
 from napari_maxtree.files.header import Fields, data_files, header_lines, spelled
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import read_voxels, real_values, write_voxels
-from napari_maxtree.files.world import affine_from, ascii_unit, lps_of, placed, unit_named, widened
+from napari_maxtree.files.world import (
+    affine_from,
+    ascii_unit,
+    lps_of,
+    placed,
+    rearranged,
+    unit_named,
+    widened,
+)
 from napari_maxtree.volume import Volume, default_axes
 
 _NAMES = {
@@ -54,6 +62,7 @@ def read(source: Source) -> Volume:
     axes = default_axes(ndim)[: ndim - space][::-1] + default_axes(space)
     if data.ndim > ndim:
         axes += "S" if data.dtype == np.uint8 and data.shape[-1] in (3, 4) else "C"
+    data, axes = rearranged(data, axes, fields.text("VolumeAxes", axes))
     units = unit_named(fields.text("DistanceUnits", "mm").replace("?", "mm"))
     return placed(source, data, lps, units, axes, time_step=float(steps[3]) if ndim > 3 else None)
 
@@ -83,6 +92,7 @@ def write(path: Path, volume: Volume) -> None:
         "TransformMatrix": spelled(vectors / steps[:, np.newaxis]),
         "Offset": spelled(origin),
         "DistanceUnits": ascii_unit(volume.units),
+        "VolumeAxes": volume.axes,
         "ElementSpacing": spelled(steps),
         "DimSize": spelled(data.shape[: len(steps)][::-1]),
         "ElementNumberOfChannels": data.shape[-1] if data.ndim > len(steps) else 1,

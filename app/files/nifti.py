@@ -1,6 +1,7 @@
 """NIfTI-1, NIfTI-2 and Analyze, with nibabel's headers."""
 
 import gzip
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from napari_maxtree.files.world import (
     frames_first,
     lps_of,
     placed,
+    rearranged,
     unit_named,
     widened,
 )
@@ -24,7 +26,8 @@ from napari_maxtree.volume import Volume, default_axes
 
 _LENGTH_CODES = {1: "m", 2: "mm", 3: "µm"}
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}
-_OTHER_UNIT = "length unit: "  # in the description, for a unit that has no code
+# Our description holds what the header cannot: the order of the axes, and a unit that has no code.
+_OURS = re.compile(r"napari-maxtree axes=([ZYXTCS]+) unit=(.*)")
 
 
 def read(source: Source) -> Volume:
@@ -45,7 +48,11 @@ def read(source: Source) -> Volume:
         data, axes = data.view(np.uint8).reshape(*shape, -1), axes + "S"
     elif np.isfinite(slope) and slope and data.dtype.kind != "c":
         data = real_values(data, slope, intercept if np.isfinite(intercept) else 0)
-    units, seconds = _units(header)
+    codes = int(header["xyzt_units"]) if isinstance(header, nibabel.Nifti1Header) else 0
+    ours = _OURS.fullmatch(header["descrip"].item().decode("latin-1"))
+    data, axes = rearranged(data, axes, ours[1] if ours else axes)
+    units = _LENGTH_CODES.get(codes & 7, unit_named(ours[2]) if ours else "mm")
+    seconds = _SECONDS.get(codes & 56, 0)
     steps = [float(str(step)) for step in np.abs(header["pixdim"][1:5])]  # 0.7, not 0.699999988
     time_step = steps[3] * seconds if "T" in axes and 0 < steps[3] * seconds < np.inf else None
     volume = placed(source, data, _lps(header, steps[:3]), units, axes, time_step=time_step)
@@ -72,7 +79,7 @@ def write(path: Path, volume: Volume) -> None:
     image.set_qform(_unsheared(ras), "scanner")
     header = image.header
     code = next((code for code, unit in _LENGTH_CODES.items() if unit == unit_named(volume.units)), 0)
-    header["descrip"] = "" if code else _OTHER_UNIT + ascii_unit(volume.units)
+    header["descrip"] = f"napari-maxtree axes={volume.axes} unit={ascii_unit(volume.units)}"
     header["xyzt_units"] = code | (8 if volume.time_step else 0)
     header["pixdim"][4] = volume.time_step or 1
     with path.open("wb") as file:
@@ -116,14 +123,6 @@ def _lps(header: Any, steps: list[float]) -> np.ndarray:
         header["pixdim"][:4] = [-1 if header["pixdim"][0] < 0 else 1, *(step or 1 for step in steps)]
         return RAS_TO_LPS @ header.get_qform()
     return np.diag([*steps, 1])  # as ITK does
-
-
-def _units(header: Any) -> tuple[str | None, float]:
-    """The unit of length, and the seconds in the unit of time (0 if unknown)."""
-    codes = int(header["xyzt_units"]) if isinstance(header, nibabel.Nifti1Header) else 0
-    description = header["descrip"].item().decode("latin-1")
-    other = unit_named(description.removeprefix(_OTHER_UNIT)) if description.startswith(_OTHER_UNIT) else "mm"
-    return _LENGTH_CODES.get(codes & 7, other), _SECONDS.get(codes & 56, 0)
 
 
 def _unsheared(affine: np.ndarray) -> np.ndarray:

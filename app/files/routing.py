@@ -31,6 +31,8 @@ def read_any(source: Source) -> Volume:
             raise FileNotFoundError(
                 "no such file or folder" if path == source.path else f"no file {path.name}"
             )
+    if source.path.name.upper() == "DICOMDIR":
+        source.paths = [source.path.parent]
     if source.path.is_dir() and format_by_name(source.path) in (None, DICOM, TIFF, PNG):
         return _read_many(source)
     if source.path.is_file() and source.path.stat().st_size == 0:
@@ -42,6 +44,14 @@ def read_any(source: Source) -> Volume:
     if kind is None:
         raise ValueError(f"it is not a {either([each.name for each in FORMATS])} file")
     return kind.module.read(source)
+
+
+def is_readable(path: Path) -> bool:
+    """Whether this is a folder or a file of ours, by a quick look. A Zarr folder is left to other readers."""
+    try:
+        return bool(format_of(path) or (path.suffix.lower() != ".zarr" if path.is_dir() else header_of(path)))
+    except OSError:
+        return True  # reading will say what is wrong
 
 
 def format_of(path: Path) -> Format | None:

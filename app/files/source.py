@@ -11,6 +11,9 @@ import numpy as np
 
 from napari_maxtree.memory import require_memory
 
+# What the user may say about a file: keyword arguments of ``read``, and flags of the same names.
+READING = ("series", "shape", "dtype", "offset", "spacing")
+
 
 @dataclass
 class Source:

@@ -13,7 +13,14 @@ import numpy as np
 import tifffile
 
 from napari_maxtree.files.source import Source, require_room
-from napari_maxtree.files.world import METRES, geometry_text, unit_named, widened, with_geometry_text
+from napari_maxtree.files.world import (
+    METRES,
+    geometry_text,
+    rearranged,
+    unit_named,
+    widened,
+    with_geometry_text,
+)
 from napari_maxtree.volume import SPACE, Volume
 
 _GEOMETRY = "napari-maxtree/geometry/1"  # the namespace of our OME annotation
@@ -31,6 +38,9 @@ def read(source: Source) -> Volume:
         data = series.asarray()
         if tiff.is_ome:
             return _ome_volume(source, data, series.axes, ElementTree.fromstring(tiff.ome_metadata), number)
+        text = (tiff.shaped_metadata or [{}])[0].get(_GEOMETRY)
+        if text and (volume := _as_written(data, series.axes, text, [])):
+            return volume
         imagej = tiff.imagej_metadata or {}
         axes = series.axes
         if imagej and axes == "CYX" and (len(data) > _MOST_CHANNELS or "spacing" in imagej):
@@ -40,38 +50,38 @@ def read(source: Source) -> Volume:
 
 
 def write(path: Path, volume: Volume) -> None:
-    """OME-TIFF. OME has no orientation, so an annotation holds the affine."""
+    """OME-TIFF; plain TIFF for what OME cannot describe: 64-bit integers, or two channel axes."""
     data = widened(volume.data)
-    if data.dtype.kind in "iu" and data.itemsize == 8:
-        raise ValueError(f"OME-TIFF cannot hold {data.dtype}; use NIfTI, NRRD, MetaImage or .npy")
-    if len(set(volume.axes)) < len(volume.axes):
-        raise ValueError(f"OME-TIFF holds one time axis and one channel axis, not {volume.axes}; use .npy")
     order = sorted(range(data.ndim), key=lambda axis: "YXS".find(volume.axes[axis]))
     axes = "".join(volume.axes[axis] for axis in order)
-    metadata: dict[str, Any] = {
-        "axes": axes,
-        "CommentAnnotation": {"Namespace": _GEOMETRY, "Value": geometry_text(volume)},
-    }
+    ome = len(set(axes)) == len(axes) and data.dtype.name not in ("int64", "uint64")
+    metadata = _ome_metadata(volume) if ome else {_GEOMETRY: geometry_text(volume)}
+    # Tools that know no OME, ITK among them, take the pixel's size from the resolution.
+    centimetres = METRES.get(unit_named(volume.units) or "mm", 1e-3) * 100
+    per_centimetre = [1 / (step * centimetres) for step in volume.spacing[:-3:-1]]
+    tifffile.imwrite(
+        path,
+        data.transpose(order),
+        ome=ome,
+        bigtiff=data.nbytes > 2**31,
+        photometric="rgb" if "S" in axes and data.shape[volume.axes.index("S")] in (3, 4) else "minisblack",
+        planarconfig="contig" if "S" in axes else None,
+        resolution=per_centimetre if max(per_centimetre) < 2**32 else None,
+        resolutionunit="centimeter",
+        metadata=metadata | {"axes": axes},
+    )
+
+
+def _ome_metadata(volume: Volume) -> dict[str, Any]:
+    """OME has no orientation, so an annotation holds the affine."""
+    metadata: dict[str, Any] = {"CommentAnnotation": {"Namespace": _GEOMETRY, "Value": geometry_text(volume)}}
     if (unit := unit_named(volume.units)) in METRES:
         for axis, step in zip(SPACE[::-1], volume.spacing[::-1], strict=False):
             metadata[f"PhysicalSize{axis}"] = step
             metadata[f"PhysicalSize{axis}Unit"] = "in" if unit == "inch" else unit
     if volume.time_step:
         metadata["TimeIncrement"] = volume.time_step
-    # Tools that know no OME, ITK among them, take the pixel's size from the resolution.
-    centimetres = METRES.get(unit or "mm", 1e-3) * 100
-    per_centimetre = [1 / (step * centimetres) for step in volume.spacing[:-3:-1]]
-    tifffile.imwrite(
-        path,
-        data.transpose(order),
-        ome=True,
-        bigtiff=data.nbytes > 2**31,
-        photometric="rgb" if "S" in axes and data.shape[volume.axes.index("S")] in (3, 4) else "minisblack",
-        planarconfig="contig" if "S" in axes else None,
-        resolution=per_centimetre if max(per_centimetre) < 2**32 else None,
-        resolutionunit="centimeter",
-        metadata=metadata,
-    )
+    return metadata
 
 
 @contextmanager
@@ -144,26 +154,22 @@ def _steps(tiff: Any, page: Any) -> Lengths:
 
 def _ome_volume(source: Source, data: np.ndarray, axes: str, ome: ElementTree.Element, number: int) -> Volume:
     pixels = ome.findall("{*}Image/{*}Pixels")[number]
-    for note in ome.iterfind(f".//*[@Namespace='{_GEOMETRY}']/{{*}}Value"):
-        if volume := _as_written(data, axes, note.text or "", pixels):
-            return volume
     steps = _lengths(pixels, "PhysicalSize", "µm")
+    for note in ome.iterfind(f".//*[@Namespace='{_GEOMETRY}']/{{*}}Value"):
+        if volume := _as_written(data, axes, note.text or "", [step for step, _ in steps.values()]):
+            return volume
     plane = pixels.find("{*}Plane")
     origin = {} if plane is None else _lengths(plane, "Position", "")
     seconds = {"s": 1, "ms": 1e-3, "min": 60, "h": 3600}.get(pixels.get("TimeIncrementUnit", "s"), 0)
     return _volume(source, data, axes, steps, origin, float(pixels.get("TimeIncrement", 0)) * seconds)
 
 
-def _as_written(data: np.ndarray, axes: str, text: str, pixels: ElementTree.Element) -> Volume | None:
+def _as_written(data: np.ndarray, axes: str, text: str, steps: list[float]) -> Volume | None:
     """The volume as `write` had it, unless another program has since changed its axes or spacing."""
     written = json.loads(text)
-    ours = written["axes"]
-    steps = [step for step, _ in _lengths(pixels, "PhysicalSize", "µm").values()]
-    if not set(axes) <= set(ours) or (steps and steps != written["spacing"]):
-        return None
-    axes += "".join(axis for axis in ours if axis not in axes)
-    data = data.reshape(data.shape + (1,) * (len(axes) - data.ndim))
-    return with_geometry_text(data.transpose([axes.index(axis) for axis in ours]), text)
+    data, axes = rearranged(data, axes, written["axes"])
+    intact = axes == written["axes"] and steps in ([], written["spacing"])
+    return with_geometry_text(data, text) if intact else None
 
 
 def _lengths(element: ElementTree.Element, prefix: str, default_unit: str) -> Lengths:

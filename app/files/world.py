@@ -79,6 +79,20 @@ def lps_of(volume: Volume, ndim: int | None = None) -> np.ndarray:
     return lps
 
 
+def rearranged(data: np.ndarray, axes: str, wanted: str) -> tuple[np.ndarray, str]:
+    """Back to the ``wanted`` axes that a file of ours was written from, unless it has been changed since."""
+    held, goal = axes.replace("S", "C"), wanted.replace("S", "C")
+    if len(set(held)) < len(held) or len(set(goal)) < len(goal):
+        held, goal = axes, wanted
+    spare = tuple(place for place, axis in enumerate(held) if axis not in goal)
+    if not goal or len(set(goal)) < len(goal) or any(data.shape[place] > 1 for place in spare):
+        return data, axes
+    held = "".join(axis for axis in held if axis in goal)
+    lacking = "".join(axis for axis in goal if axis not in held)
+    data = np.expand_dims(data.squeeze(spare), tuple(range(len(lacking))))
+    return data.transpose([(lacking + held).index(axis) for axis in goal]), wanted
+
+
 def frames_first(volume: Volume) -> tuple[np.ndarray, str]:
     """The data and its axes with time and channels before space."""
     order = space_last(volume.axes)

@@ -1,42 +1,77 @@
 """A file as napari layers."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.notifications import show_warning
 
+from napari_maxtree.cli.filter_options import command_line, output_name
 from napari_maxtree.files import load
 from napari_maxtree.files.formats import stem_of
-from napari_maxtree.files.source import Source
+from napari_maxtree.files.source import READING, Source
+from napari_maxtree.settings import Settings
 from napari_maxtree.volume import Volume
-from napari_maxtree.widgets.geometry import layer_data
+from napari_maxtree.widgets.geometry import layer_data, stored_spacing
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
+
+_ORIGIN = "napari_maxtree.origin"
 
 
 def read_layers(source: Source) -> list[LayerData]:
     """One image layer, or one for each colour of an RGB image. Safe off the GUI thread."""
     volume = load(source)
     name = stem_of(source.path) + ("" if source.series is None else f" series {source.series}")
+    reading = {name: value for name in READING if (value := getattr(source, name))}
+    origin = {"path": str(source.path.absolute()), "reading": reading, "spacing": volume.spacing}
     colours = ("red", "green", "blue")
     if "S" not in volume.axes or volume.data.shape[volume.axes.index("S")] not in (3, 4):
-        return [_image(volume, name=name)]
+        return [_image(volume, origin, name=name)]
     limits = _limits(volume.data)
     return [
-        _image(_colour(volume, index), name=f"{name} {colour}", colormap=colour, contrast_limits=limits)
+        _image(
+            _colour(volume, index), origin, name=f"{name} {colour}", colormap=colour, contrast_limits=limits
+        )
         for index, colour in enumerate(colours)
     ]
 
 
-def face_patient(viewer: ViewerModel) -> None:
+def announce(source: Source, viewer: ViewerModel | None) -> None:
+    """Show a file's warnings, and turn the camera for a scan of a patient."""
+    for message in source.warnings:
+        show_warning(message)
+    if source.anatomical and viewer is not None:
+        _face_patient(viewer)
+
+
+def layer_command(layer: Layer, settings: Settings, mask: Layer | None = None) -> str:
+    """The command line that filters a layer's file as the panel filters the layer."""
+    origin = layer.metadata.get(_ORIGIN, {})
+    reading = dict(origin.get("reading", {}))
+    if (spacing := stored_spacing(layer)) != origin.get("spacing"):
+        reading["spacing"] = spacing
+    source = _file_of(layer, "IN")
+    output = output_name(Path(source), settings)
+    return command_line(settings, source, output, None if mask is None else _file_of(mask, "MASK"), **reading)
+
+
+def _file_of(layer: Layer, unknown: str) -> str:
+    return layer.metadata.get(_ORIGIN, {}).get("path") or layer.source.path or unknown
+
+
+def _face_patient(viewer: ViewerModel) -> None:
     """Look from the feet, as radiologists do. napari's default camera would mirror the patient in 3-D."""
     _, vertical, horizontal = viewer.scene.camera.orientation
     upright = (vertical == "down") == (horizontal == "right")
     viewer.scene.camera.orientation = ("away" if upright else "towards", vertical, horizontal)
 
 
-def _image(volume: Volume, **options: Any) -> LayerData:
+def _image(volume: Volume, origin: dict[str, Any], **options: Any) -> LayerData:
     data, geometry = layer_data(volume)
+    geometry["metadata"][_ORIGIN] = origin
     looks = {"blending": "additive"} if "colormap" in options else {"contrast_limits": _limits(data)}
     return data, geometry | looks | options | {"rgb": False}, "image"
 

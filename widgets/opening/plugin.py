@@ -4,21 +4,33 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import napari
+
 from napari_maxtree.files import write
-from napari_maxtree.files.routing import format_of, group_paths
-from napari_maxtree.files.source import Source
+from napari_maxtree.files.routing import group_paths, is_readable
+from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.widgets.geometry import state_volume
-from napari_maxtree.widgets.opening.layers import LayerData, read_layers
+from napari_maxtree.widgets.opening.layers import announce, read_layers
 
 
-def get_reader(path: str | Sequence[str]) -> Callable[..., list[LayerData]] | None:
+def get_reader(path: str | Sequence[str]) -> Callable[..., list[Any]] | None:
     """`read`, for a folder or a file of a format that we know."""
-    return read if any(each.is_dir() or format_of(each) for each in _paths(path)) else None
+    return read if any(map(is_readable, _paths(path))) else None
 
 
-def read(path: str | Sequence[str]) -> list[LayerData]:
+def read(path: str | Sequence[str]) -> list[Any]:
     """The layers of a file, a folder or a stack of files."""
-    return [layer for group in group_paths(_paths(path)) for layer in read_layers(Source(group))]
+    viewer = napari.current_viewer()
+    layers = []
+    for group in group_paths(_paths(path)):
+        source = Source(group)
+        try:
+            layers += read_layers(source)
+        except (SeriesNeeded, LayoutNeeded) as question:
+            if viewer is None or not _ask(viewer, question, group):
+                raise
+        announce(source, viewer)
+    return layers or [(None,)]  # which tells napari that nothing went wrong
 
 
 def write_layer(path: str, data: Any, state: dict[str, Any]) -> list[str]:
@@ -29,3 +41,15 @@ def write_layer(path: str, data: Any, state: dict[str, Any]) -> list[str]:
 
 def _paths(path: str | Sequence[str]) -> list[Path]:
     return [Path(each) for each in ([path] if isinstance(path, str | Path) else path)]
+
+
+def _ask(viewer: napari.Viewer, question: SeriesNeeded | LayoutNeeded, paths: list[Path]) -> bool:
+    """Open a dialog, unless a script is calling: with no event loop, it is better served by the error."""
+    from qtpy.QtCore import QThread
+
+    from napari_maxtree.widgets.opening.opener import Opener
+
+    if not QThread.currentThread().loopLevel():
+        return False
+    Opener(viewer, viewer.window.main_menu.parentWidget()).ask(question, paths)
+    return True

@@ -1,0 +1,115 @@
+"""``napari-maxtree filter``: one volume, or a batch."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from napari_maxtree.cli import USER_ERRORS, options, report
+from napari_maxtree.cli.filter_options import add_filter_options, mask_from, output_name, settings_from
+from napari_maxtree.files import write
+from napari_maxtree.files.formats import WRITE_SUFFIXES, format_to_write
+from napari_maxtree.settings import Settings
+from napari_maxtree.volume import frame_indices, map_frames
+
+_BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s IN OUT [options]\n       %(prog)s IN [IN ...] --output-dir DIR [options]"
+    parser.add_argument(
+        "files", nargs="+", type=options.path, metavar="IN", help="a volume, or a folder of slices"
+    )
+    parser.add_argument(
+        "--output-dir", type=options.path, metavar="DIR", help="write NAME_filtered here for each input"
+    )
+    parser.add_argument(
+        "--format",
+        type=lambda text: text.lower().lstrip("."),
+        choices=[suffix[1:] for suffix in WRITE_SUFFIXES],
+        metavar="EXT",
+        help="of the files in DIR: %(choices)s (default: the input's if it is one of these, else nii.gz)",
+    )
+    options.add_overwrite(parser)
+    options.add_threads(parser)
+    add_filter_options(parser)
+    options.add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = settings_from(arguments)
+    if arguments.output_dir is not None:
+        return _run_batch(arguments, settings)
+    if len(arguments.files) != 2 or arguments.format is not None or arguments.files[1].is_dir():
+        raise ValueError("give one input and one output file, or any number of inputs and --output-dir DIR")
+    source, output = arguments.files
+    format_to_write(output)
+    with tqdm(total=1, bar_format=_BAR, miniters=0, disable=None, leave=False, delay=1) as bar:
+        _filter_file(arguments, settings, source, output, _advancing(bar, 0))
+    return 0
+
+
+def _run_batch(arguments: argparse.Namespace, settings: Settings) -> int:
+    """Goes on past a bad input, and lists the failures at the end."""
+    sources = list(dict.fromkeys(arguments.files))
+    outputs = [arguments.output_dir / output_name(each, settings, arguments.format) for each in sources]
+    try:
+        arguments.output_dir.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OSError(f"{arguments.output_dir}: cannot make this folder: {error.strerror}") from error
+    failures, written = [], {}
+    with tqdm(total=len(sources), bar_format=_BAR, miniters=0) as bar:
+        for number, (source, output) in enumerate(zip(sources, outputs, strict=True)):
+            bar.set_description_str(f"{number + 1}/{len(sources)} {source.name}")
+            try:
+                if (rival := written.setdefault(output.name.casefold(), source)) != source:
+                    raise ValueError(f"its output, {output.name}, has the same name as that of {rival}")
+                options.check_output(arguments, output, sources)
+                _filter_file(arguments, settings, source, output, _advancing(bar, number))
+            except USER_ERRORS as error:
+                failures.append(f"{source}: {str(error).removeprefix(f'{source}: ')}")
+            _advancing(bar, number)(1)
+    report(f"filtered {len(sources) - len(failures)} of {len(sources)} into {arguments.output_dir}")
+    for failure in failures:
+        report(f"failed: {failure}")
+    return 1 if failures else 0
+
+
+def _advancing(bar: tqdm, start: int) -> Callable[[float], object]:
+    def advance(done: float) -> None:
+        bar.n = start + done
+        bar.update(0)
+
+    return advance
+
+
+def _filter_file(
+    arguments: argparse.Namespace,
+    settings: Settings,
+    source: Path,
+    output: Path,
+    progress: Callable[[float], object],
+) -> None:
+    volume = options.read_input(arguments, source, [output])
+    mask = mask_from(arguments, volume, [output])
+    if "S" in volume.axes:
+        report(f"warning: {source}: it is a colour image; each colour is filtered on its own")
+    indices = list(frame_indices(volume))
+    turns = enumerate(indices)
+
+    def filtered(frame: np.ndarray) -> np.ndarray:
+        turn, index = next(turns)
+        tree = settings.tree.build(
+            frame,
+            volume.spacing,
+            mask=None if mask is None else mask.data[index if mask.axes == volume.axes else ...],
+            threads=arguments.threads,
+            progress=lambda done: progress(0.9 * (turn + done) / len(indices)),
+        )
+        return settings.apply(tree)
+
+    with options.naming(source):
+        result = map_frames(volume, filtered)
+    write(output, result)

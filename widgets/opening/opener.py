@@ -1,0 +1,158 @@
+"""Opening and saving in the background, for the panel and the launcher."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Layer
+from napari.utils.notifications import show_error, show_info
+from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+from napari_maxtree.files import write
+from napari_maxtree.files.formats import FORMATS, READ_SUFFIXES, WRITE_SUFFIXES
+from napari_maxtree.files.routing import group_paths
+from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
+from napari_maxtree.widgets.background import Worker
+from napari_maxtree.widgets.geometry import volume_maker
+from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
+from napari_maxtree.widgets.opening.drops import DropFilter
+from napari_maxtree.widgets.opening.layers import announce, read_layers
+
+_OPEN_FILTER = f"Scans ({' '.join(f'*{each} *{each.upper()}' for each in READ_SUFFIXES)});;All files (*)"
+_SAVE_SUFFIXES = {
+    f"{each.name} ({' '.join(f'*{suffix}' for suffix in each.writes)})": each.writes[0]
+    for each in FORMATS
+    if each.writes
+}
+
+
+class Opener(QObject):
+    """Takes its jobs one after another. Cancelling ``worker`` drops them all."""
+
+    opened = Signal(list)  # of layers
+    saved = Signal(str)
+    failed = Signal(str)  # already shown as a notification
+
+    def __init__(self, viewer: Viewer, parent: QWidget) -> None:
+        super().__init__(parent)
+        self._viewer = viewer
+        self._folder = Path.cwd()
+        self._jobs: deque[tuple[str, Callable[[], Any], Callable[[Any], object]]] = deque()
+        self._awaited = False
+        self.worker = Worker(self)
+        self.worker.changed.connect(self._advance)
+        self.worker.failed.connect(self._job_failed)
+
+    def open(self, paths: Sequence[str | Path], **reading: Any) -> None:
+        """Add a layer for each volume among ``paths``. ``reading`` is as for ``read``."""
+
+        def read_each(groups: list[list[Path]]) -> None:
+            for group in groups:
+                self._read(group, **reading)
+
+        self._queue(
+            "Opening…",
+            partial(group_paths, [Path(each).expanduser().absolute() for each in paths]),
+            read_each,
+        )
+
+    def save(self, path: str | Path, layer: Layer, data: Any = None) -> None:
+        """Write the layer's voxels as they are now, or in their place ``data`` or what it returns."""
+        make_volume = volume_maker(layer)
+        if data is None:
+            data = layer.data.copy() if isinstance(layer.data, np.ndarray) else layer.data
+
+        def work() -> None:
+            write(path, make_volume(data() if callable(data) else data))
+
+        def done(_: None) -> None:
+            show_info(f"Saved {path}")
+            self.saved.emit(str(path))
+
+        self._queue(f"Saving {Path(path).name}…", work, done)
+
+    def ask_open(self) -> None:
+        """Let the user choose files to open."""
+        paths, _ = QFileDialog.getOpenFileNames(self.parent(), "Open scans", str(self._folder), _OPEN_FILTER)
+        if paths:
+            self.open(paths)
+
+    def ask_open_folder(self) -> None:
+        """Let the user choose a folder of DICOM files or slices."""
+        if path := QFileDialog.getExistingDirectory(
+            self.parent(), "Open a folder of slices", str(self._folder)
+        ):
+            self.open([path])
+
+    def ask_save(self, layer: Layer, data: Any = None, name: str | None = None) -> None:
+        """Let the user choose where to `save`."""
+        name = "".join("_" if letter in '\\/:*?"<>| ' else letter for letter in name or layer.name)
+        start = str(self._folder / f"{name}{WRITE_SUFFIXES[0]}")
+        path, kind = QFileDialog.getSaveFileName(self.parent(), "Save", start, ";;".join(_SAVE_SUFFIXES))
+        if path and not path.lower().endswith(WRITE_SUFFIXES):
+            path += _SAVE_SUFFIXES.get(kind, WRITE_SUFFIXES[0])
+            if Path(path).exists():  # the dialog has not asked about this name
+                return self._fail(f"{path}: exists; choose it by its full name to replace it")
+        if path:
+            self.save(path, layer, data)
+
+    def take_drops(self) -> None:
+        """Open what is dropped on this window, with no reader chooser."""
+        DropFilter(self.parent(), self.open)
+
+    def ask(self, question: SeriesNeeded | LayoutNeeded, paths: list[Path], **reading: Any) -> None:
+        """Put a file's question to the user, and open it with the answer."""
+        answer = partial(self._read, paths, **reading)
+        if isinstance(question, SeriesNeeded):
+            SeriesDialog(self.parent(), question.path, question.descriptions, answer).show()
+        else:
+            RawDialog(self.parent(), paths[0], answer).show()
+
+    def _read(self, paths: list[Path], **reading: Any) -> None:
+        source = Source(paths, **reading)
+
+        def work() -> Any:
+            try:
+                return read_layers(source)
+            except (SeriesNeeded, LayoutNeeded) as question:
+                return question
+
+        def done(result: Any) -> None:
+            self._folder = source.path.parent
+            if isinstance(result, Exception):
+                return self.ask(result, paths, **reading)
+            announce(source, self._viewer)
+            self.opened.emit([self._viewer.add_image(data, **options) for data, options, _ in result])
+
+        self._queue(f"Reading {source.path.name}…", work, done)
+
+    def _queue(self, label: str, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
+        self._jobs.append((label, work, done))
+        self._advance()
+
+    def _advance(self) -> None:
+        if self.worker.busy:
+            return
+        if self._awaited:  # it ended with no answer, so it was cancelled
+            self._awaited = False
+            self._jobs.clear()
+        if self._jobs:
+            label, work, done = self._jobs.popleft()
+            self._awaited = True
+            self.worker.submit(lambda *_: work(), partial(self._deliver, done), label)
+
+    def _deliver(self, done: Callable[[Any], object], result: Any) -> None:
+        self._awaited = False
+        done(result)
+
+    def _job_failed(self, message: str) -> None:
+        self._deliver(self._fail, message)
+
+    def _fail(self, message: str) -> None:
+        show_error(message)
+        self.failed.emit(message)
