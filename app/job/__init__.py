@@ -1,1 +1,1 @@
-"""The state of one filtering job, with no viewer in it."""
+"""One interactive filtering job: its state, and the work on it that needs no viewer."""

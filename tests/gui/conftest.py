@@ -63,3 +63,24 @@ def viewer(_shared_viewer, qtbot):
         lambda: not any(thread.name == "napari-maxtree worker" for thread in threading.enumerate()),
         timeout=120_000,
     )
+
+
+@pytest.fixture
+def panel(viewer):
+    """The filter panel, opened as from the Plugins menu."""
+    return viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")[1]
+
+
+@pytest.fixture
+def builds(monkeypatch):
+    """The shape of each image whose tree is built during the test."""
+    from napari_maxtree.settings import TreeSettings
+
+    shapes, build = [], TreeSettings.build
+
+    def counted(self, image, *arguments, **options):
+        shapes.append(image.shape)
+        return build(self, image, *arguments, **options)
+
+    monkeypatch.setattr(TreeSettings, "build", counted)
+    return shapes

@@ -1,0 +1,89 @@
+"""From a click to the structure that was meant."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.job.built import Built, Pin, Voxel
+
+# Stepping outwards multiplies the size by about this: in 16-bit data most parents add a single voxel.
+_STEP_GROWTH = 1.5
+# A structure stands out over the range of levels in which it grows by no more than this factor.
+_STABLE_GROWTH = 4
+# A component that fills more of the image than this is background, which is stable too.
+_BACKGROUND_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Pick:
+    """One of the nested components around a voxel. ``nodes`` go from the innermost to the root."""
+
+    built: Built
+    voxel: Voxel
+    nodes: tuple[int, ...]
+    step: int
+
+    @classmethod
+    def at(cls, built: Built, voxel: Voxel) -> Self:
+        """Pick the component that stands out most, rather than the speck of noise under the pointer."""
+        lineage = np.fromiter(built.lineage(voxel), np.intp)
+        areas = built.tree.attribute("area")[lineage]
+        best = _most_distinct(areas, built.tree.level[lineage].astype(np.float64))
+        classes = np.floor(np.log(np.maximum(areas, 1) / max(areas[best], 1)) / -np.log(_STEP_GROWTH))
+        steps = np.union1d(np.flatnonzero(np.diff(classes)), [0, best, len(lineage) - 1])
+        return cls(built, voxel, tuple(lineage[steps].tolist()), int(np.searchsorted(steps, best)))
+
+    @property
+    def node(self) -> int:
+        return self.nodes[self.step]
+
+    @property
+    def level(self) -> float:
+        return self.built.tree.level[self.node].item()
+
+    def moved(self, steps: int) -> Self:
+        """An enclosing component for positive ``steps``, an inner one for negative."""
+        return replace(self, step=min(max(self.step + steps, 0), len(self.nodes) - 1))
+
+    def pin(self, keep: bool) -> Pin:
+        return Pin(self.voxel, self.level, keep)
+
+    def mask(self) -> np.ndarray:
+        """1 on the component's voxels and 0 elsewhere."""
+        return self.built.tree.paint(self.built.tree.select_component(self.node).view(np.uint8))
+
+    def measures(self) -> dict[str, float]:
+        return {name: float(self.built.tree.attribute(name)[self.node]) for name in ATTRIBUTES}
+
+
+def _most_distinct(areas: np.ndarray, levels: np.ndarray) -> int:
+    """The outer end of the longest run of levels with little growth, as for maximally stable regions."""
+    candidates = np.count_nonzero(areas <= _BACKGROUND_SHARE * areas[-1])
+    if not candidates:
+        return 0
+    ends = np.searchsorted(areas[:candidates], _STABLE_GROWTH * areas[:candidates], side="right") - 1
+    with np.errstate(invalid="ignore"):  # infinite levels
+        start = int(np.argmax(np.nan_to_num(np.abs(levels[:candidates] - levels[ends + 1]))))
+    return int(ends[start])
+
+
+def voxels_along(origin: np.ndarray, direction: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The voxels that a line passes through, in order, one a row. Voxel centres are whole numbers."""
+    direction = direction / np.linalg.norm(direction)
+    middle = origin + direction * np.dot(np.divide(shape, 2) - origin, direction)
+    reach = np.linalg.norm(shape) / 2 + 1
+    voxels = np.rint(middle + np.outer(np.arange(-reach, reach, 0.25), direction)).astype(np.intp)
+    fresh = np.diff(voxels, axis=0, prepend=-1).any(axis=1)
+    return voxels[fresh & ((voxels >= 0) & (voxels < shape)).all(axis=1)]
+
+
+def brightest(built: Built, voxels: np.ndarray, shown: np.ndarray | None, darkest: bool) -> Voxel:
+    """The voxel that a projection of ``shown``, or of the original, displays. The original settles ties."""
+    original = built.tree.level[[built.tree.node_at(tuple(voxel)) for voxel in voxels.tolist()]]
+    original = original.astype(np.float64)
+    seen = original if shown is None else shown[tuple(voxels.T)].astype(np.float64)
+    seen = np.nan_to_num(-seen if darkest else seen, nan=-np.inf)
+    best = np.lexsort((-original if built.dark else original, seen))[-1]
+    return tuple(voxels[best].tolist())

@@ -1,0 +1,39 @@
+"""The job in plain words."""
+
+from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.job.frames import Frame
+from napari_maxtree.job.state import Job
+from napari_maxtree.settings import Criterion
+from napari_maxtree.spectra import format_number
+
+
+def quantity(value: float, unit: str) -> str:
+    return f"{format_number(value)} {unit}".strip()
+
+
+def describe_filter(job: Job) -> str:
+    """All that acts on the result, so that nothing does so unseen from a folded page."""
+    settings = job.settings
+    tests = [_describe_criterion(each, job.unit(each.attribute)) for each in settings.criteria]
+    if settings.peaks is not None:
+        tests.append(f"one of the top {settings.peaks} peaks")
+    text = f"Keeps {'dark' if settings.tree.dark else 'bright'} structures with {' and '.join(tests)}."
+    if job.pins:
+        text += f" {len(job.pins)} pinned."
+    return f"{text} Showing what is removed." if settings.residue else text
+
+
+def describe_timing(frame: Frame) -> str:
+    built = frame.request.built
+    return f"{built.tree.num_nodes:,} nodes · build {_duration(built.seconds)} · filter {_duration(frame.seconds)}"
+
+
+def _describe_criterion(criterion: Criterion, unit: str) -> str:
+    name = ATTRIBUTES[criterion.attribute].label.lower()
+    if criterion.upper is None:
+        return f"{name} ≥ {quantity(criterion.threshold, unit)}"
+    return f"{name} from {format_number(criterion.threshold)} to {quantity(criterion.upper, unit)}"
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds >= 1 else f"{max(1, round(1000 * seconds))} ms"

@@ -1,0 +1,112 @@
+"""The page that says which structures pass, and what becomes of the others."""
+
+from magicgui.widgets import CheckBox, SpinBox
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+
+from napari_maxtree.catalog import RULES
+from napari_maxtree.job.state import Job
+from napari_maxtree.settings import Criterion
+from napari_maxtree.widgets.panel.controls import (
+    Form,
+    NumberBox,
+    attribute_choices,
+    bind,
+    button,
+    explained_menu,
+    row,
+    tip,
+)
+
+_UPPER = "Structures that measure more than this are removed too. Leave it empty for no limit."
+
+
+class FilterPage(Form):
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self._job = job
+        self.attribute = explained_menu(attribute_choices(), "What λ measures in each structure.")
+        self.upper = NumberBox(None, _UPPER, empty="no limit")
+        self.rule = explained_menu(
+            {name: (name.capitalize(), rule.summary) for name, rule in RULES.items()},
+            "What happens when a structure fails but a brighter one inside it passes.",
+        )
+        self.peaks = SpinBox(
+            min=0, max=10**6, tooltip=tip("Keep only this many of the most significant peaks, after λ.")
+        )
+        self.peaks.native.setSpecialValueText("all")
+        self.peaks.native.setKeyboardTracking(False)
+        self.peaks_by = explained_menu(attribute_choices(increasing=True), "What makes a peak significant.")
+        self.residue = CheckBox(
+            text="Show only what is removed",
+            tooltip=tip("The residue, or top-hat: the difference between the image and the result."),
+        )
+        self.more = button("Add a criterion", "A structure must then meet them all.", self._add_criterion)
+        self.rows: list[CriterionRow] = []
+        extra = QWidget()
+        self._extra = QVBoxLayout(extra)
+        self._extra.setContentsMargins(0, 0, 0, 0)
+
+        self.add(self.attribute, "Attribute")
+        self.add(self.upper, "At most")
+        self.add(self.rule, "Rule")
+        self.add(row(self.peaks, QLabel("by"), self.peaks_by, stretch=2), "Peaks")
+        self.add(self.residue)
+        self.add(extra)
+        self.add(self.more)
+
+        changed = job.events.settings
+        bind(self.attribute, changed, lambda: job.criterion.attribute, self._set_attribute)
+        bind(self.upper, changed, lambda: job.criterion.upper, lambda it: job.edit_criterion(upper=it))
+        bind(self.rule, changed, lambda: job.settings.rule, lambda it: job.edit(rule=it))
+        bind(self.peaks, changed, lambda: job.settings.peaks or 0, lambda it: job.edit(peaks=it or None))
+        bind(self.peaks_by, changed, lambda: job.settings.peaks_by, lambda it: job.edit(peaks_by=it))
+        bind(self.residue, changed, lambda: job.settings.residue, lambda it: job.edit(residue=it))
+        # Only for a choice made by hand: a script that sets the attribute sets λ too, in either order.
+        self.attribute.native.activated.connect(lambda _: job.suggest_threshold())
+        changed.connect(self._show_rows)
+        job.events.built.connect(self._show_rows)
+
+    def _set_attribute(self, attribute: str) -> None:
+        self._job.edit_criterion(attribute=attribute, upper=None)
+
+    def _add_criterion(self) -> None:
+        self._job.edit(criteria=(*self._job.settings.criteria, Criterion("area", 50)))
+
+    def _show_rows(self) -> None:
+        extra = self._job.settings.criteria[1:]
+        while len(self.rows) > len(extra):
+            spare = self.rows.pop()
+            spare.hide()
+            spare.deleteLater()
+        while len(self.rows) < len(extra):
+            self.rows.append(CriterionRow(self._job, len(self.rows) + 1))
+            self._extra.addWidget(self.rows[-1])
+        for each, criterion in zip(self.rows, extra, strict=True):
+            each.display(criterion)
+
+
+class CriterionRow(Form):
+    """One of the criteria after the first."""
+
+    def __init__(self, job: Job, index: int) -> None:
+        super().__init__()
+        self._job, self._index = job, index
+        self.attribute = explained_menu(attribute_choices(), "What this criterion measures.")
+        self.threshold = NumberBox(0, "Structures that measure less than this are removed.")
+        self.upper = NumberBox(None, _UPPER, empty="no limit")
+        self.remove = button("Remove", "Drop this criterion.", self._remove)
+        self._unit = QLabel()
+        self.add(row(self.attribute, self.remove, stretch=0), "and")
+        self.add(row(self.threshold, QLabel("to"), self.upper, self._unit), "from")
+        for name in ("attribute", "threshold", "upper"):
+            getattr(self, name).changed.connect(lambda it, name=name: job.edit_criterion(index, **{name: it}))
+
+    def display(self, criterion: Criterion) -> None:
+        for name, value in vars(criterion).items():
+            if getattr(self, name).value != value:
+                getattr(self, name).value = value
+        self._unit.setText(self._job.unit(criterion.attribute))
+
+    def _remove(self) -> None:
+        criteria = self._job.settings.criteria
+        self._job.edit(criteria=criteria[: self._index] + criteria[self._index + 1 :])

@@ -1,0 +1,109 @@
+"""What the panel offers for a layer that is too large for memory."""
+
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image
+
+from napari_maxtree.job.region import describe_region, region_around
+from napari_maxtree.job.state import Job
+from napari_maxtree.widgets import geometry
+from napari_maxtree.widgets.background import Progress, Worker
+from napari_maxtree.widgets.panel.builder import Builder
+from napari_maxtree.widgets.panel.controls import Form, button, row
+from napari_maxtree.widgets.panel.dialogs import ask_new_file
+from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
+from napari_maxtree.widgets.panel.source import Plan, spatial_shape
+from napari_maxtree.widgets.progress import plain_label
+
+_OFFER = "Tune λ on a region around the middle of the view, then apply it to the whole volume."
+_CAVEAT = "Structures cut by its edge may come out differently in the whole volume."
+
+
+class LargeVolume(Form):
+    """Hidden, unless the current layer has been refused or is being tuned on a region."""
+
+    def __init__(self, builder: Builder, outputs: Outputs, viewer: Viewer, job: Job) -> None:
+        super().__init__()
+        self._builder, self._outputs, self._viewer, self._job = builder, outputs, viewer, job
+        self.worker = Worker(self)
+        self.note = plain_label()
+        self.tune = button("Tune on a region", "Load the part at the middle of the view.", self._tune)
+        self.apply = button(
+            "Apply to all…",
+            "Filter the whole volume exactly, in chunks, into an OME-Zarr folder, and open that.",
+            self._apply,
+        )
+        self.add(self.note)
+        self.add(row(self.tune, self.apply))
+        builder.worker.changed.connect(self._show)
+        self.hide()
+
+    def _show(self) -> None:
+        plan = self._builder.plan
+        region = plan.image.region if plan else None
+        self.note.setText(f"Tuning on the region {describe_region(region)}. {_CAVEAT}" if region else _OFFER)
+        self.tune.setText("Move the region" if region else "Tune on a region")
+        self.setVisible(region is not None or self._builder.too_large)
+
+    def _tune(self) -> None:
+        source, dims = self._builder.source, self._viewer.dims
+        assert source
+        middle = np.array(dims.point)
+        middle[list(dims.displayed)] = self._viewer.scene.camera.center[-len(dims.displayed) :]
+        centre = source.voxel_at(middle.tolist()) + source.corner
+        source.region = region_around(
+            centre.tolist(), spatial_shape(source.layer), np.dtype(source.layer.dtype)
+        )
+        self._builder.retry()
+
+    def _apply(self) -> None:
+        plan, settings = self._builder.plan, self._job.settings
+        assert plan
+        if plan.mask or self._job.pins:
+            self._job.say("Pins and a mask layer cannot be applied in chunks: undo them first.")
+            return
+        source = plan.image.layer
+        path = ask_new_file(self, "Filter the whole volume into", f"{source.name} {RESULT}", ".zarr")
+        if path is None:
+            return
+        origin = source.data_to_world([0] * source.ndim)[-len(plan.spacing) :]
+
+        def work(progress: Progress, cancel: threading.Event) -> list[Any]:
+            from napari_maxtree.chunked import filter_to_zarr, open_pyramid
+
+            place = {"spacing": plan.spacing, "units": plan.unit, "origin": origin}
+            filter_to_zarr(_whole(plan), path, settings, **place, progress=progress, cancel=cancel)
+            return open_pyramid(path)
+
+        self.worker.submit(
+            work, lambda pyramid: self._open(pyramid, source, path), f"Filtering into {path.name}…"
+        )
+
+    def _open(self, pyramid: list[Any], source: Image, path: Path) -> None:
+        options = geometry.result_geometry(source)
+        options["metadata"]["derived_from"] = source.name
+        tuned = self._outputs.layers().get(RESULT)
+        self._viewer.add_image(
+            pyramid if len(pyramid) > 1 else pyramid[0],
+            multiscale=len(pyramid) > 1,
+            rgb=False,
+            name=f"{source.name} {RESULT} (whole)",
+            colormap=source.colormap,
+            contrast_limits=(source if tuned is None else tuned).contrast_limits,
+            **options,
+        )
+        self._job.say(f"Saved {path.name}.")
+
+
+def _whole(plan: Plan) -> Any:
+    """The time point and channel on show, still on disk."""
+    import dask.array
+
+    data = geometry.shown_data(plan.image.layer)
+    if plan.image.index and not isinstance(data, np.ndarray):
+        data = dask.array.asarray(data)  # to index a Zarr array is to load it
+    return data[plan.image.index] if plan.image.index else data

@@ -1,0 +1,44 @@
+"""The key to the colours, when the result is coloured by an attribute."""
+
+from qtpy.QtCore import QRectF, Qt
+from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent
+from qtpy.QtWidgets import QWidget
+
+from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.job.colouring import PALETTE
+from napari_maxtree.job.frames import Frame
+from napari_maxtree.spectra import format_number
+
+_BAR_HEIGHT = 10
+
+
+class Legend(QWidget):
+    """A title, a bar, and the values at its ends and its middle."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.title = ""
+        self.labels: list[str] = []
+        self.hide()
+
+    def follow(self, frame: Frame | None) -> None:
+        attribute = frame.request.colour_by if frame else None
+        if frame and frame.legend and attribute:
+            unit = frame.request.built.unit(attribute)
+            self.title = f"Colour: {ATTRIBUTES[attribute].label.lower()}" + (f" in {unit}" if unit else "")
+            self.labels = [format_number(value) for value in frame.legend.edges(2)]
+            self.setFixedHeight(2 * self.fontMetrics().height() + _BAR_HEIGHT + 4)
+            self.update()
+        self.setVisible(attribute is not None)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        painter, area, align = QPainter(self), QRectF(self.rect()), Qt.AlignmentFlag
+        gradient = QLinearGradient(area.topLeft(), area.topRight())
+        for index, colour in enumerate(PALETTE.tolist()):
+            gradient.setColorAt(index / (len(PALETTE) - 1), QColor(*colour))
+        painter.fillRect(QRectF(0, area.center().y() - _BAR_HEIGHT / 2, area.width(), _BAR_HEIGHT), gradient)
+        painter.drawText(area, align.AlignTop | align.AlignLeft, self.title)
+        for side, label in zip(
+            (align.AlignLeft, align.AlignHCenter, align.AlignRight), self.labels, strict=False
+        ):
+            painter.drawText(area, align.AlignBottom | side, label)

@@ -1,0 +1,163 @@
+"""The layers that show the current source's result, and the work that keeps them up to date."""
+
+from typing import Any
+
+from napari import Viewer
+from napari.layers import Image
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from napari_maxtree.job.buffers import Buffers
+from napari_maxtree.job.frames import Frame, Picture, Request
+from napari_maxtree.job.state import Job
+from napari_maxtree.widgets.background import Worker
+from napari_maxtree.widgets.panel.builder import Builder
+from napari_maxtree.widgets.panel.live_image import LiveImage
+from napari_maxtree.widgets.panel.subscriptions import Subscriptions
+
+RESULT = "filtered"
+# The roles of our layers from the bottom up, with the look of each. The result looks like its source.
+_STYLES: dict[str, dict[str, Any]] = {
+    RESULT: {},
+    "coloured": {"rgb": True, "blending": "translucent_no_depth"},
+    "removed": {"colormap": "magenta", "blending": "additive", "opacity": 0.6},
+    "picked": {"colormap": {"colors": [(1, 0.8, 0, 0), (1, 0.8, 0, 1)], "name": "picked"}, "opacity": 0.7}
+    | {"blending": "translucent_no_depth"},
+}
+_INHERITED = ("colormap", "gamma", "blending", "rendering", "interpolation2d", "interpolation3d")
+_RETIRED = ""
+_SETTLE_MS = 250
+
+
+class Outputs(QObject):
+    """Filters off the GUI thread whenever the job changes, and shows each frame as it comes."""
+
+    shown = Signal(object)  # a Frame
+
+    def __init__(self, builder: Builder, viewer: Viewer, job: Job, subscriptions: Subscriptions) -> None:
+        super().__init__(builder)
+        self._builder, self._viewer, self._job = builder, viewer, job
+        self._buffers = Buffers()
+        self._contrast_for: tuple[object, ...] = ()
+        self.worker = Worker(self)
+        self._settling = QTimer(self)
+        self._settling.setSingleShot(True)
+        self._settling.timeout.connect(self._settle)
+        for name in ("settings", "recipe", "built", "pins", "colour_by", "show_removed"):
+            job.events[name].connect(self._request)
+        builder.switched.connect(self._on_switched)
+        builder.moved.connect(self._place)
+        subscriptions.listen(viewer.layers.events.removed, self._on_removed)
+
+    def layers(self) -> dict[str, LiveImage]:
+        """The current source's layers, by role."""
+        source = self._builder.source
+        ours = (each for each in self._live() if source and each.origin() is source.layer)
+        return {each.role: each for each in ours if each.role != _RETIRED}
+
+    def show(self, role: str, picture: Picture | None, refit: bool = False) -> None:
+        """Put a picture in a role's layer, which is added if need be; for None, remove the layer."""
+        layer = self.layers().get(role)
+        if layer is not None and (picture is None or layer.data.ndim != picture.data.ndim):
+            self._retire(layer)
+            self._sweep()
+            layer = None
+        if picture is None:
+            return
+        if layer is None:
+            self._add(role, picture)
+        else:
+            layer.show(picture, refit)
+        self._settling.start(_SETTLE_MS)
+
+    def _request(self) -> None:
+        job, built, recipe = self._job, self._job.built, self._job.recipe
+        if built is None:
+            self.worker.cancel()
+        elif recipe:
+            self.worker.submit(
+                lambda *_: recipe(built.tree),
+                lambda settings: job.follow_recipe(settings) if job.recipe is recipe else None,
+            )
+        else:
+            volumetric = self._viewer.dims.ndisplay == 3
+            request = Request(built, job.settings, job.pins, job.colour_by, job.show_removed, volumetric)
+            self.worker.submit(lambda *_: request.render(self._buffers), self._show_frame, interrupt=False)
+
+    def _show_frame(self, frame: Frame) -> None:
+        request = frame.request
+        contrast_for = (id(request.built), request.settings.rule, request.settings.residue)
+        new_tree = contrast_for[:1] != self._contrast_for[:1]
+        refit = contrast_for[1:] != self._contrast_for[1:]
+        self._contrast_for = contrast_for
+        for role in (RESULT, "coloured", "removed"):
+            self.show(role, frame.pictures.get(role), refit)
+        if new_tree:
+            self._place()
+        self.shown.emit(frame)
+
+    def _add(self, role: str, picture: Picture) -> None:
+        source, layers = self._builder.source, self._viewer.layers
+        assert source
+        ours, roles = self.layers(), list(_STYLES)
+        style = (
+            {name: getattr(source.layer, name) for name in _INHERITED} if role == RESULT else _STYLES[role]
+        )
+        options = {"name": f"{source.layer.name} {role}", "rgb": False} | style | source.geometry()
+        below = [source.layer, *(ours[each] for each in roles[: roles.index(role)] if each in ours)]
+        selected = layers.selection.active
+        layers.insert(max(map(layers.index, below)) + 1, LiveImage(picture, source.layer, role, **options))
+        if role == RESULT:
+            source.layer.visible = False
+        elif selected is not None:
+            layers.selection.active = selected
+
+    def _place(self) -> None:
+        source = self._builder.source
+        if source is None:
+            return
+        options = source.geometry()
+        del options["metadata"]
+        for role, layer in self.layers().items():
+            layer.name = f"{source.layer.name} {role}"
+            if layer.ndim == len(options["scale"]):
+                for name, value in options.items():
+                    setattr(layer, name, value)
+
+    def _on_switched(self) -> None:
+        """Show this source's result alone: two volumes in one view hide each other."""
+        result = self.layers().get(RESULT)
+        for layer in self._live():
+            if layer.role != RESULT:
+                self._retire(layer)
+            elif self._builder.source and layer.visible != (layer is result):
+                layer.visible = layer is result
+
+    def _on_removed(self, event: Any) -> None:
+        """The user has deleted a layer: do not bring it straight back."""
+        layer = event.value
+        role = layer.role if isinstance(layer, LiveImage) else None
+        if role == RESULT and layer.origin() in self._viewer.layers:
+            layer.origin().visible = True
+        elif role == "coloured":
+            self._job.colour_by = None
+        elif role == "removed":
+            self._job.show_removed = False
+        elif role == "picked":
+            self._job.pick = None
+
+    def _retire(self, layer: LiveImage) -> None:
+        """Remove a layer soon: napari may be half-way through removing several."""
+        layer.role = _RETIRED
+        QTimer.singleShot(0, self._sweep)
+
+    def _sweep(self) -> None:
+        for layer in self._live():
+            if layer.role == _RETIRED:
+                self._viewer.layers.remove(layer)
+
+    def _settle(self) -> None:
+        for layer in self._live():
+            layer.settle()
+
+    def _live(self) -> list[LiveImage]:
+        return [layer for layer in self._viewer.layers if isinstance(layer, LiveImage)]

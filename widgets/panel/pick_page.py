@@ -1,0 +1,62 @@
+"""The page about the structure that was clicked."""
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
+
+from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.job.state import Job
+from napari_maxtree.job.wording import quantity
+from napari_maxtree.widgets.panel.controls import Form, button, row, tip
+from napari_maxtree.widgets.panel.picker import Picker
+from napari_maxtree.widgets.progress import plain_label
+
+
+class PickPage(Form):
+    def __init__(self, job: Job, picker: Picker) -> None:
+        super().__init__()
+        self._job = job
+        self.inner = button("Inner", "The smaller structure inside this one.", lambda: self._step(-1))
+        self.enclosing = button("Enclosing", "The larger structure around this one.", lambda: self._step(1))
+        self.keep = button("Keep this", "Pin it: it stays, whatever λ is.", lambda: job.pin(keep=True))
+        self.remove = button("Remove this", "Pin it: it goes, whatever λ is.", lambda: job.pin(keep=False))
+        self.undo = button("Undo pin", "Take back the latest pin (Ctrl+Z).", job.undo_pin)
+        self.set_threshold = button(
+            "Set λ from this", "Move λ to where this structure just passes.", job.threshold_from_pick
+        )
+        self.extract = button("Extract", "Make a Labels layer of this structure.", picker.extract)
+        self._hint = plain_label("Click a structure, in a slice or in the 3-D view.")
+        self._table = QWidget()
+        self.values = {name: QLabel() for name in ATTRIBUTES}
+        grid = QGridLayout(self._table)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(0)
+        for index, (name, value) in enumerate(self.values.items()):
+            label = QLabel(ATTRIBUTES[name].label)
+            label.setToolTip(tip(ATTRIBUTES[name].tooltip))
+            value.setTextFormat(Qt.TextFormat.PlainText)
+            grid.addWidget(label, index, 0)
+            grid.addWidget(value, index, 1, Qt.AlignmentFlag.AlignRight)
+
+        self.add(row(self.inner, self.enclosing, self.extract))
+        self.add(row(self.keep, self.remove))
+        self.add(row(self.set_threshold, self.undo))
+        self.add(self._hint)
+        self.add(self._table)
+        job.events.pins.connect(lambda: self.undo.setEnabled(bool(job.pins)))
+        picker.lit.connect(self._show)
+        self.undo.setEnabled(False)
+        self._show(None)
+
+    def _step(self, steps: int) -> None:
+        self._job.pick = self._job.pick and self._job.pick.moved(steps)
+
+    def _show(self, measures: dict[str, float] | None) -> None:
+        pick = self._job.pick
+        for each in self.keep, self.remove, self.set_threshold, self.extract:
+            each.setEnabled(pick is not None)
+        self.inner.setEnabled(pick is not None and pick.step > 0)
+        self.enclosing.setEnabled(pick is not None and pick.node != 0)
+        self._hint.setVisible(pick is None)
+        self._table.setVisible(pick is not None)
+        for name, value in (measures or {}).items():
+            self.values[name].setText(quantity(value, self._job.unit(name)))

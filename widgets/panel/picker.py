@@ -1,0 +1,98 @@
+"""Clicks on the canvas, and the layer that lights up what they hit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from qtpy.QtCore import QObject, Signal
+
+from napari_maxtree.job.frames import Picture
+from napari_maxtree.job.picking import Pick, brightest, voxels_along
+from napari_maxtree.job.state import Job
+from napari_maxtree.widgets.background import Worker
+from napari_maxtree.widgets.panel.builder import Builder
+from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
+from napari_maxtree.widgets.panel.subscriptions import Subscriptions
+
+_CLICK_PIXELS = 3  # a press that moves further is a drag, which turns or pans the view
+
+
+class Picker(QObject):
+    lit = Signal(object)  # the picked structure's measures, or None
+
+    def __init__(
+        self, builder: Builder, outputs: Outputs, viewer: Viewer, job: Job, subscriptions: Subscriptions
+    ) -> None:
+        super().__init__(builder)
+        self._builder, self._outputs, self._viewer, self._job = builder, outputs, viewer, job
+        self.worker = Worker(self)
+        job.events.pick.connect(self._light_up)
+        job.events.built.connect(self._light_up)
+        subscriptions.on_press(viewer, self._on_press)
+        subscriptions.bind_key(viewer, "Escape", lambda _: setattr(job, "pick", None))
+        subscriptions.bind_key(viewer, "Control-Z", lambda _: job.undo_pin())
+
+    def extract(self) -> None:
+        """Add the picked structure as a Labels layer."""
+        source, picked = self._builder.source, self._outputs.layers().get("picked")
+        if source and picked is not None:
+            selected = self._viewer.layers.selection.active
+            self._viewer.add_labels(
+                picked.data.copy(), name=f"{source.layer.name} structure", **source.geometry()
+            )
+            self._viewer.layers.selection.active = selected
+            self._job.pick = None
+
+    def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
+        if event.button != 1 or event.modifiers:
+            return
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            if np.abs(event.pos - start).max() > _CLICK_PIXELS:
+                return
+            yield
+        self._on_click(event)
+
+    def _on_click(self, event: Any) -> None:
+        source, built, ours = self._builder.source, self._job.built, self._outputs.layers()
+        if source is None or built is None:
+            return
+        active = self._viewer.layers.selection.active
+        if active is not None and (active not in (source.layer, *ours.values()) or active.mode != "pan_zoom"):
+            return  # the click is that layer's
+        shape, here = built.tree.shape, source.voxel_at(event.position)
+        if len(event.dims_displayed) == len(shape) == 3:
+            ahead = source.voxel_at(np.add(event.position, event.view_direction))
+            voxels = voxels_along(here, ahead - here, shape)
+        else:
+            voxels = np.rint([here]).astype(int)
+            voxels = voxels[((voxels >= 0) & (voxels < shape)).all(axis=1)]
+        if not len(voxels):
+            self._job.pick = None
+            return
+        result = ours.get(RESULT)
+        seen = result if result is not None and self._under(event, result) else source.layer
+        shown = seen.data if seen is result and seen.data.shape == shape else None
+        darkest = seen.rendering == "minip"
+        self.worker.submit(
+            lambda *_: Pick.at(built, brightest(built, voxels, shown, darkest)),
+            lambda pick: setattr(self._job, "pick", pick),
+        )
+
+    def _under(self, event: Any, layer: Any) -> bool:
+        """Whether a layer is to be seen where the click was."""
+        grid, layers = self._viewer.canvas.grid, self._viewer.layers
+        cell = grid.position(layers.index(layer), layers)
+        return layer.visible and (not grid.enabled or cell == tuple(event.viewbox))
+
+    def _light_up(self) -> None:
+        pick = self._job.pick
+        # Through the worker even for no pick: a layer must not go while napari is removing others.
+        self.worker.submit(lambda *_: pick and (Picture(pick.mask(), (0, 1)), pick.measures()), self._show)
+
+    def _show(self, found: tuple[Picture, dict[str, float]] | None) -> None:
+        picture, measures = found or (None, None)
+        self._outputs.show("picked", picture)
+        self.lit.emit(measures)

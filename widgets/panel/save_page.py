@@ -1,0 +1,109 @@
+"""The page that gives things back: volumes, presets and pictures."""
+
+from functools import partial
+
+import numpy as np
+from napari import Viewer
+from qtpy.QtWidgets import QApplication
+
+from napari_maxtree.cli.filter_options import command_line
+from napari_maxtree.job.state import Job
+from napari_maxtree.presets import load_preset, save_preset
+from napari_maxtree.sweep import export_sweep
+from napari_maxtree.widgets.background import USER_ERRORS, Worker
+from napari_maxtree.widgets.opening.opener import Opener
+from napari_maxtree.widgets.panel.builder import Builder
+from napari_maxtree.widgets.panel.controls import Form, button, row
+from napari_maxtree.widgets.panel.dialogs import ask_new_file, ask_old_file
+from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
+
+
+class SavePage(Form):
+    def __init__(self, builder: Builder, outputs: Outputs, opener: Opener, viewer: Viewer, job: Job) -> None:
+        super().__init__()
+        self._builder, self._outputs, self._opener = builder, outputs, opener
+        self._viewer, self._job = viewer, job
+        self.worker = Worker(self)
+        self.result = button(
+            "Result…", "Save the filtered volume, in its source's place.", partial(self._save_volume, False)
+        )
+        self.residue = button("Residue…", "Save what the filter removes.", partial(self._save_volume, True))
+        self.sheet = button(
+            "Contact sheet…", "Projections at several λ, in one picture.", partial(self._export, ".png")
+        )
+        self.animation = button("GIF…", "An animation in which λ sweeps.", partial(self._export, ".gif"))
+        self.save_preset = button("Save…", "Save the settings as a small TOML file.", self._save_preset)
+        self.load_preset = button("Load…", "Take the settings from a preset.", self._load_preset)
+        self.copy = button(
+            "Copy as a command line", "The command that does the same with no display.", self._copy_command
+        )
+        self.add(row(self.result, self.residue), "Volume")
+        self.add(row(self.sheet, self.animation), "λ sweep")
+        self.add(row(self.save_preset, self.load_preset), "Preset")
+        self.add(self.copy)
+        job.events.built.connect(self._enable)
+        self._enable()
+
+    def _enable(self) -> None:
+        for each in self.result, self.residue, self.sheet, self.animation:
+            each.setEnabled(self._job.built is not None)
+
+    def _name(self) -> str:
+        return self._builder.source.layer.name if self._builder.source else "filter"
+
+    def _save_volume(self, residue: bool) -> None:
+        built, settings, pins = self._job.built, self._job.settings, self._job.pins
+        layer = self._outputs.layers().get(RESULT)
+        if built is None or layer is None:
+            self._job.say("There is no result layer to save: move the slider to make one.")
+            return
+        name = f"{self._name()} {'residue' if residue else RESULT}"
+        self._opener.ask_save(layer, lambda: built.tree.paint(built.levels(settings, pins, residue)), name)
+
+    def _export(self, suffix: str) -> None:
+        built, settings, axis = self._job.built, self._job.settings, self._viewing_axis()
+        path = ask_new_file(self, "Export a λ sweep", f"{self._name()} sweep", suffix)
+        if built and path:
+            unit = built.unit(settings.criteria[0].attribute)
+            self.worker.submit(
+                lambda progress, cancel: export_sweep(
+                    path, built.tree, settings, axis=axis, unit=unit, progress=progress, cancel=cancel
+                ),
+                lambda _: self._job.say(f"Saved {path.name}.{self._left_out(mask=False)}"),
+                f"Drawing {path.name}…",
+                interrupt=False,
+            )
+
+    def _viewing_axis(self) -> int:
+        """The axis of the volume that lies nearest to the line of sight."""
+        dims = self._viewer.dims
+        space = [axis - (dims.ndim - 3) for axis in dims.order[-3:]]
+        nearest = np.argmax(np.abs(self._viewer.scene.camera.view_direction)) if dims.ndisplay == 3 else 0
+        return max(space[nearest], 0) if self._job.ndim == 3 else 0
+
+    def _save_preset(self) -> None:
+        if path := ask_new_file(self, "Save a preset", self._name(), ".toml"):
+            try:
+                save_preset(path, self._job.settings)
+                self._job.say(f"Saved {path.name}.{self._left_out(mask=True)}")
+            except USER_ERRORS as error:
+                self._job.say(str(error))
+
+    def _load_preset(self) -> None:
+        if path := ask_old_file(self, "Load a preset", ".toml"):
+            try:
+                self._job.load(load_preset(path))
+            except USER_ERRORS as error:
+                self._job.say(str(error))
+
+    def _copy_command(self) -> None:
+        mask = None if self._builder.mask.value is None else "MASK"
+        QApplication.clipboard().setText(command_line(self._job.settings, mask=mask))
+        names = "IN, OUT and MASK" if mask else "IN and OUT"
+        self._job.say(f"Copied. Put your files in place of {names}.{self._left_out(mask=False)}")
+
+    def _left_out(self, mask: bool) -> str:
+        """A warning about what shapes the result on screen but is no setting."""
+        parts = ["the pins"] * bool(self._job.pins)
+        parts += ["the mask layer"] * (mask and self._builder.mask.value is not None)
+        return f" It leaves out {' and '.join(parts)}." if parts else ""

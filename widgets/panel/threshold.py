@@ -1,0 +1,93 @@
+"""λ: its spectrum, its slider and its exact value, on one axis."""
+
+from contextlib import suppress
+
+from magicgui.widgets import Slider
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+
+from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.job.state import Job
+from napari_maxtree.spectra import LogAxis, Spectrum
+from napari_maxtree.tree import MaxTree
+from napari_maxtree.widgets.background import Worker
+from napari_maxtree.widgets.panel.controls import NumberBox, bind, row, tip
+from napari_maxtree.widgets.plots import SpectrumPlot
+
+TICKS = 1000
+_STEP = 20  # ticks for one key press
+_EXPLANATION = "Structures that measure less than λ are removed. The keys , and . step it."
+
+
+class ThresholdControl(QWidget):
+    """The slider is logarithmic, over the range that the attribute has in this image."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self._job = job
+        self._measured: tuple[object, str] | None = None
+        self.axis: LogAxis | None = None
+        self.worker = Worker(self)
+        self.plot = SpectrumPlot()
+        self.slider = Slider(min=0, max=TICKS, readout=False, tooltip=tip(_EXPLANATION))
+        self.slider.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.box = NumberBox(job.criterion.threshold, f"The exact value. {_EXPLANATION}")
+        self._name, self._unit = QLabel(), QLabel()
+        self._unit.setTextFormat(Qt.TextFormat.PlainText)
+
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        for widget in self.plot, self.slider.native, row(self._name, self.box, self._unit, stretch=1):
+            layout.addWidget(widget)
+
+        bind(self.box, job.events.settings, lambda: job.criterion.threshold, self._set)
+        self.slider.changed.connect(self._on_slid)
+        self.plot.threshold_dragged.connect(self._set)
+        self.plot.upper_dragged.connect(lambda upper: job.edit_criterion(upper=upper))
+        job.events.settings.connect(self._show)
+        job.events.built.connect(self._show)
+        self._show()
+
+    def step(self, direction: int) -> None:
+        self.slider.value = min(max(self.slider.value + direction * _STEP, 0), TICKS)
+
+    def _set(self, threshold: float) -> None:
+        self._job.edit_criterion(threshold=threshold)
+
+    def _on_slid(self, tick: int) -> None:
+        if self.axis:
+            self._set(self.axis.rounded(tick / TICKS))
+
+    def _show(self) -> None:
+        criterion = self._job.criterion
+        if (self._job.built, criterion.attribute) != self._measured:
+            self._measure(criterion.attribute)
+        self.plot.set_window(criterion.threshold, criterion.upper)
+        if self.axis and self.axis.rounded(self.slider.value / TICKS) != criterion.threshold:
+            with self.slider.changed.blocked():
+                self.slider.value = round(TICKS * self.axis.position(criterion.threshold))
+
+    def _measure(self, attribute: str) -> None:
+        built = self._job.built
+        self._measured = built, attribute
+        self._name.setText(f"{ATTRIBUTES[attribute].label} ≥ λ =")
+        self._name.setToolTip(tip(ATTRIBUTES[attribute].tooltip))
+        self._unit.setText(self._job.unit(attribute))
+        self.worker.cancel()
+        self._take(None, None)
+        if built:
+            self.worker.submit(lambda *_: _spectrum(built.tree, attribute), lambda found: self._take(*found))
+
+    def _take(self, axis: LogAxis | None, spectrum: Spectrum | None) -> None:
+        self.axis = axis
+        self.slider.enabled = axis is not None
+        self.plot.set_spectrum(spectrum)
+        self._show()
+
+
+def _spectrum(tree: MaxTree, attribute: str) -> tuple[LogAxis, Spectrum | None]:
+    with suppress(ValueError):  # an image with infinities has no spectrum
+        spectrum = Spectrum.of(tree, attribute)
+        return spectrum.axis, spectrum
+    return LogAxis.of(tree, attribute), None

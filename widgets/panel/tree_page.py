@@ -1,0 +1,72 @@
+"""The page that says what counts as one structure. A change here builds a new tree."""
+
+from magicgui.widgets import ComboBox, SpinBox
+
+from napari_maxtree.catalog import CONNECTIVITIES
+from napari_maxtree.job.state import Job
+from napari_maxtree.settings import LINKS
+from napari_maxtree.widgets.panel.controls import Form, bind, explained_menu, menu, renew_choices, tip
+
+_NEIGHBOURS = {
+    4: "sides",
+    8: "sides and corners",
+    6: "faces",
+    18: "faces and edges",
+    26: "faces, edges, corners",
+}
+_LINK_LABELS = {"none": "As they are", "bridge": "Bridge gaps", "cut": "Cut thin links"}
+
+
+class TreePage(Form):
+    def __init__(self, job: Job, mask: ComboBox) -> None:
+        super().__init__()
+        self._job, self._mask = job, mask
+        self.dark = explained_menu(
+            {
+                False: ("Bright", "Bright on a dark background: what fails is levelled down (a Max-tree)."),
+                True: ("Dark", "Dark on a bright background: what fails is filled in (a Min-tree)."),
+            },
+            "Which structures to filter.",
+        )
+        self.connectivity = menu(
+            lambda _: [(f"{count}: {_NEIGHBOURS[count]}", count) for count in CONNECTIVITIES[job.ndim]],
+            "Where voxels must touch to be connected. More neighbours hold thin, slanting vessels together.",
+        )
+        self.links = explained_menu(
+            {name: (_LINK_LABELS[name], summary) for name, summary in LINKS.items()},
+            "Change what is connected, without changing any grey value.",
+        )
+        self.radius = SpinBox(
+            min=1, max=999, tooltip=tip("In voxels. Gaps or links up to twice this wide are bridged or cut.")
+        )
+        self.radius.native.setKeyboardTracking(False)
+        self.add(self.dark, "Structures")
+        self.add(self.connectivity, "Connectivity")
+        self.add(self.links, "Links")
+        self.add(self.radius, "Radius")
+        self.add(mask, "Mask layer")
+
+        changed = job.events.settings
+        for name in ("dark", "links", "radius"):
+            self._bind(name)
+        bind(self.connectivity, changed, self._connectivity, lambda it: job.edit_tree(connectivity=it))
+        job.events.ndim.connect(lambda: renew_choices(self.connectivity, self._connectivity()))
+        for signal in changed, job.events.built, mask.changed:
+            signal.connect(self._enable)
+        self._enable()
+
+    def _bind(self, name: str) -> None:
+        job = self._job
+        bind(
+            getattr(self, name),
+            job.events.settings,
+            lambda: getattr(job.settings.tree, name),
+            lambda it: job.edit_tree(**{name: it}),
+        )
+
+    def _connectivity(self) -> int:
+        return self._job.settings.tree.connectivity or CONNECTIVITIES[self._job.ndim][0]
+
+    def _enable(self) -> None:
+        self.links.enabled = self._mask.value is None
+        self.radius.enabled = self.links.enabled and self._job.settings.tree.links != "none"
