@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from napari_maxtree.kernels.jit import kernel
+from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.segment.components import label_components
 from napari_maxtree.kernels.segment.relief import Grid, downhill_arrows, lower_distances
@@ -47,6 +47,18 @@ def descend(grid: Grid, levels: np.ndarray, seeds: np.ndarray | None, lines: boo
     arrows = downhill_arrows(grid, levels, distances, steepest=True)
     follow_arrows(grid, lambda *piece: _drain(grid.offsets, arrows, labels, lines, *piece))
     return labels
+
+
+@step
+def unknown_below(offsets: np.ndarray, arrows: np.ndarray, values: np.ndarray, voxel: int) -> int:
+    """A voxel that this one points to and that has no value yet, or else 0."""
+    left = np.int64(arrows[voxel])
+    while left:
+        below = np.uint32(voxel + offsets[np.uint32(trailing_zeros(left))])
+        if values[below] == UNKNOWN:
+            return below
+        left &= left - 1
+    return np.uint32(0)
 
 
 @kernel

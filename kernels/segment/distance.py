@@ -6,6 +6,7 @@ so each run is solved alone and the background costs nothing.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -14,40 +15,25 @@ from napari_maxtree.kernels.segment.workers import Workers, as_input
 
 EUCLIDEAN, MANHATTAN, CHESSBOARD = range(3)
 
-_TILE = 16  # lines copied out together, so that a strided axis is read by whole cache lines
+_TILE = 16  # columns copied out together, so that they are read by whole cache lines
 
 
 def zone_distances(
     zones: np.ndarray, metric: int, spacing: tuple[float, ...], workers: Workers
 ) -> np.ndarray:
     """float64 distances; infinite if one non-zero zone fills the image."""
-    zones = as_input(zones)
-    distances = np.empty(zones.shape)
-
-    def along(axis: int) -> tuple[np.ndarray, np.ndarray]:
-        shape = (math.prod(zones.shape[:axis]), zones.shape[axis], -1)
-        return zones.reshape(shape), distances.reshape(shape)
-
-    def scan_first_axis() -> None:
-        columns, values = (array[0] for array in along(0))
-        workers.share(
-            lambda *piece: _scan_columns(columns, values, metric == EUCLIDEAN, spacing[0], *piece),
-            columns.shape[1],
-            columns.shape[0],
-        )
-
-    def add_axis(axis: int) -> None:
-        lines, values = along(axis)
-        take_root = metric == EUCLIDEAN and axis == zones.ndim - 1
-        workers.share(
-            lambda *piece: _transform_lines(lines, values, metric, spacing[axis], take_root, *piece),
-            zones.size // zones.shape[axis],
-            zones.shape[axis],
-        )
-
-    scan_first_axis()
-    for axis in range(1, zones.ndim):
-        add_axis(axis)
+    zones, distances = as_input(zones), np.empty(zones.shape)
+    depth, *_, width = zones.shape
+    columns, values = zones.reshape(depth, -1), distances.reshape(depth, -1)
+    first = partial(_scan_columns, columns, values, metric == EUCLIDEAN, spacing[0])
+    workers.share(first, zones.size // depth, depth)
+    if zones.ndim == 3:
+        middle = partial(_transform_columns, zones, distances, metric, spacing[1])
+        workers.share(middle, depth * width, zones.shape[1])
+    last = partial(
+        _transform_rows, zones.reshape(-1, width), distances.reshape(-1, width), metric, spacing[-1]
+    )
+    workers.share(last, zones.size // width, width)
     return distances
 
 
@@ -80,34 +66,44 @@ def _scan_columns(
 
 
 @kernel
-def _transform_lines(
-    zones: np.ndarray,
-    distances: np.ndarray,
-    metric: int,
-    spacing: float,
-    take_root: bool,
-    start: int,
-    stop: int,
+def _transform_columns(
+    zones: np.ndarray, distances: np.ndarray, metric: int, spacing: float, start: int, stop: int
 ) -> None:
-    """Take in the middle axis of 3-D arrays, for the lines numbered ``start`` to ``stop``."""
-    _, length, stride = zones.shape
-    tile = min(_TILE, stride)
-    tile_zones, tile_values = np.empty((tile, length), zones.dtype), np.empty((tile, length))
+    """Take in the middle axis of a volume, for the columns numbered ``start`` to ``stop``."""
+    _, length, width = zones.shape
+    shape = (min(_TILE, width), length + 8)  # rows a power of two apart would evict each other
+    tile_zones, tile_values = np.empty(shape, zones.dtype), np.empty(shape)
     sites, heights = np.empty(length + 2), np.empty(length + 2)
     while start < stop:
-        plane, first = divmod(start, stride)
-        count = min(tile, stride - first, stop - start)
-        for index in range(length):
-            for line in range(count):
-                tile_zones[line, index] = zones[plane, index, np.uint64(first + line)]
-                tile_values[line, index] = distances[plane, index, np.uint64(first + line)]
-        for line in range(count):
-            _transform_line(tile_zones[line], tile_values[line], metric, spacing, sites, heights)
-        for index in range(length):
-            for line in range(count):
-                value = tile_values[line, index]
-                distances[plane, index, np.uint64(first + line)] = math.sqrt(value) if take_root else value
+        z, first = divmod(start, width)
+        count = min(_TILE, width - first, stop - start)
+        for y in range(length):
+            for column in range(count):
+                tile_zones[column, y] = zones[z, y, np.uint64(first + column)]
+                tile_values[column, y] = distances[z, y, np.uint64(first + column)]
+        for column in range(count):
+            _transform_line(tile_zones[column, :length], tile_values[column], metric, spacing, sites, heights)
+        for y in range(length):
+            for column in range(count):
+                distances[z, y, np.uint64(first + column)] = tile_values[column, y]
         start += count
+
+
+@kernel
+def _transform_rows(
+    zones: np.ndarray, distances: np.ndarray, metric: int, spacing: float, start: int, stop: int
+) -> None:
+    """Take in the last axis, which completes the distances."""
+    width = zones.shape[1]
+    row_zones, sites, heights = np.empty(width, zones.dtype), np.empty(width + 2), np.empty(width + 2)
+    for row in range(start, stop):
+        values = distances[row]
+        for x in range(width):
+            row_zones[x] = zones[row, x]  # writable like a tile, so that both share one compiled step
+        _transform_line(row_zones, values, metric, spacing, sites, heights)
+        if metric == EUCLIDEAN:
+            for x in range(width):
+                values[x] = math.sqrt(values[x])
 
 
 @step

@@ -39,6 +39,12 @@ def common_ancestor(paths: np.ndarray, low: int, high: int) -> int:
     return min(low, high)
 
 
+@step
+def is_leaf(paths: np.ndarray, number: int) -> bool:
+    """Whether the heavy path ends here."""
+    return number + 1 == len(paths) or paths[np.uint32(number + 1), 0] > number
+
+
 @kernel
 def _count_children(parent: np.ndarray, children: np.ndarray) -> None:
     """0, 1, or 2 for more."""

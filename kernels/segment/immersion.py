@@ -11,11 +11,14 @@ import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.segment.descent import LINE, UNKNOWN, descend, label_minima
+from napari_maxtree.kernels.segment.prefetch import prefetch
 from napari_maxtree.kernels.segment.relief import Grid, lower_distances, outside_level
+from napari_maxtree.kernels.segment.sorting import sort_by_key
 from napari_maxtree.kernels.segment.workers import PIECE_VOXELS
 
 _DRY = 2**32 - 1
 _UNREACHED = _DRY - 1
+_AHEAD = 8
 
 
 class _Flood(NamedTuple):
@@ -40,7 +43,7 @@ def immerse(grid: Grid, levels: np.ndarray, seeds: np.ndarray | None, lines: boo
 
 
 def _flood(grid: Grid, levels: np.ndarray, labels: np.ndarray) -> None:
-    order, ends_level = _sort_voxels(levels)
+    order, ends_level = _sort_voxels(grid, levels)
     distances = np.where(labels == UNKNOWN, np.uint32(_DRY), np.uint32(0))
     queue, later = np.empty(2 * grid.size, np.uint32), np.empty(grid.size, np.int64)
     flood = _Flood(grid.offsets, labels, distances, queue, later)
@@ -50,18 +53,11 @@ def _flood(grid: Grid, levels: np.ndarray, labels: np.ndarray) -> None:
         done, waiting = _flood_levels(flood, order, ends_level, done, waiting, done + PIECE_VOXELS)
 
 
-def _sort_voxels(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sort_voxels(grid: Grid, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The voxels inside from the lowest up, and whether each is the last of its level."""
-    if levels.itemsize == 4:  # several times faster than argsort
-        packed = levels.astype(np.uint64) << 32
-        packed |= np.arange(len(levels), dtype=np.uint32)
-        packed.sort()
-        order = packed.astype(np.uint32)
-    else:
-        order = np.argsort(levels).astype(np.uint32)
-    count = np.count_nonzero(levels != outside_level(levels))
-    rising = levels[order[: count + 1]]
-    return order[:count], rising[1:] != rising[:-1]
+    inside = levels != outside_level(levels)
+    rising, order = sort_by_key(levels[inside], np.arange(grid.size, dtype=np.uint32)[inside], grid.workers)
+    return order, np.append(rising[1:] != rising[:-1], True)
 
 
 @kernel
@@ -75,6 +71,7 @@ def _flood_levels(
         while submerging:
             voxel, submerging = order[done], not ends_level[done]
             done += 1
+            _prefetch_around(offsets, labels, distances, order[min(done + _AHEAD, len(order) - 1)])
             if labels[voxel] != UNKNOWN:
                 continue
             nearest = np.int64(_UNREACHED)
@@ -92,6 +89,14 @@ def _flood_levels(
         tail = _share_by_distance(offsets, labels, distances, queue, tail, later, later_count)
         waiting = _extend_basins(offsets, labels, distances, queue, tail)
     return done, waiting
+
+
+@step
+def _prefetch_around(offsets: np.ndarray, labels: np.ndarray, distances: np.ndarray, voxel: int) -> None:
+    """Voxels in order of level lie all over the image: fetch several at once, not each in turn."""
+    for offset in offsets:
+        prefetch(labels, voxel + offset)
+        prefetch(distances, voxel + offset)
 
 
 @step

@@ -12,8 +12,8 @@ import numpy as np
 from napari_maxtree.kernels.grid import neighbours
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.keys import to_keys
-from napari_maxtree.kernels.segment.workers import PIECE_VOXELS, Workers
-from napari_maxtree.kernels.threads import Result
+from napari_maxtree.kernels.segment.workers import PIECE_VOXELS, Workers, pieces
+from napari_maxtree.kernels.threads import Result, split
 
 MARKED = 0  # below every level of the image
 _BATCH = 1024  # voxels compared with one neighbour after another, in loops that vectorise
@@ -32,12 +32,15 @@ class Grid:
         """The view of a padded array that covers the image."""
         return padded.reshape(self.shape)[(slice(1, -1),) * len(self.shape)]
 
+    def voxel_ranges(self) -> list[tuple[int, int]]:
+        """Ranges that cover the image. A voxel's neighbours are in the grid, at most one range away."""
+        reach = int(self.offsets[-1])
+        count = self.size - 2 * reach
+        return split(reach, reach + count, min(len(pieces(count)), count // reach))
+
     def share_voxels(self, work: Callable[[int, int], Result]) -> list[Result]:
-        """Call ``work(start, stop)`` on ranges that cover the image and have all their neighbours."""
-        margin = int(self.offsets[-1])
-        return self.workers.share(
-            lambda start, stop: work(margin + start, margin + stop), self.size - 2 * margin
-        )
+        """Call ``work(start, stop)`` on each of the `voxel_ranges`."""
+        return self.workers.map(lambda voxels: work(*voxels), self.voxel_ranges())
 
     def share_slabs(self, work: Callable[[slice], Result]) -> list[Result]:
         """Call ``work(slab)`` on slices of the image's first axis."""
