@@ -4,7 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -83,7 +83,13 @@ def _sorted(frames: list[Frame]) -> list[Series]:
     places = np.split(rising, np.flatnonzero(np.diff(heights[rising]) > _SAME_PLACE) + 1)
     rounds = zip_longest(*map(sorted, places))
     stacks = [[frames[index] for index in each if index is not None] for each in rounds]
-    return [stacks] if len(stacks[-1]) == len(places) else [[stack] for stack in stacks]
+    if len(stacks[-1]) == len(places):
+        return [stacks]
+    # Where one pass lacks a slice, that of the next must not take its place.
+    passes = [list(group) for _, group in groupby(frames, lambda frame: frame.order[:-1])]
+    if len(passes) > 1 and max(map(len, passes)) >= len(places):
+        return [series for each in passes for series in _sorted(each)]
+    return [[stack] for stack in stacks]
 
 
 def _describe(series: Series) -> str:

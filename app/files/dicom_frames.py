@@ -20,7 +20,13 @@ _GROUPS = (
     "PixelValueTransformationSequence",
     "FrameContentSequence",
 )
-_ORDER = ("TemporalPositionIdentifier", "TemporalPositionIndex", "EchoNumbers", "InstanceNumber")
+_ORDER = (
+    "TemporalPositionIdentifier",
+    "TemporalPositionIndex",
+    "EchoNumbers",
+    "AcquisitionNumber",
+    "InstanceNumber",
+)
 _CINE = (0x00181063, 0x00181065)  # FrameTime and FrameTimeVector
 
 
@@ -33,7 +39,7 @@ class Frame:
     series: tuple[str, ...]  # equal for frames that can be of one volume
     title: str
     identity: tuple[Any, ...]  # equal for copies
-    order: tuple[float, ...]
+    order: tuple[float, ...]  # which pass over the patient, and last the instance number
     shape: tuple[int, int]
     position: np.ndarray | None
     directions: np.ndarray | None  # along a row, and down a column

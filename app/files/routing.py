@@ -40,7 +40,9 @@ def read_any(source: Source) -> Volume:
     if source.shape is None and (header := header_of(source.path)):
         source.companions.append(source.path)
         source.paths = [header]
-    kind = format_of(source.path) if source.shape is None else format_by_name(source.path) or RAW
+    kind = format_of(source.path)
+    if source.shape is not None and (kind is None or source.path.name.lower().endswith(_VOXELS_ONLY)):
+        kind = RAW
     if kind is None:
         raise ValueError(f"it is not a {either([each.name for each in FORMATS])} file")
     return kind.module.read(source)

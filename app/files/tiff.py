@@ -42,10 +42,7 @@ def read(source: Source) -> Volume:
         if text and (volume := _as_written(data, series.axes, text, [])):
             return volume
         imagej = tiff.imagej_metadata or {}
-        axes = series.axes
-        if imagej and axes == "CYX" and (len(data) > _MOST_CHANNELS or "spacing" in imagej):
-            source.warn(f"its {len(data)} channels are taken to be slices")
-            axes = "ZYX"
+        axes = _mended(source, series.axes, len(data), "spacing" in imagej) if imagej else series.axes
         return _volume(source, data, axes, _steps(tiff, series.keyframe), {}, imagej.get("finterval"))
 
 
@@ -158,6 +155,8 @@ def _ome_volume(source: Source, data: np.ndarray, axes: str, ome: ElementTree.El
     for note in ome.iterfind(f".//*[@Namespace='{_GEOMETRY}']/{{*}}Value"):
         if volume := _as_written(data, axes, note.text or "", [step for step, _ in steps.values()]):
             return volume
+    if pixels.find("{*}Channel[@Name]") is None:
+        axes = _mended(source, axes, len(data), "Z" in steps)
     plane = pixels.find("{*}Plane")
     origin = {} if plane is None else _lengths(plane, "Position", "")
     seconds = {"s": 1, "ms": 1e-3, "min": 60, "h": 3600}.get(pixels.get("TimeIncrementUnit", "s"), 0)
@@ -170,6 +169,14 @@ def _as_written(data: np.ndarray, axes: str, text: str, steps: list[float]) -> V
     data, axes = rearranged(data, axes, written["axes"])
     intact = axes == written["axes"] and steps in ([], written["spacing"])
     return with_geometry_text(data, text) if intact else None
+
+
+def _mended(source: Source, axes: str, length: int, spaced: bool) -> str:
+    """tifffile labels the slices of a stack as channels unless it is told otherwise, and many never tell it."""
+    if axes != "CYX" or (length <= _MOST_CHANNELS and not spaced):
+        return axes
+    source.warn(f"its {length} channels are taken to be slices")
+    return "ZYX"
 
 
 def _lengths(element: ElementTree.Element, prefix: str, default_unit: str) -> Lengths:
