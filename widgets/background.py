@@ -24,7 +24,9 @@ class _Request:
     done: Callable[[Any], object]
     label: str
     cancel: threading.Event = field(default_factory=threading.Event)
+    ended: threading.Event = field(default_factory=threading.Event)
     fraction: float | None = None
+    outcome: Callable[[], object] | None = None  # from its end until it is delivered
 
 
 class Worker(QObject):
@@ -81,32 +83,41 @@ class Worker(QObject):
         _abandon(self._requests)
         self.changed.emit()
 
+    def expect_within(self, seconds: float) -> None:
+        """If the latest request has started, let it finish before the next repaint, should it be that quick.
+
+        PyQt holds the interpreter lock for the whole of a repaint, which would make the thread wait.
+        """
+        if len(self._requests) == 1:
+            _relay().posted.emit(partial(self._finish, self._requests[0], seconds))
+
     def _start(self) -> None:
         # Not a daemon: a file that is being written when the window closes is finished or cleared away.
         threading.Thread(target=self._run, args=(self._requests[0],), name="napari-maxtree worker").start()
 
     def _run(self, request: _Request) -> None:
         try:
-            outcome = partial(
-                request.done, request.work(partial(setattr, request, "fraction"), request.cancel)
-            )
+            result = request.work(partial(setattr, request, "fraction"), request.cancel)
+            request.outcome = partial(request.done, result)
         except (Cancelled, *USER_ERRORS) as error:
-            outcome = partial(self._fail, str(error) or type(error).__name__)
+            request.outcome = partial(self._fail, str(error) or type(error).__name__)
         except Exception as error:
-            outcome = partial(_raise, error)
-        _relay().posted.emit(partial(self._finish, outcome))
+            request.outcome = partial(_raise, error)
+        request.ended.set()
+        _relay().posted.emit(partial(self._finish, request))
 
     def _fail(self, message: str) -> None:
         self.failed.emit(message)
 
-    def _finish(self, outcome: Callable[[], object]) -> None:
-        # The request stays listed until it is delivered, so the next one cannot run beside its `done`.
-        request = self._requests[0]
+    def _finish(self, request: _Request, patience: float = 0) -> None:
+        if not request.ended.wait(patience) or request.outcome is None:
+            return
+        outcome, request.outcome = request.outcome, None
         try:
             if not request.cancel.is_set():
                 outcome()
         finally:
-            del self._requests[0]
+            del self._requests[0]  # only now, so that the next request cannot run beside this one's `done`
             if self._requests:
                 self._start()
             with suppress(RuntimeError):  # Qt has destroyed this worker

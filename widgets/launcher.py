@@ -7,6 +7,7 @@ import gc
 import math
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,7 @@ _MOST_VOXELS_IN_3D = 1024**3 // 2  # the 3-D view loads a volume whole, on the G
 
 def launch(files: Sequence[str], **reading: Any) -> None:
     """Run the viewer until its window is closed. ``reading`` is as for ``read``."""
+    warnings.filterwarnings("ignore", "System theme detection requires a Qt6")
     _start_qt()
     import napari
 
@@ -37,7 +39,11 @@ def launch(files: Sequence[str], **reading: Any) -> None:
 def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "FilterPanel"]:
     """A window on the files, or on the phantom, in maximum intensity projection."""
     import napari
+    from napari._qt import qt_main_window
 
+    qt_main_window.SHOW_QT_WARNING = (
+        False  # that a later napari will drop PyQt5: our extra rules that one out
+    )
     viewer = napari.Viewer(title=_PLUGIN, show=False)
     _, panel = viewer.window.add_plugin_dock_widget(_PLUGIN, "Max-tree filter")
     panel.opener.take_drops()

@@ -1,5 +1,6 @@
 """A finished tree, and the structures pinned in it."""
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -32,6 +33,7 @@ class Built:
     seconds: float = 0.0
     length_unit: str | None = None
     _pinned_nodes: dict[Pin, np.ndarray] = field(default_factory=dict, repr=False)
+    _locks: dict[str, threading.Lock] = field(default_factory=dict, repr=False)
 
     @property
     def dark(self) -> bool:
@@ -39,6 +41,11 @@ class Built:
 
     def unit(self, attribute: str) -> str:
         return ATTRIBUTES[attribute].unit(self.length_unit, len(self.tree.shape))
+
+    def measure(self, attribute: str) -> np.ndarray:
+        """``tree.attribute``, for workers that all want a new attribute at once: only one computes it."""
+        with self._locks.setdefault(attribute, threading.Lock()):
+            return self.tree.attribute(attribute)
 
     def lineage(self, voxel: Voxel) -> Iterator[int]:
         """The nodes that hold a voxel, from the innermost to the root."""

@@ -1,7 +1,9 @@
 """From a job's state to arrays that are ready to show."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,13 +16,23 @@ from napari_maxtree.spectra import LogAxis
 _GPU_DTYPES = (np.bool_, np.uint8, np.uint16, np.float32)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Picture:
-    """Voxels and their range. ``texture`` is the same in float32, if a GPU cannot take their type."""
+    """Voxels and their range.
 
-    data: np.ndarray
+    For a type that a GPU cannot take, the 3-D view needs only ``texture``, the same voxels in float32.
+    Then ``array`` is blank until `complete` is called, which most frames of a drag are spared.
+    """
+
+    array: np.ndarray
     limits: tuple[float, float]
     texture: np.ndarray | None = None
+    fill: Callable[[], object] | None = None
+
+    def complete(self) -> None:
+        if fill := self.fill:
+            fill()
+            self.fill = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +57,8 @@ class Request:
     volumetric: bool = False
 
     def render(self, buffers: Buffers) -> Frame:
+        for criterion in self.settings.criteria:
+            self.built.measure(criterion.attribute)  # once for each tree, so not part of the filter's time
         start = time.perf_counter()
         tree = self.built.tree
         selection, rule = self.built.select(self.settings, self.pins)
@@ -59,18 +73,17 @@ class Request:
             if not self.settings.residue:
                 values = values[nearest_kept(tree.parent, tree.kept(selection, rule))]
             colours, legend = colour_nodes(values, self._brightness(levels))
-            packed = self._paint(colours.view(np.uint32)[:, 0], buffers, texture=False).data
+            packed = tree.paint(colours.view(np.uint32)[:, 0], buffers.take(tree.shape, np.dtype(np.uint32)))
             pictures["coloured"] = Picture(packed[..., None].view(np.uint8), (0, 255))
         return Frame(self, pictures, legend, time.perf_counter() - start)
 
-    def _paint(self, values: np.ndarray, buffers: Buffers, texture: bool = True) -> Picture:
-        tree = self.built.tree
-        data = tree.paint(values, buffers.take(tree.shape, values.dtype))
-        if not (texture and self.volumetric) or values.dtype in _GPU_DTYPES:
-            return Picture(data, _limits(values))
-        with np.errstate(over="ignore"):
-            values32 = values.astype(np.float32)
-        return Picture(data, _limits(values), tree.paint(values32, buffers.take(tree.shape, values32.dtype)))
+    def _paint(self, values: np.ndarray, buffers: Buffers) -> Picture:
+        tree, limits = self.built.tree, _limits(values)
+        array = buffers.take(tree.shape, values.dtype)
+        if not self.volumetric or values.dtype in _GPU_DTYPES or not _suits_float32(*limits):
+            return Picture(tree.paint(values, array), limits)
+        texture = tree.paint(values.astype(np.float32), buffers.take(tree.shape, np.dtype(np.float32)))
+        return Picture(array, limits, texture, partial(tree.paint, values, array))
 
     def _brightness(self, levels: np.ndarray) -> np.ndarray:
         low, high = _limits(levels)
@@ -85,3 +98,8 @@ def _limits(values: np.ndarray) -> tuple[float, float]:
         finite = values[np.isfinite(values)]
         return _limits(finite) if finite.size else (0.0, 1.0)
     return (low, high) if low < high else (low, low + max(1.0, abs(low)))
+
+
+def _suits_float32(low: float, high: float) -> bool:
+    """Whether it has enough shades in this range."""
+    return 1e-30 < max(-low, high) < min(1e30, 1e4 * (high - low))

@@ -8,7 +8,7 @@ from napari_maxtree.spectra import format_number
 
 
 def quantity(value: float, unit: str) -> str:
-    return f"{format_number(value)} {unit}".strip()
+    return f"{_number(value)} {unit}".strip()
 
 
 def describe_filter(job: Job) -> str:
@@ -25,14 +25,19 @@ def describe_filter(job: Job) -> str:
 
 def describe_timing(frame: Frame) -> str:
     built = frame.request.built
-    return f"{built.tree.num_nodes:,} nodes · build {_duration(built.seconds)} · filter {_duration(frame.seconds)}"
+    times = f"build {_duration(built.seconds)} · filter {_duration(frame.seconds)}"
+    return f"{built.tree.num_nodes:,} nodes · {times}"
 
 
 def _describe_criterion(criterion: Criterion, unit: str) -> str:
     name = ATTRIBUTES[criterion.attribute].label.lower()
     if criterion.upper is None:
         return f"{name} ≥ {quantity(criterion.threshold, unit)}"
-    return f"{name} from {format_number(criterion.threshold)} to {quantity(criterion.upper, unit)}"
+    return f"{name} from {_number(criterion.threshold)} to {quantity(criterion.upper, unit)}"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e8 else format_number(value)
 
 
 def _duration(seconds: float) -> str:

@@ -31,7 +31,7 @@ def menu(choices: Any, tooltip: str) -> ComboBox:
     """A drop-down list that a long name cannot widen. ``choices`` are as magicgui takes them."""
     made = ComboBox(choices=choices, tooltip=tip(tooltip))
     made.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    made.native.setMinimumContentsLength(6)
+    made.native.setMinimumContentsLength(4)
     made.native.setMaxVisibleItems(20)
     made.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # with the focus, it would take H for "Height"
     return made
@@ -122,7 +122,14 @@ class Form(QWidget):
 class NumberBox(ValuedContainerWidget):
     """A number of any size, kept exactly, which a spin box would round. With ``empty`` it may be None."""
 
-    def __init__(self, value: float | None, tooltip: str, empty: str | None = None) -> None:
+    def __init__(
+        self,
+        value: float | None,
+        tooltip: str,
+        empty: str | None = None,
+        convert: Callable[[float], float] = float,
+    ) -> None:
+        self._convert = convert
         self.text = LineEdit()
         self._number, self._optional = value, empty is not None
         super().__init__(widgets=[self.text], labels=False, tooltip=tip(tooltip))
@@ -137,7 +144,7 @@ class NumberBox(ValuedContainerWidget):
 
     def set_value(self, value: float | None) -> None:
         if not (value is None and self._optional):
-            value = math.nan if value is None else float(value)
+            value = math.nan if value is None else self._convert(value)
             if math.isnan(value):
                 raise ValueError("the threshold must be a number")
         changed, self._number = value != self._number, value

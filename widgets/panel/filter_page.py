@@ -1,6 +1,6 @@
 """The page that says which structures pass, and what becomes of the others."""
 
-from magicgui.widgets import CheckBox, SpinBox
+from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from napari_maxtree.catalog import RULES
@@ -30,11 +30,7 @@ class FilterPage(Form):
             {name: (name.capitalize(), rule.summary) for name, rule in RULES.items()},
             "What happens when a structure fails but a brighter one inside it passes.",
         )
-        self.peaks = SpinBox(
-            min=0, max=10**6, tooltip=tip("Keep only this many of the most significant peaks, after λ.")
-        )
-        self.peaks.native.setSpecialValueText("all")
-        self.peaks.native.setKeyboardTracking(False)
+        self.peaks = NumberBox(None, "Keep only this many of the most significant peaks.", "all", _count)
         self.peaks_by = explained_menu(attribute_choices(increasing=True), "What makes a peak significant.")
         self.residue = CheckBox(
             text="Show only what is removed",
@@ -49,7 +45,8 @@ class FilterPage(Form):
         self.add(self.attribute, "Attribute")
         self.add(self.upper, "At most")
         self.add(self.rule, "Rule")
-        self.add(row(self.peaks, QLabel("by"), self.peaks_by, stretch=2), "Peaks")
+        self.add(self.peaks, "Top peaks")
+        self.add(self.peaks_by, "Ranked by")
         self.add(self.residue)
         self.add(extra)
         self.add(self.more)
@@ -58,7 +55,7 @@ class FilterPage(Form):
         bind(self.attribute, changed, lambda: job.criterion.attribute, self._set_attribute)
         bind(self.upper, changed, lambda: job.criterion.upper, lambda it: job.edit_criterion(upper=it))
         bind(self.rule, changed, lambda: job.settings.rule, lambda it: job.edit(rule=it))
-        bind(self.peaks, changed, lambda: job.settings.peaks or 0, lambda it: job.edit(peaks=it or None))
+        bind(self.peaks, changed, lambda: job.settings.peaks, lambda it: job.edit(peaks=it))
         bind(self.peaks_by, changed, lambda: job.settings.peaks_by, lambda it: job.edit(peaks_by=it))
         bind(self.residue, changed, lambda: job.settings.residue, lambda it: job.edit(residue=it))
         # Only for a choice made by hand: a script that sets the attribute sets λ too, in either order.
@@ -83,6 +80,12 @@ class FilterPage(Form):
             self._extra.addWidget(self.rows[-1])
         for each, criterion in zip(self.rows, extra, strict=True):
             each.display(criterion)
+
+
+def _count(value: float) -> int:
+    if not 1 <= value < 2**63:
+        raise ValueError("the number of peaks must be 1 or more")
+    return round(value)
 
 
 class CriterionRow(Form):

@@ -29,6 +29,7 @@ from napari_maxtree.widgets.progress import ProgressRow, plain_label
 
 # napari repeats a held arrow key, and no other.
 _STEP_KEYS = {",": -1, ".": 1, "Down": -1, "Up": 1}
+_WIDTH_IN_LINES = 21
 
 
 class FilterPanel(QScrollArea):
@@ -99,12 +100,8 @@ class FilterPanel(QScrollArea):
         return any(worker.busy for worker in self.findChildren(Worker))
 
     def sizeHint(self) -> QSize:
-        return QSize(
-            self.widget().minimumSizeHint().width() + self.verticalScrollBar().sizeHint().width(), 600
-        )
-
-    def minimumSizeHint(self) -> QSize:
-        return QSize(self.sizeHint().width(), 100)
+        """Wide enough for every page, so that unfolding one changes nothing else."""
+        return QSize(_WIDTH_IN_LINES * self.fontMetrics().height(), super().sizeHint().height())
 
     def event(self, event: QEvent) -> bool:
         # napari closes a panel by taking it out of its dock, and leaves the rest to the garbage collector.
@@ -142,7 +139,6 @@ class FilterPanel(QScrollArea):
         self.setWidget(body)
         self.setWidgetResizable(True)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
     def _connect(self) -> None:
         job = self.job

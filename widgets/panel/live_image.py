@@ -1,12 +1,16 @@
 """An Image layer that takes a new volume in a millisecond. All use of napari's private names is here."""
 
+import threading
 import weakref
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
+from napari.layers.image.image import _ImageSlicingState
 
 from napari_maxtree.job.frames import Picture
+
+_slicing = threading.local()
 
 
 class LiveImage(Image):
@@ -19,17 +23,29 @@ class LiveImage(Image):
     def __init__(self, picture: Picture, origin: Image, role: str, **options: Any) -> None:
         self.origin, self.role = weakref.ref(origin), role
         self._picture, self._settled = picture, False
-        super().__init__(picture.data, contrast_limits=picture.limits, **options)
+        super().__init__(picture.array, contrast_limits=picture.limits, **options)
         self._fitted: list[float] | None = self.contrast_limits
+
+    @property
+    def data(self) -> np.ndarray:
+        picture = self._picture
+        if picture.texture is not None and self._data is picture.array and getattr(_slicing, "in_3d", False):
+            return picture.texture
+        picture.complete()
+        return self._data
+
+    @data.setter
+    def data(self, data: np.ndarray) -> None:
+        Image.data.fset(self, data)
 
     def show(self, picture: Picture, refit: bool = False) -> None:
         """Show new voxels. The contrast follows them until the user sets it, and again from a ``refit``."""
         self._picture, self._settled = picture, False
-        if (picture.data.shape, picture.data.dtype) == (self.data.shape, self.data.dtype):
-            self._data = self._data_raw = picture.data
+        if (picture.array.shape, picture.array.dtype) == (self._data.shape, self._data.dtype):
+            self._data = self._data_raw = picture.array
             self.refresh(thumbnail=False, extent=False, highlight=False)
         else:
-            self.data = picture.data
+            self.data = picture.array
         if (refit or self.contrast_limits == self._fitted) and self.contrast_limits != list(picture.limits):
             self._fit(*picture.limits)
 
@@ -55,10 +71,19 @@ class LiveImage(Image):
         if self._settled:
             super()._update_thumbnail()
 
-    def _raw_to_displayed(self, raw: np.ndarray) -> np.ndarray:
-        displayed = super()._raw_to_displayed(raw)
-        data, texture = self._picture.data, self._picture.texture
-        if texture is None or displayed.base is not data.base or displayed.size != data.size:
-            return displayed
-        strides = [stride // data.itemsize * texture.itemsize for stride in displayed.strides]
-        return np.ndarray(displayed.shape, texture.dtype, texture, strides=strides)
+    def _get_level_shapes(self) -> list[tuple[int, ...]]:
+        return [self._data.shape[:-1] if self.rgb else self._data.shape]  # asked at each draw: read no voxel
+
+    def _get_layer_slicing_state(self, data: Any, cache: bool) -> _ImageSlicingState:
+        return _TextureSlicing(self, data, cache)
+
+
+class _TextureSlicing(_ImageSlicingState):
+    """Gives the 3-D view the picture's texture, where it has one."""
+
+    def _make_slice_request_internal(self, **request: Any) -> Any:
+        _slicing.in_3d = request["slice_input"].ndisplay == 3
+        try:
+            return super()._make_slice_request_internal(**request)
+        finally:
+            _slicing.in_3d = False

@@ -1,12 +1,11 @@
 """The page with the size-shape map."""
 
 from qtpy.QtGui import QShowEvent
-from qtpy.QtWidgets import QLabel
 
 from napari_maxtree.job.state import Job
 from napari_maxtree.spectra import SizeShapeMap
 from napari_maxtree.widgets.background import Worker
-from napari_maxtree.widgets.panel.controls import Form, attribute_choices, explained_menu, row
+from napari_maxtree.widgets.panel.controls import Form, attribute_choices, explained_menu
 from napari_maxtree.widgets.plots import SizeShapePlot
 from napari_maxtree.widgets.progress import plain_label
 
@@ -22,9 +21,10 @@ class MapPage(Form):
         self.shape_by = explained_menu(attribute_choices(increasing=False), "The map's measure of shape.")
         self.size_by = explained_menu(attribute_choices(increasing=True), "The map's measure of size.")
         self.shape_by.value, self.size_by.value = "non_compactness", "volume"
-        self.add(plain_label("Drag a rectangle round what you want to keep."))
+        self.add(plain_label("Drag a rectangle round what to keep."))
         self.add(self.plot)
-        self.add(row(self.shape_by, QLabel("against"), self.size_by))
+        self.add(self.shape_by, "Shape")
+        self.add(self.size_by, "Size")
         for signal in job.events.built, self.shape_by.changed, self.size_by.changed:
             signal.connect(self._measure)
         job.events.settings.connect(lambda: self.plot.set_criteria(job.settings.criteria))

@@ -2,14 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from napari import Viewer
-from napari.layers import Image
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_maxtree.job.buffers import Buffers
 from napari_maxtree.job.frames import Frame, Picture, Request
 from napari_maxtree.job.state import Job
 from napari_maxtree.widgets.background import Worker
+from napari_maxtree.widgets.geometry import result_geometry
 from napari_maxtree.widgets.panel.builder import Builder
 from napari_maxtree.widgets.panel.live_image import LiveImage
 from napari_maxtree.widgets.panel.subscriptions import Subscriptions
@@ -26,6 +27,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 _INHERITED = ("colormap", "gamma", "blending", "rendering", "interpolation2d", "interpolation3d")
 _RETIRED = ""
 _SETTLE_MS = 250
+_PATIENCE = 0.03
 
 
 class Outputs(QObject):
@@ -57,7 +59,7 @@ class Outputs(QObject):
     def show(self, role: str, picture: Picture | None, refit: bool = False) -> None:
         """Put a picture in a role's layer, which is added if need be; for None, remove the layer."""
         layer = self.layers().get(role)
-        if layer is not None and (picture is None or layer.data.ndim != picture.data.ndim):
+        if layer is not None and (picture is None or layer.ndim != self._job.ndim):
             self._retire(layer)
             self._sweep()
             layer = None
@@ -82,6 +84,7 @@ class Outputs(QObject):
             volumetric = self._viewer.dims.ndisplay == 3
             request = Request(built, job.settings, job.pins, job.colour_by, job.show_removed, volumetric)
             self.worker.submit(lambda *_: request.render(self._buffers), self._show_frame, interrupt=False)
+            self.worker.expect_within(_PATIENCE)
 
     def _show_frame(self, frame: Frame) -> None:
         request = frame.request
@@ -120,8 +123,9 @@ class Outputs(QObject):
         for role, layer in self.layers().items():
             layer.name = f"{source.layer.name} {role}"
             if layer.ndim == len(options["scale"]):
-                for name, value in options.items():
-                    setattr(layer, name, value)
+                now = result_geometry(layer)
+                for name in (name for name in options if not np.array_equal(options[name], now[name])):
+                    setattr(layer, name, options[name])
 
     def _on_switched(self) -> None:
         """Show this source's result alone: two volumes in one view hide each other."""

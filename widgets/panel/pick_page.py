@@ -1,7 +1,7 @@
 """The page about the structure that was clicked."""
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from napari_maxtree.catalog import ATTRIBUTES
 from napari_maxtree.job.state import Job
@@ -27,15 +27,14 @@ class PickPage(Form):
         self._hint = plain_label("Click a structure, in a slice or in the 3-D view.")
         self._table = QWidget()
         self.values = {name: QLabel() for name in ATTRIBUTES}
-        grid = QGridLayout(self._table)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setVerticalSpacing(0)
-        for index, (name, value) in enumerate(self.values.items()):
+        lines = QVBoxLayout(self._table)
+        lines.setContentsMargins(0, 0, 0, 0)
+        lines.setSpacing(0)
+        for name, value in self.values.items():
             label = QLabel(ATTRIBUTES[name].label)
             label.setToolTip(tip(ATTRIBUTES[name].tooltip))
             value.setTextFormat(Qt.TextFormat.PlainText)
-            grid.addWidget(label, index, 0)
-            grid.addWidget(value, index, 1, Qt.AlignmentFlag.AlignRight)
+            lines.addWidget(row(label, value, stretch=0))
 
         self.add(row(self.inner, self.enclosing, self.extract))
         self.add(row(self.keep, self.remove))

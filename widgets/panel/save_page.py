@@ -6,11 +6,11 @@ import numpy as np
 from napari import Viewer
 from qtpy.QtWidgets import QApplication
 
-from napari_maxtree.cli.filter_options import command_line
 from napari_maxtree.job.state import Job
 from napari_maxtree.presets import load_preset, save_preset
 from napari_maxtree.sweep import export_sweep
 from napari_maxtree.widgets.background import USER_ERRORS, Worker
+from napari_maxtree.widgets.opening.layers import layer_command
 from napari_maxtree.widgets.opening.opener import Opener
 from napari_maxtree.widgets.panel.builder import Builder
 from napari_maxtree.widgets.panel.controls import Form, button, row
@@ -45,7 +45,7 @@ class SavePage(Form):
         self._enable()
 
     def _enable(self) -> None:
-        for each in self.result, self.residue, self.sheet, self.animation:
+        for each in self.result, self.residue, self.sheet, self.animation, self.copy:
             each.setEnabled(self._job.built is not None)
 
     def _name(self) -> str:
@@ -97,10 +97,9 @@ class SavePage(Form):
                 self._job.say(str(error))
 
     def _copy_command(self) -> None:
-        mask = None if self._builder.mask.value is None else "MASK"
-        QApplication.clipboard().setText(command_line(self._job.settings, mask=mask))
-        names = "IN, OUT and MASK" if mask else "IN and OUT"
-        self._job.say(f"Copied. Put your files in place of {names}.{self._left_out(mask=False)}")
+        command = layer_command(self._builder.image.value, self._job.settings, self._builder.mask.value)
+        QApplication.clipboard().setText(command)
+        self._job.say(f"Copied the command.{self._left_out(mask=False)}")
 
     def _left_out(self, mask: bool) -> str:
         """A warning about what shapes the result on screen but is no setting."""

@@ -2,20 +2,20 @@
 
 from contextlib import suppress
 
-from magicgui.widgets import Slider
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtWidgets import QLabel, QSlider, QVBoxLayout, QWidget
 
 from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.job.built import Built
 from napari_maxtree.job.state import Job
 from napari_maxtree.spectra import LogAxis, Spectrum
-from napari_maxtree.tree import MaxTree
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.panel.controls import NumberBox, bind, row, tip
 from napari_maxtree.widgets.plots import SpectrumPlot
 
 TICKS = 1000
 _STEP = 20  # ticks for one key press
+_HALF_HANDLE = 9  # pixels from the slider's end to the middle of its handle, in napari's style
 _EXPLANATION = "Structures that measure less than λ are removed. The keys , and . step it."
 
 
@@ -29,8 +29,13 @@ class ThresholdControl(QWidget):
         self.axis: LogAxis | None = None
         self.worker = Worker(self)
         self.plot = SpectrumPlot()
-        self.slider = Slider(min=0, max=TICKS, readout=False, tooltip=tip(_EXPLANATION))
-        self.slider.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.plot.set_margins(_HALF_HANDLE, _HALF_HANDLE)
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(0, TICKS)
+        self.slider.setSingleStep(_STEP)
+        self.slider.setPageStep(5 * _STEP)
+        self.slider.setToolTip(tip(_EXPLANATION))
+        self.slider.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.box = NumberBox(job.criterion.threshold, f"The exact value. {_EXPLANATION}")
         self._name, self._unit = QLabel(), QLabel()
         self._unit.setTextFormat(Qt.TextFormat.PlainText)
@@ -38,11 +43,11 @@ class ThresholdControl(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
-        for widget in self.plot, self.slider.native, row(self._name, self.box, self._unit, stretch=1):
+        for widget in self.plot, self.slider, row(self._name, self.box, self._unit, stretch=1):
             layout.addWidget(widget)
 
         bind(self.box, job.events.settings, lambda: job.criterion.threshold, self._set)
-        self.slider.changed.connect(self._on_slid)
+        self.slider.valueChanged.connect(self._on_slid)
         self.plot.threshold_dragged.connect(self._set)
         self.plot.upper_dragged.connect(lambda upper: job.edit_criterion(upper=upper))
         job.events.settings.connect(self._show)
@@ -50,7 +55,7 @@ class ThresholdControl(QWidget):
         self._show()
 
     def step(self, direction: int) -> None:
-        self.slider.value = min(max(self.slider.value + direction * _STEP, 0), TICKS)
+        self.slider.setValue(self.slider.value() + direction * _STEP)
 
     def _set(self, threshold: float) -> None:
         self._job.edit_criterion(threshold=threshold)
@@ -64,9 +69,9 @@ class ThresholdControl(QWidget):
         if (self._job.built, criterion.attribute) != self._measured:
             self._measure(criterion.attribute)
         self.plot.set_window(criterion.threshold, criterion.upper)
-        if self.axis and self.axis.rounded(self.slider.value / TICKS) != criterion.threshold:
-            with self.slider.changed.blocked():
-                self.slider.value = round(TICKS * self.axis.position(criterion.threshold))
+        if self.axis and self.axis.rounded(self.slider.value() / TICKS) != criterion.threshold:
+            with QSignalBlocker(self.slider):
+                self.slider.setValue(round(TICKS * self.axis.position(criterion.threshold)))
 
     def _measure(self, attribute: str) -> None:
         built = self._job.built
@@ -77,17 +82,18 @@ class ThresholdControl(QWidget):
         self.worker.cancel()
         self._take(None, None)
         if built:
-            self.worker.submit(lambda *_: _spectrum(built.tree, attribute), lambda found: self._take(*found))
+            self.worker.submit(lambda *_: _spectrum(built, attribute), lambda found: self._take(*found))
 
     def _take(self, axis: LogAxis | None, spectrum: Spectrum | None) -> None:
         self.axis = axis
-        self.slider.enabled = axis is not None
+        self.slider.setEnabled(axis is not None)
         self.plot.set_spectrum(spectrum)
         self._show()
 
 
-def _spectrum(tree: MaxTree, attribute: str) -> tuple[LogAxis, Spectrum | None]:
+def _spectrum(built: Built, attribute: str) -> tuple[LogAxis, Spectrum | None]:
+    built.measure(attribute)
     with suppress(ValueError):  # an image with infinities has no spectrum
-        spectrum = Spectrum.of(tree, attribute)
+        spectrum = Spectrum.of(built.tree, attribute)
         return spectrum.axis, spectrum
-    return LogAxis.of(tree, attribute), None
+    return LogAxis.of(built.tree, attribute), None
