@@ -172,7 +172,7 @@ def _as_written(data: np.ndarray, axes: str, text: str, steps: list[float]) -> V
 
 
 def _mended(source: Source, axes: str, length: int, spaced: bool) -> str:
-    """tifffile labels the slices of a stack as channels unless it is told otherwise, and many never tell it."""
+    """tifffile labels a stack's slices as channels unless it is told otherwise, and many never tell it."""
     if axes != "CYX" or (length <= _MOST_CHANNELS and not spaced):
         return axes
     source.warn(f"its {length} channels are taken to be slices")
