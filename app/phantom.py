@@ -9,9 +9,11 @@ import numpy as np
 _TRUNK_RADIUS = 0.024
 _TRUNK_BRIGHTNESS = 0.46
 _TWIG_BRIGHTNESS = 0.30
-_BLOB_RADII = (0.015, 0.06)
+_BLOB_RADII = (0.018, 0.065)
 _BLOB_BRIGHTNESS = (0.2, 0.55)
 _SHADING = (0.08, 0.30)
+# Half the length of a blob's spine, in radii.
+_MOST_STRETCH = 4
 # In voxels. Any thinner, and a vessel would fall apart on the grid.
 _THINNEST = 1.0
 _CLEARANCE = 3
@@ -122,32 +124,40 @@ def _distance_to(
     points = points.clip(0, np.subtract(shape, 1))
     low = np.maximum(points.min(axis=0) - reach, 0).astype(int)
     high = np.minimum(points.max(axis=0) + reach + 1, shape).astype(int)
-    span = int(np.ceil(reach))
-    offsets = np.indices((2 * span + 1,) * len(shape)).reshape(len(shape), -1).T - span
-    near = (np.rint(points).astype(int)[:, None] + offsets).clip(low, high - 1)
-    lengths = np.linalg.norm(near - points[:, None], axis=2).astype(np.float32)
-    distance = np.full(high - low, np.inf, np.float32)
-    np.minimum.at(distance, tuple(np.moveaxis(near - low, 2, 0)), lengths)
-    return distance, tuple(map(slice, low, high))
+    steps = np.arange(-np.ceil(reach), np.ceil(reach) + 1).astype(int)
+    # For the cube of voxels around each point, axis by axis: their flat index in the box, and distance².
+    index, squared = np.zeros((len(points), 1, 1), int), np.zeros((len(points), 1, 1))
+    for along, start, stop in zip(points.T[:, :, None, None], low, high, strict=True):
+        near = (np.rint(along).astype(int) + steps).clip(start, stop - 1)
+        index = (index * (stop - start) + near - start).reshape(len(points), -1, 1)
+        squared = (squared + (near - along) ** 2).reshape(index.shape)
+    nearest = np.full(high - low, np.inf)
+    np.minimum.at(nearest.ravel(), index.ravel(), squared.ravel())
+    return np.sqrt(nearest), tuple(map(slice, low, high))
 
 
 def _add_blobs(
     structures: np.ndarray, vessels: np.ndarray, side: float, touching: bool, rng: np.random.Generator
 ) -> None:
-    """Scatter balls about as bright as the vessels, each clear of the others."""
+    """Scatter balls and stubby capsules about as bright as the vessels, each clear of the others."""
     blobs = np.zeros_like(vessels)
     sites = np.argwhere(vessels)
     left = _BLOBS[vessels.ndim]
     for _ in range(20 * left):
-        radius = max(1.5, side * np.exp(rng.uniform(*np.log(_BLOB_RADII))))
+        # Most are nearly round. The longer ones are thinner, and outlast the round ones as λ rises.
+        stretch = _MOST_STRETCH * rng.random() ** 3
+        radius = max(1.5, side * np.exp(rng.uniform(*np.log(_BLOB_RADII))) / np.cbrt(1 + stretch))
+        heading = rng.standard_normal(vessels.ndim)
+        half = radius * stretch * heading / np.linalg.norm(heading)
         on_vessel = touching and left % 2 == 0
         centre = rng.choice(sites) if on_vessel else rng.uniform(0.04, 0.96, vessels.ndim) * vessels.shape
-        distance, box = _distance_to(centre[None], radius + _CLEARANCE, vessels.shape)
+        spine = np.linspace(centre - half, centre + half, 2 + int(5 * stretch))
+        distance, box = _distance_to(spine, radius + _CLEARANCE, vessels.shape)
         taken = blobs[box] if on_vessel else blobs[box] | vessels[box]
         if taken[distance <= radius + _CLEARANCE].any():
             continue
-        ball = rng.uniform(*_BLOB_BRIGHTNESS) * np.clip((radius + 0.75 - distance) / 1.5, 0, 1)
-        np.maximum(structures[box], ball, out=structures[box])
+        blob = rng.uniform(*_BLOB_BRIGHTNESS) * np.clip((radius + 0.75 - distance) / 1.5, 0, 1)
+        np.maximum(structures[box], blob, out=structures[box])
         blobs[box] |= distance <= radius
         left -= 1
         if not left:
