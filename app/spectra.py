@@ -5,15 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Decimal
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from napari_maxtree.tree import MaxTree
+from napari_maxtree.tree import MaxTree
+
+SPECTRUM_BINS = 64
+MAP_BINS = 32
 
 # An axis is logarithmic over this ratio at most; smaller values share the linear stretch around zero.
 _WIDEST_RATIO = 1e10
+# Beyond this a value counts as infinite, and below its inverse as zero, so that no step overflows.
+_HUGE = 1e280
 # Values are rounded, but never so far that two of this many even steps along the axis would meet.
 _STEPS = 1000
 
@@ -40,7 +44,7 @@ class LogAxis:
     knee: float = 0.0
 
     @classmethod
-    def of(cls, tree: "MaxTree", attribute: str) -> Self:
+    def of(cls, tree: MaxTree, attribute: str) -> Self:
         """The axis for one attribute. The root always passes, so it has no say unless it is alone."""
         values = tree.attribute(attribute)
         return cls.spanning(values[1:] if len(values) > 1 else values)
@@ -48,11 +52,11 @@ class LogAxis:
     @classmethod
     def spanning(cls, values: np.ndarray) -> Self:
         """An axis with round ends, at whose low end every finite value passes and at whose high end none."""
-        values = values[np.isfinite(values)]
+        values = values[np.abs(values) < np.float64(_HUGE)]
         low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
         largest = max(-low, high)
-        if high - low <= 1e-9 * largest:
-            low, high = (low - largest / 2, high + largest) if largest else (0.0, 1.0)
+        if high - low <= max(1e-9 * largest, 1 / _HUGE):
+            low, high = low - largest / 2, high + (largest if largest > 1 / _HUGE else 1.0)
             largest = max(-low, high)
         if low < 0:
             knee = largest / 10
@@ -87,8 +91,8 @@ class LogAxis:
 
     def edges(self, bins: int) -> np.ndarray:
         """The ``bins + 1`` values that cut the axis into even parts."""
-        if bins < 1:
-            raise ValueError(f"the number of bins must be 1 or more, not {bins}")
+        if not 1 <= bins <= _STEPS:
+            raise ValueError(f"the number of bins must be from 1 to {_STEPS}, not {bins}")
         return np.array([self.value(edge / bins) for edge in range(bins + 1)])
 
     def ticks(self, gap: float) -> dict[float, str]:
@@ -130,22 +134,26 @@ class LogAxis:
 class Spectrum:
     """How much of the image lies in structures of each size or shape.
 
-    ``mass[i]`` is the sum of grey values that the subtractive filter takes away (or, on a Min-tree, fills
-    in) as λ goes from ``edges[i]`` to ``edges[i + 1]``.
+    ``sums[i]`` is the sum of the subtractive result at λ = ``edges[i]``, and ``mass[i]`` what that filter
+    takes away (or, on a Min-tree, fills in) from there to the next edge.
     """
 
     attribute: str
     axis: LogAxis
-    mass: np.ndarray
+    sums: np.ndarray
 
     @classmethod
-    def of(cls, tree: "MaxTree", attribute: str, bins: int = 64) -> Self:
+    def of(cls, tree: MaxTree, attribute: str, bins: int = SPECTRUM_BINS) -> Self:
         axis = LogAxis.of(tree, attribute)
-        return cls(attribute, axis, np.abs(np.diff(tree.spectrum(attribute, axis.edges(bins)))))
+        return cls(attribute, axis, tree.spectrum(attribute, axis.edges(bins)))
+
+    @property
+    def mass(self) -> np.ndarray:
+        return np.abs(np.diff(self.sums))
 
     @property
     def edges(self) -> np.ndarray:
-        return self.axis.edges(len(self.mass))
+        return self.axis.edges(len(self.sums) - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,11 +168,11 @@ class SizeShapeMap:
 
     @classmethod
     def of(
-        cls, tree: "MaxTree", size: str = "volume", shape: str = "non_compactness", bins: int = 32
+        cls, tree: MaxTree, size: str = "volume", shape: str = "non_compactness", bins: int = MAP_BINS
     ) -> Self:
         size_axis, shape_axis = LogAxis.of(tree, size), LogAxis.of(tree, shape)
         sums = tree.spectrum_2d(size, size_axis.edges(bins), shape, shape_axis.edges(bins))
         mass = np.abs(np.diff(np.diff(sums, axis=0), axis=1))
-        # With float images, differences of large sums leave rounding dust in the empty bins.
-        mass[mass < 8 * np.spacing(np.abs(sums).max())] = 0
+        if mass.dtype.kind == "f":  # differences of large sums leave rounding dust in the empty bins
+            mass[mass < 8 * np.spacing(np.abs(sums).max())] = 0
         return cls(size, shape, size_axis, shape_axis, mass)
