@@ -30,7 +30,10 @@ class Task:
 
 
 def _vessels(tree: MaxTree) -> tuple[Criterion, ...]:
-    elongated = Criterion("non_compactness", _VESSEL[len(tree.shape)])
+    # Thick vessels in a tight crop are stubby: come down, by half at most, to stay well below the longest.
+    usual = _VESSEL[len(tree.shape)]
+    longest = tree.attribute("non_compactness").max()
+    elongated = Criterion("non_compactness", round(float(np.clip(longest / 2, usual / 2, usual)), 1))
     # In thick slices a few voxels of noise are a rod already, so shape alone would keep them.
     if max(tree.spacing) > 3 * min(tree.spacing):
         return elongated, *_specks(tree)
@@ -46,7 +49,7 @@ def _specks(tree: MaxTree) -> tuple[Criterion, ...]:
 
 
 def _holes(tree: MaxTree) -> tuple[Criterion, ...]:
-    return (Criterion("area", max(2.0, _cube(tree, 1 / 6))),)
+    return (Criterion("area", max(2.0, _cube(tree, 1 / 5))),)
 
 
 def _round_objects(tree: MaxTree) -> tuple[Criterion, ...]:
