@@ -12,7 +12,7 @@ from napari_maxtree.spectra import LogAxis
 # Stands out on both the dark and the light theme.
 KEPT = QColor(74, 134, 240)
 TICK = 3
-_DECADES_SHOWN = 4
+_DECADES_SHOWN = 5
 
 ticks_of = lru_cache(maxsize=16)(LogAxis.ticks)
 

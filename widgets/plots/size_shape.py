@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 from qtpy.QtCore import QPoint, QPointF, QRectF, Qt, Signal
-from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen
+from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QRegion
 from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_maxtree.catalog import ATTRIBUTES
@@ -77,14 +77,15 @@ class SizeShapePlot(Plot):
             self.draw_y_ticks(painter, frame, self._map.shape_axis)
             self._draw_titles(painter, self._map)
             heights = log_heights(self._map.mass).T[::-1]
-            opacity = np.where(heights > 0, _FAINTEST + (1 - _FAINTEST) * heights, 0)
-            painter.drawImage(frame, _tinted(opacity, self.ink(0.45)))
+            opacity = np.where(heights > 0, _FAINTEST + (1 - _FAINTEST) * np.sqrt(heights), 0)
             window = self._window(self._map)
+            inside = QRegion(window.toRect())
+            for region, colour in (inside, KEPT), (QRegion(self.rect()) - inside, self.ink(0.6)):
+                painter.setClipRegion(region)
+                painter.drawImage(frame, _tinted(opacity, colour))
             if window.isValid():
-                painter.setClipRect(window)
-                painter.drawImage(frame, _tinted(opacity, KEPT))
                 painter.setClipping(False)
-                painter.setPen(QPen(self.ink(), 1))
+                painter.setPen(self.ink())
                 painter.drawRect(window)
 
     def _window(self, sizes: SizeShapeMap) -> QRectF:
