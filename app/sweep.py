@@ -13,7 +13,6 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from napari_maxtree.catalog import ATTRIBUTES, Cancelled
-from napari_maxtree.checks import either
 from napari_maxtree.criteria import check_window
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.settings import Criterion, Settings
@@ -23,8 +22,8 @@ from napari_maxtree.tree import MaxTree, MinTree
 SWEEP_SUFFIXES = (".png", ".gif")
 SHEET_STEPS = 7
 ANIMATION_STEPS = 24
-MOST_STEPS = 200
 
+_MOST_STEPS = 200
 # In pixels: the least and the most for a picture's longer side, and the height of a line of text.
 _SIDES = (384, 768)
 _LINE = 26
@@ -40,9 +39,19 @@ class _Tile(NamedTuple):
     grey_range: str
 
 
-def check_sweep_path(path: str | os.PathLike[str]) -> None:
+def check_sweep(
+    path: str | os.PathLike[str], settings: Settings, thresholds: Sequence[float] | None, steps: int | None
+) -> None:
+    """Refuse what `export_sweep` would, as far as that needs no tree."""
     if Path(path).suffix.lower() not in SWEEP_SUFFIXES:
         raise ValueError(f"{path}: must end in .png for a contact sheet, or .gif for an animation")
+    if not settings.criteria:
+        raise ValueError("a sweep needs a criterion whose threshold it can vary")
+    count = steps if thresholds is None else len(thresholds)
+    if count is not None and not 1 <= count <= _MOST_STEPS:
+        raise ValueError(f"a sweep takes 1 to {_MOST_STEPS} thresholds, not {count}")
+    for threshold in () if thresholds is None else thresholds:
+        check_window(threshold, settings.criteria[0].upper)
 
 
 def export_sweep(
@@ -62,29 +71,21 @@ def export_sweep(
     Without ``thresholds``, ``steps`` of them span the attribute's range. A volume is projected along
     ``axis``. ``unit`` is the attribute's, for the captions.
     """
-    check_sweep_path(path)
-    if not settings.criteria:
-        raise ValueError("a sweep needs a criterion whose threshold it can vary")
+    check_sweep(path, settings, thresholds, steps)
     if axis not in range(3 if len(tree.shape) == 3 else 1):
-        raise ValueError(f"the axis must be {either([0, 1, 2])} for a volume, and 0 in 2-D; not {axis}")
+        raise ValueError(f"a {len(tree.shape)}-D image cannot be projected along axis {axis}")
     is_animation = Path(path).suffix.lower() == ".gif"
     swept, *others = settings.criteria
-    if steps is None:
-        steps = ANIMATION_STEPS if is_animation else SHEET_STEPS
-    count = steps if thresholds is None else len(thresholds)
-    if not 1 <= count <= MOST_STEPS:
-        raise ValueError(f"a sweep takes 1 to {MOST_STEPS} thresholds, not {count}")
     if thresholds is None:
-        thresholds = spread_thresholds(tree, swept, steps)
-    for threshold in thresholds:
-        check_window(threshold, swept.upper)
+        thresholds = _spread(tree, swept, steps or (ANIMATION_STEPS if is_animation else SHEET_STEPS))
 
     # What a Min-tree keeps is dark, but a residue is bright whichever the tree.
-    darkest = isinstance(tree, MinTree) and not settings.residue
-    tiles = [_tile(tree.paint(tree.level), tree.spacing, axis, isinstance(tree, MinTree), "original")]
+    is_dark = isinstance(tree, MinTree)
+    tiles = [_tile(tree.paint(tree.level), tree.spacing, axis, is_dark, "original")]
     for done, threshold in enumerate(thresholds, 1):
         result = replace(settings, criteria=(replace(swept, threshold=threshold), *others)).apply(tree)
-        tiles.append(_tile(result, tree.spacing, axis, darkest, f"λ = {threshold:.10g} {unit}"))
+        caption = f"λ = {threshold:.10g} {unit}"
+        tiles.append(_tile(result, tree.spacing, axis, is_dark and not settings.residue, caption))
         if progress is not None:
             progress(done / len(thresholds))
         if cancel is not None and cancel.is_set():
@@ -96,7 +97,7 @@ def export_sweep(
         (_save_animation if is_animation else _save_sheet)(draft, title, tiles)
 
 
-def spread_thresholds(tree: MaxTree, criterion: Criterion, steps: int) -> list[float]:
+def _spread(tree: MaxTree, criterion: Criterion, steps: int) -> list[float]:
     """Up to ``steps`` round values, evenly spaced on the λ axis, short of both ends and any upper limit."""
     axis = LogAxis.of(tree, criterion.attribute)
     upper = math.inf if criterion.upper is None else criterion.upper
@@ -154,7 +155,7 @@ def _page(title: str, tiles: list[_Tile], columns: int) -> Image.Image:
         page.paste(tile.picture, (left + (width - picture_width) // 2, top))
         middle = top + picture_height + _LINE / 2 + 2
         draw.text((left, middle), tile.caption, 255, _font(16), "lm")
-        draw.text((left + width, middle), tile.grey_range, 170, _font(12), "rm")
+        draw.text((left + width - 2 * _GAP, middle), tile.grey_range, 170, _font(12), "rm")
     return page
 
 

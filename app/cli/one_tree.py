@@ -1,0 +1,53 @@
+"""For the commands that describe a single tree: from the input file to that tree."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from tqdm import tqdm
+
+from napari_maxtree.cli import options
+from napari_maxtree.cli.filter_options import mask_from
+from napari_maxtree.settings import TreeSettings
+from napari_maxtree.tree import MaxTree
+from napari_maxtree.volume import frame_indices
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
+    """The arguments of `build_tree`, but for those on the tree itself."""
+    parser.add_argument("input", type=options.path, metavar="IN", help="a volume, or a folder of slices")
+    parser.add_argument(
+        "--frame", type=options.count, metavar="N", help="which time point or channel, counting from 1"
+    )
+    options.add_overwrite(parser)
+    options.add_threads(parser)
+    options.add_reading(parser)
+
+
+def build_tree(
+    arguments: argparse.Namespace, settings: TreeSettings, outputs: Sequence[Path]
+) -> tuple[MaxTree, str | None]:
+    """The input's tree and its unit of length, once sure that the outputs may be written."""
+    volume = options.read_input(arguments, arguments.input, outputs)
+    mask = mask_from(arguments, volume, outputs)
+    frames = list(frame_indices(volume))
+    with options.naming(arguments.input):
+        if (arguments.frame or 1) > len(frames):
+            raise ValueError(f"has no frame {arguments.frame}; its last is {len(frames)}")
+        if arguments.frame is None and len(frames) > 1:
+            raise ValueError(f"has {len(frames)} time points or channels; choose one with --frame N")
+        index = frames[(arguments.frame or 1) - 1]
+        with progress_bar("building the tree") as bar:
+            tree = settings.build(
+                volume.data[index],
+                volume.spacing,
+                mask=None if mask is None else mask.data[index if mask.axes == volume.axes else ...],
+                threads=arguments.threads,
+                progress=lambda done: bar.update(done - bar.n),
+            )
+    return tree, volume.units
+
+
+def progress_bar(doing: str) -> tqdm:
+    """From 0 to 1. It shows only on a terminal, and only after a second."""
+    return tqdm(desc=doing, total=1, bar_format="{l_bar}{bar}|", disable=None, leave=False, delay=1)

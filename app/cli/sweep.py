@@ -1,0 +1,60 @@
+"""``napari-maxtree sweep``: pictures of one filter at many thresholds."""
+
+import argparse
+import math
+
+from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.cli import options
+from napari_maxtree.cli.filter_options import add_filter_options, settings_from
+from napari_maxtree.cli.one_tree import add_input, build_tree, progress_bar
+from napari_maxtree.sweep import ANIMATION_STEPS, SHEET_STEPS, check_sweep, export_sweep
+
+_AXES = ("z", "y", "x")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s IN OUT [options]"
+    add_input(parser)
+    parser.add_argument(
+        "output", type=options.path, metavar="OUT", help="a .png contact sheet, or a .gif animation"
+    )
+    # The flags are those of `filter`, except that --threshold takes a list.
+    parser.conflict_handler = "resolve"
+    group = parser.add_argument_group("sweep")
+    add_filter_options(parser)
+    values = group.add_mutually_exclusive_group()
+    values.add_argument(
+        "--threshold", dest="thresholds", type=_thresholds, metavar="T,T,...", help="the thresholds to show"
+    )
+    values.add_argument(
+        "--steps",
+        type=options.count,
+        metavar="N",
+        help=f"or this many across the range (default: {SHEET_STEPS} on a sheet, {ANIMATION_STEPS} animated)",
+    )
+    group.add_argument("--axis", choices=_AXES, default="z", help="to project a volume along (default: z)")
+    parser.set_defaults(threshold=-math.inf)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = settings_from(arguments)
+    check_sweep(arguments.output, settings, arguments.thresholds, arguments.steps)
+    tree, length_unit = build_tree(arguments, settings.tree, [arguments.output])
+    with options.naming(arguments.input), progress_bar("filtering") as bar:
+        export_sweep(
+            arguments.output,
+            tree,
+            settings,
+            thresholds=arguments.thresholds,
+            steps=arguments.steps,
+            axis=_AXES.index(arguments.axis),
+            unit=ATTRIBUTES[settings.criteria[0].attribute].unit(length_unit, len(tree.shape)),
+            progress=lambda done: bar.update(done - bar.n),
+        )
+
+
+def _thresholds(text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be numbers like 0.5,1,2, not {text!r}") from None
