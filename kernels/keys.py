@@ -10,7 +10,11 @@ def bits_of(array: np.ndarray) -> np.ndarray:
 
 def to_keys(values: np.ndarray, reverse: bool = False) -> np.ndarray:
     """A new C-ordered array of keys; with ``reverse`` they sort the other way. No value may be NaN."""
-    native = np.array(values, values.dtype.newbyteorder("="), order="C")
+    return make_keys(np.array(values, values.dtype.newbyteorder("="), order="C"), reverse)
+
+
+def make_keys(native: np.ndarray, reverse: bool) -> np.ndarray:
+    """`to_keys` in place, on values in this machine's byte order."""
     keys = bits_of(native)
     if native.dtype.kind == "b":
         np.minimum(keys, 1, out=keys)  # a bool viewed from other bytes may hold any of them
@@ -24,7 +28,11 @@ def to_keys(values: np.ndarray, reverse: bool = False) -> np.ndarray:
 
 def from_keys(keys: np.ndarray, dtype: np.dtype, reverse: bool = False) -> np.ndarray:
     """The values, in native byte order, of keys that `to_keys` made from ``dtype``."""
-    bits = keys.astype(f"u{dtype.itemsize}")
+    return make_values(keys.astype(f"u{dtype.itemsize}"), dtype, reverse)
+
+
+def make_values(bits: np.ndarray, dtype: np.dtype, reverse: bool) -> np.ndarray:
+    """`from_keys` in place, on keys of the dtype's width."""
     if reverse:
         np.invert(bits, out=bits)
     if dtype.kind == "i":

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.tree import contrast, shapes
-from napari_maxtree.kernels.tree.statistics import BOUNDS, COUNT, MOMENTS, TENSOR, Statistic, measure
+from napari_maxtree.kernels.tree.statistics import BOUNDS, COUNT, MOMENTS, TENSOR, Statistic
+from napari_maxtree.kernels.tree.measure import measure
 from napari_maxtree.kernels.tree.structure import Tree
 
 

@@ -37,7 +37,7 @@ def face_of(boundary: Boundary, side: int) -> np.ndarray:
     return boundary.faces[start : start + shapes[side, 0] * shapes[side, 1]]
 
 
-@kernel
+@step
 def cut_faces(nodes: np.ndarray, open_sides: tuple[bool, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The ``faces`` and ``face_shapes`` of a 3-D array of nodes."""
     extent, flat = nodes.shape, nodes.ravel()
@@ -58,18 +58,14 @@ def cut_faces(nodes: np.ndarray, open_sides: tuple[bool, ...]) -> tuple[np.ndarr
     return faces[:count], shapes
 
 
-def settle(draft: Boundary, pinned: int = 0) -> tuple[Boundary, Settled, np.ndarray]:
-    """Make a draft tree canonical and split it. Also returns the new number of each draft node.
+@step
+def settle(parent: np.ndarray, key: np.ndarray, faces: np.ndarray, pinned: int) -> tuple[np.ndarray, ...]:
+    """Make a draft tree canonical and split it, renumbering ``faces`` in place.
 
     In a draft, parents come first and a node may have its parent's key. The ``pinned`` node counts as
-    live, so the root always does. The draft's faces are renumbered in place.
+    live, so the root always does. Returns each draft node's new number, the live nodes' parent and key,
+    and the settled nodes'.
     """
-    *arrays, number = _settle(draft.parent, draft.key, draft.faces, pinned)
-    return Boundary(*arrays[:2], draft.faces, draft.face_shapes), Settled(*arrays[2:]), number
-
-
-@kernel
-def _settle(parent: np.ndarray, key: np.ndarray, faces: np.ndarray, pinned: int) -> tuple[np.ndarray, ...]:
     live = np.zeros(parent.size, np.uint8)
     live[pinned] = 1
     for node in faces:
@@ -97,16 +93,9 @@ def _settle(parent: np.ndarray, key: np.ndarray, faces: np.ndarray, pinned: int)
         next_live += is_distinct & is_live
         next_settled += is_distinct & (is_live ^ 1)
 
-    for index in range(faces.size):
-        faces[index] = number[faces[index]]
-    settled = slice(num_live, num_nodes)
-    return (
-        new_parent[:num_live],
-        new_key[:num_live],
-        new_parent[settled].copy(),
-        new_key[settled].copy(),
-        number,
-    )
+    renumber(faces, number, faces)
+    alive, final = slice(num_live), slice(num_live, num_nodes)
+    return number, new_parent[alive], new_key[alive], new_parent[final].copy(), new_key[final].copy()
 
 
 @kernel

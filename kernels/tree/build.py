@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree import dual
 from napari_maxtree.kernels.tree.boundary import Boundary, Settled, cut_faces, renumber, settle
@@ -38,6 +40,8 @@ def build_tree(
 ) -> Built:
     """Build the tree of a volume, or of a chunk that has more volume beyond its ``open_sides``."""
     shape = source.image.shape
+    if source.image.size == 1:  # no mask can change its tree, whose root would else be a leaf
+        source = replace(source, mask=None)
     whole = plan_blocks(source)
     regions = whole.boxes()
     boxes = np.array([(each.start, each.stop) for each in sorted(regions, key=lambda each: each.index)])
@@ -73,22 +77,32 @@ def build_block(
     ranks, key_of_rank = rank_keys(keys)
     drafts = np.empty_like(ranks)
     parent, key = flood_block(ranks, key_of_rank, neighbourhood(connectivity), drafts)
-    is_dual = len(keys) == 2
-    if is_dual:
-        parent, key = dual.hang_leaves(ranks, key_of_rank, drafts, parent, key)
-    counted = drafts[-1].ravel()
-    # Pinning a voxel's node keeps the set of all voxels among the shared nodes, where a root must be.
-    boundary, settled, number = settle(
-        Boundary(parent, key, *cut_faces(drafts[0], open_sides)), int(counted[0])
+    number, *arrays = _settle_block(parent, key, drafts, open_sides, local_nodes)
+    boundary, settled = Boundary(*arrays[:4]), Settled(*arrays[4:])
+    if len(keys) == 1:
+        return boundary, Block(settled, None)
+    flat, num_live = keys.reshape(2, -1), boundary.key.size
+    return boundary, Block(
+        *dual.finish_block(flat, drafts[1].ravel(), number, num_live, settled, local_nodes)
     )
-    num_live, support = boundary.key.size, None
-    if is_dual:
-        support = dual.support_of_owners(counted, number, num_live + settled.key.size)
-        parent, key, pruned = dual.prune(settled.parent, settled.key, support)
-        settled, support = Settled(parent, key), support[:num_live].copy()
-        renumber(number, pruned, number)
-    renumber(counted, number, local_nodes)
-    return boundary, Block(settled, support)
+
+
+@kernel
+def _settle_block(
+    parent: np.ndarray,
+    key: np.ndarray,
+    drafts: np.ndarray,
+    open_sides: tuple[bool, ...],
+    local_nodes: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    faces, face_shapes = cut_faces(drafts[0], open_sides)
+    # Pinning a voxel's node keeps the set of all voxels among the shared nodes, where a root must be.
+    number, parent, key, settled_parent, settled_key = settle(
+        parent, key, faces, np.int64(drafts[-1, 0, 0, 0])
+    )
+    if len(drafts) == 1:
+        renumber(drafts.ravel(), number, local_nodes)
+    return number, parent, key, faces, face_shapes, settled_parent, settled_key
 
 
 class _Merger:

@@ -7,40 +7,70 @@ none it is empty, and with 1 it is the same set of voxels as its one child. Both
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel
+from napari_maxtree.kernels.tree.boundary import Settled, renumber
+
+
+def finish_block(
+    keys: np.ndarray,
+    drafts: np.ndarray,
+    number: np.ndarray,
+    num_live: int,
+    settled: Settled,
+    local_nodes: np.ndarray,
+) -> tuple[Settled, np.ndarray]:
+    """Prune a block's settled nodes, add its leaves and write its local numbers.
+
+    ``keys`` are the mask's and the image's, flat. Also returns the support of the live nodes.
+    """
+    support = _support(keys, drafts, number, num_live + settled.key.size)
+    parent, key, pruned = prune(settled.parent, settled.key, support)
+    renumber(number, pruned, number)
+    return Settled(*_add_leaves(keys, drafts, number, num_live, parent, key, local_nodes)), support[
+        :num_live
+    ].copy()
 
 
 @kernel
-def hang_leaves(
-    ranks: np.ndarray, key_of_rank: np.ndarray, nodes: np.ndarray, parent: np.ndarray, key: np.ndarray
+def _support(keys: np.ndarray, drafts: np.ndarray, number: np.ndarray, size: int) -> np.ndarray:
+    """A vertex above its voxel will be a child of the node that it has now; any other is that node's own."""
+    of_drafts, support = np.zeros(number.size, np.uint32), np.zeros(size, np.uint32)
+    for index in range(drafts.size):
+        of_drafts[drafts[index]] += 2 - (keys[1, index] > keys[0, index])
+    for draft in range(number.size):
+        support[number[draft]] += of_drafts[draft]
+    return np.minimum(support, np.uint32(2))
+
+
+@kernel
+def _add_leaves(
+    keys: np.ndarray,
+    drafts: np.ndarray,
+    number: np.ndarray,
+    num_live: int,
+    parent: np.ndarray,
+    key: np.ndarray,
+    local_nodes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Fill in ``nodes[1]`` where the flooding did not: a vertex above its voxel is a leaf of its own."""
-    voxel_ranks, ranks, voxel_nodes, nodes = (
-        ranks[0].ravel(),
-        ranks[1].ravel(),
-        nodes[0].ravel(),
-        nodes[1].ravel(),
-    )
-    count = np.uint32(parent.size)
+    """A vertex above its voxel is a leaf of its own. There may be one a voxel, so the arrays are narrow."""
+    leaves = 0
+    for index in range(drafts.size):
+        leaves += keys[1, index] > keys[0, index]
     new_parent, new_key = (
-        np.empty(count + ranks.size + 1, np.uint32),
-        np.empty(count + ranks.size + 1, np.uint64),
+        np.empty(key.size + leaves + 1, np.uint16),
+        np.empty(key.size + leaves + 1, keys.dtype),
     )
-    for node in range(parent.size):
+    for node in range(key.size):
         new_parent[node], new_key[node] = parent[node], key[node]
-    for index in range(ranks.size):
-        above, below = ranks[index] > voxel_ranks[index], ranks[index] < voxel_ranks[index]
-        new_parent[count], new_key[count] = voxel_nodes[index], key_of_rank[ranks[index]]
-        nodes[index] = np.uint16(count) if above else nodes[index] if below else voxel_nodes[index]
-        count = np.uint32(count + above)
+    count = np.uint32(key.size)
+    if leaves:
+        for index in range(drafts.size):
+            node, is_leaf = number[drafts[index]], np.int64(keys[1, index] > keys[0, index])
+            new_parent[count], new_key[count] = node, keys[1, index]
+            local_nodes[index] = node + (num_live + count - node) * is_leaf
+            count = np.uint32(count + is_leaf)
+    else:
+        renumber(drafts, number, local_nodes)
     return new_parent[:count], new_key[:count]
-
-
-@kernel
-def support_of_owners(nodes: np.ndarray, number: np.ndarray, size: int) -> np.ndarray:
-    support = np.zeros(size, np.uint32)
-    for node in nodes:
-        support[number[node]] = 2
-    return support
 
 
 @kernel
@@ -66,4 +96,4 @@ def prune(
         new_parent[count], new_key[count] = above, key[node]
         numbered[node] = fixed + count if stays else above
         count = np.uint32(count + stays)
-    return new_parent[:count].copy(), new_key[:count].copy(), number
+    return new_parent[:count], new_key[:count], number

@@ -4,12 +4,9 @@ A block lies in a flat array with a border of rank 0, so that no neighbour needs
 block's lowest level becomes rank 0 too, and is never visited: it is the root, whatever its shape.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
+from napari_maxtree.kernels.intrinsics import lowest_bit
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.tree.edges import Neighbourhood, mark_edges
 from napari_maxtree.kernels.tree.ranks import MOST_RANKS
@@ -23,8 +20,8 @@ def flood_block(
     """Return the ``parent`` and ``key`` of draft nodes, lowest first, and put each vertex's in ``nodes``.
 
     ``ranks[0]`` is the block. For a dual-input tree that is the mask, and ``ranks[1]`` has one more
-    vertex hung on each voxel; only those below their voxel are flooded. A draft node may have its
-    parent's key, and is then part of it.
+    vertex hung on each voxel; only those below their voxel are flooded, and the rest get their voxel's
+    node. A draft node may have its parent's key, and is then part of it.
     """
     layers, depth, height, width = ranks.shape
     row, plane = width + 1, (width + 1) * (height + 1)
@@ -58,6 +55,8 @@ def flood_block(
             target = nodes[z // depth, z % depth, y]
             for x in range(width):
                 target[x] = max(np.uint16(flooded[x] >> 16), root) - root
+    if layers == 2:
+        _share_nodes(ranks[0].ravel(), ranks[1].ravel(), nodes[0].ravel(), nodes[1].ravel())
     return parent, key
 
 
@@ -74,6 +73,13 @@ def _hang_below(voxels: np.ndarray, extras: np.ndarray, edges: np.ndarray, edge:
     for index in range(voxels.size):
         extras[index] = extras[index] if extras[index] < voxels[index] else np.uint16(0)
         edges[index] = edge if extras[index] else np.uint32(0)
+
+
+@step
+def _share_nodes(voxels: np.ndarray, extras: np.ndarray, voxel_nodes: np.ndarray, nodes: np.ndarray) -> None:
+    for index in range(voxels.size):
+        own, shared = nodes[index], voxel_nodes[index]
+        nodes[index] = own if extras[index] < voxels[index] else shared
 
 
 @step
@@ -120,14 +126,14 @@ def _join(
                 towards[peak], key[node] = peak, level
                 peaks, free = np.uint32(peaks + 1), np.uint32(free - 1)
             else:
-                peak = find(towards, np.uint16(cells[np.uint32(vertex + offsets[_lowest_bit(edges)])]))
+                peak = find(towards, np.uint16(cells[np.uint32(vertex + offsets[lowest_bit(edges)])]))
                 node = np.uint32(top[peak])
                 if node > first_of_level:
                     parent[node], key[free] = free, level
                     node, free = free, np.uint32(free - 1)
                 edges = np.uint32(edges & edges - 1)
                 while edges:
-                    other = find(towards, np.uint16(cells[np.uint32(vertex + offsets[_lowest_bit(edges)])]))
+                    other = find(towards, np.uint16(cells[np.uint32(vertex + offsets[lowest_bit(edges)])]))
                     edges = np.uint32(edges & edges - 1)
                     if other != peak:
                         other_node = np.uint32(top[other])
@@ -147,11 +153,3 @@ def _join(
     for draft in range(drafts.size):
         drafts[draft] -= root
     return drafts, key[root:], np.uint16(root)
-
-
-@intrinsic
-def _lowest_bit(_: Any, mask: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
-
-    return mask(mask), generate

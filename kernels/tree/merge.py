@@ -21,15 +21,14 @@ class Merge(NamedTuple):
     """What a merge leaves behind for the way back down."""
 
     settled: Settled
-    numbers: tuple[np.ndarray, np.ndarray]  # for each half, what its live nodes became
+    numbers: np.ndarray  # what the low half's live nodes became, then the high half's
+    num_low: int
 
 
 def merge(low: Boundary, high: Boundary, axis: int, connectivity: int) -> tuple[Boundary, Merge]:
     """Merge the box ``low`` with the box ``high`` that follows it along ``axis``."""
-    *draft, places = _merge(low, high, axis, _slants(connectivity, axis))
-    boundary, settled, number = settle(Boundary(*draft))
-    renumber(places, number, places)
-    return boundary, Merge(settled, (places[: low.key.size], places[low.key.size :]))
+    numbers, *arrays = _merge(low, high, axis, _slants(connectivity, axis))
+    return Boundary(*arrays[:4]), Merge(Settled(*arrays[4:]), numbers, low.key.size)
 
 
 @cache
@@ -58,7 +57,9 @@ def _merge(low: Boundary, high: Boundary, axis: int, slants: np.ndarray) -> tupl
     _sweep(parent, lower_ends, upper_ends)
 
     faces, face_shapes = _outer_faces(low, high, low_places, high_places, axis)
-    return parent, key, faces, face_shapes, places
+    number, live_parent, live_key, settled_parent, settled_key = settle(parent, key, faces, np.int64(0))
+    renumber(places, number, places)
+    return places, live_parent, live_key, faces, face_shapes, settled_parent, settled_key
 
 
 @step

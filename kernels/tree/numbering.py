@@ -7,10 +7,12 @@ import numpy as np
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree import dual
-from napari_maxtree.kernels.tree.boundary import Boundary, Settled
+from napari_maxtree.kernels.tree.boundary import Boundary, Settled, renumber
 from napari_maxtree.kernels.tree.merge import Merge
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.source import Source
+
+_NODES_WORTH_A_THREAD = 6000
 
 
 class Block(NamedTuple):
@@ -29,7 +31,8 @@ def number_nodes(
     threads: int,
 ) -> tuple[np.ndarray, ...]:
     """The tree's ``parent`` and ``level``, then `Blocks`'s last four arrays. Uses up both dictionaries."""
-    shared, links_by_block = _number_shared(whole, boundary, merges, threads)
+    key_dtype = f"u{source.image.itemsize}"
+    shared, links_by_block = _number_shared(whole, boundary, merges, key_dtype, threads)
     indices = range(len(blocks))
     first_link = np.cumsum([0, *(links_by_block[index].size for index in indices)])
     links = np.concatenate([links_by_block.pop(index) for index in indices])
@@ -40,20 +43,20 @@ def number_nodes(
 
     first_node = np.cumsum([shared.key.size, *(blocks[index].settled.key.size for index in indices)])
     parent, local_parent = np.empty(first_node[-1], np.uint32), np.empty(first_node[-1], np.uint16)
-    keys = np.empty(first_node[-1], f"u{source.image.itemsize}")
+    keys = np.empty(first_node[-1], key_dtype)
     parent[: first_node[0]], keys[: first_node[0]] = shared
 
     def number_block(index: int) -> None:
-        settled, own = blocks.pop(index).settled, slice(first_node[index], first_node[index + 1])
-        _translate(settled.parent, links[first_link[index] : first_link[index + 1]], own.start, parent[own])
-        local_parent[own], keys[own] = settled
+        settled, live = blocks.pop(index).settled, links[first_link[index] : first_link[index + 1]]
+        _place(*settled, live, first_node[index], parent, keys)
+        local_parent[first_node[index] : first_node[index + 1]] = settled.parent
 
-    parallel_map(number_block, indices, threads)
-    return parent, source.levels(keys), links, first_link, first_node, local_parent
+    parallel_map(number_block, indices, _useful(threads, [each.settled.key.size for each in blocks.values()]))
+    return parent, source.levels(keys, threads), links, first_link, first_node, local_parent
 
 
 def _number_shared(
-    whole: Region, boundary: Boundary, merges: dict[Region, Merge], threads: int
+    whole: Region, boundary: Boundary, merges: dict[Region, Merge], key_dtype: str, threads: int
 ) -> tuple[Settled, dict[int, np.ndarray]]:
     """The nodes that merges settled, after the whole's live ones; and what each block's live nodes became.
 
@@ -63,35 +66,53 @@ def _number_shared(
     first, count = {}, boundary.key.size
     for region in (region for generation in generations for region in generation):
         first[region], count = count, count + merges[region].settled.key.size
-    shared = Settled(np.empty(count, np.uint32), np.empty(count, np.uint64))
+    shared = Settled(np.empty(count, np.uint32), np.empty(count, key_dtype))
     shared.parent[: boundary.key.size], shared.key[: boundary.key.size] = boundary.parent, boundary.key
     live = {whole: np.arange(boundary.key.size, dtype=np.uint32)}
 
     def number_merge(region: Region) -> None:
-        (settled, numbers), above = merges.pop(region), live.pop(region)
-        own = slice(first[region], first[region] + settled.key.size)
-        _translate(settled.parent, above, own.start, shared.parent[own])
-        shared.key[own] = settled.key
-        for half, nodes in zip(region.halves, numbers, strict=True):
-            _translate(nodes, above, own.start, nodes)
-            live[half] = nodes
+        settled, numbers, num_low = merges.pop(region)
+        renumber(numbers, _place(*settled, live.pop(region), first[region], *shared), numbers)
+        live[region.halves[0]], live[region.halves[1]] = numbers[:num_low], numbers[num_low:]
 
     for generation in generations:
-        parallel_map(number_merge, generation, threads)
+        parallel_map(
+            number_merge, generation, _useful(threads, [merges[each].numbers.size for each in generation])
+        )
     return shared, {region.index: nodes for region, nodes in live.items()}
 
 
+def _useful(threads: int, task_sizes: list[int]) -> int:
+    """Tasks of a few microseconds only pass the GIL back and forth, and are done sooner by fewer threads."""
+    return min(threads, 1 + sum(task_sizes) // (_NODES_WORTH_A_THREAD * max(1, len(task_sizes))))
+
+
 def _prune_shared(shared: Settled, links: np.ndarray, link_support: np.ndarray) -> tuple[Settled, np.ndarray]:
-    support = np.bincount(links, link_support, shared.key.size).astype(np.uint32)
+    support = np.zeros(shared.key.size, np.uint32)
+    np.add.at(support, links, link_support)
     parent, key, number = dual.prune(shared.parent, shared.key, support)
     return Settled(parent, key), number[links]
 
 
 @kernel
-def _translate(nodes: np.ndarray, live: np.ndarray, first_settled: int, out: np.ndarray) -> None:
-    """From a box's numbers to the tree's, given the tree's number for each of its live nodes."""
-    last_live = np.uint32(live.size - 1)
-    for index in range(nodes.size):
-        node = nodes[index]
-        if_live = live[min(node, last_live)]
-        out[index] = if_live if node <= last_live else node + first_settled - live.size
+def _place(
+    parent: np.ndarray,
+    key: np.ndarray,
+    live: np.ndarray,
+    first: int,
+    tree_parent: np.ndarray,
+    tree_key: np.ndarray,
+) -> np.ndarray:
+    """Copy a box's settled nodes into the tree from ``first`` on, given the numbers there of its live ones.
+
+    Returns the tree's number for each of the box's nodes.
+    """
+    in_tree = np.empty(live.size + key.size, np.uint32)
+    for node in range(live.size):
+        in_tree[node] = live[node]
+    settled, parents, keys = in_tree[live.size :], tree_parent[first:], tree_key[first:]
+    for node in range(key.size):
+        settled[node], keys[node] = first + node, key[node]
+    for node in range(key.size):
+        parents[node] = in_tree[parent[node]]
+    return in_tree

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel
+from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.threads import parallel_map, split
 from napari_maxtree.kernels.tree.ranks import MOST_RANKS
 from napari_maxtree.kernels.tree.structure import Blocks, Tree
 
 _BLOCKS_A_TASK = 16
+_STRIP = 4
 
 
 def paint(tree: Tree, values: np.ndarray, out: np.ndarray, threads: int) -> None:
@@ -21,29 +22,49 @@ def paint(tree: Tree, values: np.ndarray, out: np.ndarray, threads: int) -> None
 
 @kernel
 def _paint(blocks: Blocks, values: np.ndarray, first: int, last: int, out: np.ndarray) -> None:
-    """A block's values go into a table small enough for the cache, and its voxels look them up there."""
-    table, flat = np.empty(MOST_RANKS, values.dtype), out.ravel()
-    for block in range(first, last):
-        links = blocks.links[blocks.first_link[block] : blocks.first_link[block + 1]]
-        own = values[blocks.first_node[block] : blocks.first_node[block + 1]]
-        after_links, background = table[links.size :], values[links[0]]
-        is_even = True
-        for local in range(links.size):
-            table[local] = values[links[local]]
-            is_even &= table[local] == background
-        for local in range(own.size):
-            after_links[local] = own[local]
-            is_even &= own[local] == background
+    """A block's values go into a table small enough for the cache, and its voxels look them up there.
 
-        box, nodes = blocks.boxes[block], blocks.local_nodes[blocks.first_voxel[block] :]
-        width, source = np.uint64(box[1, 2] - box[0, 2]), np.uint64(0)
-        for z in range(box[0, 0], box[1, 0]):
-            for y in range(box[0, 1], box[1, 1]):
-                target = np.uint64((z * out.shape[1] + y) * out.shape[2] + box[0, 2])
-                if is_even:
-                    for x in range(width):
-                        flat[target + x] = background
-                else:
-                    for x in range(width):
-                        flat[target + x] = table[nodes[source + x]]
-                source += width
+    Blocks that lie side by side are painted together, so that ``out`` is written in long runs.
+    """
+    boxes, nodes, flat = blocks.boxes, blocks.local_nodes, out.ravel()
+    tables, is_even = np.empty((_STRIP, MOST_RANKS), values.dtype), np.empty(_STRIP, np.bool_)
+    while first < last:
+        count = 1
+        while count < _STRIP and first + count < last and boxes[first + count, 0, 2] > 0:
+            count += 1
+        for block in range(count):
+            is_even[block] = _fill_table(blocks, first + block, values, tables[block])
+
+        row = 0
+        for z in range(boxes[first, 0, 0], boxes[first, 1, 0]):
+            for y in range(boxes[first, 0, 1], boxes[first, 1, 1]):
+                for block in range(count):
+                    left, right = boxes[first + block, 0, 2], boxes[first + block, 1, 2]
+                    source = np.uint64(blocks.first_voxel[first + block] + row * (right - left))
+                    target, background = (
+                        np.uint64((z * out.shape[1] + y) * out.shape[2] + left),
+                        tables[block, 0],
+                    )
+                    if is_even[block]:
+                        for x in range(np.uint64(right - left)):
+                            flat[target + x] = background
+                    else:
+                        for x in range(np.uint64(right - left)):
+                            flat[target + x] = tables[block, nodes[source + x]]
+                row += 1
+        first += count
+
+
+@step
+def _fill_table(blocks: Blocks, block: int, values: np.ndarray, table: np.ndarray) -> bool:
+    """The value of each local number. Returns whether they are all the same."""
+    links = blocks.links[blocks.first_link[block] : blocks.first_link[block + 1]]
+    own, after_links = values[blocks.first_node[block] : blocks.first_node[block + 1]], table[links.size :]
+    for local in range(links.size):
+        table[local] = values[links[local]]
+    for local in range(own.size):
+        after_links[local] = own[local]
+    local = 1
+    while local < links.size + own.size and table[local] == table[0]:
+        local += 1
+    return local == links.size + own.size

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
+from operator import or_
 
 from napari_maxtree.kernels.threads import split
 
@@ -29,8 +30,9 @@ class Region:
 
     def open_sides(self, shape: Sequence[int], outer: Sequence[bool] = CLOSED) -> tuple[bool, ...]:
         """Which sides are open, in a volume of ``shape`` whose own open sides are ``outer``."""
-        inner = [end for axis in range(3) for end in (self.start[axis] > 0, self.stop[axis] < shape[axis])]
-        return tuple(a or b for a, b in zip(inner, outer, strict=True))
+        (z, y, x), (end_z, end_y, end_x) = self.start, self.stop
+        inner = (z > 0, end_z < shape[0], y > 0, end_y < shape[1], x > 0, end_x < shape[2])
+        return tuple(map(or_, inner, outer))
 
     def boxes(self) -> list["Region"]:
         """The single boxes, halves side by side."""

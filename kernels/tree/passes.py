@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from napari_maxtree.kernels.intrinsics import add_run
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree.structure import Tree
@@ -44,16 +45,20 @@ def accumulate(values: np.ndarray, parent: np.ndarray, largest: bool = False) ->
 
 @kernel
 def fold(rows: np.ndarray, targets: np.ndarray, into: np.ndarray, largest: bool) -> None:
-    """From the last row to the first, add each to ``into[target]``, or keep the larger of the two."""
+    """From the last row to the first, add each to ``into[target]``, or keep the larger entries."""
+    columns = rows.shape[1]
     for index in range(targets.size - 1, -1, -1):
         row, target = np.uint32(index), targets[np.uint32(index)]
         if largest:
-            for column in range(rows.shape[1]):
+            for column in range(columns):
                 into[target, column] = max(into[target, column], rows[row, column])
-        elif rows.shape[1] == 1:
+        elif columns == 1:
             into[target, 0] += rows[row, 0]
+        elif columns == 8:
+            low = (rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3])
+            add_run(into, 8 * target, (*low, rows[row, 4], rows[row, 5], rows[row, 6], rows[row, 7]))
         else:
-            for column in range(rows.shape[1]):
+            for column in range(columns):
                 into[target, column] += rows[row, column]
 
 

@@ -9,17 +9,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.tree.statistics import XX, YX, YY, ZX, ZY, ZZ, N, X, Y, Z
 
-# Most nodes are this small. cbrt is exact on cubes, so that a cube's non-compactness is exactly 1/4.
-_CUBE_ROOTS = np.cbrt(np.arange(1024.0))
+_FEW = 1024  # most nodes have fewer voxels, and take short cuts
+_CUBE_ROOTS = np.cbrt(np.arange(float(_FEW)))
 
 
 def area(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
-    return rows[:, 0]
+    return rows[:, N]
 
 
 def volume(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
-    return rows[:, 0] * math.prod(spacing)
+    return rows[:, N] * math.prod(spacing)
 
 
 def inertia(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
@@ -76,7 +77,10 @@ def _relative_variances(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarra
 @step
 def _central(count: int, sum_a: int, sum_b: int, sum_ab: int) -> float:
     """Σ(a - ā)(b - b̄). Shifting to a whole centre in integers first leaves nothing to cancel."""
-    centre_a, centre_b = np.int64(sum_a / count), np.int64(sum_b / count)
+    if count < _FEW:  # then count times the answer fits 64 bits too
+        return np.int64(np.uint64(count) * np.uint64(sum_ab) - np.uint64(sum_a) * np.uint64(sum_b)) / count
+    share = 1 / count
+    centre_a, centre_b = np.int64(sum_a * share + 0.5), np.int64(sum_b * share + 0.5)
     rest_a, rest_b = sum_a - centre_a * count, sum_b - centre_b * count
     shifted = (
         np.uint64(sum_ab) - np.uint64(centre_a) * np.uint64(sum_b) - np.uint64(centre_b) * np.uint64(rest_a)
@@ -86,8 +90,9 @@ def _central(count: int, sum_a: int, sum_b: int, sum_ab: int) -> float:
 
 @step
 def _cube_root(count: int) -> float:
-    if count < _CUBE_ROOTS.size:
-        return _CUBE_ROOTS[count]
+    """Exact on cubes, so that a cube's non-compactness is exactly 1/4."""
+    if count < _FEW:
+        return _CUBE_ROOTS[np.uint32(count)]
     guess = count ** (1 / 3)
     return guess - (guess * guess * guess - count) / (3 * guess * guess)
 
@@ -97,10 +102,12 @@ def _inertia(rows: np.ndarray, weights: tuple[float, ...], ndim: int) -> np.ndar
     """The weighted sum of the axes' second moments, divided by count^(1 + 2/ndim) unless ``ndim`` is 0."""
     values = np.empty(len(rows))
     for node in range(len(rows)):
-        count, twelve_moments = rows[node, 0], 0.0
-        for axis in range(3):
-            central = _central(count, rows[node, 1 + axis], rows[node, 1 + axis], rows[node, 4 + axis])
-            twelve_moments += weights[axis] * (12 * central + count)
+        count, z, y, x = rows[node, N], rows[node, Z], rows[node, Y], rows[node, X]
+        twelve_moments = (
+            weights[0] * (12 * _central(count, z, z, rows[node, ZZ]) + count)
+            + weights[1] * (12 * _central(count, y, y, rows[node, YY]) + count)
+            + weights[2] * (12 * _central(count, x, x, rows[node, XX]) + count)
+        )
         divisor = 12.0
         if ndim == 3:
             divisor *= count * _cube_root(count) ** 2
@@ -115,13 +122,13 @@ def _principal_variances(rows: np.ndarray, steps: tuple[float, ...]) -> np.ndarr
     """By Jacobi rotations, which unlike the closed form stay accurate on long thin shapes."""
     values = np.empty((len(rows), 3))
     for node in range(len(rows)):
-        count, z, y, x = rows[node, 0], rows[node, 1], rows[node, 2], rows[node, 3]
-        a = (12 * _central(count, z, z, rows[node, 4]) / count + 1) * steps[0] ** 2
-        b = (12 * _central(count, y, y, rows[node, 5]) / count + 1) * steps[1] ** 2
-        c = (12 * _central(count, x, x, rows[node, 6]) / count + 1) * steps[2] ** 2
-        ab = 12 * _central(count, z, y, rows[node, 7]) / count * steps[0] * steps[1]
-        ac = 12 * _central(count, z, x, rows[node, 8]) / count * steps[0] * steps[2]
-        bc = 12 * _central(count, y, x, rows[node, 9]) / count * steps[1] * steps[2]
+        count, z, y, x = rows[node, N], rows[node, Z], rows[node, Y], rows[node, X]
+        a = (12 * _central(count, z, z, rows[node, ZZ]) / count + 1) * steps[0] ** 2
+        b = (12 * _central(count, y, y, rows[node, YY]) / count + 1) * steps[1] ** 2
+        c = (12 * _central(count, x, x, rows[node, XX]) / count + 1) * steps[2] ** 2
+        ab = 12 * _central(count, z, y, rows[node, ZY]) / count * steps[0] * steps[1]
+        ac = 12 * _central(count, z, x, rows[node, ZX]) / count * steps[0] * steps[2]
+        bc = 12 * _central(count, y, x, rows[node, YX]) / count * steps[1] * steps[2]
         for _ in range(60):
             if abs(ab) + abs(ac) + abs(bc) <= 1e-17 * (a + b + c):
                 break

@@ -1,12 +1,14 @@
 """An image, and perhaps a mask, read as keys one block at a time. Neither is ever copied whole."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from napari_maxtree.kernels.keys import from_keys, to_keys
+from napari_maxtree.kernels.keys import make_keys, make_values
+from napari_maxtree.kernels.threads import parallel_map
+
+_KEYS_A_TASK = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -16,18 +18,21 @@ class Source:
     mask: np.ndarray | None = None
     nan_values: tuple[Any, Any] = (None, None)  # what NaN stands for in each, if it holds any
 
-    def keys(self, box: Sequence[slice]) -> np.ndarray:
+    def keys(self, box: tuple[slice, ...]) -> np.ndarray:
         """The box's keys in one layer, or the mask's and then the image's."""
-        values = without_nan(self.image[tuple(box)], self.nan_values[0])[np.newaxis]
+        layers = [without_nan(self.image[box], self.nan_values[0])]
         if self.mask is not None:
-            mask = as_dtype(
-                without_nan(self.mask[tuple(box)], self.nan_values[1]), values.dtype, self.reverse
+            layers.insert(
+                0, as_dtype(without_nan(self.mask[box], self.nan_values[1]), self.image.dtype, self.reverse)
             )
-            values = np.concatenate((mask[np.newaxis], values))
-        return to_keys(values, self.reverse)
+        return make_keys(np.array(layers, self.image.dtype.newbyteorder("=")), self.reverse)
 
-    def levels(self, keys: np.ndarray) -> np.ndarray:
-        return from_keys(keys, self.image.dtype, self.reverse)
+    def levels(self, keys: np.ndarray, threads: int) -> np.ndarray:
+        """Turn keys into the image's values, in place."""
+        dtype = self.image.dtype.newbyteorder("=")
+        parts = [keys[start : start + _KEYS_A_TASK] for start in range(0, keys.size, _KEYS_A_TASK)]
+        parallel_map(lambda part: make_values(part, dtype, self.reverse), parts, threads)
+        return keys.view(dtype)
 
 
 def as_dtype(values: np.ndarray, dtype: np.dtype, reverse: bool) -> np.ndarray:

@@ -1,0 +1,36 @@
+"""Two machine operations that numba has no words for. LLVM provides them on every processor."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+
+@intrinsic
+def lowest_bit(_: Any, mask: Any) -> Any:
+    """The place of the lowest set bit of an integer that is not zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
+
+    return mask(mask), generate
+
+
+@intrinsic
+def add_run(_: Any, array: Any, start: Any, terms: Any) -> Any:
+    """``array[start : start + len(terms)] += terms`` as one vector addition, on a contiguous array, flat."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(context.get_value_type(array.dtype), terms.count)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        addend = vector(ir.Undefined)
+        for lane in range(terms.count):
+            addend = builder.insert_element(
+                addend, builder.extract_value(arguments[2], lane), ir.IntType(32)(lane)
+            )
+        add = builder.fadd if isinstance(array.dtype, types.Float) else builder.add
+        builder.store(add(builder.load(place, align=1, typ=vector), addend), place, align=1)
+
+    return types.none(array, types.int64, types.UniTuple(array.dtype, terms.count)), generate
