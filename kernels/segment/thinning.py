@@ -36,7 +36,6 @@ def thin(grid: Grid, levels: np.ndarray, paths: np.ndarray, numbers: np.ndarray)
     state = _Thinning(grid.offsets, paths, numbers, np.zeros(grid.size, bool))
     arrows = downhill_arrows(grid, levels, lower_distances(grid, levels), steepest=False)
     follow_arrows(grid, lambda *piece: _sweep(state, arrows, *piece))
-    del arrows
 
     slabs = grid.voxel_ranges()
     loose = grid.workers.map(lambda slab: np.flatnonzero(state.loose[slice(*slab)]) + slab[0], slabs)

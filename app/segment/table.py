@@ -1,0 +1,105 @@
+"""The table of a label image's objects, and its CSV form."""
+
+import csv
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
+
+import numpy as np
+
+from napari_maxtree.checks import check_image, check_same_shape, check_spacing
+from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.kernels.segment.objects import gather_totals
+from napari_maxtree.kernels.tree import shapes
+from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
+from napari_maxtree.segment.inputs import check_size, renumber, workers_for
+
+_ROWS_AT_ONCE = 10_000
+
+
+class Column(NamedTuple):
+    name: str  # in CSV, where it never changes
+    title: str
+    unit: str
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
+class Table:
+    """One row for each object, in rising order of label."""
+
+    columns: tuple[Column, ...]
+    length_unit: str
+
+    def __len__(self) -> int:
+        return len(self["label"])
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return {column.name: column.values for column in self.columns}[name]
+
+    def box(self, row: int) -> tuple[slice, ...]:
+        """The slices that just hold one object."""
+        axes = [column.name[-1] for column in self.columns if column.name.startswith("first_")]
+        return tuple(slice(int(self[f"first_{a}"][row]), int(self[f"last_{a}"][row]) + 1) for a in axes)
+
+    def write(self, file: TextIO, order: np.ndarray | None = None) -> None:
+        """Write CSV that loses no digit, with the rows in ``order``."""
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*(column.name for column in self.columns), "length_unit"])
+        writer.writerows(self._rows(np.arange(len(self)) if order is None else order))
+
+    def save(self, path: Path, order: np.ndarray | None = None) -> None:
+        with atomic_path(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            self.write(file, order)
+
+    def _rows(self, order: np.ndarray) -> Iterator[tuple[object, ...]]:
+        # A file may name any unit, and a spreadsheet must not take it for a formula.
+        unit = self.length_unit if self.length_unit[0].isalpha() else f"'{self.length_unit}"
+        for start in range(0, len(order), _ROWS_AT_ONCE):
+            rows = order[start : start + _ROWS_AT_ONCE]
+            cells = [column.values[rows].tolist() for column in self.columns]
+            yield from zip(*cells, [unit] * len(rows), strict=True)
+
+
+def measure(
+    labels: Any,
+    intensity: Any,
+    spacing: Any = None,
+    units: str | None = None,
+    *,
+    threads: int | None = None,
+    cancel: threading.Event | None = None,
+) -> Table:
+    """Measure each non-zero label as one object, connected or not."""
+    labels = check_image(labels, "labels")
+    intensity = check_same_shape(intensity, labels.shape, "intensity image")
+    steps, workers = check_spacing(spacing, labels.ndim), workers_for(threads, cancel)
+    check_size(labels.shape, 16 + 2 * labels.itemsize, "measuring")
+    shapes.check_moments_fit(labels.shape)
+    ids, numbers = renumber(labels, "labels")
+    moments, bounds, radii, means = (
+        totals[1:] for totals in gather_totals(numbers, len(ids) - 1, intensity, steps, workers)
+    )
+    length, voxels = units or "px", moments[:, 0]
+    volume_unit = ATTRIBUTES["volume"].unit(units, labels.ndim)
+    columns = [
+        Column("label", "Label", "", ids[1:]),
+        Column("voxels", "Voxels" if labels.ndim == 3 else "Pixels", "", voxels),
+        Column(
+            "volume", "Volume" if labels.ndim == 3 else "Area", volume_unit, shapes.volume(moments, steps)
+        ),
+        Column("mean_intensity", "Mean intensity", "", means),
+        Column("non_compactness", "Non-compactness", "", shapes.non_compactness(moments, steps)),
+        Column("inscribed_radius", "Inscribed radius", length, radii),
+    ]
+    axes = list(enumerate("zyx"))[-labels.ndim :]
+    for (axis, name), step in zip(axes, steps, strict=True):
+        columns.append(
+            Column(f"centroid_{name}", f"Centroid {name}", length, moments[:, 1 + axis] / voxels * step)
+        )
+    for axis, name in axes:
+        columns.append(Column(f"first_{name}", f"First {name}", "", -bounds[:, 3 + axis]))
+        columns.append(Column(f"last_{name}", f"Last {name}", "", bounds[:, axis]))
+    return Table(tuple(columns), length)

@@ -1,0 +1,162 @@
+"""The panel's controls, of which only the chosen operation's are shown."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, FloatSlider
+from napari import Viewer
+from napari.layers import Image, Labels, Layer
+
+from napari_maxtree.catalog import CONNECTIVITIES
+from napari_maxtree.segment.regions import METRICS
+from napari_maxtree.widgets import geometry
+from napari_maxtree.widgets.measure.operations import OPERATIONS, Request
+from napari_maxtree.widgets.panel.controls import Form, NumberBox, explained_menu, menu, renew_choices, tip
+from napari_maxtree.widgets.panel.live_image import LiveImage
+from napari_maxtree.widgets.panel.source import Part, spatial_shape
+
+_METHODS = {
+    "topographic": (
+        "Topographic",
+        "A voxel belongs where its paths of steepest descent end. The faster one.",
+    ),
+    "immersion": ("Immersion", "As the water rises, a voxel joins the basin that is nearest to it."),
+}
+_LABELS = {
+    "threshold": "Threshold",
+    "connectivity": "Connectivity",
+    "metric": "Metric",
+    "method": "Method",
+    "markers": "Markers",
+    "mask": "Mask",
+    "intensity": "Intensity of",
+    "background": None,
+    "lines": None,
+    "split": None,
+    "depth": "Neck depth",
+}
+_OTHER_LAYERS = ("markers", "mask", "intensity")
+
+
+class OperationForm(Form):
+    def __init__(self, viewer: Viewer) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self.operation = explained_menu(
+            {name: (each.title, each.summary) for name, each in OPERATIONS.items()}, "What to do."
+        )
+        self.image = menu(
+            lambda _: [(layer.name, layer) for layer in self._layers()], "The layer to work on."
+        )
+        self.threshold = NumberBox(
+            None, "Voxels above this are foreground. Leave it empty for Otsu's threshold.", empty="automatic"
+        )
+        self.connectivity = menu(
+            lambda _: CONNECTIVITIES[
+                3 if self.image.value is None else geometry.spatial_ndim(self.image.value)
+            ],
+            "How many neighbours a voxel has. More of them also join across edges and corners.",
+        )
+        self.metric = menu([(name.capitalize(), name) for name in METRICS], "How distance is counted.")
+        self.method = explained_menu(_METHODS, "Which definition of the watershed.")
+        self.markers = menu(self._beside("Every minimum"), "Labels to grow into basins, 0 elsewhere.")
+        self.mask = menu(self._beside("None"), "Label only where this layer is not 0.")
+        self.intensity = menu(self._beside("The layer itself"), "The layer that mean intensities come from.")
+        self.background = CheckBox(
+            text="Zero is background", value=True, tooltip=tip("Untick this to label the zeros too.")
+        )
+        self.lines = CheckBox(
+            text="Watershed lines",
+            value=True,
+            tooltip=tip("Leave at 0 the voxels that no one basin can claim."),
+        )
+        self.split = CheckBox(
+            text="Split touching objects",
+            tooltip=tip("Cut objects at their necks, by a watershed of the distance."),
+        )
+        self.depth = FloatSlider(
+            value=1,
+            max=10,
+            step=0.1,
+            enabled=False,
+            tooltip=tip(
+                "Cut only where the parts' radii exceed the neck's by this many voxels. More cuts less."
+            ),
+        )
+        self.add(self.operation, "Operation")
+        self.add(self.image, "Layer")
+        for name, label in _LABELS.items():
+            self.add(getattr(self, name), label)
+
+        self.operation.changed.connect(self._show_controls)
+        self.image.changed.connect(self._follow_image)
+        self.split.changed.connect_setattr(self.depth, "enabled", maxargs=1)
+        self._show_controls()
+        filtered = [layer for layer in self._layers() if _is_filtered(layer)]
+        renew_choices(self.image, filtered[0] if filtered else viewer.layers.selection.active)
+        self._follow_image()
+
+    def renew(self, added: Layer | None = None) -> None:
+        """Follow a change in the layer list. A new result of the filter is what users measure next."""
+        before = self.image.value
+        renew_choices(self.image, added if _is_filtered(added) else before)
+        if self.image.value is before:
+            self._renew_others()
+        else:
+            self._follow_image()
+
+    def inputs(self) -> list[Layer]:
+        """The layers that the chosen operation reads."""
+        names = [
+            "image",
+            *(name for name in _OTHER_LAYERS if name in OPERATIONS[self.operation.value].controls),
+        ]
+        return [layer for name in names if (layer := getattr(self, name).value) is not None]
+
+    def request(self) -> Request:
+        options: dict[str, Any] = {name: getattr(self, name).value for name in ("image", *_LABELS)}
+        for name in ("image", *_OTHER_LAYERS):
+            options[name] = None if options[name] is None else self._reader(options[name])
+        return Request(
+            geometry.layer_spacing(self.image.value), geometry.layer_units(self.image.value), options
+        )
+
+    def _reader(self, layer: Layer) -> Callable[[], np.ndarray]:
+        part = Part(layer, geometry.shown_index(layer, self._viewer.dims.point), None)
+        # Labels are painted in place, and a kernel's input must hold still.
+        return (lambda: part.read().copy()) if isinstance(layer, Labels) else part.read
+
+    def _layers(self) -> list[Layer]:
+        return [layer for layer in reversed(self._viewer.layers) if isinstance(layer, Image | Labels)]
+
+    def _beside(self, without: str) -> Callable[[object], list[tuple[str, Layer | None]]]:
+        """The choices among the other layers of the chosen one's shape."""
+
+        def choices(_: object) -> list[tuple[str, Layer | None]]:
+            chosen = self.image.value
+            others = [layer for layer in self._layers() if chosen is not None and layer is not chosen]
+            fitting = [layer for layer in others if spatial_shape(layer) == spatial_shape(chosen)]
+            return [(without, None), *((layer.name, layer) for layer in fitting)]
+
+        return choices
+
+    def _renew_others(self) -> None:
+        for control in (self.connectivity, self.markers, self.mask, self.intensity):
+            renew_choices(control, control.value)
+
+    def _follow_image(self) -> None:
+        self._renew_others()
+        if isinstance(self.image.value, LiveImage):  # filtering changes the grey values
+            renew_choices(self.intensity, self.image.value.origin())
+
+    def _show_controls(self) -> None:
+        for name in _LABELS:
+            field, shown = getattr(self, name).native, name in OPERATIONS[self.operation.value].controls
+            field.setVisible(shown)
+            if label := self.layout().labelForField(field):
+                label.setVisible(shown)
+
+
+def _is_filtered(layer: Layer | None) -> bool:
+    return isinstance(layer, LiveImage) and layer.role == "filtered"

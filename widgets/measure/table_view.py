@@ -1,0 +1,121 @@
+"""The sortable table of objects. It makes no item for a cell, so a million rows cost little."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt, Signal
+from qtpy.QtWidgets import QAbstractItemView, QTableView
+
+from napari_maxtree.segment.table import Table
+
+_ROOT = QModelIndex()
+
+
+class _Model(QAbstractTableModel):
+    def __init__(self, parent: QTableView) -> None:
+        super().__init__(parent)
+        self.table: Table | None = None
+        self.order = np.zeros(0, np.intp)  # the table's row in each of the view's
+
+    def rowCount(self, parent: QModelIndex = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.order)
+
+    def columnCount(self, parent: QModelIndex = _ROOT) -> int:
+        return 0 if parent.isValid() or self.table is None else len(self.table.columns)
+
+    def headerData(
+        self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole
+    ) -> Any:
+        if (
+            self.table is None
+            or role != Qt.ItemDataRole.DisplayRole
+            or orientation != Qt.Orientation.Horizontal
+        ):
+            return None
+        column = self.table.columns[section]
+        return f"{column.title}\n({column.unit})" if column.unit else column.title.replace(" ", "\n")
+
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        if role == Qt.ItemDataRole.TextAlignmentRole:
+            return int(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        if self.table is None or role != Qt.ItemDataRole.DisplayRole:
+            return None
+        value = self.table.columns[index.column()].values[self.order[index.row()]].item()
+        return (
+            str(value) if isinstance(value, int) else f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+        )
+
+    def show(self, table: Table | None, column: int, descending: bool) -> None:
+        self.beginResetModel()
+        self.table, self.order = table, np.zeros(0, np.intp)
+        if table is not None:
+            values = table.columns[column if column < len(table.columns) else 0].values
+            # Either way ties stay in the order of their labels, and NaN comes last.
+            keys = values if not descending else -values if values.dtype.kind == "f" else ~values
+            self.order = np.argsort(keys, kind="stable")
+        self.endResetModel()
+
+
+class ObjectTable(QTableView):
+    """Shows a `Table`, at first with the largest object on top."""
+
+    chosen = Signal(int)  # the user's choice, as a row of the `Table`
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._model = _Model(self)
+        self.setModel(self._model)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        header = self.horizontalHeader()
+        header.setSectionsClickable(True)
+        header.setSortIndicatorShown(True)
+        header.setSortIndicator(1, Qt.SortOrder.DescendingOrder)
+        header.setResizeContentsPrecision(50)
+        header.sortIndicatorChanged.connect(self._sort)
+        self.selectionModel().selectionChanged.connect(self._report)
+        self._marking = False
+
+    @property
+    def table(self) -> Table | None:
+        return self._model.table
+
+    @property
+    def order(self) -> np.ndarray:
+        return self._model.order
+
+    def show_table(self, table: Table | None) -> None:
+        self._arrange(table)
+        self.resizeColumnsToContents()
+
+    def mark(self, label: int) -> None:
+        """Select an object's row, or none, without a `chosen` signal."""
+        rows = [] if self.table is None else np.flatnonzero(self.table["label"][self.order] == label)
+        self._marking = True
+        if len(rows):
+            self.selectRow(int(rows[0]))
+        else:
+            self.clearSelection()
+        self._marking = False
+
+    def _arrange(self, table: Table | None) -> None:
+        header = self.horizontalHeader()
+        column, order = header.sortIndicatorSection(), header.sortIndicatorOrder()
+        self._model.show(table, column, order == Qt.SortOrder.DescendingOrder)
+
+    def _sort(self) -> None:
+        row = self._selected()
+        self._arrange(self.table)
+        if self.table is not None and row is not None:
+            self.mark(self.table["label"][row])
+        self.scrollToTop()
+
+    def _selected(self) -> int | None:
+        rows = self.selectionModel().selectedRows()
+        return int(self.order[rows[0].row()]) if rows else None
+
+    def _report(self) -> None:
+        if not self._marking and (row := self._selected()) is not None:
+            self.chosen.emit(row)
