@@ -14,6 +14,7 @@ from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.kernels.segment.objects import gather_totals
 from napari_maxtree.kernels.tree import shapes
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
+from napari_maxtree.kernels.tree.statistics import N, X, Y, Z
 from napari_maxtree.segment.inputs import check_size, renumber, workers_for
 
 _ROWS_AT_ONCE = 10_000
@@ -82,7 +83,7 @@ def measure(
     moments, bounds, radii, means = (
         totals[1:] for totals in gather_totals(numbers, len(ids) - 1, intensity, steps, workers)
     )
-    length, voxels = units or "px", moments[:, 0]
+    length, voxels = units or "px", moments[:, N]
     volume_unit = ATTRIBUTES["volume"].unit(units, labels.ndim)
     columns = [
         Column("label", "Label", "", ids[1:]),
@@ -97,7 +98,9 @@ def measure(
     axes = list(enumerate("zyx"))[-labels.ndim :]
     for (axis, name), step in zip(axes, steps, strict=True):
         columns.append(
-            Column(f"centroid_{name}", f"Centroid {name}", length, moments[:, 1 + axis] / voxels * step)
+            Column(
+                f"centroid_{name}", f"Centroid {name}", length, moments[:, (Z, Y, X)[axis]] / voxels * step
+            )
         )
     for axis, name in axes:
         columns.append(Column(f"first_{name}", f"First {name}", "", -bounds[:, 3 + axis]))

@@ -10,7 +10,7 @@ from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.segment.distance import EUCLIDEAN, zone_distances
 from napari_maxtree.kernels.segment.workers import Workers, pieces
-from napari_maxtree.kernels.tree.statistics import BOUNDS, MOMENTS, Statistic
+from napari_maxtree.kernels.tree.statistics import BOUNDS, MOMENTS, Statistic, gather
 
 
 class Totals(NamedTuple):
@@ -28,11 +28,11 @@ def gather_totals(
     depth, height, width = volume.shape
     strips = [(z, slice(*rows)) for z in range(depth) for rows in pieces(height, width)]
     distances = as_volume(zone_distances(numbers, EUCLIDEAN, spacing, workers))
-    moments, bounds = MOMENTS.blank(count + 1), BOUNDS.blank(count + 1)
+    moments, bounds = (np.full((count + 1, each.columns), each.nothing) for each in (MOMENTS, BOUNDS))
     radii, sums, counts = np.zeros((3, count + 1))
 
     def enter(statistic: Statistic, totals: np.ndarray, z: int, rows: slice) -> None:
-        statistic.gather(volume[z : z + 1, rows], np.array([z, rows.start, 0]), totals)
+        _gather(statistic, volume[z : z + 1, rows], np.array([z, rows.start, 0]), totals)
 
     def add_floats(z: int, rows: slice) -> None:
         floats = np.array(values[z, rows], np.float64, order="C")
@@ -46,6 +46,11 @@ def gather_totals(
     workers.map(scan, [partial(enter, MOMENTS, moments), partial(enter, BOUNDS, bounds), add_floats])
     with np.errstate(invalid="ignore"):
         return Totals(moments, bounds, radii, sums / counts)
+
+
+@kernel
+def _gather(statistic: Statistic, numbers: np.ndarray, origin: np.ndarray, totals: np.ndarray) -> None:
+    gather(statistic, numbers, origin, numbers.shape, totals)
 
 
 @kernel
