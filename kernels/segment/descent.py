@@ -7,8 +7,8 @@ does not depend on who works it out, so two threads that meet write the same thi
 from collections.abc import Callable
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
+from napari_maxtree.kernels.intrinsics import lowest_bit
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.segment.components import label_components
@@ -54,7 +54,7 @@ def unknown_below(offsets: np.ndarray, arrows: np.ndarray, values: np.ndarray, v
     """A voxel that this one points to and that has no value yet, or else 0."""
     left = np.int64(arrows[voxel])
     while left:
-        below = np.uint32(voxel + offsets[np.uint32(trailing_zeros(left))])
+        below = np.uint32(voxel + offsets[np.uint32(lowest_bit(left))])
         if values[below] == UNKNOWN:
             return below
         left &= left - 1
@@ -79,7 +79,7 @@ def _drain(
             voxel = stack[np.uint32(depth - 1)]
             left, smallest, largest = np.int64(arrows[voxel]), np.int32(2**31 - 1), np.int32(LINE)
             while left:
-                below = np.uint32(voxel + offsets[np.uint32(trailing_zeros(left))])
+                below = np.uint32(voxel + offsets[np.uint32(lowest_bit(left))])
                 label = labels[below]
                 if label == UNKNOWN:
                     break

@@ -12,8 +12,8 @@ A few parallel passes settle most of them, and a priority queue lowers each of t
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
+from napari_maxtree.kernels.intrinsics import lowest_bit
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.segment.descent import UNKNOWN, follow_arrows, unknown_below
 from napari_maxtree.kernels.segment.forks import common_ancestor, is_leaf
@@ -61,12 +61,12 @@ def _lowest_allowed(state: _Thinning, voxel: int, lower: int) -> tuple[int, bool
     """
     deepest, left = 0, lower
     while left:
-        neighbour = np.uint32(voxel + state.offsets[np.uint32(trailing_zeros(left))])
+        neighbour = np.uint32(voxel + state.offsets[np.uint32(lowest_bit(left))])
         deepest = max(deepest, state.numbers[neighbour])
         left &= left - 1
     allowed, left = deepest, lower
     while left:
-        number = state.numbers[np.uint32(voxel + state.offsets[np.uint32(trailing_zeros(left))])]
+        number = state.numbers[np.uint32(voxel + state.offsets[np.uint32(lowest_bit(left))])]
         if number < allowed:
             ancestor = common_ancestor(state.paths, number, deepest)
             if ancestor != number:
