@@ -1,5 +1,6 @@
 """A real viewer for the GUI tests, which never reads or writes the user's napari settings."""
 
+import gc
 import os
 import sys
 import tempfile
@@ -37,10 +38,15 @@ def _own_settings():
 def _shared_viewer(qapp, _own_settings):
     import napari
 
+    from napari_maxtree.widgets.gl_guard import guard_layer_removal
+
     viewer = napari.Viewer(show=False)
+    guard_layer_removal(viewer)
     viewer.window.resize(1000, 700)
     viewer.show()
+    gc.freeze()  # napari collects garbage whenever a layer goes
     yield viewer
+    gc.unfreeze()
     viewer.close()
 
 

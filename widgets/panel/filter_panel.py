@@ -9,6 +9,7 @@ from napari_maxtree.job.state import Job
 from napari_maxtree.job.wording import describe_filter, describe_timing
 from napari_maxtree.tasks import TASKS
 from napari_maxtree.widgets.background import Worker
+from napari_maxtree.widgets.gl_guard import guard_layer_removal
 from napari_maxtree.widgets.opening.opener import Opener
 from napari_maxtree.widgets.panel.builder import Builder
 from napari_maxtree.widgets.panel.controls import Form, bind, button, explained_menu, row
@@ -43,6 +44,7 @@ class FilterPanel(QScrollArea):
         super().__init__()
         # napari may hand over a proxy, whose layers are not the ones that its events name.
         viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        guard_layer_removal(viewer)
         self.job = job = Job()
         self._subscriptions = subscriptions = Subscriptions()
         self.destroyed.connect(lambda: subscriptions.close())

@@ -40,7 +40,9 @@ class Outputs(QObject):
         self._builder, self._viewer, self._job = builder, viewer, job
         self._buffers = Buffers()
         self._contrast_for: tuple[object, ...] = ()
+        self._complaint = ""  # about settings that could not be applied
         self.worker = Worker(self)
+        self.worker.failed.connect(lambda message: setattr(self, "_complaint", message))
         self._settling = QTimer(self)
         self._settling.setSingleShot(True)
         self._settling.timeout.connect(self._settle)
@@ -88,6 +90,8 @@ class Outputs(QObject):
 
     def _show_frame(self, frame: Frame) -> None:
         request = frame.request
+        if self._job.message == self._complaint:
+            self._job.say("")
         contrast_for = (id(request.built), request.settings.rule, request.settings.residue)
         new_tree = contrast_for[:1] != self._contrast_for[:1]
         refit = contrast_for[1:] != self._contrast_for[1:]
