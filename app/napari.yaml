@@ -22,7 +22,7 @@ contributions:
       accepts_directories: true
       filename_patterns: [
         "*.nii", "*.nii.gz", "*.hdr", "*.img", "*.hdr.gz", "*.img.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
-        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.npy", "*.dcm", "*.dicom", "*.ima", "*.mrc",
+        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.npy", "*.dcm", "*.dicom", "*.ima", "*.mrc",
         "*.map", "*.rec", "*.ccp4", "*.mrc.gz", "*.map.gz", "*.vtk", "*.png", "*.raw", "*.raw.gz",
         # DICOM files with no extension are numbered.
         "*[0-9][0-9]", "*DICOMDIR",

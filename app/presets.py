@@ -57,7 +57,7 @@ def load_preset(path: str | os.PathLike[str]) -> Settings:
 def _settings(table: dict[str, Any]) -> Settings:
     version, criteria = table.pop("version", None), table.pop("criteria", [])
     if type(version) is not int or version < 1:
-        raise ValueError(f"it is not a preset: it has no line version = {VERSION}")
+        raise ValueError(f"it is not a preset: it has no line version = {VERSION} (without quotes)")
     if version > VERSION:
         raise ValueError(
             f"it is a preset of version {version}; upgrade napari-maxtree, which reads {VERSION}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -135,6 +136,14 @@ def map_frames(volume: Volume, function: Callable[[np.ndarray], np.ndarray]) -> 
 def space_last(axes: str) -> list[int]:
     """The order of axes that puts time and channels first."""
     return sorted(range(len(axes)), key=lambda axis: axes[axis] in SPACE)
+
+
+def world_order(volume: Volume) -> list[int]:
+    """The spatial axes that lie nearest to the world's z, y and x. A single slice is never put on edge."""
+    nearness = np.abs(volume.affine[:-1, :-1] / volume.spacing)
+    axes = range(len(nearness))
+    order = max(permutations(axes), key=lambda order: nearness[axes, order].sum())
+    return list(axes if order[0] and frame_shape(volume)[0] == 1 else order)
 
 
 def _check_axes(axes: str, shape: tuple[int, ...]) -> int:

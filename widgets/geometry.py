@@ -6,7 +6,6 @@ the world's order and, if the scan is oblique, is turned upright. Its metadata h
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from napari.layers import Layer
 from napari.utils.transforms import Affine, CompositeAffine
 
 from napari_maxtree.files.world import METRES, unit_named
-from napari_maxtree.volume import SPACE, Volume, default_axes, space_last, spacing_of
+from napari_maxtree.volume import SPACE, Volume, default_axes, space_last, spacing_of, world_order
 
 _STORED = "napari_maxtree.stored"
 _NOT_SPACE = {"t": "T", "time": "T", "c": "C", "ch": "C", "channel": "C", "channels": "C"}
@@ -25,7 +24,7 @@ def layer_data(volume: Volume) -> tuple[np.ndarray, dict[str, Any]]:
     """A view of the voxels, and the keyword arguments that put a layer of them in its place."""
     ndim = len(volume.spacing)
     linear = volume.affine[:-1, :-1] / volume.spacing
-    order = list(max(permutations(range(ndim)), key=lambda each: np.abs(linear[range(ndim), each]).sum()))
+    order = world_order(volume)
     signs = np.where(linear[range(ndim), order] < 0, -1.0, 1.0)
     tilt = linear[:, order] * signs
     if np.allclose(tilt, np.eye(ndim), rtol=0, atol=1e-6):

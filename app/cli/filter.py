@@ -12,7 +12,7 @@ from napari_maxtree.cli.filter_options import add_filter_options, mask_from, out
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import WRITE_SUFFIXES, format_to_write
 from napari_maxtree.settings import Settings
-from napari_maxtree.volume import frame_indices, map_frames
+from napari_maxtree.volume import frame_indices, map_frames, world_order
 
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
 
@@ -98,17 +98,20 @@ def _filter_file(
         report(f"warning: {source}: it is a colour image; each colour is filtered on its own")
     indices = list(frame_indices(volume))
     turns = enumerate(indices)
+    # In the viewer's axis order, so that even ties among peaks fall as they do in the panel.
+    order = world_order(volume)
 
     def filtered(frame: np.ndarray) -> np.ndarray:
         turn, index = next(turns)
+        links = None if mask is None else mask.data[index if mask.axes == volume.axes else ...]
         tree = settings.tree.build(
-            frame,
-            volume.spacing,
-            mask=None if mask is None else mask.data[index if mask.axes == volume.axes else ...],
+            frame.transpose(order),
+            [volume.spacing[axis] for axis in order],
+            mask=None if links is None else links.transpose(order),
             threads=arguments.threads,
             progress=lambda done: progress(0.9 * (turn + done) / len(indices)),
         )
-        return settings.apply(tree)
+        return settings.apply(tree).transpose(np.argsort(order))
 
     with options.naming(source):
         result = map_frames(volume, filtered)

@@ -10,9 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from napari_maxtree.catalog import ATTRIBUTES, RULES
 from napari_maxtree.checks import either
-from napari_maxtree.cli import PROGRAM, options
+from napari_maxtree.cli import PROGRAM, options, report
 from napari_maxtree.files.formats import WRITE_SUFFIXES, stem_of
 from napari_maxtree.presets import load_preset
 from napari_maxtree.settings import Criterion, Settings, TreeSettings
@@ -108,6 +110,12 @@ def mask_from(arguments: argparse.Namespace, volume: Volume, outputs: Sequence[P
     if mask.data.shape not in (volume.data.shape, frame_shape(volume)):
         shapes = f"{frame_shape(volume)}, not {mask.data.shape}"
         raise ValueError(f"{arguments.mask}: the mask must have the image's shape {shapes}")
+    if mask.units and (
+        mask.affine.shape != volume.affine.shape or not np.allclose(mask.affine, volume.affine, atol=1e-3)
+    ):
+        report(
+            f"warning: {arguments.mask}: lies elsewhere than the image; the two are matched voxel by voxel"
+        )
     return volume.with_data(mask.data)
 
 

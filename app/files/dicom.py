@@ -128,7 +128,7 @@ def _lps(source: Source, stack: Stack) -> np.ndarray:
         through = _normal(first) * ((first.pixel_spacing is not None and first.thickness) or 1)
         if first.pixel_spacing is not None and len(stack) > 1 and not first.cine:
             source.warn("its slices have no positions; they are taken in the order of their numbers")
-    if first.pixel_spacing is None:
+    if first.pixel_spacing is None and source.spacing is None:
         source.warn("it does not state the size of its pixels; 1 is assumed")
     return affine_from([*_plane(first), through], np.zeros(3) if first.position is None else first.position)
 

@@ -1,5 +1,6 @@
 """The table of formats. To add one, write its module and list it here."""
 
+import re
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -24,12 +25,15 @@ class Format:
         return import_module(f"{__package__}.{self.module_name}")
 
 
+# With no preamble, the start is an early element of group 2 or 8, and then its type or a short length.
+_OLD_DICOM = re.compile(rb"[\x02\x08]\0[\0-\x1f]\0([A-Z]{2}|[\x02-\x80]\0\0\0)")
+
 DICOM = Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"))
 RAW = Format("raw", "raw", (".raw", ".raw.gz"))
 TIFF = Format(
     "TIFF",
     "tiff",
-    (".tif", ".tiff", ".btf", ".tf8", ".lsm"),
+    (".tif", ".tiff", ".btf", ".tf8"),
     (".ome.tif", ".ome.tiff", ".tif", ".tiff"),
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
 )
@@ -59,8 +63,7 @@ def format_by_content(path: Path) -> Format | None:
     """The format that the first bytes give away."""
     with path.open("rb") as file:
         start = file.read(132)
-    # Old DICOM files have no preamble, and begin with an element of group 2 or 8.
-    if start[128:] == b"DICM" or (start[:2] in (b"\2\0", b"\x08\0") and start[2] < 32 and start[3] == 0):
+    if start[128:] == b"DICM" or _OLD_DICOM.match(start):
         return DICOM
     return next((each for each in FORMATS if start.startswith(each.magic)), None)
 

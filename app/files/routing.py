@@ -16,11 +16,12 @@ from napari_maxtree.files.formats import (
     format_by_content,
     format_by_name,
 )
-from napari_maxtree.files.slices import read_slices
+from napari_maxtree.files.slices import name_pattern, read_slices
 from napari_maxtree.files.source import Source, natural_key
 from napari_maxtree.volume import Volume
 
 _HEADERS = (".hdr", ".hdr.gz", ".nhdr", ".mhd", ".mha")
+_FEWEST_SLICES = 3  # two numbered pictures are more likely a pair to compare
 _VOXELS_ONLY = (".img", ".img.gz", ".raw", ".raw.gz", ".zraw")
 
 
@@ -73,19 +74,35 @@ def header_of(path: Path) -> Path | None:
         return None
     suffixes = _HEADERS[:2] if ".img" in name[len(stem) :] else _HEADERS[2:]
     wanted = {start + suffix for start in (stem, name) for suffix in suffixes}
-    headers = (each for each in sorted(path.parent.iterdir()) if each.name.lower() in wanted)
+    wanted |= {stem} if stem.endswith(suffixes) else set()  # as we write them: a.mhd and a.mhd.raw
+    headers = sorted(each for each in path.parent.iterdir() if each.name.lower() in wanted)
     return next((each for each in headers if suffixes[0] == ".hdr" or _names(each, name)), None)
 
 
 def group_paths(paths: Sequence[Path]) -> list[list[Path]]:
-    """Sort what was dropped together into volumes: DICOM files are one, and a header takes its data file."""
+    """Sort what was dropped together into volumes: DICOM files are one, and so are numbered slices."""
     kinds = {path: format_of(path) if path.is_file() else None for path in paths}
-    dicom = [path for path in kinds if kinds[path] is DICOM]
-    others = [path for path in kinds if kinds[path] is not DICOM]
-    if dicom:  # a select-all in a DICOM folder brings reports and viewers along
-        others = [path for path in others if kinds[path] or path.is_dir()]
-    alone = [[path] for path in others if not (path.is_file() and header_of(path) in kinds)]
-    return [dicom, *alone] if dicom else alone
+    # A select-all beside DICOM files or a header brings along reports, or the header's own data.
+    tolerant = any(kind is DICOM or path.name.lower().endswith(_HEADERS) for path, kind in kinds.items())
+    groups = defaultdict(list)
+    for path, kind in kinds.items():
+        if kind is DICOM:
+            groups["DICOM"].append(path)
+        elif kind in (TIFF, PNG):
+            groups[f"{path.parent}/{name_pattern(path)}{path.suffix}"].append(path)
+        elif not path.is_file() or ((kind or not tolerant) and header_of(path) not in kinds):
+            groups[str(path)].append(path)
+    return [
+        volume
+        for group in groups.values()
+        for volume in ([group] if _is_stack(group, kinds[group[0]]) else [[each] for each in group])
+    ]
+
+
+def _is_stack(files: list[Path], kind: Format | None) -> bool:
+    if kind is DICOM or len(files) < _FEWEST_SLICES:
+        return kind is DICOM
+    return kind is PNG or TIFF.module.is_slice(files[0])
 
 
 def _read_many(source: Source) -> Volume:

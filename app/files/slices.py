@@ -35,6 +35,11 @@ def read_slices(source: Source, kind: Format, files: list[Path]) -> Volume:
     return Volume(data, (first.spacing[0], *first.spacing), first.units, axes="Z" + first.axes)
 
 
+def name_pattern(file: Path) -> str:
+    """What the names of one stack's files have in common."""
+    return re.sub(r"\d+", "#", stem_of(file).lower())
+
+
 def _read_slice(source: Source, kind: Format, file: Path) -> Volume:
     try:
         return kind.module.read(replace(source, paths=[file], series=None))
@@ -46,11 +51,10 @@ def _read_slice(source: Source, kind: Format, file: Path) -> Volume:
 
 def _one_sequence(source: Source, files: list[Path]) -> list[Path]:
     """Leave out a preview among numbered slices, and notice gaps in the numbers."""
-    patterns = [re.sub(r"\d+", "#", stem_of(file).lower()) for file in files]
-    pattern, count = Counter(patterns).most_common(1)[0]
-    if count < 2:
-        return files
+    patterns = [name_pattern(file) for file in files]
     sequences = [each for each, count in Counter(patterns).items() if count > 1]
+    if not sequences:
+        return files
     pattern = sequences[source.choose_series([f"{each}, {patterns.count(each)} files" for each in sequences])]
     if others := [file.name for file, each in zip(files, patterns, strict=True) if each not in sequences]:
         source.warn(f"left out {', '.join(others[:3])}, not named like the slices")

@@ -24,6 +24,7 @@ from napari_maxtree.files.world import (
 from napari_maxtree.volume import SPACE, Volume
 
 _GEOMETRY = "napari-maxtree/geometry/1"  # the namespace of our OME annotation
+_SECONDS = {"s": 1, "sec": 1, "ms": 1e-3, "min": 60, "h": 3600}
 _MOST_CHANNELS = 7  # of a composite image in ImageJ
 
 Lengths = dict[str, tuple[float, str | None]]  # for Z, Y and X: a number and its unit
@@ -43,7 +44,17 @@ def read(source: Source) -> Volume:
             return volume
         imagej = tiff.imagej_metadata or {}
         axes = _mended(source, series.axes, len(data), "spacing" in imagej) if imagej else series.axes
-        return _volume(source, data, axes, _steps(tiff, series.keyframe), {}, imagej.get("finterval"))
+        time_step = imagej.get("finterval", 0) * _SECONDS.get(imagej.get("tunit", "s"), 0)
+        return _volume(source, data, axes, _steps(tiff, series.keyframe), {}, time_step)
+
+
+def is_slice(path: Path) -> bool:
+    """Whether the file holds one plane, by its header."""
+    try:
+        with tifffile.TiffFile(path) as tiff:
+            return len(tiff.pages) == 1 and (tiff.imagej_metadata or {}).get("images", 1) == 1
+    except Exception:  # reading it will say what is wrong
+        return False
 
 
 def write(path: Path, volume: Volume) -> None:
@@ -131,9 +142,7 @@ def _check_whole(source: Source, tiff: Any, series: Any) -> None:
 
 
 def _steps(tiff: Any, page: Any) -> Lengths:
-    """The steps that ImageJ's description, Zeiss's header or the resolution states."""
-    if tiff.is_lsm:
-        return {axis: (tiff.lsm_metadata[f"VoxelSize{axis}"] * 1e6, "µm") for axis in SPACE}
+    """The steps that ImageJ's description or the resolution states."""
     stated = tiff.imagej_metadata or (tiff.shaped_metadata or [{}])[0]
     resolution = page.get_resolution()
     unit = unit_named(str(stated.get("unit", "")))
@@ -159,7 +168,7 @@ def _ome_volume(source: Source, data: np.ndarray, axes: str, ome: ElementTree.El
         axes = _mended(source, axes, len(data), "Z" in steps)
     plane = pixels.find("{*}Plane")
     origin = {} if plane is None else _lengths(plane, "Position", "")
-    seconds = {"s": 1, "ms": 1e-3, "min": 60, "h": 3600}.get(pixels.get("TimeIncrementUnit", "s"), 0)
+    seconds = _SECONDS.get(pixels.get("TimeIncrementUnit", "s"), 0)
     return _volume(source, data, axes, steps, origin, float(pixels.get("TimeIncrement", 0)) * seconds)
 
 
@@ -188,12 +197,14 @@ def _lengths(element: ElementTree.Element, prefix: str, default_unit: str) -> Le
 
 
 def _volume(
-    source: Source, data: np.ndarray, axes: str, steps: Lengths, origin: Lengths, time_step: float | None
+    source: Source, data: np.ndarray, axes: str, steps: Lengths, origin: Lengths, time_step: float
 ) -> Volume:
-    unnamed = [place for place, axis in enumerate(axes) if axis not in "ZYXTCS"]
-    letters = [axis if axis in "ZYXTCS" else "T" if axis in "QI" else "C" for axis in axes]
-    if unnamed and "Z" not in axes and axes[unnamed[-1]] in "QI":
-        letters[unnamed[-1]] = "Z"
+    unnamed = [place for place, axis in enumerate(axes) if axis in "QI"]
+    letters = [axis if axis in "ZYXTCS" else "C" for axis in axes]
+    # Of axes that are only counted, the fastest is depth and the slowest is time.
+    for letter, end in (("Z", -1), ("T", 0)):
+        if unnamed and letter not in axes:
+            letters[unnamed.pop(end)] = letter
     space = [axis for axis in letters if axis in SPACE]
     order = list(range(data.ndim))
     for place, axis in zip([at for at in order if letters[at] in SPACE], sorted(space)[::-1], strict=True):

@@ -16,7 +16,9 @@ from napari_maxtree.presets import save_preset
 from napari_maxtree.settings import Criterion, Settings, TreeSettings
 
 DATA = ndimage.uniform_filter(voxels((9, 12, 13), "uint8"), 2)
-VOLUME = oblique(DATA)
+VOLUME = oblique(
+    DATA, seed=5
+)  # this tilt leaves the axes in the world's order, in which ties among peaks are broken
 AREA = "--attribute area --threshold 9"
 
 

@@ -176,6 +176,12 @@ def test_text_headers(tmp_path, name, header, ending):
     assert volume.spacing == (3, 2, 1)
 
 
+def test_metaimage_as_text(tmp_path):
+    header = "NDims = 2\nDimSize = 2 2\nBinaryData = False\nElementType = MET_INT\nElementDataFile = LOCAL\n"
+    (tmp_path / "a.mha").write_text(f"{header}1 2\n3 -4\n")
+    assert mt.read(tmp_path / "a.mha").data.tolist() == [[1, 2], [3, -4]]
+
+
 def test_vtk_as_text(tmp_path):
     header = (
         "# vtk DataFile Version 2.0\nt\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 3 2 1\nPOINT_DATA 6\n"
@@ -198,6 +204,11 @@ def test_what_mrcfile_writes(tmp_path, dtype, compression):
     volume = mt.read(path)
     np.testing.assert_array_equal(volume.data, data)
     assert (volume.spacing, volume.units, list(volume.affine[:3, 3])) == ((3, 2, 1.5), "Å", [9, 4, 1.5])
+
+
+def test_a_stack_of_mrc_volumes(tmp_path):
+    mrcfile.write(tmp_path / "a.mrc", np.stack([DATA, ~DATA]))
+    np.testing.assert_array_equal(mt.read(tmp_path / "a.mrc").data, [DATA, ~DATA])
 
 
 def test_mrc_with_permuted_axes(tmp_path):

@@ -10,6 +10,7 @@ from files.makers import voxels
 from PIL import Image
 
 import napari_maxtree as mt
+from napari_maxtree.files.routing import group_paths
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -94,6 +95,15 @@ def test_slices_that_were_saved_with_no_axes(tmp_path, kind):
         assert mt.read(tmp_path / "a.tif").axes == "ZYX"
 
 
+@pytest.mark.parametrize(("stated", "axes"), [("QQYX", "TZYX"), ("QQQYX", "TCZYX"), ("XYZ", "ZYX")])
+def test_axes_that_are_unnamed_or_reversed(tmp_path, stated, axes):
+    data = voxels(range(5, 5 + len(axes)))
+    tifffile.imwrite(tmp_path / "a.tif", data, metadata={"axes": stated})
+    volume = mt.read(tmp_path / "a.tif")
+    assert volume.axes == axes
+    np.testing.assert_array_equal(volume.data, data.T if stated == "XYZ" else data)
+
+
 def test_several_tiff_series(tmp_path):
     with tifffile.TiffWriter(tmp_path / "a.ome.tif") as tiff:
         for step, name in enumerate(("left", "right"), 1):
@@ -136,6 +146,18 @@ def test_png(tmp_path, mode, axes):
     volume = mt.read(tmp_path / "a.png")
     assert volume.axes == axes
     np.testing.assert_array_equal(volume.data, image.convert("L") if axes == "YX" else image)
+
+
+def test_files_dropped_together(tmp_path):
+    for number in range(3):
+        tifffile.imwrite(tmp_path / f"slice{number}.tif", DATA[number])
+        tifffile.imwrite(tmp_path / f"stack{number}.tif", DATA)
+    mt.write(tmp_path / "pair.nhdr", DATA)
+    groups = group_paths(sorted(tmp_path.iterdir()))
+    assert [(each[0].stem, len(each)) for each in groups] == [
+        ("pair", 1), ("slice0", 3), ("stack0", 1), ("stack1", 1), ("stack2", 1)
+    ]  # fmt: skip
+    np.testing.assert_array_equal(mt.read(groups[1]).data, DATA[:3])
 
 
 def test_npy_in_any_order(tmp_path):

@@ -84,13 +84,14 @@ def test_a_drop_of_dicom_ends_in_a_filtered_layer(viewer, panel, tmp_path, whole
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_panel_saves_the_very_voxels_of_its_command_line(viewer, panel, tmp_path, monkeypatch, seed):
     monkeypatch.chdir(tmp_path)
-    mt.write("my scan.mha", oblique(voxels((9, 12, 14)), seed))
-    use(panel, "non_compactness", 0.7, "subtractive")
+    mt.write("my scan.mha", oblique(voxels((9, 12, 14)) // 9999, seed))  # with many equal peaks
+    settings = Settings(criteria=(Criterion(threshold=0.3),), peaks=9)
+    panel.job.load(settings)
     panel.opener.open(["my scan.mha"])
     wait_until(lambda: "my scan filtered" in viewer.layers)
     settle(panel)
     viewer.layers["my scan filtered"].save("by napari.nii.gz")
-    command = layer_command(viewer.layers["my scan"], Settings(criteria=(Criterion(threshold=0.7),)))
+    command = layer_command(viewer.layers["my scan"], settings)
     assert main(shlex.split(command)[1:]) == 0
     assert_as_in_itk(mt.read("my scan_filtered.mha"), read_with_itk(tmp_path / "by napari.nii.gz"))
     viewer.layers["my scan"].scale = (2, 2, 2)

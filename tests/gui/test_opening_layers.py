@@ -93,6 +93,13 @@ def test_the_slider_goes_through_every_slice_along_every_axis(model, seed):
         assert np.array_equal(shown, expected) or np.array_equal(shown, expected[::-1])
 
 
+def test_a_single_sagittal_slice_is_not_shown_edge_on():
+    volume = mt.Volume(DATA[:1], None, "mm", [[0, -1, 0, 5], [0, 0, 2, 6], [-3, 0, 0, 7], [0, 0, 0, 1]])
+    layer = layer_of(volume)
+    assert layer.data.shape == volume.data.shape
+    assert_same(geometry.layer_volume(layer), volume)
+
+
 def test_real_scans_overlay(model, shared_data):
     for names in (
         ("dicom/ge_mr_series", "metaimage/mha.mha", "nrrd/nrrd.nhdr"),
