@@ -90,7 +90,8 @@ def _view(words: list[str]) -> int:
 
     from napari_maxtree.widgets.launcher import launch
 
-    return launch(arguments.files, **options.reading_from(arguments)) or 0
+    launch(arguments.files, **options.reading_from(arguments))
+    return 0
 
 
 if __name__ == "__main__":

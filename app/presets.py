@@ -74,7 +74,7 @@ def _settings(table: dict[str, Any]) -> Settings:
     return Settings(
         TreeSettings(**_plain(table, _TREE)),
         tuple(Criterion(**_plain(each, _CRITERION)) for each in criteria),
-        **{"rule": "direct"} | _plain(table, _FILTER),
+        **_plain({"rule": "direct", **table}, _FILTER),
     )
 
 

@@ -59,7 +59,8 @@ def _run_batch(arguments: argparse.Namespace, settings: Settings) -> int:
         arguments.output_dir.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise OSError(f"{arguments.output_dir}: cannot make this folder: {error.strerror}") from error
-    failures, written = [], {}
+    failures = []
+    written: dict[str, Path] = {}
     with tqdm(total=len(sources), bar_format=_BAR, miniters=0) as bar:
         for number, (source, output) in enumerate(zip(sources, outputs, strict=True)):
             bar.set_description_str(f"{number + 1}/{len(sources)} {source.name}")

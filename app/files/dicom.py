@@ -45,7 +45,8 @@ def read(source: Source, files: list[Path] | None = None) -> Volume:
 
 
 def _frames(source: Source, files: list[Path]) -> list[Frame]:
-    frames, failures = {}, []
+    frames: dict[object, Frame] = {}
+    failures = []
     for file in files:
         try:
             with _blaming(file):

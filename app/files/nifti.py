@@ -56,7 +56,7 @@ def read(source: Source) -> Volume:
     steps = [float(str(step)) for step in np.abs(header["pixdim"][1:5])]  # 0.7, not 0.699999988
     time_step = steps[3] * seconds if "T" in axes and 0 < steps[3] * seconds < np.inf else None
     volume = placed(source, data, _lps(header, steps[:3]), units, axes, time_step=time_step)
-    stated = steps[: len(volume.spacing)][::-1]
+    stated = tuple(steps[: len(volume.spacing)][::-1])
     return replace(volume, spacing=stated) if np.allclose(stated, volume.spacing, 1e-4, 0) else volume
 
 

@@ -81,7 +81,8 @@ def _read_header(source: Source, lines: Iterator[str]) -> tuple[Fields, list[Pat
     """The fields, and the detached data files if there are any."""
     if not next(lines, "").startswith("NRRD"):
         raise ValueError("it is not an NRRD file: it does not begin with NRRD")
-    fields, files = Fields(), []
+    fields = Fields()
+    files: list[Path] = []
     # A blank line ends an attached header. In a detached one it can only be an editor's slip.
     for line in lines if source.path.suffix.lower() == ".nhdr" else takewhile(bool, lines):
         name, _, value = line.partition(":")

@@ -37,7 +37,7 @@ def read(source: Source) -> Volume:
         require_room(series.shape, series.dtype)
         _check_whole(source, tiff, series)
         data = series.asarray()
-        if tiff.is_ome:
+        if tiff.ome_metadata:
             return _ome_volume(source, data, series.axes, ElementTree.fromstring(tiff.ome_metadata), number)
         text = (tiff.shaped_metadata or [{}])[0].get(_GEOMETRY)
         if text and (volume := _as_written(data, series.axes, text, [])):
@@ -66,7 +66,7 @@ def write(path: Path, volume: Volume) -> None:
     metadata = _ome_metadata(volume) if ome else {_GEOMETRY: geometry_text(volume)}
     # Tools that know no OME, ITK among them, take the pixel's size from the resolution.
     centimetres = METRES.get(unit_named(volume.units) or "mm", 1e-3) * 100
-    per_centimetre = [1 / (step * centimetres) for step in volume.spacing[:-3:-1]]
+    per_centimetre = 1 / (volume.spacing[-1] * centimetres), 1 / (volume.spacing[-2] * centimetres)
     tifffile.imwrite(
         path,
         data.transpose(order),

@@ -96,8 +96,8 @@ def _real_dtype(stored: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray) 
     extremes = np.array([planes.min(axis=1), planes.max(axis=1)], float)
     ends = extremes * slopes + intercepts
     if not (slopes % 1).any() and not (intercepts % 1).any():
-        for dtype in map(np.dtype, (stored.dtype, "i2", "u2", "i4", "i8")):
-            limits = np.iinfo(dtype)
+        for name in (stored.dtype.str, "i2", "u2", "i4", "i8"):
+            dtype, limits = np.dtype(name), np.iinfo(name)
             if dtype.itemsize >= stored.itemsize and limits.min <= ends.min() and ends.max() < limits.max + 1:
                 return dtype
     return np.dtype(np.float32 if (np.abs(ends) <= np.abs(slopes) * 2**23).all() else np.float64)
@@ -110,7 +110,7 @@ def _fill(part: np.ndarray, stream: Any, skip: int) -> int:
         stream.seek(max(start, stream.seek(0, io.SEEK_END) - part.nbytes))
     elif skip:
         stream.seek(skip, io.SEEK_CUR)
-    target, filled = memoryview(part.view(np.uint8)), 0
+    target, filled = part.view(np.uint8).data, 0
     while filled < len(target) and (count := stream.readinto(target[filled : filled + _CHUNK])):
         filled += count
     stream.read(1)  # reaches the checksum of a compressed stream

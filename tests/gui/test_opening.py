@@ -31,11 +31,6 @@ def opener(viewer):
 
 
 @pytest.fixture
-def panel(viewer):
-    return viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")[1]
-
-
-@pytest.fixture
 def messages():
     shown = []
 
@@ -178,7 +173,7 @@ def test_the_user_describes_a_raw_file(viewer, opener, tmp_path):
     assert dialog.verdict.text() == "That is 840 bytes; the file holds 1,680."
     dialog.dtype.setCurrentText("uint16")
     dialog.big_endian.click()
-    dialog.buttons.button(dialog.buttons.StandardButton.Open).click()
+    dialog.confirm.click()
     wait_until(lambda: viewer.layers)
     np.testing.assert_array_equal(viewer.layers[0].data, DATA)
     assert "--shape 5,12,14 --dtype '>u2' --spacing 3,1,1" in layer_command(viewer.layers[0], Settings())

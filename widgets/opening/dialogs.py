@@ -34,16 +34,12 @@ class _Question(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(title)
         self.setMinimumWidth(480)
-        self.buttons = QDialogButtonBox(
-            QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel
-        )
+        self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.confirm: Any = self.buttons.addButton(QDialogButtonBox.StandardButton.Open)
         self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
         self.form = QFormLayout(self)
         self.form.addRow(plain_label(text))
-
-    def allow(self, allowed: bool) -> None:
-        self.buttons.button(QDialogButtonBox.StandardButton.Open).setEnabled(allowed)
 
 
 class SeriesDialog(_Question):
@@ -77,7 +73,7 @@ class RawDialog(_Question):
         if shape is None:
             shape, dtype = _cube(self._bytes, dtype)
         self.sizes = [_box(QSpinBox(), 1, size) for size in (*shape[::-1], 1)[:3]]
-        self.steps = [_box(QDoubleSpinBox(decimals=6), 1e-6, 1.0) for _ in range(3)]
+        self.steps = [_step_box() for _ in range(3)]
         self.dtype = QComboBox()
         self.dtype.addItems(_DTYPES)
         self.dtype.setCurrentText("uint8" if dtype is None else dtype.name)
@@ -104,7 +100,7 @@ class RawDialog(_Question):
         self.verdict.setText(
             "That fits the file." if fits else f"That is {needed:,} bytes; the file holds {self._bytes:,}."
         )
-        self.allow(fits)
+        self.confirm.setEnabled(fits)
 
     def _reply(self) -> None:
         ndim = 3 if self.sizes[2].value() > 1 else 2
@@ -139,6 +135,12 @@ def _box(box: Any, lowest: float, value: float) -> Any:
     box.setRange(lowest, 10**9)
     box.setValue(min(value, 10**9))
     return box
+
+
+def _step_box() -> QDoubleSpinBox:
+    box = QDoubleSpinBox()
+    box.setDecimals(6)
+    return _box(box, 1e-6, 1.0)
 
 
 def _row(boxes: list[QWidget]) -> QHBoxLayout:

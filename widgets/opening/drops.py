@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QApplication, QWidget
@@ -20,13 +21,13 @@ class DropFilter(QObject):
     def __init__(self, widget: QWidget, open_paths: Callable[[list[Path]], object]) -> None:
         super().__init__(widget)
         self._open_paths = open_paths
-        window = widget.window()
+        window: Any = widget.window()
         window.setAcceptDrops(True)
         for target in (window, *window.findChildren(QWidget)):
             if target.acceptDrops():
                 target.installEventFilter(self)
 
-    def eventFilter(self, target: QObject, event: QEvent) -> bool:
+    def eventFilter(self, target: QObject | None, event: Any) -> bool:
         if event.type() not in _DRAGS or QApplication.keyboardModifiers() & Qt.KeyboardModifier.AltModifier:
             return False
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]

@@ -40,7 +40,7 @@ class Opener(QObject):
 
     def __init__(self, viewer: Viewer, parent: QWidget) -> None:
         super().__init__(parent)
-        self._viewer = viewer
+        self._viewer, self._widget = viewer, parent
         self._folder = Path.cwd()
         self._jobs: deque[tuple[str, Callable[[], Any], Callable[[Any], object]]] = deque()
         self._awaited = False
@@ -78,14 +78,14 @@ class Opener(QObject):
 
     def ask_open(self) -> None:
         """Let the user choose files to open."""
-        paths, _ = QFileDialog.getOpenFileNames(self.parent(), "Open scans", str(self._folder), _OPEN_FILTER)
+        paths, _ = QFileDialog.getOpenFileNames(self._widget, "Open scans", str(self._folder), _OPEN_FILTER)
         if paths:
             self.open(paths)
 
     def ask_open_folder(self) -> None:
         """Let the user choose a folder of DICOM files or slices."""
         if path := QFileDialog.getExistingDirectory(
-            self.parent(), "Open a folder of slices", str(self._folder)
+            self._widget, "Open a folder of slices", str(self._folder)
         ):
             self.open([path])
 
@@ -93,7 +93,7 @@ class Opener(QObject):
         """Let the user choose where to `save`."""
         name = "".join("_" if letter in '\\/:*?"<>| ' else letter for letter in name or layer.name)
         start = str(self._folder / f"{name}{WRITE_SUFFIXES[0]}")
-        path, kind = QFileDialog.getSaveFileName(self.parent(), "Save", start, ";;".join(_SAVE_SUFFIXES))
+        path, kind = QFileDialog.getSaveFileName(self._widget, "Save", start, ";;".join(_SAVE_SUFFIXES))
         if path and not path.lower().endswith(WRITE_SUFFIXES):
             path += _SAVE_SUFFIXES.get(kind, WRITE_SUFFIXES[0])
             if Path(path).exists():  # the dialog has not asked about this name
@@ -103,15 +103,15 @@ class Opener(QObject):
 
     def take_drops(self) -> None:
         """Open what is dropped on this window, with no reader chooser."""
-        DropFilter(self.parent(), self.open)
+        DropFilter(self._widget, self.open)
 
     def ask(self, question: SeriesNeeded | LayoutNeeded, paths: list[Path], **reading: Any) -> None:
         """Put a file's question to the user, and open it with the answer."""
         answer = partial(self._read, paths, **reading)
         if isinstance(question, SeriesNeeded):
-            SeriesDialog(self.parent(), question.path, question.descriptions, answer).show()
+            SeriesDialog(self._widget, question.path, question.descriptions, answer).show()
         else:
-            RawDialog(self.parent(), paths[0], answer).show()
+            RawDialog(self._widget, paths[0], answer).show()
 
     def _read(self, paths: list[Path], **reading: Any) -> None:
         source = Source(paths, **reading)
@@ -124,7 +124,7 @@ class Opener(QObject):
 
         def done(result: Any) -> None:
             self._folder = source.path.parent
-            if isinstance(result, Exception):
+            if isinstance(result, SeriesNeeded | LayoutNeeded):
                 return self.ask(result, paths, **reading)
             announce(source, self._viewer)
             self.opened.emit([self._viewer.add_image(data, **options) for data, options, _ in result])

@@ -49,7 +49,8 @@ def _ask(viewer: napari.Viewer, question: SeriesNeeded | LayoutNeeded, paths: li
 
     from napari_maxtree.widgets.opening.opener import Opener
 
-    if not QThread.currentThread().loopLevel():
+    thread = QThread.currentThread()
+    if thread is None or not thread.loopLevel():
         return False
     Opener(viewer, viewer.window.main_menu.parentWidget()).ask(question, paths)
     return True
