@@ -4,15 +4,27 @@ from math import prod
 
 import numpy as np
 
-from napari_maxtree.kernels.tree.footprint import MOST_VERTICES, least_memory
-from napari_maxtree.memory import require_memory
+from napari_maxtree.kernels.tree import footprint
+from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.memory import available_memory, require_memory
 
-_ADVICE = "filter it in chunks, with filter_chunked or with `napari-maxtree filter IN.zarr OUT.zarr`"
+_ADVICE = "filter it in chunks, with filter_chunked or with `napari-maxtree filter IN OUT.zarr`"
 
 
-def check_fits(shape: tuple[int, ...], dtype: np.dtype, dual: bool = False) -> None:
-    """Refuse a volume that cannot fit whatever it holds. Reads no voxel."""
-    voxels, most = prod(shape), MOST_VERTICES // (2 if dual else 1)
+def check_fits(shape: tuple[int, ...], dtype: np.dtype, dual: bool = False, loaded: bool = False) -> None:
+    """Refuse a volume that cannot fit whatever it holds, with its own voxels unless ``loaded``. Reads none."""
+    voxels, most = prod(shape), footprint.MOST_VERTICES // (2 if dual else 1)
     if voxels > most:
         raise MemoryError(f"the image has {voxels:,} voxels, and a tree holds at most {most:,}; {_ADVICE}")
-    require_memory(least_memory(voxels, np.dtype(dtype)), f"the tree of {voxels:,} voxels", _ADVICE)
+    _require(voxels * (footprint.LEAST_BYTES_A_VOXEL + (0 if loaded else np.dtype(dtype).itemsize)), voxels)
+
+
+def check_content_fits(source: Source, connectivity: int, threads: int) -> None:
+    """Refuse a volume whose own tree will not fit. Only one that might not is sampled."""
+    vertices = source.image.size * (1 if source.mask is None else 2)
+    if vertices * footprint.MOST_BYTES_A_VERTEX > available_memory():
+        _require(footprint.estimate_memory(source, connectivity, threads), source.image.size)
+
+
+def _require(needed: int, voxels: int) -> None:
+    require_memory(needed, f"the tree of {voxels:,} voxels", _ADVICE)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_maxtree import checks, criteria
-from napari_maxtree.capacity import check_fits
+from napari_maxtree.capacity import check_content_fits, check_fits
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.threads import thread_count
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, Subject
@@ -73,7 +73,7 @@ class MaxTree:
         lazy: Any = image
         if hasattr(lazy, "shape") and isinstance(getattr(lazy, "dtype", None), np.dtype):
             checks.check_layout(tuple(lazy.shape), lazy.dtype)  # before a Dask or Zarr array is loaded
-            check_fits(tuple(lazy.shape), lazy.dtype, mask is not None)
+            check_fits(tuple(lazy.shape), lazy.dtype, mask is not None, loaded=isinstance(lazy, np.ndarray))
         array = checks.check_image(image)
         self._shape = array.shape
         self._connectivity = checks.check_connectivity(connectivity, array.ndim)
@@ -83,6 +83,7 @@ class MaxTree:
 
         nan_values = (nan_value(array), None if masking is None else nan_value(masking))
         source = Source(as_volume(array), self._reverse, masking, nan_values)
+        check_content_fits(source, self._connectivity, self._threads)
         self._tree = build_tree(
             source, self._connectivity, self._threads, progress=progress, cancel=cancel
         ).tree

@@ -1,10 +1,55 @@
-"""How much memory a build will take."""
+"""How much memory a build will take at its peak, the first attribute included.
+
+That depends on the content: from 2 bytes a voxel for a blank volume to about 85 for floats that all differ.
+"""
+
+import math
 
 import numpy as np
+
+from napari_maxtree.kernels.threads import parallel_map
+from napari_maxtree.kernels.tree.build import build_block, plan_blocks
+from napari_maxtree.kernels.tree.partition import Region
+from napari_maxtree.kernels.tree.source import Source
 
 MOST_VERTICES = 2**32 - 1
 """Nodes are numbered in 32 bits, and there may be one for each vertex."""
 
+LEAST_BYTES_A_VOXEL = 2
+MOST_BYTES_A_VERTEX = 125
 
-def least_memory(voxels: int, dtype: np.dtype) -> int:
-    return 2 * voxels
+_SAMPLES = 32
+_BYTES_A_THREAD = 2 << 20
+
+# Bytes for each kind of node in a block, fitted to measured peaks; `python -m benchmarks` checks them.
+_SETTLED = 22  # and its level
+_TWIG = 55  # live, beside another at its level: it soon settles in a merge
+_TRUNK = 16  # live, one for each level: it soon fuses with its like in other blocks
+_UNFUSED = (
+    42  # on top of that if levels do not recur, and 4 more for each round of merges that it lives through
+)
+
+
+def estimate_memory(source: Source, connectivity: int, threads: int) -> int:
+    """Bytes, scaled up from the trees of a few blocks spread over the volume."""
+    regions = plan_blocks(source).boxes()
+    chosen = np.linspace(0, len(regions), min(_SAMPLES, len(regions)) + 1).astype(int)
+    sample = [regions[index] for index in np.random.default_rng(0).integers(chosen[:-1], chosen[1:])]
+
+    def count(region: Region) -> tuple[int, int, int, np.ndarray]:
+        keys = source.keys(region.slices)
+        sides = region.open_sides(source.image.shape)
+        boundary, block = build_block(keys, connectivity, sides, np.empty(keys[0].size, np.uint16))
+        return keys[0].size, block.settled.key.size, boundary.key.size, np.unique(boundary.key)
+
+    *counts, levels = zip(*parallel_map(count, sample, threads), strict=True)
+    voxels, settled, live = map(sum, counts)
+    trunk = sum(each.size for each in levels)
+    unfused = (np.unique(np.concatenate(levels)).size / trunk) ** 2
+    for_nodes = (
+        settled * (_SETTLED + source.image.itemsize)
+        + (live - trunk) * _TWIG
+        + trunk * (_TRUNK + unfused * (_UNFUSED + 4 * math.log2(len(regions))))
+    )
+    a_voxel = LEAST_BYTES_A_VOXEL + (source.nan_values[0] is not None) + for_nodes / voxels
+    return int(source.image.size * a_voxel) + _BYTES_A_THREAD * (1 + min(threads, len(regions)))
