@@ -50,15 +50,19 @@ def descend(grid: Grid, levels: np.ndarray, seeds: np.ndarray | None, lines: boo
 
 
 @step
-def unknown_below(offsets: np.ndarray, arrows: np.ndarray, values: np.ndarray, voxel: int) -> int:
-    """A voxel that this one points to and that has no value yet, or else 0."""
+def go_down(offsets: np.ndarray, arrows: np.ndarray, values: np.ndarray, stack: np.ndarray, top: int) -> int:
+    """Push voxels until all that the top one points to have values. Returns its place, or -1 on overflow."""
+    voxel = stack[np.uint32(top)]
     left = np.int64(arrows[voxel])
     while left:
         below = np.uint32(voxel + offsets[np.uint32(lowest_bit(left))])
-        if values[below] == UNKNOWN:
-            return below
         left &= left - 1
-    return np.uint32(0)
+        if values[below] == UNKNOWN:
+            top += 1
+            if top == len(stack):
+                return -1
+            stack[np.uint32(top)], voxel, left = below, below, np.int64(arrows[below])
+    return top
 
 
 @kernel
@@ -74,23 +78,17 @@ def _drain(
     for origin in range(start, stop):
         if labels[np.uint32(origin)] != UNKNOWN or arrows[np.uint32(origin)] == 0:
             continue
-        stack[0], depth = origin, 1
-        while depth:
-            voxel = stack[np.uint32(depth - 1)]
+        stack[0], top = origin, 0
+        while top >= 0:
+            top = go_down(offsets, arrows, labels, stack, top)
+            if top < 0:
+                return False
+            voxel = stack[np.uint32(top)]
             left, smallest, largest = np.int64(arrows[voxel]), np.int32(2**31 - 1), np.int32(LINE)
             while left:
-                below = np.uint32(voxel + offsets[np.uint32(lowest_bit(left))])
-                label = labels[below]
-                if label == UNKNOWN:
-                    break
+                label = labels[np.uint32(voxel + offsets[np.uint32(lowest_bit(left))])]
                 smallest, largest = min(smallest, label), max(largest, label)
                 left &= left - 1
-            if not left:
-                labels[voxel] = LINE if lines and smallest != largest else smallest
-                depth -= 1
-            elif depth == len(stack):
-                return False
-            else:
-                stack[np.uint32(depth)] = below
-                depth += 1
+            labels[voxel] = LINE if lines and smallest != largest else smallest
+            top -= 1
     return True

@@ -1,7 +1,8 @@
 """An image as a landscape: its levels on a padded grid, its plateaus, and the arrows that lead downhill.
 
 Every array here is flat and covers the padded grid, so a neighbour is one addition away and needs no bounds
-test. The padding and whatever is masked out stand at the highest level that the type holds.
+test. The padding and whatever is masked out are outside: they stand at the highest level that the type
+holds, which is therefore that of voxel 0.
 """
 
 import math
@@ -103,9 +104,9 @@ def lower_distances(grid: Grid, levels: np.ndarray) -> np.ndarray:
 
     Sorting by level and then by this distance is the lower completion (the thesis's definition 8).
     """
-    outside, distances = outside_level(levels), np.empty(grid.size, np.uint32)
+    distances = np.empty(grid.size, np.uint32)
     distances[: grid.offsets[-1]] = distances[grid.offsets[0] :] = 1
-    grid.share_voxels(lambda *piece: _mark_slopes(levels, outside, grid.offsets, distances, *piece))
+    grid.share_voxels(lambda *piece: _mark_slopes(levels, grid.offsets, distances, *piece))
     rims = grid.share_voxels(lambda *piece: _find_rims(levels, grid.offsets, distances, *piece))
     queue, head, tail = np.empty(grid.size, np.uint32), 0, sum(map(len, rims))
     distances[np.concatenate(rims, out=queue[:tail])] = 2
@@ -121,16 +122,17 @@ def downhill_arrows(grid: Grid, levels: np.ndarray, distances: np.ndarray, steep
     Those are its lowest neighbours in the lower completion if ``steepest``. Otherwise they are all that come
     before it, with ties in scan order.
     """
-    arrows, outside = np.zeros(grid.size, np.uint32), outside_level(levels)
+    arrows = np.zeros(grid.size, np.uint32)
     draw = _steepest_arrows if steepest else _all_arrows
-    grid.share_voxels(lambda *piece: draw(levels, outside, grid.offsets, distances, arrows, *piece))
+    grid.share_voxels(lambda *piece: draw(levels, grid.offsets, distances, arrows, *piece))
     return arrows
 
 
 @kernel
 def _mark_slopes(
-    levels: np.ndarray, outside: int, offsets: np.ndarray, distances: np.ndarray, start: int, stop: int
+    levels: np.ndarray, offsets: np.ndarray, distances: np.ndarray, start: int, stop: int
 ) -> None:
+    outside = levels[0]
     for first in range(start, stop, _BATCH):
         last = min(first + _BATCH, stop)
         own, out = levels[first:last], distances[first:last]
@@ -182,14 +184,9 @@ def _cross_plateaus(
 
 @kernel
 def _steepest_arrows(
-    levels: np.ndarray,
-    outside: int,
-    offsets: np.ndarray,
-    distances: np.ndarray,
-    arrows: np.ndarray,
-    start: int,
-    stop: int,
+    levels: np.ndarray, offsets: np.ndarray, distances: np.ndarray, arrows: np.ndarray, start: int, stop: int
 ) -> None:
+    outside = levels[0]
     for first in range(start, stop, _BATCH):
         last = min(first + _BATCH, stop)
         own, own_distance, out = levels[first:last], distances[first:last], arrows[first:last]
@@ -211,14 +208,9 @@ def _steepest_arrows(
 
 @kernel
 def _all_arrows(
-    levels: np.ndarray,
-    outside: int,
-    offsets: np.ndarray,
-    distances: np.ndarray,
-    arrows: np.ndarray,
-    start: int,
-    stop: int,
+    levels: np.ndarray, offsets: np.ndarray, distances: np.ndarray, arrows: np.ndarray, start: int, stop: int
 ) -> None:
+    outside = levels[0]
     for first in range(start, stop, _BATCH):
         last = min(first + _BATCH, stop)
         own, own_distance, out = levels[first:last], distances[first:last], arrows[first:last]

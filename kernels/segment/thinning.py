@@ -15,7 +15,7 @@ import numpy as np
 
 from napari_maxtree.kernels.intrinsics import lowest_bit
 from napari_maxtree.kernels.jit import kernel, step
-from napari_maxtree.kernels.segment.descent import UNKNOWN, follow_arrows, unknown_below
+from napari_maxtree.kernels.segment.descent import UNKNOWN, follow_arrows, go_down
 from napari_maxtree.kernels.segment.forks import common_ancestor, is_leaf
 from napari_maxtree.kernels.segment.relief import Grid, downhill_arrows, lower_distances
 from napari_maxtree.kernels.segment.workers import pieces
@@ -90,20 +90,14 @@ def _sweep(state: _Thinning, arrows: np.ndarray, stack: np.ndarray, start: int, 
     for origin in range(start, stop):
         if numbers[np.uint32(origin)] != UNKNOWN or arrows[np.uint32(origin)] == 0:
             continue
-        stack[0], depth = origin, 1
-        while depth:
-            voxel = stack[np.uint32(depth - 1)]
-            below = unknown_below(offsets, arrows, numbers, voxel)
-            if not below:
-                numbers[voxel], loose[voxel] = _lowest_allowed(
-                    state, np.int64(voxel), np.int64(arrows[voxel])
-                )
-                depth -= 1
-            elif depth == len(stack):
+        stack[0], top = origin, 0
+        while top >= 0:
+            top = go_down(offsets, arrows, numbers, stack, top)
+            if top < 0:
                 return False
-            else:
-                stack[np.uint32(depth)] = below
-                depth += 1
+            voxel = stack[np.uint32(top)]
+            numbers[voxel], loose[voxel] = _lowest_allowed(state, np.int64(voxel), np.int64(arrows[voxel]))
+            top -= 1
     return True
 
 

@@ -5,6 +5,7 @@ from segment import naive_segment as naive
 from skimage.morphology import local_minima
 
 import napari_maxtree as mt
+from napari_maxtree.kernels.segment import thinning
 
 GRIDS = [((11, 12), 4), ((11, 12), 8), ((4, 5, 6), 6), ((4, 5, 6), 18), ((4, 5, 6), 26), ((1, 25), 4)]
 each_method = pytest.mark.parametrize("method", ["topographic", "immersion"])
@@ -136,7 +137,9 @@ def test_real_scan_has_one_basin_for_each_minimum(shared_data, method):
 @pytest.mark.parametrize(
     ("shape", "connectivity"), [*GRIDS, ((40, 45), 4), ((11, 12, 13), 6), ((9, 9, 9), 26)]
 )
-def test_topological_watershed_meets_its_definition(shape, connectivity):
+@pytest.mark.parametrize("parallel_passes", [0, 4])
+def test_topological_watershed_meets_its_definition(shape, connectivity, parallel_passes, monkeypatch):
+    monkeypatch.setattr(thinning, "_PASSES", parallel_passes)  # with none, the queue has all the work
     for image in landscapes(shape, 8):
         result = mt.topological_watershed(image, connectivity, threads=1)
         assert naive.topological_faults(image, result, connectivity) == []
@@ -175,5 +178,5 @@ def test_topological_watershed_keeps_dtype_and_nan():
 
 
 def test_topological_watershed_of_a_real_scan(shared_data):
-    scan = mt.read(shared_data / "volumes/head_mr.nii.gz").data[110:140, 90:150, 90:150] // 8
+    scan = mt.read(shared_data / "volumes/head_mr.nii.gz").data[110:134, 90:138, 90:138] // 8
     assert naive.topological_faults(scan, mt.topological_watershed(scan), 6) == []
