@@ -101,19 +101,14 @@ def result_geometry(layer: Layer) -> dict[str, Any]:
     }
 
 
-def layer_volume(layer: Layer) -> Volume:
-    """All of a layer as a Volume, in the axis order and the place of the file that it came from."""
-    return volume_maker(layer)(layer.data)
-
-
 def volume_maker(layer: Layer) -> Callable[[Any], Volume]:
-    """`layer_volume` for other data, with the geometry as it is now. It may be called on any thread."""
+    """`state_volume` with the layer's geometry as it is now. It may be called on any thread."""
     kind = {name: getattr(layer, name, False) for name in ("rgb", "multiscale")}
     return partial(state_volume, state=_state(layer) | kind)
 
 
 def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
-    """`layer_volume` from what napari hands to a writer."""
+    """What napari hands to a writer, in the axis order and the place of the file that it came from."""
     data = data[0] if state.get("multiscale") else data
     data = data if hasattr(data, "transpose") else np.asarray(data)
     affine = _spatial_affine(state)

@@ -97,7 +97,7 @@ def test_a_single_sagittal_slice_is_not_shown_edge_on():
     volume = mt.Volume(DATA[:1], None, "mm", [[0, -1, 0, 5], [0, 0, 2, 6], [-3, 0, 0, 7], [0, 0, 0, 1]])
     layer = layer_of(volume)
     assert layer.data.shape == volume.data.shape
-    assert_same(geometry.layer_volume(layer), volume)
+    assert_same(geometry.volume_maker(layer)(layer.data), volume)
 
 
 def test_real_scans_overlay(model, shared_data):

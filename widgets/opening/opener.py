@@ -35,7 +35,6 @@ class Opener(QObject):
     """Takes its jobs one after another. Cancelling ``worker`` drops them all."""
 
     opened = Signal(list)  # of layers
-    saved = Signal(str)
     failed = Signal(str)  # already shown as a notification
 
     def __init__(self, viewer: Viewer, parent: QWidget) -> None:
@@ -70,11 +69,7 @@ class Opener(QObject):
         def work() -> None:
             write(path, make_volume(data() if callable(data) else data))
 
-        def done(_: None) -> None:
-            show_info(f"Saved {path}")
-            self.saved.emit(str(path))
-
-        self._queue(f"Saving {Path(path).name}…", work, done)
+        self._queue(f"Saving {Path(path).name}…", work, lambda _: show_info(f"Saved {path}"))
 
     def ask_open(self) -> None:
         """Let the user choose files to open."""
