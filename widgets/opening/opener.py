@@ -34,6 +34,7 @@ _SAVE_SUFFIXES = {
 class Opener(QObject):
     """Takes its jobs one after another. Cancelling ``worker`` drops them all."""
 
+    opening = Signal()  # just before layers are added
     opened = Signal(list)  # of layers
     failed = Signal(str)  # already shown as a notification
 
@@ -121,6 +122,7 @@ class Opener(QObject):
             self._folder = source.path.parent
             if isinstance(result, SeriesNeeded | LayoutNeeded):
                 return self.ask(result, paths, **reading)
+            self.opening.emit()
             announce(source, self._viewer)
             self.opened.emit([self._viewer.add_image(data, **options) for data, options, _ in result])
 
