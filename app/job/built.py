@@ -60,7 +60,7 @@ class Built:
         selection = settings.select(self.tree)
         if not pins:
             return selection, settings.rule
-        kept = self.tree.kept(selection, settings.rule).copy()
+        kept = self.tree.kept(selection, rule=settings.rule)
         for pin in pins:
             kept[self._nodes(pin)] = pin.keep
         return kept, "subtractive" if settings.rule == "subtractive" else "direct"

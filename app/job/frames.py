@@ -71,7 +71,7 @@ class Request:
         if self.colour_by:
             values = tree.attribute(self.colour_by)
             if not self.settings.residue:
-                values = values[nearest_kept(tree.parent, tree.kept(selection, rule))]
+                values = values[nearest_kept(tree.parent, tree.kept(selection, rule=rule))]
             colours, legend = colour_nodes(values, self._brightness(levels))
             packed = tree.paint(colours.view(np.uint32)[:, 0], buffers.take(tree.shape, np.dtype(np.uint32)))
             pictures["coloured"] = Picture(packed[..., None].view(np.uint8), (0, 255))

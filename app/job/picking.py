@@ -12,6 +12,8 @@ from napari_maxtree.job.built import Built, Pin, Voxel
 _STEP_GROWTH = 1.5
 # A structure stands out over the range of levels in which it grows by no more than this factor.
 _STABLE_GROWTH = 4
+# How far down that range its outline is taken: at the very foot, the background's noise clings to it.
+_DEPTH = 0.7
 # A component that fills more of the image than this is background, which is stable too.
 _BACKGROUND_SHARE = 0.1
 
@@ -31,8 +33,10 @@ class Pick:
         lineage = np.fromiter(built.lineage(voxel), np.intp)
         areas = built.tree.attribute("area")[lineage]
         best = _most_distinct(areas, built.tree.level[lineage].astype(np.float64))
-        classes = np.floor(np.log(np.maximum(areas, 1) / max(areas[best], 1)) / -np.log(_STEP_GROWTH))
-        steps = np.union1d(np.flatnonzero(np.diff(classes)), [0, best, len(lineage) - 1])
+        # Of the nodes in one size class, the nearest to the best one stands for them all.
+        growth = np.log(np.maximum(areas, 1) / max(areas[best], 1)) / np.log(_STEP_GROWTH)
+        ends = np.flatnonzero(np.diff(np.trunc(growth)))
+        steps = np.union1d(ends + (ends >= best), [0, best, len(lineage) - 1])
         return cls(built, voxel, tuple(lineage[steps].tolist()), int(np.searchsorted(steps, best)))
 
     @property
@@ -59,14 +63,15 @@ class Pick:
 
 
 def _most_distinct(areas: np.ndarray, levels: np.ndarray) -> int:
-    """The outer end of the longest run of levels with little growth, as for maximally stable regions."""
+    """A node in the longest run of levels with little growth, as for maximally stable regions."""
     candidates = np.count_nonzero(areas <= _BACKGROUND_SHARE * areas[-1])
     if not candidates:
         return 0
     ends = np.searchsorted(areas[:candidates], _STABLE_GROWTH * areas[:candidates], side="right") - 1
     with np.errstate(invalid="ignore"):  # infinite levels
         start = int(np.argmax(np.nan_to_num(np.abs(levels[:candidates] - levels[ends + 1]))))
-    return int(ends[start])
+        depths = np.abs(levels[start : ends[start] + 2] - levels[start])
+    return start + max(int(np.count_nonzero(depths[:-1] <= _DEPTH * depths[-1])) - 1, 0)
 
 
 def voxels_along(origin: np.ndarray, direction: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -35,7 +35,8 @@ def wait_until(condition):
     deadline = time.monotonic() + 240  # a cold cache means compiling
     while not condition():
         assert time.monotonic() < deadline
-        QTest.qWait(2)
+        QApplication.processEvents()
+        time.sleep(0.002)  # qWait would keep the interpreter lock from the workers
 
 
 def settle(panel):
@@ -81,6 +82,7 @@ def click(widget):
 def choose(menu, value):
     """Open a drop-down list, and walk to a value with the keys."""
     box = menu.native
+    QApplication.processEvents()
     assert box.isVisible()
     box.showPopup()
     for key in Qt.Key.Key_Home, *[Qt.Key.Key_Down] * menu.choices.index(value), Qt.Key.Key_Return:

@@ -34,6 +34,8 @@ def menu(choices: Any, tooltip: str) -> ComboBox:
     made.native.setMinimumContentsLength(4)
     made.native.setMaxVisibleItems(20)
     made.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # with the focus, it would take H for "Height"
+    # magicgui keeps quiet when the choice is None.
+    made.native.currentIndexChanged.connect(lambda _: made.changed.emit(None) if made.value is None else None)
     return made
 
 

@@ -1,0 +1,97 @@
+"""Comparing, projections and colours, checked on what the canvas draws."""
+
+import numpy as np
+import pytest
+from gui.panel_tools import CUBE, ROD, canvas, choose, click, drag, pixel_of, scene, settle, use
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+
+from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.job.colouring import PALETTE
+
+IN_ROD, IN_CUBE = (10, 6.5, 20), (10, 26, 14)
+
+
+@pytest.fixture
+def page(viewer, panel):
+    viewer.add_image(scene(), name="a", contrast_limits=(0, 120))
+    settle(panel)
+    viewer.dims.set_point(0, 10)
+    click(panel.pages.buttons["View"])
+    return panel.view_page
+
+
+def drawn(viewer, voxel, layer="a filtered"):
+    """The colour on the screen where a layer has this voxel."""
+    x, y = pixel_of(viewer, viewer.layers[layer], voxel)
+    return list(canvas(viewer).grabFramebuffer().pixelColor(round(x), round(y)).getRgb()[:3])
+
+
+@pytest.mark.pyqt6
+def test_holding_a_key_shows_the_original(viewer, page):
+    assert drawn(viewer, IN_CUBE) == [0] * 3
+    QTest.keyPress(canvas(viewer), Qt.Key.Key_H)
+    assert drawn(viewer, IN_CUBE, "a") == [191] * 3
+    QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)
+    assert (drawn(viewer, IN_CUBE), drawn(viewer, IN_ROD)) == ([0] * 3, [255] * 3)
+
+
+def test_side_by_side_and_picking_in_the_original(viewer, panel, page):
+    click(page.side_by_side)
+    assert (drawn(viewer, IN_CUBE, "a"), drawn(viewer, IN_CUBE)) == ([191] * 3, [0] * 3)
+    drag(canvas(viewer), pixel_of(viewer, viewer.layers["a"], IN_CUBE))
+    settle(panel)
+    assert viewer.layers["a picked"].data[CUBE].all()
+    assert viewer.canvas.grid.actual_shape(viewer.layers) == (1, 2)
+    click(panel.pages.buttons["View"])
+    click(page.side_by_side)
+    assert not viewer.canvas.grid.enabled
+    assert not viewer.layers["a"].visible
+
+
+def test_the_removed_part_in_a_second_colour(viewer, panel, page):
+    click(page.removed)
+    result = settle(panel)
+    np.testing.assert_array_equal(viewer.layers["a removed"].data + result, scene())
+    red, green, blue = drawn(viewer, IN_CUBE)
+    assert red == blue > 100
+    assert green == 0
+    viewer.layers.remove("a removed")
+    assert not page.removed.value
+
+
+def test_every_view_and_colour_table_is_one_click(viewer, panel, page):
+    pair = viewer.layers["a"], viewer.layers["a filtered"]
+    colours = set()
+    for name, button in page.colour_tables.items():
+        click(button)
+        assert [layer.colormap.name for layer in pair] == [name] * 2
+        colours.add(tuple(drawn(viewer, IN_ROD)))
+    assert len(colours) == len(page.colour_tables)
+    click(page.colour_tables["gray"])
+    for rendering, button in reversed(page.views.items()):
+        click(button)
+        assert viewer.dims.ndisplay == (3 if rendering else 2)
+        assert not rendering or [layer.rendering for layer in pair] == [rendering] * 2
+        assert (max(drawn(viewer, IN_ROD)) > 60) == (rendering != "minip"), rendering
+        assert drawn(viewer, IN_CUBE) == [0] * 3
+
+
+def test_colour_by_every_attribute_with_a_legend(viewer, panel, page):
+    use(panel, "area", 100)
+    for attribute in ATTRIBUTES:
+        choose(page.colour_by, attribute)
+        settle(panel)
+        assert ATTRIBUTES[attribute].label.lower() in panel.legend.title
+        assert panel.legend.isVisible()
+    choose(page.colour_by, "area")
+    settle(panel)
+    colours = viewer.layers["a coloured"].data[..., :3]
+    assert (panel.legend.labels[0], panel.legend.labels[-1]) == ("144", "512")
+    np.testing.assert_allclose(colours[ROD], np.broadcast_to(PALETTE[0], (2, 2, 36, 3)), atol=2)
+    np.testing.assert_allclose(colours[CUBE], np.broadcast_to(0.9 * PALETTE[-1], (8, 8, 8, 3)), atol=2)
+    assert drawn(viewer, IN_ROD) == PALETTE[0].tolist()
+    choose(page.colour_by, None)
+    settle(panel)
+    assert "a coloured" not in viewer.layers
+    assert not panel.legend.isVisible()

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_maxtree as mt
+from napari_maxtree.job.built import Built
+from napari_maxtree.job.picking import Pick, brightest, voxels_along
+from napari_maxtree.settings import Criterion, Settings
+
+
+@pytest.mark.parametrize("dark", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_every_step_is_a_thresholded_component_and_removing_it_changes_only_that(seed, dark):
+    rng = np.random.default_rng(seed)
+    image = rng.integers(0, 30, (7, 12, 12), np.uint8)
+    built = Built((mt.MinTree if dark else mt.MaxTree)(image))
+    voxel = tuple(rng.integers(0, image.shape).tolist())
+    pick = Pick.at(built, voxel).moved(-999)
+    assert pick.level == image[voxel]
+    keep_all = Settings(criteria=(Criterion("area", 1),), rule="min")
+    while pick.node:
+        labels = ndimage.label(image <= pick.level if dark else image >= pick.level)[0]
+        component = labels == labels[voxel]
+        np.testing.assert_array_equal(pick.mask(), component)
+        residue = built.tree.paint(built.levels(keep_all, (pick.pin(keep=False),), residue=True))
+        np.testing.assert_array_equal(residue > 0, component)
+        pick = pick.moved(1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_click_on_a_noisy_ball_picks_the_ball(seed):
+    ball = np.linalg.norm(np.indices((30, 30, 30)) - 15, axis=0) < 6
+    image = (1000 + 600 * ball + np.random.default_rng(seed).normal(0, 50, ball.shape)).astype(np.uint16)
+    picked = Pick.at(Built(mt.MaxTree(image)), (15, 14, 16)).mask() > 0
+    assert (picked & ball).sum() / (picked | ball).sum() > 0.8
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_ray_crosses_the_volume_without_a_gap(seed):
+    rng, shape = np.random.default_rng(seed), (9, 20, 31)
+    target, direction = rng.integers(0, shape), rng.normal(size=3)
+    voxels = voxels_along(target - 100 * direction, direction, shape)
+    assert (voxels == target).all(axis=1).any()
+    assert (np.abs(np.diff(voxels, axis=0)).max(axis=1) == 1).all()
+    for end in voxels[0], voxels[-1]:
+        assert ((end == 0) | (end == np.subtract(shape, 1))).any()
+
+
+def test_the_original_settles_a_tie_in_the_result():
+    built, ray = (
+        Built(mt.MaxTree(np.array([[9, 3, 5, 4, 0]], np.uint8))),
+        np.array([(0, x) for x in range(5)]),
+    )
+    shown = np.array([[np.nan, 3, 3, 3, 0]])
+    assert brightest(built, ray, shown, darkest=False) == (0, 2)
+    assert brightest(built, ray, shown, darkest=True) == (0, 4)
+    assert brightest(built, ray, None, darkest=False) == (0, 0)
