@@ -43,7 +43,8 @@ def gather_totals(
             workers.stop_if_cancelled()
             add(*strip)
 
-    workers.map(scan, [partial(enter, MOMENTS, moments), partial(enter, BOUNDS, bounds), add_floats])
+    tasks: list[Callable[..., None]] = [partial(enter, MOMENTS, moments), partial(enter, BOUNDS, bounds)]
+    workers.map(scan, [*tasks, add_floats])
     with np.errstate(invalid="ignore"):
         return Totals(moments, bounds, radii, sums / counts)
 

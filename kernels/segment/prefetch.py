@@ -8,8 +8,7 @@ from numba.core.cgutils import int32_t, voidptr_t
 from numba.extending import intrinsic
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to bring ``array[index]`` into the cache."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -20,3 +19,6 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(hint, [address, int32_t(0), int32_t(3), int32_t(1)])  # to read, to keep, as data
 
     return types.void(array, types.intp), generate
+
+
+prefetch: Any = intrinsic(_prefetch)

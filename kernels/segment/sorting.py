@@ -5,15 +5,16 @@ import numpy as np
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.segment.workers import Workers, pieces
 
+_Pair = tuple[np.ndarray, np.ndarray]  # keys and voxels
 _DIGIT_BITS = 11
 _DIGITS = 1 << _DIGIT_BITS
 
 
-def sort_by_key(keys: np.ndarray, voxels: np.ndarray, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
+def sort_by_key(keys: np.ndarray, voxels: np.ndarray, workers: Workers) -> _Pair:
     """Both arrays in the stable order of the unsigned ``keys``. The arguments are overwritten."""
     parts = pieces(len(keys))
 
-    def sort_digit(source: tuple[np.ndarray, ...], target: tuple[np.ndarray, ...], shift: int) -> None:
+    def sort_digit(source: _Pair, target: _Pair, shift: int) -> None:
         counts = np.array(workers.map(lambda part: _count_digits(source[0][slice(*part)], shift), parts))
         slots = counts.T.cumsum().reshape(_DIGITS, -1).T - counts
         workers.map(

@@ -59,12 +59,12 @@ def _lowest_allowed(state: _Thinning, voxel: int, lower: int) -> tuple[int, bool
 
     That is the highest fork between their nodes, or the deepest node if all lie on one root path.
     """
-    deepest, left = 0, lower
+    deepest, left = 0, np.int64(lower)
     while left:
         neighbour = np.uint32(voxel + state.offsets[np.uint32(lowest_bit(left))])
         deepest = max(deepest, state.numbers[neighbour])
         left &= left - 1
-    allowed, left = deepest, lower
+    allowed, left = deepest, np.int64(lower)
     while left:
         number = state.numbers[np.uint32(voxel + state.offsets[np.uint32(lowest_bit(left))])]
         if number < allowed:
@@ -78,9 +78,9 @@ def _lowest_allowed(state: _Thinning, voxel: int, lower: int) -> tuple[int, bool
 @step
 def _target(state: _Thinning, voxel: int) -> tuple[int, bool]:
     """`_lowest_allowed` as things stand. The voxel is W-destructible if that is not its own node."""
-    own, lower = np.int64(state.numbers[np.uint32(voxel)]), 0
+    own, lower = state.numbers[np.uint32(voxel)], 0
     for bit in range(len(state.offsets)):
-        lower |= np.int64(state.numbers[np.uint32(voxel + state.offsets[bit])] > own) << bit
+        lower |= (state.numbers[np.uint32(voxel + state.offsets[bit])] > own) << bit
     return _lowest_allowed(state, voxel, lower) if lower else (own, True)
 
 
@@ -96,7 +96,7 @@ def _sweep(state: _Thinning, arrows: np.ndarray, stack: np.ndarray, start: int, 
             if top < 0:
                 return False
             voxel = stack[np.uint32(top)]
-            numbers[voxel], loose[voxel] = _lowest_allowed(state, np.int64(voxel), np.int64(arrows[voxel]))
+            numbers[voxel], loose[voxel] = _lowest_allowed(state, voxel, arrows[voxel])
             top -= 1
     return True
 
@@ -128,7 +128,7 @@ def _judge(state: _Thinning, buckets: np.ndarray, links: np.ndarray, voxel: int,
 @kernel
 def _fill_buckets(state: _Thinning, buckets: np.ndarray, links: np.ndarray, voxels: np.ndarray) -> None:
     for voxel in voxels:
-        _judge(state, buckets, links, voxel, np.int64(UNKNOWN))
+        _judge(state, buckets, links, voxel, UNKNOWN)
 
 
 @kernel
@@ -142,7 +142,7 @@ def _empty_buckets(
     """
     for node in range(stop - 1, start - 1, -1):
         while buckets[node] != _END:
-            first = np.int64(buckets[node])
+            first = buckets[node]
             buckets[node], links[first] = links[first], 0
             stack[0], depth = first, int(_judge(state, buckets, links, first, node))
             while depth:

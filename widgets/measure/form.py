@@ -1,12 +1,13 @@
 """The panel's controls, of which only the chosen operation's are shown."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from magicgui.widgets import CheckBox, FloatSlider
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
+from qtpy.QtWidgets import QFormLayout
 
 from napari_maxtree.catalog import CONNECTIVITIES
 from napari_maxtree.segment.regions import METRICS
@@ -39,10 +40,9 @@ _LABELS = {
 _OTHER_LAYERS = ("markers", "mask", "intensity")
 
 
-class OperationForm(Form):
+class OperationForm:
     def __init__(self, viewer: Viewer) -> None:
-        super().__init__()
-        self._viewer = viewer
+        self._viewer, self.widget = viewer, Form()
         self.operation = explained_menu(
             {name: (each.title, each.summary) for name, each in OPERATIONS.items()}, "What to do."
         )
@@ -84,10 +84,10 @@ class OperationForm(Form):
                 "Cut only where the parts' radii exceed the neck's by this many voxels. More cuts less."
             ),
         )
-        self.add(self.operation, "Operation")
-        self.add(self.image, "Layer")
+        self.widget.add(self.operation, "Operation")
+        self.widget.add(self.image, "Layer")
         for name, label in _LABELS.items():
-            self.add(getattr(self, name), label)
+            self.widget.add(getattr(self, name), label)
 
         self.operation.changed.connect(self._show_controls)
         self.image.changed.connect(self._follow_image)
@@ -154,7 +154,7 @@ class OperationForm(Form):
         for name in _LABELS:
             field, shown = getattr(self, name).native, name in OPERATIONS[self.operation.value].controls
             field.setVisible(shown)
-            if label := self.layout().labelForField(field):
+            if label := cast(QFormLayout, self.widget.layout()).labelForField(field):
                 label.setVisible(shown)
 
 

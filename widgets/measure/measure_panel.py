@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 from napari_maxtree.segment.table import Table
 from napari_maxtree.widgets import geometry
 from napari_maxtree.widgets.background import Worker
+from napari_maxtree.widgets.gl_guard import guard_layer_removal
 from napari_maxtree.widgets.measure.form import OperationForm
 from napari_maxtree.widgets.measure.operations import OPERATIONS, Operation, Outcome, Request
 from napari_maxtree.widgets.measure.table_view import ObjectTable
@@ -45,6 +46,7 @@ class MeasurePanel(QWidget):
         super().__init__()
         # napari may hand over a proxy, whose layers are not the ones that its events name.
         self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        guard_layer_removal(viewer)
         self._latest: _Run | None = None
         self._measured: _Run | None = None
         self.worker, self.saver = Worker(self), Worker(self)
@@ -58,7 +60,7 @@ class MeasurePanel(QWidget):
         self.save = button("Save CSV…", "Save the table in its present order, with every digit.", self._save)
 
         layout = QVBoxLayout(self)
-        for widget in (self.form, self.run, self.progress, self.status):
+        for widget in (self.form.widget, self.run, self.progress, self.status):
             layout.addWidget(widget)
         layout.addWidget(self.table, 1)
         layout.addWidget(row(self.alone, self.save, stretch=0))
@@ -81,7 +83,7 @@ class MeasurePanel(QWidget):
     def sizeHint(self) -> QSize:
         return QSize(420, super().sizeHint().height())
 
-    def event(self, event: QEvent) -> bool:
+    def event(self, event: Any) -> bool:
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:  # napari has closed the panel
             self._subscriptions.close()
             self.worker.cancel()

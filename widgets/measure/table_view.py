@@ -1,10 +1,10 @@
 """The sortable table of objects. It makes no item for a cell, so a million rows cost little."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt, Signal
-from qtpy.QtWidgets import QAbstractItemView, QTableView
+from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Qt, Signal
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from napari_maxtree.segment.table import Table
 
@@ -67,15 +67,18 @@ class ObjectTable(QTableView):
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        header = self.horizontalHeader()
-        header.setSectionsClickable(True)
-        header.setSortIndicatorShown(True)
-        header.setSortIndicator(1, Qt.SortOrder.DescendingOrder)
-        header.setResizeContentsPrecision(50)
-        header.sortIndicatorChanged.connect(self._sort)
-        self.selectionModel().selectionChanged.connect(self._report)
+        self._selection = cast(QItemSelectionModel, self.selectionModel())
+        self._selection.selectionChanged.connect(self._report)
+        rows, self._header = (
+            cast(QHeaderView, self.verticalHeader()),
+            cast(QHeaderView, self.horizontalHeader()),
+        )
+        rows.hide()
+        rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self._header.setSortIndicatorShown(True)
+        self._header.setSortIndicator(1, Qt.SortOrder.DescendingOrder)
+        self._header.setResizeContentsPrecision(50)
+        self._header.sortIndicatorChanged.connect(self._sort)
         self._marking = False
 
     @property
@@ -92,7 +95,7 @@ class ObjectTable(QTableView):
 
     def mark(self, label: int) -> None:
         """Select an object's row, or none, without a `chosen` signal."""
-        rows = [] if self.table is None else np.flatnonzero(self.table["label"][self.order] == label)
+        rows = np.flatnonzero([] if self.table is None else self.table["label"][self.order] == label)
         self._marking = True
         if len(rows):
             self.selectRow(int(rows[0]))
@@ -101,8 +104,7 @@ class ObjectTable(QTableView):
         self._marking = False
 
     def _arrange(self, table: Table | None) -> None:
-        header = self.horizontalHeader()
-        column, order = header.sortIndicatorSection(), header.sortIndicatorOrder()
+        column, order = self._header.sortIndicatorSection(), self._header.sortIndicatorOrder()
         self._model.show(table, column, order == Qt.SortOrder.DescendingOrder)
 
     def _sort(self) -> None:
@@ -113,7 +115,7 @@ class ObjectTable(QTableView):
         self.scrollToTop()
 
     def _selected(self) -> int | None:
-        rows = self.selectionModel().selectedRows()
+        rows = self._selection.selectedRows()
         return int(self.order[rows[0].row()]) if rows else None
 
     def _report(self) -> None:
