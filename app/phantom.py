@@ -28,13 +28,19 @@ class Phantom(NamedTuple):
 
 
 def vessel_phantom(
-    shape: Sequence[int] = (96, 128, 128), seed: int = 0, noise: float = 0.03, *, touching: bool = False
+    shape: Sequence[int] = (96, 128, 128),
+    seed: int = 0,
+    noise: float = 0.03,
+    *,
+    touching: bool = False,
+    balls: bool = False,
 ) -> Phantom:
     """An 8-bit image, 2-D or 3-D, and the bool mask of its vessels.
 
     ``noise`` is the standard deviation of Gaussian noise as a fraction of white. It changes nothing else:
     the same seed gives the same scene at every noise level. The blobs stay clear of the vessels, unless
     ``touching`` centres every other one on a vessel, which is the hard case for a connected filter.
+    With ``balls`` no blob is longer than it is wide.
     """
     shape = tuple(shape)
     if len(shape) not in (2, 3) or min(shape) < 8:
@@ -44,7 +50,7 @@ def vessel_phantom(
     rng = np.random.default_rng(seed)
     side = float(np.prod(shape) ** (1 / len(shape)))
     structures, vessels = _draw_vessels(shape, side, rng)
-    _add_blobs(structures, vessels, side, touching, rng)
+    _add_blobs(structures, vessels, side, touching, 0 if balls else _MOST_STRETCH, rng)
     image = structures + _shading(shape, rng) + noise * rng.standard_normal(shape, np.float32)
     return Phantom(np.rint(255 * image.clip(0, 1)).astype(np.uint8), vessels)
 
@@ -137,7 +143,12 @@ def _distance_to(
 
 
 def _add_blobs(
-    structures: np.ndarray, vessels: np.ndarray, side: float, touching: bool, rng: np.random.Generator
+    structures: np.ndarray,
+    vessels: np.ndarray,
+    side: float,
+    touching: bool,
+    most_stretch: float,
+    rng: np.random.Generator,
 ) -> None:
     """Scatter balls and stubby capsules about as bright as the vessels, each clear of the others."""
     blobs = np.zeros_like(vessels)
@@ -145,7 +156,7 @@ def _add_blobs(
     left = _BLOBS[vessels.ndim]
     for _ in range(20 * left):
         # Most are nearly round. The longer ones are thinner, and outlast the round ones as λ rises.
-        stretch = _MOST_STRETCH * rng.random() ** 3
+        stretch = most_stretch * rng.random() ** 3
         radius = max(1.5, side * np.exp(rng.uniform(*np.log(_BLOB_RADII))) / np.cbrt(1 + stretch))
         heading = rng.standard_normal(vessels.ndim)
         half = radius * stretch * heading / np.linalg.norm(heading)

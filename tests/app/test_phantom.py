@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage.measure import regionprops
+from skimage.segmentation import clear_border
 
 from napari_maxtree.phantom import vessel_phantom
 
@@ -47,3 +49,11 @@ def test_blobs_touch_the_vessels_only_when_asked(touching):
 def test_bad_arguments_name_the_cause(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         vessel_phantom(**arguments)
+
+
+@pytest.mark.parametrize("balls", [False, True])
+def test_some_blobs_are_long_unless_balls_are_asked_for(balls):
+    image, vessels = vessel_phantom((256, 256), noise=0, balls=balls)
+    labels, _ = ndimage.label((image > 0.31 * 255) & ~ndimage.binary_dilation(vessels, iterations=2))
+    inner = [blob for blob in regionprops(clear_border(labels)) if blob.area > 50]
+    assert any(blob.axis_major_length > 2 * blob.axis_minor_length for blob in inner) != balls
