@@ -126,4 +126,5 @@ def _tinted(opacity: np.ndarray, colour: QColor) -> QImage:
     pixels[..., :3] = colour.red(), colour.green(), colour.blue()
     pixels[..., 3] = opacity * colour.alpha()
     height, width = opacity.shape
-    return QImage(pixels.data, width, height, 4 * width, QImage.Format.Format_RGBA8888).copy()
+    buffer = pixels.tobytes()  # must outlive the copy
+    return QImage(buffer, width, height, 4 * width, QImage.Format.Format_RGBA8888).copy()
