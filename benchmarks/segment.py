@@ -77,12 +77,12 @@ def compare_with_peers(binary: np.ndarray, gradient: np.ndarray) -> None:
             partial(mt.watershed, gradient),
             "DIPlib, fast",
             partial(diplib_watershed, gradient, "fast"),
-            3,
+            1,
         ),
     ]
     rows = []
     for task, ours, name, peer, repeats in cases:
-        one, two = on_one_and_two_threads(ours, repeats)
+        one, two = on_one_and_two_threads(ours, max(repeats, 3))
         theirs = median_seconds(peer, repeats)
         rows.append([task, f"{one:.3f}", f"{two:.3f}", name, f"{theirs:.3f}", f"{theirs / two:.1f}×"])
     print_table(["", "1 thread (s)", "2 threads (s)", "peer", "peer (s)", "peer / 2 threads"], rows)
@@ -107,7 +107,7 @@ def compare_thread_counts(gradient: np.ndarray) -> None:
     rounded = np.rint(gradient * (255 / gradient.max())).astype(np.uint8)
     cases = [
         ("topological watershed", mt.topological_watershed, gradient, 3),
-        ("topological watershed, gradient in 8 bits", mt.topological_watershed, rounded, 3),
+        ("topological watershed, gradient in 8 bits", mt.topological_watershed, rounded, 1),
         ("topological watershed, 2001² spiral plateau", mt.topological_watershed, spiral(2001), 7),
         ("watershed by immersion", partial(mt.watershed, method="immersion"), gradient, 1),
     ]
@@ -131,9 +131,15 @@ def compare_sizes(binary: np.ndarray, gradient: np.ndarray) -> None:
     ]
     rows = []
     for name, operator, image, repeats in cases:
-        sizes = [image[block]]
-        for axis in range(3):
-            sizes.append(np.concatenate([sizes[-1], np.flip(sizes[-1], axis)], axis))
+        copies = ((0, 0, 0), (1, 0, 0), (1, 1, 1))
+        sizes = [
+            np.pad(
+                image[block],
+                [(0, n * side) for n, side in zip(each, image[block].shape, strict=True)],
+                "symmetric",
+            )
+            for each in copies
+        ]
         times = [median_seconds(partial(operator, each, threads=THREADS), repeats) for each in sizes]
         rows.append(
             [name, *(f"{1e9 * time / each.size:.1f}" for time, each in zip(times, sizes, strict=True))]

@@ -51,8 +51,8 @@ def label(
     connectivity = check_connectivity(connectivity, image.ndim)
     workers = workers_for(threads, cancel)
     check_size(image.shape, 12 + image.itemsize, "labelling")
-    if image.dtype.kind == "b":
-        image = foreground(bits_of(image))  # a bool viewed from other bytes may hold any of them
+    if image.dtype.kind == "b" and bits_of(image).max() > 1:  # viewed from other bytes, it may hold any
+        image = foreground(bits_of(image))
     elif image.dtype.kind == "f":  # one bit pattern for both zeros, and one for all NaNs
         gaps = np.isnan(image)
         image = np.where(foreground(image), image, 0)

@@ -48,7 +48,7 @@ def label_components(
         slabs = [(first[0], second[1]) for first, second in pairs] + slabs[2 * len(pairs) :]
 
     _number_sets(parent)
-    labels = np.empty(voxels.size, np.int32)
+    labels = np.zeros(voxels.size, np.int32)
     workers.share(
         lambda start, stop: _paint_runs(starts, parent, labels, first_run[start], first_run[stop]),
         row_count,
@@ -141,7 +141,8 @@ def _join_rows(
                     first += 1
                 other = first
                 while other < last and starts[np.uint32(other)] < end + shift + reach:
-                    if voxels[starts[np.uint32(other)]] == voxels[begin]:
+                    apart = parent[np.uint32(other)] != parent[np.uint32(run)]  # as far as one look tells
+                    if apart & (voxels[starts[np.uint32(other)]] == voxels[begin]):
                         ours, theirs = _root(parent, run), _root(parent, other)
                         parent[np.uint32(max(ours, theirs))] = min(ours, theirs)
                     other += 1
@@ -166,5 +167,6 @@ def _paint_runs(
 ) -> None:
     for run in range(start, stop):
         label = run_labels[run]
-        for voxel in range(starts[run], starts[run + 1]):
-            labels[voxel] = label
+        if label:
+            for voxel in range(starts[run], starts[run + 1]):
+                labels[voxel] = label
