@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_maxtree.chunked import filter_chunked
     from napari_maxtree.files import read, write
     from napari_maxtree.kernels.threads import Cancelled
     from napari_maxtree.operators import (
@@ -28,6 +29,7 @@ __all__ = [
     "area_opening",
     "closing_by_reconstruction",
     "distance_transform",
+    "filter_chunked",
     "label",
     "opening_by_reconstruction",
     "read",
@@ -38,6 +40,7 @@ __all__ = [
 
 # Imported on first use, so that napari's plugin discovery and `--help` do not wait for numba.
 _HOMES = {
+    "chunked": ("filter_chunked",),
     "files": ("read", "write"),
     "kernels.threads": ("Cancelled",),
     "operators": ("area_closing", "area_opening", "closing_by_reconstruction", "opening_by_reconstruction"),

@@ -22,7 +22,7 @@ contributions:
       accepts_directories: true
       filename_patterns: [
         "*.nii", "*.nii.gz", "*.hdr", "*.img", "*.hdr.gz", "*.img.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
-        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.npy", "*.dcm", "*.dicom", "*.ima", "*.mrc",
+        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.npy", "*.ome.zarr", "*.zarr", "*.dcm", "*.dicom", "*.ima", "*.mrc",
         "*.map", "*.rec", "*.ccp4", "*.mrc.gz", "*.map.gz", "*.vtk", "*.png", "*.raw", "*.raw.gz",
         # DICOM files with no extension are numbered.
         "*[0-9][0-9]", "*DICOMDIR",
@@ -31,7 +31,7 @@ contributions:
     - command: napari-maxtree.write
       display_name: Image with geometry
       layer_types: [image]
-      filename_extensions: &written [.nii.gz, .nii, .nrrd, .nhdr, .mha, .mhd, .ome.tif, .ome.tiff, .tif, .tiff, .npy]
+      filename_extensions: &written [.nii.gz, .nii, .nrrd, .nhdr, .mha, .mhd, .ome.tif, .ome.tiff, .tif, .tiff, .npy, .ome.zarr, .zarr]
     - command: napari-maxtree.write
       display_name: Labels with geometry
       layer_types: [labels]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_maxtree.catalog import ATTRIBUTES, CONNECTIVITIES, RULES
+from napari_maxtree.catalog import ATTRIBUTES, CONNECTIVITIES, RULES, check_fits
 from napari_maxtree.checks import choose, either
 from napari_maxtree.criteria import check_peak_count, check_window
 from napari_maxtree.operators import box_closing, box_opening
@@ -49,6 +49,7 @@ class TreeSettings:
     ) -> MaxTree:
         """Build the tree. A ``mask`` of the caller's takes the place of ``links``."""
         if mask is None and self.links != "none":
+            check_fits(np.shape(image), image.dtype, dual=True)
             grow = (self.links == "bridge") != self.dark
             mask = (box_closing if grow else box_opening)(image, self.radius)
         tree_class = MinTree if self.dark else MaxTree

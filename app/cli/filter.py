@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from napari_maxtree.cli import USER_ERRORS, options, report
+from napari_maxtree.catalog import check_fits
+from napari_maxtree.cli import USER_ERRORS, in_chunks, options, report
 from napari_maxtree.cli.filter_options import add_filter_options, mask_from, output_name, settings_from
-from napari_maxtree.files import write
-from napari_maxtree.files.formats import WRITE_SUFFIXES, format_to_write
+from napari_maxtree.files import in_memory, write
+from napari_maxtree.files.formats import WRITE_SUFFIXES, ZARR, format_by_name, format_to_write
 from napari_maxtree.settings import Settings
-from napari_maxtree.volume import frame_indices, map_frames, world_order
+from napari_maxtree.volume import Volume, frame_indices, frame_shape, map_frames, world_order
 
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
 
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_overwrite(parser)
     options.add_threads(parser)
     add_filter_options(parser)
+    in_chunks.add_options(parser)
     options.add_reading(parser)
 
 
@@ -42,11 +44,15 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     if arguments.output_dir is not None:
         return _run_batch(arguments, settings)
-    if len(arguments.files) != 2 or arguments.format is not None or arguments.files[1].is_dir():
+    is_folder = arguments.files[-1].is_dir() and format_by_name(arguments.files[-1]) is not ZARR
+    if len(arguments.files) != 2 or arguments.format is not None or is_folder:
         raise ValueError("give one input and one output file, or any number of inputs and --output-dir DIR")
     source, output = arguments.files
-    format_to_write(output)
-    with tqdm(total=1, bar_format=_BAR, miniters=0, disable=None, leave=False, delay=1) as bar:
+    # A run in chunks may take hours, so even a log file gets its progress.
+    hidden, interval = (False, 1) if format_to_write(output) is ZARR else (None, 0.1)
+    with tqdm(
+        total=1, bar_format=_BAR, miniters=0, mininterval=interval, disable=hidden, leave=False, delay=1
+    ) as bar:
         _filter_file(arguments, settings, source, output, _advancing(bar, 0))
     return 0
 
@@ -93,7 +99,29 @@ def _filter_file(
     output: Path,
     progress: Callable[[float], object],
 ) -> None:
-    volume = options.read_input(arguments, source, [output])
+    volume, opened = options.open_input(arguments, source, [output])
+    if opened.levels and format_to_write(output) is ZARR:
+        with options.naming(source):
+            return in_chunks.filter_zarr(arguments, settings, volume, opened, output, progress)
+    in_chunks.refuse_options(arguments)
+    try:
+        result = _filter_in_memory(arguments, settings, volume, source, output, progress)
+    except MemoryError:
+        if format_to_write(output) is not ZARR:
+            raise
+        with options.naming(source):
+            return in_chunks.filter_loaded(arguments, settings, volume, output, progress)
+    write(output, result)
+
+
+def _filter_in_memory(
+    arguments: argparse.Namespace,
+    settings: Settings,
+    volume: Volume,
+    source: Path,
+    output: Path,
+    progress: Callable[[float], object],
+) -> Volume:
     mask = mask_from(arguments, volume, [output])
     if "S" in volume.axes:
         report(f"warning: {source}: it is a colour image; each colour is filtered on its own")
@@ -115,5 +143,11 @@ def _filter_file(
         return settings.apply(tree).transpose(np.argsort(order))
 
     with options.naming(source):
-        result = map_frames(volume, filtered)
-    write(output, result)
+        return map_frames(volume.with_data(_loaded(volume)), filtered)
+
+
+def _loaded(volume: Volume) -> np.ndarray:
+    """Lazy data is refused by its tree's needs first, since that message says what to do instead."""
+    if not isinstance(volume.data, np.ndarray):
+        check_fits(frame_shape(volume), volume.data.dtype)
+    return in_memory(volume.data)

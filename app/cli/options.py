@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from napari_maxtree.cli import report
-from napari_maxtree.files import load
-from napari_maxtree.files.formats import format_to_write
+from napari_maxtree.files import in_memory, load
+from napari_maxtree.files.formats import format_to_write, is_zarr
 from napari_maxtree.files.source import READING, LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.volume import Volume
 
@@ -30,7 +30,9 @@ def count(text: str) -> int:
 def add_reading(parser: argparse.ArgumentParser) -> None:
     """The flags that say what a file does not."""
     group = parser.add_argument_group("reading")
-    group.add_argument("--series", type=count, metavar="N", help="which of several DICOM or TIFF series")
+    group.add_argument(
+        "--series", type=count, metavar="N", help="which of several DICOM, TIFF or Zarr series"
+    )
     group.add_argument("--spacing", type=_numbers(float), metavar="Z,Y,X", help="in place of the file's")
     group.add_argument("--shape", type=_numbers(int), metavar="Z,Y,X", help="of a headerless file")
     group.add_argument("--dtype", help="of a headerless file, such as uint8, or '>i2' for big-endian int16")
@@ -69,7 +71,16 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 def read_input(
     arguments: argparse.Namespace, file: str | Path, outputs: Sequence[str | Path] = (), *, flags: bool = True
 ) -> Volume:
-    """Read a file and print its warnings, once sure that writing ``outputs`` would destroy nothing.
+    """`open_input`'s volume, in memory."""
+    volume, _ = open_input(arguments, file, outputs, flags=flags)
+    with naming(file):
+        return volume.with_data(in_memory(volume.data))
+
+
+def open_input(
+    arguments: argparse.Namespace, file: str | Path, outputs: Sequence[str | Path] = (), *, flags: bool = True
+) -> tuple[Volume, Source]:
+    """Open a file and print its warnings, once sure that writing ``outputs`` would destroy nothing.
 
     Without ``flags`` the reading flags do not apply, as for a mask or markers.
     """
@@ -87,7 +98,7 @@ def read_input(
         check_output(arguments, output, source.paths + source.companions)
     for message in source.warnings:
         report(f"warning: {message}")
-    return volume
+    return volume, source
 
 
 def check_output(
@@ -95,6 +106,9 @@ def check_output(
 ) -> None:
     """Refuse, before any work, an output that is an input, exists without --overwrite, or cannot be made."""
     target = path(str(output))
+    for each in (Path(each).resolve() for each in inputs):
+        if target.resolve() in each.parents or (is_zarr(each) and each in target.resolve().parents):
+            raise ValueError(f"{output}: overlaps an input, which is never changed; choose another output")
     if target.exists():
         if any(Path(each).exists() and target.samefile(each) for each in inputs):
             raise ValueError(f"{output}: is an input, which is never replaced; choose another output")
@@ -121,7 +135,7 @@ def naming(file: str | Path) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError, MemoryError) as error:
-        raise ValueError(f"{file}: {error}") from error
+        raise (MemoryError if isinstance(error, MemoryError) else ValueError)(f"{file}: {error}") from error
 
 
 def _numbers(kind: Callable[[str], float]) -> Callable[[str], tuple[float, ...]]:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.files.atomic import atomic_path
-from napari_maxtree.files.formats import format_to_write
+from napari_maxtree.files.formats import ZARR, format_to_write
 from napari_maxtree.files.routing import read_any
-from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
+from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source, errors_of_chunks, require_room
 from napari_maxtree.volume import Volume, with_spacing
 
 PathLike = str | os.PathLike[str]
@@ -32,6 +32,7 @@ def read(
 
     ``series`` (from 1) chooses among several DICOM or TIFF series. ``shape`` (slowest axis first), ``dtype``
     and ``offset`` (bytes to skip) describe a headerless file. ``spacing`` takes the place of the file's.
+    Zarr stays on disk: its ``data`` is a Dask array.
 
     Raises ValueError, OSError or MemoryError with one line that names the file and the cause. Doubts about a
     file that does open, such as a missing slice, come as a UserWarning.
@@ -56,18 +57,29 @@ def load(source: Source) -> Volume:
 
 
 def write(path: PathLike, volume: Volume | np.ndarray) -> None:
-    """Write NIfTI, NRRD, MetaImage, OME-TIFF or .npy, as the extension says, replacing any file of that name.
+    """Write NIfTI, NRRD, MetaImage, OME-TIFF, OME-Zarr or .npy, as the extension says.
 
-    The file appears whole or not at all.
+    The file, which replaces any of that name, appears whole or not at all.
     """
-    module = format_to_write(Path(path)).module
+    kind = format_to_write(Path(path))
+    module = kind.module
     volume = volume if isinstance(volume, Volume) else Volume(volume)
     with atomic_path(path) as draft:
         try:
             _check_values(volume.data)
-            module.write(draft, replace(volume, data=_native(np.asarray(volume.data))))
+            module.write(
+                draft, volume if kind is ZARR else replace(volume, data=_native(in_memory(volume.data)))
+            )
         except ValueError as error:
             raise ValueError(f"{path}: cannot be written: {error}") from error
+
+
+def in_memory(data: Any) -> np.ndarray:
+    """A numpy array of data that may be lazy, unless it would not fit."""
+    if not isinstance(data, np.ndarray):
+        require_room(data.shape, data.dtype)
+    with errors_of_chunks():
+        return np.asarray(data)
 
 
 def _check_values(data: np.ndarray) -> None:
@@ -78,7 +90,7 @@ def _check_values(data: np.ndarray) -> None:
 
 
 def _native(data: np.ndarray) -> np.ndarray:
-    return data.astype(data.dtype.newbyteorder("="), copy=False)
+    return data if data.dtype.isnative else data.astype(data.dtype.newbyteorder("="))
 
 
 @contextmanager
@@ -92,7 +104,7 @@ def _errors_naming(path: Path) -> Iterator[None]:
         cause = " ".join(str(getattr(error, "strerror", None) or error).split())
         if isinstance(error, MemoryError):
             raise MemoryError(f"{path}: {cause or 'it does not fit in memory'}") from error
-        if isinstance(error, FileNotFoundError | PermissionError):
+        if isinstance(error, FileNotFoundError | PermissionError | ModuleNotFoundError):
             raise type(error)(f"{path}: {cause}") from error
         if type(error) is not ValueError:
             cause = f"it is damaged or truncated ({cause or type(error).__name__})"

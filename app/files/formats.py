@@ -7,6 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 from napari_maxtree.checks import either
+from napari_maxtree.extras import require_dask_extra
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Format:
     @property
     def module(self) -> ModuleType:
         """Imported on first use: each library takes a tenth of a second."""
+        if self is ZARR:
+            require_dask_extra("Zarr")
         return import_module(f"{__package__}.{self.module_name}")
 
 
@@ -38,12 +41,14 @@ TIFF = Format(
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
 )
 PNG = Format("PNG", "png", (".png",), magic=(b"\x89PNG",))
+ZARR = Format("Zarr", "zarr_store", (".ome.zarr", ".zarr"), (".ome.zarr", ".zarr"))
 FORMATS = (
     Format("NIfTI", "nifti", (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz"), (".nii.gz", ".nii")),
     Format("NRRD", "nrrd", (".nrrd", ".nhdr"), (".nrrd", ".nhdr"), (b"NRRD000",)),
     Format("MetaImage", "metaimage", (".mha", ".mhd"), (".mha", ".mhd"), (b"ObjectType",)),
     TIFF,
     Format("NumPy", "npy", (".npy",), (".npy",), (b"\x93NUMPY",)),
+    ZARR,
     DICOM,
     Format("MRC", "mrc", (".mrc", ".map", ".rec", ".ccp4", ".mrc.gz", ".map.gz")),
     Format("VTK", "vtk", (".vtk",), magic=(b"# vtk DataFile",)),
@@ -66,6 +71,11 @@ def format_by_content(path: Path) -> Format | None:
     if start[128:] == b"DICM" or _OLD_DICOM.match(start):
         return DICOM
     return next((each for each in FORMATS if start.startswith(each.magic)), None)
+
+
+def is_zarr(path: Path) -> bool:
+    """Whether this is a Zarr array's or group's folder, whatever its name."""
+    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def format_to_write(path: Path) -> Format:

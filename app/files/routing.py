@@ -12,9 +12,11 @@ from napari_maxtree.files.formats import (
     PNG,
     RAW,
     TIFF,
+    ZARR,
     Format,
     format_by_content,
     format_by_name,
+    is_zarr,
 )
 from napari_maxtree.files.slices import name_pattern, read_slices
 from napari_maxtree.files.source import Source, natural_key
@@ -34,6 +36,10 @@ def read_any(source: Source) -> Volume:
             )
     if source.path.name.upper() == "DICOMDIR":
         source.paths = [source.path.parent]
+    if is_zarr(source.path):
+        return ZARR.module.read(source)
+    if source.path.name.lower().endswith(".zarr.partial"):
+        raise ValueError("it is an unfinished output; run the same filter again to finish it")
     if source.path.is_dir() and format_by_name(source.path) in (None, DICOM, TIFF, PNG):
         return _read_many(source)
     if source.path.is_file() and source.path.stat().st_size == 0:
@@ -50,9 +56,9 @@ def read_any(source: Source) -> Volume:
 
 
 def is_readable(path: Path) -> bool:
-    """Whether this is a folder or a file of ours, by a quick look. A Zarr folder is left to other readers."""
+    """Whether this is a folder or a file of ours, by a quick look."""
     try:
-        return bool(format_of(path) or (path.suffix.lower() != ".zarr" if path.is_dir() else header_of(path)))
+        return bool(path.is_dir() or format_of(path) or header_of(path))
     except OSError:
         return True  # reading will say what is wrong
 

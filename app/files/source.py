@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,8 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     companions: list[Path] = field(default_factory=list)
     anatomical: bool = False
+    levels: list[Any] = field(default_factory=list)  # of Zarr: the stored arrays, finest first
+    is_plain_zarr: bool = False
 
     @property
     def path(self) -> Path:
@@ -84,6 +87,17 @@ def require_room(shape: Sequence[int], dtype: Any) -> None:
         raise ValueError(f"it holds no voxels (its shape is {sizes or 'empty'})")
     needed = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
     require_memory(needed, f"reading {sizes} voxels of {np.dtype(dtype).name}")
+
+
+@contextmanager
+def errors_of_chunks() -> Iterator[None]:
+    """Lazy data is decoded long after its file was opened, and each codec has errors of its own."""
+    try:
+        yield
+    except (MemoryError, OSError):
+        raise
+    except Exception as error:
+        raise ValueError(f"a chunk cannot be read: it is damaged or truncated ({error})") from error
 
 
 def natural_key(path: Path) -> list[int | str]:

@@ -1,5 +1,6 @@
 """A file as napari layers."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from napari_maxtree.settings import Settings
 from napari_maxtree.volume import Volume
 from napari_maxtree.widgets.geometry import layer_data, stored_spacing
 
-LayerData = tuple[np.ndarray, dict[str, Any], str]
+LayerData = tuple[Any, dict[str, Any], str]
 
 _ORIGIN = "napari_maxtree.origin"
 
@@ -27,13 +28,20 @@ def read_layers(source: Source) -> list[LayerData]:
     name = stem_of(source.path) + ("" if source.series is None else f" series {source.series}")
     reading = {name: value for name in READING if (value := getattr(source, name))}
     origin = {"path": str(source.path.absolute()), "reading": reading, "spacing": volume.spacing}
+    if source.levels:
+        return [_lazy_image(volume, source.levels, origin, name)]
     colours = ("red", "green", "blue")
     if "S" not in volume.axes or volume.data.shape[volume.axes.index("S")] not in (3, 4):
         return [_image(volume, origin, name=name)]
     limits = _limits(volume.data)
     return [
         _image(
-            _colour(volume, index), origin, name=f"{name} {colour}", colormap=colour, contrast_limits=limits
+            _colour(volume, index),
+            origin,
+            name=f"{name} {colour}",
+            colormap=colour,
+            blending="additive",
+            contrast_limits=limits,
         )
         for index, colour in enumerate(colours)
     ]
@@ -72,8 +80,26 @@ def _face_patient(viewer: ViewerModel) -> None:
 def _image(volume: Volume, origin: dict[str, Any], **options: Any) -> LayerData:
     data, geometry = layer_data(volume)
     geometry["metadata"][_ORIGIN] = origin
-    looks = {"blending": "additive"} if "colormap" in options else {"contrast_limits": _limits(data)}
-    return data, geometry | looks | options | {"rgb": False}, "image"
+    if "contrast_limits" not in options:
+        options["contrast_limits"] = _limits(data)
+    return data, geometry | options | {"rgb": False}, "image"
+
+
+def _lazy_image(volume: Volume, levels: list[Any], origin: dict[str, Any], name: str) -> LayerData:
+    """Zarr: only the middle of the coarsest level is read, for the contrast."""
+    from napari_maxtree.files.zarr_store import lazy
+
+    pyramid = [layer_data(replace(volume, data=lazy(level)))[0] for level in levels]
+    reach = [1] * (volume.data.ndim - len(volume.spacing)) + [128] * len(volume.spacing)
+    middle = [
+        slice(max(0, size // 2 - by), size // 2 + by)
+        for size, by in zip(pyramid[-1].shape, reach, strict=True)
+    ]
+    limits = _limits(np.asarray(pyramid[-1][tuple(middle)]))
+    data, options, kind = _image(
+        volume, origin, name=name, contrast_limits=limits, multiscale=len(levels) > 1
+    )
+    return pyramid if len(levels) > 1 else data, options, kind
 
 
 def _colour(volume: Volume, index: int) -> Volume:

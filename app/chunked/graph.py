@@ -1,0 +1,108 @@
+"""The Dask graph of a chunked filter: up the tree of merges, and down again to the chunks."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from operator import getitem
+from typing import Any, NamedTuple
+from uuid import uuid4
+
+import numpy as np
+
+from napari_maxtree.chunked.reading import Chunking, Reader, load
+from napari_maxtree.kernels.tree import chunks
+from napari_maxtree.kernels.tree.chunks import Filter, Outcome
+from napari_maxtree.kernels.tree.partition import Region, partition
+
+LastStep = Callable[[Filter, Region, np.ndarray, Any, Outcome], Any]
+"""What to do with a chunk on the way down, such as `chunks.filter_chunk`."""
+
+
+class Graph(NamedTuple):
+    tasks: dict[Hashable, Any]
+    name: str  # the last step's keys are (name, *the chunk's position)
+    milestones: list[Hashable]  # those, and for each chunk a key with no result that marks its first pass
+
+
+def filter_graph(
+    job: Filter, image: Any, chunking: Chunking, last_step: LastStep, frame: tuple[int, ...] = ()
+) -> Graph:
+    """The tasks that filter ``image[frame]``."""
+    token = uuid4().hex
+    whole = partition([[0, 1]] * (3 - len(chunking)) + [np.cumsum([0, *each]).tolist() for each in chunking])
+    boxes = whole.boxes()
+    merges = [region for generation in whole.generations() for region in generation if region.halves]
+    reader, graph = Reader(image, frame, chunking, boxes), Graph({}, f"filter-{token}", [])
+
+    def key(stage: str, region: Region) -> Hashable:
+        return (f"{stage}-{token}", *region.start, *region.stop)
+
+    def add(stage: str, region: Region, *task: Any) -> Hashable:
+        graph.tasks[key(stage, region)] = task
+        return key(stage, region)
+
+    lowest = None  # what NaN stands for
+    if job.dtype.kind == "f":
+        read = reader.new_pass(f"scan-{token}", None, graph.tasks)
+        lowest = add(
+            "minimum", whole, _lowest_of, [add("lowest", box, _lowest_in, read[box]) for box in boxes]
+        )
+
+    read = reader.new_pass(f"read-{token}", lowest, graph.tasks)
+    for box in boxes:
+        summary = add("summary", box, partial(_on_chunk, chunks.summarise, job, box), read[box], lowest)
+        graph.milestones.append(add("summarised", box, _nothing, summary))
+    for region in merges:
+        halves = [key("summary", half) for half in region.halves]
+        merged = add("merge", region, partial(_merge, job, region.axis), *halves)
+        add("summary", region, getitem, merged, 0)
+        add("decided", region, getitem, merged, 1)
+
+    add("outcome", whole, partial(_conclude, job), key("summary", whole))
+    for region in merges:
+        both = add(
+            "descend", region, partial(chunks.descend, job), key("outcome", region), key("decided", region)
+        )
+        for place, half in enumerate(region.halves):
+            add("outcome", half, getitem, both, place)
+
+    # No chunk is read again before every one can be finished at once.
+    ready = add(
+        "ready", whole, _nothing, [add("descended", box, _nothing, key("outcome", box)) for box in boxes]
+    )
+    read = reader.new_pass(f"reread-{token}", ready, graph.tasks)
+    for box in boxes:
+        last = (graph.name, *map(int, np.unravel_index(box.index, [len(each) for each in chunking])))
+        graph.tasks[last] = (partial(_on_chunk, last_step, job, box), read[box], lowest, key("outcome", box))
+        graph.milestones.append(last)
+    return graph
+
+
+def _on_chunk(step: Callable[..., Any], job: Filter, box: Region, chunk: Any, *more: Any) -> Any:
+    return step(job, box, load(chunk), *more)
+
+
+def _lowest_in(chunk: Any) -> Any:
+    return np.fmin.reduce(load(chunk), axis=None)
+
+
+def _lowest_of(parts: list[Any]) -> Any:
+    return np.nan_to_num(np.fmin.reduce(parts), posinf=np.inf, neginf=-np.inf)
+
+
+def _merge(job: Filter, axis: int, low: chunks.Summary, high: chunks.Summary) -> Any:
+    return chunks.merge(job, axis, _received(low), _received(high))
+
+
+def _conclude(job: Filter, whole: chunks.Summary) -> Outcome:
+    return chunks.conclude(job, _received(whole))
+
+
+def _received(arrays: Any) -> Any:
+    """Arrays from another worker may be read-only or unaligned, for which numba would compile anew."""
+    if isinstance(arrays, np.ndarray):
+        return np.require(arrays, requirements="CAW")
+    return type(arrays)(*map(_received, arrays))
+
+
+def _nothing(_: Any) -> None:
+    """Ends when its input has been made, and does not keep it."""

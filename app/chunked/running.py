@@ -1,0 +1,131 @@
+"""Where a graph runs: on Dask's threads, on worker processes of this machine, or on a cluster."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import dask
+import dask.threaded
+
+from napari_maxtree.kernels.threads import Cancelled, thread_count
+from napari_maxtree.memory import available_memory, format_bytes
+
+_LEAST_A_WORKER = 512 << 20
+_ENOUGH_A_WORKER = 1 << 30
+
+
+@dataclass(frozen=True)
+class Runner:
+    """``client`` is a ``distributed.Client``, or ``None`` for this process's threads."""
+
+    task_memory: int  # bytes that each running task may take
+    client: Any = None
+    threads: int = 1
+
+    def run(
+        self,
+        tasks: Any,
+        keys: Sequence[Hashable],
+        progress: Callable[[float], object],
+        cancel: threading.Event | None = None,
+    ) -> None:
+        """Compute the keys for their effects, and report the fraction of them that are done."""
+        wanted, done = set(keys), count(1)
+
+        def finished(key: Hashable, *_: Any) -> None:
+            if cancel is not None and cancel.is_set():
+                raise Cancelled("cancelled")
+            if key in wanted:
+                progress(next(done) / len(wanted))
+
+        if self.client is None:
+            with ThreadPoolExecutor(self.threads) as pool:  # which waits, so no task writes after a cancel
+                dask.threaded.get(
+                    tasks, list(keys), pool=pool, callbacks=[(None, None, None, finished, None)]
+                )
+        else:
+            self._run_on_cluster(tasks, keys, finished)
+
+    def _run_on_cluster(
+        self, tasks: Any, keys: Sequence[Hashable], finished: Callable[[Hashable], None]
+    ) -> None:
+        from distributed import KilledWorker, as_completed
+
+        futures = self.client.get(tasks, list(keys), sync=False)
+        try:
+            for future in as_completed(futures, loop=self.client.loop):
+                if future.status not in ("finished", "lost", "pending"):
+                    future.result()
+                finished(future.key)
+        except KilledWorker as error:
+            raise MemoryError(
+                "workers died again and again on one task, most likely for lack of memory"
+            ) from error
+        except CancelledError as error:
+            raise ConnectionError("the connection to the Dask scheduler was lost") from error
+
+
+def on_threads(threads: int | None = None) -> Runner:
+    threads = thread_count(threads)
+    return Runner(available_memory() // (2 * threads), threads=threads)
+
+
+@contextmanager
+def on_cluster(address: str | None, memory_limit: int | None, workers: int | None) -> Iterator[Runner]:
+    """The cluster at ``address``, or else one of our own whose workers share ``memory_limit`` bytes."""
+    from distributed import Client
+
+    with ExitStack() as stack:
+        if address is None:
+            client = stack.enter_context(Client(stack.enter_context(local_cluster(memory_limit, workers))))
+        else:
+            try:
+                client = stack.enter_context(Client(address, timeout=10))
+            except (OSError, ValueError) as error:
+                raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from error
+        described = client.scheduler_info(-1)["workers"].values()
+        shares = [each["memory_limit"] // each["nthreads"] for each in described if each["memory_limit"]]
+        yield Runner(min(shares, default=_ENOUGH_A_WORKER) // 2, client)
+
+
+@contextmanager
+def local_cluster(memory_limit: int | None, workers: int | None) -> Iterator[Any]:
+    """One process a core, as far as memory goes. Everything listens on loopback only."""
+    from distributed import LocalCluster
+
+    total = available_memory() * 3 // 4 if memory_limit is None else memory_limit
+    if total < _LEAST_A_WORKER:
+        raise MemoryError(
+            f"a worker needs at least {format_bytes(_LEAST_A_WORKER)}, and has {format_bytes(total)}"
+        )
+    workers = max(1, min(thread_count(workers), total // _ENOUGH_A_WORKER))
+    options = {
+        # Dask's default makes the allocator hand back every freed array, and building them anew is slow.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
+        "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 4 << 20,
+        "distributed.worker.profile.enabled": False,
+    }
+    environment = dict(os.environ)
+    try:
+        with (
+            dask.config.set(options),
+            LocalCluster(
+                host="127.0.0.1",
+                n_workers=workers,
+                threads_per_worker=1,
+                memory_limit=total // workers,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+        ):
+            yield cluster
+    finally:  # Dask sets the workers' variables in this process too
+        os.environ.clear()
+        os.environ.update(environment)

@@ -1,0 +1,81 @@
+"""``napari-maxtree filter`` into Zarr, chunk by chunk."""
+
+import argparse
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from napari_maxtree.extras import require_dask_extra
+from napari_maxtree.files.source import Source
+from napari_maxtree.settings import Settings
+from napari_maxtree.volume import Volume
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("from Zarr to Zarr, in chunks").add_mutually_exclusive_group()
+    group.add_argument(
+        "--memory-limit",
+        type=_size,
+        metavar="SIZE",
+        help="of this machine's workers in all, such as 4GiB (default: three quarters of what is free)",
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def refuse_options(arguments: argparse.Namespace) -> None:
+    """For a run in memory, which could not honour them."""
+    if arguments.memory_limit is not None or arguments.scheduler is not None:
+        raise ValueError("--memory-limit and --scheduler need an input and an output that are both Zarr")
+
+
+def filter_zarr(
+    arguments: argparse.Namespace,
+    settings: Settings,
+    volume: Volume,
+    source: Source,
+    output: Path,
+    progress: Callable[[float], object],
+) -> None:
+    """On worker processes, which read the input themselves. A plain array gives a plain array."""
+    from napari_maxtree.chunked.running import on_cluster
+    from napari_maxtree.chunked.store import filter_to_zarr
+
+    _check(arguments, settings)
+    plain = source.is_plain_zarr and not output.name.lower().endswith(".ome.zarr")
+    stored = replace(volume, data=source.levels[0])
+    with on_cluster(arguments.scheduler, arguments.memory_limit, arguments.threads) as runner:
+        filter_to_zarr(stored, output, settings, runner, plain=plain, progress=progress)
+
+
+def filter_loaded(
+    arguments: argparse.Namespace,
+    settings: Settings,
+    volume: Volume,
+    output: Path,
+    progress: Callable[[float], object],
+) -> None:
+    """On threads: the volume is in this process's memory, but its tree would not fit."""
+    require_dask_extra("filtering in chunks")
+    from napari_maxtree.chunked.running import on_threads
+    from napari_maxtree.chunked.store import filter_to_zarr
+
+    _check(arguments, settings)
+    filter_to_zarr(volume, output, settings, on_threads(arguments.threads), progress=progress)
+
+
+def _check(arguments: argparse.Namespace, settings: Settings) -> None:
+    """Before a cluster is started for nothing."""
+    from napari_maxtree.chunked.plan import check_supported
+
+    if arguments.mask is not None:
+        raise ValueError("a dual-input tree (--mask) is not supported in chunks")
+    check_supported(settings)
+
+
+def _size(text: str) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d*)?) ?([kmgt])(i?)b?", text.strip().lower())
+    if match is None:
+        raise argparse.ArgumentTypeError(f"must be a size such as 4GiB or 1500MB, not {text!r}")
+    number, prefix, binary = match.groups()
+    return int(float(number) * (1024 if binary else 1000) ** ("kmgt".index(prefix) + 1))

@@ -1,0 +1,13 @@
+"""Optional dependencies."""
+
+from importlib.util import find_spec
+
+
+def require_dask_extra(purpose: str) -> None:
+    """Say what to install, before an import fails halfway."""
+    missing = [name for name in ("dask", "distributed", "zarr") if find_spec(name) is None]
+    if missing:
+        raise ModuleNotFoundError(
+            f"{purpose} needs napari-maxtree's 'dask' extra; add it with: "
+            'pip install "dask[array,distributed]" "zarr>=3"'
+        )
