@@ -1,0 +1,53 @@
+# Sourced by scripts/run and scripts/test: system packages and the virtual environment.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv=$root/.venv
+python=${PYTHON:-python3}
+
+qt_packages=(
+    fonts-dejavu-core libdbus-1-3 libegl1 libfontconfig1 libgl1 libgl1-mesa-dri libglib2.0-0 libglx-mesa0
+    libice6 libsm6 libx11-xcb1 libxcb-cursor0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 libxcb-randr0
+    libxcb-render-util0 libxcb-shape0 libxcb-util1 libxcb-xfixes0 libxcb-xinerama0 libxkbcommon-x11-0
+)
+
+# Installs the Debian packages that are missing, or prints the command that does and fails.
+need_packages() {
+    command -v dpkg-query > /dev/null || return 0
+    local package missing=() as_root=()
+    for package in "$@"; do
+        # Newer releases add t64 to some libraries' names.
+        [[ $(dpkg-query -W -f '${db:Status-Status} ' "$package" "${package}t64" 2> /dev/null) =~ (^| )installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    ((EUID == 0)) || as_root=(sudo -n)
+    if "${as_root[@]}" true 2> /dev/null; then
+        echo "Installing system packages: ${missing[*]}" >&2
+        "${as_root[@]}" apt-get update -qq >&2 || true
+        "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+            apt-get install -y -qq --no-install-recommends "${missing[@]}" > /dev/null && return 0
+    fi
+    echo "System packages are missing. Run this, then try again:" >&2
+    echo "    sudo apt-get update && sudo apt-get install -y ${missing[*]}" >&2
+    return 1
+}
+
+# Makes .venv with the project and these extras, unless it has them since pyproject.toml last changed.
+need_environment() {
+    local stamp=$venv/installed-$1 wanted
+    wanted="$root $(cksum < "$root/pyproject.toml")"
+    if [[ ! -x $venv/bin/pip ]]; then
+        if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+            echo "napari-maxtree needs Python 3.11 or later; name one with PYTHON=..." >&2
+            return 1
+        fi
+        "$python" -c 'import ensurepip' 2> /dev/null || need_packages python3-venv
+        "$python" -m venv "$venv"
+    fi
+    if [[ ! -f $stamp || $(< "$stamp") != "$wanted" ]]; then
+        echo "Installing Python packages into $venv (a few minutes, once)" >&2
+        "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[$1]" >&2
+        echo "$wanted" > "$stamp"
+    fi
+    export PATH=$venv/bin:$PATH
+}

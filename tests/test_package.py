@@ -1,0 +1,47 @@
+import doctest
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import napari_maxtree as mt
+from napari_maxtree import tree
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_every_source_folder_goes_into_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {
+        file.parent.relative_to(ROOT).parts
+        for top in ("app", "kernels", "widgets")
+        for file in (ROOT / top).rglob("*.py")
+    }
+    assert set(listed) == {
+        ".".join(["napari_maxtree", *(parts[1:] if parts[0] == "app" else parts)]) for parts in folders
+    }
+
+
+def test_public_names_need_neither_qt_nor_dask():
+    script = """
+import sys, napari_maxtree
+from napari_maxtree import *
+print(*{"napari", "qtpy", "PyQt5", "dask", "zarr", "matplotlib"} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
+
+
+def test_every_public_name_is_documented():
+    manual = (ROOT / "docs" / "api.md").read_text()
+    names = [*mt.__all__, *(name for name in vars(mt.MaxTree) if not name.startswith("_"))]
+    assert [name for name in names if f".{name}" not in manual] == []
+
+
+def test_docstring_example():
+    assert doctest.testmod(tree) == (0, 2)
+
+
+def test_works_with_no_folder_for_the_compiled_code():
+    # Source with no file behind it has nowhere to be cached, like a read-only install with no home folder.
+    script = "from napari_maxtree.kernels.jit import kernel\nprint(kernel(lambda a: a + 1)(1))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "2\n"
