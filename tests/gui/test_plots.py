@@ -53,11 +53,15 @@ def heard(signal):
     return values
 
 
-@pytest.fixture
-def plot(qtbot):
-    plot = SpectrumPlot()
+def in_panel_width(qtbot, plot):
     qtbot.addWidget(plot)
     plot.setFixedWidth(280)
+    return plot
+
+
+@pytest.fixture
+def plot(qtbot):
+    plot = in_panel_width(qtbot, SpectrumPlot())
     plot.set_margins(10, 30)
     plot.set_spectrum(FLAT)
     return plot
@@ -65,10 +69,7 @@ def plot(qtbot):
 
 @pytest.fixture
 def size_shape(qtbot):
-    plot = SizeShapePlot()
-    qtbot.addWidget(plot)
-    plot.setFixedWidth(280)
-    return plot
+    return in_panel_width(qtbot, SizeShapePlot())
 
 
 def test_dragging_the_marker_gives_thresholds_and_stops_at_the_ends(plot, qtbot):

@@ -1,10 +1,11 @@
 """The size-shape map, on which a dragged rectangle sets a window on two attributes."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QPoint, QPointF, QRectF, Qt, Signal
-from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QRegion
+from qtpy.QtGui import QColor, QImage, QPainter, QPaintEvent, QRegion
 from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_maxtree.catalog import ATTRIBUTES
@@ -46,10 +47,10 @@ class SizeShapePlot(Plot):
         """The area that the axes span."""
         return QRectF(self.rect()).adjusted(_TITLE_HEIGHT + 29, 5, -8, -_TITLE_HEIGHT - 15)
 
-    def mousePressEvent(self, event: QMouseEvent) -> None:
+    def mousePressEvent(self, event: Any) -> None:
         self._anchor = event.pos() if event.button() == Qt.MouseButton.LeftButton else None
 
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+    def mouseMoveEvent(self, event: Any) -> None:
         if self._map is None or self._anchor is None:
             return
         # A click with a trembling hand must not shrink both windows to nothing.
@@ -67,7 +68,7 @@ class SizeShapePlot(Plot):
         )
         self.criteria_dragged.emit(self._criteria)
 
-    def paintEvent(self, event: QPaintEvent) -> None:
+    def paintEvent(self, event: QPaintEvent | None) -> None:
         frame = self.frame()
         with self.start_painting(frame) as painter:
             if self._map is None:

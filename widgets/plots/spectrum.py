@@ -1,7 +1,9 @@
 """The pattern spectrum that sits above the λ slider."""
 
+from typing import Any
+
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
-from qtpy.QtGui import QMouseEvent, QPainter, QPaintEvent, QPolygonF
+from qtpy.QtGui import QPainter, QPaintEvent, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 from napari_maxtree.spectra import Spectrum
@@ -58,13 +60,13 @@ class SpectrumPlot(Plot):
         left, right = self._margins
         return QRectF(self.rect()).adjusted(left, 0, -right, -_LABEL_HEIGHT)
 
-    def mousePressEvent(self, event: QMouseEvent) -> None:
+    def mousePressEvent(self, event: Any) -> None:
         if self._spectrum is not None and event.button() == Qt.MouseButton.LeftButton:
             low, high = self._marker_xs(self._spectrum)
             self._dragging_upper = self._upper is not None and event.pos().x() > (low + high) / 2
             self.mouseMoveEvent(event)
 
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+    def mouseMoveEvent(self, event: Any) -> None:
         if self._spectrum is None or not event.buttons() & Qt.MouseButton.LeftButton:
             return
         frame = self.frame()
@@ -76,7 +78,7 @@ class SpectrumPlot(Plot):
             self.set_window(value if self._upper is None else min(value, self._upper), self._upper)
             self.threshold_dragged.emit(self._threshold)
 
-    def paintEvent(self, event: QPaintEvent) -> None:
+    def paintEvent(self, event: QPaintEvent | None) -> None:
         frame = self.frame()
         with self.start_painting(frame) as painter:
             if self._spectrum is None:
