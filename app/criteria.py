@@ -55,7 +55,7 @@ def check_node_values(values: Any, num_nodes: int) -> np.ndarray:
             f"an attribute is a name or one real number for each of the {num_nodes:,} nodes, "
             f"not {array.dtype} of shape {array.shape}"
         )
-    return np.require(array, array.dtype.newbyteorder("="), "CAW")
+    return np.require(array, array.dtype.newbyteorder("="), ("C", "A", "W"))
 
 
 def check_peak_count(count: Any) -> None:

@@ -1,10 +1,14 @@
-"""Two machine operations that numba has no words for. LLVM provides them on every processor."""
+"""Machine operations that numba has no words for. LLVM provides them on every processor."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core.cgutils import int32_t, voidptr_t
+from numba.extending import intrinsic as _intrinsic
+
+intrinsic: Callable[..., Callable[..., Any]] = _intrinsic  # callers leave out the first argument
 
 
 @intrinsic
@@ -34,3 +38,17 @@ def add_run(_: Any, array: Any, start: Any, terms: Any) -> Any:
         builder.store(add(builder.load(place, align=1, typ=vector), addend), place, align=1)
 
     return types.none(array, types.int64, types.UniTuple(array.dtype, terms.count)), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring ``array[index]`` into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        items = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(items, [arguments[1]]), voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [voidptr_t], kind)
+        builder.call(hint, [address, int32_t(0), int32_t(3), int32_t(1)])  # to read, to keep, as data
+
+    return types.void(array, types.intp), generate

@@ -6,7 +6,7 @@ from napari_maxtree.kernels.jit import step
 
 
 @step
-def find(towards: np.ndarray, element: np.uint32) -> np.uint32:
+def find(towards: np.ndarray, element: np.unsignedinteger) -> np.uint32:
     """The root of an element's set. Halves the path on its way."""
     above = towards[element]
     while towards[above] != above:

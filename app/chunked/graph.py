@@ -100,7 +100,7 @@ def _conclude(job: Filter, whole: chunks.Summary) -> Outcome:
 def _received(arrays: Any) -> Any:
     """Arrays from another worker may be read-only or unaligned, for which numba would compile anew."""
     if isinstance(arrays, np.ndarray):
-        return np.require(arrays, requirements="CAW")
+        return np.require(arrays, requirements=("C", "A", "W"))
     return type(arrays)(*map(_received, arrays))
 
 

@@ -1,4 +1,4 @@
-"""How tasks get their chunks. Each pass reads anew: sharing one read would keep the whole volume in memory."""
+"""How tasks get their chunks. Each pass reads anew, or Dask would keep the whole volume in between."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -51,13 +51,13 @@ class Reader:
             self._chunks = {box: _window(image, (*frame, *box.slices[-len(chunking) :])) for box in boxes}
 
     def new_pass(self, name: str, after: Hashable | None, tasks: dict[Hashable, Any]) -> dict[Region, Any]:
-        """Add to ``tasks`` a copy of those that make the image, to start ``after`` a key. Returns each box's chunk.
+        """Each box's chunk, after adding to ``tasks`` a copy of the image's that waits for ``after``.
 
-        ``dask.graph_manipulation.bind`` is meant for this, but loses the inputs of sliced or rechunked arrays.
+        ``dask.graph_manipulation.bind`` is meant for this, but breaks on sliced or rechunked arrays.
         """
         # A peer-to-peer rechunk lives in the scheduler and cannot be copied: Dask then spills its result.
         can_copy = not any("shuffle-barrier" in str(key) for key in self._tasks)
-        copies = {
+        copies: dict[Any, Any] = {
             key: (name, number)
             for number, (key, task) in enumerate(self._tasks.items())
             if can_copy and (dask.core.istask(task) or set(self._needs[key]) - {key})

@@ -31,7 +31,7 @@ class Runner:
     def run(
         self,
         tasks: Any,
-        keys: Sequence[Hashable],
+        keys: Sequence[Any],
         progress: Callable[[float], object],
         cancel: threading.Event | None = None,
     ) -> None:
@@ -52,9 +52,7 @@ class Runner:
         else:
             self._run_on_cluster(tasks, keys, finished)
 
-    def _run_on_cluster(
-        self, tasks: Any, keys: Sequence[Hashable], finished: Callable[[Hashable], None]
-    ) -> None:
+    def _run_on_cluster(self, tasks: Any, keys: Sequence[Any], finished: Callable[[Hashable], None]) -> None:
         from distributed import KilledWorker, as_completed
 
         futures = self.client.get(tasks, list(keys), sync=False)

@@ -120,7 +120,7 @@ def _ome_volume(array: Any, image: dict[str, Any]) -> Volume:
     affine = np.diag([*spacing, 1.0])
     affine[:-1, -1] = origin[space] * to_last
     seconds = [
-        scale[place] * _SECONDS.get(axes[place].get("unit"), 0)
+        scale[place] * _SECONDS.get(axes[place].get("unit", ""), 0)
         for place, each in enumerate(letters)
         if each == "T"
     ]

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_maxtree.kernels.intrinsics import prefetch
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.segment.descent import LINE, UNKNOWN, descend, label_minima
-from napari_maxtree.kernels.segment.prefetch import prefetch
 from napari_maxtree.kernels.segment.relief import Grid, lower_distances, outside_level
 from napari_maxtree.kernels.segment.sorting import sort_by_key
 from napari_maxtree.kernels.segment.workers import PIECE_VOXELS

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.tree import contrast, shapes
-from napari_maxtree.kernels.tree.statistics import BOUNDS, COUNT, MOMENTS, TENSOR, Statistic
 from napari_maxtree.kernels.tree.measure import measure
+from napari_maxtree.kernels.tree.statistics import BOUNDS, COUNT, MOMENTS, TENSOR, Statistic
 from napari_maxtree.kernels.tree.structure import Tree
 
 
@@ -23,7 +23,8 @@ class Subject(NamedTuple):
     attribute: Callable[[str], np.ndarray]  # other attributes, computed once
 
 
-class OfVoxels(NamedTuple):
+@dataclass(frozen=True)
+class OfVoxels:
     """An attribute of a node's set of voxels, whatever their values."""
 
     statistic: Statistic

@@ -59,7 +59,9 @@ def cut_faces(nodes: np.ndarray, open_sides: tuple[bool, ...]) -> tuple[np.ndarr
 
 
 @step
-def settle(parent: np.ndarray, key: np.ndarray, faces: np.ndarray, pinned: int) -> tuple[np.ndarray, ...]:
+def settle(
+    parent: np.ndarray, key: np.ndarray, faces: np.ndarray, pinned: np.int64
+) -> tuple[np.ndarray, ...]:
     """Make a draft tree canonical and split it, renumbering ``faces`` in place.
 
     In a draft, parents come first and a node may have its parent's key. The ``pinned`` node counts as

@@ -46,7 +46,7 @@ def flood_block(
     mark_edges(padded, margin, layer - margin, offsets[:-1], around, cells)
     if layers == 2:
         _hang_below(padded[:layer], padded[layer:], cells[layer:], np.uint32(1 << len(around.moves)))
-    order, ends = _sort_downwards(padded, highest - lowest)
+    order, ends = _sort_downwards(padded, int(highest - lowest))
     parent, key, root = _join(order, ends, key_of_rank[lowest:], offsets, cells)
 
     for z in range(layers * depth):
