@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from napari_maxtree.widgets.panel import FilterPanel
 
 _PLUGIN = "napari-maxtree"
+_PHANTOM = (_PLUGIN, "phantom")
 _ALTERNATIVE = "`napari-maxtree filter IN OUT` does the same job without one"
 _MOST_VOXELS_IN_3D = 1024**3 // 2  # the 3-D view loads a volume whole, on the GUI thread
 
@@ -30,10 +31,9 @@ def launch(files: Sequence[str], **reading: Any) -> None:
     _start_qt()
     import napari
 
-    window = open_viewer(files, **reading)
+    _window = open_viewer(files, **reading)  # napari keeps no reference
     gc.freeze()  # or each full collection stalls the window while it walks napari's own objects
     napari.run()
-    del window
 
 
 def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "FilterPanel"]:
@@ -47,26 +47,31 @@ def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "Filter
     viewer = napari.Viewer(title=_PLUGIN, show=False)
     _, panel = viewer.window.add_plugin_dock_widget(_PLUGIN, "Max-tree filter")
     panel.opener.take_drops()
+    panel.opener.opening.connect(lambda: _put_phantom_away(viewer))
     panel.opener.opened.connect(lambda layers: _present(viewer, layers))
     viewer.show()
     if files:
         panel.opener.open(list(files), **reading)
     else:
-        _present(viewer, viewer.open_sample(_PLUGIN, "phantom"))
+        _present(viewer, viewer.open_sample(*_PHANTOM))
     return viewer, panel
 
 
-def _present(viewer: "Viewer", layers: list["Layer"]) -> None:
-    """Put the phantom away for the user's own scan. The first scan is shown in 3-D if it is a volume."""
+def _put_phantom_away(viewer: "Viewer") -> None:
+    """It only stood in for the user's own scan."""
     from napari_maxtree.widgets.panel.live_image import LiveImage
+
+    for layer in reversed(list(viewer.layers)):
+        origin = layer.origin() if isinstance(layer, LiveImage) else layer
+        if origin is not None and origin.source.sample == _PHANTOM:
+            viewer.layers.remove(layer)
+
+
+def _present(viewer: "Viewer", layers: list["Layer"]) -> None:
+    """The first scan is shown in 3-D if it is a volume. After that the view is the user's choice."""
     from napari_maxtree.widgets.panel.source import spatial_shape
 
-    others = [layer for layer in viewer.layers if layer not in layers]
-    for layer in others:
-        origin = layer.origin() if isinstance(layer, LiveImage) else layer
-        if origin is not None and origin.source.sample == (_PLUGIN, "phantom") and layer in viewer.layers:
-            viewer.layers.remove(layer)
-    if layers and not any(layer in viewer.layers for layer in others):
+    if len(layers) == len(viewer.layers):
         shape = spatial_shape(layers[-1])
         is_volume = len(shape) == 3 and min(shape) > 1
         viewer.dims.ndisplay = 3 if is_volume and math.prod(shape) <= _MOST_VOXELS_IN_3D else 2

@@ -1,5 +1,6 @@
 """Everything that the panel shows. Widgets subscribe to ``Job.events`` and change it through ``Job``."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_FLOOR, Context, Decimal
@@ -118,6 +119,8 @@ class Job:
         """Set λ to the highest three-digit value at which the picked structure passes."""
         if self.pick:
             value, upper = self.pick.measures()[self.criterion.attribute], self.criterion.upper
+            if math.isnan(value):
+                return self.say("This structure has no such value.")
             threshold = float(Context(prec=3, rounding=ROUND_FLOOR).plus(Decimal(value)))
             self.edit_criterion(threshold=threshold, upper=None if upper is None or upper < value else upper)
 

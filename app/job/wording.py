@@ -37,7 +37,7 @@ def _describe_criterion(criterion: Criterion, unit: str) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e8 else format_number(value)
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e6 else format_number(value)
 
 
 def _duration(seconds: float) -> str:

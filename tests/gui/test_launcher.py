@@ -29,7 +29,7 @@ def steps():
         report(viewer)
     print(*(layer.name for layer in viewer.layers), sep=",")
     viewer.dims.ndisplay = 2
-    viewer.add_image(np.random.default_rng(0).integers(0, 255, (200, 200, 200), np.uint8))
+    viewer.add_image(np.random.default_rng(0).integers(0, 255, (200, 200, 200), np.uint8), units="mm")
     assert panel.busy
     viewer.window._qt_window.close()
 

@@ -118,6 +118,10 @@ def test_window_second_criterion_and_residue(panel, image):
     window = tree.select("non_compactness", 0.300000001, 0.6)
     assert_shows(panel, tree.filter(window, rule="subtractive"))
 
+    panel.control.slider.setValue(panel.control.slider.maximum())
+    assert panel.threshold.value == 0.6
+    panel.threshold.value = 0.300000001
+
     click(page.more)
     click(page.more)
     choose(page.rows[1].attribute, "height")

@@ -153,22 +153,22 @@ class Builder(QObject):
     def _on_removed(self, event: Any) -> None:
         if event.value in self._watched:
             self._watched.pop(event.value).close()
-            self._drop_trees_of(event.value)
+            self._drop_trees_masked_by(event.value)
             self._sources.pop(event.value, None)
-            kept = self.source and self.source.layer is not event.value
-            self._choose(self.source.layer if self.source and kept else self._top_image())
+            chosen = self.image.value
+            self._choose(self._top_image() if chosen is event.value else chosen)
 
     def _on_data(self, event: Any) -> None:
-        self._drop_trees_of(event.source)
-        if event.source in self._sources:
-            self._sources[event.source] = Source(event.source)
-        if self.source and self.source.layer is event.source:
-            self.source = None
-            self._choose(event.source)
-        elif event.source is self.mask.value:
-            self.retry()
-        else:
-            self._renew_menus()
+        layer = event.source
+        self._drop_trees_masked_by(layer)
+        if source := self._sources.get(layer):
+            source.forget()
+        in_use = layer is self.mask.value or layer is self.image.value
+        self._renew_menus()
+        if in_use and self.source:
+            self.plan = None
+            self._job.set_ndim(spatial_ndim(self.source.layer))
+            self.sync()
 
     def _on_moved(self, event: Any) -> None:
         self._renew_menus()
@@ -177,7 +177,7 @@ class Builder(QObject):
             self.moved.emit()
             self.sync()
 
-    def _drop_trees_of(self, mask: Layer) -> None:
+    def _drop_trees_masked_by(self, mask: Layer) -> None:
         for source in self._sources.values():
             if source.plan and source.plan.mask and source.plan.mask.layer is mask:
                 source.plan = source.built = None

@@ -5,7 +5,7 @@ from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from napari_maxtree.catalog import RULES
 from napari_maxtree.job.state import Job
-from napari_maxtree.settings import Criterion
+from napari_maxtree.settings import Criterion, Settings
 from napari_maxtree.widgets.panel.controls import (
     Form,
     NumberBox,
@@ -24,6 +24,7 @@ class FilterPage(Form):
     def __init__(self, job: Job) -> None:
         super().__init__()
         self._job = job
+        self._untouched: Settings | None = None  # as they were just after the attribute changed
         self.attribute = explained_menu(attribute_choices(), "What λ measures in each structure.")
         self.upper = NumberBox(None, _UPPER, empty="no limit")
         self.rule = explained_menu(
@@ -58,13 +59,18 @@ class FilterPage(Form):
         bind(self.peaks, changed, lambda: job.settings.peaks, lambda it: job.edit(peaks=it))
         bind(self.peaks_by, changed, lambda: job.settings.peaks_by, lambda it: job.edit(peaks_by=it))
         bind(self.residue, changed, lambda: job.settings.residue, lambda it: job.edit(residue=it))
-        # Only for a choice made by hand: a script that sets the attribute sets λ too, in either order.
-        self.attribute.native.activated.connect(lambda _: job.suggest_threshold())
+        self.attribute.native.activated.connect(self._on_chosen_by_hand)
         changed.connect(self._show_rows)
         job.events.built.connect(self._show_rows)
 
     def _set_attribute(self, attribute: str) -> None:
         self._job.edit_criterion(attribute=attribute, upper=None)
+        self._untouched = self._job.settings
+
+    def _on_chosen_by_hand(self) -> None:
+        """Only then does λ move: a script that sets the attribute sets λ too, in either order."""
+        if self._job.settings is self._untouched:
+            self._job.suggest_threshold()
 
     def _add_criterion(self) -> None:
         self._job.edit(criteria=(*self._job.settings.criteria, Criterion("area", 50)))

@@ -71,7 +71,8 @@ class FilterPanel(QScrollArea):
                 "Pick": (self.pick_page, "Click a structure to measure, keep or remove it."),
                 "View": (self.view_page, "Projections, colours, and comparing with the original."),
                 "Save": (self.save_page, "Volumes, presets and pictures."),
-            }
+            },
+            hint="Drag the slider. Click a structure to measure it. Hold H to see the original.",
         )
         self.task = explained_menu(
             {label: (label, task.summary) for label, task in TASKS.items()}

@@ -21,7 +21,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     RESULT: {},
     "coloured": {"rgb": True, "blending": "translucent_no_depth"},
     "removed": {"colormap": "magenta", "blending": "additive", "opacity": 0.6},
-    "picked": {"colormap": {"colors": [(1, 0.8, 0, 0), (1, 0.8, 0, 1)], "name": "picked"}, "opacity": 0.7}
+    "picked": {"colormap": {"colors": [(0, 0.85, 1, 0), (0, 0.85, 1, 1)], "name": "picked"}, "opacity": 0.7}
     | {"blending": "translucent_no_depth"},
 }
 _INHERITED = ("colormap", "gamma", "blending", "rendering", "interpolation2d", "interpolation3d")
@@ -40,6 +40,7 @@ class Outputs(QObject):
         self._builder, self._viewer, self._job = builder, viewer, job
         self._buffers = Buffers()
         self._contrast_for: tuple[object, ...] = ()
+        self._placed = False
         self._complaint = ""  # about settings that could not be applied
         self.worker = Worker(self)
         self.worker.failed.connect(lambda message: setattr(self, "_complaint", message))
@@ -77,6 +78,7 @@ class Outputs(QObject):
         job, built, recipe = self._job, self._job.built, self._job.recipe
         if built is None:
             self.worker.cancel()
+            self._buffers, self._placed = Buffers(), False
         elif recipe:
             self.worker.submit(
                 lambda *_: recipe(built.tree),
@@ -92,13 +94,12 @@ class Outputs(QObject):
         request = frame.request
         if self._job.message == self._complaint:
             self._job.say("")
-        contrast_for = (id(request.built), request.settings.rule, request.settings.residue)
-        new_tree = contrast_for[:1] != self._contrast_for[:1]
-        refit = contrast_for[1:] != self._contrast_for[1:]
-        self._contrast_for = contrast_for
+        contrast_for = (request.settings.rule, request.settings.residue)
+        refit, self._contrast_for = contrast_for != self._contrast_for, contrast_for
         for role in (RESULT, "coloured", "removed"):
             self.show(role, frame.pictures.get(role), refit)
-        if new_tree:
+        if not self._placed:  # a region moves with its first frame, not before
+            self._placed = True
             self._place()
         self.shown.emit(frame)
 
@@ -114,7 +115,7 @@ class Outputs(QObject):
         selected = layers.selection.active
         layers.insert(max(map(layers.index, below)) + 1, LiveImage(picture, source.layer, role, **options))
         if role == RESULT:
-            source.layer.visible = False
+            source.layer.visible = source.region is not None  # a region needs its surroundings
         elif selected is not None:
             layers.selection.active = selected
 
@@ -132,12 +133,12 @@ class Outputs(QObject):
                     setattr(layer, name, options[name])
 
     def _on_switched(self) -> None:
-        """Show this source's result alone: two volumes in one view hide each other."""
+        """Show this source's result alone: two scans in one view hide each other, unlike two channels."""
         result = self.layers().get(RESULT)
         for layer in self._live():
             if layer.role != RESULT:
                 self._retire(layer)
-            elif self._builder.source and layer.visible != (layer is result):
+            elif self._builder.source and layer.blending != "additive" and layer.visible != (layer is result):
                 layer.visible = layer is result
 
     def _on_removed(self, event: Any) -> None:

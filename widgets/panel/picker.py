@@ -63,8 +63,9 @@ class Picker(QObject):
         if active is not None and (active not in (source.layer, *ours.values()) or active.mode != "pan_zoom"):
             return  # the click is that layer's
         shape, here = built.tree.shape, source.voxel_at(event.position)
-        if len(event.dims_displayed) == len(shape) == 3:
-            ahead = source.voxel_at(np.add(event.position, event.view_direction))
+        direction = event.view_direction if len(event.dims_displayed) == len(shape) == 3 else 0
+        ahead = source.voxel_at(np.add(event.position, direction))
+        if (ahead != here).any():
             voxels = voxels_along(here, ahead - here, shape)
         else:
             voxels = np.rint([here]).astype(int)

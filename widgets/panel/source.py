@@ -54,7 +54,8 @@ class Plan:
 
     def build(self, progress: Progress, cancel: threading.Event) -> Built:
         dual = self.mask is not None or self.settings.links != "none"
-        check_fits(self.image.shape, np.dtype(self.image.layer.dtype), dual)  # before a lazy layer is read
+        layer = self.image.layer
+        check_fits(self.image.shape, np.dtype(layer.dtype), dual, loaded=type(layer.data) is np.ndarray)
         image, mask = self.image.read(), self.mask.read() if self.mask else None
         start = time.perf_counter()
         tree = self.settings.build(image, self.spacing, mask=mask, progress=progress, cancel=cancel)
@@ -75,6 +76,11 @@ class Source:
     def corner(self) -> np.ndarray:
         """Where the tree's first voxel lies in the layer."""
         return np.array([each.start for each in self.region or ()] or [0] * geometry.spatial_ndim(self.layer))
+
+    def forget(self) -> None:
+        """The layer has other data."""
+        self.region = self.plan = self.built = None
+        self.pins.clear()
 
     def plan_for(self, settings: TreeSettings, mask: Layer | None, point: Sequence[float]) -> Plan:
         def part(layer: Layer) -> Part:

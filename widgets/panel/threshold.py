@@ -62,7 +62,9 @@ class ThresholdControl(QWidget):
 
     def _on_slid(self, tick: int) -> None:
         if self.axis:
-            self._set(self.axis.rounded(tick / TICKS))
+            threshold, upper = self.axis.rounded(tick / TICKS), self._job.criterion.upper
+            self._set(threshold if upper is None else min(threshold, upper))
+            self._show()  # the handle stops at the upper limit
 
     def _show(self) -> None:
         criterion = self._job.criterion

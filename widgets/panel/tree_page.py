@@ -37,7 +37,9 @@ class TreePage(Form):
             "Change what is connected, without changing any grey value.",
         )
         self.radius = SpinBox(
-            min=1, max=999, tooltip=tip("In voxels. Gaps or links up to twice this wide are bridged or cut.")
+            min=1,
+            max=2**63,
+            tooltip=tip("In voxels. Gaps or links up to twice this wide are bridged or cut."),
         )
         self.radius.native.setKeyboardTracking(False)
         self.add(self.dark, "Structures")

@@ -25,7 +25,6 @@ from napari_maxtree.widgets.panel.controls import (
 )
 from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
 from napari_maxtree.widgets.panel.subscriptions import Subscriptions
-from napari_maxtree.widgets.progress import plain_label
 
 _VIEWS = {
     None: ("Slices", "One slice at a time."),
@@ -66,7 +65,6 @@ class ViewPage(Form):
         self.add(self.colour_by, "Colour by")
         self.add(self.side_by_side)
         self.add(self.removed)
-        self.add(plain_label("Hold H to see the original."))
 
         bind(self.colour_by, job.events.colour_by, lambda: job.colour_by, partial(setattr, job, "colour_by"))
         bind(
@@ -124,6 +122,7 @@ class ViewPage(Form):
         grid.enabled = wanted
         if not wanted:
             grid.stride = 1
+        self._viewer.fit_to_view()
 
     def _arrange(self, *_: object) -> None:
         """Make one cell of the result and all that lies on top of it."""

@@ -1,0 +1,74 @@
+"""A layer that does not fit: tune on a region, then apply to the whole."""
+
+import dask.array
+import numpy as np
+import pytest
+from gui.panel_tools import answer_dialogs, assert_shows, click, noise, settle, use
+
+import napari_maxtree as mt
+from napari_maxtree import memory
+from napari_maxtree.job import region
+
+IMAGE = noise((24, 40, 48))
+
+
+@pytest.fixture
+def source(viewer, panel, monkeypatch):
+    monkeypatch.setattr(region, "_MOST_VOXELS", 16**3)
+    with monkeypatch.context() as patch:
+        patch.setattr(memory, "available_memory", lambda: 1000)
+        layer = viewer.add_image(
+            dask.array.from_array(IMAGE, 20), name="a", scale=(2, 1, 1), translate=(5, 6, 7)
+        )
+        use(panel, "volume", 30)
+        assert settle(panel) is None
+    return layer
+
+
+def test_a_huge_lazy_layer_is_refused_unread_with_an_offer(viewer, panel):
+    def read(block_id=None):
+        assert block_id[0] in (0, 4999), "only the slice on show may be read"
+        return np.zeros((1, 1000, 1000), np.uint8)
+
+    chunks = ((1,) * 10_000, (1000,), (1000,))
+    huge = dask.array.map_blocks(read, chunks=chunks, meta=np.empty((0, 0, 0), np.uint8))
+    viewer.add_image(huge, contrast_limits=(0, 255))
+    assert settle(panel) is None
+    assert "10,000,000,000 voxels" in panel.message.text()
+    assert panel.large_volume.tune.isVisible()
+    assert not panel.retry.isVisible()
+
+
+def test_tuning_on_a_region_that_can_be_moved(viewer, panel, source):
+    for centre in (12, 20, 24), (3, 30, 10):
+        world = source.data_to_world(centre)
+        viewer.dims.set_point(0, world[0])
+        viewer.scene.camera.center = (0, *world[1:])
+        click(panel.large_volume.tune)
+        box = panel.builder.source.region
+        assert all(each.start <= at < each.stop for each, at in zip(box, centre, strict=True))
+        assert_shows(panel, mt.MaxTree(IMAGE[box], spacing=(2, 1, 1)).filter("volume", 30))
+        corner = source.data_to_world([each.start for each in box])
+        np.testing.assert_allclose(viewer.layers["a filtered"].data_to_world((0, 0, 0)), corner)
+    assert "cut by its edge" in panel.large_volume.note.text()
+    assert source.visible
+
+
+def test_applying_to_the_whole_opens_the_exact_result_lazily(viewer, panel, source, tmp_path, monkeypatch):
+    pytest.importorskip("zarr")
+    click(panel.large_volume.tune)
+    answer_dialogs(monkeypatch, tmp_path / "out.zarr")
+    panel.rule.value = "viterbi"
+    click(panel.large_volume.apply)
+    settle(panel)
+    assert "viterbi" in panel.message.text()
+
+    panel.rule.value = "max"
+    click(panel.large_volume.apply)
+    settle(panel)
+    whole = viewer.layers["a filtered (whole)"]
+    finest = whole.data[0] if whole.multiscale else whole.data
+    assert isinstance(finest, dask.array.Array)
+    np.testing.assert_array_equal(finest, mt.MaxTree(IMAGE, spacing=(2, 1, 1)).filter("volume", 30, "max"))
+    np.testing.assert_allclose(whole.data_to_world((1, 2, 3)), source.data_to_world((1, 2, 3)))
+    assert panel.image.value is source
