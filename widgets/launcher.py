@@ -4,7 +4,6 @@ Qt and napari are imported late, so that their absence gets a message.
 """
 
 import gc
-import math
 import os
 import sys
 import warnings
@@ -15,14 +14,11 @@ from napari_maxtree.cli import report
 
 if TYPE_CHECKING:
     from napari import Viewer
-    from napari.layers import Layer
 
     from napari_maxtree.widgets.panel import FilterPanel
 
 _PLUGIN = "napari-maxtree"
-_PHANTOM = (_PLUGIN, "phantom")
 _ALTERNATIVE = "`napari-maxtree filter IN OUT` does the same job without one"
-_MOST_VOXELS_IN_3D = 1024**3 // 2  # the 3-D view loads a volume whole, on the GUI thread
 
 
 def launch(files: Sequence[str], **reading: Any) -> None:
@@ -41,41 +37,21 @@ def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "Filter
     import napari
     from napari._qt import qt_main_window
 
+    from napari_maxtree.widgets.stage import Stage
+
     qt_main_window.SHOW_QT_WARNING = (
         False  # that a later napari will drop PyQt5: our extra rules that one out
     )
     viewer = napari.Viewer(title=_PLUGIN, show=False)
     _, panel = viewer.window.add_plugin_dock_widget(_PLUGIN, "Max-tree filter")
     panel.opener.take_drops()
-    panel.opener.opening.connect(lambda: _put_phantom_away(viewer))
-    panel.opener.opened.connect(lambda layers: _present(viewer, layers))
+    stage = Stage(viewer, panel.opener)
     viewer.show()
     if files:
         panel.opener.open(list(files), **reading)
     else:
-        _present(viewer, viewer.open_sample(*_PHANTOM))
+        stage.show_phantom()
     return viewer, panel
-
-
-def _put_phantom_away(viewer: "Viewer") -> None:
-    """It only stood in for the user's own scan."""
-    from napari_maxtree.widgets.panel.live_image import LiveImage
-
-    for layer in reversed(list(viewer.layers)):
-        origin = layer.origin() if isinstance(layer, LiveImage) else layer
-        if origin is not None and origin.source.sample == _PHANTOM:
-            viewer.layers.remove(layer)
-
-
-def _present(viewer: "Viewer", layers: list["Layer"]) -> None:
-    """The first scan is shown in 3-D if it is a volume. After that the view is the user's choice."""
-    from napari_maxtree.widgets.panel.source import spatial_shape
-
-    if len(layers) == len(viewer.layers):
-        shape = spatial_shape(layers[-1])
-        is_volume = len(shape) == 3 and min(shape) > 1
-        viewer.dims.ndisplay = 3 if is_volume and math.prod(shape) <= _MOST_VOXELS_IN_3D else 2
-    viewer.reset_view()
 
 
 def _start_qt() -> None:

@@ -16,7 +16,8 @@ from qtpy.QtCore import QTimer
 from napari_maxtree.__main__ import main
 
 def report(viewer):
-    print(viewer.dims.ndisplay, *(f"{l.name}:{l.rendering}:{l.data.max() > 0}" for l in viewer.layers if l.visible))
+    shown = [f"{each.name}:{each.rendering}:{each.data.any()}" for each in viewer.layers if each.visible]
+    print(viewer.dims.ndisplay, *shown)
 
 def steps():
     viewer = napari.current_viewer()

@@ -23,7 +23,7 @@ from gui.panel_tools import (
 )
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QComboBox, QLabel, QLineEdit, QWidget
+from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QComboBox, QLabel, QLineEdit, QSlider, QWidget
 from scipy import ndimage
 
 import napari_maxtree as mt
@@ -228,9 +228,7 @@ def test_a_rectangle_on_the_map_keeps_the_cube_alone(viewer, panel):
 def test_every_control_has_a_tooltip(panel):
     panel.filter_page.more.click()
     cancels = [row.cancel for row in panel.progress.values()]
-    for control in panel.widget().findChildren((QAbstractButton, QComboBox, QLineEdit)) + [
-        panel.control.slider
-    ]:
+    for control in panel.widget().findChildren((QAbstractButton, QComboBox, QLineEdit, QSlider)):
         assert control in cancels or control.toolTip() or control.parent().toolTip(), control
 
 

@@ -8,6 +8,7 @@ from gui.panel_tools import answer_dialogs, assert_shows, click, noise, settle, 
 import napari_maxtree as mt
 from napari_maxtree import memory
 from napari_maxtree.job import region
+from napari_maxtree.widgets import stage
 
 IMAGE = noise((24, 40, 48))
 
@@ -37,6 +38,16 @@ def test_a_huge_lazy_layer_is_refused_unread_with_an_offer(viewer, panel):
     assert "10,000,000,000 voxels" in panel.message.text()
     assert panel.large_volume.tune.isVisible()
     assert not panel.retry.isVisible()
+
+
+def test_the_launchers_window_does_not_show_it_in_3d(viewer, panel, tmp_path, monkeypatch):
+    np.save(tmp_path / "a.npy", IMAGE)
+    stage.Stage(viewer, panel.opener)
+    for most, ndisplay in (IMAGE.size, 3), (IMAGE.size - 1, 2):
+        monkeypatch.setattr(stage, "_MOST_VOXELS_IN_3D", most)
+        panel.opener.open([tmp_path / "a.npy"])
+        settle(panel)
+        assert viewer.dims.ndisplay == ndisplay
 
 
 def test_tuning_on_a_region_that_can_be_moved(viewer, panel, source):
@@ -72,3 +83,5 @@ def test_applying_to_the_whole_opens_the_exact_result_lazily(viewer, panel, sour
     np.testing.assert_array_equal(finest, mt.MaxTree(IMAGE, spacing=(2, 1, 1)).filter("volume", 30, "max"))
     np.testing.assert_allclose(whole.data_to_world((1, 2, 3)), source.data_to_world((1, 2, 3)))
     assert panel.image.value is source
+    click(panel.large_volume.apply)
+    assert "out.zarr exists" in panel.message.text()

@@ -5,7 +5,7 @@ import shlex
 import nibabel
 import numpy as np
 import pytest
-from gui.panel_tools import ROD, answer_dialogs, assert_shows, click, noise, settle, scene, use
+from gui.panel_tools import ROD, answer_dialogs, assert_shows, click, noise, scene, settle, use
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 

@@ -1,22 +1,24 @@
 """What the panel offers for a layer that is too large for memory."""
 
 import threading
-from pathlib import Path
-from typing import Any
+from functools import partial
 
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
 
+from napari_maxtree.extras import require_dask_extra
+from napari_maxtree.files.source import Source
 from napari_maxtree.job.region import describe_region, region_around
 from napari_maxtree.job.state import Job
-from napari_maxtree.widgets import geometry
 from napari_maxtree.widgets.background import Progress, Worker
+from napari_maxtree.widgets.geometry import shown_data, volume_maker
+from napari_maxtree.widgets.opening.layers import LayerData, read_layers
 from napari_maxtree.widgets.panel.builder import Builder
 from napari_maxtree.widgets.panel.controls import Form, button, row
 from napari_maxtree.widgets.panel.dialogs import ask_new_file
 from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
-from napari_maxtree.widgets.panel.source import Plan, spatial_shape
+from napari_maxtree.widgets.panel.source import spatial_shape
 from napari_maxtree.widgets.progress import plain_label
 
 _OFFER = "Tune λ on a region around the middle of the view, then apply it to the whole volume."
@@ -40,12 +42,14 @@ class LargeVolume(Form):
         self.add(self.note)
         self.add(row(self.tune, self.apply))
         builder.worker.changed.connect(self._show)
+        self.worker.changed.connect(self._show)
         self.hide()
 
     def _show(self) -> None:
         plan = self._builder.plan
         region = plan.image.region if plan else None
         self.note.setText(f"Tuning on the region {describe_region(region)}. {_CAVEAT}" if region else _OFFER)
+        self.apply.setEnabled(not self.worker.busy)
         self.tune.setText("Move the region" if region else "Tune on a region")
         self.setVisible(region is not None or self._builder.too_large)
 
@@ -70,40 +74,29 @@ class LargeVolume(Form):
         path = ask_new_file(self, "Filter the whole volume into", f"{source.name} {RESULT}", ".zarr")
         if path is None:
             return
-        origin = source.data_to_world([0] * source.ndim)[-len(plan.spacing) :]
+        if path.exists():  # it might be the source
+            self._job.say(f"{path.name} exists: choose a new name.")
+            return
+        data, make_volume, multiscale = shown_data(source), volume_maker(source), source.multiscale
 
-        def work(progress: Progress, cancel: threading.Event) -> list[Any]:
-            from napari_maxtree.chunked import filter_to_zarr, open_pyramid
+        def work(progress: Progress, cancel: threading.Event) -> list[LayerData]:
+            require_dask_extra("Filtering in chunks")
+            import dask.array
 
-            place = {"spacing": plan.spacing, "units": plan.unit, "origin": origin}
-            filter_to_zarr(_whole(plan), path, settings, **place, progress=progress, cancel=cancel)
-            return open_pyramid(path)
+            from napari_maxtree.chunked.store import filter_to_zarr
 
-        self.worker.submit(
-            work, lambda pyramid: self._open(pyramid, source, path), f"Filtering into {path.name}…"
-        )
+            lazy = data if isinstance(data, np.ndarray) else dask.array.asarray(data)
+            volume = make_volume([lazy] if multiscale else lazy)
+            filter_to_zarr(volume, path, settings, progress=progress, cancel=cancel)
+            return read_layers(Source([path]))
 
-    def _open(self, pyramid: list[Any], source: Image, path: Path) -> None:
-        options = geometry.result_geometry(source)
+        self._job.say("")
+        self.worker.submit(work, partial(self._open, source), f"Filtering into {path.name}…")
+
+    def _open(self, source: Image, layers: list[LayerData]) -> None:
+        ((data, options, _),) = layers
         options["metadata"]["derived_from"] = source.name
-        tuned = self._outputs.layers().get(RESULT)
-        self._viewer.add_image(
-            pyramid if len(pyramid) > 1 else pyramid[0],
-            multiscale=len(pyramid) > 1,
-            rgb=False,
-            name=f"{source.name} {RESULT} (whole)",
-            colormap=source.colormap,
-            contrast_limits=(source if tuned is None else tuned).contrast_limits,
-            **options,
-        )
-        self._job.say(f"Saved {path.name}.")
-
-
-def _whole(plan: Plan) -> Any:
-    """The time point and channel on show, still on disk."""
-    import dask.array
-
-    data = geometry.shown_data(plan.image.layer)
-    if plan.image.index and not isinstance(data, np.ndarray):
-        data = dask.array.asarray(data)  # to index a Zarr array is to load it
-    return data[plan.image.index] if plan.image.index else data
+        options |= {"name": f"{source.name} {RESULT} (whole)", "colormap": source.colormap}
+        if (tuned := self._outputs.layers().get(RESULT)) is not None:
+            options["contrast_limits"] = tuned.contrast_limits
+        self._viewer.add_image(data, **options)

@@ -1,0 +1,99 @@
+"""Make the pictures of the README and the tutorial from the phantom, in the real viewer.
+
+xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/make_pictures.py
+"""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+ROOT = Path(__file__).resolve().parent.parent
+os.environ["NAPARI_CONFIG"] = ""  # neither read nor write the user's settings
+sys.path.insert(0, str(ROOT / "tests"))
+
+from gui.panel_tools import canvas, choose, click, drag, pixel_of, settle  # noqa: E402
+from qtpy.QtGui import QImage  # noqa: E402
+from qtpy.QtWidgets import QApplication  # noqa: E402
+
+from napari_maxtree.widgets.launcher import open_viewer  # noqa: E402
+
+
+class Studio:
+    def __init__(self) -> None:
+        self.viewer, self.panel = open_viewer([])
+        self.window = self.viewer.window._qt_window
+        self.window.setGeometry(0, 0, 1366, 700)
+        settle(self.panel)
+        self.viewer.fit_to_view()
+        self.shoot()
+        self.panel.image.value.events.data()  # build again: the first time includes loading the kernels
+        settle(self.panel)
+
+    def shoot(self, whole: bool = False) -> Image.Image:
+        """The window, or only the canvas and the panel."""
+        settle(self.panel)
+        for _ in range(8):  # until the thumbnails have caught up
+            time.sleep(0.05)
+            QApplication.processEvents()
+        grabbed = self.window.grab().toImage().convertToFormat(QImage.Format.Format_RGBA8888)
+        size = grabbed.width(), grabbed.height()
+        picture = Image.frombytes("RGBA", size, grabbed.constBits().asstring(grabbed.sizeInBytes()))
+        view = canvas(self.viewer)
+        corner = view.mapTo(self.window, view.rect().topLeft())
+        box = corner.x(), corner.y(), size[0], corner.y() + view.height()
+        return picture.convert("RGB").crop(None if whole else box)
+
+    def save(self, name: str, whole: bool = False) -> None:
+        self.shoot(whole).quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+            ROOT / "assets" / name, optimize=True
+        )
+
+    def animate(self) -> None:
+        frames = []
+        for threshold in np.geomspace(0.24, 2, 18):
+            self.panel.threshold.value = float(f"{threshold:.2g}")
+            frame = self.shoot()
+            frames.append(
+                frame.resize((frame.width * 4 // 5, frame.height * 4 // 5), Image.Resampling.LANCZOS)
+            )
+        palette = frames[0].quantize(128, Image.Quantize.MAXCOVERAGE)
+        first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+        durations = [1200, *[140] * (len(rest) - 1), 2200]
+        first.save(ROOT / "assets/slider.gif", save_all=True, append_images=rest, duration=durations, loop=0)
+
+    def click_brightest(self) -> None:
+        result = self.panel.outputs.layers()["filtered"]
+        voxel = np.unravel_index(np.argmax(settle(self.panel)), result.data.shape)
+        drag(canvas(self.viewer), pixel_of(self.viewer, result, voxel))
+
+
+def main() -> None:
+    (ROOT / "assets").mkdir(exist_ok=True)
+    studio = Studio()
+    panel = studio.panel
+    studio.animate()
+    studio.save("screenshot.png", whole=True)
+
+    click(panel.pages.buttons["View"])
+    click(panel.view_page.side_by_side)
+    studio.save("tutorial-compare.png")
+    click(panel.view_page.side_by_side)
+
+    studio.click_brightest()
+    studio.save("tutorial-pick.png")
+    panel.job.pick = None
+
+    choose(panel.task, "Keep round objects")
+    click(panel.pages.buttons["View"])
+    choose(panel.view_page.colour_by, "volume")
+    click(panel.pages.buttons["Map"])
+    studio.save("tutorial-map.png")
+    studio.viewer.close()
+
+
+if __name__ == "__main__":
+    main()
