@@ -62,7 +62,7 @@ def cut_faces(nodes: np.ndarray, open_sides: tuple[bool, ...]) -> tuple[np.ndarr
 def settle(
     parent: np.ndarray, key: np.ndarray, faces: np.ndarray, pinned: np.int64
 ) -> tuple[np.ndarray, ...]:
-    """Make a draft tree canonical and split it, renumbering ``faces`` in place.
+    """Make a draft tree canonical and split it. The live nodes and ``faces`` are rewritten in place.
 
     In a draft, parents come first and a node may have its parent's key. The ``pinned`` node counts as
     live, so the root always does. Returns each draft node's new number, the live nodes' parent and key,
@@ -76,28 +76,30 @@ def settle(
     num_live, num_nodes = 1, 1
     for index in range(parent.size - 1, 0, -1):
         node = np.uint32(index)
-        live[parent[node]] |= live[node]
-        distinct[node] = key[parent[node]] != key[node]
-        num_live += distinct[node] & live[node]
-        num_nodes += distinct[node]
+        above, is_live = parent[node], live[node]
+        is_distinct = np.uint8(key[above] != key[node])
+        live[above] |= is_live
+        distinct[node] = is_distinct
+        num_live += is_distinct & is_live
+        num_nodes += is_distinct
 
-    number = np.empty(parent.size, np.uint32)
-    # One spare place at the end takes the writes of nodes that are not distinct, which saves a branch.
-    new_parent, new_key = np.empty(num_nodes + 1, np.uint32), np.empty(num_nodes + 1, np.uint64)
-    number[0], new_parent[0], new_key[0] = 0, 0, key[0]
-    next_live, next_settled = 1, num_live
+    # Each node is written to the next place of both parts, and at most one moves on: that saves a branch.
+    number, spare = np.empty(parent.size, np.uint32), num_nodes - num_live
+    settled_parent, settled_key = np.empty(spare + 1, np.uint32), np.empty(spare + 1, np.uint64)
+    number[0], parent[0] = 0, 0
+    next_live, next_settled = np.uint32(1), np.uint32(0)
     for index in range(1, parent.size):
         node = np.uint32(index)
-        above, is_distinct, is_live = number[parent[node]], distinct[node], live[node]
-        place = np.uint32((next_live if is_live else next_settled) if is_distinct else num_nodes)
-        new_parent[place], new_key[place] = above, key[node]
+        above, level, is_distinct, is_live = number[parent[node]], key[node], distinct[node], live[node]
+        parent[next_live], key[next_live] = above, level
+        settled_parent[next_settled], settled_key[next_settled] = above, level
+        place = next_live if is_live else np.uint32(num_live + next_settled)
         number[node] = place if is_distinct else above
-        next_live += is_distinct & is_live
-        next_settled += is_distinct & (is_live ^ 1)
+        next_live = np.uint32(next_live + (is_distinct & is_live))
+        next_settled = np.uint32(next_settled + (is_distinct & (is_live ^ 1)))
 
     renumber(faces, number, faces)
-    alive, final = slice(num_live), slice(num_live, num_nodes)
-    return number, new_parent[alive], new_key[alive], new_parent[final].copy(), new_key[final].copy()
+    return number, parent[:num_live], key[:num_live], settled_parent[:spare], settled_key[:spare]
 
 
 @kernel

@@ -127,5 +127,8 @@ class _Merger:
             region = self._enclosing[region]
             if self._may_leave[region].acquire(blocking=False):
                 return
-            low, high = map(self.boundaries.pop, region.halves)
-            self.boundaries[region], self.merges[region] = merge(low, high, region.axis, self._connectivity)
+            self.merge(region)
+
+    def merge(self, region: Region) -> None:
+        low, high = map(self.boundaries.pop, region.halves)
+        self.boundaries[region], self.merges[region] = merge(low, high, region.axis, self._connectivity)

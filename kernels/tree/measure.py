@@ -51,17 +51,18 @@ def measure_own(
         )
         values[blocks.first_node[first] : blocks.first_node[last]] = formula(of_own)
         with entering:
-            fold(
-                of_links,
-                blocks.links[blocks.first_link[first] : blocks.first_link[last]],
-                shared,
-                statistic.largest,
-            )
+            _enter_links(blocks, first, last, of_links, shared, statistic)
 
     entries = (blocks.links.size + values.size - len(shared)) * statistic.columns
     tasks = split(0, len(origins), max(entries // _ENTRIES_A_TASK, len(origins) // _BLOCKS_A_TASK))
     parallel_map(measure_blocks, tasks, threads)
     return values, shared
+
+
+def _enter_links(
+    blocks: Blocks, first: int, last: int, rows: np.ndarray, shared: np.ndarray, statistic: Statistic
+) -> None:
+    fold(rows, blocks.links[blocks.first_link[first] : blocks.first_link[last]], shared, statistic.largest)
 
 
 @kernel

@@ -123,7 +123,7 @@ def _sweep(parent: np.ndarray, lower_ends: np.ndarray, upper_ends: np.ndarray) -
     for edge in range(lower_ends.size):
         following[size + edge], first[lower_ends[edge]] = first[lower_ends[edge]], size + edge
 
-    towards, top = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    towards, top = np.empty(size, np.uint32), first  # a node is a root only once its list is used up
     for index in range(size - 1, -1, -1):
         node = root = np.uint32(index)
         towards[node] = node

@@ -12,6 +12,7 @@ from napari_maxtree.kernels.tree.merge import Merge
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.source import Source
 
+_BLOCKS_A_TASK = 16
 _NODES_WORTH_A_THREAD = 6000
 
 
@@ -46,12 +47,15 @@ def number_nodes(
     keys = np.empty(first_node[-1], key_dtype)
     parent[: first_node[0]], keys[: first_node[0]] = shared
 
-    def number_block(index: int) -> None:
-        settled, live = blocks.pop(index).settled, links[first_link[index] : first_link[index + 1]]
-        _place(*settled, live, first_node[index], parent, keys)
-        local_parent[first_node[index] : first_node[index + 1]] = settled.parent
+    def number_blocks(first: int) -> None:
+        group = [blocks.pop(index).settled for index in indices[first : first + _BLOCKS_A_TASK]]
+        padded = group + group[:1] * (_BLOCKS_A_TASK - len(group))  # a tuple's length is part of its type
+        at = slice(first, first + len(group) + 1)
+        _place_blocks(
+            *zip(*padded, strict=True), links, first_link[at], first_node[at], parent, keys, local_parent
+        )
 
-    parallel_map(number_block, indices, _useful(threads, [each.settled.key.size for each in blocks.values()]))
+    parallel_map(number_blocks, indices[::_BLOCKS_A_TASK], threads)
     return parent, source.levels(keys, threads), links, first_link, first_node, local_parent
 
 
@@ -75,16 +79,11 @@ def _number_shared(
         renumber(numbers, _place(*settled, live.pop(region), first[region], *shared), numbers)
         live[region.halves[0]], live[region.halves[1]] = numbers[:num_low], numbers[num_low:]
 
-    for generation in generations:
-        parallel_map(
-            number_merge, generation, _useful(threads, [merges[each].numbers.size for each in generation])
-        )
+    for generation in filter(None, generations):
+        # Tasks of a few microseconds only pass the GIL back and forth: fewer threads finish them sooner.
+        useful = 1 + merges[generation[0]].numbers.size // _NODES_WORTH_A_THREAD
+        parallel_map(number_merge, generation, min(threads, useful))
     return shared, {region.index: nodes for region, nodes in live.items()}
-
-
-def _useful(threads: int, task_sizes: list[int]) -> int:
-    """Tasks of a few microseconds only pass the GIL back and forth, and are done sooner by fewer threads."""
-    return min(threads, 1 + sum(task_sizes) // (_NODES_WORTH_A_THREAD * max(1, len(task_sizes))))
 
 
 def _prune_shared(shared: Settled, links: np.ndarray, link_support: np.ndarray) -> tuple[Settled, np.ndarray]:
@@ -92,6 +91,25 @@ def _prune_shared(shared: Settled, links: np.ndarray, link_support: np.ndarray) 
     np.add.at(support, links, link_support)
     parent, key, number = dual.prune(shared.parent, shared.key, support)
     return Settled(parent, key), number[links]
+
+
+@kernel
+def _place_blocks(
+    parents: tuple[np.ndarray, ...],
+    keys: tuple[np.ndarray, ...],
+    links: np.ndarray,
+    first_link: np.ndarray,
+    first_node: np.ndarray,
+    tree_parent: np.ndarray,
+    tree_key: np.ndarray,
+    local_parent: np.ndarray,
+) -> None:
+    for block in range(first_node.size - 1):
+        parent, live = parents[block], links[first_link[block] : first_link[block + 1]]
+        _place(parent, keys[block], live, first_node[block], tree_parent, tree_key)
+        local = local_parent[first_node[block] :]
+        for node in range(parent.size):
+            local[node] = parent[node]
 
 
 @kernel
