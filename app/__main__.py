@@ -1,6 +1,8 @@
 """``napari-maxtree``: the viewer, or a subcommand that needs no display."""
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -15,6 +17,10 @@ from napari_maxtree.cli import COMMANDS, PROGRAM, USER_ERRORS, Parser, report, r
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None and words and words[0] in COMMANDS:
+        # The process is ours. Combing the objects of numba's imports for garbage takes a fifth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         return _run_command(words[0], words[1:]) if words and words[0] in COMMANDS else _view(words)
     except KeyboardInterrupt:

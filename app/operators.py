@@ -79,7 +79,7 @@ def _reconstruct(image: ArrayLike, marker: ArrayLike, connectivity: int | None, 
         keys = to_keys(as_dtype(without_nan(seeds, nan_value(seeds)), tree.dtype, reverse), reverse)
         np.maximum.at(reached, tree.node_map.ravel(), keys.ravel())
     reached = np.minimum(accumulate(np.minimum(reached, levels), parent, largest=True), levels)
-    inherit_largest(parent, 1, parent.size, reached)
+    inherit_largest(parent, reached, 1, parent.size)
     return tree.paint(from_keys(reached, tree.dtype, reverse))
 
 

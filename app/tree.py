@@ -3,6 +3,7 @@
 import operator
 import threading
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,10 @@ from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.threads import thread_count
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, Subject
 from napari_maxtree.kernels.tree.build import build_tree
-from napari_maxtree.kernels.tree.contrast import distance
 from napari_maxtree.kernels.tree.extinction import peak_ranks
 from napari_maxtree.kernels.tree.paint import paint
 from napari_maxtree.kernels.tree.passes import accumulate, downwards, inherit_largest
-from napari_maxtree.kernels.tree.rules import RULES, output_levels
+from napari_maxtree.kernels.tree.rules import RULES, Descent, require_parent
 from napari_maxtree.kernels.tree.source import Source, nan_value
 from napari_maxtree.kernels.tree.spectrum import spectrum
 
@@ -165,7 +165,7 @@ class MaxTree:
             raise IndexError(f"there is no node {node}; they go from 0 to {self.num_nodes - 1}")
         inside = np.zeros(self.num_nodes, np.uint8)
         inside[node] = 1
-        downwards(self._tree, self._threads, inherit_largest, inside)
+        downwards(self._tree, self._threads, partial(inherit_largest, self._tree.parent, inside))
         return inside.view(bool)
 
     def kept(
@@ -177,10 +177,9 @@ class MaxTree:
         upper: float | None = None,
     ) -> np.ndarray:
         """Whether `filter` keeps each node. It always keeps the root."""
-        keep = checks.choose(RULES, rule, "rule").keep
-        passes = criteria.passing(self._values(attribute), threshold, upper)
-        passes[0] = True
-        keep(self._tree, passes, self._threads)
+        passes = self._passes(attribute, threshold, rule, upper)
+        if RULES[rule].needs_parent:
+            downwards(self._tree, self._threads, partial(require_parent, self._tree.parent, passes))
         return passes
 
     def filtered_levels(
@@ -193,9 +192,9 @@ class MaxTree:
         residue: bool = False,
     ) -> np.ndarray:
         """What `filter`, or `residue`, gives the voxels of each node."""
-        kept = self.kept(attribute, threshold, rule, upper=upper)
-        levels = output_levels(self._tree, kept, RULES[rule].subtracts, self._threads)
-        return distance(self._tree.level, levels) if residue else levels
+        descent = self._descent(attribute, threshold, rule, upper, residue)
+        downwards(self._tree, self._threads, descent.visit)
+        return descent.result
 
     def filter(
         self,
@@ -211,7 +210,8 @@ class MaxTree:
         ``attribute`` is a name, one value a node, or a selection, which needs no threshold. ``rule`` is
         direct, min, max, subtractive or viterbi. The result, or ``out``, has the image's shape and dtype.
         """
-        return self.paint(self.filtered_levels(attribute, threshold, rule, upper=upper), out)
+        descent = self._descent(attribute, threshold, rule, upper, residue=False)
+        return self._paint(descent.result, out, descent.visit)
 
     def residue(
         self,
@@ -223,22 +223,12 @@ class MaxTree:
         out: np.ndarray | None = None,
     ) -> np.ndarray:
         """What `filter` removes: ``|image - result|``. Signed integers come back unsigned, so it fits."""
-        return self.paint(self.filtered_levels(attribute, threshold, rule, upper=upper, residue=True), out)
+        descent = self._descent(attribute, threshold, rule, upper, residue=True)
+        return self._paint(descent.result, out, descent.visit)
 
     def paint(self, values: Attribute, out: np.ndarray | None = None) -> np.ndarray:
         """``values[node_map]``, in parallel. Floats are NaN where the image is."""
-        values = self._values(values)
-        if out is not None:
-            checks.check_out(out, self.shape, values.dtype)
-        is_direct = out is not None and out.flags.c_contiguous and out.flags.aligned and out.dtype.isnative
-        target = out if out is not None and is_direct else np.empty(self.shape, values.dtype)
-        paint(self._tree, values, as_volume(np.asarray(target)), self._threads)
-        if self._is_nan is not None and values.dtype.kind == "f":
-            np.copyto(target, np.nan, where=self._is_nan)
-        if out is None or is_direct:
-            return target
-        out[...] = target
-        return out
+        return self._paint(self._values(values), out)
 
     def spectrum(self, attribute: Attribute, thresholds: ArrayLike) -> np.ndarray:
         """For each threshold, the sum of the subtractive result, NaN left out."""
@@ -249,6 +239,38 @@ class MaxTree:
     ) -> np.ndarray:
         """That sum where nodes must reach both thresholds: a row for each size, a column for each shape."""
         return self._spectrum((size, size_thresholds), (shape, shape_thresholds))
+
+    def _passes(
+        self, attribute: Attribute, threshold: float | None, rule: str, upper: float | None
+    ) -> np.ndarray:
+        """A new selection, after the rule's upward pass."""
+        from_below = checks.choose(RULES, rule, "rule").from_below
+        passes = criteria.passing(self._values(attribute), threshold, upper)
+        passes[0] = True
+        if from_below is not None:
+            from_below(self._tree, passes, self._threads)
+        return passes
+
+    def _descent(
+        self, attribute: Attribute, threshold: float | None, rule: str, upper: float | None, residue: bool
+    ) -> Descent:
+        passes = self._passes(attribute, threshold, rule, upper)
+        return Descent(RULES[rule], self._tree.parent, self._tree.level, passes, residue)
+
+    def _paint(
+        self, values: np.ndarray, out: np.ndarray | None, prepare: Callable[[int, int], None] | None = None
+    ) -> np.ndarray:
+        if out is not None:
+            checks.check_out(out, self.shape, values.dtype)
+        is_direct = out is not None and out.flags.c_contiguous and out.flags.aligned and out.dtype.isnative
+        target = out if out is not None and is_direct else np.empty(self.shape, values.dtype)
+        paint(self._tree, values, as_volume(np.asarray(target)), self._threads, prepare)
+        if self._is_nan is not None and values.dtype.kind == "f":
+            np.copyto(target, np.nan, where=self._is_nan)
+        if out is None or is_direct:
+            return target
+        out[...] = target
+        return out
 
     def _spectrum(self, *axes: tuple[Attribute, ArrayLike]) -> np.ndarray:
         checked = [

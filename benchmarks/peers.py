@@ -123,9 +123,7 @@ def compare_builds(volumes: dict[str, np.ndarray], threads: int, repeats: int) -
 
 def compare_filters(volumes: dict[str, np.ndarray], threads: int) -> None:
     """One more filter on a tree that is there already."""
-    print(
-        "One more filter into out=, 6-connected, in ms: for each rule the slower of area and non-compactness.\n"
-    )
+    print("One more filter into out=, 6-connected, in ms: the slower of area and non-compactness.\n")
     print_table(
         ["volume", *RULES, "Higra", "Higra / our slowest", "floor", "our slowest / floor"],
         [[name, *in_new_process(_filter_row, image, threads)] for name, image in volumes.items()],

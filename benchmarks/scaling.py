@@ -41,9 +41,7 @@ def show_threads(volumes: dict[str, np.ndarray], threads: int) -> None:
 
 
 def show_extras(volumes: dict[str, np.ndarray], threads: int) -> None:
-    print(
-        "6-connected. Non-compactness and dual input (radius 1) as multiples of a build; spectra, of a filter.\n"
-    )
+    print("Non-compactness and dual input (radius 1) as multiples of a build; spectra, of a filter.\n")
     print_table(
         ["volume", "non-compactness", "bridged", "cut", "spectrum, 10 bins", "10,000 bins", "100 × 100 bins"],
         [[name, *(f"{each:.2f}" for each in _extras(image, threads))] for name, image in volumes.items()],

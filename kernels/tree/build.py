@@ -82,9 +82,8 @@ def build_block(
     if len(keys) == 1:
         return boundary, Block(settled, None)
     flat, num_live = keys.reshape(2, -1), boundary.key.size
-    return boundary, Block(
-        *dual.finish_block(flat, drafts[1].ravel(), number, num_live, settled, local_nodes)
-    )
+    parent, key, support = dual.finish_block(flat, drafts[1].ravel(), number, num_live, settled, local_nodes)
+    return boundary, Block(Settled(parent, key), support)
 
 
 @kernel

@@ -15,12 +15,11 @@ from napari_maxtree.kernels.keys import from_keys
 from napari_maxtree.kernels.tree import merge as merging
 from napari_maxtree.kernels.tree.boundary import Boundary
 from napari_maxtree.kernels.tree.build import build_tree
-from napari_maxtree.kernels.tree.contrast import distance
 from napari_maxtree.kernels.tree.measure import measure_own
 from napari_maxtree.kernels.tree.paint import paint
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.passes import fold
-from napari_maxtree.kernels.tree.rules import RULES, as_levels, level_pass, require_parent, support_parent
+from napari_maxtree.kernels.tree.rules import RULES, Descent, support_parent
 from napari_maxtree.kernels.tree.source import Source, nan_value
 from napari_maxtree.kernels.tree.statistics import Statistic
 from napari_maxtree.kernels.tree.structure import Tree
@@ -61,7 +60,7 @@ class Outcome(NamedTuple):
 
     level: np.ndarray
     kept: np.ndarray
-    output: np.ndarray  # in the form of `level_pass`
+    output: np.ndarray  # as a `Descent` has it
 
 
 def summarise(job: Filter, region: Region, chunk: np.ndarray, lowest: Any) -> Summary:
@@ -85,14 +84,14 @@ def conclude(job: Filter, whole: Summary) -> Outcome:
     parent, key = whole.boundary.parent, whole.boundary.key
     root = whole.boundary._replace(parent=parent[:1], key=key[:1])
     _, decided = _decide(job, root, parent[1:], key[1:], whole.rows.copy(), whole.supported.copy(), ())
-    level = from_keys(root.key, job.dtype, job.reverse)
-    of_root = Outcome(level, np.ones(1, bool), level_pass(level, RULES[job.rule].subtracts)[1])
-    return _extend(job, of_root, decided.parent, decided.level, decided.passes)
+    level, kept = from_keys(root.key, job.dtype, job.reverse), np.ones(1, bool)
+    of_root = Outcome(level, kept, Descent(RULES[job.rule], root.parent, level, kept, False).output)
+    return _extend(job, of_root, decided.parent, decided.level, decided.passes)[0]
 
 
 def descend(job: Filter, live: Outcome, decided: Decided) -> tuple[Outcome, ...]:
     """What each half's live nodes become."""
-    outcome = _extend(job, live, decided.parent, decided.level, decided.passes)
+    outcome, _ = _extend(job, live, decided.parent, decided.level, decided.passes)
     return tuple(Outcome(*(array[nodes] for array in outcome)) for nodes in decided.numbers)
 
 
@@ -102,9 +101,7 @@ def filter_chunk(job: Filter, region: Region, chunk: np.ndarray, lowest: Any, li
     count = live.level.size
     if summary.boundary.key.size != count:
         raise ValueError("the image changed while it was being filtered")
-    outcome = _extend(job, live, tree.parent[count:], tree.level[count:], passes[count:])
-    levels = as_levels(outcome.output, job.dtype)
-    levels = distance(tree.level, levels) if job.residue else levels
+    _, levels = _extend(job, live, tree.parent[count:], tree.level[count:], passes[count:])
     result = np.empty(chunk.shape, levels.dtype)
     paint(tree, levels, result, 1)
     if job.dtype.kind == "f":
@@ -121,7 +118,7 @@ def _build(job: Filter, region: Region, chunk: np.ndarray, lowest: Any) -> tuple
     fold(rows[live:], tree.parent[live:shared], rows, False)
     passes[:live], passes[live:shared] = False, job.passes(rows[live:])
     if job.rule == "max":
-        support_parent(tree.parent, live, passes.size, passes)
+        support_parent(tree.parent, passes, live, passes.size)
     return tree, _summary(boundary, rows, passes), passes
 
 
@@ -139,7 +136,7 @@ def _decide(
     fold(rows[live:], parent, rows, False)
     passes[live:] |= job.passes(rows[live:])
     if job.rule == "max":
-        support_parent(np.concatenate((boundary.parent, parent)), live, passes.size, passes)
+        support_parent(np.concatenate((boundary.parent, parent)), passes, live, passes.size)
     decided = Decided(parent, from_keys(key, job.dtype, job.reverse), passes[live:].copy(), numbers)
     return _summary(boundary, rows, passes), decided
 
@@ -150,15 +147,15 @@ def _summary(boundary: Boundary, rows: np.ndarray, passes: np.ndarray) -> Summar
     return Summary(Boundary(*(array.copy() for array in boundary)), rows[:live].copy(), passes[:live].copy())
 
 
-def _extend(job: Filter, live: Outcome, parent: np.ndarray, level: np.ndarray, passes: np.ndarray) -> Outcome:
-    """The outcome of a box's live nodes, and after them of its settled ones."""
-    start, stop = live.level.size, live.level.size + level.size
-    parent = np.concatenate((np.zeros(start, np.uint32), parent))
+def _extend(
+    job: Filter, live: Outcome, parent: np.ndarray, level: np.ndarray, passes: np.ndarray
+) -> tuple[Outcome, np.ndarray]:
+    """The outcome of a box's live nodes and after them its settled ones; and the values to paint."""
+    count = live.level.size
+    parent = np.concatenate((np.zeros(count, np.uint32), parent))
     level, kept = np.concatenate((live.level, level)), np.concatenate((live.kept, passes))
-    if job.rule == "min":
-        require_parent(parent, start, stop, kept)
-    visit, working = level_pass(level, RULES[job.rule].subtracts)
-    output = np.empty_like(working)
-    output[:start] = live.output
-    visit(parent, start, stop, kept, working, output)
-    return Outcome(level, kept, output)
+    descent = Descent(RULES[job.rule], parent, level, kept, job.residue)
+    descent.output[:count] = live.output
+    descent.publish(0, count)
+    descent.visit(count, level.size)
+    return Outcome(level, kept, descent.output), descent.result

@@ -6,10 +6,13 @@ none it is empty, and with 1 it is the same set of voxels as its one child. Both
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel
+from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.tree.boundary import Settled, renumber
 
+_RUN = 64  # voxels that one vector test may let us pass over
 
+
+@kernel
 def finish_block(
     keys: np.ndarray,
     drafts: np.ndarray,
@@ -17,60 +20,66 @@ def finish_block(
     num_live: int,
     settled: Settled,
     local_nodes: np.ndarray,
-) -> tuple[Settled, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     """Prune a block's settled nodes, add its leaves and write its local numbers.
 
-    ``keys`` are the mask's and the image's, flat. Also returns the support of the live nodes.
+    ``keys`` are the mask's and the image's, flat. Returns the settled parents and keys, and the live
+    nodes' support.
     """
-    support = _support(keys, drafts, number, num_live + settled.key.size)
+    is_leaf, values = np.empty(drafts.size, np.uint8), keys[1]
+    for index in range(drafts.size):
+        is_leaf[index] = values[index] > keys[0, index]
+    support = _support(is_leaf, drafts, number, num_live + settled.key.size)
     parent, key, pruned = prune(settled.parent, settled.key, support)
     renumber(number, pruned, number)
-    return Settled(*_add_leaves(keys, drafts, number, num_live, parent, key, local_nodes)), support[
-        :num_live
-    ].copy()
+    renumber(drafts, number, local_nodes)
+    new_parent, new_key = _add_leaves(is_leaf, values, num_live, parent, key, local_nodes)
+    return new_parent, new_key, support[:num_live].copy()
 
 
-@kernel
-def _support(keys: np.ndarray, drafts: np.ndarray, number: np.ndarray, size: int) -> np.ndarray:
+@step
+def _support(is_leaf: np.ndarray, drafts: np.ndarray, number: np.ndarray, size: int) -> np.ndarray:
     """A vertex above its voxel will be a child of the node that it has now; any other is that node's own."""
     of_drafts, support = np.zeros(number.size, np.uint32), np.zeros(size, np.uint32)
-    for index in range(drafts.size):
-        of_drafts[drafts[index]] += 2 - (keys[1, index] > keys[0, index])
+    for start in range(0, drafts.size, _RUN):
+        first, length, differs = np.uint64(start), np.uint64(min(_RUN, drafts.size - start)), np.uint16(0)
+        for index in range(length):
+            differs = np.uint16(differs | drafts[first + index] ^ drafts[first])
+        # On a plateau two voxels give all the support that counts.
+        for index in range(length if differs else min(np.uint64(2), length)):
+            of_drafts[drafts[first + index]] += 2 - is_leaf[first + index]
     for draft in range(number.size):
         support[number[draft]] += of_drafts[draft]
     return np.minimum(support, np.uint32(2))
 
 
-@kernel
+@step
 def _add_leaves(
-    keys: np.ndarray,
-    drafts: np.ndarray,
-    number: np.ndarray,
+    is_leaf: np.ndarray,
+    values: np.ndarray,
     num_live: int,
     parent: np.ndarray,
     key: np.ndarray,
     local_nodes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A vertex above its voxel is a leaf of its own. There may be one a voxel, so the arrays are narrow."""
-    leaves = 0
-    for index in range(drafts.size):
-        leaves += keys[1, index] > keys[0, index]
-    new_parent, new_key = (
-        np.empty(key.size + leaves + 1, np.uint16),
-        np.empty(key.size + leaves + 1, keys.dtype),
-    )
+    size = key.size
+    for index in range(is_leaf.size):
+        size += is_leaf[index]
+    new_parent, new_key = np.empty(size + 1, np.uint16), np.empty(size + 1, values.dtype)
     for node in range(key.size):
         new_parent[node], new_key[node] = parent[node], key[node]
     count = np.uint32(key.size)
-    if leaves:
-        for index in range(drafts.size):
-            node, is_leaf = number[drafts[index]], np.int64(keys[1, index] > keys[0, index])
-            new_parent[count], new_key[count] = node, keys[1, index]
-            local_nodes[index] = node + (num_live + count - node) * is_leaf
-            count = np.uint32(count + is_leaf)
-    else:
-        renumber(drafts, number, local_nodes)
-    return new_parent[:count], new_key[:count]
+    for start in range(0, is_leaf.size, _RUN):
+        first, length, has_leaf = np.uint64(start), np.uint64(min(_RUN, is_leaf.size - start)), np.uint8(0)
+        for index in range(length):
+            has_leaf = np.uint8(has_leaf | is_leaf[first + index])
+        for index in range(first, first + length * has_leaf):
+            node = local_nodes[index]
+            new_parent[count], new_key[count] = node, values[index]
+            local_nodes[index] = node + (num_live + count - node) * is_leaf[index]
+            count = np.uint32(count + is_leaf[index])
+    return new_parent[:size], new_key[:size]
 
 
 @kernel

@@ -14,7 +14,7 @@ from napari_maxtree.kernels.tree.structure import Blocks, Tree
 Formula = Callable[[np.ndarray], np.ndarray]
 
 # A task's rows should stay in the cache, yet its kernels run long enough to make a thread's wake-up small.
-_ENTRIES_A_TASK = 1 << 17
+_ENTRIES_A_TASK = 1 << 16
 _BLOCKS_A_TASK = 16
 
 
@@ -38,9 +38,10 @@ def measure_own(
     Only the rows of the blocks under way are ever in memory, beside the shared ones.
     """
     blocks = tree.blocks
-    shared, entering = np.zeros((tree.num_shared, statistic.columns), np.int64), threading.Lock()
-    if statistic.nothing:
-        shared.fill(statistic.nothing)
+    shared, entering = np.empty((tree.num_shared, statistic.columns), np.int64), threading.Lock()
+    # Touching fresh memory is slow, so it is done here by all threads and not later under the lock.
+    parts = split(0, len(shared), min(threads, shared.size // _ENTRIES_A_TASK))
+    parallel_map(lambda part: shared[slice(*part)].fill(statistic.nothing), parts, threads)
     values = np.empty(tree.parent.size, formula(shared[:0]).dtype)
     origins = blocks.boxes[:, 0] + origin
 
@@ -77,8 +78,9 @@ def _measure_blocks(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows of these blocks' links, and the finished rows of their own nodes."""
     first_link, first_node, columns = blocks.first_link, blocks.first_node, statistic.columns
-    of_links = np.empty((first_link[last] - first_link[first], columns), np.int64)
-    of_own = np.empty((first_node[last] - first_node[first], columns), np.int64)
+    are_several = last - first > 1  # one block's rows need no copying together
+    of_links = np.empty((are_several * (first_link[last] - first_link[first]), columns), np.int64)
+    of_own = np.empty((are_several * (first_node[last] - first_node[first]), columns), np.int64)
     for block in range(first, last):
         num_links, num_own = (
             first_link[block + 1] - first_link[block],
@@ -97,6 +99,8 @@ def _measure_blocks(
             rows,
             statistic.largest,
         )
+        if not are_several:
+            return rows[:num_links], rows[num_links:]
         _copy(rows[:num_links], of_links[first_link[block] - first_link[first] :])
         _copy(rows[num_links:], of_own[first_node[block] - first_node[first] :])
     return of_links, of_own

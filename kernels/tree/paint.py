@@ -1,5 +1,7 @@
 """From one value a node to one value a voxel."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
@@ -12,12 +14,28 @@ _BLOCKS_A_TASK = 16
 _STRIP = 4
 
 
-def paint(tree: Tree, values: np.ndarray, out: np.ndarray, threads: int) -> None:
-    """Give each voxel of the 3-D, C-ordered ``out`` its node's value."""
-    count = len(tree.blocks.boxes)
+def paint(
+    tree: Tree,
+    values: np.ndarray,
+    out: np.ndarray,
+    threads: int,
+    prepare: Callable[[int, int], None] | None = None,
+) -> None:
+    """Give each voxel of the 3-D, C-ordered ``out`` its node's value.
+
+    ``prepare`` is a downward pass that makes the values, each range of them just before it is needed.
+    """
+    first_node, count = tree.blocks.first_node, len(tree.blocks.boxes)
     values, out = bits_of(values), bits_of(out)
-    tasks = split(0, count, min(4 * threads, -(-count // _BLOCKS_A_TASK)))
-    parallel_map(lambda task: _paint(tree.blocks, values, *task, out), tasks, threads)
+
+    def paint_blocks(task: tuple[int, int]) -> None:
+        if prepare is not None:
+            prepare(first_node[task[0]], first_node[task[1]])
+        _paint(tree.blocks, values, *task, out)
+
+    if prepare is not None:
+        prepare(1, tree.num_shared)
+    parallel_map(paint_blocks, split(0, count, min(4 * threads, -(-count // _BLOCKS_A_TASK))), threads)
 
 
 @kernel

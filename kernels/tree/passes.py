@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from napari_maxtree.kernels.intrinsics import add_run
+from napari_maxtree.kernels.intrinsics import add_run, prefetch
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree.structure import Tree
@@ -13,16 +13,16 @@ from napari_maxtree.kernels.tree.structure import Tree
 _NODES_WORTH_A_THREAD = 100_000
 
 
-def downwards(tree: Tree, threads: int, visit: Callable[..., None], *arrays: np.ndarray) -> None:
-    """Call ``visit(parent, start, stop, *arrays)`` on ranges that cover all but the root, parents first."""
-    visit(tree.parent, 1, tree.num_shared, *arrays)
-    parallel_map(lambda own: visit(tree.parent, *own, *arrays), _own_ranges(tree, threads), threads)
+def downwards(tree: Tree, threads: int, visit: Callable[[int, int], None]) -> None:
+    """Call ``visit(start, stop)`` on ranges that cover all nodes but the root, parents first."""
+    visit(1, tree.num_shared)
+    parallel_map(lambda own: visit(*own), _own_ranges(tree, threads), threads)
 
 
-def upwards(tree: Tree, threads: int, visit: Callable[..., None], *arrays: np.ndarray) -> None:
+def upwards(tree: Tree, threads: int, visit: Callable[[int, int], None]) -> None:
     """The same, children first. Threads meet at shared parents, so they may only write the same value."""
-    parallel_map(lambda own: visit(tree.parent, *own, *arrays), _own_ranges(tree, threads), threads)
-    visit(tree.parent, 1, tree.num_shared, *arrays)
+    parallel_map(lambda own: visit(*own), _own_ranges(tree, threads), threads)
+    visit(1, tree.num_shared)
 
 
 def _own_ranges(tree: Tree, threads: int) -> list[tuple[int, int]]:
@@ -55,6 +55,7 @@ def fold(rows: np.ndarray, targets: np.ndarray, into: np.ndarray, largest: bool)
         elif columns == 1:
             into[target, 0] += rows[row, 0]
         elif columns == 8:
+            prefetch(into, 8 * targets[np.uint32(max(index - 12, 0))])
             low = (rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3])
             add_run(into, 8 * target, (*low, rows[row, 4], rows[row, 5], rows[row, 6], rows[row, 7]))
         else:
@@ -63,7 +64,7 @@ def fold(rows: np.ndarray, targets: np.ndarray, into: np.ndarray, largest: bool)
 
 
 @kernel
-def inherit_largest(parent: np.ndarray, start: int, stop: int, values: np.ndarray) -> None:
+def inherit_largest(parent: np.ndarray, values: np.ndarray, start: int, stop: int) -> None:
     """For `downwards`: each value becomes the largest on the way from the root."""
     for index in range(start, stop):
         node = np.uint32(index)

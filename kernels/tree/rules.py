@@ -1,81 +1,92 @@
 """From which nodes pass to what each node's voxels become."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.keys import bits_of
-from napari_maxtree.kernels.tree.passes import downwards, upwards
+from napari_maxtree.kernels.tree.contrast import distance
+from napari_maxtree.kernels.tree.passes import upwards
 from napari_maxtree.kernels.tree.structure import Tree
 
 
 class Rule(NamedTuple):
+    """Which of the nodes that pass are kept, and what a kept node's level becomes."""
+
     summary: str
-    keep: Callable[[Tree, np.ndarray, int], None]  # turns "passes" into "is kept", in place
+    from_below: Callable[[Tree, np.ndarray, int], None] | None = (
+        None  # lets descendants have their say, in place
+    )
+    needs_parent: bool = False  # a node is kept only if its parent is
     subtracts: bool = False
 
 
-def _keep_as_is(tree: Tree, passes: np.ndarray, threads: int) -> None:
-    """What passes is what is kept."""
-
-
-def _keep_if_all_ancestors(tree: Tree, passes: np.ndarray, threads: int) -> None:
-    downwards(tree, threads, require_parent, passes)
-
-
-def _keep_if_any_descendant(tree: Tree, passes: np.ndarray, threads: int) -> None:
-    upwards(tree, threads, support_parent, passes)
-
-
-def _keep_cheapest(tree: Tree, passes: np.ndarray, threads: int) -> None:
-    _mark_worth_keeping(tree.parent, passes)
-    _keep_if_all_ancestors(tree, passes, threads)
-
-
 RULES = {
-    "direct": Rule("Keep exactly the structures that pass, at their own brightness.", _keep_as_is),
-    "min": Rule("Keep a structure only if it and everything that encloses it pass.", _keep_if_all_ancestors),
-    "max": Rule("Keep a structure if it or anything inside it passes.", _keep_if_any_descendant),
+    "direct": Rule("Keep exactly the structures that pass, at their own brightness."),
+    "min": Rule("Keep a structure only if it and everything that encloses it pass.", needs_parent=True),
+    "max": Rule(
+        "Keep a structure if it or anything inside it passes.",
+        lambda tree, passes, threads: upwards(tree, threads, partial(support_parent, tree.parent, passes)),
+    ),
     "subtractive": Rule(
         "Keep the structures that pass, and take away the brightness of the removed ones that they stood on.",
-        _keep_as_is,
         subtracts=True,
     ),
     "viterbi": Rule(
         "Remove only whole branches, and go against the criterion for as few structures as possible.",
-        _keep_cheapest,
+        lambda tree, passes, threads: _mark_worth_keeping(tree.parent, passes),
+        needs_parent=True,
     ),
 }
 
 
-def output_levels(tree: Tree, kept: np.ndarray, subtracts: bool, threads: int) -> np.ndarray:
-    """What each node's voxels become."""
-    visit, level = level_pass(tree.level, subtracts)
-    output = np.empty_like(level)
-    output[0] = level[0]
-    downwards(tree, threads, visit, kept, level, output)
-    return as_levels(output, tree.level.dtype)
+class Descent:
+    """A rule's way down the tree. `visit` ranges of nodes, parents first, to finish ``kept`` and ``result``.
+
+    A range's result is final as soon as it is visited, so it can be painted while it is in the cache.
+    """
+
+    def __init__(
+        self, rule: Rule, parent: np.ndarray, level: np.ndarray, kept: np.ndarray, residue: bool
+    ) -> None:
+        self._rule, self._parent, self._level, self.kept, self._residue = rule, parent, level, kept, residue
+        if rule.subtracts and level.dtype.kind == "f":
+            check_can_subtract(level)
+            self._kernel, self._input = _add_float_rises, without_float16(level)
+            self.output = np.empty(level.size)
+        else:  # on raw bits: wrapping around makes one kernel serve signed integers and Min-trees
+            self._kernel, self._input = _add_rises if rule.subtracts else _nearest_kept, bits_of(level)
+            self.output = np.empty_like(self._input)
+        self.output[0] = self._input[0]
+        self._is_in_place = self.output.itemsize == level.itemsize and not residue
+        dtype = distance(level[:0], level[:0]).dtype if residue else level.dtype
+        self.result = self.output.view(dtype) if self._is_in_place else np.empty(level.size, dtype)
+        self.publish(0, 1)
+
+    def visit(self, start: int, stop: int) -> None:
+        if self._rule.needs_parent:
+            require_parent(self._parent, self.kept, start, stop)
+        self._kernel(self._parent, self.kept, self._input, self.output, start, stop)
+        self.publish(start, stop)
+
+    def publish(self, start: int, stop: int) -> None:
+        """From ``output``, which is what the kernels work on, to ``result``."""
+        if not self._is_in_place:
+            level, output = self._level[start:stop], self.output[start:stop]
+            output = output.astype(level.dtype) if output.dtype.kind == "f" else output.view(level.dtype)
+            self.result[start:stop] = distance(level, output) if self._residue else output
 
 
-def level_pass(level: np.ndarray, subtracts: bool) -> tuple[Callable[..., None], np.ndarray]:
-    """The downward kernel that makes output levels, and ``level`` in the form that it works on."""
-    if not subtracts:
-        return _nearest_kept, bits_of(level)
-    if level.dtype.kind != "f":
-        return _add_rises, bits_of(level)  # wrapping around makes one kernel serve signed and Min-trees
-    check_can_subtract(level)
-    return _add_float_rises, level.astype(np.float64, copy=False)
-
-
-def as_levels(output: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Back from the form of `level_pass`."""
-    return output.astype(dtype, copy=False) if output.dtype.kind == "f" else output.view(dtype)
+def without_float16(level: np.ndarray) -> np.ndarray:
+    """numba has no such type."""
+    return level.astype(np.float32) if level.dtype == np.float16 else level
 
 
 def check_can_subtract(level: np.ndarray) -> None:
-    if level.dtype.kind == "f" and level.size and not np.isfinite(float(level.max()) - float(level.min())):
+    if level.dtype.kind == "f" and not np.isfinite(float(level.max()) - float(level.min())):
         raise ValueError(
             "the subtractive rule and spectra cannot subtract infinite values, or values whose difference "
             "overflows; clip them or use another rule"
@@ -83,14 +94,14 @@ def check_can_subtract(level: np.ndarray) -> None:
 
 
 @kernel
-def require_parent(parent: np.ndarray, start: int, stop: int, kept: np.ndarray) -> None:
+def require_parent(parent: np.ndarray, kept: np.ndarray, start: int, stop: int) -> None:
     for index in range(start, stop):
         node = np.uint32(index)
         kept[node] &= kept[parent[node]]
 
 
 @kernel
-def support_parent(parent: np.ndarray, start: int, stop: int, kept: np.ndarray) -> None:
+def support_parent(parent: np.ndarray, kept: np.ndarray, start: int, stop: int) -> None:
     for index in range(stop - 1, start - 1, -1):
         node = np.uint32(index)
         if kept[node] > kept[parent[node]]:  # writing only news keeps threads off each other's cache lines
@@ -113,7 +124,7 @@ def _mark_worth_keeping(parent: np.ndarray, passes: np.ndarray) -> None:
 
 @kernel
 def _nearest_kept(
-    parent: np.ndarray, start: int, stop: int, kept: np.ndarray, level: np.ndarray, output: np.ndarray
+    parent: np.ndarray, kept: np.ndarray, level: np.ndarray, output: np.ndarray, start: int, stop: int
 ) -> None:
     for index in range(start, stop):
         node = np.uint32(index)
@@ -123,7 +134,7 @@ def _nearest_kept(
 
 @kernel
 def _add_rises(
-    parent: np.ndarray, start: int, stop: int, kept: np.ndarray, level: np.ndarray, output: np.ndarray
+    parent: np.ndarray, kept: np.ndarray, level: np.ndarray, output: np.ndarray, start: int, stop: int
 ) -> None:
     for index in range(start, stop):
         node = np.uint32(index)
@@ -132,13 +143,13 @@ def _add_rises(
 
 @kernel
 def _add_float_rises(
-    parent: np.ndarray, start: int, stop: int, kept: np.ndarray, level: np.ndarray, output: np.ndarray
+    parent: np.ndarray, kept: np.ndarray, level: np.ndarray, output: np.ndarray, start: int, stop: int
 ) -> None:
     for index in range(start, stop):
         node = np.uint32(index)
-        base, inherited = level[parent[node]], output[parent[node]]
-        risen = inherited + (level[node] - base)
+        own, base, inherited = np.float64(level[node]), np.float64(level[parent[node]]), output[parent[node]]
+        risen = inherited + (own - base)
         # Rounding must neither change a node below which nothing went, nor carry one past its own level.
-        risen = min(risen, level[node]) if level[node] > base else max(risen, level[node])
-        risen = level[node] if inherited == base else risen
+        risen = min(risen, own) if own > base else max(risen, own)
+        risen = own if inherited == base else risen
         output[node] = risen if kept[node] else inherited

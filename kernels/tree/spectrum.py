@@ -12,7 +12,7 @@ import numpy as np
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.keys import to_keys
 from napari_maxtree.kernels.threads import parallel_map, split
-from napari_maxtree.kernels.tree.rules import check_can_subtract
+from napari_maxtree.kernels.tree.rules import check_can_subtract, without_float16
 from napari_maxtree.kernels.tree.structure import Tree
 
 _MOST_PARTS = 16
@@ -38,7 +38,7 @@ def spectrum(
     axes = [_axis(values, unique) for (values, _), (unique, _) in zip(criteria, uniques, strict=True)]
     shape = [axis.thresholds.size for axis in axes]
 
-    level = tree.level.astype(np.float32) if tree.level.dtype == np.float16 else tree.level  # numba lacks it
+    level = without_float16(tree.level)
     is_exact = level.dtype.kind != "f" and int(area[0]) << 8 * level.itemsize < 2**63
     dtype = np.int64 if is_exact else np.float64
 
