@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None and words and words[0] in COMMANDS:
-        # The process is ours. Combing the objects of numba's imports for garbage takes a fifth of a short run.
+        # The process is ours. Combing numba's imports for garbage would take a fifth of a short run.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     try:

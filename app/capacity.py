@@ -12,7 +12,7 @@ _ADVICE = "filter it in chunks, with filter_chunked or with `napari-maxtree filt
 
 
 def check_fits(shape: tuple[int, ...], dtype: np.dtype, dual: bool = False, loaded: bool = False) -> None:
-    """Refuse a volume that cannot fit whatever it holds, with its own voxels unless ``loaded``. Reads none."""
+    """Refuse, unread, a volume that cannot fit whatever it holds. Its voxels count unless ``loaded``."""
     voxels, most = prod(shape), footprint.MOST_VERTICES // (2 if dual else 1)
     if voxels > most:
         raise MemoryError(f"the image has {voxels:,} voxels, and a tree holds at most {most:,}; {_ADVICE}")

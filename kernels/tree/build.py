@@ -11,7 +11,7 @@ from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree import dual
 from napari_maxtree.kernels.tree.boundary import Boundary, Settled, cut_faces, renumber, settle
-from napari_maxtree.kernels.tree.edges import neighbourhood
+from napari_maxtree.kernels.tree.edges import Neighbourhood, neighbourhood
 from napari_maxtree.kernels.tree.flood import flood_block
 from napari_maxtree.kernels.tree.merge import Merge, merge
 from napari_maxtree.kernels.tree.numbering import Block, number_nodes
@@ -42,6 +42,7 @@ def build_tree(
     shape = source.image.shape
     if source.image.size == 1:  # no mask can change its tree, whose root would else be a leaf
         source = replace(source, mask=None)
+    _keep_scratch_memory()
     whole = plan_blocks(source)
     regions = whole.boxes()
     boxes = np.array([(each.start, each.stop) for each in sorted(regions, key=lambda each: each.index)])
@@ -64,6 +65,11 @@ def build_tree(
     )
 
 
+def _keep_scratch_memory() -> None:
+    """Once glibc has seen this much freed, it stops giving each block's scratch back to the system."""
+    np.empty(8 << 20, np.uint8)
+
+
 def plan_blocks(source: Source) -> Region:
     """The blocks depend on the shape alone, so that even the node numbers are alike at any thread count."""
     vertices_per_voxel = 1 if source.mask is None else 2
@@ -74,10 +80,10 @@ def build_block(
     keys: np.ndarray, connectivity: int, open_sides: tuple[bool, ...], local_nodes: np.ndarray
 ) -> tuple[Boundary, Block]:
     """Build one block's tree, and write its voxels' local numbers."""
-    ranks, key_of_rank = rank_keys(keys)
-    drafts = np.empty_like(ranks)
-    parent, key = flood_block(ranks, key_of_rank, neighbourhood(connectivity), drafts)
-    number, *arrays = _settle_block(parent, key, drafts, open_sides, local_nodes)
+    drafts = np.empty(keys.shape, np.uint16)
+    number, *arrays = _flood_and_settle(
+        *rank_keys(keys), neighbourhood(connectivity), open_sides, drafts, local_nodes
+    )
     boundary, settled = Boundary(*arrays[:4]), Settled(*arrays[4:])
     if len(keys) == 1:
         return boundary, Block(settled, None)
@@ -87,13 +93,16 @@ def build_block(
 
 
 @kernel
-def _settle_block(
-    parent: np.ndarray,
-    key: np.ndarray,
-    drafts: np.ndarray,
+def _flood_and_settle(
+    ranks: np.ndarray,
+    key_of_rank: np.ndarray,
+    around: Neighbourhood,
     open_sides: tuple[bool, ...],
+    drafts: np.ndarray,
     local_nodes: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
+    """One call, because each return to Python may have to wait for the GIL."""
+    parent, key = flood_block(ranks, key_of_rank, around, drafts)
     faces, face_shapes = cut_faces(drafts[0], open_sides)
     # Pinning a voxel's node keeps the set of all voxels among the shared nodes, where a root must be.
     number, parent, key, settled_parent, settled_key = settle(

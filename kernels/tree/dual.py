@@ -8,8 +8,7 @@ import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.tree.boundary import Settled, renumber
-
-_RUN = 64  # voxels that one vector test may let us pass over
+from napari_maxtree.kernels.tree.plateaus import RUN, is_even_run
 
 
 @kernel
@@ -26,9 +25,9 @@ def finish_block(
     ``keys`` are the mask's and the image's, flat. Returns the settled parents and keys, and the live
     nodes' support.
     """
-    is_leaf, values = np.empty(drafts.size, np.uint8), keys[1]
+    is_leaf, masks, values = np.empty(drafts.size, np.uint8), keys[0], keys[1]
     for index in range(drafts.size):
-        is_leaf[index] = values[index] > keys[0, index]
+        is_leaf[index] = values[index] > masks[index]
     support = _support(is_leaf, drafts, number, num_live + settled.key.size)
     parent, key, pruned = prune(settled.parent, settled.key, support)
     renumber(number, pruned, number)
@@ -41,13 +40,10 @@ def finish_block(
 def _support(is_leaf: np.ndarray, drafts: np.ndarray, number: np.ndarray, size: int) -> np.ndarray:
     """A vertex above its voxel will be a child of the node that it has now; any other is that node's own."""
     of_drafts, support = np.zeros(number.size, np.uint32), np.zeros(size, np.uint32)
-    for start in range(0, drafts.size, _RUN):
-        first, length, differs = np.uint64(start), np.uint64(min(_RUN, drafts.size - start)), np.uint16(0)
-        for index in range(length):
-            differs = np.uint16(differs | drafts[first + index] ^ drafts[first])
-        # On a plateau two voxels give all the support that counts.
-        for index in range(length if differs else min(np.uint64(2), length)):
-            of_drafts[drafts[first + index]] += 2 - is_leaf[first + index]
+    for start in range(0, drafts.size, RUN):
+        length = 2 if is_even_run(drafts, start) else RUN  # two voxels give all the support that counts
+        for index in range(np.uint64(start), np.uint64(min(start + length, drafts.size))):
+            of_drafts[drafts[index]] += 2 - is_leaf[index]
     for draft in range(number.size):
         support[number[draft]] += of_drafts[draft]
     return np.minimum(support, np.uint32(2))
@@ -70,11 +66,10 @@ def _add_leaves(
     for node in range(key.size):
         new_parent[node], new_key[node] = parent[node], key[node]
     count = np.uint32(key.size)
-    for start in range(0, is_leaf.size, _RUN):
-        first, length, has_leaf = np.uint64(start), np.uint64(min(_RUN, is_leaf.size - start)), np.uint8(0)
-        for index in range(length):
-            has_leaf = np.uint8(has_leaf | is_leaf[first + index])
-        for index in range(first, first + length * has_leaf):
+    for start in range(0, is_leaf.size, RUN):
+        if not is_leaf[start] and is_even_run(is_leaf, start):
+            continue
+        for index in range(np.uint64(start), np.uint64(min(start + RUN, is_leaf.size))):
             node = local_nodes[index]
             new_parent[count], new_key[count] = node, values[index]
             local_nodes[index] = node + (num_live + count - node) * is_leaf[index]

@@ -7,13 +7,13 @@ block's lowest level becomes rank 0 too, and is never visited: it is the root, w
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import lowest_bit
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import step
 from napari_maxtree.kernels.tree.edges import Neighbourhood, mark_edges
 from napari_maxtree.kernels.tree.ranks import MOST_RANKS
 from napari_maxtree.kernels.unionfind import find
 
 
-@kernel
+@step
 def flood_block(
     ranks: np.ndarray, key_of_rank: np.ndarray, around: Neighbourhood, nodes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

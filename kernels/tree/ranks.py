@@ -1,4 +1,4 @@
-"""A block's keys as 16-bit ranks, so that one compiled flooding serves every dtype."""
+"""A block's keys as ranks of at most 16 bits, so that a counting sort serves every dtype."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _DIGIT_BITS = 11
 def rank_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Ranks that compare as the keys do, and the key of each rank. Takes at most `MOST_RANKS` keys."""
     if keys.itemsize <= 2:
-        return keys.astype(np.uint16, copy=False), _IDENTITY
+        return keys, _IDENTITY
     ranks, key_of_rank = _radix_rank(keys.astype(np.uint64, copy=False).ravel())
     return ranks.reshape(keys.shape), key_of_rank
 

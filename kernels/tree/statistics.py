@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_maxtree.kernels.intrinsics import add_run
 from napari_maxtree.kernels.jit import step
+from napari_maxtree.kernels.tree.plateaus import RUN, is_even_run
 
 # The columns of the moments. Those that are constant along a row come first, which lets the compiler
 # fill that part of the vector once a row.
@@ -52,15 +53,12 @@ def gather(
 @step
 def _count(nodes: np.ndarray, rows: np.ndarray) -> None:
     flat, counts = nodes.ravel(), rows.ravel()
-    for start in range(0, flat.size, 64):
-        run, differs = flat[start : start + 64], np.uint16(0)
-        for index in range(run.size):
-            differs |= run[index] ^ run[0]
-        if differs:
-            for index in range(run.size):
-                counts[run[index]] += 1
-        else:  # a plateau, on which each addition would wait for the one before
-            counts[run[0]] += run.size
+    for start in range(0, flat.size, RUN):
+        if is_even_run(flat, start):  # on a plateau each addition would wait for the one before
+            counts[flat[start]] += RUN
+        else:
+            for index in range(np.uint64(start), np.uint64(min(start + RUN, flat.size))):
+                counts[flat[index]] += 1
 
 
 @step
