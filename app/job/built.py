@@ -74,7 +74,7 @@ class Built:
         if pin not in self._pinned_nodes:
             lineage = np.fromiter(self.lineage(pin.voxel), np.intp)
             levels = self.tree.level[lineage]
-            within = np.count_nonzero(levels <= pin.level if self.dark else levels >= pin.level)
+            within = int(np.count_nonzero(levels <= pin.level if self.dark else levels >= pin.level))
             top = int(lineage[max(within - 1, 0)])
             self._pinned_nodes[pin] = np.flatnonzero(self.tree.select_component(top))
         return self._pinned_nodes[pin]

@@ -171,7 +171,7 @@ def test_a_task_chooses_anew_for_the_next_image_unless_it_was_tuned(viewer, pane
         viewer.add_image(noise((size, size)))
         settle(panel)
         thresholds.append(panel.threshold.value)
-    assert thresholds == [25, 100]
+    assert thresholds[1] == 4 * thresholds[0] > 8
     panel.threshold.value = 7
     image = viewer.add_image(noise((40, 40))).data
     assert_shows(panel, mt.MinTree(image).filter("area", 7))

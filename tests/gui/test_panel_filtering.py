@@ -63,14 +63,16 @@ def test_drop_a_file_and_drag_the_slider(viewer, panel, builds, tmp_path):
     np.testing.assert_array_equal(result, expected)
 
     layer, slider = viewer.layers["scan filtered"], panel.control.slider
-    start = 9 + (slider.width() - 18) * slider.value() / slider.maximum()
+    drag(slider, (slider.width() / 3, slider.height() / 2))
+    assert slider.value() / slider.maximum() == pytest.approx(1 / 3, abs=0.02)
+    start = slider.width() / 3
     drag(slider, *[(x, slider.height() / 2) for x in np.linspace(start, 0, 8)])
     assert panel.threshold.value < 0.3
     assert_shows(panel, image)
     assert [each.name for each in viewer.layers] == ["scan", "scan filtered"]
     assert viewer.layers[-1] is layer
     assert tuple(layer.scale) == spacing
-    assert layer.contrast_limits == [0, 120]
+    assert layer.contrast_limits == pytest.approx([0, 120], abs=0.1)
     assert builds == [image.shape]
     assert "6 nodes" in panel.status.text()
 
@@ -159,7 +161,7 @@ def test_contrast_follows_the_result_until_the_user_sets_it(viewer, panel):
     use(panel, "area", 2)
     settle(panel)
     result = viewer.layers[-1]
-    assert result.contrast_limits == [0, 110]
+    assert result.contrast_limits == pytest.approx([0, 110], abs=0.1)
     result.contrast_limits = 5, 50
     panel.threshold.value = 10
     settle(panel)

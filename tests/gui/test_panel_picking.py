@@ -67,6 +67,10 @@ def test_a_click_in_3d_takes_the_brightest_voxel_along_the_ray(viewer, panel, so
     QTest.keyClick(canvas(viewer), Qt.Key.Key_Escape)
     settle(panel)
     assert "a picked" not in viewer.layers
+    panel.threshold.value = 2
+    settle(panel)
+    point_at(viewer, panel, IN_CUBE)  # where nothing is left to see
+    assert panel.job.pick is None
 
 
 def test_a_drag_or_a_click_meant_for_another_layer_picks_nothing(viewer, panel, source):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gui.panel_tools import CUBE, ROD, canvas, choose, click, drag, pixel_of, scene, settle, use
+from gui.panel_tools import CUBE, ROD, canvas, choose, click, drag, pixel_of, scene, settle, use, wait_until
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
@@ -31,8 +31,12 @@ def drawn(viewer, voxel, layer="a filtered"):
 def test_holding_a_key_shows_the_original(viewer, page):
     assert drawn(viewer, IN_CUBE) == [0] * 3
     QTest.keyPress(canvas(viewer), Qt.Key.Key_H)
+    QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)  # a repeat that Qt has not recognised
+    assert viewer.layers["a"].visible
+    QTest.keyPress(canvas(viewer), Qt.Key.Key_H)
     assert drawn(viewer, IN_CUBE, "a") == [191] * 3
     QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)
+    wait_until(lambda: viewer.layers["a filtered"].visible)
     assert (drawn(viewer, IN_CUBE), drawn(viewer, IN_ROD)) == ([0] * 3, [255] * 3)
 
 
@@ -69,12 +73,15 @@ def test_every_view_and_colour_table_is_one_click(viewer, panel, page):
         colours.add(tuple(drawn(viewer, IN_ROD)))
     assert len(colours) == len(page.colour_tables)
     click(page.colour_tables["gray"])
-    for rendering, button in reversed(page.views.items()):
-        click(button)
+    viewer.theme = "light"  # the background must stay black, not let the canvas through
+    for rendering in sorted(page.views, key=lambda name: name is None):
+        click(page.views[rendering])
+        viewer.scene.camera.zoom = 3  # few pixels, for a software renderer
         assert viewer.dims.ndisplay == (3 if rendering else 2)
         assert not rendering or [layer.rendering for layer in pair] == [rendering] * 2
-        assert (max(drawn(viewer, IN_ROD)) > 60) == (rendering != "minip"), rendering
-        assert drawn(viewer, IN_CUBE) == [0] * 3
+        rod, cube = drawn(viewer, IN_ROD), drawn(viewer, IN_CUBE)
+        assert (max(rod) > 60) == (rendering != "minip"), rendering
+        assert rod != cube if rendering == "iso" else cube == [0] * 3
 
 
 def test_colour_by_every_attribute_with_a_legend(viewer, panel, page):

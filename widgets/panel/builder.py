@@ -60,8 +60,8 @@ class Builder(QObject):
 
     def sync(self, *_: object) -> None:
         """Bring the job the tree that the layer, the dims slider and the settings call for."""
-        source = self.source
-        plan = source and source.plan_for(self._job.settings.tree, self.mask.value, self._viewer.dims.point)
+        source, point = self.source, self._viewer.dims.point
+        plan = source.plan_for(self._job.settings.tree, self.mask.value, point) if source else None
         if plan == self.plan:
             return
         self.plan = plan

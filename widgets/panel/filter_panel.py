@@ -29,7 +29,7 @@ from napari_maxtree.widgets.panel.view_page import ViewPage
 from napari_maxtree.widgets.progress import ProgressRow, plain_label
 
 # napari repeats a held arrow key, and no other.
-_STEP_KEYS = {",": -1, ".": 1, "Down": -1, "Up": 1}
+_STEP_KEYS = ((",", "."), ("Down", "Up"))
 _WIDTH_IN_LINES = 21
 
 
@@ -93,8 +93,9 @@ class FilterPanel(QScrollArea):
 
         self._lay_out()
         self._connect()
-        for key, direction in _STEP_KEYS.items():
-            subscriptions.bind_key(viewer, key, lambda _, step=direction: self.control.step(step))
+        for lower, higher in _STEP_KEYS:
+            subscriptions.bind_key(viewer, lower, lambda _: self.control.step(-1))
+            subscriptions.bind_key(viewer, higher, lambda _: self.control.step(1))
         builder.start()
 
     @property

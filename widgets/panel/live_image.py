@@ -2,6 +2,7 @@
 
 import threading
 import weakref
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,15 @@ class LiveImage(Image):
     but three to float32, all on the GUI thread. `show` does none of that, and `settle` catches up.
     """
 
+    _data: np.ndarray
+    contrast_limits: Sequence[float]
+    iso_threshold: float
+
     def __init__(self, picture: Picture, origin: Image, role: str, **options: Any) -> None:
         self.origin, self.role = weakref.ref(origin), role
         self._picture, self._settled = picture, False
         super().__init__(picture.array, contrast_limits=picture.limits, **options)
-        self._fitted: list[float] | None = self.contrast_limits
+        self._fitted = self.contrast_limits
 
     @property
     def data(self) -> np.ndarray:

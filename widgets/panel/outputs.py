@@ -1,5 +1,6 @@
 """The layers that show the current source's result, and the work that keeps them up to date."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,8 @@ class Outputs(QObject):
             self._job.say("")
         contrast_for = (request.settings.rule, request.settings.residue)
         refit, self._contrast_for = contrast_for != self._contrast_for, contrast_for
-        for role in (RESULT, "coloured", "removed"):
+        self.show(RESULT, _with_solid_background(frame.pictures[RESULT]), refit)
+        for role in ("coloured", "removed"):
             self.show(role, frame.pictures.get(role), refit)
         if not self._placed:  # a region moves with its first frame, not before
             self._placed = True
@@ -170,3 +172,9 @@ class Outputs(QObject):
 
     def _live(self) -> list[LiveImage]:
         return [layer for layer in self._viewer.layers if isinstance(layer, LiveImage)]
+
+
+def _with_solid_background(picture: Picture) -> Picture:
+    """A projection is see-through where it does not exceed the lower limit: white blots, in a light theme."""
+    low, high = picture.limits
+    return replace(picture, limits=(low - 1e-4 * (high - low), high))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
+from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
 
 from napari_maxtree.job.frames import Picture
@@ -13,9 +14,11 @@ from napari_maxtree.job.state import Job
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.panel.builder import Builder
 from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
+from napari_maxtree.widgets.panel.source import Source
 from napari_maxtree.widgets.panel.subscriptions import Subscriptions
 
 _CLICK_PIXELS = 3  # a press that moves further is a drag, which turns or pans the view
+_FAINTEST = 0.06
 
 
 class Picker(QObject):
@@ -62,27 +65,22 @@ class Picker(QObject):
         active = self._viewer.layers.selection.active
         if active is not None and (active not in (source.layer, *ours.values()) or active.mode != "pan_zoom"):
             return  # the click is that layer's
-        shape, here = built.tree.shape, source.voxel_at(event.position)
-        direction = event.view_direction if len(event.dims_displayed) == len(shape) == 3 else 0
-        ahead = source.voxel_at(np.add(event.position, direction))
-        if (ahead != here).any():
-            voxels = voxels_along(here, ahead - here, shape)
+        voxels = _voxels_under(event, source, built.tree.shape)
+        result = ours.get(RESULT)
+        if result is None or not self._under(event, result) or result.data.shape != built.tree.shape:
+            seen, shown = source.layer, None
         else:
-            voxels = np.rint([here]).astype(int)
-            voxels = voxels[((voxels >= 0) & (voxels < shape)).all(axis=1)]
-        if not len(voxels):
+            seen, shown = result, None if self._job.show_removed else result.data
+        darkest = seen.rendering == "minip"
+        if not len(voxels) or (len(voxels) > 1 and shown is not None and _is_blank(seen, voxels, darkest)):
             self._job.pick = None
             return
-        result = ours.get(RESULT)
-        seen = result if result is not None and self._under(event, result) else source.layer
-        shown = seen.data if seen is result and seen.data.shape == shape else None
-        darkest = seen.rendering == "minip"
         self.worker.submit(
             lambda *_: Pick.at(built, brightest(built, voxels, shown, darkest)),
             lambda pick: setattr(self._job, "pick", pick),
         )
 
-    def _under(self, event: Any, layer: Any) -> bool:
+    def _under(self, event: Any, layer: Image) -> bool:
         """Whether a layer is to be seen where the click was."""
         grid, layers = self._viewer.canvas.grid, self._viewer.layers
         cell = grid.position(layers.index(layer), layers)
@@ -91,9 +89,29 @@ class Picker(QObject):
     def _light_up(self) -> None:
         pick = self._job.pick
         # Through the worker even for no pick: a layer must not go while napari is removing others.
-        self.worker.submit(lambda *_: pick and (Picture(pick.mask(), (0, 1)), pick.measures()), self._show)
+        self.worker.submit(lambda *_: _examine(pick), lambda found: self._show(*found))
 
-    def _show(self, found: tuple[Picture, dict[str, float]] | None) -> None:
-        picture, measures = found or (None, None)
+    def _show(self, picture: Picture | None, measures: dict[str, float] | None) -> None:
         self._outputs.show("picked", picture)
         self.lit.emit(measures)
+
+
+def _examine(pick: Pick | None) -> tuple[Picture | None, dict[str, float] | None]:
+    return (Picture(pick.mask(), (0, 1)), pick.measures()) if pick else (None, None)
+
+
+def _voxels_under(event: Any, source: Source, shape: tuple[int, ...]) -> np.ndarray:
+    """The voxel in the slice, or all along the ray; none beside the image."""
+    direction = event.view_direction if len(event.dims_displayed) == len(shape) == 3 else 0
+    here, ahead = source.voxel_at(event.position), source.voxel_at(np.add(event.position, direction))
+    if (ahead != here).any():
+        return voxels_along(here, ahead - here, shape)
+    voxels = np.rint([here]).astype(int)
+    return voxels[((voxels >= 0) & (voxels < shape)).all(axis=1)]
+
+
+def _is_blank(layer: Image, ray: np.ndarray, darkest: bool) -> bool:
+    """Whether a projection shows next to nothing here. Such a click is a miss."""
+    low, high = layer.contrast_limits
+    shades = (layer.data[tuple(ray.T)].astype(float) - low) / (high - low)
+    return not ((1 - shades if darkest else shades) > _FAINTEST).any()

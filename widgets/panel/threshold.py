@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QLabel, QSlider, QVBoxLayout, QWidget
 
 from napari_maxtree.catalog import ATTRIBUTES
@@ -19,6 +20,19 @@ _HALF_HANDLE = 9  # pixels from the slider's end to the middle of its handle, in
 _EXPLANATION = "Structures that measure less than λ are removed. The keys , and . step it."
 
 
+class _Slider(QSlider):
+    """Its handle jumps to a click, as the spectrum's marker does."""
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        x, span = event.pos().x() - _HALF_HANDLE, self.width() - 2 * _HALF_HANDLE
+        if (
+            event.button() == Qt.MouseButton.LeftButton
+            and abs(x - span * self.value() / TICKS) > _HALF_HANDLE
+        ):
+            self.setValue(round(TICKS * x / span))
+        super().mousePressEvent(event)
+
+
 class ThresholdControl(QWidget):
     """The slider is logarithmic, over the range that the attribute has in this image."""
 
@@ -30,7 +44,7 @@ class ThresholdControl(QWidget):
         self.worker = Worker(self)
         self.plot = SpectrumPlot()
         self.plot.set_margins(_HALF_HANDLE, _HALF_HANDLE)
-        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider = _Slider(Qt.Orientation.Horizontal)
         self.slider.setRange(0, TICKS)
         self.slider.setSingleStep(_STEP)
         self.slider.setPageStep(5 * _STEP)

@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Image
 from napari.utils.colormaps import ensure_colormap
-from qtpy.QtCore import QSize
+from qtpy.QtCore import QSize, QTimer
 from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QPushButton
 
@@ -36,6 +36,7 @@ _VIEWS = {
 _COLOUR_TABLES = ("gray", "gray_r", "inferno", "viridis", "turbo")
 _SWATCH = QSize(30, 14)
 _SURFACE_LEVEL = 0.3
+_RELEASE_MS = 60  # when frames are slow, Qt takes a held key's repeats for a release and a new press
 
 
 class ViewPage(Form):
@@ -46,6 +47,10 @@ class ViewPage(Form):
     ) -> None:
         super().__init__()
         self._builder, self._outputs, self._viewer = builder, outputs, viewer
+        self._before: dict[Image, bool] = {}  # what was visible, while the original is held up
+        self._released = QTimer(self)
+        self._released.setSingleShot(True)
+        self._released.timeout.connect(self._show_as_before)
         self.views = {name: button(*texts, partial(self._set_view, name)) for name, texts in _VIEWS.items()}
         self.colour_tables = {name: self._swatch(name) for name in _COLOUR_TABLES}
         self.colour_by = explained_menu(
@@ -109,10 +114,18 @@ class ViewPage(Form):
         self._viewer.dims.ndisplay = 3 if rendering else 2
 
     def _show_original(self, viewer: Viewer) -> Iterator[None]:
-        before = {layer: layer.visible for layer in (*self._pair(), *self._outputs.layers().values())}
-        _set_visible({layer: index == 0 for index, layer in enumerate(before)})
+        self._released.stop()
+        if not self._before:
+            self._before = {
+                layer: layer.visible for layer in (*self._pair(), *self._outputs.layers().values())
+            }
+            _set_visible({layer: index == 0 for index, layer in enumerate(self._before)})
         yield
-        _set_visible(before)
+        self._released.start(_RELEASE_MS)
+
+    def _show_as_before(self) -> None:
+        _set_visible(self._before)
+        self._before = {}
 
     def _set_side_by_side(self, wanted: bool) -> None:
         grid, pair = self._viewer.canvas.grid, self._pair()
@@ -148,5 +161,5 @@ def _set_surface(layer: Image) -> None:
     low, high = layer.contrast_limits
     if layer.dtype in (np.uint8, np.uint16):
         # napari takes the level as a share of this range, and the GPU as a share of the type's.
-        layer.contrast_limits_range = 0, np.iinfo(layer.dtype).max
+        layer.contrast_limits_range = min(low, 0), np.iinfo(layer.dtype).max
     layer.iso_threshold = low + _SURFACE_LEVEL * (high - low)
