@@ -5,8 +5,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import int32_t, voidptr_t
+from numba.core.cgutils import alloca_once_value, false_bit, int32_t, voidptr_t
 from numba.extending import intrinsic as _intrinsic
+
+RUN = 64
 
 intrinsic: Callable[..., Callable[..., Any]] = _intrinsic  # callers leave out the first argument
 
@@ -52,3 +54,23 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(hint, [address, int32_t(0), int32_t(3), int32_t(1)])  # to read, to keep, as data
 
     return types.void(array, types.intp), generate
+
+
+@intrinsic
+def is_even_run(_: Any, array: Any, start: Any) -> Any:
+    """Whether a contiguous 1-D array has `RUN` equal integers from ``start`` on. Sparse volumes mostly do."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values, index = context.make_array(array)(context, builder, arguments[0]), arguments[1]
+        answer = alloca_once_value(builder, false_bit)
+        with builder.if_then(builder.icmp_signed("<=", builder.add(index, index.type(RUN)), values.nitems)):
+            vector = ir.VectorType(context.get_value_type(array.dtype), RUN)
+            run = builder.load(
+                builder.bitcast(builder.gep(values.data, [index]), vector.as_pointer()), align=1, typ=vector
+            )
+            first = builder.shuffle_vector(run, run, ir.VectorType(int32_t, RUN)(None))
+            differing = builder.bitcast(builder.icmp_unsigned("!=", run, first), ir.IntType(RUN))
+            builder.store(builder.icmp_unsigned("==", differing, differing.type(0)), answer)
+        return builder.load(answer)
+
+    return (types.boolean(array, types.intp), generate) if array.layout == "C" else None

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_maxtree.kernels.intrinsics import RUN, is_even_run
 from napari_maxtree.kernels.jit import kernel, step
 
 
@@ -105,5 +106,12 @@ def settle(
 @kernel
 def renumber(nodes: np.ndarray, number: np.ndarray, out: np.ndarray) -> None:
     """``out[:] = number[nodes]``."""
-    for index in range(nodes.size):
-        out[index] = number[nodes[index]]
+    for start in range(0, nodes.size, RUN):
+        first, last = np.uint64(start), np.uint64(min(start + RUN, nodes.size))
+        if is_even_run(nodes, start):
+            new = number[nodes[first]]
+            for index in range(first, last):
+                out[index] = new
+        else:
+            for index in range(first, last):
+                out[index] = number[nodes[index]]

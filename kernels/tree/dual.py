@@ -6,9 +6,9 @@ none it is empty, and with 1 it is the same set of voxels as its one child. Both
 
 import numpy as np
 
+from napari_maxtree.kernels.intrinsics import RUN, is_even_run
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.tree.boundary import Settled, renumber
-from napari_maxtree.kernels.tree.plateaus import RUN, is_even_run
 
 
 @kernel

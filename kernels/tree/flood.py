@@ -6,7 +6,7 @@ block's lowest level becomes rank 0 too, and is never visited: it is the root, w
 
 import numpy as np
 
-from napari_maxtree.kernels.intrinsics import lowest_bit
+from napari_maxtree.kernels.intrinsics import RUN, is_even_run, lowest_bit
 from napari_maxtree.kernels.jit import step
 from napari_maxtree.kernels.tree.edges import Neighbourhood, mark_edges
 from napari_maxtree.kernels.tree.ranks import MOST_RANKS
@@ -88,9 +88,11 @@ def _sort_downwards(ranks: np.ndarray, highest: int) -> tuple[np.ndarray, np.nda
     ends = np.zeros(highest + 1, np.uint32)
     present = np.empty(ranks.size, np.uint32)
     count = np.uint32(0)
-    for index in range(ranks.size):
-        present[count] = index
-        count = np.uint32(count + (ranks[index] != 0))
+    for start in range(0, ranks.size, RUN):
+        if ranks[start] or not is_even_run(ranks, start):
+            for index in range(np.uint64(start), np.uint64(min(start + RUN, ranks.size))):
+                present[count] = index
+                count = np.uint32(count + (ranks[index] != 0))
     for vertex in present[:count]:
         ends[ranks[vertex]] += 1
     total = 0

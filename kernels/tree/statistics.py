@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.kernels.intrinsics import add_run
+from napari_maxtree.kernels.intrinsics import RUN, add_run, is_even_run
 from napari_maxtree.kernels.jit import step
-from napari_maxtree.kernels.tree.plateaus import RUN, is_even_run
 
 # The columns of the moments. Those that are constant along a row come first, which lets the compiler
 # fill that part of the vector once a row.
