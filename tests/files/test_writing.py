@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 import tifffile
+import zarr
 from files.makers import assert_as_in_itk, assert_same, oblique, read_with_itk, voxels
 
 import napari_maxtree as mt
@@ -18,6 +19,8 @@ SIZES = {"T": 2, "C": 5, "Z": 4, "Y": 6, "X": 7, "S": 3}
 
 
 def read_with_another_library(path):
+    if path.suffix == ".zarr":
+        return zarr.open_array(path / "0")[:]
     if ".nii" in path.name:
         return np.asarray(nibabel.load(path).dataobj).T
     if path.suffix in (".nrrd", ".nhdr"):
