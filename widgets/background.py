@@ -10,12 +10,10 @@ from typing import Any, TypeVar
 from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
 from napari_maxtree import Cancelled
+from napari_maxtree.cli import USER_ERRORS
 
 Result = TypeVar("Result")
 Progress = Callable[[float], object]
-
-# These carry a message written for the user. Anything else is a fault of ours, and keeps its traceback.
-USER_ERRORS = (ValueError, TypeError, OSError, MemoryError, ImportError)
 
 
 @dataclass
@@ -101,7 +99,7 @@ class Worker(QObject):
             request.outcome = partial(request.done, result)
         except (Cancelled, *USER_ERRORS) as error:
             request.outcome = partial(self._fail, str(error) or type(error).__name__)
-        except Exception as error:
+        except Exception as error:  # a fault of ours, which keeps its traceback
             request.outcome = partial(_raise, error)
         request.ended.set()
         _relay().posted.emit(partial(self._finish, request))

@@ -46,7 +46,7 @@ def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "Filter
     _, panel = viewer.window.add_plugin_dock_widget(_PLUGIN, "Max-tree filter")
     panel.opener.take_drops()
     stage = Stage(viewer, panel.opener)
-    viewer.show()
+    stage.show_window()
     if files:
         panel.opener.open(list(files), **reading)
     else:

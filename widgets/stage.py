@@ -4,13 +4,16 @@ import math
 
 from napari import Viewer
 from napari.layers import Layer
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QObject, QSize
+from qtpy.QtWidgets import QApplication
 
 from napari_maxtree.widgets.opening.opener import Opener
 from napari_maxtree.widgets.panel.live_image import LiveImage
 from napari_maxtree.widgets.panel.source import spatial_shape
 
 _PHANTOM = ("napari-maxtree", "phantom")
+_SMALLEST_WINDOW = QSize(1366, 768)  # where the screen allows: two panels leave the picture little room
+_TITLE_BAR = QSize(0, 40)
 _MOST_VOXELS_IN_3D = 2**29  # the 3-D view loads a volume whole, on the GUI thread
 
 
@@ -22,6 +25,16 @@ class Stage(QObject):
         self._viewer, self._in_3d = viewer, True
         opener.opening.connect(self._make_room)
         opener.opened.connect(self._present)
+
+    def show_window(self) -> None:
+        self._viewer.show()
+        window = self._viewer.window._qt_window
+        room = window.screen().availableGeometry()
+        size = window.size().expandedTo(_SMALLEST_WINDOW).boundedTo(room.size() - _TITLE_BAR)
+        if size != window.size() and not window.isMaximized():
+            window.resize(size)
+            window.move(room.center() - window.rect().center())
+        QApplication.processEvents()  # so that the first view is fitted to the canvas's real size
 
     def show_phantom(self) -> None:
         self._present(self._viewer.open_sample(*_PHANTOM))

@@ -22,6 +22,8 @@ def report(viewer):
 def steps():
     viewer = napari.current_viewer()
     (panel,) = viewer.window.dock_widgets.values()
+    canvas = viewer.window._qt_viewer.canvas.native
+    assert 128 * viewer.scene.camera.zoom > 0.7 * min(canvas.width(), canvas.height()) > 150
     for path in [None, sys.argv[1]]:
         if path:
             panel.opener.open([path])

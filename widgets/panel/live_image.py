@@ -1,4 +1,4 @@
-"""An Image layer that takes a new volume in a millisecond. All use of napari's private names is here."""
+"""An Image layer that takes a new volume quickly, by way of napari's private names."""
 
 import threading
 import weakref

@@ -17,18 +17,18 @@ from napari_maxtree.widgets.panel.live_image import LiveImage
 from napari_maxtree.widgets.panel.subscriptions import Subscriptions
 
 RESULT = "filtered"
+_HIGHLIGHT = {"colors": [(0, 0.85, 1, 0), (0, 0.85, 1, 1)], "name": "picked"}
 # The roles of our layers from the bottom up, with the look of each. The result looks like its source.
 _STYLES: dict[str, dict[str, Any]] = {
     RESULT: {},
     "coloured": {"rgb": True, "blending": "translucent_no_depth"},
     "removed": {"colormap": "magenta", "blending": "additive", "opacity": 0.6},
-    "picked": {"colormap": {"colors": [(0, 0.85, 1, 0), (0, 0.85, 1, 1)], "name": "picked"}, "opacity": 0.7}
-    | {"blending": "translucent_no_depth"},
+    "picked": {"colormap": _HIGHLIGHT, "blending": "translucent_no_depth", "opacity": 0.7},
 }
 _INHERITED = ("colormap", "gamma", "blending", "rendering", "interpolation2d", "interpolation3d")
 _RETIRED = ""
 _SETTLE_MS = 250
-_PATIENCE = 0.03
+_PATIENCE_SECONDS = 0.03
 
 
 class Outputs(QObject):
@@ -89,7 +89,7 @@ class Outputs(QObject):
             volumetric = self._viewer.dims.ndisplay == 3
             request = Request(built, job.settings, job.pins, job.colour_by, job.show_removed, volumetric)
             self.worker.submit(lambda *_: request.render(self._buffers), self._show_frame, interrupt=False)
-            self.worker.expect_within(_PATIENCE)
+            self.worker.expect_within(_PATIENCE_SECONDS)
 
     def _show_frame(self, frame: Frame) -> None:
         request = frame.request
