@@ -19,7 +19,7 @@ from napari_maxtree.kernels.tree.source import Source
 
 AREA = 100
 RANK = {6: 1, 26: 3}
-RULES = ("direct", "min", "max", "subtractive")
+RULES = ("direct", "min", "max", "subtractive", "viterbi")
 
 
 class Run(NamedTuple):
@@ -123,9 +123,10 @@ def compare_builds(volumes: dict[str, np.ndarray], threads: int, repeats: int) -
 
 def compare_filters(volumes: dict[str, np.ndarray], threads: int) -> None:
     """One more filter on a tree that is there already."""
+    print("In the ratios, ours is the slowest of the first four rules.")
     print("One more filter into out=, 6-connected, in ms: the slower of area and non-compactness.\n")
     print_table(
-        ["volume", *RULES, "Higra", "Higra / our slowest", "floor", "our slowest / floor"],
+        ["volume", *RULES, "Higra", "Higra / ours", "floor", "ours / floor"],
         [[name, *in_new_process(_filter_row, image, threads)] for name, image in volumes.items()],
     )
 
@@ -156,11 +157,12 @@ def _filter_row(image: np.ndarray, threads: int) -> list[str]:
     calls["Higra"] = higra(image, 6, threads)
     times = alternating_medians(calls, 21)
     by_rule = [max(times[rule, "area"], times[rule, "non_compactness"]) for rule in RULES]
+    slowest = max(by_rule[:4])
     return [
         *(f"{1e3 * each:.1f}" for each in (*by_rule, times["Higra"])),
-        f"{times['Higra'] / max(by_rule):.1f}×",
+        f"{times['Higra'] / slowest:.1f}×",
         f"{1e3 * times['floor']:.1f}",
-        f"{max(by_rule) / times['floor']:.1f}×",
+        f"{slowest / times['floor']:.1f}×",
     ]
 
 

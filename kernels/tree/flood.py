@@ -26,7 +26,7 @@ def flood_block(
     layers, depth, height, width = ranks.shape
     row, plane = width + 1, (width + 1) * (height + 1)
     offsets = np.empty(len(around.moves) + 1, np.int64)
-    margin = 0
+    margin = np.int64(0)
     for move in range(len(around.moves)):
         offsets[move] = around.moves[move, 0] * plane + around.moves[move, 1] * row + around.moves[move, 2]
         margin = max(margin, offsets[move])

@@ -16,16 +16,16 @@ _NODES_WORTH_A_THREAD = 100_000
 def downwards(tree: Tree, threads: int, visit: Callable[[int, int], None]) -> None:
     """Call ``visit(start, stop)`` on ranges that cover all nodes but the root, parents first."""
     visit(1, tree.num_shared)
-    parallel_map(lambda own: visit(*own), _own_ranges(tree, threads), threads)
+    parallel_map(lambda own: visit(*own), own_ranges(tree, threads), threads)
 
 
 def upwards(tree: Tree, threads: int, visit: Callable[[int, int], None]) -> None:
     """The same, children first. Threads meet at shared parents, so they may only write the same value."""
-    parallel_map(lambda own: visit(*own), _own_ranges(tree, threads), threads)
+    parallel_map(lambda own: visit(*own), own_ranges(tree, threads), threads)
     visit(1, tree.num_shared)
 
 
-def _own_ranges(tree: Tree, threads: int) -> list[tuple[int, int]]:
+def own_ranges(tree: Tree, threads: int) -> list[tuple[int, int]]:
     """The nodes that are not shared, cut between blocks so that no range holds another's parents."""
     first = tree.blocks.first_node
     low, high = int(first[0]), int(first[-1])

@@ -1,15 +1,17 @@
 """From which nodes pass to what each node's voxels become."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.keys import bits_of
+from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree.contrast import distance
-from napari_maxtree.kernels.tree.passes import upwards
+from napari_maxtree.kernels.tree.passes import own_ranges, upwards
 from napari_maxtree.kernels.tree.structure import Tree
 
 
@@ -22,6 +24,21 @@ class Rule(NamedTuple):
     )
     needs_parent: bool = False  # a node is kept only if its parent is
     subtracts: bool = False
+
+
+def _mark_worth_keeping(tree: Tree, passes: np.ndarray, threads: int) -> None:
+    """Whether keeping a node, with the best choice inside it, costs less than removing its whole branch.
+
+    Removing a node that passes costs 1, and so does keeping one that fails.
+    """
+
+    def gather(own: tuple[int, int]) -> np.ndarray:
+        savings = np.zeros(tree.num_shared + own[1] - own[0], np.uint32)
+        _gather_savings(tree.parent, passes, savings, *own)
+        return savings[: tree.num_shared]
+
+    of_shared = reduce(iadd, parallel_map(gather, own_ranges(tree, threads), threads))
+    _gather_savings(tree.parent, passes, of_shared, 1, tree.num_shared)
 
 
 RULES = {
@@ -37,7 +54,7 @@ RULES = {
     ),
     "viterbi": Rule(
         "Remove only whole branches, and go against the criterion for as few structures as possible.",
-        lambda tree, passes, threads: _mark_worth_keeping(tree.parent, passes),
+        _mark_worth_keeping,
         needs_parent=True,
     ),
 }
@@ -109,16 +126,15 @@ def support_parent(parent: np.ndarray, kept: np.ndarray, start: int, stop: int) 
 
 
 @kernel
-def _mark_worth_keeping(parent: np.ndarray, passes: np.ndarray) -> None:
-    """Whether keeping a node, and the best choice below it, costs less than removing its whole branch.
-
-    Removing a node that passes costs 1, and so does keeping one that fails.
-    """
-    savings = np.zeros(parent.size, np.uint32)
-    for index in range(parent.size - 1, 0, -1):
+def _gather_savings(
+    parent: np.ndarray, passes: np.ndarray, savings: np.ndarray, start: int, stop: int
+) -> None:
+    """``savings`` has an entry for each of some first nodes, and after them for those of the range."""
+    skipped = np.uint32(stop - savings.size)
+    for index in range(stop - 1, start - 1, -1):
         node = np.uint32(index)
-        saving = max(0, savings[node] + 2 * passes[node] - 1)
-        savings[parent[node]] += saving
+        saving = max(0, savings[np.uint32(node - skipped)] + 2 * passes[node] - 1)
+        savings[np.uint32(parent[node] - skipped * (parent[node] >= start))] += saving
         passes[node] = saving > 0
 
 

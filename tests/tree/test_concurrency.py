@@ -25,7 +25,7 @@ def test_thread_count_changes_not_even_the_numbering():
         assert_array_equal(many.parent, one.parent)
         assert_array_equal(many.node_map, one.node_map)
         assert_array_equal(many.spectrum("area", [2, 30]), one.spectrum("area", [2, 30]))
-        for rule in FOUR_RULES:
+        for rule in [*FOUR_RULES, "viterbi"]:
             assert_array_equal(
                 many.filter("non_compactness", 0.4, rule), one.filter("non_compactness", 0.4, rule)
             )
