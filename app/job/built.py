@@ -30,7 +30,7 @@ class Built:
     """A tree, how long it took, and the unit of its spacing."""
 
     tree: MaxTree
-    seconds: float = 0.0
+    took: str = ""
     length_unit: str | None = None
     _pinned_nodes: dict[Pin, np.ndarray] = field(default_factory=dict, repr=False)
     _locks: dict[str, threading.Lock] = field(default_factory=dict, repr=False)

@@ -1,6 +1,5 @@
 """From a job's state to arrays that are ready to show."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 from napari_maxtree.job.buffers import Buffers
 from napari_maxtree.job.built import Built, Pin
 from napari_maxtree.job.colouring import colour_nodes, nearest_kept
+from napari_maxtree.job.stopwatch import Stopwatch
 from napari_maxtree.settings import Settings
 from napari_maxtree.spectra import LogAxis
 
@@ -42,7 +42,7 @@ class Frame:
     request: "Request"
     pictures: dict[str, Picture]
     legend: LogAxis | None
-    seconds: float
+    took: str
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Request:
     def render(self, buffers: Buffers) -> Frame:
         for criterion in self.settings.criteria:
             self.built.measure(criterion.attribute)  # once for each tree, so not part of the filter's time
-        start = time.perf_counter()
+        stopwatch = Stopwatch()
         tree = self.built.tree
         selection, rule = self.built.select(self.settings, self.pins)
         levels = tree.filtered_levels(selection, rule=rule, residue=self.settings.residue)
@@ -75,7 +75,7 @@ class Request:
             colours, legend = colour_nodes(values, self._brightness(levels))
             packed = tree.paint(colours.view(np.uint32)[:, 0], buffers.take(tree.shape, np.dtype(np.uint32)))
             pictures["coloured"] = Picture(packed[..., None].view(np.uint8), (0, 255))
-        return Frame(self, pictures, legend, time.perf_counter() - start)
+        return Frame(self, pictures, legend, stopwatch.read())
 
     def _paint(self, values: np.ndarray, buffers: Buffers) -> Picture:
         tree, limits = self.built.tree, _limits(values)

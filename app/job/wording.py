@@ -25,8 +25,7 @@ def describe_filter(job: Job) -> str:
 
 def describe_timing(frame: Frame) -> str:
     built = frame.request.built
-    times = f"build {_duration(built.seconds)} · filter {_duration(frame.seconds)}"
-    return f"{built.tree.num_nodes:,} nodes · {times}"
+    return f"{built.tree.num_nodes:,} nodes · build {built.took} · filter {frame.took}"
 
 
 def _describe_criterion(criterion: Criterion, unit: str) -> str:
@@ -38,7 +37,3 @@ def _describe_criterion(criterion: Criterion, unit: str) -> str:
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e6 else format_number(value)
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds:.1f} s" if seconds >= 1 else f"{max(1, round(1000 * seconds))} ms"

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 
@@ -8,6 +9,7 @@ from napari_maxtree.job.colouring import nearest_kept
 from napari_maxtree.job.frames import Request
 from napari_maxtree.job.region import region_around
 from napari_maxtree.job.state import Job
+from napari_maxtree.job.stopwatch import Stopwatch
 from napari_maxtree.settings import Criterion, Settings
 
 
@@ -58,6 +60,15 @@ def test_a_texture_stands_in_only_where_float32_can_tell_the_values_apart(offset
     np.testing.assert_array_equal(picture.array, settings.apply(tree), strict=True)
     assert picture.limits == (picture.array.min(), picture.array.max())
     assert np.array_equal(picture.texture, picture.array) == has_texture
+
+
+def test_a_time_says_when_it_includes_compiling():
+    kernel, readings = numba.njit(lambda: 1), []
+    for _ in range(2):
+        stopwatch = Stopwatch()
+        kernel()
+        readings.append(stopwatch.read())
+    assert ["with compiling" in each for each in readings] == [True, False]
 
 
 def test_nearest_kept_equals_a_walk_up_the_tree():

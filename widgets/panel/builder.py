@@ -118,7 +118,7 @@ class Builder(QObject):
 
     def _image_choices(self, *_: object) -> list[tuple[str, Layer | None]]:
         images = [(layer.name, layer) for layer in self._viewer.layers if _is_image(layer)]
-        return images if self.source else [("Drop a scan on the window", None), *images]
+        return images if self.source else [("Drop or open a scan", None), *images]
 
     def _mask_choices(self, *_: object) -> list[tuple[str, Layer | None]]:
         image = self.source.layer if self.source else None

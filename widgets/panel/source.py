@@ -1,7 +1,6 @@
 """What the panel remembers about one image layer."""
 
 import threading
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +11,7 @@ from napari.layers import Image, Layer
 from napari_maxtree.catalog import check_fits
 from napari_maxtree.job.built import Built, Pin
 from napari_maxtree.job.region import Region
+from napari_maxtree.job.stopwatch import Stopwatch
 from napari_maxtree.settings import TreeSettings
 from napari_maxtree.widgets import geometry
 from napari_maxtree.widgets.background import Progress
@@ -57,9 +57,9 @@ class Plan:
         layer = self.image.layer
         check_fits(self.image.shape, np.dtype(layer.dtype), dual, loaded=type(layer.data) is np.ndarray)
         image, mask = self.image.read(), self.mask.read() if self.mask else None
-        start = time.perf_counter()
+        stopwatch = Stopwatch()
         tree = self.settings.build(image, self.spacing, mask=mask, progress=progress, cancel=cancel)
-        return Built(tree, time.perf_counter() - start, self.unit)
+        return Built(tree, stopwatch.read(), self.unit)
 
 
 @dataclass(eq=False)
