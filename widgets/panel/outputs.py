@@ -28,7 +28,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 _INHERITED = ("colormap", "gamma", "blending", "rendering", "interpolation2d", "interpolation3d")
 _RETIRED = ""
 _SETTLE_MS = 250
-_PATIENCE_SECONDS = 0.03
+_PATIENCE_SECONDS = 0.05
 
 
 class Outputs(QObject):
