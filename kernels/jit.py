@@ -29,13 +29,14 @@ def step(function: Function) -> Function:
 
 
 class _Compilations(event.Listener):
-    under_way = 0
+    under_way = ended = 0
 
     def on_start(self, _: event.Event) -> None:
         self.under_way += 1
 
     def on_end(self, _: event.Event) -> None:
         self.under_way -= 1
+        self.ended += 1
 
 
 _compilations = _Compilations()
@@ -45,3 +46,8 @@ event.register("numba:compile", _compilations)
 def is_compiling() -> bool:
     """Whether some thread is compiling now. Loading from the cache does not count."""
     return _compilations.under_way > 0
+
+
+def compilations() -> int:
+    """A count that grows whenever some thread starts or ends compiling."""
+    return _compilations.under_way + 2 * _compilations.ended

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_maxtree.contrast import finite_range
 from napari_maxtree.job.buffers import Buffers
 from napari_maxtree.job.built import Built, Pin
 from napari_maxtree.job.colouring import colour_nodes, nearest_kept
@@ -78,7 +79,7 @@ class Request:
         return Frame(self, pictures, legend, stopwatch.read())
 
     def _paint(self, values: np.ndarray, buffers: Buffers) -> Picture:
-        tree, limits = self.built.tree, _limits(values)
+        tree, limits = self.built.tree, finite_range(values)
         array = buffers.take(tree.shape, values.dtype)
         if not self.volumetric or values.dtype in _GPU_DTYPES or not _suits_float32(*limits):
             return Picture(tree.paint(values, array), limits)
@@ -86,18 +87,9 @@ class Request:
         return Picture(array, limits, texture, partial(tree.paint, values, array))
 
     def _brightness(self, levels: np.ndarray) -> np.ndarray:
-        low, high = _limits(levels)
+        low, high = finite_range(levels)
         brightness = np.clip((levels.astype(np.float64) - low) / (high - low), 0, 1)
         return 1 - brightness if self.built.dark and not self.settings.residue else brightness
-
-
-def _limits(values: np.ndarray) -> tuple[float, float]:
-    """The range of the finite values, never empty."""
-    low, high = float(values.min()), float(values.max())
-    if not np.isfinite([low, high]).all():
-        finite = values[np.isfinite(values)]
-        return _limits(finite) if finite.size else (0.0, 1.0)
-    return (low, high) if low < high else (low, low + max(1.0, abs(low)))
 
 
 def _suits_float32(low: float, high: float) -> bool:

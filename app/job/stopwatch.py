@@ -2,31 +2,17 @@
 
 import time
 
-from numba.core import event
-
-
-class _Compilations(event.Listener):
-    count = 0
-
-    def on_start(self, _: event.Event) -> None:
-        self.count += 1
-
-    def on_end(self, _: event.Event) -> None:
-        self.count += 1
-
-
-_compilations = _Compilations()
-event.register("numba:compile", _compilations)
+from napari_maxtree.kernels.jit import compilations
 
 
 class Stopwatch:
     """Runs from when it is made."""
 
     def __init__(self) -> None:
-        self._start, self._count = time.perf_counter(), _compilations.count
+        self._start, self._count = time.perf_counter(), compilations()
 
     def read(self) -> str:
         """Such as ``"12 ms"`` or ``"14.2 s with compiling"``."""
         seconds = time.perf_counter() - self._start
         text = f"{seconds:.1f} s" if seconds >= 1 else f"{max(1, round(1000 * seconds))} ms"
-        return text if _compilations.count == self._count else f"{text} with compiling"
+        return text if compilations() == self._count else f"{text} with compiling"

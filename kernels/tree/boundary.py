@@ -74,7 +74,7 @@ def settle(
     for node in faces:
         live[node] = 1
     distinct = np.empty(parent.size, np.uint8)
-    num_live, num_nodes = 1, 1
+    num_live, num_nodes = np.int64(1), np.int64(1)
     for index in range(parent.size - 1, 0, -1):
         node = np.uint32(index)
         above, is_live = parent[node], live[node]

@@ -4,6 +4,8 @@ A block lies in a flat array with a border of rank 0, so that no neighbour needs
 block's lowest level becomes rank 0 too, and is never visited: it is the root, whatever its shape.
 """
 
+from typing import Any
+
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import RUN, is_even_run, lowest_bit
@@ -26,7 +28,7 @@ def flood_block(
     layers, depth, height, width = ranks.shape
     row, plane = width + 1, (width + 1) * (height + 1)
     offsets = np.empty(len(around.moves) + 1, np.int64)
-    margin = np.int64(0)
+    margin: Any = np.int64(0)  # not a literal, for which numba would compile the steps once more
     for move in range(len(around.moves)):
         offsets[move] = around.moves[move, 0] * plane + around.moves[move, 1] * row + around.moves[move, 2]
         margin = max(margin, offsets[move])

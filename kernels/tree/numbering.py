@@ -51,9 +51,8 @@ def number_nodes(
         group = [blocks.pop(index).settled for index in indices[first : first + _BLOCKS_A_TASK]]
         padded = group + group[:1] * (_BLOCKS_A_TASK - len(group))  # a tuple's length is part of its type
         at = slice(first, first + len(group) + 1)
-        _place_blocks(
-            *zip(*padded, strict=True), links, first_link[at], first_node[at], parent, keys, local_parent
-        )
+        parents, block_keys = zip(*padded, strict=True)
+        _place_blocks(parents, block_keys, links, first_link[at], first_node[at], parent, keys, local_parent)
 
     parallel_map(number_blocks, indices[::_BLOCKS_A_TASK], threads)
     return parent, source.levels(keys, threads), links, first_link, first_node, local_parent

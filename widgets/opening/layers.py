@@ -10,6 +10,7 @@ from napari.layers import Layer
 from napari.utils.notifications import show_warning
 
 from napari_maxtree.cli.filter_options import command_line, output_name
+from napari_maxtree.contrast import finite_range
 from napari_maxtree.files import load
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import READING, Source
@@ -33,7 +34,7 @@ def read_layers(source: Source) -> list[LayerData]:
     colours = ("red", "green", "blue")
     if "S" not in volume.axes or volume.data.shape[volume.axes.index("S")] not in (3, 4):
         return [_image(volume, origin, name=name)]
-    limits = _limits(volume.data)
+    limits = finite_range(volume.data)
     return [
         _image(
             _colour(volume, index),
@@ -81,7 +82,7 @@ def _image(volume: Volume, origin: dict[str, Any], **options: Any) -> LayerData:
     data, geometry = layer_data(volume)
     geometry["metadata"][_ORIGIN] = origin
     if "contrast_limits" not in options:
-        options["contrast_limits"] = _limits(data)
+        options["contrast_limits"] = finite_range(data)
     return data, geometry | options | {"rgb": False}, "image"
 
 
@@ -95,7 +96,7 @@ def _lazy_image(volume: Volume, levels: list[Any], origin: dict[str, Any], name:
         slice(max(0, size // 2 - by), size // 2 + by)
         for size, by in zip(pyramid[-1].shape, reach, strict=True)
     ]
-    limits = _limits(np.asarray(pyramid[-1][tuple(middle)]))
+    limits = finite_range(np.asarray(pyramid[-1][tuple(middle)]))
     data, options, kind = _image(
         volume, origin, name=name, contrast_limits=limits, multiscale=len(levels) > 1
     )
@@ -105,17 +106,3 @@ def _lazy_image(volume: Volume, levels: list[Any], origin: dict[str, Any], name:
 def _colour(volume: Volume, index: int) -> Volume:
     data = volume.data.take(index, volume.axes.index("S"))
     return Volume(data, volume.spacing, volume.units, volume.affine, axes=volume.axes.replace("S", ""))
-
-
-def _limits(data: np.ndarray) -> tuple[float, float]:
-    """The finite range of all the voxels: napari would look at three slices."""
-    low, high = float(data.min()), float(data.max())
-    if not np.isfinite([low, high]).all():
-        finite = np.isfinite(data)
-        low, high = (
-            float(data.min(where=finite, initial=np.inf)),
-            float(data.max(where=finite, initial=-np.inf)),
-        )
-    if low > high:
-        return 0.0, 1.0
-    return (low, high) if low < high else (low, low + max(1.0, abs(low)))
