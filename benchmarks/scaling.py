@@ -93,7 +93,7 @@ def show_start_up() -> None:
 
 
 def _repeats(image: np.ndarray) -> int:
-    return 3 if image.dtype.kind == "f" and image.size > 4e6 else 11
+    return 3 if image.dtype.kind == "f" and image.size > 4e6 else 21
 
 
 def _phases(image: np.ndarray) -> dict[str, float]:

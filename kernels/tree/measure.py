@@ -16,6 +16,7 @@ Formula = Callable[[np.ndarray], np.ndarray]
 # A task's rows should stay in the cache, yet its kernels run long enough to make a thread's wake-up small.
 _ENTRIES_A_TASK = 1 << 16
 _BLOCKS_A_TASK = 16
+_ENTRIES_A_THREAD = 1 << 18  # fewer are done before another thread has started
 
 
 def measure(tree: Tree, statistic: Statistic, formula: Formula, threads: int) -> np.ndarray:
@@ -26,7 +27,7 @@ def measure(tree: Tree, statistic: Statistic, formula: Formula, threads: int) ->
     def finish(nodes: tuple[int, int]) -> None:
         values[slice(*nodes)] = formula(shared[slice(*nodes)])
 
-    parallel_map(finish, split(0, len(shared), shared.size // _ENTRIES_A_TASK), threads)
+    parallel_map(finish, split(0, len(shared), shared.size // _ENTRIES_A_THREAD), threads)
     return values
 
 
@@ -40,7 +41,7 @@ def measure_own(
     blocks = tree.blocks
     shared, entering = np.empty((tree.num_shared, statistic.columns), np.int64), threading.Lock()
     # Touching fresh memory is slow, so it is done here by all threads and not later under the lock.
-    parts = split(0, len(shared), min(threads, shared.size // _ENTRIES_A_TASK))
+    parts = split(0, len(shared), min(threads, shared.size // _ENTRIES_A_THREAD))
     parallel_map(lambda part: shared[slice(*part)].fill(statistic.nothing), parts, threads)
     values = np.empty(tree.parent.size, formula(shared[:0]).dtype)
     origins = blocks.boxes[:, 0] + origin

@@ -37,6 +37,8 @@ class Source:
 
 def as_dtype(values: np.ndarray, dtype: np.dtype, reverse: bool) -> np.ndarray:
     """A mask or marker in the image's dtype, such that ``values >= h`` stays the same set for whole ``h``."""
+    if values.dtype == dtype:
+        return values
     dtype = dtype.newbyteorder("=")
     if dtype.kind == "f" or np.can_cast(values.dtype, dtype):
         with np.errstate(over="ignore"):
