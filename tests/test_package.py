@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_every_source_folder_goes_into_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
     folders = {
         file.parent.relative_to(ROOT).parts
         for top in ("app", "kernels", "widgets")
@@ -32,7 +32,7 @@ print(*{"napari", "qtpy", "PyQt5", "dask", "zarr", "matplotlib"} & set(sys.modul
 
 
 def test_every_public_name_is_documented():
-    manual = (ROOT / "docs" / "api.md").read_text()
+    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
     names = [*mt.__all__, *(name for name in vars(mt.MaxTree) if not name.startswith("_"))]
     assert [name for name in names if f".{name}" not in manual] == []
 

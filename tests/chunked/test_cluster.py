@@ -36,7 +36,8 @@ def source(tmp_path):
 
 class TestOnOneCluster:
     @pytest.fixture(scope="class")
-    def client(self):
+    @classmethod
+    def client(cls):
         with local_cluster(4 << 30, 2) as cluster, Client(cluster) as client:
             yield client
 
