@@ -89,7 +89,8 @@ class Outputs(QObject):
             volumetric = self._viewer.dims.ndisplay == 3
             request = Request(built, job.settings, job.pins, job.colour_by, job.show_removed, volumetric)
             self.worker.submit(lambda *_: request.render(self._buffers), self._show_frame, interrupt=False)
-            self.worker.expect_within(_PATIENCE_SECONDS)
+            if self._placed:  # a tree's first frame needs its attribute, and is never that quick
+                self.worker.expect_within(_PATIENCE_SECONDS)
 
     def _show_frame(self, frame: Frame) -> None:
         request = frame.request
