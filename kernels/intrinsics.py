@@ -64,13 +64,27 @@ def is_even_run(_: Any, array: Any, start: Any) -> Any:
         values, index = context.make_array(array)(context, builder, arguments[0]), arguments[1]
         answer = alloca_once_value(builder, false_bit)
         with builder.if_then(builder.icmp_signed("<=", builder.add(index, index.type(RUN)), values.nitems)):
-            vector = ir.VectorType(context.get_value_type(array.dtype), RUN)
-            run = builder.load(
-                builder.bitcast(builder.gep(values.data, [index]), vector.as_pointer()), align=1, typ=vector
-            )
+            run = _load_run(builder, values.data, index)
             first = builder.shuffle_vector(run, run, ir.VectorType(int32_t, RUN)(None))
             differing = builder.bitcast(builder.icmp_unsigned("!=", run, first), ir.IntType(RUN))
             builder.store(builder.icmp_unsigned("==", differing, differing.type(0)), answer)
         return builder.load(answer)
 
     return (types.boolean(array, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def changes_in_run(_: Any, array: Any, start: Any) -> Any:
+    """Bit ``i`` is ``array[start + i] != array[start + i + 1]``. The array must reach ``start + RUN``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, index = context.make_array(array)(context, builder, arguments[0]).data, arguments[1]
+        runs = [_load_run(builder, data, at) for at in (index, builder.add(index, index.type(1)))]
+        return builder.bitcast(builder.icmp_unsigned("!=", *runs), ir.IntType(RUN))
+
+    return (types.uint64(array, types.intp), generate) if array.layout == "C" else None
+
+
+def _load_run(builder: Any, data: Any, index: Any) -> Any:
+    vector = ir.VectorType(data.type.pointee, RUN)
+    return builder.load(builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), align=1, typ=vector)

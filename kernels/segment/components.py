@@ -6,6 +6,7 @@ A run's parent is never a later run, so a component's root is its first run in s
 import numpy as np
 
 from napari_maxtree.kernels.grid import as_volume, neighbours
+from napari_maxtree.kernels.intrinsics import RUN, changes_in_run, lowest_bit
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.segment.workers import Workers, as_input, pieces
 
@@ -79,15 +80,21 @@ def _find_runs(
     voxels: np.ndarray, width: int, first_run: np.ndarray, starts: np.ndarray, start: int, stop: int
 ) -> None:
     for row in range(start, stop):
-        origin = row * width
-        values, found = voxels[origin : origin + width], starts[first_run[row] : first_run[row + 1] + 1]
-        found[0] = origin
-        run = np.uint64(1)
-        if len(found) > 2:
-            for x in range(width - 1):  # no branch: a slot is rewritten until a run does start there
-                found[run] = origin + x + 1
-                run += np.uint64(values[x] != values[x + 1])
-        found[run] = origin + width  # the next row's thread leaves the same value here
+        origin, end, run = row * width, (row + 1) * width, np.uint64(first_run[row] + 1)
+        starts[first_run[row]] = origin
+        for low in range(origin, end - 1, RUN):
+            count = min(RUN, end - 1 - low)
+            if low + RUN < voxels.size:
+                changes = changes_in_run(voxels, low) & ~np.uint64(0) >> np.uint64(RUN - count)
+            else:
+                changes = np.uint64(0)
+                for x in range(count):
+                    changes |= np.uint64(voxels[low + x] != voxels[low + x + 1]) << np.uint64(x)
+            while changes:
+                starts[run] = low + 1 + np.int64(lowest_bit(changes))
+                run += np.uint64(1)
+                changes &= changes - np.uint64(1)
+        starts[run] = end  # the next row's thread leaves the same value here
 
 
 @kernel

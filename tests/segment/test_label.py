@@ -80,3 +80,11 @@ def test_every_operator_refuses_bad_input_and_can_be_cancelled(name):
     cancel.set()
     with pytest.raises(mt.Cancelled):
         operator(image, cancel=cancel)
+
+
+@pytest.mark.parametrize("width", [63, 64, 65, 66, 129, 200])
+def test_rows_around_the_width_of_a_vector(width):
+    image = np.random.default_rng(width).random((3, 4, width)) < 0.4
+    expected = ndimage.label(image)[0]
+    for dtype in ("?", "u2", "i4", "f8"):
+        np.testing.assert_array_equal(mt.label(image.astype(dtype)), expected)
