@@ -28,6 +28,11 @@ def step(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+def pasted(function: Function) -> Function:
+    """A large `step`, pasted into its caller so that it is not optimised on its own first."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
 class _Compilations(event.Listener):
     under_way = ended = 0
 

@@ -82,6 +82,8 @@ def format_to_write(path: Path) -> Format:
     """The format that the extension asks for."""
     for each in FORMATS:
         if path.name.lower().endswith(each.writes):
+            if each is ZARR:  # now, and not after the work
+                require_dask_extra("Zarr")
             return each
     raise ValueError(f"{path}: cannot write this type of file; end the name in {either(WRITE_SUFFIXES)}")
 

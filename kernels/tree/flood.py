@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import RUN, is_even_run, lowest_bit
-from napari_maxtree.kernels.jit import step
+from napari_maxtree.kernels.jit import pasted, step
 from napari_maxtree.kernels.tree.edges import Neighbourhood, mark_edges
 from napari_maxtree.kernels.tree.ranks import MOST_RANKS
 from napari_maxtree.kernels.unionfind import find
 
 
-@step
+@pasted
 def flood_block(
     ranks: np.ndarray, key_of_rank: np.ndarray, around: Neighbourhood, nodes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import RUN, add_run, is_even_run
-from napari_maxtree.kernels.jit import step
+from napari_maxtree.kernels.jit import pasted, step
 
 # The columns of the moments. Those that are constant along a row come first, which lets the compiler
 # fill that part of the vector once a row.
@@ -34,7 +34,7 @@ BOUNDS = Statistic(_BOUNDS, 6, largest=True)
 FIRST_VOXEL = Statistic(_FIRST, 1, largest=True)
 
 
-@step
+@pasted
 def gather(
     statistic: Statistic, nodes: np.ndarray, origin: np.ndarray, shape: tuple[int, ...], rows: np.ndarray
 ) -> None:
