@@ -9,7 +9,7 @@ import numpy as np
 from napari_maxtree import checks, criteria
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, OfVoxels
 from napari_maxtree.kernels.tree.chunks import CHUNKED_RULES, Filter
-from napari_maxtree.kernels.tree.contrast import distance
+from napari_maxtree.kernels.tree.contrast import distance_dtype
 from napari_maxtree.kernels.tree.statistics import COUNT
 from napari_maxtree.settings import Criterion, Settings
 
@@ -54,8 +54,7 @@ def plan_filter(settings: Settings, shape: tuple[int, ...], dtype: np.dtype, spa
 
 
 def result_dtype(job: Filter) -> np.dtype:
-    nothing = np.empty(0, job.dtype)
-    return distance(nothing, nothing).dtype if job.residue else job.dtype
+    return distance_dtype(job.dtype) if job.residue else job.dtype
 
 
 def _passes(all_criteria: Sequence[Criterion], spacing: Sequence[float], rows: np.ndarray) -> np.ndarray:

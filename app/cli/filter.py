@@ -9,7 +9,13 @@ from tqdm import tqdm
 
 from napari_maxtree.catalog import check_fits
 from napari_maxtree.cli import USER_ERRORS, in_chunks, options, report
-from napari_maxtree.cli.filter_options import add_filter_options, mask_from, output_name, settings_from
+from napari_maxtree.cli.filter_options import (
+    add_filter_options,
+    mask_from,
+    mask_of_frame,
+    output_name,
+    settings_from,
+)
 from napari_maxtree.files import in_memory, write
 from napari_maxtree.files.formats import WRITE_SUFFIXES, ZARR, format_by_name, format_to_write
 from napari_maxtree.settings import Settings
@@ -132,7 +138,7 @@ def _filter_in_memory(
 
     def filtered(frame: np.ndarray) -> np.ndarray:
         turn, index = next(turns)
-        links = None if mask is None else mask.data[index if mask.axes == volume.axes else ...]
+        links = mask_of_frame(mask, volume, index)
         tree = settings.tree.build(
             frame.transpose(order),
             [volume.spacing[axis] for axis in order],

@@ -119,6 +119,11 @@ def mask_from(arguments: argparse.Namespace, volume: Volume, outputs: Sequence[P
     return volume.with_data(mask.data)
 
 
+def mask_of_frame(mask: Volume | None, volume: Volume, index: tuple[int | slice, ...]) -> Any:
+    """The part of `mask_from`'s mask that covers one time point and channel, if there is a mask."""
+    return None if mask is None else mask.data[index if mask.axes == volume.axes else ...]
+
+
 def command_line(
     settings: Settings, source: str = "IN", output: str = "OUT", mask: str | None = None, **reading: Any
 ) -> str:

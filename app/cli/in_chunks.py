@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from napari_maxtree.extras import require_dask_extra
 from napari_maxtree.files.source import Source
 from napari_maxtree.settings import Settings
 from napari_maxtree.volume import Volume
@@ -56,7 +55,6 @@ def filter_loaded(
     progress: Callable[[float], object],
 ) -> None:
     """On threads: the volume is in this process's memory, but its tree would not fit."""
-    require_dask_extra("filtering in chunks")
     from napari_maxtree.chunked.running import on_threads
     from napari_maxtree.chunked.store import filter_to_zarr
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from napari_maxtree.cli import options
-from napari_maxtree.cli.filter_options import mask_from
+from napari_maxtree.cli.filter_options import mask_from, mask_of_frame
 from napari_maxtree.settings import TreeSettings
 from napari_maxtree.tree import MaxTree
 from napari_maxtree.volume import frame_indices
@@ -41,7 +41,7 @@ def build_tree(
             tree = settings.build(
                 volume.data[index],
                 volume.spacing,
-                mask=None if mask is None else mask.data[index if mask.axes == volume.axes else ...],
+                mask=mask_of_frame(mask, volume, index),
                 threads=arguments.threads,
                 progress=lambda done: bar.update(done - bar.n),
             )

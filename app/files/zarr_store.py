@@ -47,13 +47,6 @@ def write(path: Path, volume: Volume) -> None:
         parallel_map(lambda step: step(), steps, threads)
 
 
-def open_pyramid(path: Path) -> list[Any]:
-    """The levels as Dask arrays, finest first."""
-    source = Source([path])
-    read(source)
-    return [lazy(level) for level in source.levels]
-
-
 def lazy(array: Any) -> Any:
     """A Dask array with the stored chunks."""
     return dask.array.from_array(

@@ -11,6 +11,7 @@ from napari_maxtree.kernels.segment.forks import find_forks
 from napari_maxtree.kernels.segment.immersion import immerse
 from napari_maxtree.kernels.segment.relief import MARKED, Grid, outside_level, padded_levels
 from napari_maxtree.kernels.segment.thinning import thin
+from napari_maxtree.kernels.tree.source import nan_value, without_nan
 from napari_maxtree.segment.inputs import check_size, foreground, renumber, workers_for
 from napari_maxtree.segment.regions import label
 from napari_maxtree.tree import MinTree
@@ -113,11 +114,11 @@ def topological_watershed(
     """
     image = check_image(image)
     grid = _grid(image, connectivity, threads, cancel)
-    if image.dtype.kind == "f" and np.isnan(image.min()):
-        gaps = np.isnan(image)
-        filled = np.where(gaps, 0 if gaps.all() else image[~gaps].min(), image)
-        result = topological_watershed(filled, connectivity, threads=threads, cancel=cancel)
-        result[gaps] = np.nan
+    if (lowest := nan_value(image)) is not None:
+        result = topological_watershed(
+            without_nan(image, lowest), connectivity, threads=threads, cancel=cancel
+        )
+        result[np.isnan(image)] = np.nan
         return result
     tree = MinTree(image, grid.connectivity, threads=threads, cancel=cancel)
     forks = find_forks(tree.parent)

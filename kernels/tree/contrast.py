@@ -18,6 +18,12 @@ def distance(first: np.ndarray, second: np.ndarray, float_dtype: type | None = N
         return np.where(high == low, 0, np.subtract(high, low, dtype=float_dtype))
 
 
+def distance_dtype(dtype: np.dtype) -> np.dtype:
+    """Of `distance` between two arrays of this type."""
+    nothing = np.empty(0, dtype)
+    return distance(nothing, nothing).dtype
+
+
 def height(tree: Tree) -> np.ndarray:
     peak = accumulate(to_keys(tree.level, tree.reverse), tree.parent, largest=True)
     return _as_float(from_keys(peak, tree.level.dtype, tree.reverse), tree.level[tree.parent])

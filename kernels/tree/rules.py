@@ -10,7 +10,7 @@ import numpy as np
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.threads import parallel_map
-from napari_maxtree.kernels.tree.contrast import distance
+from napari_maxtree.kernels.tree.contrast import distance, distance_dtype
 from napari_maxtree.kernels.tree.passes import own_ranges, upwards
 from napari_maxtree.kernels.tree.structure import Tree
 
@@ -19,9 +19,7 @@ class Rule(NamedTuple):
     """Which of the nodes that pass are kept, and what a kept node's level becomes."""
 
     summary: str
-    from_below: Callable[[Tree, np.ndarray, int], None] | None = (
-        None  # lets descendants have their say, in place
-    )
+    from_below: Callable[[Tree, np.ndarray, int], None] | None = None  # an upward pass, in place
     needs_parent: bool = False  # a node is kept only if its parent is
     subtracts: bool = False
 
@@ -79,7 +77,7 @@ class Descent:
             self.output = np.empty_like(self._input)
         self.output[0] = self._input[0]
         self._is_in_place = self.output.itemsize == level.itemsize and not residue
-        dtype = distance(level[:0], level[:0]).dtype if residue else level.dtype
+        dtype = distance_dtype(level.dtype) if residue else level.dtype
         self.result = self.output.view(dtype) if self._is_in_place else np.empty(level.size, dtype)
         self.publish(0, 1)
 
