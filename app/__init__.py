@@ -7,18 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_maxtree.base.volume import Volume
     from napari_maxtree.chunked import filter_chunked
     from napari_maxtree.files import read, write
     from napari_maxtree.kernels.threads import Cancelled
-    from napari_maxtree.operators import (
+    from napari_maxtree.measure import distance_transform, label, topological_watershed, watershed
+    from napari_maxtree.tree.maxtree import MaxTree, MinTree
+    from napari_maxtree.tree.operators import (
         area_closing,
         area_opening,
         closing_by_reconstruction,
         opening_by_reconstruction,
     )
-    from napari_maxtree.segment import distance_transform, label, topological_watershed, watershed
-    from napari_maxtree.tree import MaxTree, MinTree
-    from napari_maxtree.volume import Volume
 
 __all__ = [
     "Cancelled",
@@ -43,10 +43,15 @@ _HOMES = {
     "chunked": ("filter_chunked",),
     "files": ("read", "write"),
     "kernels.threads": ("Cancelled",),
-    "operators": ("area_closing", "area_opening", "closing_by_reconstruction", "opening_by_reconstruction"),
-    "segment": ("distance_transform", "label", "topological_watershed", "watershed"),
-    "tree": ("MaxTree", "MinTree"),
-    "volume": ("Volume",),
+    "tree.operators": (
+        "area_closing",
+        "area_opening",
+        "closing_by_reconstruction",
+        "opening_by_reconstruction",
+    ),
+    "measure": ("distance_transform", "label", "topological_watershed", "watershed"),
+    "tree.maxtree": ("MaxTree", "MinTree"),
+    "base.volume": ("Volume",),
 }
 
 

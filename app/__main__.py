@@ -11,7 +11,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 
-from napari_maxtree.cli import COMMANDS, PROGRAM, USER_ERRORS, Parser, report, report_error
+from napari_maxtree.base.errors import PROGRAM, USER_ERRORS, report, report_error
+from napari_maxtree.cli import COMMANDS, Parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,7 +47,7 @@ def _run_command(name: str, words: list[str]) -> int:
 @contextmanager
 def _explaining_compilation() -> Iterator[None]:
     """Tell someone at a terminal why a first run is slow."""
-    from napari_maxtree.catalog import is_compiling
+    from napari_maxtree.tree.catalog import is_compiling
 
     finished = threading.Event()
 

@@ -18,10 +18,10 @@ import zarr
 import napari_maxtree as mt
 from benchmarks import volumes
 from benchmarks.timing import median_seconds, print_table
+from napari_maxtree.base.memory import format_bytes
 from napari_maxtree.kernels.tree.build import build_tree
 from napari_maxtree.kernels.tree.source import Source
 from napari_maxtree.kernels.tree.statistics import MOMENTS
-from napari_maxtree.memory import format_bytes
 
 FILTER = ("non_compactness", 2.0, "subtractive")
 

@@ -17,7 +17,7 @@ from scipy import ndimage
 from skimage import feature, filters
 
 from napari_maxtree import MaxTree
-from napari_maxtree.phantom import vessel_phantom
+from napari_maxtree.files.phantom import vessel_phantom
 
 SHAPE = (64, 64, 64)
 TUNING_SEEDS = (100, 101, 102)

@@ -22,7 +22,7 @@ from benchmarks.isolated import in_new_process, with_peak_memory
 from benchmarks.peers import ours
 from benchmarks.timing import alternating_medians, median_seconds, print_table, seconds
 from napari_maxtree.kernels.tree import build, measure, numbering
-from napari_maxtree.operators import box_closing, box_opening
+from napari_maxtree.tree.operators import box_closing, box_opening
 
 
 def show_threads(volumes: dict[str, np.ndarray], threads: int) -> None:

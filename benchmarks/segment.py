@@ -16,7 +16,7 @@ from scipy import ndimage
 
 import napari_maxtree as mt
 from benchmarks.timing import median_seconds, print_table
-from napari_maxtree.phantom import vessel_phantom
+from napari_maxtree.files.phantom import vessel_phantom
 
 THREADS = 2
 

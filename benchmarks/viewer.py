@@ -23,7 +23,7 @@ import napari
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 
 import napari_maxtree as mt
-from napari_maxtree.phantom import vessel_phantom
+from napari_maxtree.files.phantom import vessel_phantom
 from napari_maxtree.widgets.geometry import layer_data
 from napari_maxtree.widgets.panel import FilterPanel
 

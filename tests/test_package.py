@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 import napari_maxtree as mt
-from napari_maxtree import tree
+from napari_maxtree.tree import maxtree as tree
 
 ROOT = Path(__file__).parents[1]
 

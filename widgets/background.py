@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
 from napari_maxtree import Cancelled
-from napari_maxtree.cli import USER_ERRORS
+from napari_maxtree.base.errors import USER_ERRORS
 
 Result = TypeVar("Result")
 Progress = Callable[[float], object]

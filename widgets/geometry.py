@@ -12,8 +12,8 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import Affine, CompositeAffine
 
+from napari_maxtree.base.volume import SPACE, Volume, default_axes, space_last, spacing_of, world_order
 from napari_maxtree.files.world import METRES, unit_named
-from napari_maxtree.volume import SPACE, Volume, default_axes, space_last, spacing_of, world_order
 
 _STORED = "napari_maxtree.stored"
 _NOT_SPACE = {"t": "T", "time": "T", "c": "C", "ch": "C", "channel": "C", "channels": "C"}

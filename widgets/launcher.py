@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from napari_maxtree.cli import report
+from napari_maxtree.base.errors import report
 
 if TYPE_CHECKING:
     from napari import Viewer

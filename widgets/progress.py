@@ -3,7 +3,7 @@
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QSizePolicy, QWidget
 
-from napari_maxtree.catalog import is_compiling
+from napari_maxtree.tree.catalog import is_compiling
 from napari_maxtree.widgets.background import Worker
 
 COMPILING = "First run: compiling for this computer. This happens only once."

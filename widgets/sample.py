@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.phantom import vessel_phantom
+from napari_maxtree.files.phantom import vessel_phantom
 
 
 def phantom_layers() -> list[tuple[np.ndarray, dict[str, Any], str]]:

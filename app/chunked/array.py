@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_maxtree.base.extras import require_dask_extra
 from napari_maxtree.chunked.plan import plan_filter, result_dtype
-from napari_maxtree.extras import require_dask_extra
 from napari_maxtree.kernels.tree import chunks
 from napari_maxtree.kernels.tree.footprint import MOST_VERTICES
-from napari_maxtree.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 
 def filter_chunked(

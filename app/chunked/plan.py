@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree import checks, criteria
+from napari_maxtree.base import checks
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, OfVoxels
 from napari_maxtree.kernels.tree.chunks import CHUNKED_RULES, Filter
 from napari_maxtree.kernels.tree.contrast import distance_dtype
 from napari_maxtree.kernels.tree.statistics import COUNT
-from napari_maxtree.settings import Criterion, Settings
+from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.tree import criteria
 
 # Those made of sums over voxels. The columns of a narrower sum are the first of a wider one's.
 _SUMMED = {

@@ -13,8 +13,8 @@ from typing import Any
 import dask
 import dask.threaded
 
+from napari_maxtree.base.memory import available_memory, format_bytes
 from napari_maxtree.kernels.threads import Cancelled, thread_count
-from napari_maxtree.memory import available_memory, format_bytes
 
 _LEAST_A_WORKER = 512 << 20
 _ENOUGH_A_WORKER = 1 << 30

@@ -21,6 +21,7 @@ import locket
 import numpy as np
 from dask.array.core import normalize_chunks
 
+from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.chunked.graph import filter_graph
 from napari_maxtree.chunked.plan import plan_filter, result_dtype
 from napari_maxtree.chunked.running import Runner, on_threads
@@ -28,8 +29,7 @@ from napari_maxtree.files import zarr_writing
 from napari_maxtree.files.atomic import check_replaceable, publish_folder
 from napari_maxtree.kernels.tree import chunks
 from napari_maxtree.kernels.tree.partition import Region
-from napari_maxtree.settings import Settings
-from napari_maxtree.volume import Volume, frame_shape
+from napari_maxtree.recipe.settings import Settings
 
 _MOST_VOXELS_A_TASK = 256**3
 _FILTERING_SHARE = 0.9  # of the progress; the pyramid has the rest

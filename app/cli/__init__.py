@@ -2,10 +2,8 @@
 
 import argparse
 import re
-import sys
 from typing import Any, NoReturn
 
-PROGRAM = "napari-maxtree"
 COMMANDS = {
     "filter": "Filter one volume, or many.",
     "spectrum": "Write a pattern spectrum as CSV, and plot it.",
@@ -15,9 +13,6 @@ COMMANDS = {
     "watershed": "Compute a watershed.",
     "measure": "Write a table of the objects in a volume.",
 }
-
-# What bad input raises, each with a message that is ready for the user.
-USER_ERRORS = (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError)
 
 
 class Parser(argparse.ArgumentParser):
@@ -29,15 +24,3 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
-
-
-def report(message: str) -> None:
-    """Tell the user something, on standard error and clear of any progress bar."""
-    from tqdm import tqdm
-
-    tqdm.write(f"{PROGRAM}: {message}", file=sys.stderr)
-
-
-def report_error(error: BaseException) -> None:
-    """Report an error in one line."""
-    report(f"error: {str(error) or type(error).__name__}")

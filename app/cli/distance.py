@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from napari_maxtree.cli import report
+from napari_maxtree.base.errors import report
 from napari_maxtree.cli import segment_options as shared
 
 
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from napari_maxtree.segment import distance_transform
+    from napari_maxtree.measure import distance_transform
 
     volume = shared.read_grey(arguments, [arguments.output])
 

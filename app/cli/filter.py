@@ -7,19 +7,20 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from napari_maxtree.catalog import check_fits
-from napari_maxtree.cli import USER_ERRORS, in_chunks, options, report
+from napari_maxtree.base.errors import USER_ERRORS, report
+from napari_maxtree.base.volume import Volume, frame_indices, frame_shape, map_frames, world_order
+from napari_maxtree.cli import in_chunks, options
 from napari_maxtree.cli.filter_options import (
     add_filter_options,
     mask_from,
     mask_of_frame,
-    output_name,
     settings_from,
 )
 from napari_maxtree.files import in_memory, write
 from napari_maxtree.files.formats import WRITE_SUFFIXES, ZARR, format_by_name, format_to_write
-from napari_maxtree.settings import Settings
-from napari_maxtree.volume import Volume, frame_indices, frame_shape, map_frames, world_order
+from napari_maxtree.recipe.command import output_name
+from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.tree.catalog import check_fits
 
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
 

@@ -2,9 +2,6 @@
 
 import argparse
 import math
-import os
-import shlex
-import subprocess
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.catalog import ATTRIBUTES, RULES
-from napari_maxtree.checks import either
-from napari_maxtree.cli import PROGRAM, options, report
-from napari_maxtree.files.formats import WRITE_SUFFIXES, stem_of
-from napari_maxtree.presets import load_preset
-from napari_maxtree.settings import Criterion, Settings, TreeSettings
-from napari_maxtree.volume import Volume, frame_shape
+from napari_maxtree.base.checks import either
+from napari_maxtree.base.errors import report
+from napari_maxtree.base.volume import Volume, frame_shape
+from napari_maxtree.cli import options
+from napari_maxtree.recipe.presets import load_preset
+from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
 
 
 def add_tree_options(parser: argparse.ArgumentParser) -> None:
@@ -124,33 +121,6 @@ def mask_of_frame(mask: Volume | None, volume: Volume, index: tuple[int | slice,
     return None if mask is None else mask.data[index if mask.axes == volume.axes else ...]
 
 
-def command_line(
-    settings: Settings, source: str = "IN", output: str = "OUT", mask: str | None = None, **reading: Any
-) -> str:
-    """The command for these settings, quoted for this system's shell. ``reading`` is as for ``read``."""
-    tree = settings.tree
-    flags: list[tuple[str, Any]] = []
-    for first in settings.criteria[:1]:
-        flags += [("attribute", first.attribute), ("threshold", first.threshold), ("upper", first.upper)]
-    for each in settings.criteria[1:]:
-        flags.append(("also", _spelled((each.attribute, each.threshold, each.upper), ":")))
-    if settings.peaks is not None:
-        flags += [("peaks", settings.peaks), ("peaks-by", settings.peaks_by)]
-    flags += [("rule", settings.rule), ("connectivity", tree.connectivity), ("mask", mask), *reading.items()]
-    if mask is None and tree.links != "none":
-        flags.append((tree.links, tree.radius))
-    words = [PROGRAM, "filter", source, output]
-    words += [word for name, value in flags if value is not None for word in (f"--{name}", _spelled(value))]
-    words += ["--dark"] * tree.dark + ["--residue"] * settings.residue
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
-
-
-def output_name(source: Path, settings: Settings, extension: str | None = None) -> str:
-    """``NAME_filtered``, by default in the source's format if we write it."""
-    own = next((each[1:] for each in WRITE_SUFFIXES if source.name.lower().endswith(each)), "nii.gz")
-    return f"{stem_of(source)}_{'residue' if settings.residue else 'filtered'}.{extension or own}"
-
-
 class _Once(argparse.Action):
     """argparse would keep the last value, and silently drop a criterion."""
 
@@ -182,10 +152,3 @@ def _criterion(text: str) -> Criterion:
         return Criterion(attribute, float(threshold or "-inf"), float(upper) if upper else None)
     except ValueError:
         raise argparse.ArgumentTypeError(f"must be like area:50 or area:50:900, not {text!r}") from None
-
-
-def _spelled(value: Any, separator: str = ",") -> str:
-    """Text that reads back exactly."""
-    if isinstance(value, tuple | list):
-        return separator.join(_spelled(each) for each in value if each is not None)
-    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.source import Source
-from napari_maxtree.settings import Settings
-from napari_maxtree.volume import Volume
+from napari_maxtree.recipe.settings import Settings
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

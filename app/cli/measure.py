@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_maxtree.base.volume import SPACE, frame_indices
 from napari_maxtree.cli import options
 from napari_maxtree.cli import segment_options as shared
-from napari_maxtree.volume import SPACE, frame_indices
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from napari_maxtree.segment.table import Column, measure
+    from napari_maxtree.measure.table import Column, measure
 
     outputs = [arguments.output] if arguments.output else []
     if outputs and arguments.output.suffix.lower() != ".csv":

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from napari_maxtree.base.volume import frame_indices
 from napari_maxtree.cli import options
 from napari_maxtree.cli.filter_options import mask_from, mask_of_frame
-from napari_maxtree.settings import TreeSettings
-from napari_maxtree.tree import MaxTree
-from napari_maxtree.volume import frame_indices
+from napari_maxtree.recipe.settings import TreeSettings
+from napari_maxtree.tree.maxtree import MaxTree
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from napari_maxtree.cli import report
+from napari_maxtree.base.errors import report
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import in_memory, load
 from napari_maxtree.files.formats import format_to_write, is_zarr
 from napari_maxtree.files.source import READING, LayoutNeeded, SeriesNeeded, Source
-from napari_maxtree.volume import Volume
 
 
 def path(text: str) -> Path:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_maxtree.base.volume import Volume, frame_indices, frame_shape, map_frames
 from napari_maxtree.cli import options
 from napari_maxtree.files import write
-from napari_maxtree.volume import Volume, frame_indices, frame_shape, map_frames
 
 Index = tuple[int | slice, ...]
 
@@ -49,7 +49,7 @@ def add_objects(parser: argparse.ArgumentParser) -> None:
 
 def thresholded(arguments: argparse.Namespace, frame: np.ndarray) -> np.ndarray:
     """The frame as it is if there is no ``--threshold``."""
-    from napari_maxtree.segment.objects import above, otsu_threshold
+    from napari_maxtree.measure.objects import above, otsu_threshold
 
     if arguments.threshold is None:
         return frame
@@ -59,8 +59,8 @@ def thresholded(arguments: argparse.Namespace, frame: np.ndarray) -> np.ndarray:
 def find_objects(
     arguments: argparse.Namespace, frame: np.ndarray, spacing: Sequence[float], **labelling: Any
 ) -> np.ndarray:
-    from napari_maxtree.segment import label
-    from napari_maxtree.segment.objects import Splitter
+    from napari_maxtree.measure import label
+    from napari_maxtree.measure.objects import Splitter
 
     image, threads = thresholded(arguments, frame), arguments.threads
     if arguments.split is None:

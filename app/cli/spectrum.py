@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from itertools import pairwise, product
 from pathlib import Path
 
-from napari_maxtree.catalog import ATTRIBUTES
-from napari_maxtree.checks import choose, either
+from napari_maxtree.base.checks import choose, either
 from napari_maxtree.cli import options
 from napari_maxtree.cli.filter_options import add_tree_options, tree_settings_from
 from napari_maxtree.cli.one_tree import add_input, build_tree
 from napari_maxtree.files.atomic import atomic_path
-from napari_maxtree.presets import load_preset
-from napari_maxtree.settings import Criterion, Settings
-from napari_maxtree.spectra import MAP_BINS, SPECTRUM_BINS, SizeShapeMap, Spectrum
+from napari_maxtree.filter.spectra import MAP_BINS, SPECTRUM_BINS, SizeShapeMap, Spectrum
+from napari_maxtree.recipe.presets import load_preset
+from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 

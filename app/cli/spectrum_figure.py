@@ -9,8 +9,8 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from napari_maxtree.catalog import ATTRIBUTES
-from napari_maxtree.spectra import LogAxis, SizeShapeMap, Spectrum
+from napari_maxtree.filter.spectra import LogAxis, SizeShapeMap, Spectrum
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 _MASS = "Mass (sum of grey values)"
 

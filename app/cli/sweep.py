@@ -3,11 +3,11 @@
 import argparse
 import math
 
-from napari_maxtree.catalog import ATTRIBUTES
 from napari_maxtree.cli import options
 from napari_maxtree.cli.filter_options import add_filter_options, settings_from
 from napari_maxtree.cli.one_tree import add_input, build_tree, progress_bar
-from napari_maxtree.sweep import ANIMATION_STEPS, SHEET_STEPS, check_sweep, export_sweep
+from napari_maxtree.export.sweep import ANIMATION_STEPS, SHEET_STEPS, check_sweep, export_sweep
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 _AXES = ("z", "y", "x")
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_maxtree.base.volume import Volume, with_spacing
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.files.formats import ZARR, format_to_write
 from napari_maxtree.files.routing import read_any
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source, errors_of_chunks, require_room
-from napari_maxtree.volume import Volume, with_spacing
 
 PathLike = str | os.PathLike[str]
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.dicom_frames import Frame, read_frames, read_pixels
 from napari_maxtree.files.source import Source, require_room
 from napari_maxtree.files.voxels import real_values
 from napari_maxtree.files.world import affine_from, placed
-from napari_maxtree.volume import Volume
 
 _SAME_PLACE = 1e-4  # mm
 _AXIAL = np.eye(3)[:2]

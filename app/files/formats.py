@@ -6,8 +6,8 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from napari_maxtree.checks import either
-from napari_maxtree.extras import require_dask_extra
+from napari_maxtree.base.checks import either
+from napari_maxtree.base.extras import require_dask_extra
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_maxtree.base.volume import Volume, default_axes
 from napari_maxtree.files.header import Fields, data_files, header_lines, spelled
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import read_voxels, real_values, write_voxels
@@ -17,7 +18,6 @@ from napari_maxtree.files.world import (
     unit_named,
     widened,
 )
-from napari_maxtree.volume import Volume, default_axes
 
 _NAMES = {
     "int8": "MET_CHAR",

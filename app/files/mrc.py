@@ -6,10 +6,10 @@ import numpy as np
 from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.utils import dtype_from_mode
 
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import encoding_of, read_voxels, unpacked
 from napari_maxtree.files.world import affine_from, placed
-from napari_maxtree.volume import Volume
 
 _IMOD_STAMP = (1146047817).to_bytes(4, "little")
 

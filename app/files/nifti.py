@@ -9,6 +9,7 @@ from typing import Any
 import nibabel
 import numpy as np
 
+from napari_maxtree.base.volume import Volume, default_axes
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import encoding_of, read_voxels, real_values, unpacked
@@ -22,7 +23,6 @@ from napari_maxtree.files.world import (
     unit_named,
     widened,
 )
-from napari_maxtree.volume import Volume, default_axes
 
 _LENGTH_CODES = {1: "m", 2: "mm", 3: "µm"}
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy_format
 
+from napari_maxtree.base.volume import Volume, default_axes
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import read_voxels
 from napari_maxtree.files.world import geometry_text, with_geometry_text
-from napari_maxtree.volume import Volume, default_axes
 
 _GEOMETRY = b"\nnapari-maxtree geometry 1\n"
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_maxtree.base.volume import SPACE, Volume, default_axes
 from napari_maxtree.files.header import Fields, data_files, header_lines, parse_numbers, spelled
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import read_voxels, write_voxels
 from napari_maxtree.files.world import affine_from, ascii_unit, lps_of, placed, unit_named, widened
-from napari_maxtree.volume import SPACE, Volume, default_axes
 
 _SPELLINGS = {
     "int8": "signed char",

@@ -5,9 +5,9 @@ import struct
 import imagecodecs
 import numpy as np
 
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.formats import PNG
 from napari_maxtree.files.source import Source, require_room
-from napari_maxtree.volume import Volume
 
 
 def read(source: Source) -> Volume:

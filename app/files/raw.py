@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.source import LayoutNeeded, Source
 from napari_maxtree.files.voxels import read_voxels, unpacked
-from napari_maxtree.volume import Volume
 
 _SHAPE = re.compile(r"(?<![\d.])\d+(?:[x×]\d+){1,3}(?![\dx×]|\.\d)")
 _DTYPE = re.compile(r"(?<![a-z])(u?int(?:8|16|32|64)|float(?:16|32|64))(?:[_-]?(be|le)(?![a-z]))?")

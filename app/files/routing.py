@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from napari_maxtree.checks import either
+from napari_maxtree.base.checks import either
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.formats import (
     DICOM,
     FORMATS,
@@ -20,7 +21,6 @@ from napari_maxtree.files.formats import (
 )
 from napari_maxtree.files.slices import name_pattern, read_slices
 from napari_maxtree.files.source import Source, natural_key
-from napari_maxtree.volume import Volume
 
 _HEADERS = (".hdr", ".hdr.gz", ".nhdr", ".mhd", ".mha")
 _FEWEST_SLICES = 3  # two numbered pictures are more likely a pair to compare

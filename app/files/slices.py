@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.formats import Format, stem_of
 from napari_maxtree.files.source import Source, require_room
-from napari_maxtree.volume import Volume
 
 
 def read_slices(source: Source, kind: Format, files: list[Path]) -> Volume:

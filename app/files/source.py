@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.memory import require_memory
+from napari_maxtree.base.memory import require_memory
 
 # What the user may say about a file: keyword arguments of ``read``, and flags of the same names.
 READING = ("series", "shape", "dtype", "offset", "spacing")

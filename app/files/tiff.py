@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from napari_maxtree.base.volume import SPACE, Volume
 from napari_maxtree.files.source import Source, require_room
 from napari_maxtree.files.world import (
     METRES,
@@ -21,7 +22,6 @@ from napari_maxtree.files.world import (
     widened,
     with_geometry_text,
 )
-from napari_maxtree.volume import SPACE, Volume
 
 _GEOMETRY = "napari-maxtree/geometry/1"  # the namespace of our OME annotation
 _SECONDS = {"s": 1, "sec": 1, "ms": 1e-3, "min": 60, "h": 3600}

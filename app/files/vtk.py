@@ -5,11 +5,11 @@ from typing import BinaryIO
 
 import numpy as np
 
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.header import Fields, header_lines
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import read_voxels
 from napari_maxtree.files.world import affine_from, placed
-from napari_maxtree.volume import Volume
 
 _SIGNED = {"char": "i1", "short": "i2", "int": "i4", "long": "i8", "long_long": "i8"}
 _TYPES = {"float": "f4", "double": "f8", "signed_char": "i1", "vtktypeint64": "i8", "vtktypeuint64": "u8"}

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_maxtree.base.volume import Volume, space_last, spacing_of
 from napari_maxtree.files.source import Source
-from napari_maxtree.volume import Volume, space_last, spacing_of
 
 # NIfTI's world (right, anterior, superior) to DICOM's (left, posterior, superior), and back.
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])

@@ -8,12 +8,12 @@ import dask.array
 import numpy as np
 import zarr
 
+from napari_maxtree.base.volume import SPACE, Volume, default_axes
 from napari_maxtree.files import zarr_writing
 from napari_maxtree.files.formats import is_zarr
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.world import METRES, unit_named
 from napari_maxtree.kernels.threads import parallel_map, thread_count
-from napari_maxtree.volume import SPACE, Volume, default_axes
 
 _SECONDS = {"millisecond": 1e-3, "second": 1.0, "minute": 60.0, "hour": 3600.0}
 _PLAIN_SPACING = {"spacing": None, "resolution": None, "voxel_size": None, "element_size_um": "µm"}

@@ -12,8 +12,8 @@ import numcodecs
 import numpy as np
 import zarr
 
+from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.files.world import geometry_text, unit_named
-from napari_maxtree.volume import Volume, frame_shape
 
 GEOMETRY = "napari-maxtree/geometry/1"  # OME-Zarr has no orientation, so this attribute holds the affine
 

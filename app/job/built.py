@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_maxtree.catalog import ATTRIBUTES
-from napari_maxtree.settings import Settings
-from napari_maxtree.tree import MaxTree, MinTree
+from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.tree.catalog import ATTRIBUTES
+from napari_maxtree.tree.maxtree import MaxTree, MinTree
 
 Voxel = tuple[int, ...]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_maxtree.spectra import LogAxis
+from napari_maxtree.filter.spectra import LogAxis
 
 # From low to high. All are light, because a projection shows the lightest colour along each ray.
 PALETTE = np.array([(90, 130, 255), (40, 210, 230), (90, 220, 90), (240, 210, 50), (255, 100, 70)])

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from napari_maxtree.contrast import finite_range
+from napari_maxtree.base.contrast import finite_range
+from napari_maxtree.filter.spectra import LogAxis
 from napari_maxtree.job.buffers import Buffers
 from napari_maxtree.job.built import Built, Pin
 from napari_maxtree.job.colouring import colour_nodes, nearest_kept
 from napari_maxtree.job.stopwatch import Stopwatch
-from napari_maxtree.settings import Settings
-from napari_maxtree.spectra import LogAxis
+from napari_maxtree.recipe.settings import Settings
 
 _GPU_DTYPES = (np.bool_, np.uint8, np.uint16, np.float32)
 

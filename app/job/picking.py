@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from napari_maxtree.catalog import ATTRIBUTES
 from napari_maxtree.job.built import Built, Pin, Voxel
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 # Stepping outwards multiplies the size by about this: in 16-bit data most parents add a single voxel.
 _STEP_GROWTH = 1.5

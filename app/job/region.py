@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_maxtree.catalog import check_fits
+from napari_maxtree.tree.catalog import check_fits
 
 Region = tuple[slice, ...]
 

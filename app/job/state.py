@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 
 from psygnal import SignalGroupDescriptor
 
-from napari_maxtree.catalog import CONNECTIVITIES
+from napari_maxtree.filter.spectra import LogAxis
 from napari_maxtree.job.built import Built, Pin
 from napari_maxtree.job.picking import Pick
-from napari_maxtree.settings import Criterion, Settings
-from napari_maxtree.spectra import LogAxis
-from napari_maxtree.tasks import TASKS
-from napari_maxtree.tree import MaxTree
+from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.recipe.tasks import TASKS
+from napari_maxtree.tree.catalog import CONNECTIVITIES
+from napari_maxtree.tree.maxtree import MaxTree
 
 # Settings that depend on the data, and so have to wait for the tree.
 Recipe = Callable[[MaxTree], Settings]

@@ -1,10 +1,10 @@
 """The job in plain words."""
 
-from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.filter.spectra import format_number
 from napari_maxtree.job.frames import Frame
 from napari_maxtree.job.state import Job
-from napari_maxtree.settings import Criterion
-from napari_maxtree.spectra import format_number
+from napari_maxtree.recipe.settings import Criterion
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 
 def quantity(value: float, unit: str) -> str:

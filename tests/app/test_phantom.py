@@ -4,7 +4,7 @@ from scipy import ndimage
 from skimage.measure import regionprops
 from skimage.segmentation import clear_border
 
-from napari_maxtree.phantom import vessel_phantom
+from napari_maxtree.files.phantom import vessel_phantom
 
 SHAPES = [(40, 56, 48), (96, 128), (8, 8, 8), (8, 200)]
 

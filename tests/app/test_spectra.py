@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from napari_maxtree import MaxTree, MinTree
-from napari_maxtree.catalog import ATTRIBUTES
-from napari_maxtree.spectra import LogAxis, SizeShapeMap, Spectrum, format_number
+from napari_maxtree.filter.spectra import LogAxis, SizeShapeMap, Spectrum, format_number
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 AWKWARD = {
     "sizes": [1, 7, 16_777_216],

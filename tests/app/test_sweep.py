@@ -6,8 +6,8 @@ from PIL import Image, ImageDraw, ImageSequence
 from scipy import ndimage
 
 from napari_maxtree import Cancelled, MaxTree, MinTree
-from napari_maxtree.settings import Criterion, Settings
-from napari_maxtree.sweep import export_sweep
+from napari_maxtree.export.sweep import export_sweep
+from napari_maxtree.recipe.settings import Criterion, Settings
 
 BY_AREA = Settings(criteria=(Criterion("area", 0),), rule="direct")
 

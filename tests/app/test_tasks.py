@@ -4,9 +4,9 @@ from scipy import ndimage
 from skimage.morphology import local_maxima
 
 import napari_maxtree as mt
-from napari_maxtree.phantom import vessel_phantom
-from napari_maxtree.settings import Settings, TreeSettings
-from napari_maxtree.tasks import TASKS
+from napari_maxtree.files.phantom import vessel_phantom
+from napari_maxtree.recipe.settings import Settings, TreeSettings
+from napari_maxtree.recipe.tasks import TASKS
 
 SHAPES = [(96, 96), (48, 64, 64)]
 

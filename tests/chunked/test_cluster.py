@@ -18,7 +18,7 @@ import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.chunked.running import Runner, local_cluster
 from napari_maxtree.chunked.store import filter_to_zarr
-from napari_maxtree.settings import Criterion, Settings
+from napari_maxtree.recipe.settings import Criterion, Settings
 
 IMAGE = np.random.default_rng(0).integers(0, 300, (6, 500, 600)).astype(np.uint16)
 FLAGS = ["--attribute", "non_compactness", "--threshold", "0.7", "--rule", "subtractive"]

@@ -15,7 +15,7 @@ from napari_maxtree.__main__ import main
 from napari_maxtree.chunked import store
 from napari_maxtree.chunked.running import Runner
 from napari_maxtree.kernels.tree import chunks
-from napari_maxtree.settings import Criterion, Settings
+from napari_maxtree.recipe.settings import Criterion, Settings
 
 IMAGE = np.random.default_rng(0).integers(-99, 99, (5, 140, 300)).astype(np.int16)
 SETTINGS = Settings(criteria=(Criterion("non_compactness", 0.6), Criterion("area", 5, 900)))

@@ -11,9 +11,9 @@ from skimage.morphology import area_closing, area_opening
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
-from napari_maxtree.cli.filter_options import command_line
-from napari_maxtree.presets import save_preset
-from napari_maxtree.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.recipe.command import command_line
+from napari_maxtree.recipe.presets import save_preset
+from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 DATA = ndimage.uniform_filter(voxels((9, 12, 13), "uint8"), 2)
 VOLUME = oblique(

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from napari_maxtree.presets import load_preset, save_preset
-from napari_maxtree.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.recipe.presets import load_preset, save_preset
+from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 FULL = Settings(
     TreeSettings(26, True, "bridge", 2),

@@ -7,9 +7,9 @@ from PIL import Image
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
-from napari_maxtree.presets import save_preset
-from napari_maxtree.settings import Criterion, Settings, TreeSettings
-from napari_maxtree.sweep import export_sweep
+from napari_maxtree.export.sweep import export_sweep
+from napari_maxtree.recipe.presets import save_preset
+from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 IMAGE = np.random.default_rng(0).integers(0, 40, (6, 8, 10), np.uint8)
 MASK = np.roll(IMAGE, 1)

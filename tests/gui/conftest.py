@@ -80,7 +80,7 @@ def panel(viewer):
 @pytest.fixture
 def builds(monkeypatch):
     """The shape of each image whose tree is built during the test."""
-    from napari_maxtree.settings import TreeSettings
+    from napari_maxtree.recipe.settings import TreeSettings
 
     shapes, build = [], TreeSettings.build
 

@@ -14,7 +14,7 @@ from skimage.morphology import area_opening
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
-from napari_maxtree.settings import Criterion, Settings
+from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.widgets.opening import opener as opener_module
 from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
 from napari_maxtree.widgets.opening.layers import layer_command

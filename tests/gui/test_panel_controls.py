@@ -27,7 +27,7 @@ from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QComboBox, QLabel, 
 from scipy import ndimage
 
 import napari_maxtree as mt
-from napari_maxtree.catalog import ATTRIBUTES, RULES
+from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_maxtree as mt
 from napari_maxtree.job.frames import Request
-from napari_maxtree.settings import TreeSettings
+from napari_maxtree.recipe.settings import TreeSettings
 from napari_maxtree.widgets import progress
 from napari_maxtree.widgets.panel import FilterPanel
 

@@ -6,7 +6,7 @@ import pytest
 from gui.panel_tools import answer_dialogs, assert_shows, click, noise, settle, use
 
 import napari_maxtree as mt
-from napari_maxtree import memory
+from napari_maxtree.base import memory
 from napari_maxtree.job import region
 from napari_maxtree.widgets import stage
 

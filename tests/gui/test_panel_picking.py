@@ -6,7 +6,7 @@ from gui.panel_tools import CORE, CUBE, ROD, assert_shows, canvas, click, drag, 
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
-from napari_maxtree.catalog import RULES
+from napari_maxtree.tree.catalog import RULES
 
 IN_ROD, IN_CUBE, IN_CORE = (10, 6, 20), (10, 26, 14), (10, 24, 12)
 

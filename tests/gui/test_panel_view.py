@@ -6,8 +6,8 @@ from gui.panel_tools import CUBE, ROD, canvas, choose, click, drag, pixel_of, sc
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
-from napari_maxtree.catalog import ATTRIBUTES
 from napari_maxtree.job.colouring import PALETTE
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 IN_ROD, IN_CUBE = (10, 6.5, 20), (10, 26, 14)
 

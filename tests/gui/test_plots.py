@@ -5,9 +5,9 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 
 from napari_maxtree import MaxTree
-from napari_maxtree.phantom import vessel_phantom
-from napari_maxtree.settings import Criterion, Settings
-from napari_maxtree.spectra import LogAxis, SizeShapeMap, Spectrum
+from napari_maxtree.files.phantom import vessel_phantom
+from napari_maxtree.filter.spectra import LogAxis, SizeShapeMap, Spectrum
+from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.widgets.plots import SizeShapePlot, SpectrumPlot
 
 pytestmark = pytest.mark.pyqt6

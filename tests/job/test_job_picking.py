@@ -5,7 +5,7 @@ from scipy import ndimage
 import napari_maxtree as mt
 from napari_maxtree.job.built import Built
 from napari_maxtree.job.picking import Pick, brightest, voxels_along
-from napari_maxtree.settings import Criterion, Settings
+from napari_maxtree.recipe.settings import Criterion, Settings
 
 
 @pytest.mark.parametrize("dark", [False, True])

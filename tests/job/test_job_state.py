@@ -10,7 +10,7 @@ from napari_maxtree.job.frames import Request
 from napari_maxtree.job.region import region_around
 from napari_maxtree.job.state import Job
 from napari_maxtree.job.stopwatch import Stopwatch
-from napari_maxtree.settings import Criterion, Settings
+from napari_maxtree.recipe.settings import Criterion, Settings
 
 
 def test_memory_is_used_again_only_when_no_view_is_left():

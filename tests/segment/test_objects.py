@@ -8,8 +8,8 @@ from skimage.filters import threshold_otsu
 from skimage.measure import regionprops
 
 import napari_maxtree as mt
-from napari_maxtree.segment.objects import Splitter, above, otsu_threshold
-from napari_maxtree.segment.table import measure
+from napari_maxtree.measure.objects import Splitter, above, otsu_threshold
+from napari_maxtree.measure.table import measure
 
 
 def ball_distances(shape, spacing, centres):

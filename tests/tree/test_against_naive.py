@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import CONNECTIVITIES, DTYPES, FOUR_RULES, random_image, random_spacing, spread_over
 
 import napari_maxtree as mt
-from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from scipy import ndimage
 from skimage import morphology
 
 import napari_maxtree as mt
-from napari_maxtree.operators import box_closing, box_opening
-from napari_maxtree.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.tree.operators import box_closing, box_opening
 
 RANK = {4: 1, 8: 2, 6: 1, 18: 2, 26: 3}
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import DTYPES, random_image, spread_over
 
 import napari_maxtree as mt
-from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 
 def total(image):

@@ -9,8 +9,8 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QFormLayout
 
-from napari_maxtree.catalog import CONNECTIVITIES
-from napari_maxtree.segment.regions import METRICS
+from napari_maxtree.measure.regions import METRICS
+from napari_maxtree.tree.catalog import CONNECTIVITIES
 from napari_maxtree.widgets import geometry
 from napari_maxtree.widgets.measure.operations import OPERATIONS, Request
 from napari_maxtree.widgets.panel.controls import Form, NumberBox, explained_menu, menu, renew_choices, tip

@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from napari_maxtree.segment.table import Table
+from napari_maxtree.measure.table import Table
 from napari_maxtree.widgets import geometry
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.gl_guard import guard_layer_removal

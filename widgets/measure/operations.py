@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_maxtree.checks import check_image
-from napari_maxtree.segment import distance_transform, label, topological_watershed, watershed
-from napari_maxtree.segment.objects import Splitter, above, otsu_threshold
-from napari_maxtree.segment.table import Table, measure
+from napari_maxtree.base.checks import check_image
+from napari_maxtree.measure import distance_transform, label, topological_watershed, watershed
+from napari_maxtree.measure.objects import Splitter, above, otsu_threshold
+from napari_maxtree.measure.table import Table, measure
 
 
 @dataclass

@@ -9,13 +9,13 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.utils.notifications import show_warning
 
-from napari_maxtree.cli.filter_options import command_line, output_name
-from napari_maxtree.contrast import finite_range
+from napari_maxtree.base.contrast import finite_range
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import load
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import READING, Source
-from napari_maxtree.settings import Settings
-from napari_maxtree.volume import Volume
+from napari_maxtree.recipe.command import command_line, output_name
+from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.widgets.geometry import layer_data, stored_spacing
 
 LayerData = tuple[Any, dict[str, Any], str]

@@ -11,7 +11,7 @@ from psygnal import SignalInstance
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
 
-from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 
 def tip(text: str) -> str:

@@ -3,9 +3,9 @@
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from napari_maxtree.catalog import RULES
 from napari_maxtree.job.state import Job
-from napari_maxtree.settings import Criterion, Settings
+from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.tree.catalog import RULES
 from napari_maxtree.widgets.panel.controls import (
     Form,
     NumberBox,

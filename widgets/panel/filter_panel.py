@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QMenu, QScrollArea, QVBoxLayout, QWidget
 from napari_maxtree.job.frames import Frame
 from napari_maxtree.job.state import Job
 from napari_maxtree.job.wording import describe_filter, describe_timing
-from napari_maxtree.tasks import TASKS
+from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.gl_guard import guard_layer_removal
 from napari_maxtree.widgets.opening.opener import Opener

@@ -7,7 +7,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image
 
-from napari_maxtree.extras import require_dask_extra
+from napari_maxtree.base.extras import require_dask_extra
 from napari_maxtree.files.source import Source
 from napari_maxtree.job.region import describe_region, region_around
 from napari_maxtree.job.state import Job

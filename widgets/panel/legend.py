@@ -4,10 +4,10 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
-from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.filter.spectra import format_number
 from napari_maxtree.job.colouring import PALETTE
 from napari_maxtree.job.frames import Frame
-from napari_maxtree.spectra import format_number
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 _BAR_HEIGHT = 10
 

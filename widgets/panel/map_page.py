@@ -2,8 +2,8 @@
 
 from qtpy.QtGui import QShowEvent
 
+from napari_maxtree.filter.spectra import SizeShapeMap
 from napari_maxtree.job.state import Job
-from napari_maxtree.spectra import SizeShapeMap
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.panel.controls import Form, attribute_choices, explained_menu
 from napari_maxtree.widgets.plots import SizeShapePlot

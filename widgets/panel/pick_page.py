@@ -3,9 +3,9 @@
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from napari_maxtree.catalog import ATTRIBUTES
 from napari_maxtree.job.state import Job
 from napari_maxtree.job.wording import quantity
+from napari_maxtree.tree.catalog import ATTRIBUTES
 from napari_maxtree.widgets.panel.controls import Form, button, row, tip
 from napari_maxtree.widgets.panel.picker import Picker
 from napari_maxtree.widgets.progress import plain_label

@@ -6,10 +6,10 @@ import numpy as np
 from napari import Viewer
 from qtpy.QtWidgets import QApplication
 
-from napari_maxtree.cli import USER_ERRORS
+from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.export.sweep import export_sweep
 from napari_maxtree.job.state import Job
-from napari_maxtree.presets import load_preset, save_preset
-from napari_maxtree.sweep import export_sweep
+from napari_maxtree.recipe.presets import load_preset, save_preset
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.opening.layers import layer_command
 from napari_maxtree.widgets.opening.opener import Opener

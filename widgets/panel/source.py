@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
-from napari_maxtree.catalog import check_fits
 from napari_maxtree.job.built import Built, Pin
 from napari_maxtree.job.region import Region
 from napari_maxtree.job.stopwatch import Stopwatch
-from napari_maxtree.settings import TreeSettings
+from napari_maxtree.recipe.settings import TreeSettings
+from napari_maxtree.tree.catalog import check_fits
 from napari_maxtree.widgets import geometry
 from napari_maxtree.widgets.background import Progress
 

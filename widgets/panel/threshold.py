@@ -6,10 +6,10 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QLabel, QSlider, QVBoxLayout, QWidget
 
-from napari_maxtree.catalog import ATTRIBUTES
+from napari_maxtree.filter.spectra import LogAxis, Spectrum
 from napari_maxtree.job.built import Built
 from napari_maxtree.job.state import Job
-from napari_maxtree.spectra import LogAxis, Spectrum
+from napari_maxtree.tree.catalog import ATTRIBUTES
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.panel.controls import NumberBox, bind, row, tip
 from napari_maxtree.widgets.plots import SpectrumPlot

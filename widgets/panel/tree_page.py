@@ -2,9 +2,9 @@
 
 from magicgui.widgets import ComboBox, SpinBox
 
-from napari_maxtree.catalog import CONNECTIVITIES
 from napari_maxtree.job.state import Job
-from napari_maxtree.settings import LINKS
+from napari_maxtree.recipe.settings import LINKS
+from napari_maxtree.tree.catalog import CONNECTIVITIES
 from napari_maxtree.widgets.panel.controls import Form, bind, explained_menu, menu, renew_choices, tip
 
 _NEIGHBOURS = {

@@ -7,7 +7,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QFont, QPainter, QPalette
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from napari_maxtree.spectra import LogAxis
+from napari_maxtree.filter.spectra import LogAxis
 
 # Stands out on both the dark and the light theme.
 KEPT = QColor(74, 134, 240)

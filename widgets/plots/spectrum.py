@@ -6,7 +6,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QPainter, QPaintEvent, QPolygonF
 from qtpy.QtWidgets import QWidget
 
-from napari_maxtree.spectra import Spectrum
+from napari_maxtree.filter.spectra import Spectrum
 from napari_maxtree.widgets.plots.base import KEPT, Plot, log_heights
 
 _TOOLTIP = (

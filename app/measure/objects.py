@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.segment.basins import watershed
-from napari_maxtree.segment.regions import distance_transform
-from napari_maxtree.tree import MinTree
+from napari_maxtree.measure.basins import watershed
+from napari_maxtree.measure.regions import distance_transform
+from napari_maxtree.tree.maxtree import MinTree
 
 _BINS = 256
 

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from napari_maxtree.checks import check_image, check_same_shape, check_spacing
+from napari_maxtree.base.checks import check_image, check_same_shape, check_spacing
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.kernels.segment.objects import gather_totals
 from napari_maxtree.kernels.tree import shapes
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
 from napari_maxtree.kernels.tree.statistics import N, X, Y, Z
-from napari_maxtree.segment.inputs import check_size, renumber, workers_for
+from napari_maxtree.measure.inputs import check_size, renumber, workers_for
 
 _ROWS_AT_ONCE = 10_000
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import tomli_w
 
-from napari_maxtree.checks import choose
+from napari_maxtree.base.checks import choose
 from napari_maxtree.files.atomic import atomic_path
-from napari_maxtree.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 VERSION = 1
 _LARGEST = 1 << 16

@@ -5,9 +5,9 @@ import threading
 
 import numpy as np
 
+from napari_maxtree.base.memory import require_memory
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.kernels.threads import thread_count
-from napari_maxtree.memory import require_memory
 
 _MOST_VOXELS = 2**31 - 1
 

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_maxtree import checks, criteria
-from napari_maxtree.capacity import check_content_fits, check_fits
+from napari_maxtree.base import checks
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.threads import thread_count
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, Subject
@@ -21,6 +20,8 @@ from napari_maxtree.kernels.tree.passes import accumulate, downwards, inherit_la
 from napari_maxtree.kernels.tree.rules import RULES, Descent, require_parent
 from napari_maxtree.kernels.tree.source import Source, nan_value
 from napari_maxtree.kernels.tree.spectrum import spectrum
+from napari_maxtree.tree import criteria
+from napari_maxtree.tree.capacity import check_content_fits, check_fits
 
 Attribute = str | ArrayLike
 """An attribute's name, or one value a node."""

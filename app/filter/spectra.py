@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_maxtree.tree import MaxTree
+from napari_maxtree.tree.maxtree import MaxTree
 
 SPECTRUM_BINS = 64
 MAP_BINS = 32

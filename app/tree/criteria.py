@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.checks import either
+from napari_maxtree.base.checks import either
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.checks import check_connectivity, check_image, check_spacing, choose
+from napari_maxtree.base.checks import check_connectivity, check_image, check_spacing, choose
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.segment.components import label_components
 from napari_maxtree.kernels.segment.distance import CHESSBOARD, EUCLIDEAN, MANHATTAN, zone_distances
-from napari_maxtree.segment.inputs import check_size, foreground, workers_for
+from napari_maxtree.measure.inputs import check_size, foreground, workers_for
 
 METRICS = {"euclidean": EUCLIDEAN, "manhattan": MANHATTAN, "chessboard": CHESSBOARD}
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.checks import check_spacing
+from napari_maxtree.base.checks import check_spacing
 
 SPACE = "ZYX"
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from napari_maxtree.catalog import ATTRIBUTES, Cancelled
-from napari_maxtree.criteria import check_window
 from napari_maxtree.files.atomic import atomic_path
-from napari_maxtree.settings import Criterion, Settings
-from napari_maxtree.spectra import LogAxis, format_number
-from napari_maxtree.tree import MaxTree, MinTree
+from napari_maxtree.filter.spectra import LogAxis, format_number
+from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.tree.catalog import ATTRIBUTES, Cancelled
+from napari_maxtree.tree.criteria import check_window
+from napari_maxtree.tree.maxtree import MaxTree, MinTree
 
 SWEEP_SUFFIXES = (".png", ".gif")
 SHEET_STEPS = 7

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_maxtree.checks import check_connectivity, check_image, check_same_shape, choose
+from napari_maxtree.base.checks import check_connectivity, check_image, check_same_shape, choose
 from napari_maxtree.kernels.segment.descent import descend
 from napari_maxtree.kernels.segment.forks import find_forks
 from napari_maxtree.kernels.segment.immersion import immerse
 from napari_maxtree.kernels.segment.relief import MARKED, Grid, outside_level, padded_levels
 from napari_maxtree.kernels.segment.thinning import thin
 from napari_maxtree.kernels.tree.source import nan_value, without_nan
-from napari_maxtree.segment.inputs import check_size, foreground, renumber, workers_for
-from napari_maxtree.segment.regions import label
-from napari_maxtree.tree import MinTree
+from napari_maxtree.measure.inputs import check_size, foreground, renumber, workers_for
+from napari_maxtree.measure.regions import label
+from napari_maxtree.tree.maxtree import MinTree
 
 METHODS = {"topographic": descend, "immersion": immerse}
 

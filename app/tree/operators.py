@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_maxtree import checks
+from napari_maxtree.base import checks
 from napari_maxtree.kernels.grid import CONNECTIVITIES
 from napari_maxtree.kernels.keys import from_keys, to_keys
 from napari_maxtree.kernels.tree.passes import accumulate, inherit_largest
 from napari_maxtree.kernels.tree.source import as_dtype, nan_value, without_nan
-from napari_maxtree.tree import MaxTree, MinTree
+from napari_maxtree.tree.maxtree import MaxTree, MinTree
 
 
 def area_opening(image: ArrayLike, area_threshold: float = 64, connectivity: int = 1) -> np.ndarray:

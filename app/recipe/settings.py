@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_maxtree.catalog import ATTRIBUTES, CONNECTIVITIES, RULES, check_fits
-from napari_maxtree.checks import choose, either
-from napari_maxtree.criteria import check_peak_count, check_window
-from napari_maxtree.operators import box_closing, box_opening
-from napari_maxtree.tree import MaxTree, MinTree
+from napari_maxtree.base.checks import choose, either
+from napari_maxtree.tree.catalog import ATTRIBUTES, CONNECTIVITIES, RULES, check_fits
+from napari_maxtree.tree.criteria import check_peak_count, check_window
+from napari_maxtree.tree.maxtree import MaxTree, MinTree
+from napari_maxtree.tree.operators import box_closing, box_opening
 
 LINKS = {
     "none": "Voxels belong together only where they touch.",

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_maxtree.settings import Criterion, Settings, TreeSettings
-from napari_maxtree.tree import MaxTree
+from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.tree.maxtree import MaxTree
 
 # Non-compactness by the number of dimensions: of a rod about 10 times as long as it is wide,
 _VESSEL = {2: 0.8, 3: 2.0}

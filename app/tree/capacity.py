@@ -4,9 +4,9 @@ from math import prod
 
 import numpy as np
 
+from napari_maxtree.base.memory import available_memory, require_memory
 from napari_maxtree.kernels.tree import footprint
 from napari_maxtree.kernels.tree.source import Source
-from napari_maxtree.memory import available_memory, require_memory
 
 _ADVICE = "filter it in chunks, with filter_chunked or with `napari-maxtree filter IN OUT.zarr`"
 

@@ -1,0 +1,1 @@
+"""What every step rests on: volumes, checks of input, memory and errors."""
