@@ -24,6 +24,9 @@ contributions:
         "*.nii", "*.nii.gz", "*.hdr", "*.img", "*.hdr.gz", "*.img.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
         "*.tif", "*.tiff", "*.btf", "*.tf8", "*.npy", "*.ome.zarr", "*.zarr", "*.dcm", "*.dicom", "*.ima", "*.mrc",
         "*.map", "*.rec", "*.ccp4", "*.mrc.gz", "*.map.gz", "*.vtk", "*.png", "*.raw", "*.raw.gz",
+        "*.lsm", "*.ome", "*.czi", "*.nd2", "*.lif", "*.ims", "*.h5", "*.hdf5", "*.hdf", "*.xml", "*.mgz", "*.mgh",
+        "*.mnc", "*.mnc.gz", "*.par", "*.head", "*.brik", "*.brik.gz", "*.vti", "*.zip", "*.dcm.gz", "*.dicom.gz",
+        "*.ima.gz", "*.npz", "*.mat", "*.bmp", "*.jpg", "*.jpeg", "*.maxtree",
         # DICOM files with no extension are numbered.
         "*[0-9][0-9]", "*DICOMDIR",
       ]

@@ -34,6 +34,7 @@ def layer_data(volume: Volume) -> tuple[np.ndarray, dict[str, Any]]:
     arranged[leading:] = [arranged[leading + axis] for axis in order]
     unit = unit_named(volume.units)
     stored = {"axes": volume.axes, "order": order, "tilt": tilt.tolist(), "time_step": volume.time_step}
+    stored |= {"modality": volume.modality, "header": volume.header}
     return volume.data.transpose(arranged), {
         "scale": [1.0] * leading + [volume.spacing[axis] for axis in order],
         "translate": [0.0] * leading + list(signs * np.linalg.solve(tilt, volume.affine[:-1, -1])),
@@ -63,6 +64,18 @@ def stored_spacing(layer: Layer) -> tuple[float, ...]:
 def layer_units(layer: Layer) -> str | None:
     """The unit of length, such as ``"mm"``; ``None`` for pixels."""
     return unit_named(str(layer.units[-1]))
+
+
+def layer_modality(layer: Layer) -> str | None:
+    """The `Volume.modality` of the layer's file, such as ``"CT"``."""
+    return layer.metadata.get(_STORED, {}).get("modality")
+
+
+def layer_order(layer: Layer) -> tuple[int, ...]:
+    """For each spatial axis of the layer, which of the file's it is: ``shown = stored.transpose(order)``."""
+    ndim = spatial_ndim(layer)
+    order = layer.metadata.get(_STORED, {}).get("order", ())
+    return tuple(order if len(order) == ndim else range(ndim))
 
 
 def shown_index(layer: Layer, point: Any) -> tuple[int, ...]:
@@ -127,8 +140,8 @@ def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
         data = data.transpose([*range(leading), *(leading + back), *range(len(labels), data.ndim)])
         if sorted(stored["axes"]) == sorted(axes) and not state.get("rgb"):
             data, axes = data.transpose(list(np.argsort(space_last(stored["axes"])))), stored["axes"]
-    time_step = stored.get("time_step") if "T" in axes else None
-    return Volume(data, spacing, unit_named(str(state["units"][-1])), affine, axes=axes, time_step=time_step)
+    more = {name: stored.get(name) for name in ("modality", "header", *["time_step"] * ("T" in axes))}
+    return Volume(data, spacing, unit_named(str(state["units"][-1])), affine, axes=axes, **more)
 
 
 def _finest(layer: Layer) -> Any:

@@ -1,6 +1,6 @@
 """Voxels together with where they lie."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import Any
@@ -33,6 +33,10 @@ class Volume:
         image). By default the last three axes are spatial.
     time_step
         Seconds between time points, if known.
+    modality
+        DICOM's name for the kind of scan, such as ``"CT"`` or ``"MR"``, if the file states it.
+    header
+        For the writers: what the file stated beyond ``affine``, such as NIfTI's second transform.
     """
 
     data: np.ndarray
@@ -41,6 +45,8 @@ class Volume:
     affine: np.ndarray
     axes: str
     time_step: float | None
+    modality: str | None
+    header: Mapping[str, Any] | None
 
     def __init__(
         self,
@@ -51,6 +57,8 @@ class Volume:
         *,
         axes: str | None = None,
         time_step: float | None = None,
+        modality: str | None = None,
+        header: Mapping[str, Any] | None = None,
     ) -> None:
         data = data if hasattr(data, "shape") else np.asarray(data)
         if axes is None:
@@ -64,10 +72,11 @@ class Volume:
             spacing = check_spacing(spacing_of(affine) if spacing is None else spacing, ndim)
         if not isinstance(units, str | None):
             raise TypeError(f"units must be one name such as 'mm', or None, not {units!r}")
+        if not isinstance(modality, str | None):
+            raise TypeError(f"modality must be one name such as 'CT', or None, not {modality!r}")
         affine.flags.writeable = False
-        vars(self).update(
-            data=data, spacing=spacing, units=units, affine=affine, axes=axes, time_step=time_step
-        )
+        vars(self).update(data=data, spacing=spacing, units=units, affine=affine, axes=axes)
+        vars(self).update(time_step=time_step, modality=modality, header=header)
 
     def __repr__(self) -> str:
         voxels = f"{self.axes} {self.data.shape} {self.data.dtype}"
@@ -79,7 +88,7 @@ class Volume:
         if shape == self.data.shape:
             return replace(self, data=data)
         if shape == frame_shape(self):
-            return Volume(data, self.spacing, self.units, self.affine)
+            return replace(self, data=data, axes=SPACE[-len(shape) :], time_step=None)
         raise ValueError(f"the new data must have the volume's shape {self.data.shape}, not {shape}")
 
 

@@ -33,6 +33,7 @@ def read(source: Source, files: list[Path] | None = None) -> Volume:
         series = found[source.choose_series([_describe(each) for each in found])]
         data = _read_data([frame for stack in series for frame in stack])
     first = series[0][0]
+    source.title = first.title if first.title != first.modality else None
     if first.mosaic:
         source.warn("it is a Siemens mosaic, whose slices stay side by side; convert it with dcm2niix")
     shape, axes = (len(series), len(series[0]), *data.shape[1:]), "TZYXS"[: data.ndim + 1]
@@ -41,7 +42,7 @@ def read(source: Source, files: list[Path] | None = None) -> Volume:
     elif len(series) == 1:
         shape, axes = shape[1:], axes[1:]
     units = None if first.pixel_spacing is None else "mm"
-    return placed(source, data.reshape(shape), _lps(source, series[0]), units, axes)
+    return placed(source, data.reshape(shape), _lps(source, series[0]), units, axes, modality=first.modality)
 
 
 def _frames(source: Source, files: list[Path]) -> list[Frame]:

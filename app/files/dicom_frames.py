@@ -38,6 +38,7 @@ class Frame:
     index: int
     series: tuple[str, ...]  # equal for frames that can be of one volume
     title: str
+    modality: str | None
     identity: tuple[Any, ...]  # equal for copies
     order: tuple[float, ...]  # which pass over the patient, and last the instance number
     shape: tuple[int, int]
@@ -140,6 +141,7 @@ def _frame(path: Path, header: pydicom.Dataset, index: int, count: int) -> Frame
             str(path) * stack,
         ),
         title=" ".join(" ".join(words).split()),
+        modality=str(header.get("Modality") or "") or None,
         identity=(header.get("SOPInstanceUID") or path, index, order, str(position)),
         order=order,
         shape=(header.Rows, header.Columns),

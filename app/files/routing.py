@@ -58,9 +58,14 @@ def read_any(source: Source) -> Volume:
 def is_readable(path: Path) -> bool:
     """Whether this is a folder or a file of ours, by a quick look."""
     try:
-        return bool(path.is_dir() or format_of(path) or header_of(path))
+        return bool(path.is_dir() or is_workspace(path) or format_of(path) or header_of(path))
     except OSError:
         return True  # reading will say what is wrong
+
+
+def is_workspace(path: Path) -> bool:
+    """Whether this is a saved state of the viewer, which is no volume."""
+    return path.suffix.lower() == ".maxtree"
 
 
 def format_of(path: Path) -> Format | None:
@@ -125,7 +130,7 @@ def _read_many(source: Source) -> Volume:
         inner = replace(source, paths=volumes)
         source.companions += volumes
         volume = read_any(inner)
-        source.anatomical = inner.anatomical
+        source.anatomical, source.title = inner.anatomical, inner.title
         return volume
     kind = max((TIFF, PNG), key=lambda each: len(near.get(each, ())))
     if len(near.get(kind, ())) < 2:

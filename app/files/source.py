@@ -30,6 +30,7 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     companions: list[Path] = field(default_factory=list)
     anatomical: bool = False
+    title: str | None = None  # what the file calls the volume, where that says more than its name
     levels: list[Any] = field(default_factory=list)  # of Zarr: the stored arrays, finest first
     is_plain_zarr: bool = False
 

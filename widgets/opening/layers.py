@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
@@ -23,12 +23,36 @@ LayerData = tuple[Any, dict[str, Any], str]
 _ORIGIN = "napari_maxtree.origin"
 
 
+class Origin(NamedTuple):
+    """``Source(list(paths), **reading)`` reads a layer's voxels again."""
+
+    paths: tuple[Path, ...]  # one file or folder, or the slices that were opened together
+    reading: dict[str, Any]  # keyword arguments of ``read``, and flags of the same names
+
+    @property
+    def path(self) -> Path:
+        """The file, or the folder of the slices."""
+        return Source(list(self.paths)).path
+
+
+def layer_origin(layer: Layer) -> Origin | None:
+    """How we opened the layer, with its spacing if that has been changed since. None for others' layers."""
+    origin = layer.metadata.get(_ORIGIN)
+    if origin is None:
+        return None
+    reading = dict(origin["reading"])
+    if not np.allclose(spacing := stored_spacing(layer), origin["spacing"], rtol=1e-9, atol=0):
+        reading["spacing"] = spacing
+    return Origin(tuple(map(Path, origin["paths"])), reading)
+
+
 def read_layers(source: Source) -> list[LayerData]:
     """One image layer, or one for each colour of an RGB image. Safe off the GUI thread."""
     volume = load(source)
-    name = stem_of(source.path) + ("" if source.series is None else f" series {source.series}")
+    name = source.title or stem_of(source.path) + (f" series {source.series}" if source.series else "")
     reading = {name: value for name in READING if (value := getattr(source, name))}
-    origin = {"path": str(source.path.absolute()), "reading": reading, "spacing": volume.spacing}
+    paths = [str(each.absolute()) for each in source.paths]
+    origin = {"paths": paths, "reading": reading, "spacing": volume.spacing}
     if source.levels:
         return [_lazy_image(volume, source.levels, origin, name)]
     colours = ("red", "green", "blue")
@@ -58,17 +82,15 @@ def announce(source: Source, viewer: ViewerModel | None) -> None:
 
 def layer_command(layer: Layer, settings: Settings, mask: Layer | None = None) -> str:
     """The command line that filters a layer's file as the panel filters the layer."""
-    origin = layer.metadata.get(_ORIGIN, {})
-    reading = dict(origin.get("reading", {}))
-    if (spacing := stored_spacing(layer)) != origin.get("spacing"):
-        reading["spacing"] = spacing
+    origin = layer_origin(layer)
+    reading = origin.reading if origin else {"spacing": stored_spacing(layer)}
     source = _file_of(layer, "IN")
     output = output_name(Path(source), settings)
     return command_line(settings, source, output, None if mask is None else _file_of(mask, "MASK"), **reading)
 
 
 def _file_of(layer: Layer, unknown: str) -> str:
-    return layer.metadata.get(_ORIGIN, {}).get("path") or layer.source.path or unknown
+    return str(origin.path) if (origin := layer_origin(layer)) else layer.source.path or unknown
 
 
 def _face_patient(viewer: ViewerModel) -> None:
@@ -105,4 +127,4 @@ def _lazy_image(volume: Volume, levels: list[Any], origin: dict[str, Any], name:
 
 def _colour(volume: Volume, index: int) -> Volume:
     data = volume.data.take(index, volume.axes.index("S"))
-    return Volume(data, volume.spacing, volume.units, volume.affine, axes=volume.axes.replace("S", ""))
+    return replace(volume, data=data, axes=volume.axes.replace("S", ""))

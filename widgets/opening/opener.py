@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import FORMATS, READ_SUFFIXES, WRITE_SUFFIXES
-from napari_maxtree.files.routing import group_paths
+from napari_maxtree.files.routing import group_paths, is_workspace
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.geometry import volume_maker
@@ -23,7 +23,8 @@ from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
 from napari_maxtree.widgets.opening.drops import DropFilter
 from napari_maxtree.widgets.opening.layers import announce, read_layers
 
-_OPEN_FILTER = f"Scans ({' '.join(f'*{each} *{each.upper()}' for each in READ_SUFFIXES)});;All files (*)"
+_PATTERNS = " ".join(f"*{each} *{each.upper()}" for each in (*READ_SUFFIXES, ".maxtree"))
+_OPEN_FILTER = f"Scans and workspaces ({_PATTERNS});;All files (*)"
 _SAVE_SUFFIXES = {
     f"{each.name} ({' '.join(f'*{suffix}' for suffix in each.writes)})": each.writes[0]
     for each in FORMATS
@@ -37,6 +38,7 @@ class Opener(QObject):
     opening = Signal()  # just before layers are added
     opened = Signal(list)  # of layers
     failed = Signal(str)  # already shown as a notification
+    workspace_asked = Signal(Path)  # a workspace is among the paths to open
 
     def __init__(self, viewer: Viewer, parent: QWidget) -> None:
         super().__init__(parent)
@@ -55,11 +57,11 @@ class Opener(QObject):
             for group in groups:
                 self._read(group, **reading)
 
-        self._queue(
-            "Opening…",
-            partial(group_paths, [Path(each).expanduser().absolute() for each in paths]),
-            read_each,
-        )
+        found = [Path(each).expanduser().absolute() for each in paths]
+        for workspace in filter(is_workspace, found):
+            self.workspace_asked.emit(workspace)
+        if scans := [each for each in found if not is_workspace(each)]:
+            self._queue("Opening…", partial(group_paths, scans), read_each)
 
     def save(self, path: str | Path, layer: Layer, data: Any = None) -> None:
         """Write the layer's voxels as they are now, or in their place ``data`` or what it returns."""

@@ -7,7 +7,7 @@ from typing import Any
 import napari
 
 from napari_maxtree.files import write
-from napari_maxtree.files.routing import group_paths, is_readable
+from napari_maxtree.files.routing import group_paths, is_readable, is_workspace
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.widgets.geometry import state_volume
 from napari_maxtree.widgets.opening.layers import announce, read_layers
@@ -22,7 +22,11 @@ def read(path: str | Sequence[str]) -> list[Any]:
     """The layers of a file, a folder or a stack of files."""
     viewer = napari.current_viewer()
     layers = []
-    for group in group_paths(_paths(path)):
+    for workspace in filter(is_workspace, _paths(path)):
+        from napari_maxtree.widgets.workspace import open_in_current_viewer
+
+        open_in_current_viewer(workspace)
+    for group in group_paths([each for each in _paths(path) if not is_workspace(each)]):
         source = Source(group)
         try:
             layers += read_layers(source)
