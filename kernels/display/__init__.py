@@ -1,0 +1,1 @@
+"""Kernels that make pictures for the screen."""
