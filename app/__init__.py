@@ -12,6 +12,11 @@ if TYPE_CHECKING:
     from napari_maxtree.files import read, write
     from napari_maxtree.kernels.threads import Cancelled
     from napari_maxtree.measure import distance_transform, label, topological_watershed, watershed
+    from napari_maxtree.measure.network import centrelines
+    from napari_maxtree.prepare import smooth, tubeness
+    from napari_maxtree.recipe.recipe import Recipe
+    from napari_maxtree.recipe.suggestions import suggest
+    from napari_maxtree.separation import separate
     from napari_maxtree.tree.maxtree import MaxTree, MinTree
     from napari_maxtree.tree.operators import (
         area_closing,
@@ -24,16 +29,22 @@ __all__ = [
     "Cancelled",
     "MaxTree",
     "MinTree",
+    "Recipe",
     "Volume",
     "area_closing",
     "area_opening",
+    "centrelines",
     "closing_by_reconstruction",
     "distance_transform",
     "filter_chunked",
     "label",
     "opening_by_reconstruction",
     "read",
+    "separate",
+    "smooth",
+    "suggest",
     "topological_watershed",
+    "tubeness",
     "watershed",
     "write",
 ]
@@ -43,6 +54,11 @@ _HOMES = {
     "chunked": ("filter_chunked",),
     "files": ("read", "write"),
     "kernels.threads": ("Cancelled",),
+    "measure.network": ("centrelines",),
+    "prepare": ("smooth", "tubeness"),
+    "recipe.recipe": ("Recipe",),
+    "recipe.suggestions": ("suggest",),
+    "separation": ("separate",),
     "tree.operators": (
         "area_closing",
         "area_opening",

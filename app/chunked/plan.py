@@ -11,6 +11,8 @@ from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, OfVoxels
 from napari_maxtree.kernels.tree.chunks import CHUNKED_RULES, Filter
 from napari_maxtree.kernels.tree.contrast import distance_dtype
 from napari_maxtree.kernels.tree.statistics import COUNT
+from napari_maxtree.prepare.preparation import Preparation
+from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree import criteria
 
@@ -20,6 +22,18 @@ _SUMMED = {
     for name, each in ATTRIBUTES.items()
     if isinstance(each.compute, OfVoxels) and not each.compute.statistic.largest
 }
+
+
+def check_recipe(recipe: Recipe) -> None:
+    steps = {
+        "a region": not recipe.region.is_everything,
+        "preparation": recipe.preparation != Preparation(),
+        "a pin or a mark": recipe.pins or recipe.separation.marks,
+    }
+    for name, is_used in steps.items():
+        if is_used:
+            raise ValueError(f"{name} is not supported in chunks")
+    check_supported(recipe.settings)
 
 
 def check_supported(settings: Settings) -> None:

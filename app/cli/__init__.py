@@ -12,6 +12,8 @@ COMMANDS = {
     "distance": "Compute the distance transform.",
     "watershed": "Compute a watershed.",
     "measure": "Write a table of the objects in a volume.",
+    "network": "Write the centrelines of vessels, and a table of their branches.",
+    "mesh": "Write the surface of what lies above a threshold.",
 }
 
 

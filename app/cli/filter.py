@@ -8,18 +8,13 @@ import numpy as np
 from tqdm import tqdm
 
 from napari_maxtree.base.errors import USER_ERRORS, report
-from napari_maxtree.base.volume import Volume, frame_indices, frame_shape, map_frames, world_order
+from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.cli import in_chunks, options
-from napari_maxtree.cli.filter_options import (
-    add_filter_options,
-    mask_from,
-    mask_of_frame,
-    settings_from,
-)
+from napari_maxtree.cli.filter_options import add_filter_options, mask_from, recipe_for, recipe_from
 from napari_maxtree.files import in_memory, write
 from napari_maxtree.files.formats import WRITE_SUFFIXES, ZARR, format_by_name, format_to_write
 from napari_maxtree.recipe.command import output_name
-from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.tree.catalog import check_fits
 
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
@@ -48,9 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = settings_from(arguments)
+    recipe = recipe_from(arguments)
     if arguments.output_dir is not None:
-        return _run_batch(arguments, settings)
+        return _run_batch(arguments, recipe)
     is_folder = arguments.files[-1].is_dir() and format_by_name(arguments.files[-1]) is not ZARR
     if len(arguments.files) != 2 or arguments.format is not None or is_folder:
         raise ValueError("give one input and one output file, or any number of inputs and --output-dir DIR")
@@ -60,14 +55,16 @@ def run(arguments: argparse.Namespace) -> int:
     with tqdm(
         total=1, bar_format=_BAR, miniters=0, mininterval=interval, disable=hidden, leave=False, delay=1
     ) as bar:
-        _filter_file(arguments, settings, source, output, _advancing(bar, 0))
+        _filter_file(arguments, recipe, source, output, _advancing(bar, 0))
     return 0
 
 
-def _run_batch(arguments: argparse.Namespace, settings: Settings) -> int:
+def _run_batch(arguments: argparse.Namespace, recipe: Recipe) -> int:
     """Goes on past a bad input, and lists the failures at the end."""
     sources = list(dict.fromkeys(arguments.files))
-    outputs = [arguments.output_dir / output_name(each, settings, arguments.format) for each in sources]
+    outputs = [
+        arguments.output_dir / output_name(each, recipe.settings, arguments.format) for each in sources
+    ]
     try:
         arguments.output_dir.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -81,7 +78,7 @@ def _run_batch(arguments: argparse.Namespace, settings: Settings) -> int:
                 if (rival := written.setdefault(output.name.casefold(), source)) != source:
                     raise ValueError(f"its output, {output.name}, has the same name as that of {rival}")
                 options.check_output(arguments, output, sources)
-                _filter_file(arguments, settings, source, output, _advancing(bar, number))
+                _filter_file(arguments, recipe, source, output, _advancing(bar, number))
             except USER_ERRORS as error:
                 failures.append(f"{source}: {str(error).removeprefix(f'{source}: ')}")
             _advancing(bar, number)(1)
@@ -101,29 +98,31 @@ def _advancing(bar: tqdm, start: int) -> Callable[[float], object]:
 
 def _filter_file(
     arguments: argparse.Namespace,
-    settings: Settings,
+    recipe: Recipe,
     source: Path,
     output: Path,
     progress: Callable[[float], object],
 ) -> None:
     volume, opened = options.open_input(arguments, source, [output])
+    with options.naming(source):
+        recipe = recipe_for(arguments, recipe, volume, [output])
     if opened.levels and format_to_write(output) is ZARR:
         with options.naming(source):
-            return in_chunks.filter_zarr(arguments, settings, volume, opened, output, progress)
+            return in_chunks.filter_zarr(arguments, recipe, volume, opened, output, progress)
     in_chunks.refuse_options(arguments)
     try:
-        result = _filter_in_memory(arguments, settings, volume, source, output, progress)
+        result = _filter_in_memory(arguments, recipe, volume, source, output, progress)
     except MemoryError:
         if format_to_write(output) is not ZARR:
             raise
         with options.naming(source):
-            return in_chunks.filter_loaded(arguments, settings, volume, output, progress)
+            return in_chunks.filter_loaded(arguments, recipe, volume, output, progress)
     write(output, result)
 
 
 def _filter_in_memory(
     arguments: argparse.Namespace,
-    settings: Settings,
+    recipe: Recipe,
     volume: Volume,
     source: Path,
     output: Path,
@@ -132,25 +131,9 @@ def _filter_in_memory(
     mask = mask_from(arguments, volume, [output])
     if "S" in volume.axes:
         report(f"warning: {source}: it is a colour image; each colour is filtered on its own")
-    indices = list(frame_indices(volume))
-    turns = enumerate(indices)
-    # In the viewer's axis order, so that even ties among peaks fall as they do in the panel.
-    order = world_order(volume)
-
-    def filtered(frame: np.ndarray) -> np.ndarray:
-        turn, index = next(turns)
-        links = mask_of_frame(mask, volume, index)
-        tree = settings.tree.build(
-            frame.transpose(order),
-            [volume.spacing[axis] for axis in order],
-            mask=None if links is None else links.transpose(order),
-            threads=arguments.threads,
-            progress=lambda done: progress(0.9 * (turn + done) / len(indices)),
-        )
-        return settings.apply(tree).transpose(np.argsort(order))
-
     with options.naming(source):
-        return map_frames(volume.with_data(_loaded(volume)), filtered)
+        loaded = volume.with_data(_loaded(volume))
+        return recipe.run(loaded, mask, arguments.threads, lambda done: progress(0.9 * done))
 
 
 def _loaded(volume: Volume) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Settings from flags, and flags from settings."""
+"""A recipe from flags."""
 
 import argparse
 import math
@@ -7,19 +7,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from tqdm import tqdm
 
 from napari_maxtree.base.checks import either
-from napari_maxtree.base.errors import report
 from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.cli import options
-from napari_maxtree.recipe.presets import load_preset
+from napari_maxtree.cli.prepare_options import (
+    add_prepare_options,
+    preparation_from,
+    read_overlay,
+    region_from,
+    with_region_file,
+)
+from napari_maxtree.recipe.command import flags_of
+from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.recipe.suggestions import recipe_for_volume
+from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
 
 
 def add_tree_options(parser: argparse.ArgumentParser) -> None:
-    """The flags of `tree_settings_from` and `mask_from`."""
+    """The flags of all that a tree depends on."""
+    add_prepare_options(parser)
     group = parser.add_argument_group("tree")
     options.add_connectivity(group)
     group.add_argument(
@@ -34,12 +44,12 @@ def add_tree_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_filter_options(parser: argparse.ArgumentParser) -> None:
-    """The flags of `settings_from`."""
+    """The flags of `recipe_from`."""
     group = parser.add_argument_group("filter")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--task", choices=list(TASKS), help="choose a recipe from the scan, and print it; flags override it")
+    add("--preset", type=options.path, metavar="FILE", help="a recipe saved by the panel; flags override it")
     add = group.add_argument
-    add(
-        "--preset", type=options.path, metavar="FILE", help="settings saved by the panel; flags override them"
-    )
     add(
         "--attribute",
         action=_Once,
@@ -73,52 +83,59 @@ def add_filter_options(parser: argparse.ArgumentParser) -> None:
     add_tree_options(parser)
 
 
-def tree_settings_from(arguments: argparse.Namespace, base: TreeSettings | None = None) -> TreeSettings:
-    """``base``, or the defaults, changed by the flags that were given."""
-    settings = replace(base or TreeSettings(), **options.given(arguments, "connectivity", "dark"))
+def tree_recipe_from(arguments: argparse.Namespace, base: Recipe) -> Recipe:
+    """``base`` changed by those flags of `add_tree_options` that were given."""
+    tree = replace(base.settings.tree, **options.given(arguments, "connectivity", "dark"))
     for links, radius in options.given(arguments, "bridge", "cut").items():
-        settings = replace(settings, links=links, radius=radius)
-    settings.check()
-    return settings
-
-
-def settings_from(arguments: argparse.Namespace) -> Settings:
-    """The preset, if there is one, changed by the flags that were given."""
-    base = Settings(criteria=(), rule="direct") if arguments.preset is None else load_preset(arguments.preset)
-    settings = replace(
+        tree = replace(tree, links=links, radius=radius)
+    recipe = replace(
         base,
-        tree=tree_settings_from(arguments, base.tree),
-        criteria=(*_criteria(arguments, base.criteria), *arguments.also),
+        region=region_from(arguments, base.region),
+        preparation=preparation_from(arguments, base.preparation),
+        settings=replace(base.settings, tree=tree),
+    )
+    recipe.check()
+    return recipe
+
+
+def recipe_from(arguments: argparse.Namespace, base: Recipe | None = None) -> Recipe:
+    """``base``, or else the preset if there is one, changed by the flags that were given."""
+    if base is None and arguments.preset is not None:
+        base = Recipe.load(arguments.preset)
+    recipe = tree_recipe_from(arguments, base or Recipe(Settings(criteria=(), rule="direct")))
+    settings = replace(
+        recipe.settings,
+        criteria=(*_criteria(arguments, recipe.settings.criteria), *arguments.also),
         **options.given(arguments, "rule", "peaks", "peaks_by", "residue"),
     )
     if settings.peaks is None and arguments.peaks_by is not None:
         raise ValueError("--peaks-by needs --peaks")
-    if settings.peaks is None and not settings.criteria:
+    if base is None and settings.peaks is None and not settings.criteria:
         settings = replace(settings, criteria=Settings.criteria)
     settings.check()
-    return settings
+    return replace(recipe, settings=settings)
+
+
+def recipe_for(
+    arguments: argparse.Namespace, recipe: Recipe, volume: Volume, outputs: Sequence[Path], frame: int = 0
+) -> Recipe:
+    """With what has to wait for the volume: the region's file, and the choices of ``--task``."""
+    recipe = replace(recipe, region=with_region_file(arguments, recipe.region, volume, outputs))
+    if getattr(arguments, "task", None) is None:
+        return recipe
+    dark = TASKS[arguments.task].dark if arguments.dark is None else arguments.dark
+    base = Recipe(Settings(TreeSettings(dark=dark)), recipe.region)
+    chosen = recipe_from(arguments, recipe_for_volume(volume, arguments.task, base, frame, arguments.threads))
+    tqdm.write(f"{chosen.describe(volume.units)}\n  {flags_of(chosen)}")
+    return chosen
 
 
 def mask_from(arguments: argparse.Namespace, volume: Volume, outputs: Sequence[Path] = ()) -> Volume | None:
     """The mask, which covers the whole volume or each of its time points and channels alike."""
     if arguments.mask is None:
         return None
-    mask = options.read_input(arguments, arguments.mask, outputs, flags=False)
-    if mask.data.shape not in (volume.data.shape, frame_shape(volume)):
-        shapes = f"{frame_shape(volume)}, not {mask.data.shape}"
-        raise ValueError(f"{arguments.mask}: the mask must have the image's shape {shapes}")
-    if mask.units and (
-        mask.affine.shape != volume.affine.shape or not np.allclose(mask.affine, volume.affine, atol=1e-3)
-    ):
-        report(
-            f"warning: {arguments.mask}: lies elsewhere than the image; the two are matched voxel by voxel"
-        )
-    return volume.with_data(mask.data)
-
-
-def mask_of_frame(mask: Volume | None, volume: Volume, index: tuple[int | slice, ...]) -> Any:
-    """The part of `mask_from`'s mask that covers one time point and channel, if there is a mask."""
-    return None if mask is None else mask.data[index if mask.axes == volume.axes else ...]
+    shapes = [volume.data.shape, frame_shape(volume)]
+    return volume.with_data(read_overlay(arguments, arguments.mask, "mask", volume, shapes, outputs))
 
 
 class _Once(argparse.Action):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.source import Source
-from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.recipe.recipe import Recipe
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def refuse_options(arguments: argparse.Namespace) -> None:
 
 def filter_zarr(
     arguments: argparse.Namespace,
-    settings: Settings,
+    recipe: Recipe,
     volume: Volume,
     source: Source,
     output: Path,
@@ -40,16 +40,16 @@ def filter_zarr(
     from napari_maxtree.chunked.running import on_cluster
     from napari_maxtree.chunked.store import filter_to_zarr
 
-    _check(arguments, settings)
+    _check(arguments, recipe)
     plain = source.is_plain_zarr and not output.name.lower().endswith(".ome.zarr")
     stored = replace(volume, data=source.levels[0])
     with on_cluster(arguments.scheduler, arguments.memory_limit, arguments.threads) as runner:
-        filter_to_zarr(stored, output, settings, runner, plain=plain, progress=progress)
+        filter_to_zarr(stored, output, recipe.settings, runner, plain=plain, progress=progress)
 
 
 def filter_loaded(
     arguments: argparse.Namespace,
-    settings: Settings,
+    recipe: Recipe,
     volume: Volume,
     output: Path,
     progress: Callable[[float], object],
@@ -58,17 +58,17 @@ def filter_loaded(
     from napari_maxtree.chunked.running import on_threads
     from napari_maxtree.chunked.store import filter_to_zarr
 
-    _check(arguments, settings)
-    filter_to_zarr(volume, output, settings, on_threads(arguments.threads), progress=progress)
+    _check(arguments, recipe)
+    filter_to_zarr(volume, output, recipe.settings, on_threads(arguments.threads), progress=progress)
 
 
-def _check(arguments: argparse.Namespace, settings: Settings) -> None:
+def _check(arguments: argparse.Namespace, recipe: Recipe) -> None:
     """Before a cluster is started for nothing."""
-    from napari_maxtree.chunked.plan import check_supported
+    from napari_maxtree.chunked.plan import check_recipe
 
     if arguments.mask is not None:
         raise ValueError("a dual-input tree (--mask) is not supported in chunks")
-    check_supported(settings)
+    check_recipe(recipe)
 
 
 def _size(text: str) -> int:

@@ -4,12 +4,13 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
-from napari_maxtree.base.volume import frame_indices
+from napari_maxtree.base.volume import Volume, frame_indices, frame_shape, world_order
 from napari_maxtree.cli import options
-from napari_maxtree.cli.filter_options import mask_from, mask_of_frame
-from napari_maxtree.recipe.settings import TreeSettings
+from napari_maxtree.cli.filter_options import mask_from, recipe_for
+from napari_maxtree.recipe.recipe import Recipe, frame_steps
 from napari_maxtree.tree.maxtree import MaxTree
 
 
@@ -25,9 +26,9 @@ def add_input(parser: argparse.ArgumentParser) -> None:
 
 
 def build_tree(
-    arguments: argparse.Namespace, settings: TreeSettings, outputs: Sequence[Path]
-) -> tuple[MaxTree, str | None]:
-    """The input's tree and its unit of length, once sure that the outputs may be written."""
+    arguments: argparse.Namespace, recipe: Recipe, outputs: Sequence[Path]
+) -> tuple[MaxTree, Recipe, Volume]:
+    """The tree, the recipe as chosen and the input, once sure that the outputs may be written."""
     volume = options.read_input(arguments, arguments.input, outputs)
     mask = mask_from(arguments, volume, outputs)
     frames = list(frame_indices(volume))
@@ -36,16 +37,25 @@ def build_tree(
             raise ValueError(f"has no frame {arguments.frame}; its last is {len(frames)}")
         if arguments.frame is None and len(frames) > 1:
             raise ValueError(f"has {len(frames)} time points or channels; choose one with --frame N")
-        index = frames[(arguments.frame or 1) - 1]
+        number = (arguments.frame or 1) - 1
+        recipe = recipe_for(arguments, recipe, volume, outputs, number)
+        # An anatomy is found in the world's axis order, and the tree is built in the file's.
+        upright = frame_steps(volume, frames[number], mask, arguments.threads)
+        order = world_order(volume)
+        back = np.argsort(order)
+        recipe.check_fits(frame_shape(volume))
+        turned = recipe.transposed(order)
         with progress_bar("building the tree") as bar:
-            tree = settings.build(
-                volume.data[index],
+            prepared, inside = upright.prepared(turned), upright.inside(turned)
+            tree = recipe.settings.tree.build(
+                prepared.transpose(back),
                 volume.spacing,
-                mask=mask_of_frame(mask, volume, index),
+                mask=None if upright.links is None else upright.links.transpose(back),
+                inside=None if inside is None else inside.transpose(back),
                 threads=arguments.threads,
                 progress=lambda done: bar.update(done - bar.n),
             )
-    return tree, volume.units
+    return tree, recipe, volume
 
 
 def progress_bar(doing: str) -> tqdm:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from napari_maxtree.base.checks import choose, either
 from napari_maxtree.cli import options
-from napari_maxtree.cli.filter_options import add_tree_options, tree_settings_from
+from napari_maxtree.cli.filter_options import add_tree_options, tree_recipe_from
 from napari_maxtree.cli.one_tree import add_input, build_tree
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.filter.spectra import MAP_BINS, SPECTRUM_BINS, SizeShapeMap, Spectrum
-from napari_maxtree.recipe.presets import load_preset
+from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
@@ -46,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    preset = Settings() if arguments.preset is None else load_preset(arguments.preset)
-    attribute = arguments.attribute or (preset.criteria or Settings.criteria)[0].attribute
+    preset = Recipe() if arguments.preset is None else Recipe.load(arguments.preset)
+    attribute = arguments.attribute or (preset.settings.criteria or Settings.criteria)[0].attribute
     names = [attribute] if arguments.size is None else [arguments.size, attribute]
     for name in names:
         choose(ATTRIBUTES, name, "attribute")
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--size and --attribute must differ, and both are {attribute}")
     table, *plots = outputs = _outputs(arguments)
 
-    tree, length_unit = build_tree(arguments, tree_settings_from(arguments, preset.tree), outputs)
+    tree, _, volume = build_tree(arguments, tree_recipe_from(arguments, preset), outputs)
     spectrum: Spectrum | SizeShapeMap
     with options.naming(arguments.input):
         if arguments.size is None:
@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     for plot in plots:
         from napari_maxtree.cli.spectrum_figure import save_figure
 
-        units = {name: ATTRIBUTES[name].unit(length_unit, len(tree.shape)) for name in names}
+        units = {name: ATTRIBUTES[name].unit(volume.units, len(tree.shape)) for name in names}
         with atomic_path(plot) as draft:
             save_figure(draft, spectrum, arguments.input.absolute().name, units)
     with atomic_path(table) as draft, draft.open("w", newline="", encoding="utf-8") as file:

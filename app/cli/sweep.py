@@ -4,7 +4,7 @@ import argparse
 import math
 
 from napari_maxtree.cli import options
-from napari_maxtree.cli.filter_options import add_filter_options, settings_from
+from napari_maxtree.cli.filter_options import add_filter_options, recipe_from
 from napari_maxtree.cli.one_tree import add_input, build_tree, progress_bar
 from napari_maxtree.export.sweep import ANIMATION_STEPS, SHEET_STEPS, check_sweep, export_sweep
 from napari_maxtree.tree.catalog import ATTRIBUTES
@@ -37,9 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings = settings_from(arguments)
-    check_sweep(arguments.output, settings, arguments.thresholds, arguments.steps)
-    tree, length_unit = build_tree(arguments, settings.tree, [arguments.output])
+    recipe = recipe_from(arguments)
+    check_sweep(arguments.output, recipe.settings, arguments.thresholds, arguments.steps)
+    tree, recipe, volume = build_tree(arguments, recipe, [arguments.output])
+    settings = recipe.settings
     with options.naming(arguments.input), progress_bar("filtering") as bar:
         export_sweep(
             arguments.output,
@@ -48,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
             thresholds=arguments.thresholds,
             steps=arguments.steps,
             axis=_AXES.index(arguments.axis),
-            unit=ATTRIBUTES[settings.criteria[0].attribute].unit(length_unit, len(tree.shape)),
+            unit=ATTRIBUTES[settings.criteria[0].attribute].unit(volume.units, len(tree.shape)),
             progress=lambda done: bar.update(done - bar.n),
         )
 

@@ -1,6 +1,7 @@
 """A recipe as the command line that carries it out."""
 
 import os
+import re
 import shlex
 import subprocess
 from pathlib import Path
@@ -8,28 +9,28 @@ from typing import Any
 
 from napari_maxtree.base.errors import PROGRAM
 from napari_maxtree.files.formats import WRITE_SUFFIXES, stem_of
+from napari_maxtree.prepare.preparation import Preparation
+from napari_maxtree.prepare.region import Region
+from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Settings
+
+Flags = list[tuple[str, Any]]  # None or False leaves a flag out, and True gives it with no value
 
 
 def command_line(
-    settings: Settings, source: str = "IN", output: str = "OUT", mask: str | None = None, **reading: Any
+    recipe: Recipe, source: str = "IN", output: str = "OUT", mask: str | None = None, **reading: Any
 ) -> str:
-    """The command for these settings, quoted for this system's shell. ``reading`` is as for ``read``."""
-    tree = settings.tree
-    flags: list[tuple[str, Any]] = []
-    for first in settings.criteria[:1]:
-        flags += [("attribute", first.attribute), ("threshold", first.threshold), ("upper", first.upper)]
-    for each in settings.criteria[1:]:
-        flags.append(("also", _spelled((each.attribute, each.threshold, each.upper), ":")))
-    if settings.peaks is not None:
-        flags += [("peaks", settings.peaks), ("peaks-by", settings.peaks_by)]
-    flags += [("rule", settings.rule), ("connectivity", tree.connectivity), ("mask", mask), *reading.items()]
-    if mask is None and tree.links != "none":
-        flags.append((tree.links, tree.radius))
-    words = [PROGRAM, "filter", source, output]
-    words += [word for name, value in flags if value is not None for word in (f"--{name}", _spelled(value))]
-    words += ["--dark"] * tree.dark + ["--residue"] * settings.residue
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    """The command, quoted for this system's shell. ``reading`` is as for ``read``.
+
+    Pins and marks are left out, and a region that came from no file is called REGION.
+    """
+    others: Flags = [("mask", mask), *reading.items()]
+    return _joined([PROGRAM, "filter", source, output, *_words([*_flags(recipe, mask is None), *others])])
+
+
+def flags_of(recipe: Recipe) -> str:
+    """Only the flags of `command_line`."""
+    return _joined(_words(_flags(recipe, with_links=True)))
 
 
 def output_name(source: Path, settings: Settings, extension: str | None = None) -> str:
@@ -38,8 +39,69 @@ def output_name(source: Path, settings: Settings, extension: str | None = None) 
     return f"{stem_of(source)}_{'residue' if settings.residue else 'filtered'}.{extension or own}"
 
 
+def _flags(recipe: Recipe, with_links: bool) -> Flags:
+    tree = recipe.settings.tree
+    links: Flags = [(tree.links, tree.radius)] if with_links and tree.links != "none" else []
+    return [*_region(recipe.region), *_preparation(recipe.preparation), *_filter(recipe.settings), *links]
+
+
+def _region(region: Region) -> Flags:
+    if region.is_everything:
+        return []
+    return [
+        ("anatomy", region.anatomy),
+        ("region", region.mask and (region.mask.name if os.path.exists(region.mask.name) else "REGION")),  # noqa: PTH110
+        ("crop", region.box and ",".join(_spelled(side, ":") for side in region.box)),
+        ("grow", region.grow or None),
+        ("outside", region.invert),
+    ]
+
+
+def _preparation(preparation: Preparation) -> Flags:
+    return [
+        ("smooth", preparation.smoothing or None),
+        ("floor", preparation.floor),
+        ("ceiling", preparation.ceiling),
+        ("background", preparation.background or None),
+        ("tubeness", preparation.tubeness or None),
+        ("scales", preparation.scales if preparation.tubeness and preparation.scales else None),
+    ]
+
+
+def _filter(settings: Settings) -> Flags:
+    flags: Flags = []
+    for first in settings.criteria[:1]:
+        flags += [("attribute", first.attribute), ("threshold", first.threshold), ("upper", first.upper)]
+    for each in settings.criteria[1:]:
+        flags.append(("also", _spelled((each.attribute, each.threshold, each.upper), ":")))
+    if settings.peaks is not None:
+        flags += [("peaks", settings.peaks), ("peaks-by", settings.peaks_by)]
+    flags += [("rule", settings.rule), ("connectivity", settings.tree.connectivity)]
+    return [*flags, ("dark", settings.tree.dark), ("residue", settings.residue)]
+
+
+def _words(flags: Flags) -> list[str]:
+    words = []
+    for name, value in flags:
+        if value is not None and value is not False:
+            words += [f"--{name}"] if value is True else [f"--{name}", _spelled(value)]
+    return words
+
+
 def _spelled(value: Any, separator: str = ",") -> str:
     """Text that reads back exactly."""
     if isinstance(value, tuple | list):
         return separator.join(_spelled(each) for each in value if each is not None)
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _joined(words: list[str]) -> str:
+    return " ".join(map(quoted_for_windows, words)) if os.name == "nt" else shlex.join(words)
+
+
+def quoted_for_windows(word: str) -> str:
+    """In double quotes unless it is plain: cmd.exe and PowerShell act on a bare &, >, comma and more."""
+    if re.fullmatch(r"[\w\-.:\\/+]+", word):
+        return word
+    # With a space in it, the word is put in quotes and its own quotes and backslashes are escaped.
+    return '"' + subprocess.list2cmdline([f" {word}"])[2:]

@@ -1,61 +1,45 @@
-"""Settings as a small versioned TOML file."""
+"""A recipe as a versioned TOML file. The format is public: a later version may add keys, and reads these.
+
+Version 1 has the tree and the filter. Version 2 adds a table for each other step. The keys are the fields'
+names, so renaming a field needs a migration here.
+"""
 
 import codecs
 import os
 import tomllib
-from dataclasses import asdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import tomli_w
 
-from napari_maxtree.base.checks import choose
 from napari_maxtree.files.atomic import atomic_path
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.recipe.settings import Settings, TreeSettings
+from napari_maxtree.recipe.tables import plain, typed
 
-VERSION = 1
-_LARGEST = 1 << 16
+VERSION = 2
+_LARGEST = 1 << 28  # a noisy region of a large scan takes megabytes
 
-# The type of each key. The format is public: a later version may add keys, and must read these.
-_TREE = {"connectivity": int, "dark": bool, "links": str, "radius": int}
-_FILTER = {"rule": str, "peaks": int, "peaks_by": str, "residue": bool}
-_CRITERION = {"attribute": str, "threshold": float, "upper": float}
-_WORDS = {int: "a whole number", float: "a number", bool: "true or false", str: "a name in quotes"}
+Recipe = TypeVar("Recipe")
 
 
-def save_preset(path: str | os.PathLike[str], settings: Settings) -> None:
-    """Write every setting, so that a change of defaults never changes a preset's meaning."""
-    settings.check()
-    top = {"version": VERSION} | _plain(asdict(settings.tree), _TREE) | _plain(asdict(settings), _FILTER)
-    tables = [
-        f"\n[[criteria]]\n{tomli_w.dumps(_plain(asdict(each), _CRITERION))}" for each in settings.criteria
-    ]
-    with atomic_path(path) as draft:
-        draft.write_text(f"# A preset of napari-maxtree\n{tomli_w.dumps(top)}{''.join(tables)}", "utf-8")
+def to_table(recipe: Any) -> dict[str, Any]:
+    """All of each step that acts, so that a change of defaults never changes a preset's meaning.
+
+    The version is the lowest that can hold it.
+    """
+    table, idle = plain(recipe, type(recipe)), plain(type(recipe)(), type(recipe))
+    settings = table.pop("settings")
+    steps = {name: step for name, step in table.items() if step != idle.get(name)}
+    version = VERSION if steps or not (settings["criteria"] or "peaks" in settings) else 1
+    return {"version": version} | settings.pop("tree") | settings | steps
 
 
-def load_preset(path: str | os.PathLike[str]) -> Settings:
-    """Read and check a preset. An unknown key is an error: to ignore a misspelt one would mislead."""
-    try:
-        with Path(path).open("rb") as file:
-            content = file.read(_LARGEST + 1)
-        if len(content) > _LARGEST:
-            raise ValueError("it is far too large for a preset")
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = content.decode("utf-16" if wide else "utf-8-sig", "replace")  # only a comment can be non-ASCII
-        settings = _settings(tomllib.loads("\n".join(text.splitlines())))
-        settings.check()
-    except OSError as error:
-        raise type(error)(f"{path}: {error.strerror}") from error
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path}: it is not a TOML file: {error}") from error
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
-    return settings
-
-
-def _settings(table: dict[str, Any]) -> Settings:
-    version, criteria = table.pop("version", None), table.pop("criteria", [])
+def from_table(kind: type[Recipe], table: dict[str, Any]) -> Recipe:
+    table = dict(table)
+    version, criteria = table.pop("version", None), table.setdefault("criteria", [])
     if type(version) is not int or version < 1:
         raise ValueError(f"it is not a preset: it has no line version = {VERSION} (without quotes)")
     if version > VERSION:
@@ -64,27 +48,48 @@ def _settings(table: dict[str, Any]) -> Settings:
         )
     if not isinstance(criteria, list) or not all(isinstance(each, dict) for each in criteria):
         raise ValueError("each criterion must stand under a line [[criteria]]")
-    _check_types(table, _TREE | _FILTER)
-    for criterion in criteria:
-        _check_types(criterion, _CRITERION)
-        if not {"attribute", "threshold"} <= set(criterion):
-            raise ValueError("each of its [[criteria]] needs an attribute and a threshold")
-    if not criteria and "peaks" not in table:
+    if not all({"attribute", "threshold"} <= set(each) for each in criteria):
+        raise ValueError("each of its [[criteria]] needs an attribute and a threshold")
+    if version == 1 and not criteria and "peaks" not in table:
         raise ValueError("it would filter nothing: it has neither [[criteria]] nor peaks")
-    return Settings(
-        TreeSettings(**_plain(table, _TREE)),
-        tuple(Criterion(**_plain(each, _CRITERION)) for each in criteria),
-        **_plain({"rule": "direct", **table}, _FILTER),
-    )
+    tree, settings = (_taken(table, part) for part in (TreeSettings, Settings))
+    steps = _taken(table, kind)
+    if table:
+        known = [name for part in (TreeSettings, Settings, kind) for name in _keys(part)]
+        raise ValueError(f"unknown key {next(iter(table))!r}; the keys are {', '.join(known)}")
+    return typed(steps | {"settings": {"rule": "direct", "tree": tree} | settings}, kind, "a preset")
 
 
-def _check_types(table: dict[str, Any], types: dict[str, type]) -> None:
-    for key, value in table.items():
-        wanted = choose(types, key, "key")
-        if type(value) is not wanted and (type(value), wanted) != (int, float):
-            raise ValueError(f"{key} must be {_WORDS[wanted]}, not {value!r}")
+def write(path: str | os.PathLike[str], table: dict[str, Any]) -> None:
+    rest = {key: value for key, value in table.items() if key != "criteria"}
+    criteria = "".join(f"\n[[criteria]]\n{tomli_w.dumps(each)}" for each in table["criteria"])
+    with atomic_path(path) as draft:
+        draft.write_text(f"# A preset of napari-maxtree\n{tomli_w.dumps(rest)}{criteria}", "utf-8")
 
 
-def _plain(values: dict[str, Any], types: dict[str, type]) -> dict[str, Any]:
-    """Those of the keys that have a value, as Python's own types."""
-    return {key: kind(values[key]) for key, kind in types.items() if values.get(key) is not None}
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
+    """A TOML file's table, as any editor saved it. Errors in the block get the file's name."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            if os.fstat(file.fileno()).st_size > _LARGEST:
+                raise ValueError("it is far too large for a preset")
+            content = file.read(_LARGEST)
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if wide else "utf-8-sig", "replace")  # only names can be non-ASCII
+        yield tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise type(error)(f"{path}: {error.strerror}") from error
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path}: it is not a TOML file: {error}") from error
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _keys(part: Any) -> list[str]:
+    """The tree's and the filter's keys stand at the top of the file, not in tables."""
+    return [each.name for each in fields(part) if each.name not in ("settings", "tree")]
+
+
+def _taken(table: dict[str, Any], part: Any) -> dict[str, Any]:
+    return {key: table.pop(key) for key in _keys(part) if key in table}

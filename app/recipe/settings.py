@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_maxtree.base.checks import choose, either
+from napari_maxtree.kernels.tree.source import as_dtype, nan_value, without_nan
+from napari_maxtree.prepare.levels import extremes
 from napari_maxtree.tree.catalog import ATTRIBUTES, CONNECTIVITIES, RULES, check_fits
 from napari_maxtree.tree.criteria import check_peak_count, check_window
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
@@ -43,15 +45,22 @@ class TreeSettings:
         spacing: Sequence[float] | None = None,
         *,
         mask: np.ndarray | None = None,
+        inside: np.ndarray | None = None,
         threads: int | None = None,
         progress: Callable[[float], object] | None = None,
         cancel: threading.Event | None = None,
     ) -> MaxTree:
-        """Build the tree. A ``mask`` of the caller's takes the place of ``links``."""
+        """Build the tree. A ``mask`` of the caller's takes the place of ``links``.
+
+        Voxels that are not ``inside`` must be at the root's level. The mask then links nothing across them.
+        """
         if mask is None and self.links != "none":
             check_fits(np.shape(image), image.dtype, dual=True)
             grow = (self.links == "bridge") != self.dark
             mask = (box_closing if grow else box_opening)(image, self.radius)
+        if mask is not None and inside is not None:
+            mask = as_dtype(without_nan(mask, nan_value(mask)), image.dtype, self.dark)
+            mask = np.where(inside, mask, extremes(image, None)[self.dark])
         tree_class = MinTree if self.dark else MaxTree
         return tree_class(
             image, self.connectivity, spacing, threads, mask=mask, progress=progress, cancel=cancel

@@ -19,6 +19,7 @@ _ROUND = {2: 0.2, 3: 0.3}
 class Task:
     """``dark`` says which tree it needs. The first criterion that it chooses is the slider's."""
 
+    label: str
     summary: str
     choose: Callable[[MaxTree], tuple[Criterion, ...]]
     rule: str
@@ -77,23 +78,27 @@ def _side_branch_sizes(tree: MaxTree) -> np.ndarray:
 
 
 TASKS = {
-    "Enhance vessels": Task(
+    "vessels": Task(
+        "Enhance vessels",
         "Keep bright structures that are long or branched, and remove compact ones and the background.",
         _vessels,
         "subtractive",
     ),
-    "Remove specks": Task(
+    "specks": Task(
+        "Remove specks",
         "Flatten bright spots of fewer than λ voxels. Every larger structure keeps its exact outline.",
         _specks,
         "direct",
     ),
-    "Fill holes": Task(
+    "holes": Task(
+        "Fill holes",
         "Fill dark spots of fewer than λ voxels up to the level of their surroundings.",
         _holes,
         "direct",
         dark=True,
     ),
-    "Keep round objects": Task(
+    "round": Task(
+        "Keep round objects",
         "Keep bright, compact structures of at least λ voxels, and remove long ones and the background.",
         _round_objects,
         "subtractive",

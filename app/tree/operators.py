@@ -1,13 +1,15 @@
 """Filters in one call, and the box filters that make masks for dual-input trees."""
 
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_maxtree.base import checks
-from napari_maxtree.kernels.grid import CONNECTIVITIES
+from napari_maxtree.kernels.grid import CONNECTIVITIES, as_volume
 from napari_maxtree.kernels.keys import from_keys, to_keys
+from napari_maxtree.kernels.prepare.box import sweep_box
+from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.kernels.threads import thread_count
 from napari_maxtree.kernels.tree.passes import accumulate, inherit_largest
 from napari_maxtree.kernels.tree.source import as_dtype, nan_value, without_nan
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
@@ -47,12 +49,12 @@ def closing_by_reconstruction(
 
 def box_opening(image: ArrayLike, radius: int) -> np.ndarray:
     """The opening by a box of ``2 * radius + 1`` voxels a side, cut off at the image's border."""
-    return _sweep_box(_sweep_box(checks.check_image(image), radius, np.fmin), radius, np.fmax)
+    return _sweep_boxes(image, radius, np.fmin, np.fmax)
 
 
 def box_closing(image: ArrayLike, radius: int) -> np.ndarray:
     """The dual of `box_opening`."""
-    return _sweep_box(_sweep_box(checks.check_image(image), radius, np.fmax), radius, np.fmin)
+    return _sweep_boxes(image, radius, np.fmax, np.fmin)
 
 
 def _area_filter(tree_class: type[MaxTree], image: ArrayLike, threshold: float, axes: int) -> np.ndarray:
@@ -83,17 +85,11 @@ def _reconstruct(image: ArrayLike, marker: ArrayLike, connectivity: int | None, 
     return tree.paint(from_keys(reached, tree.dtype, reverse))
 
 
-def _sweep_box(image: np.ndarray, radius: int, extreme: Callable[..., np.ndarray]) -> np.ndarray:
+def _sweep_boxes(image: ArrayLike, radius: int, *extremes: np.ufunc) -> np.ndarray:
     """Exact for every dtype, which SciPy's filters, working in float64, are not."""
     if not hasattr(radius, "__index__") or radius < 1:
         raise ValueError(f"the radius must be a whole number of voxels from 1 up, not {radius!r}")
-    result, before = np.array(image, order="C"), np.empty(image.shape, image.dtype)
-    for axis, length in enumerate(image.shape):
-        target, source, reach = np.moveaxis(result, axis, 0), np.moveaxis(before, axis, 0), 0
-        while reach < min(radius, length - 1):
-            shift = min(reach + 1, radius - reach, length - 1)
-            before[...] = result
-            extreme(target[shift:], source[:-shift], out=target[shift:])
-            extreme(target[:-shift], source[shift:], out=target[:-shift])
-            reach += shift
+    result = np.array(checks.check_image(image), order="C")
+    for extreme in extremes:
+        sweep_box(as_volume(result), (radius,) * 3, extreme, Workers(thread_count(None)))
     return result

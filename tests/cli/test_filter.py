@@ -10,9 +10,9 @@ from scipy import ndimage
 from skimage.morphology import area_closing, area_opening
 
 import napari_maxtree as mt
+from napari_maxtree import Recipe
 from napari_maxtree.__main__ import main
 from napari_maxtree.recipe.command import command_line
-from napari_maxtree.recipe.presets import save_preset
 from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 DATA = ndimage.uniform_filter(voxels((9, 12, 13), "uint8"), 2)
@@ -94,15 +94,15 @@ def test_each_flag(run, flags):
 def test_a_preset_and_a_copied_command_give_the_settings_voxels(run, settings):
     expected = settings.apply(settings.tree.build(DATA, VOLUME.spacing))
     assert not np.array_equal(expected, DATA)
-    save_preset("my.toml", settings)
+    Recipe(settings).save("my.toml")
     assert run("in.nrrd preset.npy --preset my.toml") == (0, "")
-    assert run(command_line(settings, "in.nrrd", "it's a copy.npy").split(" ", 2)[2]) == (0, "")
+    assert run(command_line(Recipe(settings), "in.nrrd", "it's a copy.npy").split(" ", 2)[2]) == (0, "")
     for name in ("preset.npy", "it's a copy.npy"):
         np.testing.assert_array_equal(np.load(name), expected)
 
 
 def test_flags_override_a_preset(run):
-    save_preset("my.toml", Settings(TreeSettings(26, dark=True), (Criterion("area", 2),)))
+    Recipe(Settings(TreeSettings(26, dark=True), (Criterion("area", 2),))).save("my.toml")
     run("in.nrrd out.npy --preset my.toml --threshold 9 --no-dark")
     np.testing.assert_array_equal(np.load("out.npy"), area_opening(DATA, 9, 3))
 
@@ -179,7 +179,7 @@ def test_a_mistake_gets_one_line_and_changes_nothing(run, tmp_path, line, cause)
 
 
 def test_a_batch_goes_on_past_bad_inputs_and_lists_them(run, tmp_path):
-    save_preset("my.toml", Settings(criteria=(Criterion("area", 9),)))
+    Recipe(Settings(criteria=(Criterion("area", 9),))).save("my.toml")
     (tmp_path / "bad.mha").write_text("nonsense")
     dicom_series(tmp_path / "ct", DATA)
     (tmp_path / "other").mkdir()

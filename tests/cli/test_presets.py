@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_maxtree.recipe.presets import load_preset, save_preset
+from napari_maxtree import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 FULL = Settings(
@@ -40,26 +40,26 @@ upper = 900
     "settings", [Settings(), FULL, Settings(criteria=(Criterion("area", np.int64(3), np.inf),))]
 )
 def test_what_is_saved_loads(tmp_path, settings):
-    save_preset(tmp_path / "a.toml", settings)
-    assert load_preset(tmp_path / "a.toml") == settings
+    Recipe(settings).save(tmp_path / "a.toml")
+    assert Recipe.load(tmp_path / "a.toml") == Recipe(settings)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_version_1_as_editors_save_it(tmp_path, encoding):
     (tmp_path / "a.toml").write_text(VERSION_1, encoding, newline="\r\n")
-    assert load_preset(tmp_path / "a.toml") == FULL
+    assert Recipe.load(tmp_path / "a.toml") == Recipe(FULL)
 
 
 def test_the_rule_is_direct_unless_given(tmp_path):
     (tmp_path / "a.toml").write_text("version = 1\npeaks = 2")
-    assert load_preset(tmp_path / "a.toml") == Settings(criteria=(), rule="direct", peaks=2)
+    assert Recipe.load(tmp_path / "a.toml") == Recipe(Settings(criteria=(), rule="direct", peaks=2))
 
 
 @pytest.mark.parametrize(
     ("right", "wrong", "cause"),
     [
         ("version = 1", "", "not a preset"),
-        ("version = 1", "version = 2", "version 2; upgrade"),
+        ("version = 1", "version = 3", "version 3; upgrade"),
         ("dark =", "drak =", "unknown key 'drak'"),
         ("upper = 900", "upper = 900\nrule = 'min'", "unknown key 'rule'"),
         ("dark = true", "dark = 'no'", "dark must be true or false, not 'no'"),
@@ -76,4 +76,4 @@ def test_the_rule_is_direct_unless_given(tmp_path):
 def test_a_mistake_is_named(tmp_path, right, wrong, cause):
     (tmp_path / "a.toml").write_text(VERSION_1.replace(right, wrong), "utf-8")
     with pytest.raises(ValueError, match=rf"a\.toml: .*{cause}"):
-        load_preset(tmp_path / "a.toml")
+        Recipe.load(tmp_path / "a.toml")

@@ -6,9 +6,9 @@ import pytest
 from PIL import Image
 
 import napari_maxtree as mt
+from napari_maxtree import Recipe
 from napari_maxtree.__main__ import main
 from napari_maxtree.export.sweep import export_sweep
-from napari_maxtree.recipe.presets import save_preset
 from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 IMAGE = np.random.default_rng(0).integers(0, 40, (6, 8, 10), np.uint8)
@@ -23,7 +23,7 @@ def _inputs(tmp_path, monkeypatch):
     mt.write("in.nii", mt.Volume(IMAGE, SPACING, "mm"))
     np.save("mask.npy", MASK)
     np.save("series.npy", [MASK, IMAGE])
-    save_preset("preset.toml", PRESET)
+    Recipe(PRESET).save("preset.toml")
 
 
 def run(line):

@@ -1,0 +1,52 @@
+"""Structures that are kept or removed whatever the filter says."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_maxtree.tree.maxtree import MaxTree, MinTree
+
+Voxel = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Pin:
+    """Keep or remove the component that holds ``voxel`` at ``level``.
+
+    It names no node, so it still means the same after a rebuild with another connectivity. ``frame`` is its
+    time point and channel; with ``()`` it holds in all.
+    """
+
+    voxel: tuple[int, ...]
+    level: float
+    keep: bool
+    frame: tuple[int, ...] = ()
+
+
+def lineage(tree: MaxTree, voxel: Voxel) -> Iterator[int]:
+    """The nodes that hold a voxel, from the innermost to the root."""
+    node, parent = tree.node_at(voxel), tree.parent
+    while node:
+        yield node
+        node = int(parent[node])
+    yield 0
+
+
+def with_pins(
+    tree: MaxTree, selection: np.ndarray, rule: str, pins: tuple[Pin, ...]
+) -> tuple[np.ndarray, str]:
+    """The selection and rule to filter with. Pins overrule the rule, and a later pin an earlier one."""
+    if not pins:
+        return selection, rule
+    kept = tree.kept(selection, rule=rule)
+    for pin in pins:
+        kept[_pinned_nodes(tree, pin)] = pin.keep
+    return kept, "subtractive" if rule == "subtractive" else "direct"
+
+
+def _pinned_nodes(tree: MaxTree, pin: Pin) -> np.ndarray:
+    nodes = np.fromiter(lineage(tree, pin.voxel), np.intp)
+    levels = tree.level[nodes]
+    within = int(np.count_nonzero(levels <= pin.level if isinstance(tree, MinTree) else levels >= pin.level))
+    return tree.select_component(int(nodes[max(within - 1, 0)]))

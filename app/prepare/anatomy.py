@@ -1,0 +1,114 @@
+"""The body and the lungs in a CT, from Hounsfield units and sizes in millimetres alone."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree.kernels.grid import as_volume
+from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.measure.regions import label
+from napari_maxtree.prepare.filters import smoothed
+from napari_maxtree.prepare.growing import grown
+from napari_maxtree.prepare.levels import sample
+
+_GRID_MM = 2.0  # outlines are found on voxels of about this size
+_AIR_BELOW_HU = -500
+_TABLE_MM = 5.0  # half the thickness of what is taken for a table, a blanket or a lead
+_VESSEL_MM = 6.0  # the radius of the vessels that count as lung
+_PLEURA_MM = 2.5  # left out, as it is blurred with the chest wall and would hide the vessels
+_LEAST_SHARE = 0.1  # of the largest piece: a second leg or lung counts, a gas bubble does not
+
+
+class Anatomy(NamedTuple):
+    label: str
+    outline: Callable[["_Coarse"], np.ndarray]
+
+    def find(self, image: np.ndarray, spacing: Sequence[float], workers: Workers) -> np.ndarray:
+        if not looks_like_ct(image):
+            raise ValueError(f"“{self.label}” needs a CT in Hounsfield units, with air near −1000")
+        coarse = _Coarse(as_volume(image), (_GRID_MM, *spacing)[-3:], workers)
+        found = self.outline(coarse)
+        if not found.any():
+            raise ValueError(f"“{self.label}” found nothing in this scan; is its spacing in millimetres?")
+        return coarse.enlarged(found).reshape(image.shape)
+
+
+def looks_like_ct(image: np.ndarray) -> bool:
+    """Whether the values are Hounsfield units: much air, much soft tissue and fat, and little between."""
+    values = sample(image)
+    air, between, tissue = np.histogram(values, [-1100, -700, -300, 200])[0] / values.size
+    return bool(air > 0.01 and tissue > 0.05 and between < tissue / 2)
+
+
+class _Coarse:
+    """A CT on a coarse grid: its dense parts without the table, and the air that they enclose."""
+
+    def __init__(self, image: np.ndarray, spacing: Sequence[float], workers: Workers) -> None:
+        self._shape, self._workers = image.shape, workers
+        self._strides = [
+            int(np.clip(round(_GRID_MM / step), 1, 1 + length // 32))
+            for step, length in zip(spacing, image.shape, strict=True)
+        ]
+        self._spacing = np.multiply(spacing, self._strides).tolist()
+        values = image[tuple(slice(stride // 2, None, stride) for stride in self._strides)]
+        self.air = ~(smoothed(values, 0.5, None, None, workers) > _AIR_BELOW_HU)
+        core = self.largest(self.grown(~self.air, -_TABLE_MM))
+        self.dense = self.grown(core, _TABLE_MM + _GRID_MM) & ~self.air
+        self.enclosed = self._enclosed_air()
+
+    def grown(self, inside: np.ndarray, distance: float) -> np.ndarray:
+        return grown(inside, distance, self._spacing, self._workers)
+
+    def largest(self, inside: np.ndarray) -> np.ndarray:
+        pieces = self._pieces(inside)
+        sizes = np.bincount(pieces.ravel())
+        sizes[0] = 0
+        return (sizes > _LEAST_SHARE * sizes.max())[pieces]
+
+    def filled(self, inside: np.ndarray) -> np.ndarray:
+        """Without the holes of each axial slice."""
+        result = np.empty_like(inside)
+        for index, section in enumerate(inside):
+            outside = label(np.pad(~section, 1, constant_values=True), threads=1)
+            result[index] = outside[1:-1, 1:-1] != outside[0, 0]
+        return result
+
+    def enlarged(self, inside: np.ndarray) -> np.ndarray:
+        """On the scan's own grid, with the steps smoothed away."""
+        shades = inside.view(np.uint8) * np.uint8(255)
+        for axis, (stride, length) in enumerate(zip(self._strides, self._shape, strict=True)):
+            shades = shades.take(np.arange(length) // stride, axis, mode="clip")
+        sigmas = [(stride - 1) / 2 for stride in self._strides]
+        return smoothed(shades, sigmas, None, None, self._workers, np.uint8, 1) > 127
+
+    def _enclosed_air(self) -> np.ndarray:
+        """Air with body on three sides of four, as a crop may cut a lung open, and little open air beside."""
+        sides = np.zeros(self.air.shape, np.uint8)
+        for axis in 1, 2:
+            sides += np.logical_or.accumulate(self.dense, axis)
+            sides += np.flip(np.logical_or.accumulate(np.flip(self.dense, axis), axis), axis)
+        pieces = self._pieces(self.air & (sides >= 3))
+        reach = max(self._spacing)
+        walled, opened = (
+            np.bincount(pieces[self.grown(neighbour, reach)], minlength=pieces.max() + 1)
+            for neighbour in (self.dense, self.air & (sides < 3))
+        )
+        is_enclosed = opened < walled / 4
+        is_enclosed[0] = False
+        return is_enclosed[pieces]
+
+    def _pieces(self, inside: np.ndarray) -> np.ndarray:
+        return label(inside, threads=self._workers.threads, cancel=self._workers.cancel)
+
+
+def _body(coarse: _Coarse) -> np.ndarray:
+    return coarse.filled(coarse.dense | coarse.grown(coarse.enclosed, _GRID_MM))
+
+
+def _lungs(coarse: _Coarse) -> np.ndarray:
+    closed = coarse.filled(coarse.grown(coarse.largest(coarse.enclosed), _VESSEL_MM))
+    return coarse.grown(closed, -_VESSEL_MM - _PLEURA_MM)
+
+
+ANATOMIES = {"body": Anatomy("Body, without the table", _body), "lungs": Anatomy("Lungs", _lungs)}

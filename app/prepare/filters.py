@@ -1,0 +1,163 @@
+"""Smoothing, background removal and tubeness: checked functions over the kernels."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree.base.checks import check_image, check_same_shape, check_spacing
+from napari_maxtree.base.memory import require_memory
+from napari_maxtree.kernels.grid import as_volume
+from napari_maxtree.kernels.prepare.box import sweep_box
+from napari_maxtree.kernels.prepare.gaussian import gaussian
+from napari_maxtree.kernels.prepare.hessian import raise_to_tubeness
+from napari_maxtree.kernels.prepare.tiles import Box
+from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.measure.inputs import foreground, workers_for
+from napari_maxtree.prepare.levels import as_levels, dtype_range
+
+_WIDEST_SIGMA = 1000  # in voxels: more is a mistake of units, and would take hours
+
+
+def smooth(
+    image: Any,
+    sigma: float | Sequence[float],
+    spacing: Any = None,
+    *,
+    region: Any = None,
+    threads: int | None = None,
+    cancel: threading.Event | None = None,
+) -> np.ndarray:
+    """The image smoothed with a Gaussian, as float32.
+
+    Parameters
+    ----------
+    image
+        2-D or 3-D. It is mirrored at its border.
+    sigma
+        In the unit of ``spacing``: one for all axes, or one for each.
+    spacing
+        The step along each axis, slowest first. By default 1.
+    region
+        Non-zero inside. Voxels outside, like NaN and infinite ones, keep their values and affect no other.
+    threads, cancel
+        As in `label`.
+    """
+    image = check_image(image)
+    return smoothed(image, sigma, spacing, _inside(region, image), workers_for(threads, cancel))
+
+
+def smoothed(
+    image: np.ndarray,
+    sigma: float | Sequence[float],
+    spacing: Any,
+    inside: np.ndarray | None,
+    workers: Workers,
+    dtype: Any = np.float32,
+    step: float = 0,
+) -> np.ndarray:
+    """`smooth`, rounded as by `as_levels`."""
+    sigmas = _in_voxels(sigma, check_spacing(spacing, image.ndim), "sigma")
+    require_memory(image.size * np.dtype(dtype).itemsize, "smoothing", "crop or downsample the image")
+    volume, usable = as_volume(image), _usable(image, inside)
+    result = np.empty(volume.shape, dtype) if usable is None else volume.astype(dtype, order="C")
+
+    def store(box: Box, values: np.ndarray) -> None:
+        where: Any = True if usable is None else usable[box]
+        np.copyto(result[box], as_levels(values, result.dtype, step), "unsafe", where)
+
+    gaussian(volume, [0.0, *sigmas][-3:], usable, workers, store)
+    return result.reshape(image.shape)
+
+
+def tubeness(
+    image: Any,
+    scales: float | Sequence[float],
+    spacing: Any = None,
+    dark: bool = False,
+    *,
+    region: Any = None,
+    threads: int | None = None,
+    cancel: threading.Event | None = None,
+) -> np.ndarray:
+    """How much each voxel looks like the middle of a tube, or in 2-D a line: float32, from 0 up.
+
+    The result is the largest over the ``scales``. These are Gaussian sigmas in the unit of ``spacing``; a
+    tube answers best at about 0.7 times its radius, with about a third of its contrast. ``dark`` finds dark
+    tubes. The other arguments are as in `smooth`, and the result is 0 outside the region.
+    """
+    image = check_image(image)
+    return tube_measure(image, scales, spacing, dark, _inside(region, image), workers_for(threads, cancel))
+
+
+def tube_measure(
+    image: np.ndarray, scales: Any, spacing: Any, dark: bool, inside: np.ndarray | None, workers: Workers
+) -> np.ndarray:
+    steps = check_spacing(spacing, image.ndim)
+    if np.ndim(scales) > 1 or not np.size(scales) or 0 in np.ravel(scales).tolist():
+        raise ValueError(f"the scales must be one or more numbers above 0, not {scales!r}")
+    all_sigmas = [_in_voxels(scale, steps, "a scale") for scale in np.ravel(scales).tolist()]
+    require_memory(4 * image.size, "tubeness", "crop or downsample the image")
+    volume, usable = as_volume(image), _usable(image, inside)
+    best = np.zeros(volume.shape, np.float32)
+    for sigmas in all_sigmas:
+        raise_to_tubeness(best, volume, sigmas[-2:] if len(volume) == 1 else sigmas, dark, usable, workers)
+    if usable is not None:
+        best[~usable] = 0
+    return best.reshape(image.shape)
+
+
+def without_background(
+    image: np.ndarray,
+    width: float,
+    spacing: Sequence[float],
+    dark: bool,
+    inside: np.ndarray | None,
+    workers: Workers,
+) -> np.ndarray:
+    """The top-hat by a box of ``width``, set on the background's lowest level, so in the image's range.
+
+    The background is the opening by that box: all that the box fits into. With ``dark`` it is the closing.
+    """
+    radii = [0, *(int(min(width / step / 2, 2**31)) for step in spacing)][-3:]
+    require_memory(3 * image.nbytes, "removing the background", "crop or downsample the image")
+    volume, usable = as_volume(image), _usable(image, inside)
+    sweeps = [(np.fmin, dtype_range(image.dtype)[1]), (np.fmax, dtype_range(image.dtype)[0])]
+    background = np.array(volume, image.dtype.newbyteorder("="), order="C")
+    for extreme, neutral in reversed(sweeps) if dark else sweeps:
+        if usable is not None:
+            background[~usable] = neutral
+        sweep_box(background, radii, extreme, workers)
+    where: Any = True if usable is None else usable
+    extreme, neutral = sweeps[dark]
+    background_level = extreme.reduce(background, None, where=where, initial=neutral)
+    # Integers may wrap around on the way, and come out right. Bools are 0 and 1.
+    result = np.array(volume, background.dtype, order="C")
+    values, background = (each.view("u1") if each.dtype == bool else each for each in (result, background))
+    np.subtract(values, background, out=values, where=where)
+    np.add(values, values.dtype.type(background_level), out=values, where=where)
+    return result.reshape(image.shape)
+
+
+def _inside(region: Any, image: np.ndarray) -> np.ndarray | None:
+    return None if region is None else foreground(check_same_shape(region, image.shape, "region"))
+
+
+def _usable(image: np.ndarray, inside: np.ndarray | None) -> np.ndarray | None:
+    """The finite voxels inside, as a volume; None if that is all of them."""
+    if image.dtype.kind == "f" and not np.isfinite([image.min(), image.max()]).all():
+        inside = np.isfinite(image) if inside is None else inside & np.isfinite(image)
+    return None if inside is None else as_volume(inside)
+
+
+def _in_voxels(length: Any, spacing: tuple[float, ...], name: str) -> list[float]:
+    try:
+        sigmas = np.asarray(length, np.float64) / spacing
+    except (TypeError, ValueError):
+        sigmas = np.array(np.nan)
+    if sigmas.ndim != 1 or not np.all(sigmas >= 0):
+        raise ValueError(f"{name} must be a number from 0 up, not {length!r}")
+    if sigmas.max() > _WIDEST_SIGMA:
+        raise ValueError(f"{name} of {length} is {sigmas.max():,.0f} voxels; give it in the spacing's unit")
+    return sigmas.tolist()

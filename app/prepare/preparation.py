@@ -1,0 +1,124 @@
+"""What is done to the grey values before the tree is built."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.prepare.filters import smoothed, tube_measure, without_background
+from napari_maxtree.prepare.levels import as_levels, extremes, level_step, nearest_level
+
+# Floor and ceiling in Hounsfield units.
+CT_WINDOWS = {
+    "angiography": (100.0, 700.0),
+    "soft-tissue": (-160.0, 240.0),
+    "liver": (-15.0, 135.0),
+    "brain": (0.0, 80.0),
+    "lung": (-1350.0, 150.0),
+    "lung-vessels": (-800.0, 300.0),
+    "bone": (-500.0, 1300.0),
+}
+
+# At its best scale a tube's measure is about a third of its contrast.
+_TUBE_GAIN = 3
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """The steps, in the order in which they act. Lengths are in the spacing's unit, and 0 leaves a step out.
+
+    ``smoothing`` is a Gaussian's sigma. ``floor`` and ``ceiling`` clip the grey values. ``background`` is the
+    width of a top-hat's box. ``tubeness`` is the share, from 0 to 1, of the tube measure at ``scales``.
+    """
+
+    smoothing: float = 0.0
+    floor: float | None = None
+    ceiling: float | None = None
+    background: float = 0.0
+    tubeness: float = 0.0
+    scales: tuple[float, ...] = ()
+
+    def check(self) -> None:
+        for name, length in ("smoothing", self.smoothing), ("the background's width", self.background):
+            if not isinstance(length, Real) or not 0 <= length < math.inf:
+                raise ValueError(f"{name} must be a length from 0 up, not {length!r}")
+        for name, level in ("floor", self.floor), ("ceiling", self.ceiling):
+            if level is not None and (not isinstance(level, Real) or math.isnan(level)):
+                raise ValueError(f"the {name} must be a number, not {level!r}")
+        if self.floor is not None and self.ceiling is not None and self.ceiling <= self.floor:
+            raise ValueError(f"the ceiling ({self.ceiling:g}) must be above the floor ({self.floor:g})")
+        if not 0 <= self.tubeness <= 1:
+            raise ValueError(f"tubeness is a share from 0 to 1, not {self.tubeness!r}")
+        if not all(0 < scale < math.inf for scale in self.scales):
+            raise ValueError(f"the scales must be lengths above 0, not {list(self.scales)}")
+
+    def smooth(
+        self, image: np.ndarray, spacing: Sequence[float], inside: np.ndarray | None, workers: Workers
+    ) -> np.ndarray:
+        """The first step, in the image's own type."""
+        if not self.smoothing:
+            return image
+        dtype, step = image.dtype.newbyteorder("="), level_step(image, inside)
+        return smoothed(image, self.smoothing, spacing, inside, workers, dtype, step)
+
+    def finish(
+        self,
+        smooth: np.ndarray,
+        spacing: Sequence[float],
+        dark: bool,
+        inside: np.ndarray | None,
+        workers: Workers,
+    ) -> np.ndarray:
+        """The other steps. What lies outside the region is left for the caller to level."""
+        image = smooth
+        if self.floor is not None:
+            image = np.maximum(image, nearest_level(self.floor, image.dtype))
+        if self.ceiling is not None:
+            image = np.minimum(image, nearest_level(self.ceiling, image.dtype))
+        if self.background:
+            image = without_background(image, self.background, spacing, dark, inside, workers)
+        if self.tubeness:
+            image = self._with_tubes(image, spacing, dark, inside, workers)
+        return image
+
+    def _with_tubes(
+        self,
+        image: np.ndarray,
+        spacing: Sequence[float],
+        dark: bool,
+        inside: np.ndarray | None,
+        workers: Workers,
+    ) -> np.ndarray:
+        """The mixture is stretched over the image's range, so that 8 bits still tell faint tubes apart."""
+        mixture = tube_measure(image, self.scales or usual_scales(spacing), spacing, dark, inside, workers)
+        mixture *= _TUBE_GAIN * self.tubeness * (-1 if dark else 1)
+        if self.tubeness < 1:
+            mixture += np.float32(1 - self.tubeness) * image
+        usable = inside
+        if image.dtype.kind == "f":
+            usable = np.isfinite(image) if inside is None else inside & np.isfinite(image)
+            if not usable.any():
+                return image
+        (low, high), (least, most) = (map(float, extremes(each, usable)) for each in (image, mixture))
+        mixture -= most if dark else least
+        mixture *= (high - low) / (most - least or 1)
+        mixture += high if dark else low
+        result = as_levels(mixture, image.dtype, level_step(image, inside)).astype(
+            image.dtype.newbyteorder("=")
+        )
+        if image.dtype.kind == "f":
+            np.copyto(result, image, where=~np.isfinite(image))
+        return result
+
+
+def usual_scales(spacing: Sequence[float]) -> tuple[float, ...]:
+    """For tubes from 3 to 12 voxels across."""
+    return tuple(rounded(voxels * min(spacing)) for voxels in (1, 2, 4))
+
+
+def rounded(number: float) -> float:
+    """To two digits, as a person would type it."""
+    return float(f"{number:.2g}")

@@ -1,0 +1,61 @@
+"""Frozen dataclasses to and from TOML's tables, by their type annotations."""
+
+import base64
+from dataclasses import MISSING, fields, is_dataclass
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+from napari_maxtree.base.checks import choose
+
+_WORDS = {
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "a name in quotes",
+    bytes: "base64 text",
+}
+
+
+def plain(value: Any, kind: Any) -> Any:
+    """A value as TOML's own types. Fields that are None are left out."""
+    kind = _without_none(kind)
+    if is_dataclass(kind):
+        kinds = get_type_hints(kind)
+        found = {each.name: getattr(value, each.name) for each in fields(kind)}
+        return {name: plain(each, kinds[name]) for name, each in found.items() if each is not None}
+    if get_origin(kind) is tuple:
+        return [plain(each, get_args(kind)[0]) for each in value]
+    return base64.b64encode(value).decode() if kind is bytes else kind(value)
+
+
+def typed(value: Any, kind: Any, key: str) -> Any:
+    """The reverse, checked. An unknown key is an error: to ignore a misspelt one would mislead."""
+    kind = _without_none(kind)
+    if is_dataclass(kind):
+        return _instance(value, kind, key)
+    if get_origin(kind) is tuple:
+        kinds = get_args(kind)
+        if not isinstance(value, list) or (kinds[-1] is not ... and len(value) != len(kinds)):
+            count = "" if kinds[-1] is ... else f" of {len(kinds)}"
+            raise ValueError(f"{key} must be a list{count} in square brackets, not {value!r}")
+        return tuple(typed(each, kinds[0], key) for each in value)
+    if kind is bytes and isinstance(value, str):
+        return base64.b64decode(value)
+    if type(value) is not kind and (type(value), kind) != (int, float):
+        raise ValueError(f"{key} must be {_WORDS[kind]}, not {value!r}")
+    return kind(value)
+
+
+def _instance(table: Any, kind: Any, key: str) -> Any:
+    if not isinstance(table, dict):
+        raise ValueError(f"{key} must be a table of keys and values, not {table!r}")
+    kinds = get_type_hints(kind)
+    values = {name: typed(each, choose(kinds, name, "key"), name) for name, each in table.items()}
+    for each in fields(kind):
+        if each.name not in values and each.default is MISSING and each.default_factory is MISSING:
+            raise ValueError(f"{key} needs the key {each.name}")
+    return kind(**values)
+
+
+def _without_none(kind: Any) -> Any:
+    return get_args(kind)[0] if isinstance(kind, UnionType) else kind

@@ -1,0 +1,1 @@
+"""Neighbourhood filters that prepare an image for its tree."""
