@@ -33,6 +33,11 @@ class Grid:
         """The view of a padded array that covers the image."""
         return padded.reshape(self.shape)[(slice(1, -1),) * len(self.shape)]
 
+    def row_starts(self) -> np.ndarray:
+        """Where each of the image's rows starts, with the shape of its other axes."""
+        starts = np.arange(1, self.size, self.shape[-1]).reshape(self.shape[:-1])
+        return starts[(slice(1, -1),) * starts.ndim]
+
     def voxel_ranges(self) -> list[tuple[int, int]]:
         """Ranges that cover the image. A voxel's neighbours are in the grid, at most one range away."""
         reach = int(self.offsets[-1])
@@ -71,13 +76,19 @@ def outside_level(levels: np.ndarray) -> np.unsignedinteger:
     return levels.dtype.type(np.iinfo(levels.dtype).max)
 
 
-def padded_levels(grid: Grid, image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
-    """uint32 or uint64 levels in the image's order, above `MARKED`. NaN is outside, as if masked out."""
+def padded_levels(
+    grid: Grid, image: np.ndarray, mask: np.ndarray | None = None, reverse: bool = False
+) -> np.ndarray:
+    """uint32 or uint64 levels in the image's order, or its ``reverse``, above `MARKED`.
+
+    NaN is outside, as if masked out.
+    """
     lowest, wide = 0, image.itemsize == 8  # the keys of floats already leave both ends free
     if image.dtype.kind != "f":
-        lowest, highest = to_keys(np.array([image.min(), image.max()])).tolist()
+        lowest, highest = sorted(to_keys(np.array([image.min(), image.max()]), reverse).tolist())
         if highest - lowest > 2**64 - 3:
-            return padded_levels(grid, np.unique(image, return_inverse=True)[1].reshape(image.shape), mask)
+            ranks = np.unique(image, return_inverse=True)[1].reshape(image.shape)
+            return padded_levels(grid, ranks, mask, reverse)
         wide = highest - lowest > 2**32 - 3
     levels = np.empty(grid.size, np.uint64 if wide else np.uint32)
     outside, inner = outside_level(levels), grid.inner(levels)
@@ -87,7 +98,7 @@ def padded_levels(grid: Grid, image: np.ndarray, mask: np.ndarray | None = None)
     def fill(slab: slice) -> None:
         values = image[slab]
         with np.errstate(invalid="ignore"):
-            keys = to_keys(values)
+            keys = to_keys(values, reverse)
         keys -= lowest
         np.add(keys, 1, out=inner[slab], dtype=levels.dtype, casting="unsafe")
         if image.dtype.kind == "f":

@@ -1,0 +1,132 @@
+"""`Basins`, the costly work that is done once, and the `Shares` that each set of marks makes of them."""
+
+import threading
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_maxtree.base.checks import check_connectivity, check_image, check_layout, check_out
+from napari_maxtree.kernels.segment.relief import Grid
+from napari_maxtree.kernels.separation import sharing
+from napari_maxtree.kernels.separation.passes import LATER
+from napari_maxtree.measure.inputs import check_size, workers_for
+from napari_maxtree.separation.marks import Mark
+from napari_maxtree.separation.seeds import Seeds, above_floor, check_floor, whole_indices
+
+
+class Basins:
+    """An image's bright basins and the passes between them, for any marks and any floor.
+
+    It keeps no reference to the image, and may be used from several threads. The arguments are `MaxTree`'s;
+    ``cancel`` ends the construction only.
+    """
+
+    def __init__(
+        self,
+        image: Any,
+        *,
+        connectivity: int | None = None,
+        threads: int | None = None,
+        progress: Callable[[float], object] | None = None,
+        cancel: threading.Event | None = None,
+    ) -> None:
+        if not hasattr(image, "shape") or not isinstance(getattr(image, "dtype", None), np.dtype):
+            image = np.asarray(image)
+        self.shape = tuple(image.shape)
+        check_layout(self.shape, image.dtype)  # before a Dask or Zarr array is loaded
+        self.connectivity = check_connectivity(connectivity, len(self.shape))
+        grid = Grid(self.shape, self.connectivity, workers_for(threads, cancel))
+        check_size(grid.shape, 48 if image.dtype.itemsize == 8 else 28, "separating")
+        source = check_image(image)
+        self._image = np.empty(self.shape, source.dtype.newbyteorder("="))
+        grid.share_slabs(lambda slab: np.copyto(self._image[slab], source[slab]))
+        self._lowest = np.fmin.reduce(grid.share_slabs(lambda slab: np.fmin.reduce(self._image[slab], None)))
+        self._terrains = {False: sharing.survey(grid, self._image, False, progress or (lambda _: None))}
+        self._surveying = threading.Lock()
+        self._grid = Grid(self.shape, self.connectivity, workers_for(threads, None))
+
+    def __repr__(self) -> str:
+        return f"<{self._terrains[False].basin_count:,} basins of a {self.shape} {self._image.dtype} image>"
+
+    def share(self, marks: Sequence[Mark], floor: float) -> "Shares":
+        """Share out the voxels at or above the floor. A mark that `check_marks` lists raises a ValueError."""
+        seeds, floor = Seeds.of(marks, len(self.shape)), check_floor(floor)
+        seeds.check(self._image, floor)
+        return Shares(self, seeds, floor)
+
+    def _terrain_for(self, floor: float) -> sharing.Terrain:
+        """The lowest value often fills most of a scan, and is surveyed only once a floor lets it in."""
+        background = bool(above_floor(self._lowest, floor))
+        if background not in self._terrains:
+            with self._surveying:
+                if background not in self._terrains:
+                    self._terrains[True] = sharing.survey(self._grid, self._image, True, lambda _: None)
+        return self._terrains[background]
+
+
+class Shares:
+    """Which mark owns each voxel. A piece without marks has no owner, and stays if no mark is a Keep."""
+
+    def __init__(self, basins: Basins, seeds: Seeds, floor: float) -> None:
+        """The seeds must have passed their check."""
+        self.floor, self._keep = floor, seeds.keep
+        self._image, self._grid, self._terrain = basins._image, basins._grid, basins._terrain_for(floor)
+        voxels, marks = seeds.counted(self._image, floor).distinct(self._image.shape)
+        open_passes = bisect_left(self._terrain.passes[:, LATER], True, key=lambda at: not self._is_above(at))
+        self._owners = sharing.share(
+            self._grid, self._terrain, self._on_grid(voxels), (marks + 1).astype(np.uint32), open_passes
+        )
+
+    def kept(self, out: np.ndarray | None = None) -> np.ndarray:
+        """The voxels at or above the floor that stay."""
+        return self._paint(self._stays(), out)
+
+    def removed(self, out: np.ndarray | None = None) -> np.ndarray:
+        """The voxels at or above the floor that leave the picture."""
+        return self._paint(~self._stays(), out)
+
+    def owned_by(self, index: int, out: np.ndarray | None = None) -> np.ndarray:
+        """The voxels that one mark owns, by its index among the marks."""
+        if not 0 <= index < len(self._keep):
+            raise ValueError(f"there is no mark {index} among these {len(self._keep)}, which count from 0")
+        return self._paint(np.arange(-1, len(self._keep)) == index, out)
+
+    def owner_at(self, voxel: Sequence[int]) -> int | None:
+        """Its mark's index. None outside the image, below the floor, and in a piece without marks."""
+        indices, shape = whole_indices(voxel), self._image.shape
+        if indices.shape != (len(shape),):
+            raise ValueError(f"a voxel of this image needs {len(shape)} indices, not {voxel!r}")
+        if np.any((indices < 0) | (indices >= shape)) or not self._is_above(at := self._on_grid(indices)):
+            return None
+        owner = self._owners.of_voxels[at] or self._owners.of_basins[self._terrain.basins[at]]
+        return None if owner == sharing.NOBODY else int(owner) - 1
+
+    def _stays(self) -> np.ndarray:
+        """For nobody, and then for each mark."""
+        return np.insert(self._keep, sharing.NOBODY, not self._keep.any())
+
+    def _paint(self, chosen: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+        image, grid = self._image, self._grid
+        if out is None:
+            out = np.empty(image.shape, bool)
+        check_out(out, image.shape, np.dtype(bool))
+        mask = out if out.flags.c_contiguous else np.empty(image.shape, bool)
+        row_starts = grid.row_starts()
+
+        def paint(slab: slice) -> None:
+            rows = above_floor(image[slab], self.floor, mask[slab]).reshape(-1, image.shape[-1])
+            sharing.keep_chosen(rows, row_starts[slab].ravel(), self._terrain.basins, self._owners, chosen)
+
+        grid.share_slabs(paint)
+        if mask is not out:
+            out[...] = mask
+        return out
+
+    def _is_above(self, at: np.ndarray) -> bool:
+        voxel = tuple(index - 1 for index in np.unravel_index(at, self._grid.shape))
+        return bool(above_floor(self._image[voxel], self.floor))
+
+    def _on_grid(self, voxels: np.ndarray) -> np.ndarray:
+        return np.ravel_multi_index(tuple(voxels.T + 1), self._grid.shape).astype(np.uint32)

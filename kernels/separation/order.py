@@ -1,0 +1,58 @@
+"""The order in which voxels take their turns: by level, then by step, then in scan order.
+
+Levels rise as the image darkens. The arrays are flat and cover a `Grid`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.segment.relief import Grid, lower_distances, outside_level, padded_levels
+from napari_maxtree.kernels.segment.sorting import sort_by_key
+
+
+class Order(NamedTuple):
+    levels: np.ndarray  # uint32; the padding and NaN have the highest
+    steps: np.ndarray  # uint32: across its plateau from each voxel to a brighter one, or 0 if there is none
+
+
+def order_voxels(grid: Grid, image: np.ndarray, background: bool) -> Order:
+    """Without ``background``, the voxels of the lowest value are outside. The others' order is the same."""
+    levels = padded_levels(grid, image, reverse=True)
+    if levels.itemsize > 4:
+        levels = _ranks(grid, levels)
+    if not background:
+        darkest = max(grid.share_voxels(lambda *piece: _darkest(levels[slice(*piece)], levels[0])))
+        grid.share_voxels(lambda *piece: _replace(levels[slice(*piece)], np.uint32(darkest), levels[0]))
+    return Order(levels, lower_distances(grid, levels))
+
+
+@step
+def turn(levels: np.ndarray, steps: np.ndarray, voxel: np.unsignedinteger) -> np.uint64:
+    """Level and step as one number. Of two equal turns, the voxel with the lower index goes first."""
+    return np.uint64(levels[voxel]) << np.uint64(32) | np.uint64(steps[voxel])
+
+
+def _ranks(grid: Grid, levels: np.ndarray) -> np.ndarray:
+    """32-bit levels in the order of 64-bit ones, which are overwritten."""
+    rising, voxels = sort_by_key(levels, np.arange(grid.size, dtype=np.uint32), grid.workers)
+    numbers, ranks = np.zeros(grid.size, np.uint32), np.empty(grid.size, np.uint32)
+    np.cumsum(rising[1:] != rising[:-1], out=numbers[1:])
+    numbers[np.searchsorted(rising, rising[-1]) :] = outside_level(numbers)
+    grid.workers.share(lambda start, stop: ranks.put(voxels[start:stop], numbers[start:stop]), grid.size)
+    return ranks
+
+
+@kernel
+def _darkest(levels: np.ndarray, outside: np.uint32) -> np.uint32:
+    darkest = np.uint32(0)
+    for x in range(len(levels)):
+        darkest = max(darkest, np.uint32(0) if levels[x] == outside else levels[x])
+    return darkest
+
+
+@kernel
+def _replace(levels: np.ndarray, old: np.uint32, new: np.uint32) -> None:
+    for x in range(len(levels)):
+        levels[x] = new if levels[x] == old else levels[x]
