@@ -1,6 +1,14 @@
-"""A guard against a crash in napari 0.9 that follows the removal of a layer."""
+"""Guards against two faults in napari's use of OpenGL. Each does nothing in a napari that lacks its names."""
 
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import numpy as np
 from napari import Viewer
+
+from napari_maxtree.job.pictures import reduce_cells
+from napari_maxtree.widgets.view.compat import napari_canvas, stretch_texture
 
 
 def guard_layer_removal(viewer: Viewer) -> None:
@@ -9,6 +17,35 @@ def guard_layer_removal(viewer: Viewer) -> None:
     napari frees a removed layer's buffers in whichever context is current, which is often the one that Qt
     draws the window with. Mesa then crashes when the canvas is next resized.
     """
-    make_current = viewer.window._qt_viewer.canvas._scene_canvas.set_current
-    viewer.layers.events.removing.connect(make_current, position="last")
-    viewer.layers.events.removed.connect(make_current, position="last")  # for the end of a batch
+    if canvas := napari_canvas(viewer):
+        make_current = canvas._scene_canvas.set_current
+        viewer.layers.events.removing.connect(make_current, position="last")
+        viewer.layers.events.removed.connect(make_current, position="last")  # for the end of a batch
+
+
+@cache
+def respect_texture_limit() -> None:
+    """Reduce a volume that is too long for the graphics card by the maximum, in every viewer from now on.
+
+    napari skips voxels, which loses thin structures, and raises an error for a multiscale layer. It does so
+    while it makes a layer's visual, so there is no moment at which a single visual could be changed.
+    """
+    with suppress(ImportError, AttributeError):
+        from napari._vispy.layers.scalar_field import VispyScalarFieldBaseLayer
+
+        skip_voxels = VispyScalarFieldBaseLayer.downsample_texture
+
+        def downsample_texture(visual: Any, data: np.ndarray, limit: int) -> np.ndarray:
+            if visual.layer._slice_input.ndisplay == 3 and max(data.shape[:3]) > limit:
+                return _reduced(visual, data, limit)
+            return skip_voxels(visual, data, limit)
+
+        VispyScalarFieldBaseLayer.downsample_texture = downsample_texture
+
+
+def _reduced(visual: Any, data: np.ndarray, limit: int) -> np.ndarray:
+    layer = visual.layer
+    cell = [-(-size // limit) for size in data.shape[:3]]
+    stretch_texture(layer, cell)
+    layer.events.rendering.connect(layer.events.set_data)  # the minimum projection needs the minimum
+    return reduce_cells(data, cell, darkest=layer.rendering == "minip")

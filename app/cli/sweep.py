@@ -6,6 +6,7 @@ import math
 from napari_maxtree.cli import options
 from napari_maxtree.cli.filter_options import add_filter_options, recipe_from
 from napari_maxtree.cli.one_tree import add_input, build_tree, progress_bar
+from napari_maxtree.export.figure_facing import patient_turn
 from napari_maxtree.export.sweep import ANIMATION_STEPS, SHEET_STEPS, check_sweep, export_sweep
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
@@ -40,7 +41,8 @@ def run(arguments: argparse.Namespace) -> None:
     recipe = recipe_from(arguments)
     check_sweep(arguments.output, recipe.settings, arguments.thresholds, arguments.steps)
     tree, recipe, volume = build_tree(arguments, recipe, [arguments.output])
-    settings = recipe.settings
+    settings, axis = recipe.settings, _AXES.index(arguments.axis)
+    is_patient = volume.anatomical and len(tree.shape) == 3
     with options.naming(arguments.input), progress_bar("filtering") as bar:
         export_sweep(
             arguments.output,
@@ -48,7 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
             settings,
             thresholds=arguments.thresholds,
             steps=arguments.steps,
-            axis=_AXES.index(arguments.axis),
+            axis=axis,
+            turn=patient_turn(volume.affine[:-1, :-1], axis) if is_patient else None,
             unit=ATTRIBUTES[settings.criteria[0].attribute].unit(volume.units, len(tree.shape)),
             progress=lambda done: bar.update(done - bar.n),
         )

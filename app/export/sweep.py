@@ -5,13 +5,16 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageOps
 
+from napari_maxtree.base.contrast import display_limits
+from napari_maxtree.export.figure_facing import Turn
+from napari_maxtree.export.figure_marks import Marks, draw_marks, font
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.filter.spectra import LogAxis, format_number
 from napari_maxtree.recipe.settings import Criterion, Settings
@@ -27,6 +30,7 @@ _MOST_STEPS = 200
 # In pixels: the least and the most for a picture's longer side, and the height of a line of text.
 _SIDES = (384, 768)
 _LINE = 26
+_LETTER = 14
 _GAP = 8
 _PAPER = 32
 _MILLISECONDS = 160
@@ -62,6 +66,7 @@ def export_sweep(
     thresholds: Sequence[float] | None = None,
     steps: int | None = None,
     axis: int = 0,
+    turn: Turn | None = None,
     unit: str = "",
     progress: Callable[[float], object] | None = None,
     cancel: threading.Event | None = None,
@@ -69,7 +74,7 @@ def export_sweep(
     """Picture the original, then the filter at each threshold of its first criterion.
 
     Without ``thresholds``, ``steps`` of them span the attribute's range. A volume is projected along
-    ``axis``. ``unit`` is the attribute's, for the captions.
+    ``axis``, and laid out by ``turn``. ``unit`` is the attribute's, for the captions.
     """
     check_sweep(path, settings, thresholds, steps)
     if axis not in range(3 if len(tree.shape) == 3 else 1):
@@ -81,11 +86,12 @@ def export_sweep(
 
     # What a Min-tree keeps is dark, but a residue is bright whichever the tree.
     is_dark = isinstance(tree, MinTree)
-    tiles = [_tile(tree.paint(tree.level), tree.spacing, axis, is_dark, "original")]
+    tile = partial(_tile, spacing=tree.spacing, axis=axis, turn=turn or Turn())
+    tiles = [tile(tree.paint(tree.level), is_dark, "original")]
     for done, threshold in enumerate(thresholds, 1):
         result = replace(settings, criteria=(replace(swept, threshold=threshold), *others)).apply(tree)
         caption = f"λ = {threshold:.10g} {unit}"
-        tiles.append(_tile(result, tree.spacing, axis, is_dark and not settings.residue, caption))
+        tiles.append(tile(result, is_dark and not settings.residue, caption))
         if progress is not None:
             progress(done / len(thresholds))
         if cancel is not None and cancel.is_set():
@@ -111,21 +117,28 @@ def _spread(tree: MaxTree, criterion: Criterion, steps: int) -> list[float]:
     return sorted({min(value, upper) for value in rounded})
 
 
-def _tile(image: np.ndarray, spacing: Sequence[float], axis: int, darkest: bool, caption: str) -> _Tile:
-    """The projection in true proportions, stretched to its own range: results can be very dim."""
+def _tile(
+    image: np.ndarray, darkest: bool, caption: str, *, spacing: Sequence[float], axis: int, turn: Turn
+) -> _Tile:
+    """The projection in true proportions, with its own contrast: results can be very dim."""
     if image.ndim == 3:
         image = (np.fmin if darkest else np.fmax).reduce(image, axis)
         spacing = np.delete(spacing, axis).tolist()
-    values = image.astype(np.float64)
+    values = turn.apply(image).astype(np.float64)
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
-    values = np.nan_to_num(values, nan=low, neginf=low, posinf=high)
+    if low < high:
+        low, high = display_limits(values, "min" if darkest else "max", (low, high))
+    values = np.nan_to_num(values, nan=low).clip(low, high)
     grey = (values / 2 - low / 2) / ((high / 2 - low / 2) or 1)  # halved, so that no difference overflows
 
-    extent = np.multiply(image.shape, spacing)
+    extent = np.multiply(image.shape, spacing)[:: -1 if turn.swapped else 1]
     height, width = np.maximum(1, np.rint(extent / extent.max() * np.clip(max(image.shape), *_SIDES)))
     picture = Image.fromarray(np.rint(255 * grey).astype(np.uint8))
     picture = picture.resize((int(width), int(height)), Image.Resampling.BILINEAR)
+    if turn.letters:
+        picture = ImageOps.expand(picture, _LINE)
+        draw_marks(picture, Marks(turn.letters), _LETTER)
     return _Tile(picture, caption, f"grey {format_number(low)} to {format_number(high)}")
 
 
@@ -147,21 +160,13 @@ def _page(title: str, tiles: list[_Tile], columns: int) -> Image.Image:
     rows = math.ceil(len(tiles) / columns)
     page = Image.new("L", (_GAP + columns * (width + _GAP), _GAP + _LINE + rows * height), _PAPER)
     draw = ImageDraw.Draw(page)
-    draw.text((_GAP, (_GAP + _LINE) / 2), title, 255, _font(13), "lm")
+    draw.text((_GAP, (_GAP + _LINE) / 2), title, 255, font(13), "lm")
     for index, tile in enumerate(tiles):
         row, column = divmod(index, columns)
         left, top = _GAP + column * (width + _GAP), _GAP + _LINE + row * height
         draw.rectangle((left, top, left + width - 1, top + picture_height - 1), 0)
         page.paste(tile.picture, (left + (width - picture_width) // 2, top))
         middle = top + picture_height + _LINE / 2 + 2
-        draw.text((left, middle), tile.caption, 255, _font(16), "lm")
-        draw.text((left + width - 2 * _GAP, middle), tile.grey_range, 170, _font(12), "rm")
+        draw.text((left, middle), tile.caption, 255, font(16), "lm")
+        draw.text((left + width - 2 * _GAP, middle), tile.grey_range, 170, font(12), "rm")
     return page
-
-
-@cache
-def _font(size: int) -> ImageFont.FreeTypeFont:
-    """Pillow's own font has no λ, and matplotlib brings one that has on every system."""
-    import matplotlib
-
-    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"), size)

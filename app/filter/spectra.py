@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.tree.maxtree import MaxTree
 
 SPECTRUM_BINS = 64
@@ -130,22 +131,46 @@ class LogAxis:
         return Decimal(1).scaleb(math.floor(math.log10(self.value(start + 1 / _STEPS) - self.value(start))))
 
 
+def further_criteria(settings: Settings, plotted: tuple[str, ...] | None = None) -> Settings | None:
+    """What else a structure must meet, beside the first criterion or those on the ``plotted`` attributes.
+
+    None if there is nothing. The value changes only when the colours of a plot have to be measured again.
+    """
+    others = settings.criteria[1:]
+    if plotted is not None:
+        others = tuple(each for each in settings.criteria if each.attribute not in plotted)
+    if not others and settings.peaks is None:
+        return None
+    return Settings(criteria=others, peaks=settings.peaks, peaks_by=settings.peaks_by)
+
+
+def _meeting(tree: MaxTree, attribute: str, further: Settings) -> np.ndarray:
+    """The attribute, with NaN, which reaches no threshold, for the nodes that fail the further criteria."""
+    return np.where(further.select(tree), tree.attribute(attribute), np.nan)
+
+
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     """How much of the image lies in structures of each size or shape.
 
     ``sums[i]`` is the sum of the subtractive result at λ = ``edges[i]``, and ``mass[i]`` what that filter
-    takes away (or, on a Min-tree, fills in) from there to the next edge.
+    takes away (or, on a Min-tree, fills in) from there to the next edge. ``eligible`` is the part of the mass
+    that meets the `further_criteria`, if there are any.
     """
 
     attribute: str
     axis: LogAxis
     sums: np.ndarray
+    eligible: np.ndarray | None = None
 
     @classmethod
-    def of(cls, tree: MaxTree, attribute: str, bins: int = SPECTRUM_BINS) -> Self:
+    def of(
+        cls, tree: MaxTree, attribute: str, bins: int = SPECTRUM_BINS, further: Settings | None = None
+    ) -> Self:
         axis = LogAxis.of(tree, attribute)
-        return cls(attribute, axis, tree.spectrum(attribute, axis.edges(bins)))
+        edges = axis.edges(bins)
+        eligible = further and _masses(tree.spectrum(_meeting(tree, attribute, further), edges))
+        return cls(attribute, axis, tree.spectrum(attribute, edges), eligible)
 
     @property
     def mass(self) -> np.ndarray:
@@ -165,14 +190,32 @@ class SizeShapeMap:
     size_axis: LogAxis
     shape_axis: LogAxis
     mass: np.ndarray
+    eligible: np.ndarray | None = None
 
     @classmethod
     def of(
-        cls, tree: MaxTree, size: str = "volume", shape: str = "non_compactness", bins: int = MAP_BINS
+        cls,
+        tree: MaxTree,
+        size: str = "volume",
+        shape: str = "non_compactness",
+        bins: int = MAP_BINS,
+        further: Settings | None = None,
     ) -> Self:
         size_axis, shape_axis = LogAxis.of(tree, size), LogAxis.of(tree, shape)
-        sums = tree.spectrum_2d(size, size_axis.edges(bins), shape, shape_axis.edges(bins))
-        mass = np.abs(np.diff(np.diff(sums, axis=0), axis=1))
-        if mass.dtype.kind == "f":  # differences of large sums leave rounding dust in the empty bins
-            mass[mass < 8 * np.spacing(np.abs(sums).max())] = 0
-        return cls(size, shape, size_axis, shape_axis, mass)
+
+        def masses(sizes: str | np.ndarray) -> np.ndarray:
+            return _masses(tree.spectrum_2d(sizes, size_axis.edges(bins), shape, shape_axis.edges(bins)))
+
+        eligible = further and masses(_meeting(tree, size, further))
+        return cls(size, shape, size_axis, shape_axis, masses(size), eligible)
+
+
+def _masses(sums: np.ndarray) -> np.ndarray:
+    """What lies between neighbouring thresholds."""
+    mass = sums
+    for axis in range(sums.ndim):
+        mass = np.diff(mass, axis=axis)
+    mass = np.abs(mass)
+    if mass.dtype.kind == "f":  # differences of large sums leave rounding dust in the empty bins
+        mass[mass < 8 * np.spacing(np.abs(sums).max())] = 0
+    return mass

@@ -1,10 +1,12 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from napari_maxtree import MaxTree, MinTree
-from napari_maxtree.filter.spectra import LogAxis, SizeShapeMap, Spectrum, format_number
+from napari_maxtree.filter.spectra import LogAxis, SizeShapeMap, Spectrum, format_number, further_criteria
+from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 AWKWARD = {
@@ -122,3 +124,25 @@ def test_a_constant_image_has_an_empty_spectrum():
     tree = MaxTree(np.full((4, 4), 3, np.uint8))
     assert Spectrum.of(tree, "area").mass.tolist() == [0] * 64
     assert not SizeShapeMap.of(tree).mass.any()
+
+
+def test_the_eligible_mass_is_what_the_filter_keeps_of_each_bin():
+    tree = MaxTree(np.random.default_rng(1).integers(0, 30, (9, 12, 14)).astype(np.uint8))
+    shape, height = Criterion("non_compactness", 0.3), Criterion("height", 4, 20)
+    settings = Settings(criteria=(Criterion("volume", 5), shape, height), peaks=60)
+    spectrum = Spectrum.of(tree, "volume", 8, further_criteria(settings))
+
+    def kept(*criteria):
+        return int(replace(settings, criteria=criteria).apply(tree).sum())
+
+    sums = [kept(Criterion("volume", edge), shape, height) for edge in spectrum.edges]
+    assert spectrum.eligible.tolist() == (-np.diff(sums)).tolist()
+    assert 0 < spectrum.eligible.sum() < spectrum.mass.sum()
+
+    further = further_criteria(settings, ("volume", "non_compactness"))
+    found = SizeShapeMap.of(tree, bins=4, further=further)
+    size, slender = found.size_axis.edges(4)[1], found.shape_axis.edges(4)[1]
+    assert found.eligible[1:, 1:].sum() == kept(
+        Criterion("volume", size), Criterion("non_compactness", slender), height
+    )
+    assert further_criteria(Settings()) is None

@@ -5,7 +5,9 @@ import pytest
 from PIL import Image, ImageDraw, ImageSequence
 from scipy import ndimage
 
+import napari_maxtree as mt
 from napari_maxtree import Cancelled, MaxTree, MinTree
+from napari_maxtree.__main__ import main
 from napari_maxtree.export.sweep import export_sweep
 from napari_maxtree.recipe.settings import Criterion, Settings
 
@@ -123,3 +125,20 @@ def test_bad_arguments_name_the_cause_and_write_nothing(cubes, tmp_path, name, o
     with pytest.raises((ValueError, OSError), match=cause):
         export_sweep(tmp_path / name, MaxTree(cubes), **{"settings": BY_AREA} | options)
     assert not any(tmp_path.iterdir())
+
+
+def test_the_command_shows_a_patient_upright_with_left_and_right_marked(tmp_path):
+    image = np.zeros((24, 24, 48), np.uint8)
+    image[18:22, 10:14, 40:46] = 200  # high up, on the patient's left
+    for name, flip in ("stored.nii", 1), ("reversed.nii", -1):
+        affine = np.diag([flip, 1.0, flip, 1])
+        mt.write(tmp_path / name, mt.Volume(image[::flip, :, ::flip], affine=affine))
+        flags = ["--attribute", "area", "--threshold", "2", "--axis", "y"]
+        assert main(["sweep", str(tmp_path / name), str(tmp_path / f"{name}.gif"), *flags]) == 0
+        grey = np.asarray(frames(tmp_path / f"{name}.gif")[1].convert("L"))
+        row, column = ndimage.center_of_mass(ndimage.minimum_filter(grey > 127, 7))
+        assert row < 0.4 * grey.shape[0]
+        assert column > 0.7 * grey.shape[1]
+    lit = ndimage.maximum_filter(grey[grey.shape[0] // 2 - 20 : grey.shape[0] // 2 + 20] > 200, 9)
+    assert lit[:, :34].any()
+    assert lit[:, -34:].any()

@@ -8,6 +8,7 @@ from PIL import Image
 import napari_maxtree as mt
 from napari_maxtree import Recipe
 from napari_maxtree.__main__ import main
+from napari_maxtree.export.figure_facing import patient_turn
 from napari_maxtree.export.sweep import export_sweep
 from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
@@ -111,7 +112,8 @@ def test_sweep_passes_its_flags_on(flags, settings, options):
     assert run(f"sweep in.nii {flags}") == 0
     written = Path(flags.split()[0])
     expected = written.with_stem("expected")
-    export_sweep(expected, settings.tree.build(IMAGE, SPACING), settings, **options)
+    turn = patient_turn(np.eye(3), options.get("axis", 0))
+    export_sweep(expected, settings.tree.build(IMAGE, SPACING), settings, turn=turn, **options)
     assert written.read_bytes() == expected.read_bytes()
 
 

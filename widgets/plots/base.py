@@ -17,20 +17,22 @@ _DECADES_SHOWN = 5
 ticks_of = lru_cache(maxsize=16)(LogAxis.ticks)
 
 
-def log_heights(mass: np.ndarray) -> np.ndarray:
-    """Mass as 0 to 1. The background outweighs fine structures by far, so a linear scale would hide them."""
+def log_heights(mass: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Mass as 0 to 1, on the scale of the ``whole`` that it is part of.
+
+    The background outweighs fine structures by far, so a linear scale would hide them.
+    """
     ratio = 10**_DECADES_SHOWN
-    return np.log1p(ratio * mass / (mass.max() or 1)) / np.log1p(ratio)
+    return np.log1p(ratio * mass / (whole.max() or 1)) / np.log1p(ratio)
 
 
 class Plot(QWidget):
-    """A plot of fixed height. napari's style sheet sets its palette, so it follows the theme."""
+    """napari's style sheet sets its palette, so it follows the theme."""
 
-    def __init__(self, height: int, tooltip: str, parent: QWidget | None) -> None:
+    def __init__(self, tooltip: str, parent: QWidget | None) -> None:
         super().__init__(parent)
-        self.setFixedHeight(height)
         self.setMinimumWidth(120)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setToolTip(tooltip)
 
     def ink(self, opacity: float = 1.0) -> QColor:

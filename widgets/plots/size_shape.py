@@ -18,6 +18,7 @@ _TOOLTIP = (
     "Drag a rectangle around those to keep. Drag past the top or right edge for no upper limit."
 )
 _TITLE_HEIGHT = 13
+_LEAST_HEIGHT = 240
 _FAINTEST = 0.15
 
 
@@ -27,7 +28,8 @@ class SizeShapePlot(Plot):
     criteria_dragged = Signal(object)
 
     def __init__(self, parent: QWidget | None = None) -> None:
-        super().__init__(160, _TOOLTIP, parent)
+        super().__init__(_TOOLTIP, parent)
+        self.setMinimumHeight(_LEAST_HEIGHT)
         self.setCursor(Qt.CursorShape.CrossCursor)
         self._map: SizeShapeMap | None = None
         self._size_unit = ""
@@ -39,7 +41,7 @@ class SizeShapePlot(Plot):
         self.update()
 
     def set_criteria(self, criteria: Iterable[Criterion]) -> None:
-        """Outline what these keep, without a signal. Those on other attributes make no difference."""
+        """Outline what these keep, without a signal. The map knows what meets those on other attributes."""
         self._criteria = tuple(criteria)
         self.update()
 
@@ -77,13 +79,17 @@ class SizeShapePlot(Plot):
             self.draw_x_ticks(painter, frame, self._map.size_axis)
             self.draw_y_ticks(painter, frame, self._map.shape_axis)
             self._draw_titles(painter, self._map)
-            heights = log_heights(self._map.mass).T[::-1]
-            opacity = np.where(heights > 0, _FAINTEST + (1 - _FAINTEST) * np.sqrt(heights), 0)
+            mass = self._map.mass
+            eligible = mass if self._map.eligible is None else self._map.eligible
             window = self._window(self._map)
             inside = QRegion(window.toRect())
-            for region, colour in (inside, KEPT), (QRegion(self.rect()) - inside, self.ink(0.6)):
+            for region, part, colour in (
+                (QRegion(self.rect()) - inside, mass, self.ink(0.6)),
+                (inside, np.where(eligible > 0, 0, mass), self.ink(0.6)),
+                (inside, eligible, KEPT),
+            ):
                 painter.setClipRegion(region)
-                painter.drawImage(frame, _tinted(opacity, colour))
+                painter.drawImage(frame, _tinted(log_heights(part, mass).T[::-1], colour))
             if window.isValid():
                 painter.setClipping(False)
                 painter.setPen(self.ink())
@@ -121,8 +127,9 @@ def _criterion(attribute: str, axis: LogAxis, positions: list[float]) -> Criteri
     return Criterion(attribute, axis.rounded(low), axis.rounded(high) if high < 1 else None)
 
 
-def _tinted(opacity: np.ndarray, colour: QColor) -> QImage:
-    """An image in one colour."""
+def _tinted(heights: np.ndarray, colour: QColor) -> QImage:
+    """An image in one colour, in which even the least mass shows."""
+    opacity = np.where(heights > 0, _FAINTEST + (1 - _FAINTEST) * np.sqrt(heights), 0)
     pixels = np.empty((*opacity.shape, 4), np.uint8)
     pixels[..., :3] = colour.red(), colour.green(), colour.blue()
     pixels[..., 3] = opacity * colour.alpha()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QPainter, QPaintEvent, QPolygonF
 from qtpy.QtWidgets import QWidget
@@ -11,7 +12,7 @@ from napari_maxtree.widgets.plots.base import KEPT, Plot, log_heights
 
 _TOOLTIP = (
     "How much of the image lies in structures of each size or shape, on a logarithmic scale.\n"
-    "Blue passes and grey is removed. Drag the marker to set λ."
+    "Blue meets every criterion and grey does not. Drag the marker to set λ."
 )
 _LABEL_HEIGHT = 15
 _GRIP = 5
@@ -24,11 +25,12 @@ class SpectrumPlot(Plot):
     upper_dragged = Signal(float)
 
     def __init__(self, parent: QWidget | None = None) -> None:
-        super().__init__(70, _TOOLTIP, parent)
+        super().__init__(_TOOLTIP, parent)
+        self.setFixedHeight(70)
         self.setCursor(Qt.CursorShape.SizeHorCursor)
         self._margins = (8, 8)
         self._spectrum: Spectrum | None = None
-        self._outline = QPolygonF()
+        self._outline = self._eligible = QPolygonF()
         self._threshold = 0.0
         self._upper: float | None = None
         self._dragging_upper = False
@@ -41,13 +43,9 @@ class SpectrumPlot(Plot):
     def set_spectrum(self, spectrum: Spectrum | None) -> None:
         self._spectrum = spectrum
         if spectrum is not None:
-            heights = log_heights(spectrum.mass)
-            corners = [
-                QPointF((index + side) / len(heights), height)
-                for index, height in enumerate(heights.tolist())
-                for side in (0, 1)
-            ]
-            self._outline = QPolygonF([QPointF(0, 0), *corners, QPointF(1, 0)])
+            self._outline = self._eligible = _bars(log_heights(spectrum.mass, spectrum.mass))
+            if spectrum.eligible is not None:
+                self._eligible = _bars(log_heights(spectrum.eligible, spectrum.mass))
         self.update()
 
     def set_window(self, threshold: float, upper: float | None = None) -> None:
@@ -88,9 +86,9 @@ class SpectrumPlot(Plot):
             low, high = self._marker_xs(self._spectrum)
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(self.ink(0.25))
-            self._fill_bars(painter, frame.left(), frame.right())
+            self._fill_bars(painter, self._outline, frame.left(), frame.right())
             painter.setBrush(KEPT)
-            self._fill_bars(painter, low, high)
+            self._fill_bars(painter, self._eligible, low, high)
             for x in [low] if self._upper is None else [low, high]:
                 self._draw_marker(painter, x)
 
@@ -101,13 +99,13 @@ class SpectrumPlot(Plot):
             self._threshold
         ) * frame.width(), frame.left() + high * frame.width()
 
-    def _fill_bars(self, painter: QPainter, start: float, stop: float) -> None:
+    def _fill_bars(self, painter: QPainter, bars: QPolygonF, start: float, stop: float) -> None:
         frame = self.frame()
         painter.save()
         painter.setClipRect(QRectF(start, 0, max(stop - start, 0), self.height()))
         painter.translate(frame.bottomLeft())
         painter.scale(frame.width(), _GRIP - frame.height())
-        painter.drawPolygon(self._outline)
+        painter.drawPolygon(bars)
         painter.restore()
 
     def _draw_marker(self, painter: QPainter, x: float) -> None:
@@ -115,3 +113,13 @@ class SpectrumPlot(Plot):
         painter.setBrush(self.ink())
         painter.drawRect(QRectF(x - 0.75, 0, 1.5, self.frame().bottom()))
         painter.drawPolygon(QPolygonF([QPointF(x - _GRIP, 0), QPointF(x + _GRIP, 0), QPointF(x, _GRIP + 2)]))
+
+
+def _bars(heights: np.ndarray) -> QPolygonF:
+    """In the unit square."""
+    corners = [
+        QPointF((index + side) / len(heights), height)
+        for index, height in enumerate(heights.tolist())
+        for side in (0, 1)
+    ]
+    return QPolygonF([QPointF(0, 0), *corners, QPointF(1, 0)])

@@ -1,0 +1,129 @@
+"""Voxels that are ready to draw: whole, or coarsely while λ moves."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from napari_maxtree.base.contrast import Projection, display_limits, finite_range
+from napari_maxtree.job.buffers import Buffers
+from napari_maxtree.kernels.display.coarse import paint_coarsely
+from napari_maxtree.tree.maxtree import MaxTree
+
+Cell = tuple[int, ...]
+
+_GPU_DTYPES = (np.bool_, np.uint8, np.uint16, np.float32)
+_SHADES = 2**22  # of a coarse picture of floats or wide integers
+
+
+@dataclass(eq=False)
+class Picture:
+    """Voxels and their range.
+
+    The 3-D view may need only ``texture``: the same voxels in float32, for a type that a GPU cannot take, or
+    in a *draft* one value for each ``cell`` of them. Then ``array`` is blank until `complete` is called,
+    which most frames of a drag are spared.
+    """
+
+    array: np.ndarray
+    limits: tuple[float, float]
+    texture: np.ndarray | None = None
+    fill: Callable[[], object] | None = None
+    cell: Cell | None = None
+    projection: Projection = None  # the view that it was painted for
+    _windows: dict[Projection, tuple[float, float]] = field(default_factory=dict, repr=False)
+
+    def complete(self) -> None:
+        if fill := self.fill:
+            fill()
+            self.fill = None
+
+    def window(self, projection: Projection) -> tuple[float, float]:
+        """The contrast limits that suit a view."""
+        if projection not in self._windows:
+            voxels = self.array if self.texture is None else self.texture
+            self._windows[projection] = display_limits(voxels, projection, self.limits)
+        return self._windows[projection]
+
+
+@dataclass(frozen=True)
+class Painter:
+    """Paints a tree for a view: slices or a ``projection``, and with a ``cell`` as a draft."""
+
+    tree: MaxTree
+    buffers: Buffers
+    projection: Projection = None
+    cell: Cell | None = None
+
+    def grey(self, values: np.ndarray) -> Picture:
+        """From a value for each node."""
+        tree, limits = self.tree, finite_range(values)
+        array = self.buffers.take(tree.shape, values.dtype)
+        fill = partial(tree.paint, values, array)
+        needs_floats = values.dtype not in _GPU_DTYPES
+        suits_gpu = not needs_floats or _suits_float32(*limits)
+        if self.cell and suits_gpu:
+            texture = self._draft(values, limits).astype(np.float32 if needs_floats else values.dtype)
+            picture = Picture(array, limits, texture, fill, self.cell, self.projection)
+        elif self.projection and needs_floats and suits_gpu:
+            texture = tree.paint(values.astype(np.float32), self.buffers.take(tree.shape, np.dtype("f4")))
+            picture = Picture(array, limits, texture, fill, projection=self.projection)
+        else:
+            picture = Picture(fill(), limits, projection=self.projection)
+        picture.window(self.projection)  # now, off the GUI thread
+        return picture
+
+    def colours(self, colours: np.ndarray) -> Picture:
+        """From an opaque RGBA row for each node. A draft keeps the lightest colour in each cell."""
+        packed = self.buffers.take(self.tree.shape, np.dtype(np.uint32))
+        fill = partial(self.tree.paint, colours.view(np.uint32)[:, 0], packed)
+        array = packed[..., None].view(np.uint8)
+        if not self.cell:
+            fill()
+            return Picture(array, (0, 255))
+        ranked = colours.copy()  # alpha is the highest byte, so it can hold the rank
+        ranked[:, 3] = colours[:, 0] // 10 + colours[:, 1] // 3 + colours[:, 2] // 28
+        texture = self._largest(ranked.view("<i4")[:, 0]).astype("<i4")[..., None].view(np.uint8)
+        texture[..., 3] = 255
+        return Picture(array, (0, 255), texture, fill, self.cell)
+
+    def _draft(self, values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+        """Each cell's brightest value, or for a minimum projection its darkest, so that thin things stay."""
+        low, high = limits
+        is_narrow = values.dtype.kind != "f" and values.itemsize < 4
+        shade = (high - low) / _SHADES
+        if not is_narrow:
+            values = np.nan_to_num((values - np.float64(low)) / shade, posinf=_SHADES, neginf=0)
+        keys = values.astype(np.int32)
+        keys = -self._largest(-keys) if self.projection == "min" else self._largest(keys)
+        return keys if is_narrow else low + shade * keys
+
+    def _largest(self, keys: np.ndarray) -> np.ndarray:
+        assert self.cell
+        return paint_coarsely(self.tree._tree, keys, self.cell, self.tree._threads)
+
+
+def draft_cell(shape: Sequence[int], spacing: Sequence[float], side: int) -> Cell:
+    """Cells that are about as long as wide, about ``side`` of them along the volume's longest edge."""
+    length = max(np.multiply(shape, spacing)) / side
+    return tuple(min(size, max(1, round(length / step))) for size, step in zip(shape, spacing, strict=True))
+
+
+def reduce_cells(volume: np.ndarray, cell: Sequence[int], darkest: bool = False) -> np.ndarray:
+    """Each cell's brightest value, or its darkest. The last cells may be cut short."""
+    choose = np.fmin if darkest else np.fmax
+    for axis, side in enumerate(cell):
+        if side > 1:
+            rows = np.moveaxis(volume, axis, 0)
+            reduced = rows[::side].copy("K")
+            for offset in range(1, side):
+                part = rows[offset::side]
+                choose(reduced[: len(part)], part, out=reduced[: len(part)])
+            volume = np.moveaxis(reduced, 0, axis)
+    return volume
+
+
+def _suits_float32(low: float, high: float) -> bool:
+    """Whether it has enough shades in this range."""
+    return 1e-30 < max(-low, high) < min(1e30, 1e4 * (high - low))

@@ -1,0 +1,79 @@
+"""Contrast limits that follow the voxels and the view, until the user sets them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image
+
+from napari_maxtree.base.contrast import Projection, display_limits
+from napari_maxtree.widgets.geometry import shown_data, shown_index
+
+Limits = tuple[float, float]
+Window = Callable[[Projection], Limits]
+
+_SURFACE_LEVEL = 0.3
+
+
+class _Fit(NamedTuple):
+    window: Window
+    limits: list[float]  # as they were last set
+
+
+_fits: WeakKeyDictionary[Image, _Fit] = WeakKeyDictionary()
+
+
+def projection_of(viewer: Viewer, layer: Image | None) -> Projection:
+    if viewer.dims.ndisplay == 2:
+        return None
+    return "min" if layer is not None and layer.rendering == "minip" else "max"
+
+
+def fit_contrast(layer: Image, window: Window, projection: Projection, anew: bool = False) -> None:
+    """Take the limits from ``window``, unless the user has changed the last ones; if ``anew``, even so."""
+    limits = _fits[layer].limits if layer in _fits and not anew else list(layer.contrast_limits)
+    if list(layer.contrast_limits) == limits:
+        low, high = window(projection)
+        if layer.blending == "translucent":
+            # A projection is see-through where it does not pass the limit: white blots, in a light theme.
+            margin = 1e-4 * (high - low)
+            low, high = (low, high + margin) if projection == "min" else (low - margin, high)
+        if limits != [low, high]:
+            surface = (layer.iso_threshold - limits[0]) / (limits[1] - limits[0])
+            layer.contrast_limits = low, high
+            layer.iso_threshold = low + surface * (high - low)
+        limits = list(layer.contrast_limits)
+    _fits[layer] = _Fit(window, limits)
+
+
+def fit_scan(viewer: Viewer, layer: Image) -> None:
+    """Fit a newly opened scan whose limits are its whole range. One that is not in memory is left alone."""
+    if layer.rgb or type(layer.data) is not np.ndarray or layer.blending == "additive":
+        return
+    voxels = shown_data(layer, shown_index(layer, viewer.dims.point))
+    span = tuple(layer.contrast_limits)
+    views: tuple[Projection, ...] = None, "max", "min"
+    windows = {view: display_limits(voxels, view, span) for view in views}
+    fit_contrast(layer, windows.__getitem__, projection_of(viewer, layer))
+
+
+def follow_view(viewer: Viewer) -> None:
+    """Fit again for slices or another projection."""
+    for layer in viewer.layers:
+        if layer in _fits:
+            fit_contrast(layer, _fits[layer].window, projection_of(viewer, layer))
+
+
+def set_rendering(viewer: Viewer, layers: list[Image], rendering: str) -> None:
+    for layer in layers:
+        # The colours of dark structures are light too.
+        layer.rendering = "mip" if layer.rgb and rendering == "minip" else rendering
+    follow_view(viewer)
+    for layer in layers if rendering == "iso" else ():
+        low, high = layer.contrast_limits
+        if layer.dtype in (np.uint8, np.uint16):
+            # napari takes the level as a share of this range, and the GPU as a share of the type's.
+            layer.contrast_limits_range = min(low, 0), np.iinfo(layer.dtype).max
+        layer.iso_threshold = low + _SURFACE_LEVEL * (high - low)

@@ -1,0 +1,170 @@
+"""One scan at a time: alone, filling the canvas, and with sliders that span it."""
+
+import math
+from weakref import WeakKeyDictionary, WeakSet, ref
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+from qtpy.QtCore import QObject
+
+from napari_maxtree.widgets.geometry import layer_anatomical, layer_spacing, spatial_ndim
+from napari_maxtree.widgets.opening.layers import layer_origin
+from napari_maxtree.widgets.view.compat import camera, grid, napari_canvas, world_per_unit
+from napari_maxtree.widgets.view.contrast import fit_scan
+from napari_maxtree.widgets.view.facing import face, screen_axes
+
+_FILL = 0.9  # of the canvas, which leaves room for the letters
+_SLAB = 0.5  # a scan this much thinner one way is seen from that side
+_MOST_VOXELS_IN_3D = 2**29  # the 3-D view loads a volume whole, on the GUI thread
+
+
+class Framing(QObject):
+    """napari shows all layers in one world, where scans hide and dwarf each other.
+
+    So the layers that were visible with a scan are put away when another is shown, and come back with it.
+    """
+
+    def __init__(self, viewer: Viewer) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self._scan: ref[Image] | None = None
+        self._put_away: WeakKeyDictionary[Image, WeakSet[Layer]] = WeakKeyDictionary()
+        self.prefers_3d = viewer.dims.ndisplay == 3  # as the user last left a volume
+        viewer.dims.events.range.connect(self._narrow_sliders, position="last")
+
+    @property
+    def scan(self) -> Image | None:
+        scan = self._scan and self._scan()
+        return scan if scan is not None and scan in self._viewer.layers else None
+
+    def leave(self) -> None:
+        """Go to slices, which any size of scan can be added to."""
+        if self.scan is not None and _suits_3d(self.scan):
+            self.prefers_3d = self._viewer.dims.ndisplay == 3
+        if self._viewer.dims.ndisplay == 3:
+            self._scan, scan = None, self.scan
+            if scan is not None:
+                self._put_away[scan] = WeakSet(layer for layer in self._viewer.layers if layer.visible)
+            self._viewer.dims.ndisplay = 2
+
+    def show(self, scan: Image) -> None:
+        """Frame a scan that came from a file or a sample. What a script adds, it arranges itself."""
+        viewer, previous = self._viewer, self.scan
+        if scan is previous or _came_from(scan) is None:
+            return
+        if previous is not None and _came_from(previous) == _came_from(scan) and _is_channel(scan):
+            return
+        is_new = scan not in self._put_away
+        own = {scan} if is_new else set(self._put_away.pop(scan))
+        own = {layer for layer in viewer.layers if layer in own or (is_new and _belongs(layer, scan))}
+        others = [layer for layer in viewer.layers if layer.visible and layer not in own]
+        if previous is not None:
+            self._put_away[previous] = WeakSet(others)
+            if _suits_3d(previous) and viewer.dims.ndisplay == 3:
+                self.prefers_3d = True
+        self._scan = ref(scan)
+        for layer in others:
+            layer.visible = False
+        in_3d = _suits_3d(scan) and (self.prefers_3d or viewer.dims.ndisplay == 3)
+        if not in_3d:
+            viewer.dims.ndisplay = 2
+        for layer in () if is_new else own:
+            layer.visible = True
+        self._narrow_sliders()
+        self._go_to_middle(scan)
+        face(
+            viewer, _widest_plane(scan), spatial_ndim(scan) == 3 and layer_anatomical(scan), 3 if in_3d else 2
+        )
+        if is_new:
+            fit_scan(viewer, scan)
+        self.fit()
+
+    def fit(self) -> None:
+        """Fill the canvas with what is visible."""
+        viewer, model, canvas = self._viewer, camera(self._viewer), napari_canvas(self._viewer)
+        if canvas is None or (box := visible_box(viewer)) is None:
+            return viewer.fit_to_view()
+        box = box[:, list(viewer.dims.displayed)]
+        axes = screen_axes(viewer)[:2, -box.shape[1] :]
+        room = np.array(canvas.native.size().width()), np.array(canvas.native.size().height())
+        if grid(viewer).enabled and canvas.grid_views:
+            rows, columns = canvas.grid.grid_size
+            room = room[0] / columns, room[1] / rows
+        model.center = (*[0.0] * (3 - box.shape[1]), *box.mean(axis=0))
+        model.zoom = max(_FILL * float(np.min(np.divide(room, np.abs(axes) @ (box[1] - box[0])))), 1e-12)
+
+    def _go_to_middle(self, scan: Image) -> None:
+        dims, space = self._viewer.dims, spatial_ndim(scan)
+        voxel = np.array([0] * (scan.ndim - space) + [size // 2 for size in scan.level_shapes[0][-space:]])
+        point = np.array(scan.data_to_world(voxel)) * world_per_unit(self._viewer, scan)
+        dims.set_point(range(dims.ndim - scan.ndim, dims.ndim), point.tolist())
+
+    def _narrow_sliders(self) -> None:
+        """napari lets them span the hidden scans too, in the finest step of any."""
+        viewer, scan = self._viewer, self.scan
+        if scan is None or not self._put_away:
+            return
+        away = {layer for other, layers in self._put_away.items() for layer in (other, *layers)}
+        layers = [layer for layer in viewer.layers if layer is scan or layer.visible or layer not in away]
+        layers = [layer for layer in layers if layer.visible or _belongs(layer, scan)]
+        if len(layers) < len(viewer.layers) and max(layer.ndim for layer in layers) <= viewer.dims.ndim:
+            low, high, step = _extent(viewer, layers)
+            ranges = tuple(zip(low.tolist(), high.tolist(), step.tolist(), strict=True))
+            if ranges != tuple(map(tuple, viewer.dims.range)):
+                viewer.dims.range = ranges
+
+
+def visible_box(viewer: Viewer) -> np.ndarray | None:
+    """The two corners in the world of all that is visible, to the edges of its voxels."""
+    layers = [layer for layer in viewer.layers if layer.visible and np.isfinite(layer.extent.world).all()]
+    if not layers:
+        return None
+    low, high, step = _extent(viewer, layers)
+    return np.array([low - step / 2, high + step / 2])
+
+
+def _extent(viewer: Viewer, layers: list[Layer]) -> np.ndarray:
+    """For each of the viewer's axes, the first and last position of these layers, and their finest step."""
+    found = np.full((len(layers), 3, viewer.dims.ndim), np.nan)
+    for rows, layer in zip(found, layers, strict=True):
+        rows[:, -layer.ndim :] = np.vstack([layer.extent.world, layer.extent.step]) * world_per_unit(
+            viewer, layer
+        )
+    low, high, step = np.fmin.reduce(found[:, 0]), np.fmax.reduce(found[:, 1]), np.fmin.reduce(found[:, 2])
+    return np.array([np.nan_to_num(low), np.nan_to_num(high), np.nan_to_num(step, nan=1)])
+
+
+def _came_from(layer: Layer) -> object:
+    origin = layer_origin(layer)
+    return origin.paths if origin else layer.source.path or layer.source.sample
+
+
+def _is_channel(layer: Layer) -> bool:
+    return layer.blending == "additive"
+
+
+def _belongs(layer: Layer, scan: Image) -> bool:
+    """Whether it is the scan, another colour of it, or a result of it."""
+    origin = getattr(layer, "origin", None)
+    source = origin() if callable(origin) else layer
+    return source is scan or (
+        source is not None and _is_channel(source) and _came_from(source) == _came_from(scan)
+    )
+
+
+def _shape(layer: Image) -> np.ndarray:
+    return layer.level_shapes[0][-spatial_ndim(layer) :]
+
+
+def _suits_3d(layer: Image) -> bool:
+    shape = _shape(layer).tolist()
+    return len(shape) == 3 and min(shape) > 1 and math.prod(shape) <= _MOST_VOXELS_IN_3D
+
+
+def _widest_plane(layer: Image) -> int:
+    """The first plane, unless the scan is a slab that lies in another."""
+    lengths = _shape(layer) * layer_spacing(layer)
+    thinnest, next_thinnest = np.sort(lengths)[:2]
+    is_slab = len(lengths) == 3 and thinnest < _SLAB * next_thinnest
+    return int(np.argmin(lengths)) if is_slab and (layer_anatomical(layer) or _shape(layer)[0] > 1) else 0

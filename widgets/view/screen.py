@@ -1,0 +1,156 @@
+"""Takes over the drawing of the canvas: for stereo, for quick frames while things move, and for the marks."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+from napari import Viewer
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from napari_maxtree.widgets.gl_guard import respect_texture_limit
+from napari_maxtree.widgets.view.compat import grid, napari_canvas
+from napari_maxtree.widgets.view.contrast import follow_view
+from napari_maxtree.widgets.view.facing import marks_of
+from napari_maxtree.widgets.view.overlay import Overlay
+from napari_maxtree.widgets.view.rendering import Box, Renderer, Stereo, eyes_of
+
+SLOW_SECONDS = 0.07  # a frame that takes longer is replaced by a coarse one while things move
+_HURRIED_SECONDS = 0.025  # what drawing a coarse frame should take
+_MOST_SHRINK = 5
+_REST_MS = 300
+
+
+class Screen(QObject):
+    """One for each viewer. It is not ``available`` in a napari whose canvas cannot be reached."""
+
+    drawn = Signal()
+
+    def __init__(self, viewer: Viewer) -> None:
+        super().__init__()
+        respect_texture_limit()
+        self._viewer, self._canvas = viewer, napari_canvas(viewer)
+        self.available = self._canvas is not None and hasattr(self._canvas._scene_canvas, "_update_pending")
+        self.letters = self.scale_bar = False
+        self.stereo: Stereo | None = None
+        self.shrink = 1.0  # how much wider than the screen's the pixels of the last frame were
+        self.frames = 0
+        self.drawn_at = 0.0
+        self._seconds = {False: 0.0, True: 0.0}  # for a sharp 3-D frame, without and with a draft
+        self._turning = False
+        self._pointer_half = 0
+        self._rest = QTimer(self)
+        self._rest.setSingleShot(True)
+        self._rest.timeout.connect(self._stop_turning)
+        viewer.dims.events.ndisplay.connect(self._follow_view, position="last")
+        if self.available:
+            self._scene = scene = self._canvas._scene_canvas
+            self.renderer = Renderer(self._canvas)
+            self.overlay = Overlay(scene.native)
+            self._draw_plainly, scene.on_draw = scene.on_draw, self._draw
+            scene.events.draw.connect(self._after_draw, position="last")
+            for name in "mouse_press", "mouse_move", "mouse_release", "mouse_double_click", "mouse_wheel":
+                scene.events[name].connect(self._on_mouse, position="first")
+
+    @property
+    def whole_seconds(self) -> float:
+        """How long the last sharp 3-D frame took to draw."""
+        return self._seconds[False]
+
+    @property
+    def shown_stereo(self) -> Stereo | None:
+        """Slices have no depth, and a pair has no room for a grid."""
+        stereo = self.stereo if self._viewer.dims.ndisplay == 3 else None
+        return None if stereo and stereo.is_pair and grid(self._viewer).enabled else stereo
+
+    @property
+    def on_light(self) -> bool:
+        return bool(self._scene.bgcolor.rgb.sum() > 1.5)
+
+    def change(self, **settings: Any) -> None:
+        """Set ``letters``, ``scale_bar`` or ``stereo``."""
+        vars(self).update(settings)
+        if self.available:
+            self._scene.update()
+
+    def _source(self) -> Box:
+        """What an eye sees of the canvas. Half of a pair holds the middle square, where the scan is."""
+        width, height = self._scene.size
+        stereo = self.shown_stereo
+        if not stereo or not stereo.is_pair:
+            return Box(0, 0, width, height)
+        across = max(min(width, height), width / 2)
+        down = height * across / (width / 2)
+        return Box((width - across) / 2, (height - down) / 2, across, down)
+
+    def _draw(self, event: Any) -> None:
+        viewer, start, stereo = self._viewer, time.perf_counter(), self.shown_stereo
+        is_3d = viewer.dims.ndisplay == 3
+        has_draft = any(getattr(layer, "is_draft", False) and layer.visible for layer in viewer.layers)
+        hurried = has_draft or (self._turning and self.whole_seconds > SLOW_SECONDS)
+        self.shrink = (
+            _shrink_for(self._seconds[has_draft] or self.whole_seconds / 2) if is_3d and hurried else 1.0
+        )
+        if (stereo is None and self.shrink == 1) or min(self._scene.size) < 2:
+            self._draw_plainly(event)
+        else:
+            self._scene._update_pending = False
+            self.renderer.show(eyes_of(stereo), self._source(), self.shrink)
+        if is_3d:
+            self._scene.context.finish()  # or only the time to give the orders would be measured
+            seconds = (time.perf_counter() - start) * self.shrink**2
+            if has_draft:  # a mean, so that the pixels do not change size from frame to frame
+                self._seconds[True] = (seconds + (self._seconds[True] or seconds)) / 2
+            elif self.shrink == 1:
+                self._seconds[False] = seconds
+
+    def _after_draw(self, event: Any) -> None:
+        """Only now does napari's camera know what was drawn."""
+        self.frames, self.drawn_at = self.frames + 1, time.perf_counter()
+        if self._turning:
+            self._rest.start(_REST_MS)
+        QTimer.singleShot(0, self._show_marks)  # no widget may change while Qt paints
+
+    def _show_marks(self) -> None:
+        stereo = self.shown_stereo
+        halves = 2 if stereo and stereo.is_pair else 1
+        marks = marks_of(self._viewer, self.letters, self.scale_bar, key=False)
+        if marks.pixel:
+            marks = replace(
+                marks, pixel=marks.pixel * halves * self._source().width / max(self._scene.size[0], 1)
+            )
+        self.overlay.display(marks, halves, self.on_light)
+        self.drawn.emit()
+
+    def _on_mouse(self, event: Any) -> None:
+        stereo = self.shown_stereo
+        if stereo and stereo.is_pair:
+            self._into_one_view(event)
+        if event.type == "mouse_wheel" or (event.type == "mouse_move" and event.is_dragging):
+            self._turning = True
+            self._rest.start(_REST_MS)
+        elif event.type == "mouse_release":
+            self._stop_turning()
+
+    def _into_one_view(self, event: Any) -> None:
+        """Let napari take a click on either picture of a pair as one on the single view."""
+        source, half = self._source(), self._scene.size[0] / 2
+        if event.type == "mouse_press" or not event.press_event:
+            self._pointer_half = int(event.pos[0] >= half)
+        scale = source.width / half
+        event.pos[0] = source.left + (event.pos[0] - self._pointer_half * half) * scale
+        event.pos[1] = source.top + event.pos[1] * scale
+
+    def _stop_turning(self) -> None:
+        self._rest.stop()
+        self._turning = False
+        if self.shrink > 1:
+            self._scene.update()
+
+    def _follow_view(self) -> None:
+        follow_view(self._viewer)
+
+
+def _shrink_for(seconds: float) -> float:
+    """In halves, for a frame that would take this long with the screen's own pixels."""
+    return min(max(round(2 * math.sqrt(seconds / _HURRIED_SECONDS)) / 2, 1.0), _MOST_SHRINK)
