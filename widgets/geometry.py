@@ -34,7 +34,7 @@ def layer_data(volume: Volume) -> tuple[np.ndarray, dict[str, Any]]:
     arranged[leading:] = [arranged[leading + axis] for axis in order]
     unit = unit_named(volume.units)
     stored = {"axes": volume.axes, "order": order, "tilt": tilt.tolist(), "time_step": volume.time_step}
-    stored |= {"modality": volume.modality, "header": volume.header}
+    stored |= {"modality": volume.modality, "anatomical": volume.anatomical, "header": volume.header}
     return volume.data.transpose(arranged), {
         "scale": [1.0] * leading + [volume.spacing[axis] for axis in order],
         "translate": [0.0] * leading + list(signs * np.linalg.solve(tilt, volume.affine[:-1, -1])),
@@ -69,6 +69,11 @@ def layer_units(layer: Layer) -> str | None:
 def layer_modality(layer: Layer) -> str | None:
     """The `Volume.modality` of the layer's file, such as ``"CT"``."""
     return layer.metadata.get(_STORED, {}).get("modality")
+
+
+def layer_anatomical(layer: Layer) -> bool:
+    """Whether the layer's file says that its directions are a patient's."""
+    return layer.metadata.get(_STORED, {}).get("anatomical", False)
 
 
 def layer_order(layer: Layer) -> tuple[int, ...]:
@@ -140,7 +145,8 @@ def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
         data = data.transpose([*range(leading), *(leading + back), *range(len(labels), data.ndim)])
         if sorted(stored["axes"]) == sorted(axes) and not state.get("rgb"):
             data, axes = data.transpose(list(np.argsort(space_last(stored["axes"])))), stored["axes"]
-    more = {name: stored.get(name) for name in ("modality", "header", *["time_step"] * ("T" in axes))}
+    kept = ("modality", "anatomical", "header", *["time_step"] * ("T" in axes))
+    more = {name: stored[name] for name in kept if name in stored}
     return Volume(data, spacing, unit_named(str(state["units"][-1])), affine, axes=axes, **more)
 
 

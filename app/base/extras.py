@@ -11,3 +11,11 @@ def require_dask_extra(purpose: str) -> None:
             f"{purpose} needs napari-maxtree's 'dask' extra; add it with: "
             'pip install "dask[array,distributed]" "zarr>=3"'
         )
+
+
+def require_formats_extra(purpose: str, library: str) -> None:
+    """The same for a library that reads one of the microscopes' formats."""
+    if find_spec(library) is None:
+        raise ModuleNotFoundError(
+            f"{purpose} needs napari-maxtree's 'formats' extra; add its reader with: pip install {library}"
+        )

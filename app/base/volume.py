@@ -35,6 +35,8 @@ class Volume:
         Seconds between time points, if known.
     modality
         DICOM's name for the kind of scan, such as ``"CT"`` or ``"MR"``, if the file states it.
+    anatomical
+        Whether the file says that its directions are a patient's.
     header
         For the writers: what the file stated beyond ``affine``, such as NIfTI's second transform.
     """
@@ -46,6 +48,7 @@ class Volume:
     axes: str
     time_step: float | None
     modality: str | None
+    anatomical: bool
     header: Mapping[str, Any] | None
 
     def __init__(
@@ -58,6 +61,7 @@ class Volume:
         axes: str | None = None,
         time_step: float | None = None,
         modality: str | None = None,
+        anatomical: bool = False,
         header: Mapping[str, Any] | None = None,
     ) -> None:
         data = data if hasattr(data, "shape") else np.asarray(data)
@@ -76,7 +80,7 @@ class Volume:
             raise TypeError(f"modality must be one name such as 'CT', or None, not {modality!r}")
         affine.flags.writeable = False
         vars(self).update(data=data, spacing=spacing, units=units, affine=affine, axes=axes)
-        vars(self).update(time_step=time_step, modality=modality, header=header)
+        vars(self).update(time_step=time_step, modality=modality, anatomical=anatomical, header=header)
 
     def __repr__(self) -> str:
         voxels = f"{self.axes} {self.data.shape} {self.data.dtype}"

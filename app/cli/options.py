@@ -1,8 +1,13 @@
 """The flags for input and output that the commands share."""
 
 import argparse
+import codecs
+import glob
+import io
 import os
 import re
+import sys
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +17,34 @@ from napari_maxtree.base.errors import report
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import in_memory, load
 from napari_maxtree.files.formats import format_to_write, is_zarr
-from napari_maxtree.files.source import READING, LayoutNeeded, SeriesNeeded, Source
+from napari_maxtree.files.source import READING, LayoutNeeded, SeriesNeeded, Source, natural_key
+
+_IN_ASCII = {"µ": "u", "μ": "u", "×": "x", "°": " deg", "λ": "lambda", "σ": "sigma", "≥": ">=", "≤": "<="}
+
+
+def expand_wildcards(words: Sequence[str]) -> list[str]:
+    """Replace ``*`` and ``?`` by the files that match, as a POSIX shell does and those of Windows do not."""
+    expanded = []
+    for word in words:
+        matches = []
+        if not word.startswith("-") and set(word) & set("*?") and not os.path.lexists(word):
+            matches = glob.glob(str(path(word)).replace("[", "[[]"))  # noqa: PTH207 (it may be absolute)
+        expanded += sorted(matches, key=lambda match: natural_key(Path(match))) or [word]
+    return expanded
+
+
+def tolerate_code_pages() -> None:
+    """Print ``um3`` where the terminal's or the pipe's encoding has no ``µm³``, instead of failing."""
+    codecs.register_error("napari-maxtree", _spell_in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
+            stream.reconfigure(errors="napari-maxtree")
+
+
+def _spell_in_ascii(error: Any) -> tuple[str, int]:
+    letter = error.object[error.start]
+    plain = _IN_ASCII.get(letter) or unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return plain or ascii(letter)[1:-1], error.start + 1
 
 
 def path(text: str) -> Path:
@@ -30,10 +62,14 @@ def count(text: str) -> int:
 def add_reading(parser: argparse.ArgumentParser) -> None:
     """The flags that say what a file does not."""
     group = parser.add_argument_group("reading")
+    group.add_argument("--series", type=count, metavar="N", help="which of several series, scenes or arrays")
     group.add_argument(
-        "--series", type=count, metavar="N", help="which of several DICOM, TIFF or Zarr series"
+        "--axes", metavar="LETTERS", help="in place of the file's, such as ZYX or TZCYX (T time, C channel)"
     )
     group.add_argument("--spacing", type=_numbers(float), metavar="Z,Y,X", help="in place of the file's")
+    group.add_argument(
+        "--units", metavar="UNIT", help="of the spacing, such as mm or um, in place of the file's"
+    )
     group.add_argument("--shape", type=_numbers(int), metavar="Z,Y,X", help="of a headerless file")
     group.add_argument("--dtype", help="of a headerless file, such as uint8, or '>i2' for big-endian int16")
     group.add_argument(

@@ -12,9 +12,11 @@ import numpy as np
 
 from napari_maxtree.base.volume import Volume, with_spacing
 from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.files.axes import with_axes
 from napari_maxtree.files.formats import ZARR, format_to_write
 from napari_maxtree.files.routing import read_any
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source, errors_of_chunks, require_room
+from napari_maxtree.files.world import unit_named
 
 PathLike = str | os.PathLike[str]
 
@@ -27,18 +29,22 @@ def read(
     dtype: Any = None,
     offset: int = 0,
     spacing: Sequence[float] | None = None,
+    axes: str | None = None,
+    units: str | None = None,
 ) -> Volume:
     """Read a file, a folder of slices or a list of slices.
 
-    ``series`` (from 1) chooses among several DICOM or TIFF series. ``shape`` (slowest axis first), ``dtype``
-    and ``offset`` (bytes to skip) describe a headerless file. ``spacing`` takes the place of the file's.
-    Zarr stays on disk: its ``data`` is a Dask array.
+    ``series`` (from 1) chooses among several series, scenes or arrays. ``shape`` (slowest axis first),
+    ``dtype`` and ``offset`` (bytes to skip) describe a headerless file. ``axes`` (a letter for each, as in
+    `Volume`), ``spacing`` and ``units`` take the place of the file's. Zarr and large HDF5 stay on disk: their
+    ``data`` is a Dask array.
 
     Raises ValueError, OSError or MemoryError with one line that names the file and the cause. Doubts about a
     file that does open, such as a missing slice, come as a UserWarning.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else path
-    source = Source([Path(each).expanduser() for each in paths], series, shape, dtype, offset, spacing)
+    files = [Path(each).expanduser() for each in paths]
+    source = Source(files, series, shape, dtype, offset, spacing, axes, units)
     volume = load(source)
     for message in source.warnings:
         warnings.warn(message, stacklevel=2)
@@ -52,7 +58,12 @@ def load(source: Source) -> Volume:
     with _errors_naming(source.path):
         volume = read_any(source)
         _check_values(volume.data)
-        volume = replace(volume, data=_native(volume.data))
+        volume = replace(volume, data=_native(volume.data), anatomical=source.anatomical)
+        source.stated_axes = tuple(zip(volume.axes, volume.data.shape, strict=True))
+        if source.axes is not None:
+            volume = with_axes(source, volume, source.axes)
+        if source.units is not None:
+            volume = replace(volume, units=unit_named(str(source.units)))
         return volume if source.spacing is None else with_spacing(volume, source.spacing)
 
 
@@ -79,7 +90,7 @@ def in_memory(data: Any) -> np.ndarray:
     if not isinstance(data, np.ndarray):
         require_room(data.shape, data.dtype)
     with errors_of_chunks():
-        return np.asarray(data)
+        return _native(np.asarray(data))
 
 
 def _check_values(data: np.ndarray) -> None:
@@ -90,7 +101,13 @@ def _check_values(data: np.ndarray) -> None:
 
 
 def _native(data: np.ndarray) -> np.ndarray:
-    return data if data.dtype.isnative else data.astype(data.dtype.newbyteorder("="))
+    """Not even marked "<": numpy holds that equal to native, but libraries such as DIPlib refuse it."""
+    if data.dtype.kind not in "biuf":
+        return data
+    dtype = np.dtype(data.dtype.name)
+    if not data.dtype.isnative:
+        return data.astype(dtype)
+    return data.view(dtype) if isinstance(data, np.ndarray) and data.dtype is not dtype else data
 
 
 @contextmanager

@@ -1,51 +1,80 @@
-"""DICOM: frames sorted into series, and a series into a volume."""
+"""DICOM: files into frames, and one series of them into a volume."""
 
 import warnings
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import groupby, zip_longest
+import zipfile
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from napari_maxtree.base.volume import Volume
-from napari_maxtree.files.dicom_frames import Frame, read_frames, read_pixels
-from napari_maxtree.files.source import Source, require_room
+from napari_maxtree.files.dicom_frames import File, Frame, numbers, read_frames
+from napari_maxtree.files.dicom_pixels import read_pixels
+from napari_maxtree.files.dicom_series import (
+    TIME,
+    Series,
+    dimensions,
+    kind_of,
+    normal,
+    plane,
+    positions,
+    sort_frames,
+)
+from napari_maxtree.files.formats import starts_like_dicom
+from napari_maxtree.files.source import Source, natural_key, require_room
 from napari_maxtree.files.voxels import real_values
 from napari_maxtree.files.world import affine_from, placed
 
-_SAME_PLACE = 1e-4  # mm
-_AXIAL = np.eye(3)[:2]
 
-Stack = list[Frame]  # one frame for each position, in order along the normal
-Series = list[Stack]  # one stack for each time point or echo
-
-
-def read(source: Source, files: list[Path] | None = None) -> Volume:
-    """One series of ``files``, or of the source's one file."""
+def read(source: Source, files: Sequence[File] | None = None) -> Volume:
+    """One series of ``files``, or of the source's one file or archive."""
     source.anatomical = True
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="pydicom")  # on fields that break the standard harmlessly
-        found = [
-            series for alike in _alike(_frames(source, files or source.paths)) for series in _sorted(alike)
-        ]
+    with warnings.catch_warnings(), ExitStack() as closing:
+        # On fields that break the standard harmlessly, and on nibabel's DICOM being experimental.
+        warnings.filterwarnings("ignore", module="pydicom|nibabel")
+        warnings.filterwarnings("ignore", "The DICOM readers")
+        if files is None and source.path.suffix.lower() == ".zip":
+            files = _members(closing.enter_context(zipfile.ZipFile(source.path)))
+        found = sort_frames(_frames(source, files or source.paths))
         series = found[source.choose_series([_describe(each) for each in found])]
-        data = _read_data([frame for stack in series for frame in stack])
-    first = series[0][0]
-    source.title = first.title if first.title != first.modality else None
+        frames = [frame for stack in series for frame in stack.frames]
+        data = _read_data(frames)
+        _warn_of_values(source, frames, data)
+        data = real_values(data, [frame.slope for frame in frames], [frame.intercept for frame in frames])
+        first = frames[0]
+        source.title = _title(series, is_alone=source.path.is_file() and len(files or ()) < 2)
+        modality = str(first.header.get("Modality") or "") or None
     if first.mosaic:
-        source.warn("it is a Siemens mosaic, whose slices stay side by side; convert it with dcm2niix")
-    shape, axes = (len(series), len(series[0]), *data.shape[1:]), "TZYXS"[: data.ndim + 1]
-    if first.cine:
-        shape, axes = data.shape, axes.replace("Z", "")
-    elif len(series) == 1:
-        shape, axes = shape[1:], axes[1:]
+        source.warn("it is a mosaic whose slices stay side by side; convert it with dcm2niix")
+    leading = {"T": len(frames)} if first.cine else _leading(source, series) | {"Z": len(series[0].frames)}
+    shape, axes = (*leading.values(), *data.shape[1:]), "".join(leading) + "YXS"[: data.ndim - 1]
     units = None if first.pixel_spacing is None else "mm"
-    return placed(source, data.reshape(shape), _lps(source, series[0]), units, axes, modality=first.modality)
+    time_step = float(numbers(first.header, "FrameTime").sum()) / 1000 if first.cine else 0
+    lps = _lps(source, series[0].frames)
+    return placed(
+        source, data.reshape(shape), lps, units, axes, time_step=time_step or None, modality=modality
+    )
 
 
-def _frames(source: Source, files: list[Path]) -> list[Frame]:
+def _members(archive: zipfile.ZipFile) -> list[File]:
+    """Without the hidden files that macOS adds."""
+    found: list[File] = []
+    for name in sorted(archive.namelist(), key=lambda name: natural_key(Path(name))):
+        if name.endswith("/") or Path(name).name.startswith("."):
+            continue
+        if archive.getinfo(name).flag_bits & 1:
+            raise ValueError("it is locked with a password; unpack it first")
+        with archive.open(name) as member:
+            if starts_like_dicom(member.read(1024)):
+                found.append(zipfile.Path(archive, name))
+    if not found:
+        raise ValueError("it holds no DICOM file; unpack it to open anything else")
+    return found
+
+
+def _frames(source: Source, files: Sequence[File]) -> list[Frame]:
     frames: dict[object, Frame] = {}
     failures = []
     for file in files:
@@ -61,88 +90,130 @@ def _frames(source: Source, files: list[Path]) -> list[Frame]:
     return list(frames.values())
 
 
-def _alike(frames: list[Frame]) -> list[list[Frame]]:
-    """Frames of one series, size and orientation."""
-    groups: dict[object, list[list[Frame]]] = defaultdict(list)
-    for frame in sorted(frames, key=lambda frame: (frame.series, frame.order)):
-        known = groups[frame.series, frame.shape, frame.position is None]
-        group = next(
-            (group for group in known if np.allclose(_plane(group[0]), _plane(frame), 0, 2e-3)), None
+def _words(series: Series) -> list[str]:
+    """The modality, the description, and the kind of image where a series holds several."""
+    header = series[0].frames[0].header
+    kinds = [
+        f"{each:g}" if isinstance(each, float) else each for _, value in kind_of(series[0]) for each in value
+    ]
+    stated = (header.get("Modality"), header.get("SeriesDescription"), " ".join(kinds))
+    return [" ".join(str(each or "").split()) for each in stated]
+
+
+def _title(series: Series, is_alone: bool) -> str | None:
+    """Failing a description, the series' number; but a lone file's own name says more than that."""
+    modality, description, kind = _words(series)
+    if not description and not is_alone:
+        description = "".join(
+            f"series {each:g}" for each in numbers(series[0].frames[0].header, "SeriesNumber")
         )
-        if group is None:
-            known.append([frame])
-        else:
-            group.append(frame)
-    return [group for known in groups.values() for group in known]
-
-
-def _sorted(frames: list[Frame]) -> list[Series]:
-    """Frames that share positions are time points if each position has as many, and else separate series."""
-    if frames[0].position is None or frames[0].cine:
-        return [[frames]]
-    heights = _positions(frames) @ _normal(frames[0])
-    rising = np.argsort(heights, kind="stable")
-    places = np.split(rising, np.flatnonzero(np.diff(heights[rising]) > _SAME_PLACE) + 1)
-    rounds = zip_longest(*map(sorted, places))
-    stacks = [[frames[index] for index in each if index is not None] for each in rounds]
-    if len(stacks[-1]) == len(places):
-        return [stacks]
-    # Where one pass lacks a slice, that of the next must not take its place.
-    passes = [list(group) for _, group in groupby(frames, lambda frame: frame.order[:-1])]
-    if len(passes) > 1 and max(map(len, passes)) >= len(places):
-        return [series for each in passes for series in _sorted(each)]
-    return [[stack] for stack in stacks]
+    return " ".join(filter(None, (modality, description, kind))) if description else None
 
 
 def _describe(series: Series) -> str:
-    first = series[0][0]
-    sizes = [len(series)] * (len(series) > 1) + [len(series[0]), *first.shape]
-    plane = ("sagittal", "coronal", "axial")[np.abs(_normal(first)).argmax()] * (first.directions is not None)
-    return ", ".join(filter(None, (first.title, plane, " × ".join(map(str, sizes)), first.path.name)))
+    first = series[0].frames[0]
+    sizes = [len(series)] * (len(series) > 1) + [len(series[0].frames), *first.shape]
+    view = ("sagittal", "coronal", "axial")[np.abs(normal(first)).argmax()] * (first.directions is not None)
+    title = " ".join(filter(None, _words(series)))
+    return ", ".join(filter(None, (title, view, " × ".join(map(str, sizes)), first.file.name)))
+
+
+def _leading(source: Source, series: Series) -> dict[str, int]:
+    """The axes before Z: time, and channels too if the volumes are a grid of time and something else."""
+    if len(series) == 1:
+        return {}
+    names = dimensions(series)
+    others = ", ".join(name for name in names if name != TIME)
+    counts = Counter(tuple(label for label in stack.labels if label[0] == TIME) for stack in series)
+    if others and 1 < len(counts) < len(series) and len(set(counts.values())) == 1:
+        source.warn(f"its channels are volumes that differ in {others}")
+        return {"T": len(counts), "C": len(series) // len(counts)}
+    if others:
+        source.warn(f"its {len(series)} time points are volumes that differ in {others}")
+    return {"T": len(series)}
 
 
 def _read_data(frames: list[Frame]) -> np.ndarray:
-    places: dict[Path, dict[int, int]] = defaultdict(dict)
+    places: dict[File, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for place, frame in enumerate(frames):
-        places[frame.path][frame.index] = place
-    require_room((len(frames), *frames[0].shape), np.uint8)
+        places[frame.file][frame.index].append(place)
+    rows, columns = frames[0].shape
+    require_room((len(frames), rows, columns), np.uint8)
     data = np.empty(0)
-    for path, wanted in places.items():
-        with _blaming(path):
-            for index, pixels in enumerate(read_pixels(path)):
+    for file, wanted in places.items():
+        with _blaming(file):
+            for index, pixels in enumerate(read_pixels(frames[next(iter(wanted.values()))[0]])):
                 if not data.size:
-                    require_room((len(frames), *pixels.shape), pixels.dtype)
-                    data = np.zeros((len(frames), *pixels.shape), pixels.dtype.newbyteorder("="))
-                if index in wanted:
+                    require_room(shape := (len(frames), rows, columns, *pixels.shape[2:]), pixels.dtype)
+                    data = np.zeros(shape, pixels.dtype.name)
+                for place in wanted.pop(index, ()):
+                    top, left = frames[place].corner
                     data = data.astype(np.promote_types(data.dtype, pixels.dtype), copy=False)
-                    data[wanted.pop(index)] = pixels
+                    data[place] = pixels[top : top + rows, left : left + columns]
             if wanted:
                 raise ValueError(f"it lacks {len(wanted)} of its frames")
-    return real_values(data, [frame.slope for frame in frames], [frame.intercept for frame in frames])
+    return data
 
 
-def _lps(source: Source, stack: Stack) -> np.ndarray:
+def _warn_of_values(source: Source, frames: list[Frame], stored: np.ndarray) -> None:
+    """Name what other programs show otherwise than by these values."""
+    first = frames[0]
+    if first.stated("PhotometricInterpretation") == ("MONOCHROME1",):
+        source.warn("it is MONOCHROME1: its values are kept, so what other programs show bright is dark here")
+    padding = [
+        each for name in ("Value", "RangeLimit") for each in numbers(first.header, f"PixelPadding{name}")
+    ]
+    if padding and stored.dtype.kind in "iu":
+        low, *_, high = sorted(np.array(padding * 2, np.int64).astype(stored.dtype).tolist())  # signed or not
+        samples = stored[:: max(len(stored) // 2, 1)]
+        padded = (low <= samples) & (samples <= high)
+        rest = samples[~padded]
+        # Padding that merely continues the range of the values, such as 0 or air's, changes nothing.
+        if padded.any() and rest.size and not int(rest.min()) - 1 <= high <= int(rest.max()) + 1:
+            value = low * first.slope + first.intercept
+            source.warn(f"voxels outside its field of view hold the padding value {value:g}, which is kept")
+    for place in (*first.groups, first.header):
+        for mapping in place.get("RealWorldValueMappingSequence") or []:
+            line = [*numbers(mapping, "RealWorldValueSlope"), *numbers(mapping, "RealWorldValueIntercept")]
+            if len(line) != 2 or not np.allclose(line, (first.slope, first.intercept), 1e-3, 0):
+                source.warn(
+                    "its real world value mapping is not applied; its rescale slope and intercept are"
+                )
+
+
+def _lps(source: Source, stack: list[Frame]) -> np.ndarray:
     first = stack[0]
     if first.position is not None and len(stack) > 1 and not first.cine:
-        through = _slice_step(source, _positions(stack), _normal(first))
+        through = _slice_step(source, stack)
     else:
         # Without a pixel size, a thickness in millimetres cannot be set against it.
-        through = _normal(first) * ((first.pixel_spacing is not None and first.thickness) or 1)
+        through = normal(first) * ((first.pixel_spacing is not None and first.thickness) or 1)
         if first.pixel_spacing is not None and len(stack) > 1 and not first.cine:
             source.warn("its slices have no positions; they are taken in the order of their numbers")
     if first.pixel_spacing is None and source.spacing is None:
         source.warn("it does not state the size of its pixels; 1 is assumed")
-    return affine_from([*_plane(first), through], np.zeros(3) if first.position is None else first.position)
+    return affine_from([*plane(first), through], np.zeros(3) if first.position is None else first.position)
 
 
-def _slice_step(source: Source, positions: np.ndarray, normal: np.ndarray) -> np.ndarray:
+def _slice_step(source: Source, stack: list[Frame]) -> np.ndarray:
     """The vector from one slice to the next."""
-    gaps = np.diff(positions @ normal)
-    step = (positions[-1] - positions[0]) / len(gaps)
+    corners, up = positions(stack), normal(stack[0])
+    gaps = np.diff(corners @ up)
+    step = (corners[-1] - corners[0]) / len(gaps)
+    off_line = corners - corners[0] - np.outer((corners - corners[0]) @ up / (step @ up), step)
+    if (shift := np.linalg.norm(off_line, axis=1).max()) > max(
+        np.linalg.norm(plane(stack[0]), axis=1).min() / 2, 0.02
+    ):
+        source.warn(f"its slices are shifted against each other by up to {shift:.3g} mm, and are not aligned")
     usual = np.sort(gaps)[(len(gaps) - 1) // 2]
     slack = max(0.02 * usual, min(0.011, usual / 4))  # positions are often rounded to 0.01 mm
     spans = np.round(gaps / usual)
-    if np.abs(gaps - spans * usual).max() > slack or spans.min() < 1:
+    # Thicker slices, or wider gaps three times running, are a second protocol and not a loss.
+    thicknesses = [frame.thickness or 0 for frame in stack]
+    is_meant = spans.max() > 1 and (
+        np.ptp(thicknesses) > slack or "111" in "".join("01"[int(each > 1)] for each in spans)
+    )
+    if np.abs(gaps - spans * usual).max() > slack * max(spans.max() / 2, 1) or spans.min() < 1 or is_meant:
         source.warn(
             f"the gaps between its slices are uneven, from {gaps.min():.3g} to {gaps.max():.3g} mm; "
             f"their mean, {gaps.mean():.3g} mm, is used, so lengths across slices are inexact"
@@ -153,29 +224,15 @@ def _slice_step(source: Source, positions: np.ndarray, normal: np.ndarray) -> np
             f"{'1 slice is' if missing == 1 else f'{missing} slices are'} missing, first after slice "
             f"{np.argmax(spans > 1) + 1}; the slices on either side of a gap are shown as neighbours"
         )
-    tilt = np.degrees(np.arctan2(np.linalg.norm(np.cross(step, normal)), step @ normal))
+    tilt = np.degrees(np.arctan2(np.linalg.norm(np.cross(step, up)), step @ up))
     if tilt < 0.5:
-        return normal * (step @ normal)
+        return up * (step @ up)
     source.warn(f"it has a gantry tilt of {tilt:.1f}°; the slices are not resampled, so shapes look skewed")
     return step
 
 
-def _plane(frame: Frame) -> np.ndarray:
-    """The vectors to the next column and to the next row."""
-    directions = _AXIAL if frame.directions is None else frame.directions
-    return directions if frame.pixel_spacing is None else directions * frame.pixel_spacing[::-1, np.newaxis]
-
-
-def _normal(frame: Frame) -> np.ndarray:
-    return np.cross(*(_AXIAL if frame.directions is None else frame.directions))
-
-
-def _positions(frames: list[Frame]) -> np.ndarray:
-    return np.array([frame.position for frame in frames])
-
-
 @contextmanager
-def _blaming(file: Path) -> Iterator[None]:
+def _blaming(file: File) -> Iterator[None]:
     try:
         yield
     except (MemoryError, PermissionError):

@@ -1,17 +1,24 @@
-"""The frames of one DICOM file: where each lies, and its pixels."""
+"""The frames of one DICOM file: what each is, and where it lies."""
 
+import gzip
+import io
+import math
+import struct
+import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-import imagecodecs
 import numpy as np
 import pydicom
 from pydicom import uid
-from pydicom.encaps import generate_frames
-from pydicom.pixels import apply_color_lut, apply_modality_lut, iter_pixels
-from pydicom.pixels.utils import pixel_dtype
+from pydicom.datadict import keyword_dict
+from pydicom.dataelem import RawDataElement
+
+File = Path | zipfile.Path
+Name = str | int  # a keyword, or the tag of a private element
 
 _GROUPS = (
     "PlanePositionSequence",
@@ -20,25 +27,32 @@ _GROUPS = (
     "PixelValueTransformationSequence",
     "FrameContentSequence",
 )
-_ORDER = (
-    "TemporalPositionIdentifier",
-    "TemporalPositionIndex",
-    "EchoNumbers",
-    "AcquisitionNumber",
-    "InstanceNumber",
+# Parsed only when frames share a position.
+_CONTRAST_GROUPS = (
+    "MREchoSequence",
+    "MRDiffusionSequence",
+    "MRModifierSequence",
+    "MRImageFrameTypeSequence",
+    "CTImageFrameTypeSequence",
+    "CardiacSynchronizationSequence",
+    "MRArterialSpinLabelingSequence",
+    "MRVelocityEncodingSequence",
 )
+_ORDER = ("AcquisitionNumber", "TriggerTime", "FrameReferenceTime", "InstanceNumber")
 _CINE = (0x00181063, 0x00181065)  # FrameTime and FrameTimeVector
+_PIXELS = [struct.pack(f"{order}HH", 0x7FE0, element) for order in "<>" for element in (0x10, 0x08, 0x09)]
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One picture. Vectors are (x, y, z) in millimetres; ``None`` is what the file does not say."""
 
-    path: Path
+    file: File
     index: int
+    header: pydicom.Dataset
+    pixels_at: int  # where the element of the pixels begins
+    groups: list[pydicom.Dataset]  # the functional groups that apply to it
     series: tuple[str, ...]  # equal for frames that can be of one volume
-    title: str
-    modality: str | None
     identity: tuple[Any, ...]  # equal for copies
     order: tuple[float, ...]  # which pass over the patient, and last the instance number
     shape: tuple[int, int]
@@ -49,102 +63,134 @@ class Frame:
     slope: float
     intercept: float
     cine: bool
-    mosaic: bool
+    mosaic: bool  # of slices that we cannot take apart
+    corner: tuple[int, int] = (0, 0)  # of its tile, in a mosaic that we can
+
+    def stated(self, name: Name) -> tuple[Any, ...]:
+        """The values of an element that applies to this frame, as numbers where they are such."""
+        values = next(filter(None, (_values(place, name) for place in self._places)), ())
+        # In nuclear medicine an element lists every frame's place along a dimension.
+        return values[self.index : self.index + 1] if str(name).endswith("Vector") else values
+
+    @cached_property
+    def _places(self) -> list[pydicom.Dataset]:
+        nested = _items(self.groups, ("FrameContentSequence", *_CONTRAST_GROUPS))
+        return [*nested, *_items(nested, ("DiffusionGradientDirectionSequence",)), self.header]
 
 
-def read_frames(path: Path) -> list[Frame]:
-    """The frames by the header alone; none for a report, a plan or a DICOMDIR."""
-    header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
-    if not header.get("Rows") or not header.get("Columns"):
-        kind = header.file_meta.get("MediaStorageSOPClassUID")
+def opened(file: File) -> IO[bytes]:
+    """The file's bytes, unpacked if it is in an archive or gzipped."""
+    stream = file.open("rb") if isinstance(file, Path) else io.BytesIO(file.read_bytes())
+    is_packed = stream.read(3) == b"\x1f\x8b\x08"
+    stream.seek(0)
+    if not is_packed:
+        return stream
+    with stream:
+        return io.BytesIO(gzip.decompress(stream.read()))
+
+
+def read_frames(file: File) -> list[Frame]:
+    """The frames by the header alone; none for a report, a plan, a spectrum or a DICOMDIR."""
+    with opened(file) as stream:
+        header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
+        is_deflated = header.file_meta.get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian
+        rest: Any = header.buffer if is_deflated else stream
+        pixels_at, has_pixels, size = rest.tell(), rest.read(4) in _PIXELS, rest.seek(0, io.SEEK_END)
+    header.buffer = None  # or a whole archive would stay in memory
+    if not has_pixels or not numbers(header, "Rows").any() or not numbers(header, "Columns").any():
+        kind = header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID")
         if not header or "Image Storage" in getattr(kind, "name", ""):
             raise ValueError("its header ends early")
         return []
-    count = int(header.get("NumberOfFrames") or 1)
-    if count > path.stat().st_size:
+    count = int(next(iter(numbers(header, "NumberOfFrames")), 1) or 1)
+    if count > size:
         raise ValueError(f"its header claims {count:,} frames")
-    return [_frame(path, header, index, count) for index in range(count)]
+    return [tile for index in range(count) for tile in _tiles(_frame(file, header, pixels_at, index, count))]
 
 
-def read_pixels(path: Path) -> Iterator[np.ndarray]:
-    """Each frame's values, before slope and intercept."""
-    dataset = pydicom.dcmread(path, force=True)
-    if not any(f"{kind}PixelData" in dataset for kind in ("", "Float", "DoubleFloat")):
-        raise ValueError("it has no pixels")
-    if "TransferSyntaxUID" not in dataset.file_meta:
-        implicit, little = dataset.original_encoding
-        explicit = uid.ExplicitVRLittleEndian if little else uid.ExplicitVRBigEndian
-        dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else explicit
-    syntax = dataset.file_meta.TransferSyntaxUID
-    jpeg = syntax in (*uid.JPEGTransferSyntaxes, *uid.JPEGLSTransferSyntaxes, *uid.JPEG2000TransferSyntaxes)
-    for pixels in _decode_jpeg(dataset, syntax) if jpeg else iter_pixels(dataset):
-        if dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
-            yield apply_color_lut(pixels, dataset)
-        else:
-            yield apply_modality_lut(pixels, dataset) if dataset.get("ModalityLUTSequence") else pixels
+def numbers(dataset: pydicom.Dataset, name: Name) -> np.ndarray:
+    """Empty if the element is missing, blank or malformed."""
+    values = _values(dataset, name)
+    return np.array(values if all(isinstance(each, float) and math.isfinite(each) for each in values) else ())
 
 
-def _decode_jpeg(dataset: pydicom.Dataset, syntax: str) -> Iterator[np.ndarray]:
-    """With imagecodecs, which TIFF needs anyway: pydicom's own decoders would be three more packages."""
-    dtype = pixel_dtype(dataset)
-    unused = 8 * dtype.itemsize - dataset.BitsStored
-    for code in generate_frames(dataset.PixelData, number_of_frames=int(dataset.get("NumberOfFrames") or 1)):
-        if syntax in uid.JPEG2000TransferSyntaxes:
-            pixels = imagecodecs.jpeg2k_decode(code)
-        elif syntax in uid.JPEGLSTransferSyntaxes:
-            pixels = imagecodecs.jpegls_decode(code)
-        else:
-            stored = "RGB" if dataset.get("PhotometricInterpretation") == "RGB" else None
-            pixels = imagecodecs.jpeg_decode(code, colorspace=stored, outcolorspace=stored)
-        # Most codecs know no sign: the top stored bit is it.
-        yield (
-            (pixels.astype(dtype) << unused) >> unused
-            if dtype.kind != pixels.dtype.kind
-            else pixels.astype(dtype)
-        )
+def _values(dataset: pydicom.Dataset, name: Name) -> tuple[Any, ...]:
+    """Text is split here: pydicom's own conversion would take most of the time of reading a series."""
+    tag = keyword_dict[name] if isinstance(name, str) else name
+    if tag not in dataset.keys():  # noqa: SIM118 (which is much faster)
+        return ()
+    element = dataset.get_item(tag)
+    if isinstance(element, RawDataElement) and isinstance(name, str):
+        kind = element.VR or pydicom.datadict.dictionary_VR(tag)
+        if kind in ("DS", "IS", "CS", "UI"):
+            words = (element.value or b"").decode("latin-1").strip("\0 ").split("\\")
+            return tuple(
+                _number(word) if kind in ("DS", "IS") else word.strip() for word in words if any(words)
+            )
+    try:
+        value = dataset[tag].value
+    except Exception:  # pydicom has an error of its own for each way of being malformed
+        return ()
+    several = value if isinstance(value, list | pydicom.multival.MultiValue) else [value]
+    return tuple(
+        float(each) if isinstance(each, int | float) else str(each)
+        for each in several
+        if each not in (None, "")
+    )
 
 
-def _frame(path: Path, header: pydicom.Dataset, index: int, count: int) -> Frame:
+def _number(word: str) -> float | str:
+    try:
+        return float(word.replace(",", "."))
+    except ValueError:
+        return word
+
+
+def _items(datasets: list[pydicom.Dataset], names: tuple[str, ...]) -> list[pydicom.Dataset]:
+    return [item for dataset in datasets for name in names for item in dataset.get(name) or []]
+
+
+def _frame(file: File, header: pydicom.Dataset, pixels_at: int, index: int, count: int) -> Frame:
     own = header.get("PerFrameFunctionalGroupsSequence", [])[index : index + 1]
     groups = [*own, *header.get("SharedFunctionalGroupsSequence", [])]
-    nested = [item for group in groups for name in _GROUPS for item in group.get(name, [])]
+    nested = _items(groups, _GROUPS)
     places = [*nested, header, *header.get("DetectorInformationSequence", [])[:1]]
 
-    def numbers(size: int, *keywords: str, within: list[Any] = places) -> np.ndarray | None:
-        found = (_numbers(place, keyword) for keyword in keywords for place in within)
+    def vector(size: int, *keywords: str, within: list[Any] = places) -> np.ndarray | None:
+        found = (numbers(place, keyword) for keyword in keywords for place in within)
         return next((each[:size] for each in found if len(each) >= size), None)
 
     def number(default: Any, *keywords: str) -> Any:
-        found = (numbers(1, keyword) for keyword in keywords)
+        found = (vector(1, keyword) for keyword in keywords)
         return next((float(each[0]) for each in found if each is not None and each[0]), default)
 
-    directions = _directions(numbers(6, "ImageOrientationPatient"))
-    position = numbers(3, "ImagePositionPatient")
+    directions = _directions(vector(6, "ImageOrientationPatient"))
+    position = vector(3, "ImagePositionPatient")
     thickness = number(None, "SpacingBetweenSlices", "SliceThickness")
     cine = (
         count > 1 and header.get("FrameIncrementPointer") in _CINE and not header.get("SpacingBetweenSlices")
     )
-    stack = count > 1 and numbers(3, "ImagePositionPatient", within=nested) is None
+    stack = count > 1 and vector(3, "ImagePositionPatient", within=nested) is None
     if stack and position is not None and directions is not None and not cine:
-        offsets = _numbers(header, "GridFrameOffsetVector")
-        offset = offsets[index] - offsets[0] if len(offsets) == count else index * (thickness or 1)
-        position = position + offset * np.cross(*directions)
-    pixel_spacing = numbers(2, "PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing")
-    words = (str(header.get(each) or "") for each in ("Modality", "SeriesDescription"))
+        position = position + _offset(header, index, count, thickness or 1) * np.cross(*directions)
+    pixel_spacing = vector(2, "PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing")
     order = tuple(number(0, keyword) for keyword in _ORDER)
+    passes = [number(0, each) for each in ("TemporalPositionIdentifier", "EchoNumbers", "EchoTime")]
+    kind, place = _values(header, "ImageType"), position is None or position.tobytes()
     return Frame(
-        path=path,
+        file=file,
         index=index,
+        header=header,
+        pixels_at=pixels_at,
+        groups=groups,
         series=(
             f"{number(0, 'SeriesNumber'):012.0f}",
-            str(header.get("SeriesInstanceUID")),
-            str(path) * stack,
+            str(_values(header, "SeriesInstanceUID")),
+            str(file) * stack,
         ),
-        title=" ".join(" ".join(words).split()),
-        modality=str(header.get("Modality") or "") or None,
-        identity=(header.get("SOPInstanceUID") or path, index, order, str(position)),
+        identity=(_values(header, "SOPInstanceUID") or file, index, order, *passes, kind, place),
         order=order,
-        shape=(header.Rows, header.Columns),
+        shape=(int(number(0, "Rows")), int(number(0, "Columns"))),
         position=position,
         directions=directions,
         pixel_spacing=pixel_spacing if pixel_spacing is not None and (pixel_spacing > 0).all() else None,
@@ -152,23 +198,65 @@ def _frame(path: Path, header: pydicom.Dataset, index: int, count: int) -> Frame
         slope=number(1.0, "RescaleSlope", "DoseGridScaling"),
         intercept=number(0.0, "RescaleIntercept"),
         cine=cine,
-        mosaic="MOSAIC" in (header.get("ImageType") or ()),
+        mosaic=bool({"MOSAIC", "VFRAME"} & set(kind)),
     )
 
 
-def _numbers(dataset: pydicom.Dataset, keyword: str) -> np.ndarray:
-    """Empty if the element is missing, blank or malformed."""
-    try:
-        values = np.array(dataset.get(keyword), float).ravel()
-    except (TypeError, ValueError):
-        return np.empty(0)
-    return values if np.isfinite(values).all() else np.empty(0)
+def _offset(header: pydicom.Dataset, index: int, count: int, thickness: float) -> float:
+    """How far a frame lies from the first, in a file that states only the first one's position."""
+    if len(offsets := numbers(header, "GridFrameOffsetVector")) == count:
+        return offsets[index] - offsets[0]
+    if len(slices := numbers(header, "SliceVector")) == count:
+        return (slices[index] - 1) * thickness
+    return 0 if "EnergyWindowVector" in header else index * thickness  # planar views have no depth
 
 
 def _directions(cosines: np.ndarray | None) -> np.ndarray | None:
     """Made exactly orthonormal: files round them, some to three digits."""
-    if cosines is None or np.linalg.norm(np.cross(cosines[:3], cosines[3:])) < 0.5:
+    if cosines is None or (length := math.hypot(*cosines[:3])) == 0:
         return None
-    across = cosines[:3] / np.linalg.norm(cosines[:3])
+    across = cosines[:3] / length
     down = cosines[3:] - (cosines[3:] @ across) * across
-    return np.array([across, down / np.linalg.norm(down)])
+    return np.array([across, down / math.hypot(*down)]) if length * math.hypot(*down) >= 0.5 else None
+
+
+def _tiles(frame: Frame) -> Iterator[Frame]:
+    """The slices of a Siemens mosaic, whose stated position is that of one slice as large as the mosaic."""
+    count, normal = _mosaic_layout(frame.header) if frame.mosaic else (0, None)
+    side = math.isqrt(max(count, 1) - 1) + 1
+    if (
+        not count
+        or not frame.thickness
+        or any(size % side for size in frame.shape)
+        or frame.position is None
+        or frame.directions is None
+        or frame.pixel_spacing is None
+    ):
+        yield frame
+    else:
+        rows, columns = (size // side for size in frame.shape)
+        margin = np.subtract(frame.shape, (rows, columns)) / 2 * frame.pixel_spacing
+        step = np.cross(*frame.directions) * frame.thickness
+        step = -step if normal is not None and step @ normal < 0 else step
+        for tile in range(count):
+            yield replace(
+                frame,
+                identity=(*frame.identity, tile),
+                shape=(rows, columns),
+                position=frame.position + margin[::-1] @ frame.directions + tile * step,
+                mosaic=False,
+                corner=(tile // side * rows, tile % side * columns),
+            )
+
+
+def _mosaic_layout(header: pydicom.Dataset) -> tuple[int, np.ndarray | None]:
+    """The number of slices and the direction in which they follow, from Siemens's own header."""
+    from nibabel.nicom import csareader
+
+    try:
+        private = csareader.get_csa_header(header)
+        return int(csareader.get_n_mosaic(private)), np.array(
+            csareader.get_slice_normal(private), float
+        ).reshape(3)
+    except Exception:  # anonymisers remove or cut it, and the slices' direction is then unknown
+        return 0, None

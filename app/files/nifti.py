@@ -9,7 +9,7 @@ from typing import Any
 import nibabel
 import numpy as np
 
-from napari_maxtree.base.volume import Volume, default_axes
+from napari_maxtree.base.volume import Volume, default_axes, spacing_of
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import encoding_of, read_voxels, real_values, unpacked
@@ -20,6 +20,7 @@ from napari_maxtree.files.world import (
     lps_of,
     placed,
     rearranged,
+    reverse_axes,
     unit_named,
     widened,
 )
@@ -28,6 +29,18 @@ _LENGTH_CODES = {1: "m", 2: "mm", 3: "µm"}
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}
 # Our description holds what the header cannot: the order of the axes, and a unit that has no code.
 _OURS = re.compile(r"napari-maxtree axes=([ZYXTCS]+) unit=(.*)")
+# What places the voxels in space and time. Programs differ in which they heed, so an output repeats them all.
+_PLACING: tuple[str, ...] = (
+    "qform_code",
+    "sform_code",
+    "pixdim",
+    "xyzt_units",
+    "toffset",
+    "srow_x",
+    "srow_y",
+    "srow_z",
+)
+_PLACING += tuple(f"quatern_{each}" for each in "bcd") + tuple(f"qoffset_{each}" for each in "xyz")
 
 
 def read(source: Source) -> Volume:
@@ -55,7 +68,11 @@ def read(source: Source) -> Volume:
     seconds = _SECONDS.get(codes & 56, 0)
     steps = [float(str(step)) for step in np.abs(header["pixdim"][1:5])]  # 0.7, not 0.699999988
     time_step = steps[3] * seconds if "T" in axes and 0 < steps[3] * seconds < np.inf else None
-    volume = placed(source, data, _lps(header, steps[:3]), units, axes, time_step=time_step)
+    fields = {name: header[name].tolist() for name in _PLACING if name in header.keys()}  # noqa: SIM118
+    volume = placed(source, data, _lps(source, header, steps[:3]), units, axes, time_step=time_step)
+    if isinstance(header, nibabel.Nifti1Header):
+        meant = {"affine": volume.affine.tolist(), "units": units, "time_step": time_step}
+        volume = replace(volume, header={"nifti": fields} | meant)
     stated = tuple(steps[: len(volume.spacing)][::-1])
     return replace(volume, spacing=stated) if np.allclose(stated, volume.spacing, 1e-4, 0) else volume
 
@@ -75,19 +92,39 @@ def write(path: Path, volume: Volume) -> None:
     ras = RAS_TO_LPS @ lps_of(volume, 3)
     kind = nibabel.Nifti1Image if max(data.shape) < 2**15 else nibabel.Nifti2Image
     image = kind(data.T, None, dtype=data.dtype)
-    image.set_sform(ras, "scanner")
-    image.set_qform(_unsheared(ras), "scanner")
-    header = image.header
+    header = image.header  # not through the image, which would then insist on its own affine
+    header.set_sform(ras, "scanner")
+    header.set_qform(_unsheared(ras), "scanner")
     code = next((code for code, unit in _LENGTH_CODES.items() if unit == unit_named(volume.units)), 0)
     header["descrip"] = f"napari-maxtree axes={volume.axes} unit={ascii_unit(volume.units)}"
     header["xyzt_units"] = code | (8 if volume.time_step else 0)
     header["pixdim"][4] = volume.time_step or 1
+    _restate(header, volume)
     with path.open("wb") as file:
         if path.suffix.lower() == ".gz":
             with gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
                 image.to_stream(packed)
         else:
             image.to_stream(file)
+
+
+def _restate(header: Any, volume: Volume) -> None:
+    """Repeat the input's own fields, as far as the volume still lies where they put it."""
+    stated = volume.header or {}
+    if "nifti" not in stated:
+        return
+    fields, before = stated["nifti"], np.array(stated["affine"])
+    if before.shape == volume.affine.shape and np.allclose(
+        before, volume.affine, 1e-6, 1e-5 * min(volume.spacing)
+    ):
+        for name in set(_PLACING) - {"pixdim", "xyzt_units"}:
+            header[name] = fields[name]
+        header["pixdim"][:4] = fields["pixdim"][:4]
+        if stated["units"] == volume.units:
+            header["xyzt_units"] = header["xyzt_units"] & 56 | fields["xyzt_units"] & 7
+    if stated["time_step"] == volume.time_step:
+        header["pixdim"][4] = fields["pixdim"][4]
+        header["xyzt_units"] = header["xyzt_units"] & 7 | fields["xyzt_units"] & 56
 
 
 def _read_header(source: Source) -> Any:
@@ -112,17 +149,42 @@ def _layout(header: Any) -> tuple[list[int], str]:
     return shape, "".join(axis for _, axis in more[::-1]) + default_axes(len(space))
 
 
-def _lps(header: Any, steps: list[float]) -> np.ndarray:
+def _lps(source: Source, header: Any, steps: list[float]) -> np.ndarray:
     if not isinstance(header, nibabel.Nifti1Header):
+        if source.path.with_name(stem_of(source.path) + ".mat").exists():
+            source.warn("SPM's .mat file beside it is not applied; the header alone places the voxels")
         return RAS_TO_LPS @ header.get_best_affine()
+    header["pixdim"][:4] = [-1 if header["pixdim"][0] < 0 else 1, *(step or 1 for step in steps)]
     if header["sform_code"] > 0:
         sform = header.get_sform()
-        if header["dim"][0] < 3 or (np.isfinite(sform).all() and np.linalg.det(sform)):
+        if header["dim"][0] < 3:
             return RAS_TO_LPS @ sform
+        if np.isfinite(sform).all() and np.linalg.det(sform):
+            _compare_forms(source, header, sform, steps)
+            return RAS_TO_LPS @ sform
+        source.warn("its sform is not valid, and is not used")
     if header["qform_code"] > 0:
-        header["pixdim"][:4] = [-1 if header["pixdim"][0] < 0 else 1, *(step or 1 for step in steps)]
         return RAS_TO_LPS @ header.get_qform()
     return np.diag([*steps, 1])  # as ITK does
+
+
+def _compare_forms(source: Source, header: Any, sform: np.ndarray, steps: list[float]) -> None:
+    lengths = np.linalg.norm(sform[:3, :3], axis=0)
+    upright = spacing_of(reverse_axes(sform))[::-1]
+    if all(steps) and not any(np.allclose(steps, each, 5e-3, 0) for each in (lengths, upright)):
+        used, other = (" × ".join(f"{step:.4g}" for step in each[::-1]) for each in (lengths, steps))
+        source.doubt_spacing(f"its sform's spacing, {used}, is used, but its pixdim says {other}")
+    elif header["qform_code"] > 0:
+        try:
+            qform = header.get_qform()
+        except ValueError:
+            return source.warn("its qform is not valid, and is not used")
+        corners = [[*(corner * header["dim"][1:4]), 1] for corner in map(np.array, np.ndindex(2, 2, 2))]
+        apart = min(
+            np.linalg.norm(corners @ (each - qform).T, axis=1).max() for each in (sform, _unsheared(sform))
+        )
+        if apart > lengths.min() / 2:
+            source.warn(f"its sform and its qform disagree, by up to {apart:.3g}; the sform is used")
 
 
 def _unsheared(affine: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """NumPy's .npy. Geometry follows the array, where ``numpy.load`` does not look."""
 
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -18,8 +19,6 @@ def read(source: Source) -> Volume:
     with source.path.open("rb") as file:
         if not file.peek().startswith(npy_format.MAGIC_PREFIX):
             raise ValueError("it is not a .npy file")
-        first = npy_format.read_magic(file) == (1, 0)
-        read_header = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0
         shape, fortran, dtype = read_header(file)
         if dtype.hasobject:
             raise ValueError("it holds Python objects, not numbers")
@@ -29,9 +28,15 @@ def read(source: Source) -> Volume:
         if file.read(len(_GEOMETRY)) == _GEOMETRY:
             return with_geometry_text(data, file.read())
     if data.dtype == np.uint8 and data.ndim > 2 and data.shape[-1] in (3, 4) and min(data.shape[-3:-1]) > 30:
-        source.warn(f"its last axis, of length {data.shape[-1]}, is taken to be colour")
+        source.doubt_axes(f"its last axis, of length {data.shape[-1]}, is taken to be colour")
         return Volume(data, axes=default_axes(data.ndim - 1) + "S")
     return Volume(data)
+
+
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether the order is Fortran's, and the type. Leaves the file at the first value."""
+    first = npy_format.read_magic(file) == (1, 0)
+    return (npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0)(file)
 
 
 def write(path: Path, volume: Volume) -> None:

@@ -11,7 +11,16 @@ from napari_maxtree.base.volume import SPACE, Volume, default_axes
 from napari_maxtree.files.header import Fields, data_files, header_lines, parse_numbers, spelled
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import read_voxels, write_voxels
-from napari_maxtree.files.world import affine_from, ascii_unit, lps_of, placed, unit_named, widened
+from napari_maxtree.files.world import (
+    affine_from,
+    ascii_unit,
+    in_one_unit,
+    lps_of,
+    placed,
+    seconds_in,
+    unit_named,
+    widened,
+)
 
 _SPELLINGS = {
     "int8": "signed char",
@@ -30,6 +39,7 @@ _ENCODINGS = {"raw": "raw", "gzip": "gzip", "gz": "gzip", "bzip2": "bzip2", "bz2
 _ENCODINGS |= dict.fromkeys(("ascii", "text", "txt"), "text")
 _SIGNS_TO_LPS = {"ras": (-1, -1, 1), "las": (1, -1, 1), "lps": (1, 1, 1)}
 _SPATIAL_KINDS = ("domain", "space", "???", "none")
+_MODALITY_KEYS = ("0008|0060", "DICOM_0008_0060_Modality")  # as ITK and 3D Slicer write it
 
 
 def read(source: Source) -> Volume:
@@ -47,6 +57,8 @@ def read(source: Source) -> Volume:
     if dtype.itemsize > 1 and encoding != "text":
         dtype = dtype.newbyteorder(fields.choice("endian", {"little": "<", "big": ">"}))
     data = read_voxels(files, sizes[::-1], dtype, encoding, start=start, skip=fields.whole("byte skip", 0))
+    if data.dtype.kind != "f" and np.isfinite(fields.numbers("old max", 1, np.nan)).all():
+        source.warn("its values are the stored ones, not those before quantising (old min, old max)")
     return _placed(source, data, fields)
 
 
@@ -86,7 +98,7 @@ def _read_header(source: Source, lines: Iterator[str]) -> tuple[Fields, list[Pat
     # A blank line ends an attached header. In a detached one it can only be an editor's slip.
     for line in lines if source.path.suffix.lower() == ".nhdr" else takewhile(bool, lines):
         name, _, value = line.partition(":")
-        if not line.startswith("#") and (not value.startswith("=") or name == "time_step"):
+        if not line.startswith("#") and (not value.startswith("=") or name in ("time_step", *_MODALITY_KEYS)):
             fields.add(name, value.removeprefix("="))
         if not files and (statement := fields.text("data file", "")):
             files = data_files(source, statement, lines)
@@ -104,13 +116,15 @@ def _placed(source: Source, data: np.ndarray, fields: Fields) -> Volume:
     spatial = (spatial or [axis for axis, kind in enumerate(kinds) if kind in _SPATIAL_KINDS])[:3]
     if len(spatial) < 2:
         raise ValueError(f"it is no image: it has {len(spatial)} spatial axes")
+    spacings, starts = _per_axis(fields, data.shape[::-1])
+    axis_units = (re.findall(r'"([^"]*)"', fields.text("units", "")) + [""] * data.ndim)[: data.ndim]
     if words:
         steps = np.array([_vector(words[axis], "space directions")[:3] for axis in spatial])
         steps = np.vstack([steps, np.zeros((steps.shape[1] - len(steps), steps.shape[1]))])
         origin = np.zeros(len(steps))
     else:
-        steps = np.diag(np.nan_to_num(fields.numbers("spacings", data.ndim, 1)[spatial], nan=1))
-        origin = np.nan_to_num(fields.numbers("axis mins", data.ndim, 0)[spatial])
+        steps = np.diag(np.nan_to_num(spacings[spatial], nan=1))
+        origin = starts[spatial]
     if stated := fields.text("space origin", ""):
         origin = np.nan_to_num(_vector(stated, "space origin")[: len(steps)])
     lps = affine_from(steps, origin)
@@ -121,15 +135,31 @@ def _placed(source: Source, data: np.ndarray, fields: Fields) -> Volume:
         lps[:-1] *= np.array(_SIGNS_TO_LPS[initials[:3]])[: len(steps), np.newaxis]
     letters = iter(default_axes(len(spatial))[::-1])
     axes = [next(letters) if axis in spatial else _letter(kind) for axis, kind in enumerate(kinds)]
-    units = [
-        each
-        for each in re.findall(r'"([^"]*)"', fields.text("space units", fields.text("units", "")))
-        if each
+    named = re.findall(r'"([^"]*)"', fields.text("space units", "")) or [axis_units[axis] for axis in spatial]
+    unit = unit_named(next(filter(None, named), "mm"))
+    units = [unit_named(each) if each else unit for each in (named + [""] * 3)[: len(steps)]]
+    lps[:-1] *= np.array(in_one_unit(source, [(1, each) for each in units], unit))[:, np.newaxis]
+    timed = [
+        np.nan_to_num(spacings[at]) * seconds_in(axis_units[at])
+        for at, axis in enumerate(axes)
+        if axis == "T"
     ]
-    time_step = float(fields.numbers("time_step", 1, 0)[0]) or None
-    return placed(
-        source, data, lps, unit_named(units[0]) if units else "mm", "".join(axes[::-1]), time_step=time_step
+    time_step = float(fields.numbers("time_step", 1, max(timed, default=0))[0]) or None
+    modality = next(filter(None, (fields.text(key, "") for key in _MODALITY_KEYS)), None)
+    return placed(source, data, lps, unit, "".join(axes[::-1]), time_step=time_step, modality=modality)
+
+
+def _per_axis(fields: Fields, sizes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Each axis's step (NaN if unknown) and first sample, from spacings or extents. Samples are cells."""
+    spacings, mins, maxs = (
+        fields.numbers(name, len(sizes), np.nan) for name in ("spacings", "axis mins", "axis maxs")
     )
+    centres = fields.text("centers", fields.text("centerings", "")).lower().split()
+    nodes = np.array((centres + [""] * len(sizes))[: len(sizes)]) == "node"
+    spacings = np.where(
+        np.isnan(spacings), (maxs - mins) / np.maximum(np.subtract(sizes, nodes), 1), spacings
+    )
+    return spacings, np.nan_to_num(mins + np.where(nodes, 0, np.nan_to_num(spacings, nan=1) / 2))
 
 
 def _vector(text: str, name: str) -> np.ndarray:

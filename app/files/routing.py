@@ -5,15 +5,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from napari_maxtree.base.checks import either
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.formats import (
+    ARRAYS,
+    BIG_DATA_VIEWER,
+    BMP,
     DICOM,
-    FORMATS,
-    PNG,
+    JPEG,
+    PICTURES,
     RAW,
     TIFF,
     ZARR,
+    ZIP,
     Format,
     format_by_content,
     format_by_name,
@@ -22,9 +25,19 @@ from napari_maxtree.files.formats import (
 from napari_maxtree.files.slices import name_pattern, read_slices
 from napari_maxtree.files.source import Source, natural_key
 
-_HEADERS = (".hdr", ".hdr.gz", ".nhdr", ".mhd", ".mha")
 _FEWEST_SLICES = 3  # two numbered pictures are more likely a pair to compare
+_SLICES = (TIFF, *PICTURES)
+_ASIDES = (BMP, JPEG, ZIP, ARRAYS)  # what often lies beside a volume without being one
 _VOXELS_ONLY = (".img", ".img.gz", ".raw", ".raw.gz", ".zraw")
+# For files that may hold only voxels, the extensions of their headers.
+_HEADERS = {
+    (".img", ".img.gz"): (".hdr", ".hdr.gz"),
+    (".raw", ".raw.gz", ".zraw"): (".nhdr", ".mhd", ".mha"),
+    (".rec",): (".par",),
+    (".brik", ".brik.gz"): (".head",),
+    (".h5",): (".xml",),
+}
+_NAMING = (".nhdr", ".mhd", ".mha", ".xml")  # the headers that name their data file
 
 
 def read_any(source: Source) -> Volume:
@@ -40,7 +53,7 @@ def read_any(source: Source) -> Volume:
         return ZARR.module.read(source)
     if source.path.name.lower().endswith(".zarr.partial"):
         raise ValueError("it is an unfinished output; run the same filter again to finish it")
-    if source.path.is_dir() and format_by_name(source.path) in (None, DICOM, TIFF, PNG):
+    if source.path.is_dir() and format_by_name(source.path) in (None, DICOM, *_SLICES):
         return _read_many(source)
     if source.path.is_file() and source.path.stat().st_size == 0:
         raise ValueError("the file is empty")
@@ -51,7 +64,7 @@ def read_any(source: Source) -> Volume:
     if source.shape is not None and (kind is None or source.path.name.lower().endswith(_VOXELS_ONLY)):
         kind = RAW
     if kind is None:
-        raise ValueError(f"it is not a {either([each.name for each in FORMATS])} file")
+        raise ValueError("it is in no format that can be read; if it has no header, give its shape and dtype")
     return kind.module.read(source)
 
 
@@ -71,6 +84,8 @@ def is_workspace(path: Path) -> bool:
 def format_of(path: Path) -> Format | None:
     """The format by extension or, failing that, by content."""
     named = format_by_name(path)
+    if named is BIG_DATA_VIEWER and path.is_file():  # and not any other XML
+        return named if format_by_content(path) is named else None
     # Scanners call DICOM files .img too.
     if path.is_file() and (named is None or (path.suffix.lower() == ".img" and not header_of(path))):
         return format_by_content(path) or named
@@ -80,26 +95,36 @@ def format_of(path: Path) -> Format | None:
 def header_of(path: Path) -> Path | None:
     """The header of the same name beside a file that holds only voxels."""
     name = path.name.lower()
-    stem = next((name.removesuffix(suffix) for suffix in _VOXELS_ONLY if name.endswith(suffix)), None)
-    if stem is None:
+    end = next((each for ends in _HEADERS for each in ends if name.endswith(each)), None)
+    if end is None:
         return None
-    suffixes = _HEADERS[:2] if ".img" in name[len(stem) :] else _HEADERS[2:]
+    stem, suffixes = name.removesuffix(end), next(each for ends, each in _HEADERS.items() if end in ends)
     wanted = {start + suffix for start in (stem, name) for suffix in suffixes}
     wanted |= {stem} if stem.endswith(suffixes) else set()  # as we write them: a.mhd and a.mhd.raw
-    headers = sorted(each for each in path.parent.iterdir() if each.name.lower() in wanted)
-    return next((each for each in headers if suffixes[0] == ".hdr" or _names(each, name)), None)
+    beside = sorted(path.parent.iterdir())
+    headers = [each for each in beside if each.name.lower() in wanted]
+    if end == ".h5":  # BigDataViewer's XML may have any name
+        headers = [each for each in headers + beside if each.suffix.lower() == ".xml" and format_of(each)]
+    return next((each for each in headers if suffixes[0] not in _NAMING or _names(each, name)), None)
 
 
 def group_paths(paths: Sequence[Path]) -> list[list[Path]]:
-    """Sort what was dropped together into volumes: DICOM files are one, and so are numbered slices."""
+    """Sort dropped files into volumes: DICOM files are one, as is a set or numbered slices."""
     kinds = {path: format_of(path) if path.is_file() else None for path in paths}
-    # A select-all beside DICOM files or a header brings along reports, or the header's own data.
-    tolerant = any(kind is DICOM or path.name.lower().endswith(_HEADERS) for path, kind in kinds.items())
+    # A select-all beside DICOM files, slices or a header brings along reports, or the header's own data.
+    headers = tuple(each for suffixes in _HEADERS.values() for each in suffixes)
+    tolerant = any(
+        kind is DICOM or (kind and path.name.lower().endswith(headers)) for path, kind in kinds.items()
+    )
+    tolerant |= sum(kind in _SLICES for kind in kinds.values()) >= _FEWEST_SLICES
+    sets = _ome_sets([path for path, kind in kinds.items() if kind is TIFF])
     groups = defaultdict(list)
     for path, kind in kinds.items():
         if kind is DICOM:
             groups["DICOM"].append(path)
-        elif kind in (TIFF, PNG):
+        elif path in sets:
+            groups[str(sets[path])] = [sets[path]]
+        elif kind in _SLICES:
             groups[f"{path.parent}/{name_pattern(path)}{path.suffix}"].append(path)
         elif not path.is_file() or ((kind or not tolerant) and header_of(path) not in kinds):
             groups[str(path)].append(path)
@@ -113,7 +138,15 @@ def group_paths(paths: Sequence[Path]) -> list[list[Path]]:
 def _is_stack(files: list[Path], kind: Format | None) -> bool:
     if kind is DICOM or len(files) < _FEWEST_SLICES:
         return kind is DICOM
-    return kind is PNG or TIFF.module.is_slice(files[0])
+    return kind in PICTURES or TIFF.module.is_slice(files[0])
+
+
+def _ome_sets(files: list[Path]) -> dict[Path, Path]:
+    if len(files) < 2:
+        return {}
+    from napari_maxtree.files.ome_tiff import sets_among
+
+    return sets_among(files)
 
 
 def _read_many(source: Source) -> Volume:
@@ -125,19 +158,38 @@ def _read_many(source: Source) -> Volume:
         source.companions += found[DICOM]
         return DICOM.module.read(source, found[DICOM])
     near = {kind: [each for each in files if _is_in(each, source)] for kind, files in found.items()}
-    volumes = [each for files in near.values() for each in files if not header_of(each)]
-    if len(volumes) == 1:
-        inner = replace(source, paths=volumes)
-        source.companions += volumes
-        volume = read_any(inner)
-        source.anatomical, source.title = inner.anatomical, inner.title
-        return volume
-    kind = max((TIFF, PNG), key=lambda each: len(near.get(each, ())))
-    if len(near.get(kind, ())) < 2:
+    volumes = {each: kind for kind, files in near.items() for each in files if not header_of(each)}
+    source.companions += volumes
+    if sets := _ome_sets(near.get(TIFF, [])):
+        _warn_of_others(source, [each for each in volumes if each not in sets])
+        return TIFF.module.read(source, list(dict.fromkeys(sets.values())))
+    kind = max(_SLICES, key=lambda each: len(near.get(each, ())))
+    slices = near.get(kind, [])
+    main = [each for each in volumes if volumes[each] not in _ASIDES] or list(volumes)
+    if len(main) == 1 and len(slices) < _FEWEST_SLICES:
+        _warn_of_others(source, [each for each in volumes if each not in main and volumes[each] in _SLICES])
+        return _read_inner(source, main[0])
+    if len(slices) < 2:
         advice = f", but {len(volumes)} separate volumes; open them one by one" if volumes else ""
-        raise ValueError(f"it holds no DICOM, TIFF or PNG slices{advice}")
-    source.companions += near[kind]
-    return read_slices(source, kind, near[kind])
+        raise ValueError(f"it holds no DICOM, TIFF, PNG, BMP or JPEG slices{advice}")
+    _warn_of_others(source, [each for each in volumes if volumes[each] not in (kind, ZIP, ARRAYS)])
+    return read_slices(source, kind, slices)
+
+
+def _read_inner(source: Source, file: Path) -> Volume:
+    """Read one file of the source's folder, and keep all that its reader finds out."""
+    inner = replace(source, paths=[file])
+    volume = read_any(inner)
+    vars(source).update(vars(inner), paths=source.paths)
+    return volume
+
+
+def _warn_of_others(source: Source, others: list[Path]) -> None:
+    if others:
+        more = f" and {len(others) - 3} more" if len(others) > 3 else ""
+        source.warn(
+            f"left out {', '.join(each.name for each in others[:3])}{more}, of another kind than the rest"
+        )
 
 
 def _files_in(path: Path) -> list[Path]:

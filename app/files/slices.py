@@ -1,4 +1,4 @@
-"""A stack of TIFF or PNG files, one for each slice."""
+"""A stack of TIFF, PNG, BMP or JPEG files, one for each slice."""
 
 import re
 from collections import Counter
@@ -8,17 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from napari_maxtree.base.volume import Volume
-from napari_maxtree.files.formats import Format, stem_of
+from napari_maxtree.files.formats import BMP, JPEG, Format, stem_of
+from napari_maxtree.files.skyscan import logged_spacing
 from napari_maxtree.files.source import Source, require_room
 
 
 def read_slices(source: Source, kind: Format, files: list[Path]) -> Volume:
     """Stack files that are already in order."""
     files = _one_sequence(source, files)
-    first = _read_slice(source, kind, files[0])
+    first = _read_slice(source, kind, files[0], lead=True)
     if "Z" in first.axes:
-        if first.data.shape[first.axes.index("Z")] == len(files) and ".ome." in files[0].name.lower():
-            return first  # the first file of an OME-TIFF set leads to all the others
         raise ValueError(f"{files[0].name} is a volume, not a slice; open the files one by one")
     require_room((len(files), *first.data.shape), first.data.dtype)
     data = np.empty((len(files), *first.data.shape), first.data.dtype)
@@ -30,9 +29,16 @@ def read_slices(source: Source, kind: Format, files: list[Path]) -> Volume:
                 f"but {files[0].name} is {first.data.shape} {first.data.dtype}"
             )
         data[index] = plane
-    if first.units is not None and source.spacing is None:
-        source.warn("the files do not say how far apart the slices are; the pixel's height is assumed")
-    return Volume(data, (first.spacing[0], *first.spacing), first.units, axes="Z" + first.axes)
+    axes = "Z" + first.axes
+    if kind in (BMP, JPEG) and "S" in axes and all((plane == plane[..., :1]).all() for plane in data):
+        data, axes = np.ascontiguousarray(data[..., 0]), "ZYX"  # grey, saved as colour
+    if logged := logged_spacing(source, files[0], first.data.shape[first.axes.index("X")]):
+        return Volume(data, logged, "µm", axes=axes)
+    if first.units is not None and source.slice_step is None:
+        source.doubt_spacing(
+            "the files do not say how far apart the slices are; the pixel's height is assumed"
+        )
+    return Volume(data, (source.slice_step or first.spacing[0], *first.spacing), first.units, axes=axes)
 
 
 def name_pattern(file: Path) -> str:
@@ -40,13 +46,17 @@ def name_pattern(file: Path) -> str:
     return re.sub(r"\d+", "#", stem_of(file).lower())
 
 
-def _read_slice(source: Source, kind: Format, file: Path) -> Volume:
+def _read_slice(source: Source, kind: Format, file: Path, lead: bool = False) -> Volume:
+    """Only the ``lead`` slice's warnings are kept: the others would repeat them."""
+    own = replace(source, paths=[file], series=None, warnings=source.warnings if lead else [])
     try:
-        return kind.module.read(replace(source, paths=[file], series=None))
+        plane = kind.module.read(own)
     except MemoryError:
         raise
     except Exception as error:
         raise ValueError(f"{file.name} cannot be read ({error})") from error
+    source.slice_step = own.slice_step
+    return plane
 
 
 def _one_sequence(source: Source, files: list[Path]) -> list[Path]:

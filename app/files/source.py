@@ -13,7 +13,7 @@ import numpy as np
 from napari_maxtree.base.memory import require_memory
 
 # What the user may say about a file: keyword arguments of ``read``, and flags of the same names.
-READING = ("series", "shape", "dtype", "offset", "spacing")
+READING = ("series", "shape", "dtype", "offset", "spacing", "axes", "units")
 
 
 @dataclass
@@ -26,13 +26,17 @@ class Source:
     dtype: Any = None
     offset: int = 0
     spacing: Sequence[float] | None = None
+    axes: str | None = None
+    units: str | None = None
     # The rest is filled in by reading.
     warnings: list[str] = field(default_factory=list)
     companions: list[Path] = field(default_factory=list)
     anatomical: bool = False
     title: str | None = None  # what the file calls the volume, where that says more than its name
-    levels: list[Any] = field(default_factory=list)  # of Zarr: the stored arrays, finest first
+    levels: list[Any] = field(default_factory=list)  # of a volume that stays on disk: finest first
     is_plain_zarr: bool = False
+    slice_step: float | None = None  # stated by a file that has no axis of slices
+    stated_axes: tuple[tuple[str, int], ...] = ()  # each letter and length, before ``axes`` is applied
 
     @property
     def path(self) -> Path:
@@ -41,7 +45,18 @@ class Source:
 
     def warn(self, message: str) -> None:
         """Note something that the user should know about a file that does open."""
-        self.warnings.append(f"{self.path}: {message}")
+        if (line := f"{self.path}: {message}") not in self.warnings:
+            self.warnings.append(line)
+
+    def doubt_spacing(self, message: str) -> None:
+        """`warn`, unless the user has given the spacing."""
+        if self.spacing is None:
+            self.warn(message)
+
+    def doubt_axes(self, message: str) -> None:
+        """`warn`, unless the user has given the axes."""
+        if self.axes is None:
+            self.warn(message)
 
     def companion(self, name: str) -> Path:
         """The data file that the header names, even if a copy between systems changed its case or folder."""

@@ -1,19 +1,21 @@
-"""Plain, ImageJ and OME-TIFF, with tifffile."""
+"""Plain, ImageJ, OME, LSM and Micro-Manager TIFF, with tifffile."""
 
 import json
-import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
 from napari_maxtree.base.volume import SPACE, Volume
+from napari_maxtree.files import ome_tiff, tiff_calibration
+from napari_maxtree.files.axes import named_volume
 from napari_maxtree.files.source import Source, require_room
+from napari_maxtree.files.tiff_damage import check_file, check_series, refusing_damage
 from napari_maxtree.files.world import (
     METRES,
     geometry_text,
@@ -24,28 +26,43 @@ from napari_maxtree.files.world import (
 )
 
 _GEOMETRY = "napari-maxtree/geometry/1"  # the namespace of our OME annotation
-_SECONDS = {"s": 1, "sec": 1, "ms": 1e-3, "min": 60, "h": 3600}
 _MOST_CHANNELS = 7  # of a composite image in ImageJ
+_POSITIONS = "RPM"  # tifffile's letters for places on the stage, and for tiles
 
-Lengths = dict[str, tuple[float, str | None]]  # for Z, Y and X: a number and its unit
+
+class _Image(NamedTuple):
+    """One volume: a series, or one of its positions."""
+
+    tiff: Any
+    series: Any
+    position: dict[int, int]  # the index along each axis of positions
+    number: int  # among the file's
+
+    @property
+    def axes(self) -> str:
+        return "".join(axis for at, axis in enumerate(self.series.axes) if at not in self.position)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(size for at, size in enumerate(self.series.shape) if at not in self.position)
+
+    def __str__(self) -> str:
+        place = "-".join(str(index + 1) for index in self.position.values())
+        return " ".join(
+            filter(None, (self.series.name, place and f"position {place}", f"{self.axes} {self.shape}"))
+        )
 
 
-def read(source: Source) -> Volume:
-    """The axes are as stored, without those of length 1."""
-    with _refusing_damage(), tifffile.TiffFile(source.path) as tiff:
-        number, series = _choose_series(source, tiff)
-        require_room(series.shape, series.dtype)
-        _check_whole(source, tiff, series)
-        data = series.asarray()
-        if tiff.ome_metadata:
-            return _ome_volume(source, data, series.axes, ElementTree.fromstring(tiff.ome_metadata), number)
-        text = (tiff.shaped_metadata or [{}])[0].get(_GEOMETRY)
-        if text and (volume := _as_written(data, series.axes, text, [])):
-            return volume
-        imagej = tiff.imagej_metadata or {}
-        axes = _mended(source, series.axes, len(data), "spacing" in imagej) if imagej else series.axes
-        time_step = imagej.get("finterval", 0) * _SECONDS.get(imagej.get("tunit", "s"), 0)
-        return _volume(source, data, axes, _steps(tiff, series.keyframe), {}, time_step)
+def read(source: Source, files: Sequence[Path] = ()) -> Volume:
+    """The axes are as stored, without those of length 1. ``files`` hold one of each set in a folder."""
+    with refusing_damage(), ExitStack() as stack:
+        opened = [stack.enter_context(ome_tiff.opened(source, file)) for file in files or [source.path]]
+        found = [image for tiff in opened for image in _images(tiff)]
+        names = [f"{each.tiff.filename} {each}" if len(opened) > 1 else str(each) for each in found]
+        image = found[source.choose_series(names)]
+        require_room(image.shape, image.series.dtype)
+        check_series(source, image.tiff, image.series)
+        return _volume(source, image, _voxels(image))
 
 
 def is_slice(path: Path) -> bool:
@@ -92,31 +109,8 @@ def _ome_metadata(volume: Volume) -> dict[str, Any]:
     return metadata
 
 
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    """tifffile logs a broken chain of pages and goes on with fewer slices: make that an error."""
-    thread, damage = threading.get_ident(), []
-
-    def keep(record: logging.LogRecord) -> bool:
-        if (
-            record.thread == thread
-            and record.levelno >= logging.ERROR
-            and "TiffTag" not in record.getMessage()
-        ):
-            damage.append(record.getMessage().rpartition("> ")[2])
-        return record.thread != thread
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(keep)
-    try:
-        yield
-    finally:
-        logger.removeFilter(keep)
-    if damage:
-        raise ValueError(f"it is damaged or truncated ({damage[0]})")
-
-
-def _choose_series(source: Source, tiff: Any) -> tuple[int, Any]:
+def _images(tiff: Any) -> list[_Image]:
+    check_file(tiff)
     found = tiff.series
     if not found:
         raise ValueError("it is damaged or truncated (it holds no image)")
@@ -124,52 +118,52 @@ def _choose_series(source: Source, tiff: Any) -> tuple[int, Any]:
         if len({(each.shape, each.dtype) for each in found}) == 1 and len(found) == len(tiff.pages):
             pages = [each.keyframe for each in found]  # a stack that was written a slice at a time
             shape, axes = (len(pages), *found[0].shape), "Z" + found[0].axes
-            return 0, tifffile.TiffPageSeries(pages, shape, found[0].dtype, axes)
+            found = [tifffile.TiffPageSeries(pages, shape, found[0].dtype, axes)]
         found = [each for each in found if not each.keyframe.is_reduced] or found
-    number = source.choose_series([f"{each.name} {each.axes} {each.shape}".strip() for each in found])
-    return number, found[number]
+    images: list[_Image] = []
+    for series in found:
+        places = [at for at, axis in enumerate(series.axes) if axis in _POSITIONS and series.kind != "ome"]
+        for position in np.ndindex(*(series.shape[at] for at in places)):
+            images.append(_Image(tiff, series, dict(zip(places, position, strict=True)), len(images)))
+    return images
 
 
-def _check_whole(source: Source, tiff: Any, series: Any) -> None:
-    for page in [series.keyframe] if series.dataoffset else series.pages:
-        if page is None:
-            raise ValueError("some of its planes are missing: it is truncated, or a file of its set is gone")
-        handle = page.parent.filehandle
-        if page.parent is not tiff:
-            source.companions.append(Path(handle.path))
-        if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)), default=0) > handle.size:
-            raise ValueError("it is truncated: its pixels reach beyond the end of the file")
+def _voxels(image: _Image) -> np.ndarray:
+    series = image.series
+    if not image.position:
+        return series.asarray()
+    index = tuple(image.position.get(at, slice(None)) for at in range(series.ndim))
+    leading = series.shape[: series.ndim - series.keyframe.ndim]
+    if math.prod(leading) != len(series.pages) or max(image.position) >= len(leading):
+        require_room(series.shape, series.dtype)
+        return series.asarray()[index].copy()
+    pages = np.arange(len(series.pages)).reshape(leading)[index[: len(leading)]]
+    return image.tiff.asarray(key=np.ravel(pages).tolist(), series=series).reshape(image.shape)
 
 
-def _steps(tiff: Any, page: Any) -> Lengths:
-    """The steps that ImageJ's description or the resolution states."""
-    stated = tiff.imagej_metadata or (tiff.shaped_metadata or [{}])[0]
-    resolution = page.get_resolution()
-    unit = unit_named(str(stated.get("unit", "")))
-    scale = 1.0
-    if unit is None and page.resolutionunit > 1:
-        if resolution[0] in (1, 72, 96, 150, 300, 600) and page.resolutionunit == 2:
-            return {}  # a screen's or a printer's, not the specimen's
-        unit, scale = "mm", {2: 25.4, 3: 10.0, 4: 1.0, 5: 1e-3}[page.resolutionunit]
-    units = {axis: unit_named(stated.get(f"{axis.lower()}unit")) or unit for axis in SPACE}
-    steps = {axis: (scale / per, units[axis]) for axis, per in zip("XY", resolution, strict=True) if per}
-    if isinstance(stated.get("spacing"), int | float) or (tiff.is_imagej and "unit" in stated):
-        steps["Z"] = abs(stated.get("spacing", 1.0)), units["Z"]  # ImageJ leaves out a spacing of 1
-    return steps
-
-
-def _ome_volume(source: Source, data: np.ndarray, axes: str, ome: ElementTree.Element, number: int) -> Volume:
-    pixels = ome.findall("{*}Image/{*}Pixels")[number]
-    steps = _lengths(pixels, "PhysicalSize", "µm")
+def _volume(source: Source, image: _Image, data: np.ndarray) -> Volume:
+    tiff, axes, page = image.tiff, image.axes, image.series.keyframe
+    text = (tiff.shaped_metadata or [{}])[0].get(_GEOMETRY)
+    if text and (volume := _as_written(data, axes, text, [])):
+        return volume
+    tiff_calibration.warn_of_display(source, tiff, page)
+    ome = ElementTree.fromstring(tiff.ome_metadata) if tiff.ome_metadata else None
+    pixels = None if ome is None else ome_tiff.pixels_of(ome, image.number, image.series.name)
+    if ome is None or pixels is None:
+        steps, time_step = tiff_calibration.stated_steps(source, tiff, page)
+        if tiff_calibration.has_default_axes(tiff):
+            axes = _mended(source, axes, len(data), "spacing" in tiff.imagej_metadata)
+        data = tiff_calibration.calibrated(source, data, tiff.imagej_metadata or {})
+        return named_volume(source, data, axes, steps, None, time_step)
+    steps, origin, time_step = ome_tiff.geometry_of(pixels)
     for note in ome.iterfind(f".//*[@Namespace='{_GEOMETRY}']/{{*}}Value"):
         if volume := _as_written(data, axes, note.text or "", [step for step, _ in steps.values()]):
             return volume
-    if pixels.find("{*}Channel[@Name]") is None:
+    if "tifffile" in ome.get("Creator", "") and pixels.find("{*}Channel[@Name]") is None:
         axes = _mended(source, axes, len(data), "Z" in steps)
-    plane = pixels.find("{*}Plane")
-    origin = {} if plane is None else _lengths(plane, "Position", "")
-    seconds = _SECONDS.get(pixels.get("TimeIncrementUnit", "s"), 0)
-    return _volume(source, data, axes, steps, origin, float(pixels.get("TimeIncrement", 0)) * seconds)
+    if tiff.is_micromanager:
+        steps = tiff_calibration.stated_steps(source, tiff, page)[0] | steps
+    return named_volume(source, data, axes, steps, origin, time_step)
 
 
 def _as_written(data: np.ndarray, axes: str, text: str, steps: list[float]) -> Volume | None:
@@ -184,45 +178,5 @@ def _mended(source: Source, axes: str, length: int, spaced: bool) -> str:
     """tifffile labels a stack's slices as channels unless it is told otherwise, and many never tell it."""
     if axes != "CYX" or (length <= _MOST_CHANNELS and not spaced):
         return axes
-    source.warn(f"its {length} channels are taken to be slices")
+    source.doubt_axes(f"its {length} channels are taken to be slices")
     return "ZYX"
-
-
-def _lengths(element: ElementTree.Element, prefix: str, default_unit: str) -> Lengths:
-    return {
-        axis: (float(value), unit_named(element.get(f"{prefix}{axis}Unit", default_unit)))
-        for axis in SPACE
-        if (value := element.get(prefix + axis))
-    }
-
-
-def _volume(
-    source: Source, data: np.ndarray, axes: str, steps: Lengths, origin: Lengths, time_step: float
-) -> Volume:
-    unnamed = [place for place, axis in enumerate(axes) if axis in "QI"]
-    letters = [axis if axis in "ZYXTCS" else "C" for axis in axes]
-    # Of axes that are only counted, the fastest is depth and the slowest is time.
-    for letter, end in (("Z", -1), ("T", 0)):
-        if unnamed and letter not in axes:
-            letters[unnamed.pop(end)] = letter
-    space = [axis for axis in letters if axis in SPACE]
-    order = list(range(data.ndim))
-    for place, axis in zip([at for at in order if letters[at] in SPACE], sorted(space)[::-1], strict=True):
-        order[place] = letters.index(axis)
-    steps = {axis: step for axis, step in steps.items() if 0 < step[0] < np.inf}
-    unit = steps.get("X", (1, None))[1]
-
-    def converted(length: float, its_unit: str | None) -> float:
-        known = its_unit in METRES and unit in METRES
-        return float(f"{length * METRES[str(its_unit)] / METRES[str(unit)] if known else length:.12g}")
-
-    if "Z" in space and "Z" not in steps and unit is not None and source.spacing is None:
-        source.warn("it does not say how far apart the slices are; the pixel's width is assumed")
-    space = sorted(space)[::-1]
-    spacing = [converted(*steps.get(axis, steps.get("X", (1, None)))) for axis in space]
-    affine = np.diag([*spacing, 1.0])
-    affine[:-1, -1] = [
-        converted(*origin[axis]) if origin.get(axis, (0, None))[1] in METRES else 0 for axis in space
-    ]
-    axes = "".join(letters[at] for at in order)
-    return Volume(data.transpose(order), spacing, unit, affine, axes=axes, time_step=time_step or None)

@@ -83,6 +83,15 @@ def real_values(stored: np.ndarray, slope: Any, intercept: Any) -> np.ndarray:
     else:
         require_room(stored.shape, dtype)
         real = np.empty(stored.shape, dtype)
+    if dtype.kind != "f" and (slopes == 1).all():  # as in CT. What wraps around on the way wraps back.
+        shifts = intercepts.astype(np.int64).astype(dtype).reshape(-1, *[1] * (stored.ndim - 1))
+        return np.add(
+            real if dtype.itemsize == stored.itemsize else stored,
+            shifts,
+            out=real,
+            dtype=dtype,
+            casting="unsafe",
+        )
     exact = np.float64 if dtype.kind == "f" else np.int64
     for index, plane in enumerate(stored):
         real[index] = plane.astype(exact) * exact(slopes[index]) + exact(intercepts[index])

@@ -1,7 +1,7 @@
 """Legacy VTK files that hold STRUCTURED_POINTS."""
 
-from collections.abc import Iterator
-from typing import BinaryIO
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -21,18 +21,39 @@ def read(source: Source) -> Volume:
     with source.path.open("rb") as file:
         fields = _read_fields(file)
         start = file.tell()
-    sizes = fields.numbers("DIMENSIONS", 3, kind=int)
+    dtype = np.dtype(fields.choice("data type", _TYPES)).newbyteorder(">")
+    encoding = "text" if "ascii" in fields else "raw"
+    return grid_volume(
+        source,
+        fields,
+        fields.numbers("DIMENSIONS", 3, kind=int),
+        lambda shape: read_voxels([source.path], shape, dtype, encoding, start=start),
+        fields.text("section") == "CELL_DATA",
+        fields.whole("components", 1),
+        bool(fields.text("COLOR_SCALARS", "")),
+    )
+
+
+def grid_volume(
+    source: Source,
+    fields: Fields,
+    sizes: np.ndarray,
+    values: Callable[[list[int]], np.ndarray],
+    on_cells: bool,
+    components: int,
+    colour: bool,
+    first: Any = (0, 0, 0),
+) -> Volume:
+    """The ``values`` of a shape, on a grid of ``sizes`` points in x, y and z from index ``first`` on."""
     steps = fields.numbers("SPACING", 3, fields.numbers("ASPECT_RATIO", 3, 1))
     vectors = fields.numbers("DIRECTION", 9, np.eye(3).ravel()).reshape(3, 3).T * steps[:, np.newaxis]
-    origin = fields.numbers("ORIGIN", 3, 0)
-    if fields.text("CELL_DATA", ""):
+    origin = fields.numbers("ORIGIN", 3, 0) + first @ vectors
+    if on_cells:
         sizes, origin = np.maximum(sizes - 1, 1), origin + vectors[sizes > 1].sum(axis=0) / 2
     shape, axes = (sizes[::-1].tolist(), "ZYX") if sizes[2] != 1 else (sizes[1::-1].tolist(), "YX")
-    if (components := fields.whole("components", 1)) != 1:
-        shape, axes = [*shape, components], axes + ("S" if fields.text("COLOR_SCALARS", "") else "C")
-    dtype = np.dtype(fields.choice("data type", _TYPES)).newbyteorder(">")
-    data = read_voxels([source.path], shape, dtype, "text" if "ascii" in fields else "raw", start=start)
-    return placed(source, data, affine_from(vectors, origin), "mm", axes)
+    if components != 1:
+        shape, axes = [*shape, components], axes + ("S" if colour else "C")
+    return placed(source, values(shape), affine_from(vectors, origin), "mm", axes)
 
 
 def _read_fields(file: BinaryIO) -> Fields:
@@ -46,8 +67,9 @@ def _read_fields(file: BinaryIO) -> Fields:
         fields.add(keyword, " ".join(words))
         if (kind := fields.text("DATASET", "STRUCTURED_POINTS").upper()) != "STRUCTURED_POINTS":
             raise ValueError(f"it holds {kind}, not a volume (STRUCTURED_POINTS)")
-        on_grid = fields.text("POINT_DATA", fields.text("CELL_DATA", ""))
-        if on_grid and (array := _array(keyword.upper(), words, lines, "ascii" in fields)):
+        if keyword.upper() in ("POINT_DATA", "CELL_DATA"):  # either may be empty
+            fields.add("section", keyword.upper())
+        if "section" in fields and (array := _array(keyword.upper(), words, lines, "ascii" in fields)):
             fields.add("data type", array[0])
             fields.add("components", array[1])
             return fields
@@ -62,9 +84,9 @@ def _array(keyword: str, words: list[str], lines: Iterator[str], text: bool) -> 
             return kind, "".join(components)
         case "COLOR_SCALARS", [_, count]:
             return "float" if text else "unsigned_char", count
-        case "VECTORS", [_, kind]:
+        case "VECTORS" | "NORMALS", [_, kind]:
             return kind, "3"
-        case "FIELD", _:
+        case "FIELD", [_, arrays] if arrays != "0":
             _, count, _, kind = next(filter(None, lines), "").split()
             return kind, count
     return None

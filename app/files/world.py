@@ -1,6 +1,7 @@
 """From the geometry that files state, fastest axis first, to a Volume's, and back."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,15 @@ _UNITS = {
     None: ("", NO_UNIT, "pixel", "px", "voxel", "unknown", "dimensionless", "dimensionle"),
 }
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "inch": 0.0254}
+_SECONDS = {
+    1e-9: ("ns", "nsec", "nanosecond"),
+    1e-6: ("µs", "μs", "us", "usec", "microsecond"),
+    1e-3: ("ms", "msec", "millisecond"),
+    1.0: ("s", "sec", "second"),
+    60.0: ("min", "minute"),
+    3600.0: ("h", "hr", "hour"),
+    86400.0: ("d", "day"),
+}
 
 
 def unit_named(name: str | None) -> str | None:
@@ -32,6 +42,24 @@ def unit_named(name: str | None) -> str | None:
     name = (name or "").strip()
     spelling = name.lower().rstrip("s")
     return next((unit for unit, spellings in _UNITS.items() if spelling in spellings), name)
+
+
+def seconds_in(name: object) -> float:
+    """The length of a unit of time; 0 for what is none."""
+    spellings = {str(name).lower(), str(name).lower().removesuffix("s")}
+    return next((seconds for seconds, names in _SECONDS.items() if spellings & set(names)), 0.0)
+
+
+def in_one_unit(source: Source, lengths: Sequence[tuple[float, str | None]], unit: str | None) -> list[float]:
+    """Lengths, each with its own unit, in ``unit``."""
+    converted = []
+    for length, own in lengths:
+        if own != unit and own in METRES and unit in METRES:
+            length = float(f"{length * METRES[own] / METRES[unit]:.12g}")
+        elif own not in (unit, None):
+            source.doubt_spacing(f"its axes' units, {own} and {unit or 'none'}, are taken to be the same")
+        converted.append(float(length))
+    return converted
 
 
 def ascii_unit(unit: str | None) -> str:

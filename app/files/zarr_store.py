@@ -1,41 +1,44 @@
-"""OME-Zarr (0.1 to 0.5) and plain Zarr (2 and 3). The voxels stay on disk until they are used."""
+"""OME-Zarr (0.1 to 0.6) and plain Zarr (2 and 3). The voxels stay on disk until they are used."""
 
+import os
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import dask.array
-import numpy as np
 import zarr
 
-from napari_maxtree.base.volume import SPACE, Volume, default_axes
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import zarr_writing
+from napari_maxtree.files.axes import on_disk, plain_volume
 from napari_maxtree.files.formats import is_zarr
+from napari_maxtree.files.ome_zarr import level_volume, multiscales
 from napari_maxtree.files.source import Source
-from napari_maxtree.files.world import METRES, unit_named
 from napari_maxtree.kernels.threads import parallel_map, thread_count
-
-_SECONDS = {"millisecond": 1e-3, "second": 1.0, "minute": 60.0, "hour": 3600.0}
-_PLAIN_SPACING = {"spacing": None, "resolution": None, "voxel_size": None, "element_size_um": "µm"}
 
 
 def read(source: Source) -> Volume:
     """The finest level, as a Dask array. The stored arrays of all levels are left in ``source.levels``."""
     if not is_zarr(source.path):
         raise ValueError("it is not a Zarr folder, or not a finished one (it has no Zarr metadata)")
-    found = _images_in(zarr.open(source.path.resolve(), mode="r"))
+    root = source.path.resolve()
+    found = _images_in(root)
     if not found:
         raise ValueError("it holds no array of 2 or more axes")
-    names = [f"{node.path or '/'} {getattr(node, 'shape', 'OME-Zarr')}" for node in found]
-    node = found[source.choose_series(names)]
+    names = [
+        f"{each.relative_to(root).as_posix()} {getattr(found[each], 'shape', 'OME-Zarr')}" for each in found
+    ]
+    folder, node = list(found.items())[source.choose_series(names)]
     source.is_plain_zarr = isinstance(node, zarr.Array)
     if source.is_plain_zarr:
-        source.levels, volume = [node], _plain_volume(node)
+        source.levels = [node]
+        volume = _lone_level(source, folder, node) or _plain(source, node)
     else:
-        image = _multiscales(node)[0]
-        source.levels = [_level(node, each["path"]) for each in image["datasets"]]
-        volume = _ome_volume(source.levels[0], image)
-    return _as_written(replace(volume, data=lazy(source.levels[0])), node)
+        image = multiscales(node)[0]
+        source.levels = [_level(folder, each["path"]) for each in image["datasets"]]
+        volume = _as_written(level_volume(source, source.levels[0], image, 0), node)
+    return replace(volume, data=on_disk(volume.data))
 
 
 def write(path: Path, volume: Volume) -> None:
@@ -47,79 +50,55 @@ def write(path: Path, volume: Volume) -> None:
         parallel_map(lambda step: step(), steps, threads)
 
 
-def lazy(array: Any) -> Any:
-    """A Dask array with the stored chunks."""
-    return dask.array.from_array(
-        array, array.chunks, name=False, inline_array=True, meta=np.empty(0, array.dtype)
-    )
+def _open(folder: Path) -> Any:
+    """A group, or an array that looks for its chunks where they are."""
+    node = zarr.open(folder, mode="r")
+    if not isinstance(node, zarr.Array) or node.metadata.zarr_format != 2 or node.ndim < 2:
+        return node
+    # OME-Zarr 0.2 nested its chunks before Zarr could say so, and an absent chunk reads as zeros.
+    with os.scandir(folder) as entries:
+        nested = {each.is_dir() for each in islice((each for each in entries if each.name[0].isdigit()), 16)}
+    separator: Any = "/" if True in nested else "."
+    if len(nested) != 1 or separator == node.metadata.dimension_separator:
+        return node
+    return zarr.Array(zarr.AsyncArray(replace(node.metadata, dimension_separator=separator), node.store_path))
 
 
-def _multiscales(node: Any) -> list[dict[str, Any]]:
-    return node.attrs.get("ome", node.attrs).get("multiscales", [])
-
-
-def _images_in(node: Any) -> list[Any]:
+def _images_in(folder: Path) -> dict[Path, Any]:
     """The OME-Zarr images and loose arrays in a group, such as a plate's wells or a file's series."""
+    node = _open(folder)
     if isinstance(node, zarr.Array):
-        return [node] if node.ndim > 1 else []
-    if _multiscales(node):
-        return [node]
-    members = sorted([*node.groups(), *node.arrays()], key=lambda member: (len(member[0]), member[0]))
-    return [image for _, member in members for image in _images_in(member)]
+        return {folder: node} if node.ndim > 1 else {}
+    if multiscales(node):
+        return {folder: node}
+    members = sorted(filter(is_zarr, folder.iterdir()), key=lambda member: (len(member.name), member.name))
+    return {place: image for member in members for place, image in _images_in(member).items()}
 
 
-def _level(group: Any, path: str) -> Any:
-    if path not in group:
+def _level(folder: Path, path: str) -> Any:
+    if not is_zarr(folder / path):
         raise ValueError(f"its array {path!r} is missing")
-    return group[path]
+    return _open(folder / path)
 
 
-def _plain_volume(array: Any) -> Volume:
-    for name, unit in _PLAIN_SPACING.items():
-        steps = np.asarray(array.attrs.get(name, ()))
-        if steps.shape == (min(array.ndim, 3),) and steps.dtype.kind in "if" and np.all(steps > 0):
-            stated = array.attrs.get("units", array.attrs.get("unit"))
-            stated = stated[-1] if isinstance(stated, list) and stated else stated
-            return Volume(array, steps, unit or (unit_named(stated) if isinstance(stated, str) else None))
-    return Volume(array)
+def _lone_level(source: Source, folder: Path, array: Any) -> Volume | None:
+    """An array that is one level of a pyramid has its geometry in a group above it."""
+    for parent in filter(is_zarr, folder.parents[:3]):
+        group = _open(parent)
+        for image in multiscales(group):
+            paths = [parent / each["path"] for each in image["datasets"]]
+            if folder in paths:
+                volume = level_volume(source, array, image, paths.index(folder))
+                return _as_written(volume, group) if folder == paths[0] else volume
+    return None
 
 
-def _ome_volume(array: Any, image: dict[str, Any]) -> Volume:
-    stated = image.get("axes") or list("tczyx" if array.ndim == 5 else default_axes(array.ndim).lower())
-    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in stated]
-    kinds = [
-        axis.get("type") or {"t": "time", "c": "channel"}.get(axis["name"].lower(), "space") for axis in axes
-    ]
-    space = [place for place, kind in enumerate(kinds) if kind == "space"]
-    letters = ["T" if kind == "time" else "C" for kind in kinds]
-    for place, letter in zip(reversed(space), reversed(SPACE), strict=False):
-        letters[place] = letter
-
-    scale, origin = np.ones(array.ndim), np.zeros(array.ndim)
-    for owner in (image["datasets"][0], image):
-        for step in owner.get("coordinateTransformations", ()):
-            scale, origin = (
-                scale * step.get("scale", 1),
-                origin * step.get("scale", 1) + step.get("translation", 0),
-            )
-    units = [unit_named(axes[place].get("unit")) for place in space]
-    to_last = [
-        METRES[each] / METRES[units[-1]] if each in METRES and units[-1] in METRES else 1 for each in units
-    ]
-    spacing = [
-        float(f"{step:.15g}") if by != 1 else step
-        for step, by in zip(scale[space] * to_last, to_last, strict=True)
-    ]
-    affine = np.diag([*spacing, 1.0])
-    affine[:-1, -1] = origin[space] * to_last
-    seconds = [
-        scale[place] * _SECONDS.get(axes[place].get("unit", ""), 0)
-        for place, each in enumerate(letters)
-        if each == "T"
-    ]
-    return Volume(
-        array, spacing, units[-1], affine, axes="".join(letters), time_step=float(sum(seconds)) or None
-    )
+def _plain(source: Source, array: Any) -> Volume:
+    written = array.attrs.get(zarr_writing.GEOMETRY)
+    if written is not None and len(written["axes"]) == array.ndim:
+        return Volume(array, **written)
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    return plain_volume(source, array, array.attrs, names)
 
 
 def _as_written(volume: Volume, node: Any) -> Volume:
@@ -127,7 +106,5 @@ def _as_written(volume: Volume, node: Any) -> Volume:
     written = node.attrs.get(zarr_writing.GEOMETRY)
     if written is None:
         return volume
-    if isinstance(node, zarr.Array):
-        return Volume(volume.data, **written) if len(written["axes"]) == node.ndim else volume
     intact = (written["axes"], tuple(written["spacing"])) == (volume.axes, volume.spacing)
     return Volume(volume.data, **written) if intact else volume

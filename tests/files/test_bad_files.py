@@ -108,7 +108,7 @@ def test_headers_that_claim_more_than_memory_holds(tmp_path):
 
 def test_what_is_no_image(tmp_path):
     assert "no such file" in refusal(tmp_path / "gone.nii")
-    assert "holds no DICOM, TIFF or PNG slices" in refusal(tmp_path)
+    assert "holds no DICOM, TIFF, PNG, BMP or JPEG slices" in refusal(tmp_path)
     arrays = {
         "complex": DATA * 1j,
         "objects": np.array([[{}]]),

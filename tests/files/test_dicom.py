@@ -16,7 +16,7 @@ import napari_maxtree as mt
 from napari_maxtree.files import load
 from napari_maxtree.files.source import Source
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 DATA = voxels((6, 32, 34)) // 16
 

@@ -127,7 +127,8 @@ def test_headerless_gzip(read):
 def test_tilt_and_uneven_gaps_are_told(shared_data):
     with pytest.warns(UserWarning) as caught:
         mt.read(shared_data / "formats/dicom/ge_ct_tilt")
-    gaps, tilt = (str(each.message) for each in caught)
+    padding, gaps, tilt = (str(each.message) for each in caught)
+    assert "padding value -1500" in padding
     assert "uneven, from 1.08 to 7 mm" in gaps
     assert "gantry tilt of 18.5°" in tilt
 

@@ -12,11 +12,13 @@ from napari.utils.notifications import show_warning
 from napari_maxtree.base.contrast import finite_range
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import load
+from napari_maxtree.files.axes import on_disk
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import READING, Source
 from napari_maxtree.recipe.command import command_line, output_name
 from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.widgets.geometry import layer_data, stored_spacing
+from napari_maxtree.widgets.view.compat import camera
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -95,9 +97,9 @@ def _file_of(layer: Layer, unknown: str) -> str:
 
 def _face_patient(viewer: ViewerModel) -> None:
     """Look from the feet, as radiologists do. napari's default camera would mirror the patient in 3-D."""
-    _, vertical, horizontal = viewer.scene.camera.orientation
+    _, vertical, horizontal = camera(viewer).orientation
     upright = (vertical == "down") == (horizontal == "right")
-    viewer.scene.camera.orientation = ("away" if upright else "towards", vertical, horizontal)
+    camera(viewer).orientation = ("away" if upright else "towards", vertical, horizontal)
 
 
 def _image(volume: Volume, origin: dict[str, Any], **options: Any) -> LayerData:
@@ -109,10 +111,8 @@ def _image(volume: Volume, origin: dict[str, Any], **options: Any) -> LayerData:
 
 
 def _lazy_image(volume: Volume, levels: list[Any], origin: dict[str, Any], name: str) -> LayerData:
-    """Zarr: only the middle of the coarsest level is read, for the contrast."""
-    from napari_maxtree.files.zarr_store import lazy
-
-    pyramid = [layer_data(replace(volume, data=lazy(level)))[0] for level in levels]
+    """Only the middle of the coarsest level is read, for the contrast."""
+    pyramid = [layer_data(replace(volume, data=on_disk(level)))[0] for level in levels]
     reach = [1] * (volume.data.ndim - len(volume.spacing)) + [128] * len(volume.spacing)
     middle = [
         slice(max(0, size // 2 - by), size // 2 + by)

@@ -1,0 +1,59 @@
+"""Leica LIF, with liffile: a series for each image, and for each tile of a scan."""
+
+from typing import Any
+
+import liffile
+import numpy as np
+
+from napari_maxtree.base.volume import SPACE, Volume
+from napari_maxtree.files.axes import Lengths, named_volume
+from napari_maxtree.files.source import Source, require_room
+
+_TILES = "M"
+_DIMENSIONS = {"1": "X", "2": "Y", "3": "Z", "4": "T"}
+
+
+def read(source: Source) -> Volume:
+    """Sections that were scanned in x and z are turned to the order z, y, x."""
+    with liffile.LifFile(source.path) as file:
+        images = [each for each in file.images if not each.is_flim and len(set(each.dims) & set(SPACE)) > 1]
+        if not images:
+            raise ValueError("it holds no image with two spatial axes")
+        _check_whole(source, images)
+        found = [(image, tile) for image in images for tile in range(image.sizes.get(_TILES, 1))]
+        image, tile = found[source.choose_series([_describe(*each) for each in found])]
+        sizes = {axis: size for axis, size in image.sizes.items() if axis != _TILES}
+        require_room(list(sizes.values()), image.dtype)
+        data = (
+            image.asarray(out="memmap").take(tile, image.dims.index(_TILES))
+            if _TILES in image.dims
+            else image.asarray()
+        )
+        steps = _steps(image)
+    time_step, _ = steps.pop("T", (0, None))
+    axes = ["C" if axis == "Q" else axis for axis in sizes]
+    return named_volume(source, np.asarray(data), axes, steps, None, time_step)
+
+
+def _check_whole(source: Source, images: list[Any]) -> None:
+    size = source.path.stat().st_size
+    for image in images:
+        if image.memory_block.offset + image.memory_block.size > size:
+            raise ValueError(f"it is truncated: the image {image.path} reaches beyond the end of the file")
+
+
+def _describe(image: Any, tile: int) -> str:
+    sizes = {axis: size for axis, size in image.sizes.items() if axis != _TILES}
+    place = f" tile {tile + 1}" if _TILES in image.dims else ""
+    return f"{image.path}{place} {''.join(sizes)} {tuple(sizes.values())}"
+
+
+def _steps(image: Any) -> Lengths:
+    """A length reaches from the first sample's centre to the last one's."""
+    steps: Lengths = {}
+    for each in image.xml_element.iterfind("./Data/Image/ImageDescription/Dimensions/DimensionDescription"):
+        axis, gaps = _DIMENSIONS.get(each.get("DimID")), int(each.get("NumberOfElements")) - 1
+        if axis and gaps > 0 and each.get("Unit") in ("m", "s"):
+            step = abs(float(each.get("Length"))) / gaps
+            steps[axis] = (step, "s") if axis == "T" else (float(f"{step * 1e6:.12g}"), "µm")
+    return steps
