@@ -1,7 +1,6 @@
 """`Basins`, the costly work that is done once, and the `Shares` that each set of marks makes of them."""
 
 import threading
-from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 from napari_maxtree.base.checks import check_connectivity, check_image, check_layout, check_out
 from napari_maxtree.kernels.segment.relief import Grid
 from napari_maxtree.kernels.separation import sharing
-from napari_maxtree.kernels.separation.passes import LATER
 from napari_maxtree.measure.inputs import check_size, workers_for
 from napari_maxtree.separation.marks import Mark
 from napari_maxtree.separation.seeds import Seeds, above_floor, check_floor, whole_indices
@@ -74,9 +72,8 @@ class Shares:
         self.floor, self._keep = floor, seeds.keep
         self._image, self._grid, self._terrain = basins._image, basins._grid, basins._terrain_for(floor)
         voxels, marks = seeds.counted(self._image, floor).distinct(self._image.shape)
-        open_passes = bisect_left(self._terrain.passes[:, LATER], True, key=lambda at: not self._is_above(at))
         self._owners = sharing.share(
-            self._grid, self._terrain, self._on_grid(voxels), (marks + 1).astype(np.uint32), open_passes
+            self._grid, self._terrain, self._on_grid(voxels), (marks + 1).astype(np.uint32), self._is_above
         )
 
     def kept(self, out: np.ndarray | None = None) -> np.ndarray:
@@ -124,9 +121,9 @@ class Shares:
             out[...] = mask
         return out
 
-    def _is_above(self, at: np.ndarray) -> bool:
+    def _is_above(self, at: np.ndarray) -> np.ndarray:
         voxel = tuple(index - 1 for index in np.unravel_index(at, self._grid.shape))
-        return bool(above_floor(self._image[voxel], self.floor))
+        return above_floor(self._image[voxel], self.floor)
 
     def _on_grid(self, voxels: np.ndarray) -> np.ndarray:
         return np.ravel_multi_index(tuple(voxels.T + 1), self._grid.shape).astype(np.uint32)

@@ -1,9 +1,10 @@
 """The small problem of each click: which mark owns each basin.
 
-Marks first take voxels one by one: their own, their shares of their plateaus, and the slopes whose arrows
-lead to those. What is left of each basin goes as one, along the passes and the arrows of marked voxels.
+Marks first take voxels one by one: their own, their neighbours, their shares of plateaus, and the slopes
+whose arrows lead to those. What is left of each basin goes as one, along the passes and marks' arrows.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -55,23 +56,46 @@ def survey(grid: Grid, image: np.ndarray, background: bool, progress: Callable[[
     return Terrain(order, grid.offsets, arrows, basins, passes, count)
 
 
-def share(grid: Grid, terrain: Terrain, seeds: np.ndarray, marks: np.ndarray, open_passes: int) -> Owners:
-    """Share the basins along the first ``open_passes``, between distinct seeds in rising order.
+def share(
+    grid: Grid,
+    terrain: Terrain,
+    seeds: np.ndarray,
+    marks: np.ndarray,
+    is_above: Callable[[np.ndarray], np.ndarray],
+) -> Owners:
+    """Share out the voxels that ``is_above`` the floor, between distinct seeds in rising order.
 
     ``marks`` numbers each seed's owner from 1. The owner of a voxel below the floor means nothing.
     """
     levels, passes = terrain.order.levels, terrain.passes
-    # The first closed pass is below the floor, so the slopes need not be followed that far.
+    open_passes = bisect_left(passes[:, LATER], True, key=lambda voxel: not is_above(voxel))
+    # The first closed pass is below the floor, so nothing need be followed that far.
     too_dark = levels[passes[open_passes, LATER]] if open_passes < len(passes) else outside_level(levels)
     count = terrain.basin_count + 1
     owners = Owners(np.zeros(count, np.uint32), np.zeros(count, bool), np.zeros(grid.size, np.uint32))
-    owners.of_voxels[seeds] = marks
-    taken = np.empty(grid.size, np.uint32)
-    taken[: len(seeds)] = seeds
-    marked = _spread_over_plateaus(*terrain.order, terrain.offsets, owners.of_voxels, taken, len(seeds))
+    held = _take_neighbours(terrain, owners.of_voxels, seeds, marks, too_dark)
+    held, taken = held[is_above(held)], np.empty(grid.size, np.uint32)
+    taken[: len(held)] = held
+    marked = _spread_over_plateaus(*terrain.order, terrain.offsets, owners.of_voxels, taken, len(held))
     climbers = _take_slopes(terrain, owners, taken, marked, too_dark)
     _claim_basins(terrain, open_passes, climbers[by_turn(terrain.order, climbers, grid.workers)], owners)
     return owners
+
+
+def _take_neighbours(
+    terrain: Terrain, owner: np.ndarray, seeds: np.ndarray, marks: np.ndarray, too_dark: int
+) -> np.ndarray:
+    """Take the seeds and their neighbours, and return them in rising order.
+
+    By itself a voxel on a flank has next to nothing below it, and a click there would seem to do nothing.
+    """
+    owner[seeds], held = marks, [seeds]
+    for offset in terrain.offsets:  # in this order a voxel is reached by its first seed first
+        beside = seeds - offset
+        is_free = (owner[beside] == NOBODY) & (terrain.order.levels[beside] < too_dark)
+        held.append(beside[is_free])
+        owner[held[-1]] = marks[is_free]
+    return np.sort(np.concatenate(held))
 
 
 @kernel
@@ -99,9 +123,9 @@ def _spread_over_plateaus(
     taken: np.ndarray,
     tail: int,
 ) -> int:
-    """Queue the voxels that are nearer to a seed than to any brighter voxel. Returns the queue's length.
+    """Queue the voxels that are nearer to a queued one than to any brighter one. Returns their end.
 
-    Each wave keeps the order of the seeds, so the first of them wins a tie.
+    Each wave keeps the order of the first, so the first voxel in that wins a tie.
     """
     head, distance = 0, 0
     while head < tail:

@@ -37,9 +37,13 @@ def owners(image, marks, floor, connectivity):
     owner = dict.fromkeys(value, -1)
     for index in sorted(range(len(marks)), key=lambda n: (len(counted[n]), counted[n], n), reverse=True):
         owner.update(dict.fromkeys(counted[index], index))
+    marked = {v for v in value if owner[v] >= 0}
+    for voxel in set(value) - marked:
+        if beside := marked.intersection(neighbours[voxel]):
+            owner[voxel] = owner[min(beside)]
     from_marked = {v: steps_from([v], neighbours, value) for v in value if owner[v] >= 0}
     for voxel in value:
-        rivals = [(steps[voxel], marked) for marked, steps in from_marked.items() if voxel in steps]
+        rivals = [(steps[voxel], start) for start, steps in from_marked.items() if voxel in steps]
         if rivals and min(rivals)[0] < from_brighter.get(voxel, np.inf):
             owner[voxel] = owner[min(rivals)[1]]
 

@@ -111,7 +111,8 @@ def test_a_real_scan_is_cut_at_its_darkest_necks(shared_data):
     draw = rng.random(image.shape) + (image < 60)
     keep, remove = draw < 0.001, (draw > 0.999) & (draw < 1)
     kept = mt.separate(image, keep, remove, floor)
-    to_keep, to_remove = reach(image, keep), reach(image, remove)
+    raised = np.where(keep | remove, image.max(), image)
+    to_keep, to_remove = reach(raised, keep), reach(raised, remove)
     must_stay, must_go = (to_keep > to_remove) & (to_keep >= floor), (to_keep < to_remove) | (to_keep < floor)
     assert min(must_stay.sum(), (must_go & (image >= floor)).sum()) > 1000
     assert kept[must_stay].all()
@@ -122,6 +123,11 @@ def test_a_real_scan_is_cut_at_its_darkest_necks(shared_data):
 def test_two_marks_in_one_basin_each_keep_their_own_voxel():
     assert mt.separate([[9, 8, 7, 6, 5]], (0, 1), (0, 3), 0).tolist() == [[1, 1, 1, 0, 0]]
     assert mt.separate([[9, 8, 7, 6, 5]], (0, 3), (0, 2), 0).tolist() == [[0, 0, 0, 1, 1]]
+
+
+def test_a_click_on_a_flank_takes_more_than_a_sliver():
+    image = np.array([[90, 80, 70, 60, 50, 40], [50, 45, 40, 35, 30, 25], [10, 9, 8, 7, 6, 5]])
+    assert mt.separate(image, keep=(1, 3), remove=(0, 0), floor=0)[:, 3:].all()
 
 
 def test_a_level_bridge_is_cut_in_its_middle():
