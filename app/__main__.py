@@ -22,7 +22,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The process is ours. Combing numba's imports for garbage would take a fifth of a short run.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+    from napari_maxtree.cli.options import expand_wildcards, tolerate_code_pages
+
+    tolerate_code_pages()
     try:
+        words = expand_wildcards(words)
         return _run_command(words[0], words[1:]) if words and words[0] in COMMANDS else _view(words)
     except KeyboardInterrupt:
         report("interrupted")

@@ -10,7 +10,14 @@ from tqdm import tqdm
 from napari_maxtree.base.errors import USER_ERRORS, report
 from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.cli import in_chunks, options
-from napari_maxtree.cli.filter_options import add_filter_options, mask_from, recipe_for, recipe_from
+from napari_maxtree.cli.filter_options import (
+    add_filter_options,
+    add_marks_options,
+    mask_from,
+    recipe_for,
+    recipe_from,
+    with_marks,
+)
 from napari_maxtree.files import in_memory, write
 from napari_maxtree.files.formats import WRITE_SUFFIXES, ZARR, format_by_name, format_to_write
 from napari_maxtree.recipe.command import output_name
@@ -38,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_overwrite(parser)
     options.add_threads(parser)
     add_filter_options(parser)
+    add_marks_options(parser)
     in_chunks.add_options(parser)
     options.add_reading(parser)
 
@@ -105,7 +113,7 @@ def _filter_file(
 ) -> None:
     volume, opened = options.open_input(arguments, source, [output])
     with options.naming(source):
-        recipe = recipe_for(arguments, recipe, volume, [output])
+        recipe = with_marks(arguments, recipe_for(arguments, recipe, volume, [output]), volume)
     if opened.levels and format_to_write(output) is ZARR:
         with options.naming(source):
             return in_chunks.filter_zarr(arguments, recipe, volume, opened, output, progress)

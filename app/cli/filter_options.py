@@ -24,6 +24,7 @@ from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 from napari_maxtree.recipe.suggestions import recipe_for_volume
 from napari_maxtree.recipe.tasks import TASKS
+from napari_maxtree.separation.marks_file import read_marks
 from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
 
 
@@ -114,6 +115,29 @@ def recipe_from(arguments: argparse.Namespace, base: Recipe | None = None) -> Re
         settings = replace(settings, criteria=Settings.criteria)
     settings.check()
     return replace(recipe, settings=settings)
+
+
+def add_marks_options(parser: argparse.ArgumentParser) -> None:
+    """The flags of `with_marks`."""
+    add = parser.add_argument_group("parting what touches").add_argument
+    add("--marks", type=options.path, metavar="FILE", help="a CSV of voxels to keep and to remove")
+    add(
+        "--marks-floor",
+        type=float,
+        metavar="GREY",
+        help="share out what is above this (default: from the scan)",
+    )
+
+
+def with_marks(arguments: argparse.Namespace, recipe: Recipe, volume: Volume) -> Recipe:
+    separation = recipe.separation
+    if arguments.marks is not None:
+        separation = replace(separation, marks=read_marks(arguments.marks, frame_shape(volume)))
+    if arguments.marks_floor is not None:
+        if not separation.marks:
+            raise ValueError("--marks-floor needs --marks")
+        separation = replace(separation, floor=arguments.marks_floor)
+    return replace(recipe, separation=separation)
 
 
 def recipe_for(

@@ -33,6 +33,7 @@ def add_prepare_options(parser: argparse.ArgumentParser) -> None:
     add("--floor", type=float, metavar="GREY", help="raise darker voxels to this")
     add("--ceiling", type=float, metavar="GREY", help="lower brighter voxels to this")
     add("--background", type=float, metavar="WIDTH", help="remove what is wider than this (a top-hat)")
+    add("--slicewise", action=argparse.BooleanOptionalAction, help="in each slice on its own")
     add("--tubeness", type=float, metavar="SHARE", help="mix in this share of the tube measure, up to 1")
     add("--scales", type=_scales, metavar="S,S,...", help="its sigmas (default: 1, 2 and 4 voxels)")
 
@@ -80,7 +81,9 @@ def preparation_from(arguments: argparse.Namespace, base: Preparation) -> Prepar
     if arguments.window is not None:
         floor, ceiling = CT_WINDOWS[arguments.window]
         base = replace(base, floor=floor, ceiling=ceiling)
-    given = options.given(arguments, "smoothing", "floor", "ceiling", "background", "tubeness", "scales")
+    given = options.given(
+        arguments, "smoothing", "floor", "ceiling", "background", "slicewise", "tubeness", "scales"
+    )
     preparation = replace(base, **given)
     if "scales" in given and not preparation.tubeness and not getattr(arguments, "task", None):
         raise ValueError("--scales needs --tubeness")

@@ -1,6 +1,7 @@
 """The body and the lungs in a CT, from Hounsfield units and sizes in millimetres alone."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ from napari_maxtree.prepare.levels import sample
 
 _GRID_MM = 2.0  # outlines are found on voxels of about this size
 _AIR_BELOW_HU = -500
+_LUNG_ABOVE_HU = -955  # open air and bowel gas are darker
 _TABLE_MM = 5.0  # half the thickness of what is taken for a table, a blanket or a lead
+_SKIN_MM = 4.0  # half the thickness of the blur between tissue and air, which has the lungs' density
 _VESSEL_MM = 6.0  # the radius of the vessels that count as lung
 _PLEURA_MM = 2.5  # left out, as it is blurred with the chest wall and would hide the vessels
 _LEAST_SHARE = 0.1  # of the largest piece: a second leg or lung counts, a gas bubble does not
@@ -42,7 +45,7 @@ def looks_like_ct(image: np.ndarray) -> bool:
 
 
 class _Coarse:
-    """A CT on a coarse grid: its dense parts without the table, and the air that they enclose."""
+    """A CT on a coarse grid, and its dense parts without the table."""
 
     def __init__(self, image: np.ndarray, spacing: Sequence[float], workers: Workers) -> None:
         self._shape, self._workers = image.shape, workers
@@ -50,15 +53,31 @@ class _Coarse:
             int(np.clip(round(_GRID_MM / step), 1, 1 + length // 32))
             for step, length in zip(spacing, image.shape, strict=True)
         ]
-        self._spacing = np.multiply(spacing, self._strides).tolist()
+        self.spacing = np.multiply(spacing, self._strides).tolist()
         values = image[tuple(slice(stride // 2, None, stride) for stride in self._strides)]
-        self.air = ~(smoothed(values, 0.5, None, None, workers) > _AIR_BELOW_HU)
+        self.values = smoothed(values, np.minimum(_GRID_MM / np.array(self.spacing), 2), None, None, workers)
+        self.air = ~(self.values > _AIR_BELOW_HU)
+
+    @cached_property
+    def dense(self) -> np.ndarray:
         core = self.largest(self.grown(~self.air, -_TABLE_MM))
-        self.dense = self.grown(core, _TABLE_MM + _GRID_MM) & ~self.air
-        self.enclosed = self._enclosed_air()
+        return self.grown(core, _TABLE_MM + _GRID_MM) & ~self.air
+
+    @cached_property
+    def spongy(self) -> np.ndarray:
+        """Thick pieces of the lungs' density that, unlike a cushion, have body on three sides somewhere."""
+        pieces = self._pieces(self.grown(self.air & (self.values > _LUNG_ABOVE_HU), -_SKIN_MM))
+        sides = np.zeros(self.air.shape, np.uint8)
+        for axis in 1, 2:
+            sides += np.logical_or.accumulate(self.dense, axis)
+            sides += np.flip(np.logical_or.accumulate(np.flip(self.dense, axis), axis), axis)
+        sizes = np.bincount(pieces.ravel())
+        is_enclosed = np.bincount(pieces[sides >= 3], minlength=len(sizes)) > _LEAST_SHARE * sizes
+        is_enclosed[0] = False
+        return self.largest(is_enclosed[pieces])
 
     def grown(self, inside: np.ndarray, distance: float) -> np.ndarray:
-        return grown(inside, distance, self._spacing, self._workers)
+        return grown(inside, distance, self.spacing, self._workers)
 
     def largest(self, inside: np.ndarray) -> np.ndarray:
         pieces = self._pieces(inside)
@@ -82,33 +101,20 @@ class _Coarse:
         sigmas = [(stride - 1) / 2 for stride in self._strides]
         return smoothed(shades, sigmas, None, None, self._workers, np.uint8, 1) > 127
 
-    def _enclosed_air(self) -> np.ndarray:
-        """Air with body on three sides of four, as a crop may cut a lung open, and little open air beside."""
-        sides = np.zeros(self.air.shape, np.uint8)
-        for axis in 1, 2:
-            sides += np.logical_or.accumulate(self.dense, axis)
-            sides += np.flip(np.logical_or.accumulate(np.flip(self.dense, axis), axis), axis)
-        pieces = self._pieces(self.air & (sides >= 3))
-        reach = max(self._spacing)
-        walled, opened = (
-            np.bincount(pieces[self.grown(neighbour, reach)], minlength=pieces.max() + 1)
-            for neighbour in (self.dense, self.air & (sides < 3))
-        )
-        is_enclosed = opened < walled / 4
-        is_enclosed[0] = False
-        return is_enclosed[pieces]
-
     def _pieces(self, inside: np.ndarray) -> np.ndarray:
         return label(inside, threads=self._workers.threads, cancel=self._workers.cancel)
 
 
 def _body(coarse: _Coarse) -> np.ndarray:
-    return coarse.filled(coarse.dense | coarse.grown(coarse.enclosed, _GRID_MM))
+    # A crop may cut a lung open, and then it is no hole.
+    return coarse.filled(coarse.dense | coarse.grown(coarse.spongy, _SKIN_MM + _VESSEL_MM))
 
 
 def _lungs(coarse: _Coarse) -> np.ndarray:
-    closed = coarse.filled(coarse.grown(coarse.largest(coarse.enclosed), _VESSEL_MM))
-    return coarse.grown(closed, -_VESSEL_MM - _PLEURA_MM)
+    # With room to grow, or a chest wall between the lung and the scan's edge would be closed like a vessel.
+    room = 1 + int((_SKIN_MM + _VESSEL_MM) / max(min(coarse.spacing), _GRID_MM / 2))
+    closed = coarse.filled(coarse.grown(np.pad(coarse.spongy, room), _SKIN_MM + _VESSEL_MM))
+    return coarse.grown(closed, -_VESSEL_MM - _PLEURA_MM)[room:-room, room:-room, room:-room]
 
 
 ANATOMIES = {"body": Anatomy("Body, without the table", _body), "lungs": Anatomy("Lungs", _lungs)}

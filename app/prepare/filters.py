@@ -110,27 +110,26 @@ def tube_measure(
 
 def without_background(
     image: np.ndarray,
-    width: float,
-    spacing: Sequence[float],
+    radii: Sequence[int],
     dark: bool,
     inside: np.ndarray | None,
     workers: Workers,
 ) -> np.ndarray:
-    """The top-hat by a box of ``width``, set on the background's lowest level, so in the image's range.
+    """The top-hat by a box of these radii, set on the background's lowest level, so in the image's range.
 
     The background is the opening by that box: all that the box fits into. With ``dark`` it is the closing.
+    The box may hang over a region's edge, so that a rim which only slopes towards the edge is background.
     """
-    radii = [0, *(int(min(width / step / 2, 2**31)) for step in spacing)][-3:]
     require_memory(3 * image.nbytes, "removing the background", "crop or downsample the image")
     volume, usable = as_volume(image), _usable(image, inside)
     sweeps = [(np.fmin, dtype_range(image.dtype)[1]), (np.fmax, dtype_range(image.dtype)[0])]
+    (extreme, neutral), (opposite, _) = reversed(sweeps) if dark else sweeps
     background = np.array(volume, image.dtype.newbyteorder("="), order="C")
-    for extreme, neutral in reversed(sweeps) if dark else sweeps:
-        if usable is not None:
-            background[~usable] = neutral
-        sweep_box(background, radii, extreme, workers)
+    if usable is not None:
+        background[~usable] = neutral
+    for each in extreme, opposite:
+        sweep_box(background, [0, *radii][-3:], each, workers)
     where: Any = True if usable is None else usable
-    extreme, neutral = sweeps[dark]
     background_level = extreme.reduce(background, None, where=where, initial=neutral)
     # Integers may wrap around on the way, and come out right. Bools are 0 and 1.
     result = np.array(volume, background.dtype, order="C")

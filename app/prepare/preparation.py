@@ -31,7 +31,8 @@ class Preparation:
     """The steps, in the order in which they act. Lengths are in the spacing's unit, and 0 leaves a step out.
 
     ``smoothing`` is a Gaussian's sigma. ``floor`` and ``ceiling`` clip the grey values. ``background`` is the
-    width of a top-hat's box. ``tubeness`` is the share, from 0 to 1, of the tube measure at ``scales``.
+    width of a top-hat's box, which ``slicewise`` makes one slice thick. ``tubeness`` is the share, from 0
+    to 1, of the tube measure at ``scales``.
     """
 
     smoothing: float = 0.0
@@ -40,6 +41,7 @@ class Preparation:
     background: float = 0.0
     tubeness: float = 0.0
     scales: tuple[float, ...] = ()
+    slicewise: bool = False
 
     def check(self) -> None:
         for name, length in ("smoothing", self.smoothing), ("the background's width", self.background):
@@ -79,10 +81,16 @@ class Preparation:
         if self.ceiling is not None:
             image = np.minimum(image, nearest_level(self.ceiling, image.dtype))
         if self.background:
-            image = without_background(image, self.background, spacing, dark, inside, workers)
+            image = without_background(image, self.background_radii(spacing), dark, inside, workers)
         if self.tubeness:
             image = self._with_tubes(image, spacing, dark, inside, workers)
         return image
+
+    def background_radii(self, spacing: Sequence[float]) -> list[int]:
+        radii = [int(min(self.background / step / 2, 2**31)) for step in spacing]
+        if self.slicewise and len(spacing) == 3:
+            radii[slice_axis(spacing)] = 0
+        return radii
 
     def _with_tubes(
         self,
@@ -112,6 +120,11 @@ class Preparation:
         if image.dtype.kind == "f":
             np.copyto(result, image, where=~np.isfinite(image))
         return result
+
+
+def slice_axis(spacing: Sequence[float]) -> int:
+    """The coarsest axis, or the first of those that are about as coarse."""
+    return int(np.argmax(np.asarray(spacing) > 0.8 * max(spacing)))
 
 
 def usual_scales(spacing: Sequence[float]) -> tuple[float, ...]:

@@ -108,10 +108,10 @@ class Region:
         return ",".join(f"{start}:{stop}" for start, stop in self.box or ())
 
 
-def bounds(inside: np.ndarray) -> tuple[slice, ...]:
-    """The smallest box around a region that is not empty."""
+def bounds(inside: np.ndarray, margins: Sequence[int] = (0, 0, 0)) -> tuple[slice, ...]:
+    """The smallest box around a region that is not empty, widened by a margin for each axis."""
     box = []
-    for axis in range(inside.ndim):
+    for axis, (length, margin) in enumerate(zip(inside.shape, margins, strict=False)):
         (present,) = np.nonzero(inside.any(tuple(set(range(inside.ndim)) - {axis})))
-        box.append(slice(int(present[0]), int(present[-1]) + 1))
+        box.append(slice(max(int(present[0]) - margin, 0), min(int(present[-1]) + 1 + margin, length)))
     return tuple(box)

@@ -63,6 +63,7 @@ def _preparation(preparation: Preparation) -> Flags:
         ("floor", preparation.floor),
         ("ceiling", preparation.ceiling),
         ("background", preparation.background or None),
+        ("slicewise", preparation.slicewise and bool(preparation.background)),
         ("tubeness", preparation.tubeness or None),
         ("scales", preparation.scales if preparation.tubeness and preparation.scales else None),
     ]

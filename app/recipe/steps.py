@@ -13,6 +13,7 @@ from napari_maxtree.measure.inputs import workers_for
 from napari_maxtree.prepare.levels import extremes
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import bounds
+from napari_maxtree.separation.parting import Parting
 from napari_maxtree.tree.maxtree import MaxTree
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ STEPS: dict[str, tuple[tuple[str, ...], Callable[["Recipe"], object]]] = {
     "smooth": (("inside",), lambda recipe: recipe.preparation.smoothing),
     "prepared": (("smooth",), lambda recipe: (recipe.preparation, recipe.settings.tree.dark)),
     "tree": (("prepared",), lambda recipe: recipe.settings.tree),
-    "removed": (("prepared",), lambda recipe: recipe.separation),
+    "parting": (("prepared",), lambda recipe: None),
+    "removed": (("parting",), lambda recipe: recipe.separation),
     "result": (("tree", "removed"), lambda recipe: (recipe.settings, recipe.pins)),
     "measured": (("result",), lambda recipe: recipe.measuring),
 }
@@ -90,7 +92,16 @@ class Steps:
         """The voxels that the marks take out of the picture, or None if there are no marks."""
         if not recipe.separation.marks:
             return None
-        raise ValueError("marks are not supported yet")
+        return self._once(
+            "removed", recipe, lambda: self.parting(recipe, progress, cancel).removed(recipe.separation)
+        )
+
+    def parting(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> Parting:
+        def survey() -> Parting:
+            image = self.prepared(recipe, cancel=cancel)
+            return Parting(image, recipe.settings.tree.dark, self.threads, progress, cancel)
+
+        return self._once("parting", recipe, survey)
 
     def selection(self, recipe: "Recipe", tree: MaxTree) -> tuple[np.ndarray, str]:
         """The nodes that pass and the rule to filter with, pins included."""
@@ -114,17 +125,28 @@ class Steps:
         preparation, dark, workers = recipe.preparation, recipe.settings.tree.dark, self._workers(cancel)
         preparation.check()
         inside = self.inside(recipe, cancel=cancel)
-        box = (...,) if inside is None else bounds(inside)
-        image, within = self.image[box], None if inside is None or inside[box].all() else inside[box]
-        smooth = self._once(
-            "smooth", recipe, lambda: preparation.smooth(image, self.spacing, within, workers)
-        )
-        values = preparation.finish(smooth, self.spacing, dark, within, workers)
         if inside is None:
-            return values
-        whole = np.full(self.image.shape, extremes(values, within)[dark], values.dtype)
-        np.copyto(whole[box], values, where=inside[box])
+            return preparation.finish(
+                self._smooth(recipe, (), None, cancel), self.spacing, dark, None, workers
+            )
+        box = bounds(inside)
+        within = None if inside[box].all() else inside[box]  # a box is prepared as if it had been cut out
+        whole = np.zeros(self.image.shape, self.image.dtype.newbyteorder("="))
+        whole[box] = self._smooth(recipe, box, within, cancel)
+        if within is not None:
+            box = bounds(inside, preparation.background_radii(self.spacing))
+            within = inside[box]
+        whole[box] = preparation.finish(whole[box], self.spacing, dark, within, workers)
+        np.copyto(whole, extremes(whole[box], within)[dark], where=~inside)
         return whole
+
+    def _smooth(
+        self, recipe: "Recipe", box: tuple[slice, ...], inside: np.ndarray | None, cancel: Cancel
+    ) -> np.ndarray:
+        image, workers = self.image[box], self._workers(cancel)
+        return self._once(
+            "smooth", recipe, lambda: recipe.preparation.smooth(image, self.spacing, inside, workers)
+        )
 
     def _once(self, step: str, recipe: "Recipe", compute: Callable[[], Result]) -> Result:
         """A step only ever waits for earlier ones, so no two threads can wait for each other."""

@@ -1,24 +1,32 @@
-"""Recipes chosen from the data: the first, which a scan opens with, and others that look clearly different."""
+"""Recipes chosen from the data: the one that a scan opens with, and others that look clearly different."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from napari_maxtree.base.checks import choose
 from napari_maxtree.base.volume import Volume, frame_indices, frame_shape, world_order
-from napari_maxtree.prepare.preparation import Preparation
+from napari_maxtree.prepare.levels import sample
+from napari_maxtree.recipe.choosing.survey import Survey
 from napari_maxtree.recipe.recipe import Recipe, frame_steps, volume_of
 from napari_maxtree.recipe.settings import Settings, TreeSettings
 from napari_maxtree.recipe.steps import Cancel, Steps
 from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.tree.maxtree import MaxTree
 
+MOST_SUGGESTIONS = 6
+_THUMBNAIL_VOXELS = 1 << 22
+_THUMBNAIL_SIDE = 160
+_CLEARLY_DIFFERENT = 0.1  # the mean difference of two thumbnails, over their mean brightness
+_A_FEW_VOXELS = 2e-5  # as a share of the image
+
 
 @dataclass(frozen=True, eq=False)
 class Suggestion:
-    """``title`` is a few words, and ``thumbnail`` a uint8 projection along the first axis with square pixels."""
+    """``title`` is a few words. ``thumbnail`` is a uint8 picture of the result, with square pixels."""
 
     recipe: Recipe
     title: str
@@ -26,10 +34,22 @@ class Suggestion:
 
 
 def suggest(volume: Any, task: str = "vessels", region: Any = None, dark: bool = False) -> Recipe:
-    """The recipe that the viewer would open this scan with."""
+    """The recipe that the viewer would open this scan with, chosen from its voxels.
+
+    Parameters
+    ----------
+    volume
+        A `Volume`, or a 2-D or 3-D array. Of several time points or channels, the first decides.
+    task
+        ``"vessels"``, ``"specks"``, ``"holes"`` or ``"round"``.
+    region
+        An image of the same shape, non-zero inside. The recipe keeps it.
+    dark
+        Whether the structures are dark. They are so in the result too. Holes always are.
+    """
     volume = volume_of(volume)
-    dark = bool(dark) or choose(TASKS, task, "task").dark
-    return recipe_for_volume(volume, task, Recipe(Settings(TreeSettings(dark=dark))).within(region, volume))
+    settings = Settings(TreeSettings(dark=choose(TASKS, task, "task").dark or bool(dark)))
+    return recipe_for_volume(volume, task, Recipe(settings).within(region, volume))
 
 
 def recipe_for_volume(
@@ -46,25 +66,55 @@ def first_recipe(
     steps: Steps, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Recipe:
     """The best recipe for the task. It keeps the region, polarity, marks and measuring of ``base``."""
-    tree_settings = TreeSettings(dark=base.settings.tree.dark)
-    plain = replace(base, settings=Settings(tree_settings), preparation=Preparation(), pins=(), task=task)
-    return replace(plain, settings=TASKS[task].settings(steps.tree(plain, cancel=cancel), tree_settings))
+    _, recipe = next(TASKS[task].choices(Survey(steps, replace(base, task=task), modality, cancel)))
+    return recipe
 
 
 def suggestions(
     steps: Steps, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Iterator[Suggestion]:
     """Up to six, as they are found. The first is `first_recipe`."""
-    first = first_recipe(steps, task, base, modality, cancel)
-    for rule in "subtractive", "max":
-        recipe = replace(first, settings=replace(first.settings, rule=rule))
-        result = steps.result(recipe)
-        picture = (result.max(0) if result.ndim == 3 else result).astype(float)
-        yield Suggestion(
-            recipe, rule, (255 * (picture - picture.min()) / (np.ptp(picture) or 1)).astype("u1")
-        )
+    survey = Survey(steps, replace(base, task=task), modality, cancel)
+    tried: list[Recipe] = []
+    shown: list[np.ndarray] = []
+    for title, recipe in TASKS[task].choices(survey):
+        if recipe in tried:
+            continue
+        tried.append(recipe)
+        copy = survey.within(recipe.region).copy(_THUMBNAIL_VOXELS)
+        picture = _thumbnail(copy.result(recipe), copy.spacing, survey.dark, projected=task != "holes")
+        if not shown or (np.ptp(picture) and all(_differ(picture, other, survey.dark) for other in shown)):
+            shown.append(picture)
+            yield Suggestion(recipe, title, picture)
+        if len(shown) == MOST_SUGGESTIONS:
+            return
 
 
 def nearly_empty(tree: MaxTree, levels: np.ndarray) -> bool:
-    """Whether a result, given as each node's value, has next to nothing left of an image that had something."""
-    return bool(tree.num_nodes > 1 and np.all(levels == levels[0]))
+    """Whether a result, given as each node's value, has next to nothing left of an image that had more."""
+    area = tree.attribute("area")
+    stands_out = levels != levels[0]
+    outermost = stands_out & ~stands_out[tree.parent]
+    had = area[1:][tree.parent[1:] == 0].sum()
+    return bool(had) and bool(area[outermost].sum() <= min(_A_FEW_VOXELS * area[0], 0.01 * had))
+
+
+def _thumbnail(result: np.ndarray, spacing: Sequence[float], dark: bool, projected: bool) -> np.ndarray:
+    """A projection along the first axis, or else the middle slice."""
+    if result.ndim == 3:
+        result = (np.fmin if dark else np.fmax).reduce(result) if projected else result[len(result) // 2]
+    values = sample(result)
+    low, high = np.quantile(values, (0.002, 1) if dark else (0, 0.998))
+    low, high = (low, high) if low < high else (values.min(), values.max())
+    shades = np.clip(np.nan_to_num((result.astype(np.float64) - low) / (high - low or 1)), 0, 1)
+    extent = np.multiply(result.shape, spacing[-2:])
+    height, width = np.ceil(_THUMBNAIL_SIDE * extent / extent.max()).astype(int).tolist()
+    picture = Image.fromarray(np.rint(255 * shades).astype(np.uint8))
+    return np.asarray(picture.resize((width, height), Image.Resampling.BILINEAR))
+
+
+def _differ(one: np.ndarray, other: np.ndarray, dark: bool) -> bool:
+    if one.shape != other.shape:
+        return True
+    first, second = ((~each if dark else each).astype(np.float32) for each in (one, other))
+    return bool(np.abs(first - second).mean() > _CLEARLY_DIFFERENT * (first.mean() + second.mean()) / 2)

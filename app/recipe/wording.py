@@ -24,9 +24,9 @@ def describe_preparation(preparation: Preparation, unit: str | None) -> list[str
     parts = [f"smoothed by {preparation.smoothing:g}{unit}"] * bool(preparation.smoothing)
     for name, level in ("floor", preparation.floor), ("ceiling", preparation.ceiling):
         parts += [] if level is None else [f"{name} {level:g}"]
-    parts += [f"background wider than {preparation.background:g}{unit} removed"] * bool(
-        preparation.background
-    )
+    if preparation.background:
+        where = " in each slice" * preparation.slicewise
+        parts.append(f"background wider than {preparation.background:g}{unit} removed{where}")
     if preparation.tubeness:
         scales = ", ".join(f"{scale:g}" for scale in preparation.scales)
         parts.append(f"{preparation.tubeness:.0%} tubeness" + (f" at {scales}{unit}" if scales else ""))

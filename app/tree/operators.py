@@ -1,6 +1,5 @@
 """Filters in one call, and the box filters that make masks for dual-input trees."""
 
-
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,0 +1,1 @@
+"""How each task chooses its recipes from the data. docs/suggestions.md gives the rules in words."""

@@ -1,0 +1,81 @@
+"""Recipes for specks, holes and round objects."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_maxtree.prepare.preparation import Preparation, rounded
+from napari_maxtree.recipe.choosing.survey import Choice, Survey
+from napari_maxtree.recipe.settings import Criterion
+from napari_maxtree.tree.maxtree import MaxTree
+
+# Non-compactness, by the number of dimensions, of an ellipse or an egg twice as long as it is wide.
+_ROUND = {2: 0.2, 3: 0.3}
+_LITTLE_LOSS = 0.1  # of the foreground's signal
+
+
+def specks(survey: Survey) -> Iterator[Choice]:
+    size, smooth = speck_size(survey), Preparation(survey.length(1))
+    yield "Specks removed", survey.recipe(Preparation(), size, rule="direct")
+    yield "Smoothed too", survey.recipe(smooth, size, rule="direct")
+    flat = replace(smooth, background=survey.length(2 * survey.width))
+    yield "Background too", survey.recipe(flat, size, rule="direct")
+    for title, factor in ("Larger specks", 8), ("Small objects", 64), ("Large objects", 512):
+        yield title, survey.recipe(Preparation(), Criterion("area", factor * size.threshold), rule="direct")
+
+
+def holes(survey: Survey) -> Iterator[Choice]:
+    for title, share in (
+        ("Holes filled", 1 / 5),
+        ("Small holes", 1 / 20),
+        ("Pinholes", 1 / 80),
+        ("All holes", 0.6),
+    ):
+        yield (
+            title,
+            survey.recipe(Preparation(), Criterion("area", max(2.0, _box(survey, share))), rule="direct"),
+        )
+
+
+def round_objects(survey: Survey) -> Iterator[Choice]:
+    """Objects that touch are not round together. If nearly all has a round core, the cores' hosts stay."""
+    # Specks are compact too, and so is the background, which fills the image's box.
+    size = speck_size(survey)
+    size = replace(size, upper=max(size.threshold, float(math.prod(survey.shape) // 5)))
+    shape, smooth = Criterion("non_compactness", 0.0, _ROUND[survey.ndim]), Preparation(survey.length(1))
+    flat = Preparation(background=survey.length(2 * survey.width))
+    choices = [
+        ("Round objects only", survey.recipe(Preparation(), size, shape, rule="subtractive")),
+        ("Touching ones too", survey.recipe(flat, size, shape, rule="max")),
+    ]
+    yield from reversed(choices) if survey.trial().lost(size, shape) < _LITTLE_LOSS else choices
+    yield "Smoothed", survey.recipe(replace(flat, smoothing=survey.length(2)), size, shape, rule="max")
+    oval = replace(shape, upper=rounded(2.5 * _ROUND[survey.ndim]))
+    yield "Oval ones too", survey.recipe(smooth, size, oval, rule="subtractive")
+    for title, factor in ("Larger ones", 16), ("Largest ones", 128):
+        larger = replace(size, threshold=min(factor * size.threshold, size.upper or 0))
+        yield title, survey.recipe(smooth, larger, shape, rule="subtractive")
+
+
+def speck_size(survey: Survey) -> Criterion:
+    """Nearly all peaks of a scan are noise: the size that removes 99 in 100, unless that is no speck."""
+    sizes, smallest = _side_branch_sizes(survey.middle_tree), 2**survey.ndim + 1
+    size = np.quantile(sizes, 0.99, method="lower") + 1 if sizes.size else smallest
+    return Criterion("area", float(max(smallest, min(size, _box(survey, 1 / 32)))))
+
+
+def _box(survey: Survey, share: float) -> float:
+    """The voxels in a box whose sides are this share of the image's."""
+    return float(round(math.prod(survey.shape) * share**survey.ndim))
+
+
+def _side_branch_sizes(tree: MaxTree) -> np.ndarray:
+    """The area of every node that has a sibling at least as large: the size at which its peak dies out."""
+    area, parent = tree.attribute("area")[1:], tree.parent[1:]
+    largest_child = np.zeros(tree.num_nodes, area.dtype)
+    np.maximum.at(largest_child, parent, area)
+    is_largest = area == largest_child[parent]
+    ties = np.bincount(parent[is_largest], minlength=tree.num_nodes)
+    return area[~is_largest | (ties[parent] > 1)]

@@ -1,0 +1,190 @@
+"""What a scan is like: the few numbers that suggestions are made from."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_maxtree.kernels.grid import as_volume
+from napari_maxtree.measure.inputs import workers_for
+from napari_maxtree.measure.objects import otsu_threshold
+from napari_maxtree.prepare.filters import smoothed, without_background
+from napari_maxtree.prepare.levels import sample
+from napari_maxtree.prepare.preparation import Preparation, rounded, slice_axis
+from napari_maxtree.prepare.region import Region, bounds
+from napari_maxtree.recipe.choosing.reduced import Reduced, scaled
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.recipe.steps import Cancel, Steps
+from napari_maxtree.tree.maxtree import MaxTree, MinTree
+
+Choice = tuple[str, Recipe]  # with its title
+
+_SLICES = 9  # that stand for a volume in its statistics
+_WIDEST = 257
+_MOST_VOXELS = 1 << 23  # of the copy on which the first suggestion is tried
+_LEVELLING_OFF = 1.3  # a top-hat twice as wide brings less than this many times the signal
+
+
+class Survey:
+    """One image in the region and polarity of ``base``. Each figure is worked out when first asked for."""
+
+    def __init__(self, steps: Steps, base: Recipe, modality: str | None, cancel: Cancel) -> None:
+        self.steps, self.base, self.modality, self.cancel = steps, base, modality, cancel
+        self.dark, self.ndim, self.voxel = base.settings.tree.dark, steps.image.ndim, min(steps.spacing)
+        self.inside = steps.inside(base, cancel=cancel)
+        self._workers = workers_for(steps.threads, cancel)
+        self._copies: dict[tuple[int, ...], Reduced] = {}
+        self._surveys: dict[Region, Survey | None] = {base.region: None}  # None, as a cycle would hold memory
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the box around the region."""
+        return self._image.shape
+
+    def within(self, region: Region) -> "Survey":
+        if region not in self._surveys:
+            self._surveys[region] = Survey(
+                self.steps, replace(self.base, region=region), self.modality, self.cancel
+            )
+        return self._surveys[region] or self
+
+    def length(self, voxels: float) -> float:
+        """So many of the finest axis's steps."""
+        return rounded(voxels * self.voxel)
+
+    def recipe(
+        self, preparation: Preparation, *criteria: Criterion, rule: str, connectivity: int | None = None
+    ) -> Recipe:
+        settings = Settings(TreeSettings(connectivity, self.dark), criteria, rule)
+        return replace(self.base, settings=settings, preparation=preparation, pins=())
+
+    def trial(self, recipe: Recipe | None = None) -> "Trial":
+        """Of a recipe's tree, or of the image's own."""
+        copy, recipe = self.copy(), recipe or self.recipe(Preparation(), rule="direct")
+        return Trial(copy.tree(recipe), copy.values(recipe), copy.voxels_each)
+
+    def copy(self, most_voxels: int = _MOST_VOXELS) -> Reduced:
+        """The box around the region, reduced to at most this size."""
+        factors = Reduced.factors(self._image.shape, self.steps.spacing, most_voxels)
+        if factors not in self._copies:
+            self._copies[factors] = Reduced(self.steps, self._box, self.inside, factors, self.cancel)
+        return self._copies[factors]
+
+    @cached_property
+    def middle_tree(self) -> MaxTree:
+        """Of the image as it is, or of its middle if it is large: reducing would do away with the noise."""
+        plain = self.recipe(Preparation(), rule="direct")
+        if self.copy().voxels_each == 1:
+            return self.copy().tree(plain)
+        sides = np.array(self.shape) // Reduced.factors(self.shape, [1 / n for n in self.shape], _MOST_VOXELS)
+        middle = tuple(
+            slice((n - side) // 2, (n + side) // 2) for n, side in zip(self.shape, sides, strict=True)
+        )
+        return plain.settings.tree.build(self._image[middle], threads=self.steps.threads, cancel=self.cancel)
+
+    @cached_property
+    def typical(self) -> float:
+        """The median grey value, which is the background's or the tissue's."""
+        return float(np.median(self._smooth_values))
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of the noise, over the contrast of the brightest structures."""
+        slices, inside = self._slices
+        with np.errstate(invalid="ignore", over="ignore"):
+            twists = np.abs(np.diff(np.diff(slices.astype(np.float32), axis=1), axis=2))
+        if not twists.size:
+            return 0.0
+        within = None if inside is None else inside[:, 1:, 1:] & inside[:, :-1, :-1]
+        sigma = sample(twists, within).mean() * math.sqrt(math.pi / 8)
+        contrast = abs(np.quantile(self._smooth_values, 0.005 if self.dark else 0.995) - self.typical)
+        return float(sigma / contrast) if contrast else 0.0
+
+    @cached_property
+    def width(self) -> int:
+        """In voxels: the width of a top-hat that holds the finest structures, where its signal levels off."""
+        inside, before, width = self._slices[1], 0.0, 3
+        while (width := 2 * width - 1) < _WIDEST:
+            radii = (0, width // 2, width // 2)
+            values = sample(without_background(self._smooth, radii, self.dark, inside, self._workers), inside)
+            signal = math.sqrt(np.mean((values - (values.max() if self.dark else values.min())) ** 2))
+            if signal < _LEVELLING_OFF * before:
+                break
+            before = signal
+        return width
+
+    @cached_property
+    def _box(self) -> tuple[slice, ...]:
+        return () if self.inside is None else bounds(self.inside)
+
+    @property
+    def _image(self) -> np.ndarray:
+        return self.steps.image[self._box]
+
+    @cached_property
+    def _slices(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """A few slices at full resolution, and the region in them."""
+
+        def some(array: np.ndarray) -> np.ndarray:
+            stack = np.moveaxis(as_volume(array), slice_axis(self.steps.spacing) if self.ndim == 3 else 0, 0)
+            return stack[np.unique((np.arange(_SLICES) + 0.5) * len(stack) // _SLICES).astype(int)]
+
+        return some(self._image), None if self.inside is None else some(self.inside[self._box])
+
+    @cached_property
+    def _smooth(self) -> np.ndarray:
+        return smoothed(self._slices[0], (0, 1, 1), None, self._slices[1], self._workers)
+
+    @cached_property
+    def _smooth_values(self) -> np.ndarray:
+        return sample(self._smooth, self._slices[1])
+
+
+class Trial:
+    """What filters do to the signal in one tree, worked out on its nodes with nothing painted.
+
+    Signal is the height above the median, and the foreground is what lies above Otsu's threshold.
+    """
+
+    def __init__(self, tree: MaxTree, values: np.ndarray, voxels_each: int) -> None:
+        """``values`` are a sample of the tree's image in its region, and each voxel stands for several."""
+        self.voxels_each = voxels_each
+        self.tree, self._sign = tree, -1.0 if isinstance(tree, MinTree) else 1.0
+        values, area = self._sign * values, tree.attribute("area")
+        self._typical, self._top = np.quantile(values, [0.5, 0.999])
+        self._voxels = area - np.bincount(tree.parent[1:], area[1:], tree.num_nodes)  # a node's own
+        self._height = self._heights(tree.level, self._typical)
+        self._foreground = self._voxels * (self._height > otsu_threshold(values) - self._typical)
+
+    def lost(self, *criteria: Criterion) -> float:
+        """The share of the foreground's signal that the max rule takes."""
+        left = self._heights(self._levels(criteria, "max"), self._typical)
+        return 1 - _ratio(self._foreground @ left, self._foreground @ self._height, 1)
+
+    def freed(self, criterion: Criterion) -> tuple[float, float]:
+        """The subtractive result's contrast and its total signal, each as a share of the image's."""
+        left = self._heights(
+            self._levels((criterion,), "subtractive"), self._sign * float(self.tree.level[0])
+        )
+        order = np.flatnonzero(left)
+        order = order[np.argsort(-left[order])]
+        brightest = order[np.cumsum(self._voxels[order]) <= 0.001 * self._voxels[1:].sum()]
+        brightest = brightest if brightest.size else order[:1]
+        peak = _ratio(self._voxels[brightest] @ left[brightest], self._voxels[brightest].sum(), 0)
+        share = _ratio(self._voxels @ left, self._voxels @ self._height, 1)
+        return _ratio(peak, (self._top - self._typical) or self._height.max(), 0), share
+
+    def _levels(self, criteria: tuple[Criterion, ...], rule: str) -> np.ndarray:
+        selection = Settings(criteria=scaled(criteria, self.voxels_each)).select(self.tree)
+        return self.tree.filtered_levels(selection, rule=rule)
+
+    def _heights(self, levels: np.ndarray, above: float) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            heights = np.maximum(self._sign * levels.astype(np.float64) - above, 0)
+        return np.nan_to_num(heights, posinf=0) if levels.dtype.kind == "f" else heights
+
+
+def _ratio(part: float, whole: float, otherwise: float) -> float:
+    return float(part / whole) if whole > 0 else otherwise

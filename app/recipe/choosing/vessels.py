@@ -1,0 +1,182 @@
+"""Recipes for vessels. Which comes first depends on what else the scan holds."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_maxtree.prepare.anatomy import looks_like_ct
+from napari_maxtree.prepare.levels import sample
+from napari_maxtree.prepare.preparation import CT_WINDOWS, Preparation
+from napari_maxtree.prepare.region import Region
+from napari_maxtree.recipe.choosing.objects import speck_size
+from napari_maxtree.recipe.choosing.survey import Choice, Survey
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.settings import Criterion
+
+# Non-compactness by the number of dimensions: of a rod about 10 times as long as it is wide,
+_VESSEL = {2: 0.8, 3: 2.0}
+# and below which a structure is clutter.
+_COMPACT = {2: 0.8, 3: 1.0}
+_ALL_NEIGHBOURS = {2: 8, 3: 26}
+
+# Shares of the foreground's signal, of the image's contrast, and of its whole signal.
+_MUCH_CLUTTER, _ALL_CLUTTER, _HARMLESS_LOSS = 1 / 3, 0.9, 0.02
+_VISIBLE, _BRIGHT = 0.2, 0.5
+_A_SLIVER = 0.02
+
+_WIDER_THAN_VESSELS = 121  # voxels
+_LUNG_HU, _A_CHEST = (-950, -600), 0.15  # the share of a body that is lung in a scan of the chest
+
+
+def vessels(survey: Survey) -> Iterator[Choice]:
+    if _is_whole_ct(survey):
+        yield from _in_a_ct(survey)
+        return
+    yield _first(survey)
+    yield from _others(survey)
+
+
+def _first(survey: Survey) -> Choice:
+    """The subtractive rule is the only way to be rid of tissue and clutter, and it ruins a dense network.
+
+    So it comes first only where a trial shows that there is such a thing to be rid of, and that vessels stay.
+    """
+    flat = survey.ndim == 2  # a photograph's shading would pass for its foreground
+    trial = survey.trial(_shaped(survey, Preparation(background=survey.length(survey.width) if flat else 0)))
+    vessel = Criterion(threshold=_VESSEL[survey.ndim])
+    contrast, signal = trial.freed(vessel)
+    if contrast < _VISIBLE and trial.lost(vessel) > _ALL_CLUTTER:
+        return "No vessels found", survey.recipe(Preparation(), speck_size(survey), rule="direct")
+    among_clutter = (
+        contrast > _VISIBLE and trial.lost(Criterion(threshold=_COMPACT[survey.ndim])) > _MUCH_CLUTTER
+    )
+    in_tissue = contrast > _BRIGHT and signal < _A_SLIVER
+    if among_clutter or in_tissue:
+        return _set_free(survey)
+    return _fine(survey, survey.width, 0.6) if flat else _whole_network(survey)
+
+
+def _others(survey: Survey) -> Iterator[Choice]:
+    yield _fine(survey, 15, 0.3) if survey.ndim == 3 else _fine(survey, survey.width, 0.6)
+    smooth = _flattened(survey, max(1.1, _smoothing(survey)), _WIDER_THAN_VESSELS)
+    yield "Wide vessels", _spared(survey, replace(smooth, tubeness=0.4, scales=_scales(survey, 2, 4, 8)))
+    yield _set_free(survey)
+    yield "Smooth", _spared(survey, _flattened(survey, 1.8, 81))
+    yield (
+        "Tubes only",
+        _spared(
+            survey,
+            Preparation(survey.length(_smoothing(survey)), tubeness=1, scales=_scales(survey, 1, 2, 4)),
+        ),
+    )
+    yield _whole_network(survey)
+    yield "Specks removed", survey.recipe(Preparation(), speck_size(survey), rule="direct")
+
+
+def _set_free(survey: Survey) -> Choice:
+    """Smoothing would join vessels to what lies near them, so only heavy noise gets any."""
+    preparation = Preparation(survey.length(0.5) if survey.noise > 0.15 else 0)
+    # Thick vessels in a tight crop are stubby: come down, by half at most, to stay well below the longest.
+    usual = _VESSEL[survey.ndim]
+    longest = survey.copy().tree(_shaped(survey, preparation)).attribute("non_compactness").max()
+    criteria = [Criterion(threshold=round(float(np.clip(longest / 2, usual / 2, usual)), 1))]
+    # In thick slices a few voxels of noise are a rod already, so shape alone would keep them.
+    if max(survey.steps.spacing) > 3 * survey.voxel:
+        criteria.append(speck_size(survey))
+    return "Set free", survey.recipe(preparation, *criteria, rule="subtractive")
+
+
+def _whole_network(survey: Survey) -> Choice:
+    """With the highest λ that costs next to no signal."""
+    preparation = _flattened(survey, _smoothing(survey), _WIDER_THAN_VESSELS)
+    trial = survey.trial(_spared(survey, preparation))
+    ladder = (_VESSEL[survey.ndim] * share for share in (1, 0.5, 0.25))
+    threshold = next((each for each in ladder if trial.lost(Criterion(threshold=each)) < _HARMLESS_LOSS), 0.1)
+    return "Whole network", _spared(survey, preparation, threshold)
+
+
+def _fine(survey: Survey, width: int, tubeness: float) -> Choice:
+    scales = _scales(survey, *(2**power for power in range(max(2, int(math.log2(width)) - 1))))
+    preparation = _flattened(survey, _smoothing(survey), width)
+    return "Fine vessels", _spared(survey, replace(preparation, tubeness=tubeness, scales=scales))
+
+
+def _in_a_ct(survey: Survey) -> Iterator[Choice]:
+    """Bone outshines every vessel, so the lungs come first if there is much of them."""
+    values = sample(survey.steps.image)
+    lung = np.count_nonzero((values > _LUNG_HU[0]) & (values < _LUNG_HU[1]))
+    is_chest = lung > _A_CHEST * np.count_nonzero(values > _LUNG_HU[0])
+    for each in (_in_the_lungs, _in_the_body) if is_chest else (_in_the_body, _in_the_lungs):
+        yield from each(survey)
+    yield _first(survey)
+
+
+def _in_the_lungs(survey: Survey) -> Iterator[Choice]:
+    if lungs := _within(survey, "lungs"):
+        preparation = Preparation(survey.length(1), *CT_WINDOWS["lung-vessels"])
+        yield "Lung vessels", _spared(lungs, preparation, _VESSEL[survey.ndim] / 2)
+        yield (
+            "Fine lung vessels",
+            _spared(lungs, replace(preparation, tubeness=0.6, scales=_scales(survey, 1, 2))),
+        )
+
+
+def _in_the_body(survey: Survey) -> Iterator[Choice]:
+    body = _within(survey, "body") or survey
+    preparation = Preparation(survey.length(1), *CT_WINDOWS["angiography"])
+    yield "Vessels and bone", _spared(body, preparation, _VESSEL[survey.ndim] / 2)
+    soft = replace(preparation, floor=0.0, ceiling=300.0, tubeness=0.8, scales=_scales(survey, 2, 4))
+    yield "Tubes in the body", _spared(body, soft, _VESSEL[survey.ndim] / 2)
+    yield "Set free", body.recipe(preparation, Criterion(threshold=_VESSEL[survey.ndim]), rule="subtractive")
+
+
+def _is_whole_ct(survey: Survey) -> bool:
+    is_ct = survey.modality in (None, "CT") and looks_like_ct(survey.steps.image)
+    return is_ct and not survey.dark and survey.base.region.mask is None
+
+
+def _within(survey: Survey, anatomy: str) -> Survey | None:
+    """None if the scan has no such part, or the user chose another."""
+    region = survey.base.region
+    if region.anatomy is not None:
+        return survey if region.anatomy == anatomy else None
+    try:
+        return survey.within(Region(anatomy) if region.is_everything else replace(region, anatomy=anatomy))
+    except ValueError:
+        return None
+
+
+def _flattened(survey: Survey, smoothing: float, width: int) -> Preparation:
+    """Smoothed, and without its background. Both lengths are in voxels."""
+    preparation = Preparation(
+        survey.length(smoothing),
+        background=survey.length(width),
+        # Slices this thick are separate exposures, each with its own background.
+        slicewise=survey.ndim == 3 and max(survey.steps.spacing) > 1.9 * survey.voxel,
+    )
+    if survey.ndim == 2 or survey.base.region.mask is None:
+        return preparation
+    # An organ's outline takes in dark neighbours, around which a top-hat would light up the tissue itself.
+    level = float(f"{survey.typical:.3g}")
+    return replace(preparation, ceiling=level) if survey.dark else replace(preparation, floor=level)
+
+
+def _smoothing(survey: Survey) -> float:
+    """In voxels."""
+    return float(np.clip(9 * survey.noise, 0.5, 1.2))
+
+
+def _spared(survey: Survey, preparation: Preparation, threshold: float | None = None) -> Recipe:
+    """The max rule spares whatever holds a long part."""
+    criterion = Criterion(threshold=threshold or _VESSEL[survey.ndim] / (2 if survey.ndim == 2 else 4))
+    return survey.recipe(preparation, criterion, rule="max", connectivity=_ALL_NEIGHBOURS[survey.ndim])
+
+
+def _shaped(survey: Survey, preparation: Preparation) -> Recipe:
+    return survey.recipe(preparation, rule="direct")
+
+
+def _scales(survey: Survey, *voxels: float) -> tuple[float, ...]:
+    return tuple(survey.length(each) for each in voxels)
