@@ -1,5 +1,6 @@
 name: napari-maxtree
 display_name: Max-tree
+categories: [Image Processing, Segmentation, Measurement, Visualization, IO]
 contributions:
   commands:
     - id: napari-maxtree.filter_panel
@@ -7,7 +8,7 @@ contributions:
       python_name: napari_maxtree.widgets.panel:FilterPanel
     - id: napari-maxtree.measure_panel
       title: Segment a volume and measure its objects
-      python_name: napari_maxtree.widgets.measure:MeasurePanel
+      python_name: napari_maxtree.widgets.panel:MeasurePanel
     - id: napari-maxtree.phantom
       title: Generate the vessel phantom
       python_name: napari_maxtree.widgets.sample:phantom_layers
@@ -44,6 +45,13 @@ contributions:
       display_name: Max-tree filter
     - command: napari-maxtree.measure_panel
       display_name: Segment and measure
+  menus:
+    napari/layers/filter:
+      - command: napari-maxtree.filter_panel
+    napari/layers/segment:
+      - command: napari-maxtree.measure_panel
+    napari/layers/measure:
+      - command: napari-maxtree.measure_panel
   sample_data:
     - command: napari-maxtree.phantom
       key: phantom

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -39,7 +38,8 @@ class Worker(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._requests: list[_Request] = []  # the one that runs, then the one that waits
-        self.destroyed.connect(partial(_abandon, self._requests))
+        # Never a partial or a lambda: the garbage collector may empty one before Qt calls it, which crashes.
+        self.destroyed.connect(_relay().abandon_orphans)
         _relay().quitting.connect(self.cancel)
 
     @property
@@ -90,6 +90,7 @@ class Worker(QObject):
             _relay().posted.emit(partial(self._finish, self._requests[0], seconds))
 
     def _start(self) -> None:
+        _relay().running.add(self)
         # Not a daemon: a file that is being written when the window closes is finished or cleared away.
         threading.Thread(target=self._run, args=(self._requests[0],), name="napari-maxtree worker").start()
 
@@ -112,17 +113,28 @@ class Worker(QObject):
             return
         outcome, request.outcome = request.outcome, None
         try:
-            if not request.cancel.is_set():
+            if not request.cancel.is_set() and is_alive(self):
                 outcome()
         finally:
             del self._requests[0]  # only now, so that the next request cannot run beside this one's `done`
             if self._requests:
                 self._start()
-            with suppress(RuntimeError):  # Qt has destroyed this worker
+            else:
+                _relay().running.discard(self)
+            if is_alive(self):
                 self.changed.emit()
 
 
-def _abandon(requests: list[_Request], *_: object) -> None:
+def is_alive(thing: QObject) -> bool:
+    """Whether Qt has not yet destroyed it."""
+    try:
+        thing.objectName()
+    except RuntimeError:
+        return False
+    return True
+
+
+def _abandon(requests: list[_Request]) -> None:
     del requests[1:]
     for request in requests:
         request.cancel.set()
@@ -140,8 +152,14 @@ class _Relay(QObject):
 
     def __init__(self) -> None:
         super().__init__()
+        self.running: set[Worker] = set()
         self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
         QCoreApplication.instance().aboutToQuit.connect(self.quitting)
+
+    def abandon_orphans(self) -> None:
+        for worker in list(self.running):
+            if not is_alive(worker):
+                _abandon(worker._requests)
 
     def _call(self, function: Callable[[], object]) -> None:
         function()

@@ -1,44 +1,53 @@
 """Everything that the panel shows. Widgets subscribe to ``Job.events`` and change it through ``Job``."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_FLOOR, Context, Decimal
 from typing import Any, ClassVar
 
 from psygnal import SignalGroupDescriptor
 
-from napari_maxtree.filter.spectra import LogAxis
-from napari_maxtree.job.built import Built, Pin
+from napari_maxtree.filter.pins import Pin
+from napari_maxtree.job.built import Built
 from napari_maxtree.job.picking import Pick
+from napari_maxtree.job.work import Wish, Work
+from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.tree.catalog import CONNECTIVITIES
-from napari_maxtree.tree.maxtree import MaxTree
-
-# Settings that depend on the data, and so have to wait for the tree.
-Recipe = Callable[[MaxTree], Settings]
 
 _ALWAYS_TRUE = Criterion("area", 1)
 
 
 @dataclass(eq=False)
 class Job:
-    """The settings stay as they are from one image to the next; the tree, pins and pick are the image's."""
+    """One for each viewer. Each field has a signal of its name in ``events``.
+
+    The first group of fields mirrors ``work``, the current scan's: read them, and change them by the methods.
+    """
 
     events: ClassVar[SignalGroupDescriptor] = SignalGroupDescriptor()
 
+    work: Work = field(default_factory=lambda: Work(has_scan=False))
+    recipe: Recipe = field(default_factory=Recipe)
     settings: Settings = field(default_factory=Settings)
-    task: str | None = next(iter(TASKS))
-    tuned: bool = True  # False while the settings are just what the task chose
-    recipe: Recipe | None = None
+    pins: tuple[Pin, ...] = ()  # those of this frame
+    wish: Wish | None = None
+    task: str | None = None
+    goal: str = next(iter(TASKS))
+    history: tuple[bool, bool, bool] = (False, False, False)  # can undo, can redo, is unsaved
+
     ndim: int = 3
-    built: Built | None = None
-    pins: tuple[Pin, ...] = ()
+    built: Built | None = None  # never that of another recipe's tree
     pick: Pick | None = None
     colour_by: str | None = None
     show_removed: bool = False
+    dragging: bool = False  # the changes of one drag are undone together
     message: str = ""
+
+    def __post_init__(self) -> None:
+        self._frame: tuple[int, ...] = ()
+        self._dragged = False
 
     @property
     def criterion(self) -> Criterion:
@@ -51,15 +60,29 @@ class Job:
     def say(self, message: str) -> None:
         self.message = message
 
-    def load(self, settings: Settings) -> None:
-        """Take the user's settings, in place of any that were to come from the data."""
-        settings = self._fitted(settings)
-        if settings == self.settings:
+    # Changing the recipe. Each call is one step to undo.
+
+    def take(self, recipe: Recipe, wish: Wish | None = None) -> None:
+        """Go over to a whole recipe, such as a preset's, in place of any that was to come from the data."""
+        recipe = _fitted(recipe, self.ndim)
+        if recipe == self.recipe and wish == self.wish:
             return
-        if _purpose(settings) != _purpose(self.settings):
-            self.task = None
-        self.tuned, self.message = True, ""
-        self._put(settings, None)
+        self.work.record(recipe, amend=self.dragging and self._dragged)
+        self.work.wish, self._dragged, self.message = wish, self.dragging, ""
+        self._mirror()
+
+    def change(self, **steps: Any) -> None:
+        """Replace fields of the recipe. A task that has still to choose the filter goes on waiting."""
+        self.take(replace(self.recipe, **steps), self.wish)
+
+    def load(self, settings: Settings) -> None:
+        """Take the user's settings for the tree and the filter."""
+        recipe, dark = _fitted(replace(self.recipe, settings=settings), self.ndim), settings.tree.dark
+        if recipe == self.recipe:
+            return
+        if _purpose(recipe.settings) != _purpose(self.settings):
+            recipe = replace(recipe, task=None)
+        self.take(recipe if dark == self.settings.tree.dark else replace(recipe, pins=()))
 
     def edit(self, **changes: Any) -> None:
         self.load(replace(self.settings, **changes))
@@ -72,73 +95,161 @@ class Job:
         criteria[index] = replace(criteria[index], **changes)
         self.edit(criteria=tuple(criteria))
 
-    def set_ndim(self, ndim: int) -> None:
-        self.ndim = ndim
-        self.settings = self._fitted(self.settings)
+    def edit_preparation(self, **changes: Any) -> None:
+        self.take(replace(self.recipe, preparation=replace(self.recipe.preparation, **changes)))
 
-    def meet_image(self, ndim: int) -> None:
-        """What a task chose for one image it chooses anew for the next."""
-        self.set_ndim(ndim)
-        if self.task and not self.tuned:
-            self.choose_task(self.task)
+    def edit_region(self, **changes: Any) -> None:
+        """A task whose choice is untuned chooses again for other tissue, but not for a crop or a margin."""
+        recipe, wish = replace(self.recipe, region=replace(self.recipe.region, **changes)), self.wish
+        if self.work.untuned and not wish and recipe != self.recipe and changes.keys() - {"box", "grow"}:
+            wish = Wish(self.task, self.settings.tree.dark, amends=True)
+        self.take(recipe, wish)
 
-    def choose_task(self, label: str) -> None:
-        task = TASKS[label]
-        tree_settings = replace(self.settings.tree, dark=task.dark)
-        self.task, self.tuned = label, False
-        self._put(replace(self.settings, tree=tree_settings), lambda tree: task.settings(tree, tree_settings))
+    def set_dark(self, dark: bool) -> None:
+        """A task for either polarity chooses again, unless its choice has been tuned."""
+        if self.task and self.work.untuned and not TASKS[self.task].dark:
+            tree = replace(self.settings.tree, dark=dark)
+            recipe = replace(self.recipe, settings=replace(self.settings, tree=tree), pins=(), task=None)
+            self.take(recipe, Wish(self.task, dark, amends=True))
+        else:
+            self.edit_tree(dark=dark)
+
+    def undo(self) -> None:
+        self._travel(self.work.past, self.work.future)
+
+    def redo(self) -> None:
+        self._travel(self.work.future, self.work.past)
+
+    def set_dragging(self, dragging: bool) -> None:
+        self._dragged, self.dragging = False, dragging
+
+    def mark_saved(self, work: Work, recipe: Recipe) -> None:
+        work.saved = recipe
+        self._mirror()
+
+    # What the data decide.
+
+    def choose_task(self, task: str) -> None:
+        """The polarity stays, unless it is this task's own or was the last one's."""
+        dark = TASKS[task].dark or (self.settings.tree.dark and not TASKS[self.goal].dark)
+        self.work.goal = task
+        self.take(self.recipe, Wish(task, dark))
+        self._mirror()
 
     def suggest_threshold(self) -> None:
         """Move λ to the middle of its range: one attribute's threshold means nothing for another."""
-        settings, self.tuned = self.settings, True
-        first, *others = settings.criteria
+        self.take(self.recipe, Wish(None, amends=True))
 
-        def recipe(tree: MaxTree) -> Settings:
-            middle = float(f"{LogAxis.of(tree, first.attribute).value(0.5):.2g}")
-            return replace(settings, criteria=(Criterion(first.attribute, middle), *others))
+    def take_suggestion(self, suggestion: Recipe, amend: bool = False) -> None:
+        """Its preparation and filter. What the user has marked and drawn stays."""
+        settings, work = suggestion.settings, self.work
+        recipe = replace(self.recipe, settings=settings, preparation=suggestion.preparation)
+        pins = recipe.pins if settings.tree.dark == self.settings.tree.dark else ()
+        work.suggested = _fitted(replace(recipe, pins=pins, task=suggestion.task), self.ndim)
+        work.record(work.suggested, amend)
+        work.wish, self.message = None, ""
+        self._mirror()
 
-        self._put(settings, recipe)
+    def fulfil(self, wish: Wish, recipe: Recipe | None) -> None:
+        """Take what the data decided, or with None give the wish up."""
+        if wish != self.wish:
+            return
+        if recipe is not None and wish.task:
+            return self.take_suggestion(recipe, wish.amends)
+        if recipe is not None:
+            self.work.record(replace(self.recipe, settings=recipe.settings), amend=True)
+        self.work.wish = None
+        self._mirror()
 
-    def follow_recipe(self, settings: Settings) -> None:
-        self._put(self._fitted(settings), None)
+    # The scan.
 
-    def set_built(self, built: Built | None, pins: tuple[Pin, ...] = ()) -> None:
-        self.pick = self.built = None
-        self.pins = pins
-        self.built = built
+    def turn_to(self, work: Work, ndim: int | None = None, unit: str | None = None) -> None:
+        """Another scan's work, or a new one that has no scan."""
+        if work is not self.work:
+            work.follow(self.work, None if ndim is None else (unit, ndim))
+        ndim = ndim or self.ndim
+        work.recipe = _fitted(work.recipe, ndim)
+        self._mirror(work=work, ndim=ndim, built=None, pick=None)
+
+    def set_ndim(self, ndim: int) -> None:
+        self.work.recipe = _fitted(self.work.recipe, ndim)
+        self._mirror(ndim=ndim)
+
+    def forget_places(self, work: Work) -> None:
+        """The scan has another shape, so that what was drawn on it has no place, now or after an undo."""
+        work.recipe = work.recipe.portable()
+        work.past, work.future = ([each.portable() for each in side] for side in (work.past, work.future))
+        self._mirror()
+
+    def set_built(self, built: Built | None) -> None:
+        self._frame = built.frame if built else self._frame
+        self._mirror(built=built, pick=None)
+
+    # The picked structure.
 
     def pin(self, keep: bool) -> None:
         """Pin the picked structure, and let go of it so that the effect can be seen."""
-        if self.pick:
-            self.pins, self.pick = (*self.pins, self.pick.pin(keep)), None
+        if pick := self.pick:
+            self.pick = None
+            self.change(pins=(*self.recipe.pins, replace(pick.pin(keep), frame=self._frame)))
 
     def undo_pin(self) -> None:
-        self.pins = self.pins[:-1]
+        if self.pins:
+            self.change(pins=tuple(each for each in self.recipe.pins if each is not self.pins[-1]))
 
     def threshold_from_pick(self) -> None:
         """Set λ to the highest three-digit value at which the picked structure passes."""
         if self.pick:
-            value, upper = self.pick.measures()[self.criterion.attribute], self.criterion.upper
+            value = float(self.pick.built.measure(self.criterion.attribute)[self.pick.node])
+            upper = self.criterion.upper
             if math.isnan(value):
                 return self.say("This structure has no such value.")
             threshold = float(Context(prec=3, rounding=ROUND_FLOOR).plus(Decimal(value)))
             self.edit_criterion(threshold=threshold, upper=None if upper is None or upper < value else upper)
 
-    def _put(self, settings: Settings, recipe: Recipe | None) -> None:
-        # Listeners to either field must find both up to date.
-        with self.events.recipe.paused():
-            self.recipe = recipe
-            self.settings = settings
+    def _travel(self, source: list[Recipe], sink: list[Recipe]) -> None:
+        if source:
+            sink.append(self.work.recipe)
+            self.work.recipe, self.work.wish, self.message = _fitted(source.pop(), self.ndim), None, ""
+            self.work.goal = self.work.recipe.task or self.work.goal
+            self._dragged = False
+            self._mirror()
 
-    def _fitted(self, settings: Settings) -> Settings:
-        """With a criterion for the slider, and the like connectivity for this many dimensions."""
-        allowed, connectivity = CONNECTIVITIES[self.ndim], settings.tree.connectivity
-        if connectivity in (None, *(choices[0] for choices in CONNECTIVITIES.values())):
-            connectivity = None  # so that a preset suits 2-D and 3-D alike
-        elif connectivity not in allowed:
-            connectivity = allowed[-1]
-        tree = replace(settings.tree, connectivity=connectivity)
-        return replace(settings, tree=tree, criteria=settings.criteria or (_ALWAYS_TRUE,))
+    def _mirror(self, **others: Any) -> None:
+        work, built = others.get("work", self.work), others.get("built", self.built)
+        recipe = work.recipe
+        if built and built.inputs not in (None, recipe.inputs_of("tree")):
+            others |= {"built": None, "pick": None}
+        self._update(
+            **others,
+            wish=work.wish,
+            recipe=recipe,
+            settings=recipe.settings,
+            pins=recipe.for_frame(self._frame).pins,
+            task=work.task,
+            goal=work.goal,
+            history=(bool(work.past), bool(work.future), work.unsaved),
+        )
+
+    def _update(self, **values: Any) -> None:
+        """Set fields together: a listener to any of them must find them all up to date."""
+        changed = [name for name, value in values.items() if value != getattr(self, name)]
+        vars(self).update(values)
+        for name in changed:
+            self.events[name].emit(getattr(self, name), None)
+
+
+def _fitted(recipe: Recipe, ndim: int) -> Recipe:
+    """With a criterion for the slider, and the like connectivity for this many dimensions."""
+    settings = recipe.settings
+    allowed, connectivity = CONNECTIVITIES[ndim], settings.tree.connectivity
+    if connectivity in (None, *(choices[0] for choices in CONNECTIVITIES.values())):
+        connectivity = None  # so that a preset suits 2-D and 3-D alike
+    elif connectivity not in allowed:
+        connectivity = allowed[-1]
+    tree = replace(settings.tree, connectivity=connectivity)
+    fitted = replace(settings, tree=tree, criteria=settings.criteria or (_ALWAYS_TRUE,))
+    return recipe if fitted == settings else replace(recipe, settings=fitted)
 
 
 def _purpose(settings: Settings) -> tuple[object, ...]:

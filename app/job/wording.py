@@ -1,23 +1,36 @@
 """The job in plain words."""
 
+from dataclasses import replace
+
 from napari_maxtree.filter.spectra import format_number
 from napari_maxtree.job.frames import Frame
 from napari_maxtree.job.state import Job
 from napari_maxtree.recipe.settings import Criterion
+from napari_maxtree.recipe.wording import describe_preparation
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 
 def quantity(value: float, unit: str) -> str:
-    return f"{_number(value)} {unit}".strip()
+    return f"{_number(value)} {unit.removesuffix('s') if value == 1 else unit}".strip()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def describe_filter(job: Job) -> str:
-    """All that acts on the result, so that nothing does so unseen from a folded page."""
-    settings = job.settings
+    """All that acts on the result, so that nothing does so unseen from another page."""
+    recipe, settings = job.recipe, job.settings
+    unit = (job.built.length_unit if job.built else None) or "px"
+    region = replace(recipe.region, box=None)
+    before = [] if region.is_everything else [f"in {region.describe(unit)}"]
+    before += ["cropped"] * bool(recipe.region.box) + describe_preparation(recipe.preparation, unit)
     tests = [_describe_criterion(each, job.unit(each.attribute)) for each in settings.criteria]
     if settings.peaks is not None:
-        tests.append(f"one of the top {settings.peaks} peaks")
-    text = f"Keeps {'dark' if settings.tree.dark else 'bright'} structures with {' and '.join(tests)}."
+        tests.append(f"one of the {counted(settings.peaks, 'strongest peak')}")
+    prepared = ", ".join(before)
+    text = f"{prepared[0].upper()}{prepared[1:]}. " if prepared else ""
+    text += f"Keeps {'dark' if settings.tree.dark else 'bright'} structures with {' and '.join(tests)}."
     if job.pins:
         text += f" {len(job.pins)} pinned."
     return f"{text} Showing what is removed." if settings.residue else text
@@ -25,7 +38,8 @@ def describe_filter(job: Job) -> str:
 
 def describe_timing(frame: Frame) -> str:
     built = frame.request.built
-    return f"{built.tree.num_nodes:,} nodes · build {built.took} · filter {frame.took}"
+    building = f" · build {built.took}" if built.took else ""
+    return f"{counted(built.tree.num_nodes, 'node')}{building} · filter {frame.took}"
 
 
 def _describe_criterion(criterion: Criterion, unit: str) -> str:

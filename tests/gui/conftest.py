@@ -55,15 +55,20 @@ def viewer(_shared_viewer, qtbot):
     """A shown, empty, 2-D viewer. One window serves all tests, so do not close it."""
     from qtpy.QtCore import QCoreApplication, QEvent
 
+    from napari_maxtree.widgets.panel.workbench import Workbench
+    from napari_maxtree.widgets.view.compat import grid
+
     viewer = _shared_viewer
     yield viewer
     for widget in list(viewer.window.dock_widgets.values()):
         viewer.window.remove_dock_widget(widget.native if hasattr(widget, "native") else widget)
         getattr(widget, "native", widget).deleteLater()
+    if workbench := Workbench.existing(viewer):
+        workbench.dispose()
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     viewer.layers.clear()
     viewer.dims.ndisplay = 2
-    viewer.canvas.grid.enabled = False
+    grid(viewer).enabled = False
     viewer.theme = "dark"
     qtbot.waitUntil(
         lambda: not any(thread.name == "napari-maxtree worker" for thread in threading.enumerate()),

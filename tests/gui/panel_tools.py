@@ -79,6 +79,19 @@ def click(widget):
     QTest.mouseClick(widget, LEFT, pos=QPoint(10, widget.height() // 2))
 
 
+def turn_to(panel, title):
+    """Click the tabs that lead to a page, and return it."""
+    pages = panel.pages
+    step, index = pages.place(title)
+    for bar, tab in (pages.steps, step), (pages.tabs[step], index):
+        QApplication.processEvents()
+        if bar.isVisible():
+            QTest.mouseClick(bar, LEFT, pos=bar.tabRect(tab).center())
+    QApplication.processEvents()
+    assert pages.widgets[title].isVisible()
+    return pages.widgets[title]
+
+
 def choose(menu, value):
     """Open a drop-down list, and walk to a value with the keys."""
     box = menu.native

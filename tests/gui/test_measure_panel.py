@@ -16,7 +16,7 @@ ROD = np.s_[6:7, 3:6, 0:40]
 
 @pytest.fixture
 def panel(viewer):
-    return viewer.window.add_plugin_dock_widget("napari-maxtree", "Segment and measure")[1]
+    return viewer.window.add_plugin_dock_widget("napari-maxtree", "Segment and measure")[1].measure_page
 
 
 @pytest.fixture

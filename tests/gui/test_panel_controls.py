@@ -18,6 +18,7 @@ from gui.panel_tools import (
     noise,
     scene,
     settle,
+    turn_to,
     type_into,
     use,
 )
@@ -28,6 +29,7 @@ from scipy import ndimage
 
 import napari_maxtree as mt
 from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
+from napari_maxtree.widgets.progress import ProgressRow
 
 
 @pytest.fixture
@@ -40,7 +42,7 @@ def image(viewer, panel):
 
 def test_every_attribute_and_rule_on_one_tree(panel, image, builds):
     tree = mt.MaxTree(image)
-    click(panel.pages.buttons["Filter"])
+    turn_to(panel, "Criteria")
     assert (panel.attribute.choices, panel.rule.choices) == (tuple(ATTRIBUTES), tuple(RULES))
     for attribute in ATTRIBUTES:
         choose(panel.attribute, attribute)
@@ -58,10 +60,10 @@ def test_every_attribute_and_rule_on_one_tree(panel, image, builds):
 def test_every_connectivity_bright_and_dark(viewer, panel, shape, counts):
     image = viewer.add_image(noise(shape)).data
     use(panel, "area", 12)
-    click(panel.pages.buttons["Tree"])
+    turn_to(panel, "Connect")
     assert panel.connectivity.choices == counts
     for dark, kind in (False, mt.MaxTree), (True, mt.MinTree):
-        choose(panel.tree_page.dark, dark)
+        choose(panel.dark, dark)
         for count in counts:
             choose(panel.connectivity, count)
             assert_shows(panel, kind(image, count).filter("area", 12))
@@ -74,7 +76,7 @@ def test_links_and_a_mask_layer(viewer, panel):
     source = viewer.add_image(image)
     use(panel, "area", 100)
     page = panel.tree_page
-    click(panel.pages.buttons["Tree"])
+    turn_to(panel, "Connect")
 
     def kept():
         result = settle(panel)
@@ -109,7 +111,7 @@ def test_links_and_a_mask_layer(viewer, panel):
 @pytest.mark.pyqt6
 def test_window_second_criterion_and_residue(panel, image):
     tree, page = mt.MaxTree(image), panel.filter_page
-    click(panel.pages.buttons["Filter"])
+    turn_to(panel, "Criteria")
     type_into(panel.threshold, "0.300000001")
     type_into(page.upper, "6e-1")
     for nonsense in "nan", "two", "":
@@ -138,7 +140,7 @@ def test_window_second_criterion_and_residue(panel, image):
 def test_peaks_by_every_ranking(panel, image):
     tree, page = mt.MaxTree(image), panel.filter_page
     use(panel, "area", 1)
-    click(panel.pages.buttons["Filter"])
+    turn_to(panel, "Criteria")
     type_into(page.peaks, "3")
     type_into(page.peaks, "-1")
     for attribute in page.peaks_by.choices:
@@ -156,16 +158,16 @@ def test_every_task_does_what_it_says(viewer, panel):
         result = settle(panel)
         seen[task] = [int(result[part].min()) for part in (ROD, CUBE, SPECK, HOLE)]
         assert panel.task.value == task
-    assert seen["Enhance vessels"] == [90, 0, 0, 0]
-    assert seen["Remove specks"] == [100, 90, 10, 0]
-    assert seen["Fill holes"] == [100, 90, 120, 10]
-    assert seen["Keep round objects"] == [0, 80, 0, 0]
+    assert seen["vessels"] == [90, 0, 0, 0]
+    assert seen["specks"] == [100, 90, 10, 0]
+    assert seen["holes"] == [100, 90, 120, 10]
+    assert seen["round"] == [0, 80, 0, 0]
     choose(panel.task, None)
     assert panel.filter_page.isVisible()
 
 
 def test_a_task_chooses_anew_for_the_next_image_unless_it_was_tuned(viewer, panel):
-    choose(panel.task, "Fill holes")
+    choose(panel.task, "holes")
     thresholds = []
     for size in 30, 60:
         viewer.add_image(noise((size, size)))
@@ -201,7 +203,7 @@ def test_dragging_the_spectrums_marker_moves_the_slider_beneath_it(panel, image)
 
 def test_a_rectangle_on_the_map_keeps_the_cube_alone(viewer, panel):
     image = viewer.add_image(scene()).data
-    click(panel.pages.buttons["Map"])
+    turn_to(panel, "Map")
     settle(panel)
     page, tree = panel.map_page, mt.MaxTree(image)
     frame = page.plot.frame()
@@ -227,9 +229,16 @@ def test_a_rectangle_on_the_map_keeps_the_cube_alone(viewer, panel):
 
 def test_every_control_has_a_tooltip(panel):
     panel.filter_page.more.click()
-    cancels = [row.cancel for row in panel.progress.values()]
-    for control in panel.widget().findChildren((QAbstractButton, QComboBox, QLineEdit, QSlider)):
-        assert control in cancels or control.toolTip() or control.parent().toolTip(), control
+    cancels = [row.cancel for row in panel.body.findChildren(ProgressRow)]
+    for control in panel.body.findChildren((QAbstractButton, QComboBox, QLineEdit, QSlider)):
+        if any(map(control.parent().inherits, ("QTabBar", "QTableView", "QAbstractSpinBox"))):
+            continue  # Qt's own
+        assert (
+            control in cancels
+            or control.toolTip()
+            or control.parent().toolTip()
+            or control.parent().parent().toolTip()
+        ), control
 
 
 @pytest.mark.pyqt6
@@ -240,20 +249,20 @@ def test_every_page_fits_a_small_screen(viewer, panel, theme):
     viewer.theme = theme
     window = viewer.window._qt_window
     before = window.size()
-    window.resize(1366, 768 - 70)  # less a title bar and a task bar
+    window.resize(1280, 720 - 40)  # less a title bar
     viewer.add_image(scene(), name="a very long name " * 9, scale=(0.1, 0.1, 0.1), units="um")
     settle(panel)
     panel.filter_page.more.click()
     panel.job.pick = Pick.at(panel.job.built, (10, 6, 20))
     settle(panel)
-    for title in None, *panel.pages.buttons:
+    for title in panel.pages.widgets:
         panel.pages.unfold(title)
         settle(panel)
         QTest.qWait(30)
-        assert (window.width(), window.height()) == (1366, 698)
-        assert not panel.horizontalScrollBar().isVisible(), title
-        assert not panel.verticalScrollBar().isVisible(), title
-        for widget in panel.widget().findChildren(QWidget):
+        assert (window.width(), window.height()) == (1280, 680)
+        assert not panel.pages.areas[title].horizontalScrollBar().isVisible(), title
+        assert not panel.pages.areas[title].verticalScrollBar().isVisible(), title
+        for widget in panel.body.findChildren(QWidget):
             if widget.isVisible() and isinstance(widget, QAbstractButton | QAbstractSlider | QLabel):
                 wraps = isinstance(widget, QLabel) and widget.wordWrap()
                 assert wraps or widget.width() >= widget.sizeHint().width(), (title, widget.text())

@@ -52,7 +52,13 @@ def test_drop_a_file_and_drag_the_slider(viewer, panel, builds, tmp_path):
     for event in QDragEnterEvent(QPoint(50, 50), *how), QDropEvent(QPointF(50, 50), *how):
         QApplication.sendEvent(viewer.window._qt_viewer, event)
 
+    assert_shows(
+        panel, mt.suggest(mt.read(tmp_path / "scan.nii.gz")).apply(mt.read(tmp_path / "scan.nii.gz")).data
+    )
+    assert panel.task.value == "vessels"
+    panel.job.take(mt.Recipe())
     result = settle(panel)
+    builds.clear()
     assert (panel.attribute.value, panel.rule.value, panel.threshold.value) == (
         "non_compactness",
         "subtractive",
@@ -73,7 +79,7 @@ def test_drop_a_file_and_drag_the_slider(viewer, panel, builds, tmp_path):
     assert viewer.layers[-1] is layer
     assert tuple(layer.scale) == spacing
     assert layer.contrast_limits == pytest.approx([0, 120], abs=0.1)
-    assert builds == [image.shape]
+    assert builds == []
     assert "6 nodes" in panel.status.text()
 
 

@@ -9,6 +9,7 @@ import napari_maxtree as mt
 from napari_maxtree.base import memory
 from napari_maxtree.job import region
 from napari_maxtree.widgets import stage
+from napari_maxtree.widgets.view.compat import camera
 
 IMAGE = noise((24, 40, 48))
 
@@ -54,7 +55,7 @@ def test_tuning_on_a_region_that_can_be_moved(viewer, panel, source):
     for centre in (12, 20, 24), (3, 30, 10):
         world = source.data_to_world(centre)
         viewer.dims.set_point(0, world[0])
-        viewer.scene.camera.center = (0, *world[1:])
+        camera(viewer).center = (0, *world[1:])
         click(panel.large_volume.tune)
         box = panel.builder.source.region
         assert all(each.start <= at < each.stop for each, at in zip(box, centre, strict=True))

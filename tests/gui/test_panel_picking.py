@@ -7,6 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 from napari_maxtree.tree.catalog import RULES
+from napari_maxtree.widgets.view.compat import camera
 
 IN_ROD, IN_CUBE, IN_CORE = (10, 6, 20), (10, 26, 14), (10, 24, 12)
 
@@ -57,7 +58,7 @@ def test_a_click_in_a_slice_lights_up_measures_steps_and_extracts(viewer, panel,
 def test_a_click_in_3d_takes_the_brightest_voxel_along_the_ray(viewer, panel, source):
     panel.threshold.value = 0.1
     viewer.dims.ndisplay = 3
-    viewer.scene.camera.angles = (20, 30, 40)
+    camera(viewer).angles = (20, 30, 40)
     settle(panel)
     point_at(viewer, panel, (9.5, 23.5, 11.5))
     assert source.data[panel.job.pick.voxel] == 110
@@ -103,6 +104,9 @@ def test_pins_hold_whatever_lambda_is_and_can_be_undone(viewer, panel, source):
     click(page.undo)
     assert (settle(panel)[IN_ROD], settle(panel)[IN_CUBE]) == (90, 80)
     QTest.keyClick(canvas(viewer), Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
+    assert (settle(panel)[IN_ROD], settle(panel)[IN_CUBE]) == (0, 80)
+    click(page.undo)
+    click(page.undo)
     assert_shows(panel, plain)
     assert not page.undo.isEnabled()
 

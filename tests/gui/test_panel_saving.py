@@ -5,7 +5,7 @@ import shlex
 import nibabel
 import numpy as np
 import pytest
-from gui.panel_tools import ROD, answer_dialogs, assert_shows, click, noise, scene, settle, use
+from gui.panel_tools import ROD, answer_dialogs, assert_shows, click, noise, scene, settle, turn_to, use
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
@@ -24,7 +24,7 @@ def page(panel, tmp_path, monkeypatch):
     panel.open.menu().actions()[0].trigger()
     use(panel, "volume", 6, "max")
     settle(panel)
-    click(panel.pages.buttons["Save"])
+    turn_to(panel, "Save")
     return panel.save_page
 
 
@@ -42,7 +42,7 @@ def test_the_result_and_the_residue_overlay_their_source(viewer, panel, page, tm
 
 
 def test_a_preset_and_the_copied_command_give_what_the_panel_showed(panel, page, tmp_path, monkeypatch):
-    panel.connectivity.value, panel.tree_page.dark.value, panel.tree_page.links.value = 18, True, "bridge"
+    panel.connectivity.value, panel.dark.value, panel.tree_page.links.value = 18, True, "bridge"
     panel.filter_page.more.click()
     panel.filter_page.rows[0].threshold.value = 20
     shown = settle(panel)
@@ -57,7 +57,7 @@ def test_a_preset_and_the_copied_command_give_what_the_panel_showed(panel, page,
     assert main(["filter", "my scan.nii", "preset.nii", "--preset", "mine.toml"]) == 0
     np.testing.assert_array_equal(mt.read("preset.nii").data, shown, strict=True)
 
-    panel.task.value = "Remove specks"
+    panel.task.value = "specks"
     assert not np.array_equal(settle(panel), shown)
     click(page.load_preset)
     assert_shows(panel, shown)
@@ -84,8 +84,8 @@ def test_pins_are_saved_in_a_volume_and_said_to_be_missing_from_a_preset(
 ):
     viewer.add_image(scene())
     assert settle(panel)[ROD].all()
-    panel.job.pins = (Pin((10, 6, 20), 100, keep=False),)
-    click(panel.pages.buttons["Save"])
+    panel.job.change(pins=(Pin((10, 6, 20), 100, keep=False),))
+    turn_to(panel, "Save")
     for button, name in (panel.save_page.result, "a.npy"), (panel.save_page.save_preset, "a.toml"):
         answer_dialogs(monkeypatch, tmp_path / name)
         click(button)

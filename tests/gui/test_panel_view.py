@@ -2,7 +2,20 @@
 
 import numpy as np
 import pytest
-from gui.panel_tools import CUBE, ROD, canvas, choose, click, drag, pixel_of, scene, settle, use, wait_until
+from gui.panel_tools import (
+    CUBE,
+    ROD,
+    canvas,
+    choose,
+    click,
+    drag,
+    pixel_of,
+    scene,
+    settle,
+    turn_to,
+    use,
+    wait_until,
+)
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
@@ -17,7 +30,7 @@ def page(viewer, panel):
     viewer.add_image(scene(), name="a", contrast_limits=(0, 120))
     settle(panel)
     viewer.dims.set_point(0, 10)
-    click(panel.pages.buttons["View"])
+    turn_to(panel, "View")
     return panel.view_page
 
 
@@ -47,7 +60,7 @@ def test_side_by_side_and_picking_in_the_original(viewer, panel, page):
     settle(panel)
     assert viewer.layers["a picked"].data[CUBE].all()
     assert viewer.canvas.grid.actual_shape(viewer.layers) == (1, 2)
-    click(panel.pages.buttons["View"])
+    turn_to(panel, "View")
     click(page.side_by_side)
     assert not viewer.canvas.grid.enabled
     assert not viewer.layers["a"].visible

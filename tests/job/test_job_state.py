@@ -34,13 +34,10 @@ def test_connectivity_keeps_its_sense_in_other_dimensions(before, ndim, after):
 
 def test_an_edit_overrules_a_task_that_is_still_waiting_for_its_tree():
     job = Job()
-    job.choose_task("Fill holes")
-    assert job.settings.tree.dark
-    assert job.recipe
+    job.choose_task("holes")
+    assert (job.wish.dark, job.task) == (True, "holes")
     job.edit_criterion(threshold=5)
-    assert (job.recipe, job.task) == (None, "Fill holes")
-    job.edit(rule="max")
-    assert job.task is None
+    assert (job.wish, job.task) == (None, None)
 
 
 def test_a_preset_with_no_criterion_gets_one_that_changes_nothing():

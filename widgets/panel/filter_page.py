@@ -1,11 +1,11 @@
-"""The page that says which structures pass, and what becomes of the others."""
+"""The page for what a structure must meet beside λ."""
 
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from napari_maxtree.job.state import Job
-from napari_maxtree.recipe.settings import Criterion, Settings
-from napari_maxtree.tree.catalog import RULES
+from napari_maxtree.recipe.settings import Criterion
+from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import (
     Form,
     NumberBox,
@@ -21,17 +21,12 @@ _UPPER = "Structures that measure more than this are removed too. Leave it empty
 
 
 class FilterPage(Form):
-    def __init__(self, job: Job) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._job = job
-        self._untouched: Settings | None = None  # as they were just after the attribute changed
-        self.attribute = explained_menu(attribute_choices(), "What λ measures in each structure.")
+        self._job = job = context.job
         self.upper = NumberBox(None, _UPPER, empty="no limit")
-        self.rule = explained_menu(
-            {name: (name.capitalize(), rule.summary) for name, rule in RULES.items()},
-            "What happens when a structure fails but a brighter one inside it passes.",
-        )
         self.peaks = NumberBox(None, "Keep only this many of the most significant peaks.", "all", _count)
+        self.peaks.max_width = 3 * self.fontMetrics().height()
         self.peaks_by = explained_menu(attribute_choices(increasing=True), "What makes a peak significant.")
         self.residue = CheckBox(
             text="Show only what is removed",
@@ -43,34 +38,19 @@ class FilterPage(Form):
         self._extra = QVBoxLayout(extra)
         self._extra.setContentsMargins(0, 0, 0, 0)
 
-        self.add(self.attribute, "Attribute")
         self.add(self.upper, "At most")
-        self.add(self.rule, "Rule")
-        self.add(self.peaks, "Top peaks")
-        self.add(self.peaks_by, "Ranked by")
+        self.add(row(self.peaks, QLabel("best peaks by"), self.peaks_by, stretch=2), "Keep")
         self.add(self.residue)
         self.add(extra)
         self.add(self.more)
 
         changed = job.events.settings
-        bind(self.attribute, changed, lambda: job.criterion.attribute, self._set_attribute)
         bind(self.upper, changed, lambda: job.criterion.upper, lambda it: job.edit_criterion(upper=it))
-        bind(self.rule, changed, lambda: job.settings.rule, lambda it: job.edit(rule=it))
         bind(self.peaks, changed, lambda: job.settings.peaks, lambda it: job.edit(peaks=it))
         bind(self.peaks_by, changed, lambda: job.settings.peaks_by, lambda it: job.edit(peaks_by=it))
         bind(self.residue, changed, lambda: job.settings.residue, lambda it: job.edit(residue=it))
-        self.attribute.native.activated.connect(self._on_chosen_by_hand)
         changed.connect(self._show_rows)
         job.events.built.connect(self._show_rows)
-
-    def _set_attribute(self, attribute: str) -> None:
-        self._job.edit_criterion(attribute=attribute, upper=None)
-        self._untouched = self._job.settings
-
-    def _on_chosen_by_hand(self) -> None:
-        """Only then does λ move: a script that sets the attribute sets λ too, in either order."""
-        if self._job.settings is self._untouched:
-            self._job.suggest_threshold()
 
     def _add_criterion(self) -> None:
         self._job.edit(criteria=(*self._job.settings.criteria, Criterion("area", 50)))

@@ -4,22 +4,22 @@ import threading
 from functools import partial
 
 import numpy as np
-from napari import Viewer
 from napari.layers import Image
 
 from napari_maxtree.base.extras import require_dask_extra
 from napari_maxtree.files.source import Source
 from napari_maxtree.job.region import describe_region, region_around
-from napari_maxtree.job.state import Job
-from napari_maxtree.widgets.background import Progress, Worker
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.widgets.background import Progress
 from napari_maxtree.widgets.geometry import shown_data, volume_maker
 from napari_maxtree.widgets.opening.layers import LayerData, read_layers
-from napari_maxtree.widgets.panel.builder import Builder
+from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import Form, button, row
 from napari_maxtree.widgets.panel.dialogs import ask_new_file
-from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
+from napari_maxtree.widgets.panel.outputs import RESULT
 from napari_maxtree.widgets.panel.source import spatial_shape
 from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.widgets.view.compat import camera
 
 _OFFER = "Tune λ on a region around the middle of the view, then apply it to the whole volume."
 _CAVEAT = "Structures cut by its edge may come out differently in the whole volume."
@@ -28,10 +28,11 @@ _CAVEAT = "Structures cut by its edge may come out differently in the whole volu
 class LargeVolume(Form):
     """Hidden, unless the current layer has been refused or is being tuned on a region."""
 
-    def __init__(self, builder: Builder, outputs: Outputs, viewer: Viewer, job: Job) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._builder, self._outputs, self._viewer, self._job = builder, outputs, viewer, job
-        self.worker = Worker(self)
+        self._builder, self._outputs = context.builder, context.outputs
+        self._viewer, self._job = context.viewer, context.job
+        self.worker = context.worker(self)
         self.note = plain_label()
         self.tune = button("Tune on a region", "Load the part at the middle of the view.", self._tune)
         self.apply = button(
@@ -41,13 +42,13 @@ class LargeVolume(Form):
         )
         self.add(self.note)
         self.add(row(self.tune, self.apply))
-        builder.worker.changed.connect(self._show)
+        context.builder.worker.changed.connect(self._show)
         self.worker.changed.connect(self._show)
         self.hide()
 
     def _show(self) -> None:
-        plan = self._builder.plan
-        region = plan.image.region if plan else None
+        scan = self._builder.scan
+        region = scan.image.region if scan else None
         self.note.setText(f"Tuning on the region {describe_region(region)}. {_CAVEAT}" if region else _OFFER)
         self.apply.setEnabled(not self.worker.busy)
         self.tune.setText("Move the region" if region else "Tune on a region")
@@ -57,20 +58,24 @@ class LargeVolume(Form):
         source, dims = self._builder.source, self._viewer.dims
         assert source
         middle = np.array(dims.point)
-        middle[list(dims.displayed)] = self._viewer.scene.camera.center[-len(dims.displayed) :]
+        middle[list(dims.displayed)] = camera(self._viewer).center[-len(dims.displayed) :]
         centre = source.voxel_at(middle.tolist()) + source.corner
         source.region = region_around(
             centre.tolist(), spatial_shape(source.layer), np.dtype(source.layer.dtype)
         )
+        self._job.forget_places(source.work)
         self._builder.retry()
 
     def _apply(self) -> None:
-        plan, settings = self._builder.plan, self._job.settings
-        assert plan
-        if plan.mask or self._job.pins:
-            self._job.say("Pins and a mask layer cannot be applied in chunks: undo them first.")
+        scan, recipe, settings = self._builder.scan, self._job.recipe, self._job.settings
+        assert scan
+        if scan.links or recipe.inputs_of("result") != Recipe(settings).inputs_of("result"):
+            self._job.say(
+                "Only the filter can be applied in chunks: take back the preparation, the marks "
+                "and the layer to connect by."
+            )
             return
-        source = plan.image.layer
+        source = scan.image.layer
         path = ask_new_file(self, "Filter the whole volume into", f"{source.name} {RESULT}", ".zarr")
         if path is None:
             return

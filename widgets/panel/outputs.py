@@ -1,20 +1,25 @@
 """The layers that show the current source's result, and the work that keeps them up to date."""
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, cast
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari import Viewer
+from napari.layers import Image
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_maxtree.job.buffers import Buffers
-from napari_maxtree.job.frames import Frame, Picture, Request
+from napari_maxtree.job.frames import Frame, Request
+from napari_maxtree.job.pictures import Cell, Picture
 from napari_maxtree.job.state import Job
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.geometry import result_geometry
 from napari_maxtree.widgets.panel.builder import Builder
 from napari_maxtree.widgets.panel.live_image import LiveImage
+from napari_maxtree.widgets.panel.sources import KEPT
 from napari_maxtree.widgets.panel.subscriptions import Subscriptions
+from napari_maxtree.widgets.view.contrast import projection_of
+from napari_maxtree.widgets.view.pace import Pace
 
 RESULT = "filtered"
 _HIGHLIGHT = {"colors": [(0, 0.85, 1, 0), (0, 0.85, 1, 1)], "name": "picked"}
@@ -42,17 +47,23 @@ class Outputs(QObject):
         self._buffers = Buffers()
         self._contrast_for: tuple[object, ...] = ()
         self._placed = False
+        self._names: WeakKeyDictionary[LiveImage, str] = WeakKeyDictionary()  # as we gave them
+        self._kept: WeakKeyDictionary[LiveImage, ref[Image]] = WeakKeyDictionary()  # with their sources
+        self._requested: tuple[object, ...] = ()
         self._complaint = ""  # about settings that could not be applied
         self.worker = Worker(self)
         self.worker.failed.connect(lambda message: setattr(self, "_complaint", message))
+        self.pace = Pace(viewer, self)
+        self.pace.rested.connect(self._render)
         self._settling = QTimer(self)
         self._settling.setSingleShot(True)
         self._settling.timeout.connect(self._settle)
-        for name in ("settings", "recipe", "built", "pins", "colour_by", "show_removed"):
+        for name in ("recipe", "wish", "built", "colour_by", "show_removed"):
             job.events[name].connect(self._request)
         builder.switched.connect(self._on_switched)
         builder.moved.connect(self._place)
         subscriptions.listen(viewer.layers.events.removed, self._on_removed)
+        subscriptions.listen(viewer.layers.events.renamed, self._on_renamed)
 
     def layers(self) -> dict[str, LiveImage]:
         """The current source's layers, by role."""
@@ -76,21 +87,38 @@ class Outputs(QObject):
         self._settling.start(_SETTLE_MS)
 
     def _request(self) -> None:
-        job, built, recipe = self._job, self._job.built, self._job.recipe
+        job, built = self._job, self._job.built
+        requested = built, job.wish, job.recipe.inputs_of("result"), job.colour_by, job.show_removed
+        if requested == self._requested:
+            return
+        self._requested = requested
         if built is None:
             self.worker.cancel()
+            self.pace.stop()
             self._buffers, self._placed = Buffers(), False
-        elif recipe:
-            self.worker.submit(
-                lambda *_: recipe(built.tree),
-                lambda settings: job.follow_recipe(settings) if job.recipe is recipe else None,
-            )
-        else:
-            volumetric = self._viewer.dims.ndisplay == 3
-            request = Request(built, job.settings, job.pins, job.colour_by, job.show_removed, volumetric)
-            self.worker.submit(lambda *_: request.render(self._buffers), self._show_frame, interrupt=False)
-            if self._placed:  # a tree's first frame needs its attribute, and is never that quick
-                self.worker.expect_within(_PATIENCE_SECONDS)
+        elif not job.wish:
+            result = self.layers().get(RESULT)
+            takes_drafts = self._placed and result is not None and result.quick
+            if not takes_drafts:
+                self.pace.stop()
+            self._render(self.pace.cell_for_change(built.tree, job.dragging) if takes_drafts else None)
+
+    def _render(self, cell: Cell | None = None) -> None:
+        job, buffers = self._job, self._buffers
+        if job.built is None or job.wish:
+            return
+        projection = projection_of(self._viewer, self.layers().get(RESULT))
+        shown = job.colour_by, job.show_removed, projection is not None, projection == "min"
+        request = Request(job.built, job.settings, job.pins, *shown, cell)
+        self.worker.submit(lambda *_: request.render(buffers), self._on_frame, interrupt=False)
+        if self._placed and not cell:  # a tree's first frame needs its attribute, and is never that quick
+            self.worker.expect_within(_PATIENCE_SECONDS)
+
+    def _on_frame(self, frame: Frame) -> None:
+        is_draft = frame.request.cell is not None
+        if is_draft or not self.pace.hurried:  # or drawing it would hold up the newer draft
+            self._show_frame(frame)
+        self.pace.made(frame.seconds, is_draft)
 
     def _show_frame(self, frame: Frame) -> None:
         request = frame.request
@@ -98,7 +126,7 @@ class Outputs(QObject):
             self._job.say("")
         contrast_for = (request.settings.rule, request.settings.residue)
         refit, self._contrast_for = contrast_for != self._contrast_for, contrast_for
-        self.show(RESULT, _with_solid_background(frame.pictures[RESULT]), refit)
+        self.show(RESULT, frame.pictures[RESULT], refit)
         for role in ("coloured", "removed"):
             self.show(role, frame.pictures.get(role), refit)
         if not self._placed:  # a region moves with its first frame, not before
@@ -116,8 +144,12 @@ class Outputs(QObject):
         options = {"name": f"{source.layer.name} {role}", "rgb": False} | style | source.geometry()
         below = [source.layer, *(ours[each] for each in roles[: roles.index(role)] if each in ours)]
         selected = layers.selection.active
-        layers.insert(max(map(layers.index, below)) + 1, LiveImage(picture, source.layer, role, **options))
+        layer = LiveImage(picture, source.layer, role, **options)
+        layers.insert(max(map(layers.index, below)) + 1, layer)
+        self._names[layer] = layer.name
         if role == RESULT:
+            for kept in self._kept_of(source.layer):
+                kept.visible = False  # it would hide the new result
             source.layer.visible = source.region is not None  # a region needs its surroundings
         elif selected is not None:
             layers.selection.active = selected
@@ -129,7 +161,9 @@ class Outputs(QObject):
         options = source.geometry()
         del options["metadata"]
         for role, layer in self.layers().items():
+            self._names.pop(layer, None)
             layer.name = f"{source.layer.name} {role}"
+            self._names[layer] = layer.name
             if layer.ndim == len(options["scale"]):
                 now = result_geometry(layer)
                 for name in (name for name in options if not np.array_equal(options[name], now[name])):
@@ -150,7 +184,25 @@ class Outputs(QObject):
         role = layer.role if isinstance(layer, LiveImage) else None
         if role == RESULT and layer.origin() in self._viewer.layers:
             layer.origin().visible = True
-        elif role == "coloured":
+        self._switch_off(role)
+
+    def _on_renamed(self, event: Any) -> None:
+        """A renamed layer is the user's: it never changes again, and can be filtered in turn."""
+        for layer, name in list(self._names.items()):
+            if layer.name != name:
+                del self._names[layer]
+                self._kept[layer], role = layer.origin, layer.role
+                layer.role, layer.origin = KEPT, cast(Any, lambda: None)
+                layer.metadata["derived_from"] = name
+                layer.settle()
+                self._builder.sources.take_up(layer)
+                self._switch_off(role)
+
+    def _kept_of(self, source: Image) -> list[LiveImage]:
+        return [layer for layer, origin in self._kept.items() if origin() is source]
+
+    def _switch_off(self, role: str | None) -> None:
+        if role == "coloured":
             self._job.colour_by = None
         elif role == "removed":
             self._job.show_removed = False
@@ -168,14 +220,10 @@ class Outputs(QObject):
                 self._viewer.layers.remove(layer)
 
     def _settle(self) -> None:
+        if self.pace.hurried or self.worker.busy:
+            return self._settling.start(_SETTLE_MS)
         for layer in self._live():
             layer.settle()
 
     def _live(self) -> list[LiveImage]:
-        return [layer for layer in self._viewer.layers if isinstance(layer, LiveImage)]
-
-
-def _with_solid_background(picture: Picture) -> Picture:
-    """A projection is see-through where it does not exceed the lower limit: white blots, in a light theme."""
-    low, high = picture.limits
-    return replace(picture, limits=(low - 1e-4 * (high - low), high))
+        return [layer for layer in self._viewer.layers if isinstance(layer, LiveImage) and layer.role != KEPT]

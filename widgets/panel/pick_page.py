@@ -3,23 +3,24 @@
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from napari_maxtree.job.state import Job
 from napari_maxtree.job.wording import quantity
 from napari_maxtree.tree.catalog import ATTRIBUTES
+from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import Form, button, row, tip
 from napari_maxtree.widgets.panel.picker import Picker
 from napari_maxtree.widgets.progress import plain_label
 
 
 class PickPage(Form):
-    def __init__(self, job: Job, picker: Picker) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._job = job
+        self._job = job = context.job
+        self.picker = picker = Picker(context)
         self.inner = button("Inner", "The smaller structure inside this one.", lambda: self._step(-1))
         self.enclosing = button("Enclosing", "The larger structure around this one.", lambda: self._step(1))
         self.keep = button("Keep this", "Pin it: it stays, whatever λ is.", lambda: job.pin(keep=True))
         self.remove = button("Remove this", "Pin it: it goes, whatever λ is.", lambda: job.pin(keep=False))
-        self.undo = button("Undo pin", "Take back the latest pin (Ctrl+Z).", job.undo_pin)
+        self.undo = button("Undo pin", "Take back the latest pin.", job.undo_pin)
         self.set_threshold = button(
             "Set λ from this", "Move λ to where this structure just passes.", job.threshold_from_pick
         )
@@ -43,6 +44,7 @@ class PickPage(Form):
         self.add(self._table)
         job.events.pins.connect(lambda: self.undo.setEnabled(bool(job.pins)))
         picker.lit.connect(self._show)
+        picker.lit.connect(lambda measures: context.show_page("Pick") if measures else None)
         self.undo.setEnabled(False)
         self._show(None)
 

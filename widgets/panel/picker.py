@@ -10,12 +10,10 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_maxtree.job.frames import Picture
 from napari_maxtree.job.picking import Pick, brightest, voxels_along
-from napari_maxtree.job.state import Job
-from napari_maxtree.widgets.background import Worker
-from napari_maxtree.widgets.panel.builder import Builder
-from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.outputs import RESULT
 from napari_maxtree.widgets.panel.source import Source
-from napari_maxtree.widgets.panel.subscriptions import Subscriptions
+from napari_maxtree.widgets.view.compat import grid, grid_cell
 
 _CLICK_PIXELS = 3  # a press that moves further is a drag, which turns or pans the view
 _FAINTEST = 0.06
@@ -24,17 +22,16 @@ _FAINTEST = 0.06
 class Picker(QObject):
     lit = Signal(object)  # the picked structure's measures, or None
 
-    def __init__(
-        self, builder: Builder, outputs: Outputs, viewer: Viewer, job: Job, subscriptions: Subscriptions
-    ) -> None:
-        super().__init__(builder)
-        self._builder, self._outputs, self._viewer, self._job = builder, outputs, viewer, job
-        self.worker = Worker(self)
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._builder, self._outputs = context.builder, context.outputs
+        self._viewer, self._job = viewer, job = context.viewer, context.job
+        subscriptions = context.subscriptions
+        self.worker = context.worker(self)
         job.events.pick.connect(self._light_up)
         job.events.built.connect(self._light_up)
         subscriptions.on_press(viewer, self._on_press)
         subscriptions.bind_key(viewer, "Escape", lambda _: setattr(job, "pick", None))
-        subscriptions.bind_key(viewer, "Control-Z", lambda _: job.undo_pin())
 
     def extract(self) -> None:
         """Add the picked structure as a Labels layer."""
@@ -82,9 +79,10 @@ class Picker(QObject):
 
     def _under(self, event: Any, layer: Image) -> bool:
         """Whether a layer is to be seen where the click was."""
-        grid, layers = self._viewer.canvas.grid, self._viewer.layers
-        cell = grid.position(layers.index(layer), layers)
-        return layer.visible and (not grid.enabled or cell == tuple(event.viewbox))
+        viewer = self._viewer
+        return layer.visible and (
+            not grid(viewer).enabled or grid_cell(viewer, layer) == tuple(event.viewbox)
+        )
 
     def _light_up(self) -> None:
         pick = self._job.pick

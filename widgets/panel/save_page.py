@@ -3,28 +3,26 @@
 from functools import partial
 
 import numpy as np
-from napari import Viewer
 from qtpy.QtWidgets import QApplication
 
 from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.export.sweep import export_sweep
-from napari_maxtree.job.state import Job
-from napari_maxtree.recipe.presets import load_preset, save_preset
-from napari_maxtree.widgets.background import Worker
+from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.widgets.opening.layers import layer_command
-from napari_maxtree.widgets.opening.opener import Opener
-from napari_maxtree.widgets.panel.builder import Builder
+from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import Form, button, row
 from napari_maxtree.widgets.panel.dialogs import ask_new_file, ask_old_file
-from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
+from napari_maxtree.widgets.panel.outputs import RESULT
+from napari_maxtree.widgets.view.compat import camera
 
 
 class SavePage(Form):
-    def __init__(self, builder: Builder, outputs: Outputs, opener: Opener, viewer: Viewer, job: Job) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._builder, self._outputs, self._opener = builder, outputs, opener
-        self._viewer, self._job = viewer, job
-        self.worker = Worker(self)
+        self._context, job = context, context.job
+        self._builder, self._outputs, self._opener = context.builder, context.outputs, context.opener
+        self._viewer, self._job = context.viewer, job
+        self.worker = context.worker(self)
         self.result = button(
             "Result…", "Save the filtered volume, in its source's place.", partial(self._save_volume, False)
         )
@@ -79,13 +77,13 @@ class SavePage(Form):
         """The axis of the volume that lies nearest to the line of sight."""
         dims = self._viewer.dims
         space = [axis - (dims.ndim - 3) for axis in dims.order[-3:]]
-        nearest = np.argmax(np.abs(self._viewer.scene.camera.view_direction)) if dims.ndisplay == 3 else 0
+        nearest = np.argmax(np.abs(camera(self._viewer).view_direction)) if dims.ndisplay == 3 else 0
         return max(space[nearest], 0) if self._job.ndim == 3 else 0
 
     def _save_preset(self) -> None:
         if path := ask_new_file(self, "Save a preset", self._name(), ".toml"):
             try:
-                save_preset(path, self._job.settings)
+                self._job.recipe.portable().save(path)
                 self._job.say(f"Saved {path.name}.{self._left_out(mask=True)}")
             except USER_ERRORS as error:
                 self._job.say(str(error))
@@ -93,12 +91,14 @@ class SavePage(Form):
     def _load_preset(self) -> None:
         if path := ask_old_file(self, "Load a preset", ".toml"):
             try:
-                self._job.load(load_preset(path))
+                self._job.take(Recipe.load(path).portable())
             except USER_ERRORS as error:
                 self._job.say(str(error))
 
     def _copy_command(self) -> None:
-        command = layer_command(self._builder.image.value, self._job.settings, self._builder.mask.value)
+        if (now := self._context.snapshot()) is None:
+            return
+        command = layer_command(now.layer, now.stored_recipe(), self._builder.mask.value)
         QApplication.clipboard().setText(command)
         self._job.say(f"Copied the command.{self._left_out(mask=False)}")
 

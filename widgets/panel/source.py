@@ -2,19 +2,23 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
 
-from napari_maxtree.job.built import Built, Pin
+from napari_maxtree.job.built import Built
 from napari_maxtree.job.region import Region
 from napari_maxtree.job.stopwatch import Stopwatch
-from napari_maxtree.recipe.settings import TreeSettings
+from napari_maxtree.job.work import Work
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.steps import Cancel, Progress, Steps
 from napari_maxtree.tree.catalog import check_fits
 from napari_maxtree.widgets import geometry
-from napari_maxtree.widgets.background import Progress
+
+_editions = count()
 
 
 def spatial_shape(layer: Layer) -> tuple[int, ...]:
@@ -23,7 +27,7 @@ def spatial_shape(layer: Layer) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class Part:
-    """One time point and channel of a layer, or a region of that."""
+    """One time point and channel of a layer, or a box of that."""
 
     layer: Layer
     index: tuple[int, ...]
@@ -43,34 +47,61 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """All that a tree depends on, but for the voxel values."""
+class Scan:
+    """The voxels that a recipe is carried out on. Two are equal if they have the same voxels and spacing."""
 
     image: Part
-    mask: Part | None
-    settings: TreeSettings
+    links: Part | None
     spacing: tuple[float, ...]
     unit: str | None
+    edition: int  # of the layers' data
+    _loaded: list[Steps] = field(default_factory=list, init=False, compare=False, repr=False)
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False, compare=False, repr=False)
 
-    def build(self, progress: Progress, cancel: threading.Event) -> Built:
-        dual = self.mask is not None or self.settings.links != "none"
-        layer = self.image.layer
-        check_fits(self.image.shape, np.dtype(layer.dtype), dual, loaded=type(layer.data) is np.ndarray)
-        image, mask = self.image.read(), self.mask.read() if self.mask else None
-        stopwatch = Stopwatch()
-        tree = self.settings.build(image, self.spacing, mask=mask, progress=progress, cancel=cancel)
-        return Built(tree, stopwatch.read(), self.unit)
+    def steps(self) -> Steps:
+        """For a worker: the first call reads the voxels."""
+        with self._lock:
+            if not self._loaded:
+                layer, dual = self.image.layer, self.links is not None
+                check_fits(
+                    self.image.shape, np.dtype(layer.dtype), dual, loaded=type(layer.data) is np.ndarray
+                )
+                self._loaded.append(Steps(self.image.read(), self.spacing, self.links and self.links.read()))
+            return self._loaded[0]
+
+    def at(self, index: tuple[int, ...]) -> "Scan":
+        """Another time point and channel."""
+        links = self.links
+        if links is not None and len(links.index) == len(index):
+            links = replace(links, index=index)
+        return (
+            self
+            if index == self.image.index
+            else replace(self, image=replace(self.image, index=index), links=links)
+        )
+
+    def build(self, recipe: Recipe, progress: Progress, cancel: Cancel) -> Built:
+        steps = self.steps()
+        stopwatch, ready = Stopwatch(), steps.has("tree", recipe)  # a task may have built it
+        tree = steps.tree(recipe, progress, cancel)
+        took = "" if ready else stopwatch.read()
+        return Built(tree, took, self.unit, recipe.inputs_of("tree"), self.image.index)
 
 
 @dataclass(eq=False)
 class Source:
-    """A layer with its latest tree, and its pins for each part and polarity."""
+    """A layer with the user's work on it, and its latest tree."""
 
     layer: Image
-    region: Region | None = None
-    plan: Plan | None = None
+    work: Work = field(default_factory=Work)
+    links: Layer | None = None  # the dual input
+    region: Region | None = None  # the part that is loaded, of a layer too large for memory
+    scan: Scan | None = None
     built: Built | None = None
-    pins: dict[str, tuple[Pin, ...]] = field(default_factory=dict)
+    edition: int = field(default_factory=_editions.__next__)
+
+    def __post_init__(self) -> None:
+        self.shape = spatial_shape(self.layer)
 
     @property
     def corner(self) -> np.ndarray:
@@ -78,16 +109,21 @@ class Source:
         return np.array([each.start for each in self.region or ()] or [0] * geometry.spatial_ndim(self.layer))
 
     def forget(self) -> None:
-        """The layer has other data."""
-        self.region = self.plan = self.built = None
-        self.pins.clear()
+        """The layer, or its dual input, has other data."""
+        self.scan, self.built, self.edition = None, None, next(_editions)
 
-    def plan_for(self, settings: TreeSettings, mask: Layer | None, point: Sequence[float]) -> Plan:
+    def scan_at(self, point: Sequence[float]) -> Scan:
+        """What ``viewer.dims.point`` shows. It stays the same object, with all it has computed, if it can."""
+
         def part(layer: Layer) -> Part:
             return Part(layer, geometry.shown_index(layer, point), self.region)
 
+        links = None if self.links is None else part(self.links)
         spacing, unit = geometry.layer_spacing(self.layer), geometry.layer_units(self.layer)
-        return Plan(part(self.layer), None if mask is None else part(mask), settings, spacing, unit)
+        scan = Scan(part(self.layer), links, spacing, unit, self.edition)
+        if self.scan is None or scan != self.scan:
+            self.scan, self.built = scan, None
+        return self.scan
 
     def voxel_at(self, position: Sequence[float]) -> np.ndarray:
         """A world position in the tree's voxels, not rounded."""

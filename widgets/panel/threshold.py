@@ -1,4 +1,4 @@
-"""λ: its spectrum, its slider and its exact value, on one axis."""
+"""λ: its spectrum and its slider on one axis, and its exact value."""
 
 from contextlib import suppress
 
@@ -6,12 +6,12 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QLabel, QSlider, QVBoxLayout, QWidget
 
-from napari_maxtree.filter.spectra import LogAxis, Spectrum
+from napari_maxtree.filter.spectra import LogAxis, Spectrum, further_criteria
 from napari_maxtree.job.built import Built
 from napari_maxtree.job.state import Job
-from napari_maxtree.tree.catalog import ATTRIBUTES
+from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.widgets.background import Worker
-from napari_maxtree.widgets.panel.controls import NumberBox, bind, row, tip
+from napari_maxtree.widgets.panel.controls import NumberBox, bind, tip
 from napari_maxtree.widgets.plots import SpectrumPlot
 
 TICKS = 1000
@@ -34,12 +34,15 @@ class _Slider(QSlider):
 
 
 class ThresholdControl(QWidget):
-    """The slider is logarithmic, over the range that the attribute has in this image."""
+    """The slider is logarithmic, over the range that the attribute has in this image.
+
+    ``box`` and ``unit`` are for the owner to lay out.
+    """
 
     def __init__(self, job: Job) -> None:
         super().__init__()
         self._job = job
-        self._measured: tuple[object, str] | None = None
+        self._measured: tuple[object, ...] = ()
         self.axis: LogAxis | None = None
         self.worker = Worker(self)
         self.plot = SpectrumPlot()
@@ -51,13 +54,13 @@ class ThresholdControl(QWidget):
         self.slider.setToolTip(tip(_EXPLANATION))
         self.slider.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.box = NumberBox(job.criterion.threshold, f"The exact value. {_EXPLANATION}")
-        self._name, self._unit = QLabel(), QLabel()
-        self._unit.setTextFormat(Qt.TextFormat.PlainText)
+        self.unit = QLabel()
+        self.unit.setTextFormat(Qt.TextFormat.PlainText)
 
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
-        for widget in self.plot, self.slider, row(self._name, self.box, self._unit, stretch=1):
+        for widget in self.plot, self.slider:
             layout.addWidget(widget)
 
         bind(self.box, job.events.settings, lambda: job.criterion.threshold, self._set)
@@ -82,23 +85,25 @@ class ThresholdControl(QWidget):
 
     def _show(self) -> None:
         criterion = self._job.criterion
-        if (self._job.built, criterion.attribute) != self._measured:
-            self._measure(criterion.attribute)
+        further = further_criteria(self._job.settings)
+        if (self._job.built, criterion.attribute, further) != self._measured:
+            self._measure(criterion.attribute, further)
         self.plot.set_window(criterion.threshold, criterion.upper)
         if self.axis and self.axis.rounded(self.slider.value() / TICKS) != criterion.threshold:
             with QSignalBlocker(self.slider):
                 self.slider.setValue(round(TICKS * self.axis.position(criterion.threshold)))
 
-    def _measure(self, attribute: str) -> None:
-        built = self._job.built
-        self._measured = built, attribute
-        self._name.setText(f"{ATTRIBUTES[attribute].label} ≥ λ =")
-        self._name.setToolTip(tip(ATTRIBUTES[attribute].tooltip))
-        self._unit.setText(self._job.unit(attribute))
+    def _measure(self, attribute: str, further: Settings | None) -> None:
+        built, before = self._job.built, self._measured
+        self._measured = built, attribute, further
+        self.unit.setText(self._job.unit(attribute))
         self.worker.cancel()
-        self._take(None, None)
+        if before[:2] != (built, attribute):
+            self._take(None, None)
         if built:
-            self.worker.submit(lambda *_: _spectrum(built, attribute), lambda found: self._take(*found))
+            self.worker.submit(
+                lambda *_: _spectrum(built, attribute, further), lambda found: self._take(*found)
+            )
 
     def _take(self, axis: LogAxis | None, spectrum: Spectrum | None) -> None:
         self.axis = axis
@@ -107,9 +112,9 @@ class ThresholdControl(QWidget):
         self._show()
 
 
-def _spectrum(built: Built, attribute: str) -> tuple[LogAxis, Spectrum | None]:
+def _spectrum(built: Built, attribute: str, further: Settings | None) -> tuple[LogAxis, Spectrum | None]:
     built.measure(attribute)
     with suppress(ValueError):  # an image with infinities has no spectrum
-        spectrum = Spectrum.of(built.tree, attribute)
+        spectrum = Spectrum.of(built.tree, attribute, further=further)
         return spectrum.axis, spectrum
     return LogAxis.of(built.tree, attribute), None

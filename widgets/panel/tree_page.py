@@ -1,10 +1,10 @@
 """The page that says what counts as one structure. A change here builds a new tree."""
 
-from magicgui.widgets import ComboBox, SpinBox
+from magicgui.widgets import SpinBox
 
-from napari_maxtree.job.state import Job
 from napari_maxtree.recipe.settings import LINKS
 from napari_maxtree.tree.catalog import CONNECTIVITIES
+from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import Form, bind, explained_menu, menu, renew_choices, tip
 
 _NEIGHBOURS = {
@@ -14,20 +14,13 @@ _NEIGHBOURS = {
     18: "faces and edges",
     26: "faces, edges, corners",
 }
-_LINK_LABELS = {"none": "As they are", "bridge": "Bridge gaps", "cut": "Cut thin links"}
+_LINK_LABELS = {"none": "Leave alone", "bridge": "Bridge gaps", "cut": "Cut thin necks"}
 
 
 class TreePage(Form):
-    def __init__(self, job: Job, mask: ComboBox) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._job, self._mask = job, mask
-        self.dark = explained_menu(
-            {
-                False: ("Bright", "Bright on a dark background: what fails is levelled down (a Max-tree)."),
-                True: ("Dark", "Dark on a bright background: what fails is filled in (a Min-tree)."),
-            },
-            "Which structures to filter.",
-        )
+        self._job, self._mask = job, mask = context.job, context.sources.links
         self.connectivity = menu(
             lambda _: [(f"{count}: {_NEIGHBOURS[count]}", count) for count in CONNECTIVITIES[job.ndim]],
             "Where voxels must touch to be connected. More neighbours hold thin, slanting vessels together.",
@@ -42,14 +35,13 @@ class TreePage(Form):
             tooltip=tip("In voxels. Gaps or links up to twice this wide are bridged or cut."),
         )
         self.radius.native.setKeyboardTracking(False)
-        self.add(self.dark, "Structures")
-        self.add(self.connectivity, "Connectivity")
-        self.add(self.links, "Links")
+        self.add(self.connectivity, "Touching by")
+        self.add(self.links, "Gaps and necks")
         self.add(self.radius, "Radius")
-        self.add(mask, "Mask layer")
+        self.add(mask, "Connect by")
 
         changed = job.events.settings
-        for name in ("dark", "links", "radius"):
+        for name in ("links", "radius"):
             self._bind(name)
         bind(self.connectivity, changed, self._connectivity, lambda it: job.edit_tree(connectivity=it))
         job.events.ndim.connect(lambda: renew_choices(self.connectivity, self._connectivity()))

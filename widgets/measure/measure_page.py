@@ -6,18 +6,16 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox
-from napari import Viewer
 from napari.layers import Image, Labels, Layer
-from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from napari_maxtree.measure.table import Table
 from napari_maxtree.widgets import geometry
 from napari_maxtree.widgets.background import Worker
-from napari_maxtree.widgets.gl_guard import guard_layer_removal
 from napari_maxtree.widgets.measure.form import OperationForm
 from napari_maxtree.widgets.measure.operations import OPERATIONS, Operation, Outcome, Request
 from napari_maxtree.widgets.measure.table_view import ObjectTable
+from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import button, row, tip
 from napari_maxtree.widgets.panel.dialogs import ask_new_file
 from napari_maxtree.widgets.panel.subscriptions import Subscriptions
@@ -39,14 +37,12 @@ class _Run:
     labels: np.ndarray | None = None
 
 
-class MeasurePanel(QWidget):
-    """Components, distances, watersheds and a table of objects. Its attributes are internal."""
+class MeasurePage(QWidget):
+    """Components, distances, watersheds and a table of objects."""
 
-    def __init__(self, napari_viewer: Viewer) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        # napari may hand over a proxy, whose layers are not the ones that its events name.
-        self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        guard_layer_removal(viewer)
+        self._viewer = viewer = context.viewer
         self._latest: _Run | None = None
         self._measured: _Run | None = None
         self.worker, self.saver = Worker(self), Worker(self)
@@ -60,6 +56,7 @@ class MeasurePanel(QWidget):
         self.save = button("Save CSV…", "Save the table in its present order, with every digit.", self._save)
 
         layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
         for widget in (self.form.widget, self.run, self.progress, self.status):
             layout.addWidget(widget)
         layout.addWidget(self.table, 1)
@@ -72,23 +69,12 @@ class MeasurePanel(QWidget):
         self.form.depth.changed.connect(self._split_again)
         self.table.chosen.connect(self._select)
         self.alone.changed.connect(self._isolate)
-        self._subscriptions = subscriptions = Subscriptions()
+        subscriptions = context.subscriptions
         self._ties = subscriptions.enter_context(Subscriptions())  # to the measured layer
         subscriptions.listen(viewer.layers.events.inserted, self._added)
         subscriptions.listen(viewer.layers.events.removed, self._removed)
         subscriptions.listen(viewer.layers.events.renamed, self._refresh)
-        self.destroyed.connect(lambda: subscriptions.close())
         self._refresh()
-
-    def sizeHint(self) -> QSize:
-        return QSize(420, super().sizeHint().height())
-
-    def event(self, event: Any) -> bool:
-        if event.type() == QEvent.Type.ParentChange and self.parent() is None:  # napari has closed the panel
-            self._subscriptions.close()
-            self.worker.cancel()
-            self._latest = None
-        return super().event(event)
 
     def _refresh(self, *_: object) -> None:
         self.form.renew()

@@ -1,0 +1,100 @@
+"""What the user has done to one scan."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.recipe.tasks import TASKS
+from napari_maxtree.tree.catalog import ATTRIBUTES
+
+FIRST_TASK = next(iter(TASKS))
+
+
+class Wish(NamedTuple):
+    """A change that the data must decide: a task's recipe or, with no task, the middle of λ's range."""
+
+    task: str | None
+    dark: bool = False
+    amends: bool = False  # it completes the latest change, and is undone with it
+
+
+@dataclass(eq=False)
+class Work:
+    """A recipe with its history."""
+
+    recipe: Recipe = field(default_factory=Recipe)
+    past: list[Recipe] = field(default_factory=list)
+    future: list[Recipe] = field(default_factory=list)
+    wish: Wish | None = None
+    goal: str = FIRST_TASK  # the task that suggestions are for
+    suggested: Recipe | None = None  # the latest that a task chose
+    saved: Recipe | None = None
+    has_scan: bool = True  # False for what the controls hold while no scan is open
+    opened: bool = False  # by a person, or from a workspace: its settings are for this scan alone
+    measure: tuple[str | None, int] | None = None  # the scan's unit and dimensions, once it has been met
+
+    @property
+    def task(self) -> str | None:
+        """The task that chose the recipe, or is about to."""
+        return self.wish.task if self.wish and self.wish.task else self.recipe.task
+
+    @property
+    def untuned(self) -> bool:
+        """Whether the filter is just what a task chose, so that the task may choose again."""
+        if self.wish:
+            return self.wish.task is not None
+        return self.suggested is not None and _choice(self.recipe) == _choice(self.suggested)
+
+    @property
+    def unsaved(self) -> bool:
+        return self.has_scan and bool(self.past) and self.recipe != self.saved
+
+    def record(self, recipe: Recipe, amend: bool = False) -> None:
+        if recipe != self.recipe:
+            if not amend:
+                self.past.append(self.recipe)
+            self.future.clear()
+            self.recipe = recipe
+
+    def follow(self, before: "Work", measure: tuple[str | None, int] | None) -> None:
+        """Take over from the scan that was shown before what is meant for this one too."""
+        met, self.measure = self.measure is not None, measure or before.measure
+        if met:
+            if self._is_plain and before._is_plain:
+                self.record(self._with(before._settings_for(self.measure)))
+        elif not before.has_scan and before.past and not before.wish:  # set up for whatever comes next
+            self.recipe, self.goal = before.recipe.portable(), before.goal
+        else:
+            self.goal = (before.task or FIRST_TASK) if before.has_scan else before.goal
+            if self.opened:
+                dark = before.wish.dark if before.wish and not before.has_scan else TASKS[self.goal].dark
+                self.wish = Wish(self.goal, dark, amends=True)
+            elif not before.opened and before.untuned:
+                dark = before.wish.dark if before.wish else before.recipe.settings.tree.dark
+                self.wish = Wish(self.goal, dark, amends=True)
+            elif not before.opened:
+                self.recipe = self._with(before._settings_for(self.measure))
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it is no more than the controls that a script sets, which hold for any image."""
+        recipe = self.recipe
+        return not (self.opened or self.task) and recipe == Recipe(recipe.settings, pins=recipe.pins)
+
+    def _with(self, settings: Settings) -> Recipe:
+        same_polarity = settings.tree.dark == self.recipe.settings.tree.dark
+        return Recipe(settings, pins=self.recipe.pins if same_polarity else ())
+
+    def _settings_for(self, measure: tuple[str | None, int] | None) -> Settings:
+        """The settings, unless a threshold would change its unit: 30 px³ are not 30 mm³."""
+        settings = self.recipe.settings
+        if self.measure is None or measure is None or self.measure[0] == measure[0]:
+            return settings
+        units = [ATTRIBUTES[each.attribute].unit for each in settings.criteria]
+        alike = all(unit(self.measure[0], measure[1]) == unit(*measure) for unit in units)
+        return settings if alike else Settings()
+
+
+def _choice(recipe: Recipe) -> tuple[object, ...]:
+    return recipe.settings, recipe.preparation, recipe.task

@@ -1,0 +1,80 @@
+"""The controls that are always in sight: image, task, attribute, λ and rule."""
+
+from dataclasses import replace
+
+from qtpy.QtWidgets import QLabel, QMenu
+
+from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.recipe.tasks import TASKS
+from napari_maxtree.tree.catalog import RULES
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.controls import Form, attribute_choices, bind, button, explained_menu, row
+from napari_maxtree.widgets.panel.threshold import ThresholdControl
+
+
+class Header(Form):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context, job = context, context.job
+        self._untouched: Settings | None = None  # as they were just after the attribute changed
+        self.open = button("Open", "Open a scan, a folder of slices or a workspace.", lambda: None)
+        self.menu = QMenu(self)
+        self.menu.addAction("Files…", context.opener.ask_open)
+        self.menu.addAction("Folder…", context.opener.ask_open_folder)
+        self.open.setMenu(self.menu)
+        self.task = explained_menu(
+            {name: (task.label, task.summary) for name, task in TASKS.items()}
+            | {None: ("Custom", "No task chose the present settings.")},
+            "What you want to do. A task chooses all the settings from the scan.",
+        )
+        self.dark = explained_menu(
+            {
+                False: ("Bright", "Bright on a dark background: what fails is levelled down (a Max-tree)."),
+                True: ("Dark", "Dark on a bright background: what fails is filled in (a Min-tree)."),
+            },
+            "Which structures to filter.",
+        )
+        self.attribute = explained_menu(attribute_choices(), "What λ measures in each structure.")
+        self.rule = explained_menu(
+            {name: (name.capitalize(), rule.summary) for name, rule in RULES.items()},
+            "What happens when a structure fails but a brighter one inside it passes.",
+        )
+        self.control = control = ThresholdControl(job)
+        control.box.max_width = 5 * self.fontMetrics().height()
+
+        self.add(row(context.sources.image, self.open, stretch=0), "Image")
+        self.add(row(self.task, self.dark, stretch=0), "Task")
+        self.add(self.attribute, "Keep by")
+        self.add(control)
+        self.add(row(QLabel("≥ λ ="), control.box, control.unit, QLabel(" Rule"), self.rule, stretch=4))
+
+        changed = job.events.settings
+        bind(self.task, job.events.task, lambda: job.task, self._choose_task)
+        bind(self.dark, changed, lambda: job.settings.tree.dark, job.set_dark)
+        bind(self.attribute, changed, lambda: job.criterion.attribute, self._set_attribute)
+        bind(self.rule, changed, lambda: job.settings.rule, lambda it: job.edit(rule=it))
+        self.task.native.activated.connect(self._on_task_chosen_by_hand)
+        self.attribute.native.activated.connect(self._on_attribute_chosen_by_hand)
+
+    def _choose_task(self, task: str | None) -> None:
+        job = self._context.job
+        if task is None:
+            job.take(replace(job.recipe, task=None))
+        else:
+            job.choose_task(task)
+
+    def _on_task_chosen_by_hand(self) -> None:
+        """The same task again goes back to its first suggestion."""
+        if self.task.value is None:
+            self._context.show_page("Criteria")
+        elif not self._context.job.wish:
+            self._choose_task(self.task.value)
+
+    def _set_attribute(self, attribute: str) -> None:
+        self._context.job.edit_criterion(attribute=attribute, upper=None)
+        self._untouched = self._context.job.settings
+
+    def _on_attribute_chosen_by_hand(self) -> None:
+        """Only then does λ move: a script that sets the attribute sets λ too, in either order."""
+        if self._context.job.settings is self._untouched:
+            self._context.job.suggest_threshold()

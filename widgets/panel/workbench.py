@@ -1,0 +1,158 @@
+"""Puts the panel together, once for each viewer."""
+
+from typing import Any
+
+from napari import Viewer
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QAbstractSlider, QVBoxLayout, QWidget
+
+from napari_maxtree.job.state import Job
+from napari_maxtree.widgets.background import Worker, is_alive
+from napari_maxtree.widgets.gl_guard import guard_layer_removal
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.footer import Footer
+from napari_maxtree.widgets.panel.header import Header
+from napari_maxtree.widgets.panel.hosts import Hosts
+from napari_maxtree.widgets.panel.large_volume import LargeVolume
+from napari_maxtree.widgets.panel.pages import Pages
+from napari_maxtree.widgets.panel.steps import FIRST_PAGE, STEPS
+from napari_maxtree.widgets.plots.base import Plot
+
+# napari repeats a held arrow key, and no other.
+_STEP_KEYS = ((",", "."), ("Down", "Up"))
+
+_of_viewer: dict[int, "Workbench"] = {}
+
+
+class Workbench:
+    """The job and all its controls. Closing the panel only hides them, so nothing is lost."""
+
+    @classmethod
+    def of(cls, viewer: Viewer) -> "Workbench":
+        return _of_viewer.get(id(viewer)) or cls(viewer)
+
+    @staticmethod
+    def existing(viewer: Viewer) -> "Workbench | None":
+        return _of_viewer.get(id(viewer))
+
+    def __init__(self, viewer: Viewer) -> None:
+        guard_layer_removal(viewer)
+        window = viewer.window.main_menu.parentWidget()
+        self.body = QWidget(window)
+        self.context = context = Context(self.body, viewer)
+        self.job, self.builder, self.outputs = context.job, context.builder, context.outputs
+        self.opener = context.opener
+        self.hosts = Hosts(self.body, window)
+        self.header = header = Header(context)
+        made = {page.name: page.make(context) for step in STEPS for page in step.pages}
+        vars(self).update(made)
+        self.pages = Pages(
+            {
+                step.title: (
+                    step.tooltip,
+                    {page.title: (made[page.name], page.tooltip) for page in step.pages},
+                )
+                for step in STEPS
+            }
+        )
+        self.large_volume = LargeVolume(context)
+        self.footer = Footer(context, [self.large_volume])
+
+        self.image, self.threshold = context.sources.image, header.control.box
+        self.attribute, self.rule = header.attribute, header.rule
+        self.connectivity = self.tree_page.connectivity
+
+        layout = QVBoxLayout(self.body)
+        layout.setContentsMargins(6, 4, 6, 2)
+        layout.addWidget(header)
+        layout.addWidget(self.pages, 1)
+        layout.addWidget(self.footer)
+        self.pages.unfold(FIRST_PAGE)
+        self._connect()
+        _of_viewer[id(viewer)] = self
+
+    def __getattr__(self, name: str) -> Any:
+        """The controls of the header and the footer."""
+        for part in "header", "footer":
+            if name in vars(vars(self).get(part, self)):
+                return getattr(vars(self)[part], name)
+        raise AttributeError(name)
+
+    @property
+    def busy(self) -> bool:
+        """Whether any work is under way."""
+        if not is_alive(self.body):
+            return False
+        return any(worker.busy for worker in self._workers())
+
+    def dispose(self) -> None:
+        """Let go of the viewer for good. The next panel starts afresh."""
+        if _of_viewer.get(id(self.context.viewer)) is self:
+            del _of_viewer[id(self.context.viewer)]
+            if is_alive(self.hosts):
+                self.hosts.leave_all()
+                for worker in self._workers():
+                    worker.cancel()
+                self.body.deleteLater()
+            self.context.subscriptions.close()
+
+    def _workers(self) -> set[Worker]:
+        return {*self.body.findChildren(Worker), *filter(is_alive, self.context.workers.values())}
+
+    def _connect(self) -> None:
+        context, viewer, subscriptions = self.context, self.context.viewer, self.context.subscriptions
+        for lower, higher in _STEP_KEYS:
+            subscriptions.bind_key(viewer, lower, lambda _: self.control.step(-1))
+            subscriptions.bind_key(viewer, higher, lambda _: self.control.step(1))
+        subscriptions.bind_key(viewer, "Control-Z", lambda _: self.job.undo())
+        subscriptions.bind_key(viewer, "Control-Shift-Z", lambda _: self.job.redo())
+        subscriptions.listen(viewer.layers.events.removed, self._on_removed)
+        drags = _Drags(self.body, self.job)
+        for widget in self.body.findChildren((QAbstractSlider, Plot)):
+            widget.installEventFilter(drags)
+        context.page_asked.connect(self.pages.unfold)
+        self.hosts.opened.connect(self._on_opened)
+        self.hosts.closed.connect(self._on_closed)
+        self.hosts.entered.connect(self._on_entered)
+        self.body.destroyed.connect(self._on_destroyed)
+
+    def _on_opened(self) -> None:
+        self.context.subscriptions.take_input()
+        self.context.sources.start()
+        self.context.shown.emit(True)
+
+    def _on_closed(self) -> None:
+        """A file that is being written is finished."""
+        self.context.subscriptions.release_input()
+        self.context.sources.stop()
+        self.context.shown.emit(False)
+
+    def _on_entered(self, panel: Any) -> None:
+        if panel.first_page:
+            self.pages.unfold(panel.first_page)
+        else:
+            self.builder.wake()
+
+    def _on_removed(self, _: object) -> None:
+        if not self.hosts.is_open and not self.context.viewer.layers and not self.opener.worker.busy:
+            self.dispose()  # there is no work left to come back to
+
+    def _on_destroyed(self) -> None:
+        if _of_viewer.get(id(self.context.viewer)) is self:
+            del _of_viewer[id(self.context.viewer)]
+            self.context.subscriptions.close()
+
+
+class _Drags(QObject):
+    """Tells the job while a mouse button is held on a slider or a plot."""
+
+    def __init__(self, parent: QObject, job: Job) -> None:
+        super().__init__(parent)
+        self._job = job
+
+    def eventFilter(self, target: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonDblClick):
+            self._job.set_dragging(True)
+        elif event.type() in (QEvent.Type.MouseButtonRelease, QEvent.Type.Hide, QEvent.Type.EnabledChange):
+            self._job.set_dragging(False)
+        return False
