@@ -122,11 +122,11 @@ def show_clicks(scan: Scan, plot: Path | None) -> None:
 
 
 def show_speed(scan: Scan) -> None:
-    smoothed = scan.smoothed()
-    *_, (marks, _) = simulate(smoothed, FLOOR)
+    *_, (clicks, _) = simulate(scan.binned().smoothed(), FLOOR)
+    marks = [Mark(((z, 2 * y, 2 * x),), click.keep) for click in clicks for z, y, x in click.voxels]
     rows = [
         [name, *speeds(image, [mark for mark in marks if image[mark.voxels[0]] >= FLOOR])]
-        for name, image in (("as stored", scan.image), ("smoothed", smoothed.image))
+        for name, image in (("as stored", scan.image), ("smoothed", scan.smoothed().image))
     ]
     print_table(["", "build", "basins", "builds", "watershed", "click", "slowest", "watersheds"], rows)
 
@@ -136,14 +136,16 @@ def speeds(image: np.ndarray, marks: list[Mark]) -> list[str]:
     markers, inverted, above = np.zeros(image.shape, np.int32), -image, image >= FLOOR
     for mark in marks:
         markers[mark.voxels[0]] = 1 + mark.keep
-    once = {
-        "build": partial(mt.MaxTree, image, threads=THREADS),
-        "basins": partial(Basins, image, threads=THREADS),
-        "watershed": partial(
-            mt.watershed, inverted, markers=markers, mask=above, lines=False, threads=THREADS
-        ),
-    }
-    build, survey, watershed = alternating_medians(once, 3).values()
+    once = {kind: partial(kind, image, threads=THREADS) for kind in (mt.MaxTree, Basins)}
+    build, survey = alternating_medians(once, 3).values()
+
+    def flood(part: slice) -> np.ndarray:
+        return mt.watershed(
+            inverted[part], markers=markers[part], mask=above[part], lines=False, threads=THREADS
+        )
+
+    flood(slice(2))  # compiles
+    watershed = seconds(partial(flood, slice(None)))
     basins = Basins(image, threads=THREADS)
 
     def click(count: int) -> np.ndarray:

@@ -19,6 +19,9 @@ class Basins:
 
     It keeps no reference to the image, and may be used from several threads. The arguments are `MaxTree`'s;
     ``cancel`` ends the construction only.
+
+    The construction leaves out all below ``lowest``, and by default only the image's lowest value, which
+    often fills much of a scan. The first floor that needs those voxels does the work again, with them.
     """
 
     def __init__(
@@ -26,6 +29,7 @@ class Basins:
         image: Any,
         *,
         connectivity: int | None = None,
+        lowest: float | None = None,
         threads: int | None = None,
         progress: Callable[[float], object] | None = None,
         cancel: threading.Event | None = None,
@@ -40,13 +44,20 @@ class Basins:
         source = check_image(image)
         self._image = np.empty(self.shape, source.dtype.newbyteorder("="))
         grid.share_slabs(lambda slab: np.copyto(self._image[slab], source[slab]))
-        self._lowest = np.fmin.reduce(grid.share_slabs(lambda slab: np.fmin.reduce(self._image[slab], None)))
-        self._terrains = {False: sharing.survey(grid, self._image, False, progress or (lambda _: None))}
+        if lowest is None:
+            least = np.fmin.reduce(grid.share_slabs(lambda slab: np.fmin.reduce(self._image[slab], None)))
+            self._covers = lambda floor: not above_floor(least, floor)
+            self._terrain = self._survey(grid, lambda values: values > least, progress)
+        else:
+            bottom = check_floor(lowest)
+            self._covers = lambda floor: floor >= bottom
+            self._terrain = self._survey(grid, lambda values: above_floor(values, bottom), progress)
+        self._whole: sharing.Terrain | None = None
         self._surveying = threading.Lock()
         self._grid = Grid(self.shape, self.connectivity, workers_for(threads, None))
 
     def __repr__(self) -> str:
-        return f"<{self._terrains[False].basin_count:,} basins of a {self.shape} {self._image.dtype} image>"
+        return f"<{self._terrain.basin_count:,} basins of a {self.shape} {self._image.dtype} image>"
 
     def share(self, marks: Sequence[Mark], floor: float) -> "Shares":
         """Share out the voxels at or above the floor. A mark that `check_marks` lists raises a ValueError."""
@@ -55,13 +66,19 @@ class Basins:
         return Shares(self, seeds, floor)
 
     def _terrain_for(self, floor: float) -> sharing.Terrain:
-        """The lowest value often fills most of a scan, and is surveyed only once a floor lets it in."""
-        background = bool(above_floor(self._lowest, floor))
-        if background not in self._terrains:
-            with self._surveying:
-                if background not in self._terrains:
-                    self._terrains[True] = sharing.survey(self._grid, self._image, True, lambda _: None)
-        return self._terrains[background]
+        if self._covers(floor):
+            return self._terrain
+        with self._surveying:
+            if self._whole is None:
+                self._whole = self._survey(self._grid, lambda _: np.True_, None)
+            return self._whole
+
+    def _survey(
+        self, grid: Grid, is_inside: Callable[[np.ndarray], Any], progress: Callable[[float], object] | None
+    ) -> sharing.Terrain:
+        mask = np.empty(self.shape, bool)
+        grid.share_slabs(lambda slab: np.copyto(mask[slab], is_inside(self._image[slab])))
+        return sharing.survey(grid, self._image, mask, progress or (lambda _: None))
 
 
 class Shares:

@@ -56,7 +56,7 @@ def separate(
     marks = np.arange(len(sizes))
     seeds = Seeds(np.concatenate([kept, removed]), np.repeat(marks, sizes), marks < len(keep_sizes))
     seeds.check(image, floor)  # before the costly work
-    basins = Basins(image, connectivity=connectivity, threads=threads, cancel=cancel)
+    basins = Basins(image, connectivity=connectivity, lowest=floor, threads=threads, cancel=cancel)
     return Shares(basins, seeds, floor).kept()
 
 

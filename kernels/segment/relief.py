@@ -104,7 +104,7 @@ def padded_levels(
         if image.dtype.kind == "f":
             inner[slab][np.isnan(values)] = outside
         if mask is not None:
-            inner[slab][~mask[slab]] = outside
+            inner[slab] |= outside * ~mask[slab]
 
     grid.share_slabs(fill)
     return levels

@@ -88,9 +88,21 @@ def _jump(basins: np.ndarray, backwards: bool, piece: tuple[int, int]) -> bool:
     Whatever another thread has written there is as true, so they need no lock.
     """
     (start, stop), left = piece, np.uint32(0)
-    for index in range(stop - start):
-        voxel = np.uint32(stop - 1 - index if backwards else start + index)
-        held = basins[voxel]
-        held = basins[voxel] = basins[np.uint32(held - _POINTER) if held >= _POINTER else voxel]
-        left |= held
+    waiting = np.empty(_BATCH, np.uint32)
+    for done in range(0, stop - start, _BATCH):
+        size = min(_BATCH, stop - start - done)
+        first = stop - done - size if backwards else start + done
+        batch, found = basins[first : first + size], np.uint32(0)
+        for x in range(size):
+            found += np.uint32(batch[x] >= _POINTER)
+        if found == 0:
+            continue
+        count = np.uint64(0)
+        for x in range(size):
+            waiting[count] = first + x
+            count += np.uint64(batch[x] >= _POINTER)
+        for index in range(np.int64(found)):
+            voxel = waiting[np.uint32(found - 1 - index if backwards else index)]
+            held = basins[voxel] = basins[np.uint32(basins[voxel] - _POINTER)]
+            left |= held
     return bool(left >= _POINTER)

@@ -7,24 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import step
 from napari_maxtree.kernels.segment.relief import Grid, lower_distances, outside_level, padded_levels
 from napari_maxtree.kernels.segment.sorting import sort_by_key
 
 
 class Order(NamedTuple):
-    levels: np.ndarray  # uint32; the padding and NaN have the highest
+    levels: np.ndarray  # uint32; all that is outside has the highest
     steps: np.ndarray  # uint32: across its plateau from each voxel to a brighter one, or 0 if there is none
 
 
-def order_voxels(grid: Grid, image: np.ndarray, background: bool) -> Order:
-    """Without ``background``, the voxels of the lowest value are outside. The others' order is the same."""
-    levels = padded_levels(grid, image, reverse=True)
+def order_voxels(grid: Grid, image: np.ndarray, mask: np.ndarray) -> Order:
+    """The mask may leave out all below some value, which does not change the order of the rest."""
+    levels = padded_levels(grid, image, mask, reverse=True)
     if levels.itemsize > 4:
         levels = _ranks(grid, levels)
-    if not background:
-        darkest = max(grid.share_voxels(lambda *piece: _darkest(levels[slice(*piece)], levels[0])))
-        grid.share_voxels(lambda *piece: _replace(levels[slice(*piece)], np.uint32(darkest), levels[0]))
     return Order(levels, lower_distances(grid, levels))
 
 
@@ -42,17 +39,3 @@ def _ranks(grid: Grid, levels: np.ndarray) -> np.ndarray:
     numbers[np.searchsorted(rising, rising[-1]) :] = outside_level(numbers)
     grid.workers.share(lambda start, stop: ranks.put(voxels[start:stop], numbers[start:stop]), grid.size)
     return ranks
-
-
-@kernel
-def _darkest(levels: np.ndarray, outside: np.uint32) -> np.uint32:
-    darkest = np.uint32(0)
-    for x in range(len(levels)):
-        darkest = max(darkest, np.uint32(0) if levels[x] == outside else levels[x])
-    return darkest
-
-
-@kernel
-def _replace(levels: np.ndarray, old: np.uint32, new: np.uint32) -> None:
-    for x in range(len(levels)):
-        levels[x] = new if levels[x] == old else levels[x]

@@ -24,35 +24,42 @@ from napari_maxtree.kernels.unionfind import find
 LATER, EARLIER, LATER_BASIN, EARLIER_BASIN = range(4)
 
 # Thick enough to hold most basins whole, and small enough that its links stay in the cache.
-BOXES = {2: (256, 128), 3: (16, 16, 128)}
-_BOXES_A_TASK = 32
+BOXES = {2: (128, 128), 3: (16, 16, 64)}
+_BOXES_A_TASK = 64
+_DIRECTIONS = np.uint64(32)
 _NEVER = np.uint64(2**64 - 1)
 
 
 class _Links(NamedTuple):
     """A box's links in scan order, which thus breaks ties between turns."""
 
-    voxels: np.ndarray  # the later and the earlier one
+    codes: np.ndarray  # the later voxel, times `_DIRECTIONS`, plus the index of the offset to the other
     turns: np.ndarray
     ends: np.ndarray  # the two groups of basins that it joins, numbered within the box
-    rows: np.ndarray  # its row in `voxels`, which stay put while the other arrays shrink
+    rows: np.ndarray  # its place in `codes`, which stay put while the other arrays shrink
 
 
 def find_passes(
-    grid: Grid, order: Order, basins: np.ndarray, count: int, progress: Callable[[float], object]
+    grid: Grid,
+    order: Order,
+    arrows: np.ndarray,
+    basins: np.ndarray,
+    count: int,
+    progress: Callable[[float], object],
 ) -> np.ndarray:
     """A row for each pass, in the order of their turns."""
     boxes = _boxes(grid)
-    room = max(len(starts) * width for starts, width in boxes) * len(grid.offsets)
+    room = max(len(starts) * width for starts, width in boxes) * len(grid.offsets) + 2
 
     def search(task: tuple[int, int]) -> np.ndarray:
-        pairs = np.empty((2, room, 2), np.uint32)
-        links = _Links(pairs[0], np.empty(room, np.uint64), pairs[1], np.empty(room, np.uint32))
+        codes, turns = np.empty((2, room), np.uint64)
+        links = _Links(codes, turns, np.empty((room, 2), np.uint32), np.empty(room, np.uint32))
         numbers = np.zeros(count + 1, np.uint32)
         found = []
         for box in boxes[slice(*task)]:
-            size = _list_links(*order, grid.offsets, basins, *box, links.voxels, links.turns)
-            found.append(_spanning_forest(basins, numbers, links, size))
+            size = _list_links(*order, grid.offsets, basins, *box, codes)
+            size = _drop_detours(order.levels, grid.offsets, arrows, basins, codes, size)
+            found.append(_spanning_forest(order, grid.offsets, basins, numbers, links, size))
         return np.concatenate(found)
 
     tasks, workers = split(0, len(boxes), -(-len(boxes) // _BOXES_A_TASK)), grid.workers
@@ -98,13 +105,17 @@ def _list_links(
     basins: np.ndarray,
     row_starts: np.ndarray,
     width: int,
-    voxels: np.ndarray,
-    turns: np.ndarray,
+    codes: np.ndarray,
 ) -> int:
     """List the links whose later voxel is in the box, and return their number."""
     crossings, count = np.empty(width, np.uint32), np.uint64(0)
     for first in row_starts:
-        crossings[:] = 0
+        inside = np.uint32(0)
+        for x in range(np.uint64(width)):
+            crossings[x] = 0
+            inside |= basins[np.uint64(first) + x]
+        if not inside:
+            continue
         for direction, offset in enumerate(offsets):
             bit, wins_ties = np.uint32(1 << direction), np.uint32(offset < 0)
             here, there = np.uint64(first), np.uint64(first + offset)
@@ -113,46 +124,83 @@ def _list_links(
                 nearer = steps[there + x] < np.uint32(steps[here + x] + wins_ties)
                 earlier = (other < level) | ((other == level) & nearer)
                 crossings[x] |= bit * (earlier & (basins[there + x] != basins[here + x]))
-        for column in range(width):
-            voxel, left = np.uint32(first + column), np.int64(crossings[column])
-            if left == 0 or basins[voxel] == 0:
-                continue
-            own_turn, last = turn(levels, steps, voxel), np.uint32(0)
-            while left:
-                neighbour = np.uint32(voxel + offsets[np.uint32(lowest_bit(left))])
-                left &= left - 1
-                voxels[count, LATER], voxels[count, EARLIER], turns[count] = voxel, neighbour, own_turn
-                count += np.uint64(basins[neighbour] != last)  # a second link to one basin closes a loop
-                last = basins[neighbour]
+        for x in range(np.uint64(width)):
+            voxel = np.uint64(first) + x
+            count = _append_links(codes, count, voxel, np.uint64(crossings[x] * (basins[voxel] != 0)))
     return np.int64(count)
 
 
+@step
+def _append_links(codes: np.ndarray, count: np.uint64, voxel: np.uint64, directions: np.uint64) -> np.uint64:
+    """One link for each bit. Three are written at a time, used or not, to spare mispredicted branches."""
+    while True:
+        for _ in range(3):
+            codes[count] = voxel * _DIRECTIONS + lowest_bit(directions | np.uint64(1 << 31))
+            count += np.uint64(directions != 0)
+            directions &= directions - np.uint64(1)
+        if directions == 0:
+            return count
+
+
+@step
+def _voxels_of(code: np.uint64, offsets: np.ndarray) -> tuple[np.uint32, np.uint32]:
+    later = np.uint32(code // _DIRECTIONS)
+    return later, np.uint32(later + offsets[code % _DIRECTIONS])
+
+
 @kernel
-def _spanning_forest(basins: np.ndarray, numbers: np.ndarray, links: _Links, count: int) -> np.ndarray:
+def _drop_detours(
+    levels: np.ndarray,
+    offsets: np.ndarray,
+    arrows: np.ndarray,
+    basins: np.ndarray,
+    codes: np.ndarray,
+    count: int,
+) -> int:
+    """Drop each link that has a brighter twin one arrow further up. Returns how many are left."""
+    kept = np.uint64(0)
+    for link in range(count):
+        code = codes[kept] = codes[link]
+        later, earlier = _voxels_of(code, offsets)
+        twin = np.uint32(earlier + offsets[arrows[later]])
+        kept += np.uint64((basins[twin] != basins[earlier]) | (levels[twin] >= levels[later]))
+    return np.int64(kept)
+
+
+@kernel
+def _spanning_forest(
+    order: Order, offsets: np.ndarray, basins: np.ndarray, numbers: np.ndarray, links: _Links, count: int
+) -> np.ndarray:
     """The passes among the first ``count`` links. ``numbers`` is all zero, before and after."""
-    groups = _number_ends(basins, numbers, links, count)
-    chosen = np.zeros(count, np.bool_)
+    groups = _describe_links(order, offsets, basins, numbers, links, count)
+    chosen, total = np.zeros(count, np.bool_), count
     while count:
         joined = _join_by_earliest(links, count, groups, chosen)
         count, groups = _drop_loops(links, count, joined)
-    rows = np.flatnonzero(chosen)
-    passes = np.empty((len(rows), 4), np.uint32)
-    for index, row in enumerate(rows):
-        for end in (LATER, EARLIER):
-            voxel = links.voxels[row, end]
-            passes[index, end], passes[index, LATER_BASIN + end] = voxel, basins[voxel]
+    codes, found = links.codes, np.uint64(0)
+    for link in range(total):
+        codes[found] = codes[link]
+        found += np.uint64(chosen[link])
+    passes = np.empty((np.int64(found), 4), np.uint32)
+    for row in range(len(passes)):
+        later, earlier = _voxels_of(codes[row], offsets)
+        passes[row, LATER], passes[row, LATER_BASIN] = later, basins[later]
+        passes[row, EARLIER], passes[row, EARLIER_BASIN] = earlier, basins[earlier]
     return passes
 
 
 @step
-def _number_ends(basins: np.ndarray, numbers: np.ndarray, links: _Links, count: int) -> int:
-    """Make each basin that the links touch a group, and return how many there are."""
-    voxels, _, ends, rows = links
+def _describe_links(
+    order: Order, offsets: np.ndarray, basins: np.ndarray, numbers: np.ndarray, links: _Links, count: int
+) -> int:
+    """Fill in the links' other arrays, with a group for each basin. Returns the number of groups."""
+    (levels, steps), (codes, turns, ends, rows) = order, links
     met, groups = np.empty(2 * count + 1, np.uint32), np.uint32(0)
     for link in range(count):
-        rows[link] = link
-        for end in (LATER, EARLIER):
-            basin = basins[voxels[link, end]]
+        voxels = _voxels_of(codes[link], offsets)
+        rows[link], turns[link] = link, turn(levels, steps, voxels[LATER])
+        for end in range(2):
+            basin = basins[voxels[end]]
             if numbers[basin] == 0:
                 met[groups] = basin
                 groups = numbers[basin] = np.uint32(groups + 1)
@@ -172,7 +220,7 @@ def _join_by_earliest(links: _Links, count: int, groups: int, chosen: np.ndarray
         earliest[group], joined[group] = _NEVER, group
     for link in range(count):
         own = turns[link]
-        for end in (LATER, EARLIER):
+        for end in range(2):
             at = ends[link, end]
             if own < earliest[at]:
                 earliest[at], best[at] = own, link

@@ -4,6 +4,7 @@ Marks first take voxels one by one: their own, their neighbours, their shares of
 whose arrows lead to those. What is left of each basin goes as one, along the passes and marks' arrows.
 """
 
+import mmap
 from bisect import bisect_left
 from collections.abc import Callable
 from typing import NamedTuple
@@ -46,12 +47,12 @@ class Owners(NamedTuple):
     of_voxels: np.ndarray  # covers the grid, but only the pages of split basins take memory
 
 
-def survey(grid: Grid, image: np.ndarray, background: bool, progress: Callable[[float], object]) -> Terrain:
-    order = order_voxels(grid, image, background)
+def survey(grid: Grid, image: np.ndarray, mask: np.ndarray, progress: Callable[[float], object]) -> Terrain:
+    order = order_voxels(grid, image, mask)
     progress(0.25)
     arrows, basins, count = find_basins(grid, order)
     progress(0.5)
-    passes = find_passes(grid, order, basins, count, lambda done: progress(0.5 + 0.4 * done))
+    passes = find_passes(grid, order, arrows, basins, count, lambda done: progress(0.5 + 0.4 * done))
     progress(1.0)
     return Terrain(order, grid.offsets, arrows, basins, passes, count)
 
@@ -72,14 +73,19 @@ def share(
     # The first closed pass is below the floor, so nothing need be followed that far.
     too_dark = levels[passes[open_passes, LATER]] if open_passes < len(passes) else outside_level(levels)
     count = terrain.basin_count + 1
-    owners = Owners(np.zeros(count, np.uint32), np.zeros(count, bool), np.zeros(grid.size, np.uint32))
+    owners = Owners(np.zeros(count, np.uint32), np.zeros(count, bool), _sparse_zeros(grid.size))
     held = _take_neighbours(terrain, owners.of_voxels, seeds, marks, too_dark)
-    held, taken = held[is_above(held)], np.empty(grid.size, np.uint32)
+    held, taken = held[is_above(held)], _sparse_zeros(grid.size)
     taken[: len(held)] = held
     marked = _spread_over_plateaus(*terrain.order, terrain.offsets, owners.of_voxels, taken, len(held))
     climbers = _take_slopes(terrain, owners, taken, marked, too_dark)
     _claim_basins(terrain, open_passes, climbers[by_turn(terrain.order, climbers, grid.workers)], owners)
     return owners
+
+
+def _sparse_zeros(size: int) -> np.ndarray:
+    """uint32 zeros that cost only the small pages that are used. NumPy would ask for huge ones."""
+    return np.frombuffer(mmap.mmap(-1, 4 * size, access=mmap.ACCESS_COPY), np.uint32)
 
 
 def _take_neighbours(

@@ -41,8 +41,11 @@ def owner_image(shares, shape, count):
 def compare_with_definition(shape, connectivity, seed, threads):
     rng = np.random.default_rng(seed)
     for image in landscapes(shape, rng):
-        basins = Basins(image, connectivity=connectivity, threads=threads)
-        for floor in np.quantile(image, [0, 0.2, 0.6]).tolist():
+        floors = np.quantile(image, [0, 0.2, 0.6]).tolist()
+        basins = Basins(
+            image, connectivity=connectivity, lowest=rng.choice([None, floors[1]]), threads=threads
+        )
+        for floor in floors:
             marks = random_marks(image, floor, rng)
             owners = naive.owners(image, [mark.voxels for mark in marks], floor, connectivity)
             kept = naive.kept(image, owners, [mark.keep for mark in marks], floor)
