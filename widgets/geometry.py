@@ -4,7 +4,7 @@ The viewer's world is the Volume's. napari slices only along world axes, so a la
 the world's order and, if the scan is oblique, is turned upright. Its metadata holds the way back.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -32,18 +32,30 @@ def layer_data(volume: Volume) -> tuple[np.ndarray, dict[str, Any]]:
     arranged = space_last(volume.axes)
     leading = len(arranged) - ndim
     arranged[leading:] = [arranged[leading + axis] for axis in order]
-    unit = unit_named(volume.units)
     stored = {"axes": volume.axes, "order": order, "tilt": tilt.tolist(), "time_step": volume.time_step}
     stored |= {"modality": volume.modality, "anatomical": volume.anatomical, "header": volume.header}
     return volume.data.transpose(arranged), {
         "scale": [1.0] * leading + [volume.spacing[axis] for axis in order],
         "translate": [0.0] * leading + list(signs * np.linalg.solve(tilt, volume.affine[:-1, -1])),
         "affine": np.diag([*[1.0] * leading, *signs, 1.0]),
-        "units": [None] * leading + [unit.replace("Å", "angstrom") if unit in METRES else None] * ndim,
+        "units": [None] * leading + [layer_unit(volume.units)] * ndim,
         "axis_labels": ["t" if volume.axes[axis] == "T" else "c" for axis in arranged[:leading]]
         + list(SPACE[-ndim:].lower()),
         "metadata": {_STORED: stored},
     }
+
+
+def layer_unit(name: str | None) -> str | None:
+    """A unit of length as napari spells it; None for one that it would not know."""
+    unit = unit_named(name)
+    return unit.replace("Å", "angstrom") if unit in METRES else None
+
+
+def set_spacing(layer: Layer, spacing: Sequence[float], units: str | None) -> None:
+    """Make `layer_spacing` and `layer_units` these. The first voxel's coordinates stay."""
+    ndim = spatial_ndim(layer)
+    layer.units = (*layer.units[:-ndim], *[layer_unit(units) or "pixel"] * ndim)
+    layer.scale = (*layer.scale[:-ndim], *(layer.scale[-ndim:] / layer_spacing(layer) * spacing))
 
 
 def spatial_ndim(layer: Layer) -> int:
@@ -89,6 +101,11 @@ def shown_index(layer: Layer, point: Any) -> tuple[int, ...]:
     position = np.round(layer.world_to_data(point))[:leading]
     sizes = _finest(layer).shape
     return tuple(int(np.clip(at, 0, size - 1)) for at, size in zip(position, sizes, strict=False))
+
+
+def shown_shape(layer: Layer) -> tuple[int, ...]:
+    """Of one time point and channel at full resolution."""
+    return tuple(_finest(layer).shape[: layer.ndim][-spatial_ndim(layer) :])
 
 
 def shown_data(layer: Layer, index: tuple[int, ...] = ()) -> Any:

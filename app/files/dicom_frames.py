@@ -38,7 +38,15 @@ _CONTRAST_GROUPS = (
     "MRArterialSpinLabelingSequence",
     "MRVelocityEncodingSequence",
 )
-_ORDER = ("AcquisitionNumber", "TriggerTime", "FrameReferenceTime", "InstanceNumber")
+_ORDER = (
+    "AcquisitionNumber",
+    "TriggerTime",
+    "FrameReferenceTime",
+    "AcquisitionDate",
+    "AcquisitionTime",
+    "InstanceNumber",
+)
+_NUMBERS = ("DS", "IS", "DA", "TM")  # as text; dates and times sort as numbers do
 _CINE = (0x00181063, 0x00181065)  # FrameTime and FrameTimeVector
 _PIXELS = [struct.pack(f"{order}HH", 0x7FE0, element) for order in "<>" for element in (0x10, 0x08, 0x09)]
 
@@ -122,11 +130,9 @@ def _values(dataset: pydicom.Dataset, name: Name) -> tuple[Any, ...]:
     element = dataset.get_item(tag)
     if isinstance(element, RawDataElement) and isinstance(name, str):
         kind = element.VR or pydicom.datadict.dictionary_VR(tag)
-        if kind in ("DS", "IS", "CS", "UI"):
+        if kind in (*_NUMBERS, "CS", "UI"):
             words = (element.value or b"").decode("latin-1").strip("\0 ").split("\\")
-            return tuple(
-                _number(word) if kind in ("DS", "IS") else word.strip() for word in words if any(words)
-            )
+            return tuple(_number(word) if kind in _NUMBERS else word.strip() for word in words if any(words))
     try:
         value = dataset[tag].value
     except Exception:  # pydicom has an error of its own for each way of being malformed

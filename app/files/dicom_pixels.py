@@ -11,7 +11,6 @@ import pydicom
 from pydicom import uid
 from pydicom.encaps import generate_frames
 from pydicom.pixels import apply_color_lut, apply_modality_lut, iter_pixels
-from pydicom.pixels.utils import pixel_dtype
 
 from napari_maxtree.files.dicom_frames import Frame, numbers, opened
 
@@ -73,7 +72,6 @@ def _plain_frames(frame: Frame, stream: IO[bytes]) -> Iterator[np.ndarray] | Non
 
 def _decoded(dataset: pydicom.Dataset, syntax: str) -> Iterator[np.ndarray]:
     """With imagecodecs, which TIFF needs anyway: pydicom's own decoders would be three more packages."""
-    dtype = pixel_dtype(dataset)
     for code in generate_frames(dataset.PixelData, number_of_frames=int(dataset.get("NumberOfFrames") or 1)):
         if syntax in (_DEFLATED_FRAMES, _PLAIN_FRAMES):
             yield _native(
@@ -91,6 +89,7 @@ def _decoded(dataset: pydicom.Dataset, syntax: str) -> Iterator[np.ndarray]:
                 raise ValueError("its pixels end early")  # the decoder would make the rest grey
             stored = "RGB" if dataset.get("PhotometricInterpretation") == "RGB" else None
             pixels = imagecodecs.jpeg_decode(code, colorspace=stored, outcolorspace=stored)
+        dtype = np.dtype(f"{'i' if dataset.PixelRepresentation else 'u'}{-(-dataset.BitsAllocated // 8)}")
         # Most codecs know no sign: the top stored bit is it.
         has_sign = dtype.kind == pixels.dtype.kind
         yield (

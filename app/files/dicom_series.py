@@ -122,6 +122,7 @@ def _stacks(frames: list[Frame], labels: tuple[tuple[str, Any], ...]) -> list[St
                 stack for value, part in parts.items() for stack in _stacks(part, (*labels, (name, value)))
             ]
     if places is None:
+        frames = sorted(frames, key=lambda frame: (frame.order[0], frame.order[-1]))  # times may interleave
         return [Stack([frame], labels) for frame in frames] if first.mosaic else [Stack(frames, labels)]
     rounds = [[frame for frame in each if frame] for each in zip_longest(*places)]
     if len(rounds[-1]) < len(places):

@@ -1,5 +1,6 @@
 """FreeSurfer's MGH, MINC, Philips PAR/REC and AFNI, with nibabel."""
 
+import io
 import warnings
 from contextlib import ExitStack
 from dataclasses import replace
@@ -14,6 +15,7 @@ from napari_maxtree.base.extras import require_formats_extra
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import Source, require_room
+from napari_maxtree.files.voxels import encoding_of, unpacked
 from napari_maxtree.files.world import RAS_TO_LPS, placed
 
 
@@ -26,6 +28,10 @@ def read(source: Source) -> Volume:
         stored = np.dtype(image.get_data_dtype())
         require_room(image.shape, stored)
         data = np.asarray(image.dataobj)
+    voxels = Path(image.file_map["image"].filename)
+    if encoding_of(voxels) == "gzip":
+        with unpacked(voxels, "gzip") as file:
+            file.seek(0, io.SEEK_END)  # nibabel stops short of the checksum
     for each in caught:
         if each.category is UserWarning:
             source.warn(" ".join(str(each.message).split()))

@@ -1,6 +1,5 @@
 """NIfTI-1, NIfTI-2 and Analyze, with nibabel's headers."""
 
-import gzip
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 from napari_maxtree.base.volume import Volume, default_axes, spacing_of
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import Source
-from napari_maxtree.files.voxels import encoding_of, read_voxels, real_values, unpacked
+from napari_maxtree.files.voxels import encoding_of, gzipped, read_voxels, real_values, unpacked
 from napari_maxtree.files.world import (
     RAS_TO_LPS,
     ascii_unit,
@@ -102,7 +101,7 @@ def write(path: Path, volume: Volume) -> None:
     _restate(header, volume)
     with path.open("wb") as file:
         if path.suffix.lower() == ".gz":
-            with gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
+            with gzipped(file) as packed:
                 image.to_stream(packed)
         else:
             image.to_stream(file)

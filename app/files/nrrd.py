@@ -95,16 +95,27 @@ def _read_header(source: Source, lines: Iterator[str]) -> tuple[Fields, list[Pat
         raise ValueError("it is not an NRRD file: it does not begin with NRRD")
     fields = Fields()
     files: list[Path] = []
+    line = name = ""
     # A blank line ends an attached header. In a detached one it can only be an editor's slip.
     for line in lines if source.path.suffix.lower() == ".nhdr" else takewhile(bool, lines):
-        name, _, value = line.partition(":")
+        name, colon, value = line.partition(":")
+        if line and not colon and not line.startswith("#") and _ends_mid_line(source.path, line):
+            raise ValueError(f"it is truncated: its header ends in {line[:30]!a}")
         if not line.startswith("#") and (not value.startswith("=") or name in ("time_step", *_MODALITY_KEYS)):
             fields.add(name, value.removeprefix("="))
         if not files and (statement := fields.text("data file", "")):
             files = data_files(source, statement, lines)
     if not files and source.path.suffix.lower() == ".nhdr":
         raise ValueError("its header has no data file field")
+    if files and not name.lower().startswith("data") and _ends_mid_line(source.path, line):
+        source.warn("its header ends in the middle of a line, and may be truncated")
     return fields, files
+
+
+def _ends_mid_line(path: Path, line: str) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 8, 0))
+        return bool(line) and file.read().endswith(line.encode()[-8:])
 
 
 def _placed(source: Source, data: np.ndarray, fields: Fields) -> Volume:
@@ -155,6 +166,8 @@ def _per_axis(fields: Fields, sizes: tuple[int, ...]) -> tuple[np.ndarray, np.nd
         fields.numbers(name, len(sizes), np.nan) for name in ("spacings", "axis mins", "axis maxs")
     )
     centres = fields.text("centers", fields.text("centerings", "")).lower().split()
+    if unknown := set(centres) - {"cell", "node", "???", "none"}:
+        raise ValueError(f"its header is damaged or truncated: {min(unknown)!r} is no centering")
     nodes = np.array((centres + [""] * len(sizes))[: len(sizes)]) == "node"
     spacings = np.where(
         np.isnan(spacings), (maxs - mins) / np.maximum(np.subtract(sizes, nodes), 1), spacings

@@ -71,6 +71,8 @@ def check_series(source: Source, tiff: Any, series: Any) -> None:
         and math.prod(stated) > series.size
     ):
         raise ValueError(f"it is truncated: it is too short for its shape {tuple(stated)}")
+    if series.dataoffset and series.dataoffset + series.nbytes > series.keyframe.parent.filehandle.size:
+        raise ValueError(f"it is truncated: it is too short for its shape {series.shape}")
     others = {}
     for page in [series.keyframe] if series.dataoffset else series.pages:
         if page is None:

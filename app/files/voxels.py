@@ -10,8 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import imagecodecs
 import numpy as np
 
+from napari_maxtree.base.memory import available_memory
 from napari_maxtree.files.source import require_room
 
 _CHUNK = 1 << 22  # small enough that copying one never holds the viewer up
@@ -34,12 +36,14 @@ def read_voxels(
     require_room(shape, dtype)
     if not files or math.prod(shape) % len(files):
         raise ValueError(f"its {len(files)} data files do not fit its shape {tuple(shape)}")
-    data = np.empty(shape, dtype)
-    for path, part in zip(files, data.reshape(len(files), -1), strict=True):
-        with unpacked(path, encoding, start) as file:
-            found = _fill_from_text(part, file) if encoding == "text" else _fill(part, file, skip)
-        if found < part.size:
-            raise ValueError(f"it is truncated: {path.name} holds {found:,} of {part.size:,} voxels")
+    data = _gunzipped(files[0], shape, dtype, start, skip) if encoding == "gzip" and len(files) == 1 else None
+    if data is None:
+        data = np.empty(shape, dtype)
+        for path, part in zip(files, data.reshape(len(files), -1), strict=True):
+            with unpacked(path, encoding, start) as file:
+                found = _fill_from_text(part, file) if encoding == "text" else _fill(part, file, skip)
+            if found < part.size:
+                raise ValueError(f"it is truncated: {path.name} holds {found:,} of {part.size:,} voxels")
     return data if data.dtype.isnative else data.byteswap(inplace=True).view(data.dtype.newbyteorder("="))
 
 
@@ -59,6 +63,15 @@ def unpacked(path: Path, encoding: str, start: int = 0) -> Iterator[Any]:
             yield decoders[encoding](file) if encoding in decoders else file
         except EOFError:
             raise ValueError("it is truncated: its compressed data ends early") from None
+
+
+def gzipped(file: BinaryIO) -> Any:
+    """A stream that packs into ``file``. ISA-L is several times as fast as zlib, where it has wheels."""
+    try:
+        from isal import igzip
+    except ImportError:
+        return gzip.GzipFile("", "wb", 1, file, mtime=0)
+    return igzip.IGzipFile("", "wb", 2, file, mtime=0)
 
 
 def write_voxels(path: Path, header: list[str], data: np.ndarray, data_name: str | None) -> None:
@@ -110,6 +123,19 @@ def _real_dtype(stored: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray) 
             if dtype.itemsize >= stored.itemsize and limits.min <= ends.min() and ends.max() < limits.max + 1:
                 return dtype
     return np.dtype(np.float32 if (np.abs(ends) <= np.abs(slopes) * 2**23).all() else np.float64)
+
+
+def _gunzipped(path: Path, shape: Sequence[int], dtype: Any, start: int, skip: int) -> np.ndarray | None:
+    """In one go with libdeflate, at twice the speed. None if the file is anything but just these voxels."""
+    size = skip + math.prod(shape) * np.dtype(dtype).itemsize
+    if skip < 0 or skip % 16 or size + path.stat().st_size > available_memory():
+        return None
+    plain = np.empty(size, np.uint8)
+    try:
+        found = len(imagecodecs.gzip_decode(np.fromfile(path, np.uint8, offset=start), out=plain))
+    except (RuntimeError, ValueError):
+        return None
+    return plain[skip:].view(dtype).reshape(shape) if found == size else None
 
 
 def _fill(part: np.ndarray, stream: Any, skip: int) -> int:

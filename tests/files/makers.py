@@ -1,12 +1,27 @@
 """Files made, and read, by other libraries than ours."""
 
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pydicom
 import SimpleITK as sitk
 from pydicom import uid
 from scipy.spatial.transform import Rotation
 
-from napari_maxtree import Volume
+from napari_maxtree import Volume, read
+
+SAMPLES = Path(__file__).with_name("samples")
+
+
+def read_warned(path, *phrases, **options):
+    """The volume, if reading it gives just one warning for each phrase."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        volume = read(path, **options)
+    said = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
+    assert len(said) == len(phrases) and all(map(str.__contains__, said, phrases)), said
+    return volume
 
 
 def voxels(shape=(4, 5, 6), dtype="int16", seed=0):

@@ -1,10 +1,15 @@
 """Files that scanners, microscopes and other programs wrote."""
 
 import warnings
+from pathlib import Path
 
+import h5py
+import liffile
+import nd2
 import numpy as np
 import pytest
 import SimpleITK as sitk
+import tifffile
 from files.makers import assert_as_in_itk, assert_overlays, assert_same, read_with_itk
 
 import napari_maxtree as mt
@@ -44,14 +49,31 @@ FACTS = {
     "tiff/4D-series.ome.tif": ((7, 5, 167, 439), "int8", (1, 1, 1)),
     "mrc/EMD-3197.map": ((20, 20, 20), "float32", (11.4, 11.4, 11.4)),
     "vtk/ironProt.vtk": ((68, 68, 68), "uint8", (1, 1, 1)),
+    "vtk/vase.vti": ((75, 101, 115), "uint8", (1, 1, 1)),
+    "tiff/test.lsm": ((512, 512), "uint16", (0.691888, 0.691888)),
+    "tiff/xyc_8bit__cyto_nuclei.tif": ((2, 254, 182), "uint8", (0.001, 0.001)),
+    "tiff/companion": ((5, 24, 18), "uint8", (1, 1, 1)),
+    "czi/two_scenes.czi": ((2, 251, 251), "uint16", (0.3, 0.195644, 0.195644)),
+    "nd2/cluster.nd2": ((3, 10, 2, 31, 38), "uint16", (0.5, 0.167809, 0.167809)),
+    "lif/xz-example.lif": ((128, 2, 23, 128), "uint8", (0.140279, 0.229062, 0.140280)),
+    "hdf5/kidney.h5": ((32, 172, 111), "uint16", (160, 65.604, 65.621)),
+    "hdf5/kidney_v1.xml": ((32, 172, 111), "uint16", (160, 65.604, 65.621)),
+    "nibabel/test.mgz": ((2, 5, 4, 3), "float32", (1, 1, 1)),
+    "nibabel/small.mnc": ((18, 28, 29), "float32", (9, 8, 7)),
+    "nibabel/phantom_EPI_asc_CLEAR_2_1.PAR": ((3, 9, 64, 64), "float32", (8, 3.75, 3.75)),
+    "nibabel/phantom_EPI_asc_CLEAR_2_1.REC": ((3, 9, 64, 64), "float32", (8, 3.75, 3.75)),
+    "dicom/stack.zip": ((3, 512, 512), "uint16", (12, 0.976563, 0.976563)),
 }
+SERIES = {"czi": 2, "lif": 2, "hdf5": 3}  # by folder
 
 
 @pytest.fixture
 def read(shared_data):
     def read(name, **options):
         with warnings.catch_warnings(action="ignore"):
-            return mt.read(shared_data / "formats" / name, **options)
+            return mt.read(
+                shared_data / "formats" / name, **{"series": SERIES.get(name.split("/")[0])} | options
+            )
 
     return read
 
@@ -137,3 +159,31 @@ def test_mixed_folder_needs_a_choice(read):
     with pytest.raises(ValueError, match=r"holds 7 series.*FAST LOCALIZER"):
         read("dicom/tiny_mr_mixed_noext")
     assert read("dicom/tiny_mr_mixed_noext", series=7).data.shape == (1, 16, 16)
+
+
+def test_microscopes_voxels_are_those_of_their_libraries(read, shared_data):
+    folder = shared_data / "formats"
+    np.testing.assert_array_equal(read("nd2/cluster.nd2").data, nd2.imread(folder / "nd2/cluster.nd2"))
+    sections = liffile.imread(folder / "lif/xz-example.lif", image=1)  # y, channel, z, x
+    np.testing.assert_array_equal(read("lif/xz-example.lif").data, sections.swapaxes(0, 2))
+    assert read("lif/xz-example.lif", series=1).time_step == pytest.approx(0.53)
+    with h5py.File(folder / "hdf5/kidney.h5") as file:
+        np.testing.assert_array_equal(read("hdf5/kidney.h5").data, file["t00000/s02/0/cells"])
+    planes = [tifffile.imread(each, key=0) for each in sorted(folder.glob("tiff/companion/*.tiff"))]
+    for name in ("", "multifile-Z4.ome.tiff", "multifile.companion.ome"):
+        np.testing.assert_array_equal(read(f"tiff/companion/{name}").data, planes)
+
+
+@pytest.mark.parametrize("name", [name for name in FACTS if "." in name[3:] and name[0] != "."])
+def test_a_truncated_copy_gets_one_line(shared_data, tmp_path, capfd, name):
+    original = shared_data / "formats" / name
+    for each in filter(Path.is_file, original.parent.iterdir()):
+        (tmp_path / each.name).symlink_to(each)
+    (copy := tmp_path / original.name).unlink()
+    content = original.read_bytes()
+    for share in (0.1, 0.5, 0.9)[: 2 if original.suffix in (".nhdr", ".PAR") else 3]:  # which end in comments
+        copy.write_bytes(content[: int(len(content) * share)])
+        with pytest.raises((ValueError, OSError)) as caught:
+            mt.read(copy, series=SERIES.get(name.split("/")[0]))
+        assert str(caught.value).startswith(f"{copy}: ") and "\n" not in str(caught.value)
+    assert capfd.readouterr() == ("", "")

@@ -1,9 +1,12 @@
 import shlex
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from files.makers import assert_as_in_itk, dicom_series, oblique, read_with_itk, voxels
+from files.test_real_files import FACTS, SERIES
 from gui.panel_tools import settle, use, wait_until
 from napari.settings import get_settings
 from napari.utils.notifications import notification_manager
@@ -14,11 +17,15 @@ from skimage.morphology import area_opening
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
+from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.widgets import geometry
 from napari_maxtree.widgets.opening import opener as opener_module
+from napari_maxtree.widgets.opening.correction import CorrectionDialog
 from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
-from napari_maxtree.widgets.opening.layers import layer_command
+from napari_maxtree.widgets.opening.layers import layer_command, layer_origin
 from napari_maxtree.widgets.opening.opener import Opener
+from napari_maxtree.widgets.view.compat import camera
 
 DATA = voxels((5, 12, 14), "uint8")
 
@@ -86,11 +93,11 @@ def test_the_panel_saves_the_very_voxels_of_its_command_line(viewer, panel, tmp_
     wait_until(lambda: "my scan filtered" in viewer.layers)
     settle(panel)
     viewer.layers["my scan filtered"].save("by napari.nii.gz")
-    command = layer_command(viewer.layers["my scan"], settings)
+    command = layer_command(viewer.layers["my scan"], Recipe(settings=settings))
     assert main(shlex.split(command)[1:]) == 0
     assert_as_in_itk(mt.read("my scan_filtered.mha"), read_with_itk(tmp_path / "by napari.nii.gz"))
     viewer.layers["my scan"].scale = (2, 2, 2)
-    assert "--spacing 2,2,2" in layer_command(viewer.layers["my scan"], Settings())
+    assert "--spacing 2,2,2" in layer_command(viewer.layers["my scan"], Recipe())
 
 
 def test_a_patient_is_seen_from_the_feet_and_not_mirrored(viewer, opener, tmp_path):
@@ -110,7 +117,7 @@ def test_a_patient_is_seen_from_the_feet_and_not_mirrored(viewer, opener, tmp_pa
     node = viewer.window._qt_viewer.layer_to_visual[layer].node
     depths = [node.get_transform("visual", "render").map([0, 0, at])[2] for at in (0, 7)]
     assert depths[0] < depths[1] and feet[0] < head[0]
-    viewer.scene.camera.orientation = ("towards", "down", "right")
+    camera(viewer).orientation = ("towards", "down", "right")
 
 
 def test_bad_files_and_doubts_are_notified_and_the_rest_opens(viewer, opener, messages, tmp_path):
@@ -161,7 +168,7 @@ def test_the_user_chooses_a_series(viewer, opener, tmp_path, route):
     dialog.accept()
     wait_until(lambda: viewer.layers)
     np.testing.assert_array_equal(viewer.layers[0].data, ~DATA)
-    assert "--series 2" in layer_command(viewer.layers[0], Settings())
+    assert "--series 2" in layer_command(viewer.layers[0], Recipe())
 
 
 def test_the_user_describes_a_raw_file(viewer, opener, tmp_path):
@@ -176,7 +183,7 @@ def test_the_user_describes_a_raw_file(viewer, opener, tmp_path):
     dialog.confirm.click()
     wait_until(lambda: viewer.layers)
     np.testing.assert_array_equal(viewer.layers[0].data, DATA)
-    assert "--shape 5,12,14 --dtype '>u2' --spacing 3,1,1" in layer_command(viewer.layers[0], Settings())
+    assert "--shape 5,12,14 --dtype '>u2' --spacing 3,1,1" in layer_command(viewer.layers[0], Recipe())
 
 
 def test_the_dialogs_open_and_save(viewer, opener, messages, tmp_path, monkeypatch):
@@ -193,3 +200,84 @@ def test_the_dialogs_open_and_save(viewer, opener, messages, tmp_path, monkeypat
     opener.ask_save(viewer.layers[0])
     assert_as_in_itk(volume, read_with_itk(tmp_path / "b.mha"))
     assert "Saved" in messages[0] and "b.mha: exists" in messages[1]
+
+
+def test_the_user_corrects_the_axes_and_then_the_spacing(viewer, opener, tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.tif", DATA, imagej=True, metadata={"axes": "TYX"})
+    opener.open([path])
+    finish(opener)
+    opener.ask_correct(viewer.layers[0])
+    dialog = question(viewer, CorrectionDialog)
+    dialog.meanings[0].setCurrentText("Rows (y)")
+    assert not dialog.confirm.isEnabled()
+    dialog.meanings[0].setCurrentText("Slices (z)")
+    dialog.steps[0].setValue(3)
+    dialog.units.setCurrentText("µm")
+    dialog.confirm.click()
+    finish(opener)
+    (layer,) = viewer.layers
+    np.testing.assert_array_equal(geometry.shown_data(layer), DATA)
+    assert (layer.name, geometry.layer_spacing(layer), geometry.layer_units(layer)) == ("a", (3, 1, 1), "µm")
+    opener.ask_correct(layer)
+    dialog = question(viewer, CorrectionDialog)
+    dialog.steps[2].setValue(0.25)
+    dialog.units.setCurrentText("nm")
+    dialog.confirm.click()
+    assert list(viewer.layers) == [layer]
+    assert layer_origin(layer)[:2] == ((path,), {"axes": "ZYX", "spacing": (3, 1, 0.25), "units": "nm"})
+
+
+def test_correcting_a_turned_scan_keeps_its_directions_and_exact_steps(viewer, opener, tmp_path):
+    volume = mt.Volume(DATA, None, "mm", [[0, -1 / 3, 0, 5], [0, 0, 2, 6], [-3, 0, 0, 7], [0, 0, 0, 1]])
+    mt.write(tmp_path / "a.npy", volume)
+    opener.open([tmp_path / "a.npy"])
+    finish(opener)
+    opener.ask_correct(layer := viewer.layers[0])
+    dialog = question(viewer, CorrectionDialog)
+    assert [box.value() for box in dialog.steps] == [3, 0.333333, 2]
+    dialog.steps[0].setValue(6)
+    dialog.confirm.click()
+    assert geometry.layer_order(layer) == (1, 2, 0)
+    np.testing.assert_allclose(
+        geometry.volume_maker(layer)(layer.data).affine, volume.affine * [2, 1, 1, 1], 1e-12
+    )
+
+
+def test_another_readers_layer_has_only_its_spacing_corrected(viewer, opener):
+    opener.ask_correct(layer := viewer.add_image(np.stack([DATA] * 2), scale=(1, 2, 1, 1)))
+    dialog = question(viewer, CorrectionDialog)
+    dialog.steps[1].setValue(0.5)
+    assert not dialog.meanings[0].isEnabled()
+    dialog.confirm.click()
+    assert (list(layer.scale), layer_origin(layer)) == ([1, 2, 0.5, 1], None)
+
+
+def test_a_dicom_layer_has_its_series_name_and_modality(viewer, opener, tmp_path):
+    dicom_series(tmp_path, DATA, SeriesDescription="Aorta  1.0")
+    opener.open([tmp_path])
+    finish(opener)
+    (layer,) = viewer.layers
+    assert (layer.name, geometry.layer_modality(layer), geometry.layer_anatomical(layer)) == (
+        "CT Aorta 1.0",
+        "CT",
+        True,
+    )
+
+
+def test_a_workspace_is_handed_on(opener, tmp_path):
+    asked = []
+    opener.workspace_asked.connect(asked.append)
+    opener.open([tmp_path / "a.maxtree"])
+    assert (asked, opener.worker.busy) == ([tmp_path / "a.maxtree"], False)
+
+
+def test_a_drop_opens_each_real_format(viewer, opener, shared_data):
+    opener.take_drops()
+    for name in {Path(name).suffix: name for name in FACTS}.values():
+        drop(viewer, shared_data / "formats" / name)
+        if series := SERIES.get(name.split("/")[0]):
+            dialog = question(viewer, SeriesDialog)
+            dialog.series.setCurrentRow(series - 1)
+            dialog.accept()
+        finish(opener)
+        assert sorted(viewer.layers.pop().data.shape) == sorted(FACTS[name][0]), name

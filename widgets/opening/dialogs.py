@@ -28,21 +28,23 @@ Answer = Callable[..., object]  # takes keyword arguments of ``read``
 _DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 
 
-class _Question(QDialog):
-    def __init__(self, parent: QWidget, title: str, text: str) -> None:
+class Question(QDialog):
+    """A form under a line of text. A subclass adds its rows, and then ``buttons``."""
+
+    def __init__(self, parent: QWidget, title: str, text: str, verb: str = "Open") -> None:
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(title)
         self.setMinimumWidth(480)
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        self.confirm: Any = self.buttons.addButton(QDialogButtonBox.StandardButton.Open)
+        self.confirm: Any = self.buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole)
         self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
         self.form = QFormLayout(self)
         self.form.addRow(plain_label(text))
 
 
-class SeriesDialog(_Question):
+class SeriesDialog(Question):
     """Which of several series to open. Calls ``answer`` for each that is chosen."""
 
     def __init__(self, parent: QWidget, path: Path, descriptions: list[str], answer: Answer) -> None:
@@ -62,7 +64,7 @@ class SeriesDialog(_Question):
             self._answer(series=row + 1)
 
 
-class RawDialog(_Question):
+class RawDialog(Question):
     """The shape, type and spacing of a headerless file."""
 
     def __init__(self, parent: QWidget, path: Path, answer: Answer) -> None:
@@ -73,7 +75,7 @@ class RawDialog(_Question):
         if shape is None:
             shape, dtype = _cube(self._bytes, dtype)
         self.sizes = [_box(QSpinBox(), 1, size) for size in (*shape[::-1], 1)[:3]]
-        self.steps = [_step_box() for _ in range(3)]
+        self.steps = [step_box() for _ in range(3)]
         self.dtype = QComboBox()
         self.dtype.addItems(_DTYPES)
         self.dtype.setCurrentText("uint8" if dtype is None else dtype.name)
@@ -137,10 +139,11 @@ def _box(box: Any, lowest: float, value: float) -> Any:
     return box
 
 
-def _step_box() -> QDoubleSpinBox:
+def step_box(value: float = 1.0) -> QDoubleSpinBox:
+    """For a voxel's side."""
     box = QDoubleSpinBox()
     box.setDecimals(6)
-    return _box(box, 1e-6, 1.0)
+    return _box(box, 1e-6, value)
 
 
 def _row(boxes: list[QWidget]) -> QHBoxLayout:

@@ -15,9 +15,10 @@ from napari_maxtree.files import load
 from napari_maxtree.files.axes import on_disk
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import READING, Source
+from napari_maxtree.files.world import NO_UNIT, unit_named
 from napari_maxtree.recipe.command import command_line, output_name
-from napari_maxtree.recipe.settings import Settings
-from napari_maxtree.widgets.geometry import layer_data, stored_spacing
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.widgets.geometry import layer_data, layer_unit, layer_units, stored_spacing
 from napari_maxtree.widgets.view.compat import camera
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -30,6 +31,7 @@ class Origin(NamedTuple):
 
     paths: tuple[Path, ...]  # one file or folder, or the slices that were opened together
     reading: dict[str, Any]  # keyword arguments of ``read``, and flags of the same names
+    axes: tuple[tuple[str, int], ...] = ()  # each letter and length, as read before any correction
 
     @property
     def path(self) -> Path:
@@ -38,14 +40,32 @@ class Origin(NamedTuple):
 
 
 def layer_origin(layer: Layer) -> Origin | None:
-    """How we opened the layer, with its spacing if that has been changed since. None for others' layers."""
+    """How we opened the layer, with any spacing and unit set since. None for others' layers."""
     origin = layer.metadata.get(_ORIGIN)
     if origin is None:
         return None
     reading = dict(origin["reading"])
-    if not np.allclose(spacing := stored_spacing(layer), origin["spacing"], rtol=1e-9, atol=0):
+    spacing, units = stored_spacing(layer), layer_units(layer)
+    if len(spacing) == len(origin["spacing"]) and not np.allclose(
+        spacing, origin["spacing"], rtol=1e-9, atol=0
+    ):
         reading["spacing"] = spacing
-    return Origin(tuple(map(Path, origin["paths"])), reading)
+    if units != unit_named(origin["units"]):
+        reading["units"] = units or NO_UNIT
+    return Origin(tuple(map(Path, origin["paths"])), reading, origin["axes"])
+
+
+def read_together(layer: Layer, viewer: ViewerModel) -> list[Layer]:
+    """The layer, and those of its picture's other colours."""
+    origin = layer.metadata.get(_ORIGIN)
+    return [
+        layer,
+        *(
+            each
+            for each in viewer.layers
+            if origin and each is not layer and each.metadata.get(_ORIGIN) is origin
+        ),
+    ]
 
 
 def read_layers(source: Source) -> list[LayerData]:
@@ -55,6 +75,7 @@ def read_layers(source: Source) -> list[LayerData]:
     reading = {name: value for name in READING if (value := getattr(source, name))}
     paths = [str(each.absolute()) for each in source.paths]
     origin = {"paths": paths, "reading": reading, "spacing": volume.spacing}
+    origin |= {"units": layer_unit(volume.units), "axes": source.stated_axes}
     if source.levels:
         return [_lazy_image(volume, source.levels, origin, name)]
     colours = ("red", "green", "blue")
@@ -82,13 +103,13 @@ def announce(source: Source, viewer: ViewerModel | None) -> None:
         _face_patient(viewer)
 
 
-def layer_command(layer: Layer, settings: Settings, mask: Layer | None = None) -> str:
+def layer_command(layer: Layer, recipe: Recipe, mask: Layer | None = None) -> str:
     """The command line that filters a layer's file as the panel filters the layer."""
     origin = layer_origin(layer)
     reading = origin.reading if origin else {"spacing": stored_spacing(layer)}
     source = _file_of(layer, "IN")
-    output = output_name(Path(source), settings)
-    return command_line(settings, source, output, None if mask is None else _file_of(mask, "MASK"), **reading)
+    output = output_name(Path(source), recipe.settings)
+    return command_line(recipe, source, output, None if mask is None else _file_of(mask, "MASK"), **reading)
 
 
 def _file_of(layer: Layer, unknown: str) -> str:

@@ -19,9 +19,10 @@ from napari_maxtree.files.routing import group_paths, is_workspace
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.geometry import volume_maker
+from napari_maxtree.widgets.opening.correction import CorrectionDialog
 from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
 from napari_maxtree.widgets.opening.drops import DropFilter
-from napari_maxtree.widgets.opening.layers import announce, read_layers
+from napari_maxtree.widgets.opening.layers import announce, layer_origin, read_layers, read_together
 
 _PATTERNS = " ".join(f"*{each} *{each.upper()}" for each in (*READ_SUFFIXES, ".maxtree"))
 _OPEN_FILTER = f"Scans and workspaces ({_PATTERNS});;All files (*)"
@@ -99,6 +100,16 @@ class Opener(QObject):
         if path:
             self.save(path, layer, data)
 
+    def ask_correct(self, layer: Layer) -> None:
+        """Let the user correct the layer's voxel size, and its axes if we opened it."""
+        origin, siblings = layer_origin(layer), read_together(layer, self._viewer)
+
+        def reopen(**corrected: Any) -> None:
+            if origin is not None:
+                self._read(list(origin.paths), siblings, **origin.reading | corrected)
+
+        CorrectionDialog(self._widget, siblings, reopen).show()
+
     def take_drops(self) -> None:
         """Open what is dropped on this window, with no reader chooser."""
         DropFilter(self._widget, self.open)
@@ -111,7 +122,7 @@ class Opener(QObject):
         else:
             RawDialog(self._widget, paths[0], answer).show()
 
-    def _read(self, paths: list[Path], **reading: Any) -> None:
+    def _read(self, paths: list[Path], replaced: Sequence[Layer] = (), /, **reading: Any) -> None:
         source = Source(paths, **reading)
 
         def work() -> Any:
@@ -124,6 +135,9 @@ class Opener(QObject):
             self._folder = source.path.parent
             if isinstance(result, SeriesNeeded | LayoutNeeded):
                 return self.ask(result, paths, **reading)
+            for layer in replaced:
+                if layer in self._viewer.layers:
+                    self._viewer.layers.remove(layer)
             self.opening.emit()
             announce(source, self._viewer)
             self.opened.emit([self._viewer.add_image(data, **options) for data, options, _ in result])
