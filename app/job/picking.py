@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from napari_maxtree.job.built import Built, Pin, Voxel
+from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 # Stepping outwards multiplies the size by about this: in 16-bit data most parents add a single voxel.
@@ -16,6 +17,10 @@ _STABLE_GROWTH = 4
 _DEPTH = 0.7
 # A component that fills more of the image than this is background, which is stable too.
 _BACKGROUND_SHARE = 0.1
+# What a filter has kept is a structure, not its background, up to this share.
+_KEPT_SHARE = 0.5
+# A component that grows by more than this factor from one level to the next has met another.
+_MERGING = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,18 +31,26 @@ class Pick:
     voxel: Voxel
     nodes: tuple[int, ...]
     step: int
+    first_step: int = 0  # where the click put it
 
     @classmethod
-    def at(cls, built: Built, voxel: Voxel) -> Self:
-        """Pick the component that stands out most, rather than the speck of noise under the pointer."""
+    def at(cls, built: Built, voxel: Voxel, kept: np.ndarray | None = None) -> Self:
+        """Pick the component that stands out most, rather than the speck of noise under the pointer.
+
+        With ``kept`` it is one that the filter keeps, if the voxel lies in any but the background.
+        """
         lineage = np.fromiter(built.lineage(voxel), np.intp)
-        areas = built.tree.attribute("area")[lineage]
+        area = built.tree.attribute("area")
+        if kept is not None and (kept[lineage] & (area[lineage] <= _KEPT_SHARE * area[0])).any():
+            lineage = lineage[kept[lineage] | (lineage == 0)]
+        areas = area[lineage]
         best = _most_distinct(areas, built.tree.level[lineage].astype(np.float64))
         # Of the nodes in one size class, the nearest to the best one stands for them all.
         growth = np.log(np.maximum(areas, 1) / max(areas[best], 1)) / np.log(_STEP_GROWTH)
         ends = np.flatnonzero(np.diff(np.trunc(growth)))
         steps = np.union1d(ends + (ends >= best), [0, best, len(lineage) - 1])
-        return cls(built, voxel, tuple(lineage[steps].tolist()), int(np.searchsorted(steps, best)))
+        step = int(np.searchsorted(steps, best))
+        return cls(built, voxel, tuple(lineage[steps].tolist()), step, step)
 
     @property
     def node(self) -> int:
@@ -52,7 +65,16 @@ class Pick:
         return replace(self, step=min(max(self.step + steps, 0), len(self.nodes) - 1))
 
     def pin(self, keep: bool) -> Pin:
-        return Pin(self.voxel, self.level, keep)
+        """A structure is removed with its dim fringe, or that would stay as its ghost. A core goes alone."""
+        node = self.node if keep or self.step < self.first_step else self._foot()
+        return Pin(self.voxel, self.built.tree.level[node].item(), keep)
+
+    def shown_level(self, settings: Settings, pins: tuple[Pin, ...]) -> float | None:
+        """The level at which the result has just this component. None if the filter removes it."""
+        tree, (selection, rule) = self.built.tree, self.built.select(settings, pins)
+        if settings.residue or not tree.kept(selection, rule=rule)[self.node]:
+            return None
+        return tree.filtered_levels(selection, rule=rule)[self.node].item()
 
     def mask(self) -> np.ndarray:
         """1 on the component's voxels and 0 elsewhere."""
@@ -60,6 +82,14 @@ class Pick:
 
     def measures(self) -> dict[str, float]:
         return {name: float(self.built.tree.attribute(name)[self.node]) for name in ATTRIBUTES}
+
+    def _foot(self) -> int:
+        """The widest component around this one that is still the same thing."""
+        area, parent, node = self.built.tree.attribute("area"), self.built.tree.parent, self.node
+        most = _STABLE_GROWTH * area[node]
+        while parent[node] and area[parent[node]] <= min(_MERGING * area[node], most):
+            node = int(parent[node])
+        return node
 
 
 def _most_distinct(areas: np.ndarray, levels: np.ndarray) -> int:

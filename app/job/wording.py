@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+from napari_maxtree.filter.pins import Pin
 from napari_maxtree.filter.spectra import format_number
 from napari_maxtree.job.frames import Frame
+from napari_maxtree.job.picking import Pick
 from napari_maxtree.job.state import Job
-from napari_maxtree.recipe.settings import Criterion
+from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.recipe.wording import describe_preparation
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
@@ -34,6 +36,17 @@ def describe_filter(job: Job) -> str:
     if job.pins:
         text += f" {len(job.pins)} pinned."
     return f"{text} Showing what is removed." if settings.residue else text
+
+
+def describe_pick(pick: Pick, settings: Settings, pins: tuple[Pin, ...]) -> str:
+    """The grey level at which its outline, and so every measure, is taken."""
+    beyond, shown = "≤" if pick.built.dark else "≥", pick.shown_level(settings, pins)
+    before = f"{beyond} {pick.level:g}"
+    if shown is None:
+        return f"The filter removes this. Outlined at grey {before} before filtering."
+    return f"Outlined at grey {beyond} {shown:g} in the result" + (
+        "." if shown == pick.level else f" ({before} before filtering)."
+    )
 
 
 def describe_timing(frame: Frame) -> str:

@@ -41,12 +41,14 @@ def test_a_click_in_a_slice_lights_up_measures_steps_and_extracts(viewer, panel,
     assert_is(viewer.layers["a picked"], CUBE)
     assert page.isVisible()
     assert (page.values["area"].text(), page.values["volume"].text()) == ("512 voxels", "1,024 mm³")
+    assert page.level.text() == "The filter removes this. Outlined at grey ≥ 90 before filtering."
     for step, part in (page.inner, CORE), (page.enclosing, CUBE), (page.enclosing, source.data >= 10):
         click(step)
         settle(panel)
         assert_is(viewer.layers["a picked"], part)
 
     point_at(viewer, panel, IN_ROD)
+    assert page.level.text() == "Outlined at grey ≥ 90 in the result (≥ 100 before filtering)."
     click(page.extract)
     settle(panel)
     labels = viewer.layers["a structure"]

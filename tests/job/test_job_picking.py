@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import napari_maxtree as mt
-from napari_maxtree.job.built import Built
+from napari_maxtree.job.built import Built, Pin
 from napari_maxtree.job.picking import Pick, brightest, voxels_along
 from napari_maxtree.recipe.settings import Criterion, Settings
 
@@ -22,7 +22,9 @@ def test_every_step_is_a_thresholded_component_and_removing_it_changes_only_that
         labels = ndimage.label(image <= pick.level if dark else image >= pick.level)[0]
         component = labels == labels[voxel]
         np.testing.assert_array_equal(pick.mask(), component)
-        residue = built.tree.paint(built.levels(keep_all, (pick.pin(keep=False),), residue=True))
+        residue = built.tree.paint(
+            built.levels(keep_all, (Pin(voxel, pick.level, keep=False),), residue=True)
+        )
         np.testing.assert_array_equal(residue > 0, component)
         pick = pick.moved(1)
 
@@ -55,3 +57,30 @@ def test_the_original_settles_a_tie_in_the_result():
     assert brightest(built, ray, shown, darkest=False) == (0, 2)
     assert brightest(built, ray, shown, darkest=True) == (0, 4)
     assert brightest(built, ray, None, darkest=False) == (0, 0)
+
+
+@pytest.mark.parametrize("rule", ["subtractive", "direct", "max"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pick_in_the_result_is_the_results_component_at_the_level_it_names(seed, rule):
+    image = ndimage.uniform_filter(np.random.default_rng(seed).integers(0, 255, (12, 20, 20), np.uint8), 2)
+    built, settings = Built(mt.MaxTree(image)), Settings(criteria=(Criterion(threshold=0.7),), rule=rule)
+    result = settings.apply(built.tree)
+    voxel = tuple(map(int, np.unravel_index(result.argmax(), result.shape)))
+    pick = Pick.at(built, voxel, built.tree.kept(settings.select(built.tree), rule=rule)).moved(-999)
+    assert len(pick.nodes) > 2
+    while pick.node:
+        labels = ndimage.label(result >= pick.shown_level(settings, ()))[0]
+        np.testing.assert_array_equal(pick.mask(), labels == labels[voxel])
+        pick = pick.moved(1)
+
+
+def test_a_removed_plate_leaves_no_ghost_and_its_neighbour_stays():
+    sharp = np.zeros((12, 60, 60))
+    sharp[:, 8:11, 5:55] = sharp[:, 20:50, 10:50] = 1300
+    noise = np.random.default_rng(0).normal(0, 10, sharp.shape)
+    image = (ndimage.gaussian_filter(sharp, 1) - 1000 + noise).astype(np.int16)
+    built, keep_all = Built(mt.MaxTree(image)), Settings(criteria=(Criterion("area", 1),), rule="direct")
+    pin = Pick.at(built, (6, 9, 30)).pin(keep=False)
+    result = built.tree.paint(built.levels(keep_all, (pin,), residue=False))
+    assert result[:, :15].max() < -850
+    np.testing.assert_array_equal(result[:, 17:], image[:, 17:])

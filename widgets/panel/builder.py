@@ -63,7 +63,7 @@ class Builder(QObject):
         return self.scan is not None and self._job.built is None and not self.worker.busy
 
     def sync(self, *_: object) -> None:
-        scan = self.source.scan_at(self._viewer.dims.point) if self.source else None
+        scan = self.source.scan_in(self._viewer) if self.source else None
         if scan is not self.scan:
             self.scan, self._asked, self._refused = scan, (), None
             self._stop()

@@ -59,7 +59,7 @@ class LargeVolume(Form):
         assert source
         middle = np.array(dims.point)
         middle[list(dims.displayed)] = camera(self._viewer).center[-len(dims.displayed) :]
-        centre = source.voxel_at(middle.tolist()) + source.corner
+        centre = source.voxel_at(middle.tolist(), self._viewer) + source.corner
         source.region = region_around(
             centre.tolist(), spatial_shape(source.layer), np.dtype(source.layer.dtype)
         )

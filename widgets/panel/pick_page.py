@@ -3,7 +3,7 @@
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from napari_maxtree.job.wording import quantity
+from napari_maxtree.job.wording import describe_pick, quantity
 from napari_maxtree.tree.catalog import ATTRIBUTES
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import Form, button, row, tip
@@ -26,11 +26,15 @@ class PickPage(Form):
         )
         self.extract = button("Extract", "Make a Labels layer of this structure.", picker.extract)
         self._hint = plain_label("Click a structure, in a slice or in the 3-D view.")
+        self.level = plain_label()
+        self._levels = context.worker(self)
         self._table = QWidget()
         self.values = {name: QLabel() for name in ATTRIBUTES}
+        self._table.setStyleSheet("font-size: 11px")
         lines = QVBoxLayout(self._table)
         lines.setContentsMargins(0, 0, 0, 0)
         lines.setSpacing(0)
+        lines.addWidget(self.level)
         for name, value in self.values.items():
             label = QLabel(ATTRIBUTES[name].label)
             label.setToolTip(tip(ATTRIBUTES[name].tooltip))
@@ -44,6 +48,7 @@ class PickPage(Form):
         self.add(self._table)
         job.events.pins.connect(lambda: self.undo.setEnabled(bool(job.pins)))
         picker.lit.connect(self._show)
+        job.events.recipe.connect(self._find_level)
         picker.lit.connect(lambda measures: context.show_page("Pick") if measures else None)
         self.undo.setEnabled(False)
         self._show(None)
@@ -51,8 +56,15 @@ class PickPage(Form):
     def _step(self, steps: int) -> None:
         self._job.pick = self._job.pick and self._job.pick.moved(steps)
 
+    def _find_level(self) -> None:
+        pick, settings, pins = self._job.pick, self._job.settings, self._job.pins
+        self._levels.cancel()
+        if pick:
+            self._levels.submit(lambda *_: describe_pick(pick, settings, pins), self.level.setText)
+
     def _show(self, measures: dict[str, float] | None) -> None:
         pick = self._job.pick
+        self._find_level()
         for each in self.keep, self.remove, self.set_threshold, self.extract:
             each.setEnabled(pick is not None)
         self.inner.setEnabled(pick is not None and pick.step > 0)

@@ -62,7 +62,7 @@ class Picker(QObject):
         active = self._viewer.layers.selection.active
         if active is not None and (active not in (source.layer, *ours.values()) or active.mode != "pan_zoom"):
             return  # the click is that layer's
-        voxels = _voxels_under(event, source, built.tree.shape)
+        voxels = _voxels_under(event, source, self._viewer, built.tree.shape)
         result = ours.get(RESULT)
         if result is None or not self._under(event, result) or result.data.shape != built.tree.shape:
             seen, shown = source.layer, None
@@ -72,8 +72,16 @@ class Picker(QObject):
         if not len(voxels) or (len(voxels) > 1 and shown is not None and _is_blank(seen, voxels, darkest)):
             self._job.pick = None
             return
+        settings, pins = self._job.settings, self._job.pins
+
+        def kept() -> np.ndarray | None:
+            if shown is None or settings.residue:
+                return None
+            selection, rule = built.select(settings, pins)
+            return built.tree.kept(selection, rule=rule)
+
         self.worker.submit(
-            lambda *_: Pick.at(built, brightest(built, voxels, shown, darkest)),
+            lambda *_: Pick.at(built, brightest(built, voxels, shown, darkest), kept()),
             lambda pick: setattr(self._job, "pick", pick),
         )
 
@@ -98,10 +106,10 @@ def _examine(pick: Pick | None) -> tuple[Picture | None, dict[str, float] | None
     return (Picture(pick.mask(), (0, 1)), pick.measures()) if pick else (None, None)
 
 
-def _voxels_under(event: Any, source: Source, shape: tuple[int, ...]) -> np.ndarray:
+def _voxels_under(event: Any, source: Source, viewer: Viewer, shape: tuple[int, ...]) -> np.ndarray:
     """The voxel in the slice, or all along the ray; none beside the image."""
     direction = event.view_direction if len(event.dims_displayed) == len(shape) == 3 else 0
-    here, ahead = source.voxel_at(event.position), source.voxel_at(np.add(event.position, direction))
+    here, ahead = (source.voxel_at(np.add(event.position, by).tolist(), viewer) for by in (0, direction))
     if (ahead != here).any():
         return voxels_along(here, ahead - here, shape)
     voxels = np.rint([here]).astype(int)

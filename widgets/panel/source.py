@@ -7,6 +7,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from napari import Viewer
 from napari.layers import Image, Layer
 
 from napari_maxtree.job.built import Built
@@ -17,12 +18,19 @@ from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.steps import Cancel, Progress, Steps
 from napari_maxtree.tree.catalog import check_fits
 from napari_maxtree.widgets import geometry
+from napari_maxtree.widgets.view.compat import world_per_unit
 
 _editions = count()
 
 
 def spatial_shape(layer: Layer) -> tuple[int, ...]:
     return tuple(layer.level_shapes[0][-geometry.spatial_ndim(layer) :].tolist())
+
+
+def _in_own_unit(position: Sequence[float], layer: Layer, viewer: Viewer) -> np.ndarray:
+    own = np.zeros(layer.ndim)
+    own[-len(position) :] = position[-layer.ndim :]
+    return own / world_per_unit(viewer, layer)
 
 
 @dataclass(frozen=True)
@@ -112,11 +120,15 @@ class Source:
         """The layer, or its dual input, has other data."""
         self.scan, self.built, self.edition = None, None, next(_editions)
 
-    def scan_at(self, point: Sequence[float]) -> Scan:
-        """What ``viewer.dims.point`` shows. It stays the same object, with all it has computed, if it can."""
+    def scan_in(self, viewer: Viewer) -> Scan:
+        """What the viewer's sliders show. It stays the same object, with all it has computed, if it can."""
 
         def part(layer: Layer) -> Part:
-            return Part(layer, geometry.shown_index(layer, point), self.region)
+            return Part(
+                layer,
+                geometry.shown_index(layer, _in_own_unit(viewer.dims.point, layer, viewer)),
+                self.region,
+            )
 
         links = None if self.links is None else part(self.links)
         spacing, unit = geometry.layer_spacing(self.layer), geometry.layer_units(self.layer)
@@ -125,10 +137,10 @@ class Source:
             self.scan, self.built = scan, None
         return self.scan
 
-    def voxel_at(self, position: Sequence[float]) -> np.ndarray:
-        """A world position in the tree's voxels, not rounded."""
-        corner = self.corner
-        return np.asarray(self.layer.world_to_data(position))[-len(corner) :] - corner
+    def voxel_at(self, position: Sequence[float], viewer: Viewer) -> np.ndarray:
+        """A position in the viewer's world in the tree's voxels, not rounded."""
+        corner, own = self.corner, _in_own_unit(position, self.layer, viewer)
+        return np.asarray(self.layer.world_to_data(own))[-len(corner) :] - corner
 
     def geometry(self) -> dict[str, Any]:
         """The keyword arguments that put a layer of the tree's shape in its place."""

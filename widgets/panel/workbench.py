@@ -83,7 +83,7 @@ class Workbench:
         """Whether any work is under way."""
         if not is_alive(self.body):
             return False
-        return any(worker.busy for worker in self._workers())
+        return self.outputs.pace.hurried or any(worker.busy for worker in self._workers())
 
     def dispose(self) -> None:
         """Let go of the viewer for good. The next panel starts afresh."""
