@@ -29,6 +29,7 @@ _TRUTH = {
 _AXES = {"x": -1, "column": -1, "col": -1, "y": -2, "row": -2, "z": -3, "slice": -3, "t": -4, "channel": -4}
 _UNITS = {"mm", "cm", "um", "μm", "nm", "micron", "microns"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
+_COMMENT = re.compile(r"(?m)^[ \t]*#(?!n/a|[\w/]+[!?][,;\t])(.*)")  # but no spreadsheet's #REF!
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -63,7 +64,7 @@ def _rows(data: bytes) -> tuple[list[_Row], str]:
     if "\0" in text:
         raise ValueError("this is not a text file; save the marks as CSV")
     text = re.sub(r"\r\n?", "\n", text).replace("−", "-")
-    text = re.sub(r"(?m)^[ \t]*#(.*)", _uncomment_header, re.sub("[\ufeff\u200b\x1a]", "", text))
+    text = re.sub(_COMMENT, _uncomment_header, re.sub("[\ufeff\u200b\x1a]", "", text))
     typical = next(
         (line for line in text.split("\n") if re.search(r"\d.*\W.*\d", line) and _kind_in(line)), text
     )

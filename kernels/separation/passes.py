@@ -127,7 +127,7 @@ def _list_links(
         for x in range(np.uint64(width)):
             voxel = np.uint64(first) + x
             count = _append_links(codes, count, voxel, np.uint64(crossings[x] * (basins[voxel] != 0)))
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @step
@@ -164,7 +164,7 @@ def _drop_detours(
         later, earlier = _voxels_of(code, offsets)
         twin = np.uint32(earlier + offsets[arrows[later]])
         kept += np.uint64((basins[twin] != basins[earlier]) | (levels[twin] >= levels[later]))
-    return np.int64(kept)
+    return int(np.int64(kept))
 
 
 @kernel
@@ -207,7 +207,7 @@ def _describe_links(
             ends[link, end] = numbers[basin] - 1
     for group in range(groups):
         numbers[met[group]] = 0
-    return np.int64(groups)
+    return int(np.int64(groups))
 
 
 @step
@@ -247,4 +247,4 @@ def _drop_loops(links: _Links, count: int, joined: np.ndarray) -> tuple[int, int
         one, other = joined[ends[link, LATER]], joined[ends[link, EARLIER]]
         ends[kept, LATER], ends[kept, EARLIER], turns[kept], rows[kept] = one, other, turns[link], rows[link]
         kept += np.uint64(one != other)
-    return np.int64(kept), groups
+    return int(np.int64(kept)), groups

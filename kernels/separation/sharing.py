@@ -89,7 +89,7 @@ def _sparse_zeros(size: int) -> np.ndarray:
 
 
 def _take_neighbours(
-    terrain: Terrain, owner: np.ndarray, seeds: np.ndarray, marks: np.ndarray, too_dark: int
+    terrain: Terrain, owner: np.ndarray, seeds: np.ndarray, marks: np.ndarray, too_dark: np.unsignedinteger
 ) -> np.ndarray:
     """Take the seeds and their neighbours, and return them in rising order.
 
@@ -150,7 +150,7 @@ def _spread_over_plateaus(
 
 @kernel
 def _take_slopes(
-    terrain: Terrain, owners: Owners, taken: np.ndarray, marked: int, too_dark: int
+    terrain: Terrain, owners: Owners, taken: np.ndarray, marked: int, too_dark: np.unsignedinteger
 ) -> np.ndarray:
     """Take all whose arrows lead to the ``marked`` voxels. Returns those of them that point to a free one."""
     offsets, arrows, levels, owner = terrain.offsets, terrain.arrows, terrain.order.levels, owners.of_voxels

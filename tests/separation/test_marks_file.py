@@ -54,6 +54,7 @@ def test_lines_with_one_stroke_name_are_one_mark(read):
         ("3,40,500,1\n", "must say either keep or remove"),
         ("1,1,1,keep\n\n40,500,keep", r"line 3: the image needs 3 indices, not \(40, 500\)"),
         ("3,4o,5oo,keep\n1,1,1,keep", "line 1: '4o' is not a voxel index"),
+        ("#DIV/0!,40,500,keep\n1,1,1,keep", "line 1: '#div/0!' is not a voxel index"),
         ("3,40,1e999,keep", "'1e999' is not a voxel index"),
         ("20,40,500,keep", r"line 1: the mark at \(20, 40, 500\) is outside the image"),
         ("-1,40,500,keep", "outside the image"),
