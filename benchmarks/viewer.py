@@ -2,6 +2,8 @@
 
 A move is timed from the slider's signal until vispy has the new voxels, in the 3-D view. The bare filter is
 ``tree.filter(..., out=)`` at the same λ, between moves. Drawing is the graphics card's work, and is apart.
+
+With ``--drag``, λ keeps moving and the frames that reach the screen are counted instead.
 """
 
 import argparse
@@ -10,6 +12,7 @@ import os
 import statistics
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -20,12 +23,15 @@ from benchmarks.timing import print_table, seconds
 os.environ["NAPARI_CONFIG"] = ""  # neither read nor write the user's settings
 
 import napari
+from napari._qt import qt_main_window
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 
 import napari_maxtree as mt
 from napari_maxtree.files.phantom import vessel_phantom
 from napari_maxtree.widgets.geometry import layer_data
 from napari_maxtree.widgets.panel import FilterPanel
+from napari_maxtree.widgets.view.compat import kept_with
+from napari_maxtree.widgets.view.screen import Screen
 
 
 def pause(milliseconds: int) -> None:
@@ -87,6 +93,7 @@ def time_moves(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[fl
     layer.events.set_data.connect(on_handed, position="last")
     rows = []
     for tick in np.linspace(250, 750, moves + 2).astype(int):
+        panel.outputs.pace.stop()  # each move stands alone, and gets a whole picture
         start = time.perf_counter()
         panel.control.slider.setValue(int(tick))
         loop.exec()
@@ -100,37 +107,97 @@ def time_moves(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[fl
     return [statistics.median(column) for column in zip(*rows[2:], strict=True)]
 
 
+def time_drag(viewer: napari.Viewer, panel: FilterPanel, duration: float) -> list[float]:
+    """Whole frames a second; new frames a second while λ moves; and the wait for the whole one after that."""
+    canvas, screen = viewer.window._qt_viewer.canvas.native, kept_with(viewer, Screen)
+    layer, slider = panel.outputs.layers()["filtered"], panel.control.slider
+    canvas.setUpdatesEnabled(True)
+    pause(200)
+    whole = statistics.median(seconds(canvas.grabFramebuffer) for _ in range(3))
+    pause(600)
+    hand, drawn, is_new, start = QTimer(), [], [], time.perf_counter()
+
+    def move() -> None:
+        slider.setValue(250 + abs(round(250 * (time.perf_counter() - start)) % 1000 - 500))
+
+    def on_drawn(_: object) -> None:
+        if is_new:
+            drawn.append(time.perf_counter())
+            is_new.clear()
+
+    draws = viewer.window._qt_viewer.canvas.events.draw
+    panel.outputs.shown.connect(is_new.append)
+    draws.connect(on_drawn, position="first")
+    hand.timeout.connect(move)
+    hand.start(16)
+    while len(drawn) < 4:  # the first draft of a tree prepares the others
+        pause(50)
+    pause(round(1000 * duration))
+    hand.stop()
+    moving, stopped = drawn[3:], time.perf_counter()
+    while panel.busy or layer.is_draft or is_new:
+        pause(10)
+    panel.outputs.shown.disconnect(is_new.append)
+    draws.disconnect(on_drawn)
+    assert panel.job.built
+    if screen.shrink != 1 or not np.array_equal(layer.data, panel.job.settings.apply(panel.job.built.tree)):
+        raise SystemExit("the picture at rest is not the whole result")
+    return [1 / whole, (len(moving) - 1) / (moving[-1] - moving[0]), screen.drawn_at - stopped]
+
+
+def with_slices(volume: mt.Volume, count: int) -> mt.Volume:
+    """Mirrored at its last slice as often as need be."""
+    data = np.pad(volume.data, [(0, max(count - len(volume.data), 0)), (0, 0), (0, 0)], "reflect")
+    return replace(volume, data=data[:count])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", help="volumes; by default the phantom, as uint8 and as int16")
     parser.add_argument("--moves", type=int, default=11)
+    parser.add_argument("--drag", type=float, metavar="SECONDS", help="count frames for this long")
+    parser.add_argument("--slices", type=int, help="lengthen each volume to this many, by mirroring it")
     arguments = parser.parse_args()
     volumes = {Path(file).name: mt.read(file) for file in arguments.files}
     if not volumes:
         image = vessel_phantom((256, 256, 256))[0]
         volumes = {"phantom": mt.Volume(image), "phantom, signed": mt.Volume(image * np.int16(8) - 1024)}
+    if arguments.slices:
+        volumes = {name: with_slices(volume, arguments.slices) for name, volume in volumes.items()}
 
+    qt_main_window.SHOW_QT_WARNING = False  # as in the launcher; it would fade over the canvas
     viewer = napari.Viewer(ndisplay=3)
     viewer.window.resize(1366, 768)
     panel = FilterPanel(viewer)
     viewer.window.add_dock_widget(panel)
     viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
     gc.freeze()  # as the launcher does
-    moves, stalls = [], []
+    moves, stalls, drags = [], [], []
     for name, volume in volumes.items():
         data, options = layer_data(volume)
         layer = viewer.add_image(data, rgb=False, **options)
+        if arguments.drag:
+            settle(panel)
+            viewer.reset_view()
+            whole, moving, rest = time_drag(viewer, panel, arguments.drag)
+            figures = (f"{each:.1f}" for each in (whole, moving, moving / whole, rest))
+            drags.append([name, " × ".join(map(str, data.shape)), *figures])
+            viewer.layers.clear()
+            continue
         stalls.append([name, *(f"{1000 * each:.0f}" for each in time_stalls(layer, panel))])
         for plots, page in ("closed", None), ("open", "Map"):
             panel.control.plot.setVisible(page is not None)
-            panel.pages.unfold(page)
+            panel.pages.unfold(page or "Criteria")
             settle(panel)
             bare, move, drawing = time_moves(viewer, panel, arguments.moves)
             times = (bare, move, 2 * bare + 0.005, drawing)
             moves.append([name, data.dtype, plots, *(f"{1000 * each:.1f}" for each in times)])
-        panel.pages.unfold(None)
         viewer.layers.clear()
     viewer.close()
+    if drags:
+        return print_table(
+            ["volume", "shape", "whole, 1/s", "λ moving, 1/s", "ratio", "whole again, s"], drags
+        )
     print_table(
         ["volume", "type", "plots", "bare filter, ms", "move, ms", "2 × bare + 5", "drawing, ms"], moves
     )

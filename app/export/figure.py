@@ -11,7 +11,7 @@ from napari_maxtree.base.checks import either
 from napari_maxtree.export.figure_marks import Marks, Size, draw_marks
 from napari_maxtree.files.atomic import atomic_path
 
-FIGURE_FORMATS = {".png": "PNG", ".tif": "TIFF", ".jpg": "JPEG"}
+FIGURE_FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG"}
 SIDES = (128, 8192)  # the least and the most, in pixels
 
 _OPTIONS = {"PNG": {}, "TIFF": {"compression": "tiff_adobe_deflate"}, "JPEG": {"quality": 95}}

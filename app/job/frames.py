@@ -1,39 +1,20 @@
 """From a job's state to arrays that are ready to show."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+import time
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_maxtree.base.contrast import finite_range
+from napari_maxtree.base.contrast import Projection, finite_range
 from napari_maxtree.filter.spectra import LogAxis
 from napari_maxtree.job.buffers import Buffers
 from napari_maxtree.job.built import Built, Pin
 from napari_maxtree.job.colouring import colour_nodes, nearest_kept
+from napari_maxtree.job.pictures import Cell, Painter, Picture
 from napari_maxtree.job.stopwatch import Stopwatch
 from napari_maxtree.recipe.settings import Settings
 
-_GPU_DTYPES = (np.bool_, np.uint8, np.uint16, np.float32)
-
-
-@dataclass(eq=False)
-class Picture:
-    """Voxels and their range.
-
-    For a type that a GPU cannot take, the 3-D view needs only ``texture``, the same voxels in float32.
-    Then ``array`` is blank until `complete` is called, which most frames of a drag are spared.
-    """
-
-    array: np.ndarray
-    limits: tuple[float, float]
-    texture: np.ndarray | None = None
-    fill: Callable[[], object] | None = None
-
-    def complete(self) -> None:
-        if fill := self.fill:
-            fill()
-            self.fill = None
+__all__ = ["Frame", "Picture", "Request"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +25,7 @@ class Frame:
     pictures: dict[str, Picture]
     legend: LogAxis | None
     took: str
+    seconds: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -56,42 +38,34 @@ class Request:
     colour_by: str | None = None
     show_removed: bool = False
     volumetric: bool = False
+    darkest: bool = False  # in a minimum projection
+    cell: Cell | None = None  # for a draft
 
     def render(self, buffers: Buffers) -> Frame:
         for criterion in self.settings.criteria:
             self.built.measure(criterion.attribute)  # once for each tree, so not part of the filter's time
-        stopwatch = Stopwatch()
+        stopwatch, start = Stopwatch(), time.perf_counter()
         tree = self.built.tree
         selection, rule = self.built.select(self.settings, self.pins)
         levels = tree.filtered_levels(selection, rule=rule, residue=self.settings.residue)
-        pictures, legend = {"filtered": self._paint(levels, buffers)}, None
+        projection: Projection = ("min" if self.darkest else "max") if self.volumetric else None
+        painter = Painter(tree, buffers, projection, self.cell)
+        # The direct rule alone can take more from a structure than from one inside it.
+        of_residue: Projection = None if rule == "direct" else "max"
+        trend = of_residue if self.settings.residue else "min" if self.built.dark else "max"
+        pictures, legend = {"filtered": painter.grey(levels, trend)}, None
         if self.show_removed:
-            pictures["removed"] = self._paint(
-                tree.filtered_levels(selection, rule=rule, residue=True), buffers
-            )
+            removed = tree.filtered_levels(selection, rule=rule, residue=True)
+            pictures["removed"] = replace(painter, projection=projection and "max").grey(removed, of_residue)
         if self.colour_by:
             values = tree.attribute(self.colour_by)
             if not self.settings.residue:
                 values = values[nearest_kept(tree.parent, tree.kept(selection, rule=rule))]
             colours, legend = colour_nodes(values, self._brightness(levels))
-            packed = tree.paint(colours.view(np.uint32)[:, 0], buffers.take(tree.shape, np.dtype(np.uint32)))
-            pictures["coloured"] = Picture(packed[..., None].view(np.uint8), (0, 255))
-        return Frame(self, pictures, legend, stopwatch.read())
-
-    def _paint(self, values: np.ndarray, buffers: Buffers) -> Picture:
-        tree, limits = self.built.tree, finite_range(values)
-        array = buffers.take(tree.shape, values.dtype)
-        if not self.volumetric or values.dtype in _GPU_DTYPES or not _suits_float32(*limits):
-            return Picture(tree.paint(values, array), limits)
-        texture = tree.paint(values.astype(np.float32), buffers.take(tree.shape, np.dtype(np.float32)))
-        return Picture(array, limits, texture, partial(tree.paint, values, array))
+            pictures["coloured"] = painter.colours(colours)
+        return Frame(self, pictures, legend, stopwatch.read(), time.perf_counter() - start)
 
     def _brightness(self, levels: np.ndarray) -> np.ndarray:
         low, high = finite_range(levels)
         brightness = np.clip((levels.astype(np.float64) - low) / (high - low), 0, 1)
         return 1 - brightness if self.built.dark and not self.settings.residue else brightness
-
-
-def _suits_float32(low: float, high: float) -> bool:
-    """Whether it has enough shades in this range."""
-    return 1e-30 < max(-low, high) < min(1e30, 1e4 * (high - low))

@@ -3,18 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from napari_maxtree.base.contrast import Projection, display_limits, finite_range
 from napari_maxtree.job.buffers import Buffers
-from napari_maxtree.kernels.display.coarse import paint_coarsely
+from napari_maxtree.kernels.display.coarse import Tips, find_tips, paint_coarsely
+from napari_maxtree.kernels.threads import thread_count
 from napari_maxtree.tree.maxtree import MaxTree
 
 Cell = tuple[int, ...]
 
 _GPU_DTYPES = (np.bool_, np.uint8, np.uint16, np.float32)
-_SHADES = 2**22  # of a coarse picture of floats or wide integers
+
+_tips: WeakKeyDictionary[MaxTree, tuple[Cell, Tips]] = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
@@ -56,26 +59,30 @@ class Painter:
     projection: Projection = None
     cell: Cell | None = None
 
-    def grey(self, values: np.ndarray) -> Picture:
-        """From a value for each node."""
+    def grey(self, values: np.ndarray, trend: Projection = None) -> Picture:
+        """From a value for each node. With a ``trend``, they only rise ("max") or fall towards the leaves."""
         tree, limits = self.tree, finite_range(values)
         array = self.buffers.take(tree.shape, values.dtype)
-        fill = partial(tree.paint, values, array)
+        picture = Picture(array, limits, None, partial(tree.paint, values, array), projection=self.projection)
         needs_floats = values.dtype not in _GPU_DTYPES
         suits_gpu = not needs_floats or _suits_float32(*limits)
         if self.cell and suits_gpu:
-            texture = self._draft(values, limits).astype(np.float32 if needs_floats else values.dtype)
-            picture = Picture(array, limits, texture, fill, self.cell, self.projection)
+            darkest = self.projection == "min"
+            if trend == self.projection:
+                coarse = self._from_tips(values.astype("f4") if values.dtype == "f2" else values, darkest)
+            else:
+                picture.complete()
+                coarse = reduce_cells(array, self.cell, darkest)
+            picture.texture, picture.cell = coarse.astype("f4") if needs_floats else coarse, self.cell
         elif self.projection and needs_floats and suits_gpu:
-            texture = tree.paint(values.astype(np.float32), self.buffers.take(tree.shape, np.dtype("f4")))
-            picture = Picture(array, limits, texture, fill, projection=self.projection)
+            picture.texture = tree.paint(values.astype("f4"), self.buffers.take(tree.shape, np.dtype("f4")))
         else:
-            picture = Picture(fill(), limits, projection=self.projection)
+            picture.complete()
         picture.window(self.projection)  # now, off the GUI thread
         return picture
 
     def colours(self, colours: np.ndarray) -> Picture:
-        """From an opaque RGBA row for each node. A draft keeps the lightest colour in each cell."""
+        """From an opaque RGBA row for each node. A draft has the lightest colour among each cell's peaks."""
         packed = self.buffers.take(self.tree.shape, np.dtype(np.uint32))
         fill = partial(self.tree.paint, colours.view(np.uint32)[:, 0], packed)
         array = packed[..., None].view(np.uint8)
@@ -83,25 +90,22 @@ class Painter:
             fill()
             return Picture(array, (0, 255))
         ranked = colours.copy()  # alpha is the highest byte, so it can hold the rank
-        ranked[:, 3] = colours[:, 0] // 10 + colours[:, 1] // 3 + colours[:, 2] // 28
-        texture = self._largest(ranked.view("<i4")[:, 0]).astype("<i4")[..., None].view(np.uint8)
+        ranked[:, 3] = colours[:, 0] // 5 + colours[:, 1] // 3 * 2 + colours[:, 2] // 14
+        texture = self._from_tips(ranked.view("<u4")[:, 0], darkest=False)[..., None].view(np.uint8)
         texture[..., 3] = 255
         return Picture(array, (0, 255), texture, fill, self.cell)
 
-    def _draft(self, values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
-        """Each cell's brightest value, or for a minimum projection its darkest, so that thin things stay."""
-        low, high = limits
-        is_narrow = values.dtype.kind != "f" and values.itemsize < 4
-        shade = (high - low) / _SHADES
-        if not is_narrow:
-            values = np.nan_to_num((values - np.float64(low)) / shade, posinf=_SHADES, neginf=0)
-        keys = values.astype(np.int32)
-        keys = -self._largest(-keys) if self.projection == "min" else self._largest(keys)
-        return keys if is_narrow else low + shade * keys
-
-    def _largest(self, keys: np.ndarray) -> np.ndarray:
+    def _from_tips(self, values: np.ndarray, darkest: bool) -> np.ndarray:
         assert self.cell
-        return paint_coarsely(self.tree._tree, keys, self.cell, self.tree._threads)
+        tree, threads = self.tree, thread_count(None)
+        cell, tips = _tips.get(tree, (None, None))
+        if tips is None or cell != self.cell:
+            numbers = np.arange(1, tree.num_nodes + 1, dtype=np.uint32)
+            tips = find_tips(
+                tree.paint(numbers, self.buffers.take(tree.shape, numbers.dtype)), self.cell, threads
+            )
+            _tips[tree] = self.cell, tips
+        return paint_coarsely(tips, values, darkest, threads)
 
 
 def draft_cell(shape: Sequence[int], spacing: Sequence[float], side: int) -> Cell:

@@ -1,90 +1,108 @@
-"""From one value a node to the largest value in each cell of voxels, with no full-size picture between."""
+"""A coarse picture of a filter's result, from the few nodes that can decide each cell of voxels.
+
+Every filter keeps the order of levels along a path from the root. So a cell's extreme lies in a node that has
+no descendant in the cell, whatever λ, and those *tips* are found once for each tree.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.threads import parallel_map, split
-from napari_maxtree.kernels.tree.ranks import MOST_RANKS
-from napari_maxtree.kernels.tree.structure import Blocks, Tree
 
-_LOWEST = np.iinfo(np.int32).min
+_FIRST = np.uint32(2**31)  # marks a cell's first tip; a volume that can be drawn has fewer nodes
 
 
-def paint_coarsely(tree: Tree, values: np.ndarray, cell: tuple[int, ...], threads: int) -> np.ndarray:
-    """The maximum of the int32 ``values`` over cells of this shape. The last cells may be cut short."""
-    out = np.full([-(-size // by) for size, by in zip(tree.shape, cell, strict=True)], _LOWEST, np.int32)
-    sides = np.array(cell, np.int64)
-    # A cell may lie across two blocks, so the threads share out the layers of cells, not the blocks.
-    slabs = split(0, len(out), threads)
-    parallel_map(lambda slab: _paint_slab(tree.blocks, values, sides, *slab, out), slabs, threads)
+class Tips(NamedTuple):
+    shape: tuple[int, ...]  # in cells; the last ones may be cut short
+    nodes: np.ndarray  # each cell's in turn
+    first_of_layer: np.ndarray
+
+
+def find_tips(numbers: np.ndarray, cell: tuple[int, ...], threads: int) -> Tips:
+    """``numbers`` is uint32, and has each voxel's node plus one. A child's number is above its parent's."""
+    shape = tuple(-(-size // side) for size, side in zip(numbers.shape, cell, strict=True))
+
+    def of_layer(layer: int) -> np.ndarray:
+        return _tips_of_layer(numbers[layer * cell[0] : (layer + 1) * cell[0]], cell[1], cell[2])
+
+    layers = parallel_map(of_layer, range(shape[0]), threads)
+    return Tips(shape, np.concatenate(layers), np.cumsum([0, *map(len, layers)]))
+
+
+def paint_coarsely(tips: Tips, values: np.ndarray, lowest: bool, threads: int) -> np.ndarray:
+    """The highest or ``lowest`` value among each cell's tips."""
+    out = np.full(tips.shape, values.max() if lowest else values.min())
+    first = tips.first_of_layer
+
+    def paint_layers(layers: tuple[int, int]) -> None:
+        start, stop = layers
+        _paint(tips.nodes[first[start] : first[stop]], values, lowest, out[start:stop].ravel())
+
+    parallel_map(paint_layers, split(0, len(out), 2 * threads), threads)
     return out
 
 
 @kernel
-def _paint_slab(
-    blocks: Blocks, values: np.ndarray, cell: np.ndarray, first: int, last: int, out: np.ndarray
-) -> None:
-    table, line = np.empty(MOST_RANKS, np.int32), np.empty(out.shape[2] * cell[2], np.int32)
-    rows = np.empty(cell[0] * cell[1] + 3, np.uint64)
-    for block in range(len(blocks.boxes)):
-        start, stop = blocks.boxes[block, 0], blocks.boxes[block, 1]
-        layers = range(max(first, start[0] // cell[0]), min(last, (stop[0] - 1) // cell[0] + 1))
-        if len(layers):
-            _fill_table(blocks, block, values, table)
-        for z in layers:
-            for y in range(start[1] // cell[1], (stop[1] - 1) // cell[1] + 1):
-                count = _list_rows(blocks, block, cell, z, y, rows)
-                _fold_rows(blocks.local_nodes, table, rows, count, line, stop[2] - start[2])
-                _fold_line(line, start[2], stop[2], cell[2], out[z, y])
+def _paint(nodes: np.ndarray, values: np.ndarray, lowest: bool, out: np.ndarray) -> None:
+    """Cells have a few tips each, in no pattern, so a loop for each cell would cost a missed branch."""
+    cell = np.uint64(0) - np.uint64(1)
+    for index in range(nodes.size):
+        cell += np.uint64(nodes[index] >> 31)
+        value = values[nodes[index] & ~_FIRST]
+        out[cell] = min(out[cell], value) if lowest else max(out[cell], value)
+
+
+@kernel
+def _tips_of_layer(layer: np.ndarray, cell_y: int, cell_x: int) -> np.ndarray:
+    depth, height, width = layer.shape
+    tips, count = np.empty(layer.size + 1, np.uint32), np.uint64(0)
+    peaks = np.empty((depth * cell_y, width), np.uint32)
+    nothing, joined = np.zeros(width, np.uint32), np.zeros(width, np.uint32)
+    for x in range(width):
+        joined[x] = x % cell_x != 0
+    for front in range(0, height, cell_y):
+        back, rows = min(front + cell_y, height), 0
+        for z in range(depth):
+            for y in range(front, back):
+                above, below = (
+                    layer[z - 1, y] if z else nothing,
+                    layer[z + 1, y] if z + 1 < depth else nothing,
+                )
+                before = layer[z, y - 1] if y > front else nothing
+                after = layer[z, y + 1] if y + 1 < back else nothing
+                _keep_peaks(layer[z, y], (above, before, below, after), joined, peaks[rows])
+                rows += 1
+        count = _list_by_cell(peaks[:rows], cell_x, tips, count)
+    return tips[:count].copy()
 
 
 @step
-def _fill_table(blocks: Blocks, block: int, values: np.ndarray, table: np.ndarray) -> None:
-    """The value of each local number."""
-    links = blocks.links[blocks.first_link[block] : blocks.first_link[block + 1]]
-    own, after_links = values[blocks.first_node[block] : blocks.first_node[block + 1]], table[links.size :]
-    for local in range(links.size):
-        table[local] = values[links[local]]
-    for local in range(own.size):
-        after_links[local] = own[local]
+def _keep_peaks(row: np.ndarray, beside: tuple[np.ndarray, ...], joined: np.ndarray, out: np.ndarray) -> None:
+    """Zero where a neighbour in the cell has a higher number, or an equal one and comes first.
+
+    Of two voxels that touch, one's node holds the other's, so the higher number is the descendant.
+    """
+    above, before, below, after = beside
+    for x in range(row.size):
+        is_peak = (row[x] > max(above[x], before[x])) & (row[x] >= max(below[x], after[x]))
+        out[x] = row[x] if is_peak else 0
+    right, right_joined, right_out = row[1:], joined[1:], out[1:]
+    for x in range(right.size):
+        out[x] = 0 if (right_joined[x] != 0) & (right[x] > row[x]) else out[x]
+    for x in range(right.size):
+        right_out[x] = 0 if (right_joined[x] != 0) & (row[x] >= right[x]) else right_out[x]
 
 
 @step
-def _list_rows(
-    blocks: Blocks, block: int, cell: np.ndarray, cell_z: int, cell_y: int, rows: np.ndarray
-) -> int:
-    """Where the block's rows in one row of cells start. The last is repeated, to fill a group of four."""
-    boxes, count = blocks.boxes, 0
-    top, front = boxes[block, 0, 0], boxes[block, 0, 1]
-    height, width = boxes[block, 1, 1] - front, boxes[block, 1, 2] - boxes[block, 0, 2]
-    for z in range(max(top, cell_z * cell[0]), min(boxes[block, 1, 0], (cell_z + 1) * cell[0])):
-        for y in range(max(front, cell_y * cell[1]), min(front + height, (cell_y + 1) * cell[1])):
-            rows[count] = blocks.first_voxel[block] + ((z - top) * height + y - front) * width
-            count += 1
-    rows[count] = rows[count + 1] = rows[count + 2] = rows[count - 1]
+def _list_by_cell(peaks: np.ndarray, side: int, tips: np.ndarray, count: np.uint64) -> np.uint64:
+    """Every cell has a peak. Each entry is written, and counted only if it is one."""
+    for left in range(0, peaks.shape[1], side):
+        first = count
+        for x in range(np.uint64(left), np.uint64(min(left + side, peaks.shape[1]))):
+            for row in range(peaks.shape[0]):
+                tips[count] = peaks[row, x] - 1
+                count += np.uint64(peaks[row, x] != 0)
+        tips[first] |= _FIRST
     return count
-
-
-@step
-def _fold_rows(
-    nodes: np.ndarray, table: np.ndarray, rows: np.ndarray, count: int, line: np.ndarray, width: int
-) -> None:
-    """The maximum down the rows, four at a time so that ``line`` is seldom written."""
-    for x in range(np.uint64(width)):
-        line[x] = _LOWEST
-    for group in range(0, count, 4):
-        a, b, c, d = rows[group], rows[group + 1], rows[group + 2], rows[group + 3]
-        for x in range(np.uint64(width)):
-            upper = max(table[nodes[a + x]], table[nodes[b + x]])
-            lower = max(table[nodes[c + x]], table[nodes[d + x]])
-            line[x] = max(line[x], max(upper, lower))
-
-
-@step
-def _fold_line(line: np.ndarray, left: int, right: int, side: int, cells: np.ndarray) -> None:
-    """The maximum along the line, which runs from ``left`` to ``right``, into the cells that it crosses."""
-    for offset in range(min(side, right - left)):
-        target = np.uint64((left + offset) // side)
-        for step_along in range(np.uint64((right - left - offset - 1) // side + 1)):
-            value = line[np.uint64(offset) + step_along * np.uint64(side)]
-            cells[target + step_along] = max(cells[target + step_along], value)

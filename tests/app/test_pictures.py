@@ -6,7 +6,7 @@ import pytest
 import napari_maxtree as mt
 from napari_maxtree.base.contrast import display_limits
 from napari_maxtree.job.buffers import Buffers
-from napari_maxtree.job.pictures import Painter, draft_cell, reduce_cells
+from napari_maxtree.job.pictures import Painter, draft_cell
 
 
 def by_cells(volume, cell, choose):
@@ -19,21 +19,19 @@ def by_cells(volume, cell, choose):
     return out
 
 
-@pytest.mark.parametrize("dtype", [bool, np.uint8, np.int16, np.float32, np.int64])
+@pytest.mark.parametrize("dtype", [bool, np.uint8, np.int16, np.float32])
 @pytest.mark.parametrize(("projection", "choose"), [("max", np.max), ("min", np.min)])
-def test_a_draft_has_each_cells_extreme_and_the_exact_voxels_behind_it(block_size, dtype, projection, choose):
-    block_size(60)
+def test_a_draft_has_each_cells_extreme_and_the_exact_voxels_behind_it(dtype, projection, choose):
     rng = np.random.default_rng(0)
     for cell in (1, 1, 1), (2, 2, 2), (1, 4, 3), (5, 3, 7):
         image = rng.integers(0, 90, rng.integers(5, 14, 3)) - (0 if dtype is np.uint8 else 30)
         image = image > 10 if dtype is bool else image.astype(dtype)
-        tree = mt.MaxTree(image, threads=3)
-        exact = tree.filter("area", 4)
-        picture = Painter(tree, Buffers(), projection, cell).grey(tree.filtered_levels("area", 4))
-        np.testing.assert_allclose(picture.texture, by_cells(exact, cell, choose), rtol=0, atol=1e-4)
-        np.testing.assert_array_equal(
-            reduce_cells(exact, cell, projection == "min"), by_cells(exact, cell, choose)
-        )
+        tree = (mt.MinTree if projection == "min" else mt.MaxTree)(image, int(rng.choice([6, 26])))
+        rule = "direct" if dtype is bool else rng.choice(["direct", "subtractive"])
+        exact, levels = tree.filter("elongation", 1.5, rule), tree.filtered_levels("elongation", 1.5, rule)
+        for trend in None, projection:
+            picture = Painter(tree, Buffers(), projection, cell).grey(levels, trend)
+            np.testing.assert_array_equal(picture.texture, by_cells(exact, cell, choose))
         picture.complete()
         np.testing.assert_array_equal(picture.array, exact, strict=True)
 

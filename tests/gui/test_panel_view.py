@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from gui.panel_tools import (
     CUBE,
+    HOLE,
     ROD,
     canvas,
     choose,
@@ -16,11 +17,14 @@ from gui.panel_tools import (
     use,
     wait_until,
 )
+from gui.view_tools import pixels_of
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 from napari_maxtree.job.colouring import PALETTE
+from napari_maxtree.recipe.settings import Criterion
 from napari_maxtree.tree.catalog import ATTRIBUTES
+from napari_maxtree.widgets.view.compat import camera, grid, grid_cell
 
 IN_ROD, IN_CUBE = (10, 6.5, 20), (10, 26, 14)
 
@@ -59,10 +63,10 @@ def test_side_by_side_and_picking_in_the_original(viewer, panel, page):
     drag(canvas(viewer), pixel_of(viewer, viewer.layers["a"], IN_CUBE))
     settle(panel)
     assert viewer.layers["a picked"].data[CUBE].all()
-    assert viewer.canvas.grid.actual_shape(viewer.layers) == (1, 2)
+    assert [grid_cell(viewer, layer) for layer in viewer.layers] == [(0, 1), (0, 0), (0, 0)]
     turn_to(panel, "View")
     click(page.side_by_side)
-    assert not viewer.canvas.grid.enabled
+    assert not grid(viewer).enabled
     assert not viewer.layers["a"].visible
 
 
@@ -83,14 +87,16 @@ def test_every_view_and_colour_table_is_one_click(viewer, panel, page):
     for name, button in page.colour_tables.items():
         click(button)
         assert [layer.colormap.name for layer in pair] == [name] * 2
+        assert [each for each in page.colour_tables.values() if each.isChecked()] == [button]
         colours.add(tuple(drawn(viewer, IN_ROD)))
     assert len(colours) == len(page.colour_tables)
     click(page.colour_tables["gray"])
     viewer.theme = "light"  # the background must stay black, not let the canvas through
     for rendering in sorted(page.views, key=lambda name: name is None):
         click(page.views[rendering])
-        viewer.scene.camera.zoom = 3  # few pixels, for a software renderer
+        camera(viewer).zoom = 3  # few pixels, for a software renderer
         assert viewer.dims.ndisplay == (3 if rendering else 2)
+        assert [name for name, each in page.views.items() if each.isChecked()] == [rendering]
         assert not rendering or [layer.rendering for layer in pair] == [rendering] * 2
         rod, cube = drawn(viewer, IN_ROD), drawn(viewer, IN_CUBE)
         assert (max(rod) > 60) == (rendering != "minip"), rendering
@@ -115,3 +121,45 @@ def test_colour_by_every_attribute_with_a_legend(viewer, panel, page):
     settle(panel)
     assert "a coloured" not in viewer.layers
     assert not panel.legend.isVisible()
+
+
+def test_the_page_follows_naparis_own_controls(viewer, page):
+    viewer.layers["a filtered"].colormap = "viridis"
+    viewer.layers["a filtered"].rendering = "attenuated_mip"
+    viewer.dims.ndisplay = 3
+    wait_until(lambda: page.views["attenuated_mip"].isChecked() and page.colour_tables["viridis"].isChecked())
+    assert page.planes[0].isChecked()
+    camera(viewer).angles = (20, 30, 40)
+    wait_until(lambda: not page.planes[0].isChecked())
+
+
+def test_dark_structures_get_the_minimum_projection_and_their_residue_the_maximum(viewer, panel, page):
+    click(page.views["mip"])
+    camera(viewer).zoom = 3
+    use(panel, "area", 1)
+    panel.job.edit_tree(dark=True)
+    settle(panel)
+    assert viewer.layers["a filtered"].rendering == "minip"
+    assert max(drawn(viewer, HOLE)) + 8 < min(drawn(viewer, (10, 15, 30)))
+    panel.job.edit(residue=True)
+    settle(panel)
+    assert [layer.rendering for layer in viewer.layers] == ["mip", "mip"]
+
+
+def test_the_map_colours_only_what_meets_the_other_criteria_and_can_be_enlarged(viewer, panel, page):
+    maps = turn_to(panel, "Map")
+    assert maps.plot.frame().height() > 180
+    click(maps.larger)
+    plot = maps.large.plot
+
+    def blue_pixels(*criteria):
+        panel.job.edit(criteria=(Criterion("volume", 0), *criteria))
+        settle(panel)
+        pixels = pixels_of(plot.grab().toImage())
+        return np.count_nonzero(pixels[..., 2] > pixels[..., 0] + 50)
+
+    assert blue_pixels() > blue_pixels(Criterion("area", 100)) > blue_pixels(Criterion("area", 10_000)) == 0
+    frame = plot.frame()
+    drag(plot, (frame.left(), frame.center().y()), (frame.right() + 5, frame.top() - 3))
+    assert settle(panel)[ROD].min() > settle(panel)[CUBE].max()
+    maps.large.close()

@@ -97,6 +97,17 @@ def test_only_what_passes_is_blue(plot):
     assert [is_blue(plot, place) for place in places] == [False, True, False, False]
 
 
+def test_what_fails_a_further_criterion_is_grey(plot):
+    plot.set_spectrum(Spectrum("area", FLAT.axis, FLAT.sums, eligible=np.array([1, 1, 1, 1, 0, 0, 1, 1])))
+    plot.set_window(10)
+    assert [is_blue(plot, spot(plot, across)) for across in (0.1, 0.4, 0.6, 0.9)] == [
+        False,
+        True,
+        False,
+        True,
+    ]
+
+
 def test_without_data_the_plots_are_blank_and_silent(plot, size_shape, qtbot):
     plot.set_spectrum(None)
     for each, signal in (plot, plot.threshold_dragged), (size_shape, size_shape.criteria_dragged):

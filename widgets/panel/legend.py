@@ -4,12 +4,23 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
+from napari_maxtree.export.figure_marks import Key
 from napari_maxtree.filter.spectra import format_number
 from napari_maxtree.job.colouring import PALETTE
 from napari_maxtree.job.frames import Frame
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 _BAR_HEIGHT = 10
+
+
+def key_of(frame: Frame) -> Key | None:
+    attribute = frame.request.colour_by
+    if not (attribute and frame.legend):
+        return None
+    unit = frame.request.built.unit(attribute)
+    title = ATTRIBUTES[attribute].label + (f" in {unit}" if unit else "")
+    labels = tuple(format_number(value) for value in frame.legend.edges(2))
+    return Key(title, tuple(map(tuple, PALETTE.tolist())), labels)
 
 
 class Legend(QWidget):
@@ -22,14 +33,12 @@ class Legend(QWidget):
         self.hide()
 
     def follow(self, frame: Frame | None) -> None:
-        attribute = frame.request.colour_by if frame else None
-        if frame and frame.legend and attribute:
-            unit = frame.request.built.unit(attribute)
-            self.title = f"Colour: {ATTRIBUTES[attribute].label.lower()}" + (f" in {unit}" if unit else "")
-            self.labels = [format_number(value) for value in frame.legend.edges(2)]
+        key = key_of(frame) if frame else None
+        if key:
+            self.title, self.labels = f"Colour: {key.title[0].lower()}{key.title[1:]}", list(key.labels)
             self.setFixedHeight(2 * self.fontMetrics().height() + _BAR_HEIGHT + 4)
             self.update()
-        self.setVisible(attribute is not None)
+        self.setVisible(key is not None)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         painter, area, align = QPainter(self), QRectF(self.rect()), Qt.AlignmentFlag

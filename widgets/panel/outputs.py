@@ -111,7 +111,7 @@ class Outputs(QObject):
         shown = job.colour_by, job.show_removed, projection is not None, projection == "min"
         request = Request(job.built, job.settings, job.pins, *shown, cell)
         self.worker.submit(lambda *_: request.render(buffers), self._on_frame, interrupt=False)
-        if self._placed and not cell:  # a tree's first frame needs its attribute, and is never that quick
+        if self._placed:  # a tree's first frame needs its attribute, and is never that quick
             self.worker.expect_within(_PATIENCE_SECONDS)
 
     def _on_frame(self, frame: Frame) -> None:

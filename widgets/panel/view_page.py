@@ -1,19 +1,19 @@
-"""The page for looking: projections, colour tables, and the result against the original."""
+"""The page for looking: projections, planes, colours, marks, stereo, and the result against the original."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
 from magicgui.widgets import CheckBox
-from napari import Viewer
 from napari.layers import Image
 from napari.utils.colormaps import ensure_colormap
-from qtpy.QtCore import QSize, QTimer
-from qtpy.QtGui import QIcon, QImage, QPixmap
+from qtpy.QtCore import QSize
+from qtpy.QtGui import QIcon, QImage, QPixmap, QShowEvent
 from qtpy.QtWidgets import QPushButton
 
-from napari_maxtree.job.state import Job
-from napari_maxtree.widgets.panel.builder import Builder
+from napari_maxtree.export.figure_facing import PATIENT_PLANES, planes
+from napari_maxtree.widgets.panel.comparing import Comparing
+from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import (
     Form,
     attribute_choices,
@@ -23,8 +23,9 @@ from napari_maxtree.widgets.panel.controls import (
     row,
     tip,
 )
-from napari_maxtree.widgets.panel.outputs import RESULT, Outputs
-from napari_maxtree.widgets.panel.subscriptions import Subscriptions
+from napari_maxtree.widgets.panel.presenter import Presenter
+from napari_maxtree.widgets.view.facing import face, plane_of, shows_patient
+from napari_maxtree.widgets.view.stereo import StereoControls
 
 _VIEWS = {
     None: ("Slices", "One slice at a time."),
@@ -33,133 +34,130 @@ _VIEWS = {
     "attenuated_mip": ("Attenuated", "A projection in which what is behind is dimmer, which gives depth."),
     "iso": ("Surface", "A lit iso-surface. Its level is among the layer's controls."),
 }
+_PLANE_TIPS = (
+    "Look along z: at a patient, from the feet.",
+    "Look along y: at a patient, from the front.",
+    "Look along x: at a patient, from the left.",
+)
 _COLOUR_TABLES = ("gray", "gray_r", "inferno", "viridis", "turbo")
 _SWATCH = QSize(30, 14)
-_SURFACE_LEVEL = 0.3
-_RELEASE_MS = 60  # when frames are slow, Qt takes a held key's repeats for a release and a new press
 
 
 class ViewPage(Form):
     """A view or a colour table applies to the original too, so that a comparison is like for like."""
 
-    def __init__(
-        self, builder: Builder, outputs: Outputs, viewer: Viewer, job: Job, subscriptions: Subscriptions
-    ) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._builder, self._outputs, self._viewer = builder, outputs, viewer
-        self._before: dict[Image, bool] = {}  # what was visible, while the original is held up
-        self._released = QTimer(self)
-        self._released.setSingleShot(True)
-        self._released.timeout.connect(self._show_as_before)
-        self.views = {name: button(*texts, partial(self._set_view, name)) for name, texts in _VIEWS.items()}
+        self._viewer, job = context.viewer, context.job
+        self._presenter = presenter = Presenter(context)
+        self._screen = presenter.screen
+        self.views = {
+            name: self._choice(*texts, partial(self._set_view, name)) for name, texts in _VIEWS.items()
+        }
+        self.planes = [
+            self._choice(name, tooltip, partial(self._set_plane, index))
+            for index, (name, tooltip) in enumerate(zip(PATIENT_PLANES, _PLANE_TIPS, strict=True))
+        ]
+        self.fit = button("Fit", "Fill the canvas with what is visible.", presenter.framing.fit)
         self.colour_tables = {name: self._swatch(name) for name in _COLOUR_TABLES}
         self.colour_by = explained_menu(
             {None: ("Grey value", "The result as it is.")} | attribute_choices(),
             "Colour each structure by one of its measures. Its brightness stays that of the result.",
         )
-        self.side_by_side = CheckBox(
-            text="Side by side with the original", tooltip=tip("Both turn and zoom together.")
+        self.scale_bar = CheckBox(value=True, text="Scale bar", tooltip=tip("From the scan's spacing."))
+        self.letters = CheckBox(
+            value=True,
+            text="Orientation letters",
+            tooltip=tip("For a patient: Left, Right, Anterior, Posterior, Superior and Inferior."),
         )
+        self.stereo = StereoControls(self._screen)
+        self.side_by_side = Comparing(context, presenter).side_by_side
         self.removed = CheckBox(
             text="Removed part in magenta", tooltip=tip("Lay what the filter takes away over the result.")
         )
         views = list(self.views.values())
-        self.add(row(*views[:3]))
-        self.add(row(*views[3:]))
-        self.add(row(*self.colour_tables.values()))
+        for widgets in views[:3], views[3:], (*self.planes, self.fit), self.colour_tables.values():
+            self.add(row(*widgets))
         self.add(self.colour_by, "Colour by")
+        self.add(self.stereo, "Stereo")
         self.add(self.side_by_side)
         self.add(self.removed)
+        self.add(row(self.scale_bar, self.letters))
 
-        bind(self.colour_by, job.events.colour_by, lambda: job.colour_by, partial(setattr, job, "colour_by"))
-        bind(
-            self.removed,
-            job.events.show_removed,
-            lambda: job.show_removed,
-            partial(setattr, job, "show_removed"),
-        )
-        self.side_by_side.changed.connect(self._set_side_by_side)
-        builder.switched.connect(self._end_side_by_side)
-        subscriptions.listen(viewer.canvas.grid.events.enabled, self._on_grid)
-        subscriptions.listen(viewer.layers.events.inserted, self._arrange)
-        subscriptions.listen(viewer.layers.events.removed, self._arrange)
-        subscriptions.bind_key(viewer, "H", self._show_original)
+        for control, name in (self.colour_by, "colour_by"), (self.removed, "show_removed"):
+            bind(control, job.events[name], partial(getattr, job, name), partial(setattr, job, name))
+        self.stereo.chosen.connect(self._on_stereo)
+        self.scale_bar.changed.connect(self._set_marks)
+        self.letters.changed.connect(self._set_marks)
+        context.shown.connect(self._on_shown)
+        self._screen.drawn.connect(self._show_choices)
 
-    def _pair(self) -> list[Image]:
-        source, result = self._builder.source, self._outputs.layers().get(RESULT)
-        return [layer for layer in (source and source.layer, result) if layer is not None]
+    def showEvent(self, event: QShowEvent) -> None:
+        self._show_choices()
+
+    def _choice(self, text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
+        made = button(text, tooltip, action)
+        made.setCheckable(True)
+        made.clicked.connect(self._show_choices)
+        return made
 
     def _swatch(self, name: str) -> QPushButton:
-        made = button("", f"The {name} colour table.", partial(self._set_colour_table, name))
-        colours = np.rint(255 * ensure_colormap(name).map(np.linspace(0, 1, _SWATCH.width()))).astype(
-            np.uint8
-        )
-        strip = QImage(colours.tobytes(), _SWATCH.width(), 1, QImage.Format.Format_RGBA8888)
+        made = self._choice("", f"The {name} colour table.", partial(self._set_colour_table, name))
+        colours = np.rint(255 * ensure_colormap(name).map(np.linspace(0, 1, _SWATCH.width())))
+        pixels = colours.astype(np.uint8).tobytes()
+        strip = QImage(pixels, _SWATCH.width(), 1, QImage.Format.Format_RGBA8888)
         made.setIcon(QIcon(QPixmap.fromImage(strip.scaled(_SWATCH))))
         made.setIconSize(_SWATCH)
         made.setAccessibleName(name)
         return made
 
+    def _show_choices(self) -> None:
+        """From the viewer itself, whose own controls change the same things."""
+        if not self.isVisible():
+            return
+        viewer, pair = self._viewer, self._presenter.pair()
+        layer: Image | None = pair[-1] if pair else None
+        rendering = ((layer and layer.rendering) or "") if viewer.dims.ndisplay == 3 else None
+        _check(self.views.items(), rendering)
+        _check(self.colour_tables.items(), layer and not self.colour_by.value and layer.colormap.name)
+        _check(enumerate(self.planes), plane_of(viewer) if pair else None)
+        for each, name in zip(self.planes, planes(shows_patient(viewer)), strict=True):
+            each.setText(name)
+        for each in (*self.planes[1:], *(view for name, view in self.views.items() if name), self.stereo):
+            each.setEnabled(self._presenter.has_volume)
+        self.letters.enabled = shows_patient(viewer)
+
     def _set_colour_table(self, name: str) -> None:
         self.colour_by.value = None
-        for layer in self._pair():
+        for layer in self._presenter.pair():
             layer.colormap = name
 
     def _set_view(self, rendering: str | None) -> None:
-        coloured = self._outputs.layers().get("coloured")
-        for layer in self._pair() + ([] if coloured is None else [coloured]) if rendering else ():
-            layer.rendering = rendering
-            if rendering == "iso":
-                _set_surface(layer)
-        self._viewer.dims.ndisplay = 3 if rendering else 2
+        self._presenter.set_view(rendering)
 
-    def _show_original(self, viewer: Viewer) -> Iterator[None]:
-        self._released.stop()
-        if not self._before:
-            self._before = {
-                layer: layer.visible for layer in (*self._pair(), *self._outputs.layers().values())
-            }
-            _set_visible({layer: index == 0 for index, layer in enumerate(self._before)})
-        yield
-        self._released.start(_RELEASE_MS)
+    def _set_plane(self, plane: int) -> None:
+        face(self._viewer, plane, shows_patient(self._viewer), self._viewer.dims.ndisplay)
+        self._presenter.framing.fit()
 
-    def _show_as_before(self) -> None:
-        _set_visible(self._before)
-        self._before = {}
+    def _on_stereo(self) -> None:
+        stereo = self._screen.stereo
+        if stereo and stereo.is_pair:
+            self.side_by_side.value = False
+        if stereo and self._viewer.dims.ndisplay == 2:
+            self._presenter.set_view(self._presenter.fitting_projection)
 
-    def _set_side_by_side(self, wanted: bool) -> None:
-        grid, pair = self._viewer.canvas.grid, self._pair()
-        if len(pair) == 2:
-            pair[0].visible = wanted
-        self._arrange()
-        grid.enabled = wanted
-        if not wanted:
-            grid.stride = 1
-        self._viewer.fit_to_view()
+    def _set_marks(self) -> None:
+        self._screen.change(letters=self.letters.value, scale_bar=self.scale_bar.value)
 
-    def _arrange(self, *_: object) -> None:
-        """Make one cell of the result and all that lies on top of it."""
-        layers, result = self._viewer.layers, self._outputs.layers().get(RESULT)
-        if self.side_by_side.value and result is not None:
-            self._viewer.canvas.grid.stride = layers.index(result) - len(layers)
-
-    def _end_side_by_side(self) -> None:
-        self.side_by_side.value = False
-
-    def _on_grid(self, *_: object) -> None:
-        if not self._viewer.canvas.grid.enabled:
-            self._end_side_by_side()
+    def _on_shown(self, is_open: bool) -> None:
+        """With no panel there would be no way to switch them off."""
+        if is_open:
+            self._set_marks()
+        else:
+            self.stereo.mode.value = None
+            self._screen.change(letters=False, scale_bar=False)
 
 
-def _set_visible(wanted: dict[Image, bool]) -> None:
-    for layer, visible in wanted.items():
-        if layer.visible != visible:
-            layer.visible = visible
-
-
-def _set_surface(layer: Image) -> None:
-    low, high = layer.contrast_limits
-    if layer.dtype in (np.uint8, np.uint16):
-        # napari takes the level as a share of this range, and the GPU as a share of the type's.
-        layer.contrast_limits_range = min(low, 0), np.iinfo(layer.dtype).max
-    layer.iso_threshold = low + _SURFACE_LEVEL * (high - low)
+def _check(buttons: Iterable[tuple[object, QPushButton]], chosen: object) -> None:
+    for name, each in buttons:
+        each.setChecked(name == chosen)

@@ -18,7 +18,7 @@ _TOOLTIP = (
     "Drag a rectangle around those to keep. Drag past the top or right edge for no upper limit."
 )
 _TITLE_HEIGHT = 13
-_LEAST_HEIGHT = 240
+_LEAST_HEIGHT = 225
 _FAINTEST = 0.15
 
 

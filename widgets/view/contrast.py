@@ -15,6 +15,7 @@ Limits = tuple[float, float]
 Window = Callable[[Projection], Limits]
 
 _SURFACE_LEVEL = 0.3
+_UNNOTICED = 0.08  # of the range
 
 
 class _Fit(NamedTuple):
@@ -31,16 +32,21 @@ def projection_of(viewer: Viewer, layer: Image | None) -> Projection:
     return "min" if layer is not None and layer.rendering == "minip" else "max"
 
 
-def fit_contrast(layer: Image, window: Window, projection: Projection, anew: bool = False) -> None:
-    """Take the limits from ``window``, unless the user has changed the last ones; if ``anew``, even so."""
+def fit_contrast(
+    layer: Image, window: Window, projection: Projection, anew: bool = False, roughly: bool = False
+) -> None:
+    """Take the limits from ``window``, unless the user has changed the last ones; if ``anew``, even so.
+
+    New limits cost as much as a coarse frame, so ``roughly`` lets a small difference stand.
+    """
     limits = _fits[layer].limits if layer in _fits and not anew else list(layer.contrast_limits)
     if list(layer.contrast_limits) == limits:
         low, high = window(projection)
-        if layer.blending == "translucent":
+        if layer.blending.startswith("translucent") and layer.opacity == 1:
             # A projection is see-through where it does not pass the limit: white blots, in a light theme.
             margin = 1e-4 * (high - low)
             low, high = (low, high + margin) if projection == "min" else (low - margin, high)
-        if limits != [low, high]:
+        if max(abs(limits[0] - low), abs(limits[1] - high)) > roughly * _UNNOTICED * (high - low):
             surface = (layer.iso_threshold - limits[0]) / (limits[1] - limits[0])
             layer.contrast_limits = low, high
             layer.iso_threshold = low + surface * (high - low)

@@ -64,6 +64,11 @@ def plane_of(viewer: Viewer) -> int | None:
     return None
 
 
+def nearest_plane(viewer: Viewer) -> int:
+    facing = facing_of(viewer)
+    return facing.depth_axis if facing else 0
+
+
 def face(viewer: Viewer, plane: int, patient: bool, ndisplay: int) -> None:
     """Look at one of the three planes, in slices or in 3-D. A patient is never mirrored."""
     dims, model = viewer.dims, camera(viewer)

@@ -1,6 +1,7 @@
 """One scan at a time: alone, filling the canvas, and with sliders that span it."""
 
 import math
+from typing import Any
 from weakref import WeakKeyDictionary, WeakSet, ref
 
 import numpy as np
@@ -30,8 +31,10 @@ class Framing(QObject):
         self._viewer = viewer
         self._scan: ref[Image] | None = None
         self._put_away: WeakKeyDictionary[Image, WeakSet[Layer]] = WeakKeyDictionary()
-        self.prefers_3d = viewer.dims.ndisplay == 3  # as the user last left a volume
+        self._has_left = False
+        self.prefers_3d = False  # as the user last left a volume
         viewer.dims.events.range.connect(self._narrow_sliders, position="last")
+        viewer.layers.events.connect(self._on_layer_event, position="last")
 
     @property
     def scan(self) -> Image | None:
@@ -39,43 +42,28 @@ class Framing(QObject):
         return scan if scan is not None and scan in self._viewer.layers else None
 
     def leave(self) -> None:
-        """Go to slices, which any size of scan can be added to."""
-        if self.scan is not None and _suits_3d(self.scan):
-            self.prefers_3d = self._viewer.dims.ndisplay == 3
-        if self._viewer.dims.ndisplay == 3:
-            self._scan, scan = None, self.scan
-            if scan is not None:
-                self._put_away[scan] = WeakSet(layer for layer in self._viewer.layers if layer.visible)
-            self._viewer.dims.ndisplay = 2
+        """Go to slices, which a scan of any size can be added to. `show` must follow."""
+        self._note_preference()
+        self._has_left = True
+        self._viewer.dims.ndisplay = 2
 
-    def show(self, scan: Image) -> None:
+    def show(self, scan: Layer) -> None:
         """Frame a scan that came from a file or a sample. What a script adds, it arranges itself."""
         viewer, previous = self._viewer, self.scan
-        if scan is previous or _came_from(scan) is None:
+        if not isinstance(scan, Image) or _came_from(scan) is None or (previous and _belongs(scan, previous)):
+            if self._has_left and self.prefers_3d and previous and _suits_3d(previous):
+                viewer.dims.ndisplay = 3
+            self._has_left = False
             return
-        if previous is not None and _came_from(previous) == _came_from(scan) and _is_channel(scan):
-            return
-        is_new = scan not in self._put_away
-        own = {scan} if is_new else set(self._put_away.pop(scan))
-        own = {layer for layer in viewer.layers if layer in own or (is_new and _belongs(layer, scan))}
-        others = [layer for layer in viewer.layers if layer.visible and layer not in own]
-        if previous is not None:
-            self._put_away[previous] = WeakSet(others)
-            if _suits_3d(previous) and viewer.dims.ndisplay == 3:
-                self.prefers_3d = True
-        self._scan = ref(scan)
-        for layer in others:
-            layer.visible = False
-        in_3d = _suits_3d(scan) and (self.prefers_3d or viewer.dims.ndisplay == 3)
+        self._note_preference()
+        self._has_left, self._scan, is_new = False, ref(scan), scan not in self._put_away
+        in_3d = self.prefers_3d and _suits_3d(scan)
         if not in_3d:
             viewer.dims.ndisplay = 2
-        for layer in () if is_new else own:
-            layer.visible = True
-        self._narrow_sliders()
+        self._show_alone(scan, previous)
         self._go_to_middle(scan)
-        face(
-            viewer, _widest_plane(scan), spatial_ndim(scan) == 3 and layer_anatomical(scan), 3 if in_3d else 2
-        )
+        is_patient = spatial_ndim(scan) == 3 and layer_anatomical(scan)
+        face(viewer, _widest_plane(scan), is_patient, 3 if in_3d else 2)
         if is_new:
             fit_scan(viewer, scan)
         self.fit()
@@ -94,23 +82,48 @@ class Framing(QObject):
         model.center = (*[0.0] * (3 - box.shape[1]), *box.mean(axis=0))
         model.zoom = max(_FILL * float(np.min(np.divide(room, np.abs(axes) @ (box[1] - box[0])))), 1e-12)
 
+    def _note_preference(self) -> None:
+        in_3d = self._viewer.dims.ndisplay == 3
+        if not self._has_left and (in_3d or (self.scan and _suits_3d(self.scan))):
+            self.prefers_3d = in_3d
+
+    def _show_alone(self, scan: Image, previous: Image | None) -> None:
+        layers, own = list(self._viewer.layers), self._put_away.pop(scan, WeakSet())
+        others = [each for each in layers if each.visible and each not in own and not _belongs(each, scan)]
+        if previous is not None:
+            self._put_away[previous] = WeakSet(others)
+        for layer in others:
+            layer.visible = False
+        for layer in (each for each in layers if each in own):
+            layer.visible = True
+        if not any(layer.visible for layer in layers):
+            scan.visible = True
+        if self._viewer.layers.selection.active not in {
+            each for each in layers if _belongs(each, scan)
+        } | set(own):
+            self._viewer.layers.selection.active = [each for each in layers if each.visible][-1]
+        self._narrow_sliders()
+
     def _go_to_middle(self, scan: Image) -> None:
         dims, space = self._viewer.dims, spatial_ndim(scan)
         voxel = np.array([0] * (scan.ndim - space) + [size // 2 for size in scan.level_shapes[0][-space:]])
         point = np.array(scan.data_to_world(voxel)) * world_per_unit(self._viewer, scan)
         dims.set_point(range(dims.ndim - scan.ndim, dims.ndim), point.tolist())
 
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type == "visible":
+            self._narrow_sliders()
+
     def _narrow_sliders(self) -> None:
         """napari lets them span the hidden scans too, in the finest step of any."""
         viewer, scan = self._viewer, self.scan
-        if scan is None or not self._put_away:
+        if scan is None or not any(other in viewer.layers for other in self._put_away):
             return
-        away = {layer for other, layers in self._put_away.items() for layer in (other, *layers)}
-        layers = [layer for layer in viewer.layers if layer is scan or layer.visible or layer not in away]
-        layers = [layer for layer in layers if layer.visible or _belongs(layer, scan)]
-        if len(layers) < len(viewer.layers) and max(layer.ndim for layer in layers) <= viewer.dims.ndim:
-            low, high, step = _extent(viewer, layers)
-            ranges = tuple(zip(low.tolist(), high.tolist(), step.tolist(), strict=True))
+        layers = [layer for layer in viewer.layers if layer.visible or _belongs(layer, scan)]
+        if max(layer.ndim for layer in layers) <= viewer.dims.ndim:
+            extent = _extent(viewer, layers)
+            extent[1] += 1e-6 * extent[2]  # napari rounds the number of steps down
+            ranges = tuple(map(tuple, extent.T.tolist()))
             if ranges != tuple(map(tuple, viewer.dims.range)):
                 viewer.dims.range = ranges
 
@@ -136,6 +149,8 @@ def _extent(viewer: Viewer, layers: list[Layer]) -> np.ndarray:
 
 
 def _came_from(layer: Layer) -> object:
+    if layer.source.parent is not None:  # a duplicate
+        return None
     origin = layer_origin(layer)
     return origin.paths if origin else layer.source.path or layer.source.sample
 
@@ -167,4 +182,4 @@ def _widest_plane(layer: Image) -> int:
     lengths = _shape(layer) * layer_spacing(layer)
     thinnest, next_thinnest = np.sort(lengths)[:2]
     is_slab = len(lengths) == 3 and thinnest < _SLAB * next_thinnest
-    return int(np.argmin(lengths)) if is_slab and (layer_anatomical(layer) or _shape(layer)[0] > 1) else 0
+    return int(np.argmin(lengths)) if is_slab and _shape(layer)[0] > 1 else 0

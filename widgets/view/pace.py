@@ -3,8 +3,7 @@
 import time
 
 from napari import Viewer
-from qtpy.QtCore import QObject, Qt, QTimer, Signal
-from qtpy.QtWidgets import QApplication
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_maxtree.job.pictures import Cell, draft_cell
 from napari_maxtree.tree.maxtree import MaxTree
@@ -38,14 +37,13 @@ class Pace(QObject):
         """Whether a whole picture is still owed."""
         return self._rest.isActive()
 
-    def cell_for_change(self, tree: MaxTree) -> Cell | None:
+    def cell_for_change(self, tree: MaxTree, is_dragging: bool) -> Cell | None:
         """Note that a new frame is needed, and say whether as a draft."""
         now, screen = time.perf_counter(), self._screen
         if self._awaits_drawing:  # the event that says so may be queued behind this change
             self._active_at = max(self._active_at, screen.drawn_at)
         is_same_gesture = now - self._asked_at < _ONE_GESTURE_SECONDS
         follows_closely = not is_same_gesture and now - self._active_at < self._period
-        is_dragging = QApplication.mouseButtons() != Qt.MouseButton.NoButton
         if not is_same_gesture:
             self._asked_at = now
         self._active_at = now
@@ -62,7 +60,7 @@ class Pace(QObject):
         """Note that a frame has been handed to the canvas, and how long it took to make."""
         if not draft:
             self._making_seconds = seconds
-        self._awaits_drawing = draft or self._active_at > time.perf_counter() - seconds - self._period
+        self._awaits_drawing = True
         if self.hurried:
             self._wait()
 

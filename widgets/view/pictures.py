@@ -10,11 +10,11 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QApplication, QLabel, QProgressDialog
 
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.export.figure import FIGURE_FORMATS, SIDES, format_of, save_figure
-from napari_maxtree.export.movie import check_movie, save_movie
+from napari_maxtree.export.figure import FIGURE_FORMATS, SIDES, save_figure
+from napari_maxtree.export.movie import MOVIE_FORMATS, check_movie, save_movie
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.panel.controls import Form, NumberBox, button, menu, row, tip
-from napari_maxtree.widgets.panel.dialogs import ask_new_file
+from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
 from napari_maxtree.widgets.view.capture import Capture
 
 _FRAMES = (8, 720)
@@ -71,13 +71,15 @@ class PictureExport(Form):
         )
 
     def _export(self, kind: str, suffix: str, width: int, height: int | None, frames: int) -> None:
+        formats = MOVIE_FORMATS if frames > 1 else FIGURE_FORMATS
         try:
             Capture(self._viewer, width, height, self.marked.value, frames)  # refuse before asking for a name
-            path = ask_new_file(self, f"Save a {kind}", f"{self._name()} {kind}", suffix)
+            path = ask_file_of_kind(self, f"Save a {kind}", f"{self._name()} {kind}", suffix, *formats)
             if path is None:
                 return
             capture = Capture(self._viewer, width, height, self.marked.value, frames)
-            check_movie(path, capture.layout.size, frames) if frames > 1 else format_of(path, FIGURE_FORMATS)
+            if frames > 1:
+                check_movie(path, capture.layout.size, frames)
             if self._draw(capture, path):
                 self._write(capture, path)
         except USER_ERRORS as error:

@@ -16,6 +16,7 @@ STEREO_MODES = {
 }
 EYE_MILLIMETRES = 40
 _SCREEN_MILLIMETRES = 600  # from the eyes
+_PROJECTIONS = ("mip", "minip", "attenuated_mip")  # a lit surface needs smooth gradients
 
 # From an eye's colour to what its filter should get. Red gets the lightness, so that blue shows in both eyes.
 _ALL = np.eye(3, dtype=np.float32)
@@ -95,7 +96,7 @@ class Renderer:
         size = math.ceil(width / halves / shrink), math.ceil(height / shrink)
         scene.context.clear(color="black", depth=True)
         for eye in eyes:
-            with self._drawn(source, size, eye.shear):
+            with self._sampled_roughly(shrink > 1), self._drawn(source, size, eye.shear):
                 pass
             self._program["place"] = eye.half / halves, 0, 1 / halves, 1
             self._program["tint"] = eye.tint
@@ -118,15 +119,31 @@ class Renderer:
         # OpenGL counts the screen's own pixels, from the bottom.
         bottom = scene.size[1] - source.top - source.height
         rect = tuple(scene.pixel_scale * each for each in (source.left, bottom, source.width, source.height))
-        with self._quietly(), self._moved(shear, turn):
-            scene.push_fbo(self._buffer, (0, 0), size)
+        with self._quietly(), self._moved(shear, turn), self._buffer:
             try:
+                scene.context.set_viewport(0, 0, *size)
                 scene.transforms.configure(viewport=(0, 0, *size), fbo_size=size, fbo_rect=rect)
                 scene.context.clear(color=scene.bgcolor, depth=True)
                 scene.draw_visual(scene.scene)
                 yield
             finally:
-                scene.pop_fbo()
+                scene.context.set_viewport(0, 0, *scene.physical_size)
+                scene.transforms.configure()
+
+    @contextmanager
+    def _sampled_roughly(self, wanted: bool) -> Iterator[None]:
+        """One nearest voxel for each step of a ray, which halves a software renderer's work."""
+        visuals = self._canvas.layer_to_visual.items() if wanted else ()
+        nodes = [visual.node for layer, visual in visuals if getattr(layer, "rendering", "") in _PROJECTIONS]
+        nodes = [node for node in nodes if hasattr(node, "relative_step_size") and hasattr(node, "_texture")]
+        before = [(node, node._texture.interpolation, node.relative_step_size) for node in nodes]
+        try:
+            for node in nodes:
+                node._texture.interpolation, node.relative_step_size = "nearest", 1.0
+            yield
+        finally:
+            for node, interpolation, step in before:
+                node._texture.interpolation, node.relative_step_size = interpolation, step
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:

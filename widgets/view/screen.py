@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from napari_maxtree.widgets.view.overlay import Overlay
 from napari_maxtree.widgets.view.rendering import Box, Renderer, Stereo, eyes_of
 
 SLOW_SECONDS = 0.07  # a frame that takes longer is replaced by a coarse one while things move
-_HURRIED_SECONDS = 0.025  # what drawing a coarse frame should take
+_HURRIED_SECONDS = 0.04  # what drawing a coarse frame should take
 _MOST_SHRINK = 5
 _REST_MS = 300
 
@@ -42,13 +43,15 @@ class Screen(QObject):
         self._rest = QTimer(self)
         self._rest.setSingleShot(True)
         self._rest.timeout.connect(self._stop_turning)
+        self._marking = QTimer(self)
+        self._marking.setSingleShot(True)
+        self._marking.timeout.connect(self._show_marks)
         viewer.dims.events.ndisplay.connect(self._follow_view, position="last")
         if self.available:
             self._scene = scene = self._canvas._scene_canvas
             self.renderer = Renderer(self._canvas)
             self.overlay = Overlay(scene.native)
             self._draw_plainly, scene.on_draw = scene.on_draw, self._draw
-            scene.events.draw.connect(self._after_draw, position="last")
             for name in "mouse_press", "mouse_move", "mouse_release", "mouse_double_click", "mouse_wheel":
                 scene.events[name].connect(self._on_mouse, position="first")
 
@@ -72,6 +75,11 @@ class Screen(QObject):
         vars(self).update(settings)
         if self.available:
             self._scene.update()
+
+    def reset(self) -> None:
+        """Draw as napari does."""
+        with suppress(RuntimeError):  # the window has gone
+            self.change(letters=False, scale_bar=False, stereo=None)
 
     def _source(self) -> Box:
         """What an eye sees of the canvas. Half of a pair holds the middle square, where the scan is."""
@@ -103,13 +111,15 @@ class Screen(QObject):
                 self._seconds[True] = (seconds + (self._seconds[True] or seconds)) / 2
             elif self.shrink == 1:
                 self._seconds[False] = seconds
+        self._note_frame()
+        # napari goes on to read its camera back, a tenth of a coarse frame's time. The whole frame will do.
+        event.blocked = has_draft and not self._turning
 
-    def _after_draw(self, event: Any) -> None:
-        """Only now does napari's camera know what was drawn."""
+    def _note_frame(self) -> None:
         self.frames, self.drawn_at = self.frames + 1, time.perf_counter()
         if self._turning:
             self._rest.start(_REST_MS)
-        QTimer.singleShot(0, self._show_marks)  # no widget may change while Qt paints
+        self._marking.start()  # once napari's camera is up to date, and Qt has finished painting
 
     def _show_marks(self) -> None:
         stereo = self.shown_stereo
@@ -119,6 +129,8 @@ class Screen(QObject):
             marks = replace(
                 marks, pixel=marks.pixel * halves * self._source().width / max(self._scene.size[0], 1)
             )
+        if grid(self._viewer).enabled and self._canvas.grid.grid_size[0] == 1:
+            halves = self._canvas.grid.grid_size[1]
         self.overlay.display(marks, halves, self.on_light)
         self.drawn.emit()
 
