@@ -35,7 +35,7 @@ def add_threshold(parser: Any) -> None:
     )
 
 
-def add_objects(parser: argparse.ArgumentParser) -> None:
+def add_objects(parser: Any) -> None:
     """The flags that `find_objects` obeys."""
     add_threshold(parser)
     options.add_connectivity(parser)

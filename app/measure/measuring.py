@@ -1,14 +1,58 @@
 """The measuring step of a recipe."""
 
+import math
 from dataclasses import dataclass
+
+from napari_maxtree.base.checks import choose, either
+from napari_maxtree.tree.catalog import CONNECTIVITIES
+
+# What becomes of objects that an edge cuts: a label and an explanation.
+BORDERS = {
+    "keep": ("Count cut objects", "Objects that an edge cuts are measured as far as they are seen."),
+    "drop": (
+        "Leave out cut objects",
+        "Objects that touch the edge of the image or of the region do not count.",
+    ),
+    "sides": (
+        "Leave out at the sides only",
+        "Objects may touch the first and the last slice: for thin stacks.",
+    ),
+}
 
 
 @dataclass(frozen=True)
 class Measuring:
-    """How a result becomes objects. With no ``threshold`` the data choose it."""
+    """How a result becomes objects. Lengths and sizes are in the spacing's unit.
+
+    With None, the data choose ``threshold`` and ``smallest``, and the filter ``dark`` and ``connectivity``.
+    Intensities come from the scan itself, from its ``intensity_channel``, or from ``intensity_layer``.
+    """
 
     threshold: float | None = None
+    dark: bool | None = None
+    connectivity: int | None = None
+    fill_holes: bool = False
+    split: float | None = None  # the least depth of a neck that is cut
+    smallest: float | None = None
+    largest: float | None = None
+    border: str = "keep"
+    intensity_channel: int | None = None
+    intensity_layer: str | None = None
 
     def check(self) -> None:
         if self.threshold != self.threshold:
             raise ValueError("the threshold must be a number, not NaN")
+        allowed = [each for choices in CONNECTIVITIES.values() for each in choices]
+        if self.connectivity not in (None, *allowed):
+            raise ValueError(f"connectivity must be {either(allowed)}, not {self.connectivity!r}")
+        choose(BORDERS, self.border, "border")
+        for what, value in [
+            ("the depth of a neck", self.split),
+            ("the smallest size", self.smallest),
+            ("the largest size", self.largest),
+            ("the intensity channel", self.intensity_channel),
+        ]:
+            if value is not None and not value >= 0:
+                raise ValueError(f"{what} must be 0 or more, not {value:g}")
+        if (self.smallest or 0) > (math.inf if self.largest is None else self.largest):
+            raise ValueError(f"the smallest size, {self.smallest:g}, is above the largest, {self.largest:g}")

@@ -1,4 +1,4 @@
-"""From grey values to objects: a threshold, and the splitting of objects that touch."""
+"""From grey values to objects: a threshold, the filling of holes, and the splitting of objects that touch."""
 
 import math
 import threading
@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.measure.basins import watershed
-from napari_maxtree.measure.regions import distance_transform
+from napari_maxtree.measure.regions import distance_transform, label
+from napari_maxtree.measure.sieve import on_border
 from napari_maxtree.tree.maxtree import MinTree
 
 _BINS = 256
@@ -20,6 +21,38 @@ def above(image: np.ndarray, threshold: float) -> np.ndarray:
     if image.dtype.kind in "iu" and math.isfinite(threshold):
         return image > math.floor(threshold)
     return image > np.float64(threshold)
+
+
+def below(image: np.ndarray, threshold: float) -> np.ndarray:
+    """``image < threshold``, as exactly as `above`."""
+    if math.isnan(threshold):
+        raise ValueError("the threshold must be a number, not NaN")
+    if image.dtype.kind in "iu" and math.isfinite(threshold):
+        return image < math.ceil(threshold)
+    return image < np.float64(threshold)
+
+
+def chosen_threshold(image: np.ndarray, dark: bool = False, inside: np.ndarray | None = None) -> float:
+    """Otsu's threshold within a region: the background's last value, seen from the objects' side."""
+    values = image if inside is None else image[inside]
+    threshold = otsu_threshold(values)
+    if dark and (brighter := values[above(values, threshold)]).size:
+        return float(brighter.min())
+    return threshold
+
+
+def filled(
+    binary: np.ndarray,
+    inside: np.ndarray | None = None,
+    *,
+    threads: int | None = None,
+    cancel: threading.Event | None = None,
+) -> np.ndarray:
+    """With every piece of background that does not reach the edge of the image or of the region."""
+    gaps = label(~binary, threads=threads, cancel=cancel)
+    is_open = on_border(gaps, int(gaps.max()) + 1, inside)
+    is_open[0] = False
+    return ~is_open[gaps]
 
 
 def otsu_threshold(image: np.ndarray) -> float:
@@ -66,10 +99,10 @@ class Splitter:
             raise ValueError(f"the depth of a neck must be 0 or more, not {depth}")
         tree = self._tree
         is_object = tree.parent == 0  # however thin, it must keep a minimum
-        filled = tree.filter(tree.select("height", depth) | is_object)
+        levelled = tree.filter(tree.select("height", depth) | is_object)
         # Steepest descent on a grid leans towards the axes, and draws streaks across a slanting neck.
         return watershed(
-            filled,
+            levelled,
             tree.connectivity,
             "immersion",
             mask=self._inside,

@@ -1,23 +1,18 @@
-"""The table of a label image's objects, and its CSV form."""
+"""The table of a label image's objects."""
 
-import csv
 import threading
-from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_maxtree.base.checks import check_image, check_same_shape, check_spacing
-from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.export.tables import Origin, Rows
 from napari_maxtree.kernels.segment.objects import gather_totals
 from napari_maxtree.kernels.tree import shapes
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
 from napari_maxtree.kernels.tree.statistics import N, X, Y, Z
 from napari_maxtree.measure.inputs import check_size, renumber, workers_for
-
-_ROWS_AT_ONCE = 10_000
 
 
 class Column(NamedTuple):
@@ -29,13 +24,13 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """One row for each object, in rising order of label."""
+    """Columns of equal length. `measure` gives one row for each object, in rising order of label."""
 
     columns: tuple[Column, ...]
     length_unit: str
 
     def __len__(self) -> int:
-        return len(self["label"])
+        return len(self.columns[0].values)
 
     def __getitem__(self, name: str) -> np.ndarray:
         return {column.name: column.values for column in self.columns}[name]
@@ -45,23 +40,9 @@ class Table:
         axes = [column.name[-1] for column in self.columns if column.name.startswith("first_")]
         return tuple(slice(int(self[f"first_{a}"][row]), int(self[f"last_{a}"][row]) + 1) for a in axes)
 
-    def write(self, file: TextIO, order: np.ndarray | None = None) -> None:
-        """Write CSV that loses no digit, with the rows in ``order``."""
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*(column.name for column in self.columns), "length_unit"])
-        writer.writerows(self._rows(np.arange(len(self)) if order is None else order))
-
-    def save(self, path: Path, order: np.ndarray | None = None) -> None:
-        with atomic_path(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            self.write(file, order)
-
-    def _rows(self, order: np.ndarray) -> Iterator[tuple[object, ...]]:
-        # A file may name any unit, and a spreadsheet must not take it for a formula.
-        unit = self.length_unit if self.length_unit[0].isalpha() else f"'{self.length_unit}"
-        for start in range(0, len(order), _ROWS_AT_ONCE):
-            rows = order[start : start + _ROWS_AT_ONCE]
-            cells = [column.values[rows].tolist() for column in self.columns]
-            yield from zip(*cells, [unit] * len(rows), strict=True)
+    def rows(self, origin: Origin) -> Rows:
+        """For CSV."""
+        return Rows({column.name: column.values for column in self.columns}, self.length_unit, origin, "nan")
 
 
 def measure(

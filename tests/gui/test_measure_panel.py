@@ -1,9 +1,11 @@
-import csv
+"""The Tools page: each operation on any layer."""
+
 import threading
 
 import numpy as np
 import pytest
-from gui.panel_tools import answer_dialogs, choose, click, drag, settle, type_into, use, wait_until
+from gui.panel_tools import choose, click, settle, turn_to, type_into, use, wait_until
+from gui.table_tools import click_row, saved, shown
 from scipy import ndimage
 
 import napari_maxtree as mt
@@ -15,8 +17,13 @@ ROD = np.s_[6:7, 3:6, 0:40]
 
 
 @pytest.fixture
-def panel(viewer):
-    return viewer.window.add_plugin_dock_widget("napari-maxtree", "Segment and measure")[1].measure_page
+def whole(viewer):
+    return viewer.window.add_plugin_dock_widget("napari-maxtree", "Segment and measure")[1]
+
+
+@pytest.fixture
+def panel(whole):
+    return turn_to(whole, "Tools")
 
 
 @pytest.fixture
@@ -27,7 +34,7 @@ def scan(viewer):
 
 
 def finish(panel):
-    wait_until(lambda: not panel.worker.busy and not panel.saver.busy)
+    wait_until(lambda: not panel.worker.busy)
 
 
 def run(panel, operation=None):
@@ -35,75 +42,6 @@ def run(panel, operation=None):
         choose(panel.form.operation, operation)
     click(panel.run)
     finish(panel)
-
-
-def shown(panel):
-    """The table as the user reads it: each header with its cells."""
-    model = panel.table.model()
-    return {
-        model.headerData(column, panel.table.horizontalHeader().orientation()).replace("\n", " "): [
-            model.index(row, column).data() for row in range(model.rowCount())
-        ]
-        for column in range(model.columnCount())
-    }
-
-
-def click_row(panel, row):
-    cell = panel.table.visualRect(panel.table.model().index(row, 0)).center()
-    drag(panel.table.viewport(), (cell.x(), cell.y()))
-
-
-def test_the_table_is_right_on_shapes_of_known_size(viewer, panel, scan):
-    run(panel)
-    labels = viewer.layers["<b>scan objects"]
-    np.testing.assert_array_equal(labels.data, ndimage.label(scan.data > 10)[0])
-    np.testing.assert_array_equal(labels.extent.world, scan.extent.world)
-    assert labels.units == scan.units
-    assert panel.status.text() == "2 objects, from voxels above 10."
-    rod_shape = (2**2 + 1.5**2 + 10**2) / 12 / 30 ** (2 / 3)
-    assert shown(panel) == {
-        "Label": ["1", "2"],
-        "Voxels": ["864", "120"],
-        "Volume (mm³)": ["216", "30"],
-        "Mean intensity": ["100", "200"],
-        "Non-compactness": ["0.25", f"{rod_shape:.4g}"],
-        "Inscribed radius (mm)": ["3", "1"],
-        "Centroid z (mm)": ["4", "12"],
-        "Centroid y (mm)": ["3.75", "2"],
-        "Centroid x (mm)": ["3.875", "4.875"],
-        "First z": ["1", "6"],
-        "Last z": ["3", "6"],
-        "First y": ["2", "3"],
-        "Last y": ["13", "5"],
-        "First x": ["4", "0"],
-        "Last x": ["27", "39"],
-    }
-
-
-def test_sorting_selecting_and_saving(viewer, panel, scan, monkeypatch, tmp_path):
-    run(panel)
-    labels, header = viewer.layers[-1], panel.table.horizontalHeader()
-    drag(header.viewport(), (header.sectionViewportPosition(1) + 20, 10))
-    assert shown(panel)["Label"] == ["2", "1"]
-
-    for row, label in ((0, 2), (1, 1)):
-        click_row(panel, row)
-        assert labels.selected_label == label
-        assert labels.get_value(viewer.dims.point, world=True) == label
-    labels.selected_label = 2
-    assert [index.row() for index in panel.table.selectionModel().selectedRows()] == [0]
-    click(panel.alone)
-    assert labels.show_selected_label
-
-    answer_dialogs(monkeypatch, tmp_path / "table.csv")
-    click(panel.save)
-    finish(panel)
-    rows = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
-    assert [(row["label"], row["volume"]) for row in rows] == [("2", "30.0"), ("1", "216.0")]
-    answer_dialogs(monkeypatch, tmp_path / "gone" / "table.csv")
-    click(panel.save)
-    finish(panel)
-    assert "its folder does not exist" in panel.status.text()
 
 
 def test_the_split_follows_its_slider(viewer, panel):
@@ -116,7 +54,7 @@ def test_the_split_follows_its_slider(viewer, panel):
     finish(panel)
     assert panel.form.depth.enabled
     np.testing.assert_array_equal(labels.data[x != 20], (discs * (1 + (x > 20)))[x != 20])
-    assert len(shown(panel)["Label"]) == 2
+    assert len(shown(panel.tab)["Label"]) == 2
     for depth in (2, 3, 6):
         panel.form.depth.value = depth
     finish(panel)
@@ -154,7 +92,7 @@ def test_the_other_operations(viewer, panel):
 
     choose(form.image, markers)
     run(panel, "labels")
-    assert sorted(map(int, shown(panel)["Label"])) == np.unique(markers.data)[1:].tolist()
+    assert sorted(map(int, shown(panel.tab)["Label"])) == np.unique(markers.data)[1:].tolist()
     assert len(viewer.layers) == 6
 
 
@@ -165,25 +103,51 @@ def test_a_result_is_replaced_unless_it_was_edited(viewer, panel, scan):
     [_, labels] = viewer.layers
     assert labels.data.max() == 1
     labels.paint((0, 0, 0), 9)
-    assert "edited" in panel.status.text()
+    assert "edited" in panel.tab.stale
     run(panel)
     assert labels in viewer.layers
     viewer.layers.clear()
-    assert shown(panel) == {}
+    assert shown(panel.tab) == {}
     assert not panel.run.isEnabled()
-    assert not panel.save.isEnabled()
+    assert not panel.tab.save.isEnabled()
 
 
-def test_the_time_point_on_show_is_measured(viewer, panel):
+def test_the_time_point_on_show_is_measured(viewer, whole, panel, monkeypatch, tmp_path):
     film = np.zeros((3, 4, 6, 6), np.uint8)
     film[2, 3, 1:3, 1:3] = 5
     viewer.add_labels(film, name="film")
     viewer.dims.set_point(0, 2)
     run(panel, "labels")
-    click_row(panel, 0)
+    click_row(panel.tab, 0)
     assert viewer.dims.point == (2, 3, 1, 1)
+    choose(panel.tab.scope.menu, "all")
+    totals = saved(whole, panel.tab.save_totals, tmp_path / "totals.csv", monkeypatch)
+    assert [(row["frame"], row["objects"]) for row in totals] == [("T=0", "0"), ("T=1", "0"), ("T=2", "1")]
     run(panel, "objects")
-    np.testing.assert_array_equal(viewer.layers["film objects [2]"].data, film[2] > 0)
+    labels = viewer.layers["film objects [2]"]
+    np.testing.assert_array_equal(labels.data, film[2] > 0)
+    viewer.dims.set_point(0, 1)
+    assert (panel.tab.stale, labels.visible) == ("another time point or channel is shown", False)
+    click(panel.tab.again)
+    finish(panel)
+    assert (panel.tab.stale, panel.tab.line.text()) == ("", "T=1: No objects.")
+
+
+def test_edited_labels_are_measured_within_the_limits(viewer, whole, panel, scan):
+    labels = viewer.add_labels(scan.data // 100 * 7, name="mine", scale=SPACING)
+    choose(panel.form.image, labels)
+    choose(panel.form.operation, "labels")
+    click(panel.form.limited)
+    choose(turn_to(whole, "Objects").form.border, "drop")
+    run(turn_to(whole, "Tools"))
+    assert shown(panel.tab)["Label"] == ["7"]
+    labels.fill((2, 8, 16), 3)
+    assert panel.tab.stale == "mine has changed"
+    click(panel.tab.again)
+    finish(panel)
+    assert (panel.tab.stale, shown(panel.tab)["Label"], labels.data.max()) == ("", ["7", "3"], 14)
+    click(whole.undo)
+    assert panel.tab.stale == "the limits have changed"
 
 
 def test_it_takes_up_the_filtered_layer_and_its_sources_intensities(viewer, panel, scan):
@@ -194,13 +158,16 @@ def test_it_takes_up_the_filtered_layer_and_its_sources_intensities(viewer, pane
     panel.run.click()
     finish(panel)
     assert viewer.layers[-1].name == "<b>scan filtered objects"
-    assert (shown(panel)["Voxels"], shown(panel)["Mean intensity"]) == (["120"], ["200"])
+    assert (shown(panel.tab)["Voxels"], shown(panel.tab)["Mean intensity"]) == (["120"], ["200"])
+    assert "filter --attribute non_compactness --threshold 0.8" in panel.tab.report.rows.origin.recipe
+    filtering.threshold.value = 0.9
+    assert panel.tab.stale == "the filter has changed"
 
 
-def test_a_run_can_be_cancelled(viewer, panel, scan, monkeypatch):
+def test_a_run_can_be_cancelled(viewer, whole, panel, scan, monkeypatch):
     stopped = threading.Event()
 
-    def held_up(*arguments, cancel):
+    def held_up(*arguments, cancel, **_):
         cancel.wait(120)
         with pytest.raises(mt.Cancelled):
             mt.label(*arguments, cancel=cancel)
@@ -208,22 +175,23 @@ def test_a_run_can_be_cancelled(viewer, panel, scan, monkeypatch):
         raise mt.Cancelled
 
     monkeypatch.setattr(operations, "label", held_up)
+    choose(panel.form.operation, "components")
     click(panel.run)
-    wait_until(panel.progress.isVisible)
-    click(panel.progress.cancel)
+    wait_until(whole.progress[panel].isVisible)
+    click(whole.progress[panel].cancel)
     wait_until(stopped.is_set)
     assert list(viewer.layers) == [scan]
 
 
-def test_bad_input_is_explained(viewer, panel):
+def test_bad_input_is_explained(viewer, whole, panel):
     colour = viewer.add_image(np.zeros((40, 40, 3), np.uint8), rgb=True, name="photo")
     run(panel)
-    assert panel.status.text().startswith("photo is a colour image")
+    assert whole.message.text().startswith("photo is a colour image")
     viewer.layers.remove(colour)
     viewer.add_image(np.full((4, 4), 0.5))
     run(panel, "labels")
-    assert "must be whole numbers" in panel.status.text()
+    assert "must be whole numbers" in whole.message.text()
     panel.form.threshold.value = 0
     run(panel, "distance")
-    assert "no background" in panel.status.text()
+    assert "no background" in whole.message.text()
     assert len(viewer.layers) == 1

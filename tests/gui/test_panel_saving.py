@@ -5,13 +5,26 @@ import shlex
 import nibabel
 import numpy as np
 import pytest
-from gui.panel_tools import ROD, answer_dialogs, assert_shows, click, noise, scene, settle, turn_to, use
+from gui.panel_tools import (
+    ROD,
+    answer_dialogs,
+    assert_shows,
+    choose,
+    click,
+    noise,
+    scene,
+    settle,
+    turn_to,
+    use,
+)
 from PIL import Image
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
-from napari_maxtree.job.built import Pin
+from napari_maxtree.filter.pins import Pin
+from napari_maxtree.prepare.region import Region
+from napari_maxtree.recipe.settings import Criterion, Settings
 
 IMAGE = noise(dtype=np.int16) - np.int16(20)
 SPACING = (2, 0.5, 0.5)
@@ -70,7 +83,7 @@ def test_a_bad_preset_or_folder_gets_a_message_and_changes_nothing(panel, page, 
     for button, path in [
         (page.load_preset, tmp_path / "bad.toml"),
         (page.save_preset, tmp_path / "nowhere" / "a.toml"),
-        (page.sheet, tmp_path / "nowhere" / "b.png"),
+        (page.result, tmp_path / "nowhere" / "b.nii"),
     ]:
         answer_dialogs(monkeypatch, path)
         click(button)
@@ -95,6 +108,7 @@ def test_pins_are_saved_in_a_volume_and_said_to_be_missing_from_a_preset(
 
 
 def test_sweeps_are_exported(panel, page, tmp_path, monkeypatch):
+    page = turn_to(panel, "Pictures")
     for button, name, animated in (page.sheet, "sheet.png", False), (page.animation, "sweep.gif", True):
         answer_dialogs(monkeypatch, tmp_path / name)
         click(button)
@@ -102,3 +116,81 @@ def test_sweeps_are_exported(panel, page, tmp_path, monkeypatch):
         with Image.open(tmp_path / name) as picture:
             assert (picture.n_frames > 1) == animated
             assert np.ptp(np.asarray(picture.convert("L"))) > 100
+
+
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [("mesh.stl", "Export > Mesh"), ("a.dcm", "cannot write .dcm"), ("my scan.nii", "never replaced")],
+)
+def test_a_name_that_cannot_be_written_is_refused(panel, page, tmp_path, monkeypatch, typed, words):
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    answer_dialogs(monkeypatch, tmp_path / typed)
+    click(page.result)
+    settle(panel)
+    assert words in panel.message.text()
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+def test_the_sources_format_and_folder_are_suggested(panel, page, tmp_path, monkeypatch):
+    offered = []
+
+    def answer(parent, title, start, kinds):
+        offered.append((start, kinds.split(" ")[0]))
+        return str(tmp_path / "at 0.5mm"), kinds.split(";;")[0]
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", answer)
+    click(page.result)
+    np.testing.assert_array_equal(settle(panel), mt.read(tmp_path / "at 0.5mm.nii").data)
+    assert offered == [(str(tmp_path / "my scan_filtered.nii"), "NIfTI")]
+
+
+def test_all_frames_of_a_film_or_some(viewer, panel, tmp_path, monkeypatch):
+    film = mt.Volume(noise((3, 4, 2, 8, 9)), SPACING, "µm", axes="TZCYX", time_step=2.0)
+    mt.write(tmp_path / "film.ome.tif", film)
+    panel.opener.open([tmp_path / "film.ome.tif"])
+    settle(panel)
+    panel.job.take(mt.Recipe(Settings(criteria=(Criterion("area", 5),), rule="direct")))
+    viewer.dims.set_point((0, 1), (2, 1))
+    settle(panel)
+    page, path = turn_to(panel, "Save"), tmp_path / "out.ome.tif"
+    answer_dialogs(monkeypatch, path)
+    film = mt.read(tmp_path / "film.ome.tif")
+    expected = panel.job.recipe.apply(film).data
+    channel = expected.take(1, film.axes.index("C"))
+    assert page.scope.menu.value == "all"
+    for scope, voxels, words in (
+        ("all", expected, "6 frames"),
+        ("times", channel, "3 frames"),
+        ("one", channel[2], "T=2 C=1 only"),
+    ):
+        choose(page.scope.menu, scope)
+        click(page.result)
+        settle(panel)
+        written = mt.read(path)
+        np.testing.assert_array_equal(written.data.squeeze(), voxels, strict=True)
+        assert (written.spacing, written.time_step) == (SPACING, None if scope == "one" else 2.0)
+        assert words in panel.message.text()
+    panel.objects_page.form.threshold.value = 30
+    click(page.labels)
+    settle(panel)
+    np.testing.assert_array_equal(mt.read(path).data, mt.label(channel[2] > 30))
+
+
+def test_a_preset_leaves_what_was_drawn_unless_it_brings_its_own(panel, page, tmp_path, monkeypatch):
+    job, path, crop = panel.job, tmp_path / "p.toml", Region(box=((0, 5), (0, 9), (0, 9)))
+    job.change(region=crop)
+    answer_dialogs(monkeypatch, path)
+    click(page.save_preset)
+    assert "leaves out the crop" in panel.message.text()
+    assert mt.Recipe.load(path).region == Region()
+    panel.threshold.value = 9
+    click(page.load_preset)
+    assert (job.recipe.region, panel.threshold.value) == (crop, 6)
+    own = Region(box=((1, 4), (2, 8), (3, 9)))
+    mt.Recipe(region=own).save(path)
+    click(page.load_preset)
+    assert job.recipe.region == own
+    mt.Recipe(pins=(Pin((99, 0, 0), 1, keep=True),)).save(path)
+    click(page.load_preset)
+    assert (job.recipe.pins, job.recipe.region) == ((), own)
+    assert "leaves out the pins" in panel.message.text()

@@ -8,6 +8,7 @@ from skimage.filters import threshold_otsu
 from skimage.measure import regionprops
 
 import napari_maxtree as mt
+from napari_maxtree.export.tables import Origin, write_rows
 from napari_maxtree.measure.objects import Splitter, above, otsu_threshold
 from napari_maxtree.measure.table import measure
 
@@ -54,10 +55,11 @@ def test_odd_labels_and_nan_intensities():
 def test_csv_loses_no_digit_and_holds_no_formula():
     labels, text = np.array([[1, 0, 2, 2]]), io.StringIO()
     table = measure(labels, labels / 3, 0.1, "=1+1")
-    table.write(text, np.array([1, 0]))
+    write_rows(text, [table.rows(Origin('=a,\n"b.tif', "T=1", "how")).taken(np.array([1, 0]))])
     rows = list(csv.DictReader(io.StringIO(text.getvalue())))
     assert [float(row["mean_intensity"]) for row in rows] == [2 / 3, 1 / 3]
     assert rows[0]["length_unit"] == "'=1+1"
+    assert list(rows[0].items())[-3:] == [("file", "'=a,\n\"b.tif"), ("frame", "T=1"), ("recipe", "how")]
 
 
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (1.5, 0.7, 0.7)])

@@ -1,8 +1,32 @@
-"""Asking for the name of a file that is not a volume."""
+"""Asking for the name of a file."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QWidget
+
+from napari_maxtree.base.checks import either
+from napari_maxtree.files.formats import FORMATS, WRITE_SUFFIXES
+
+# Where each kind of file is written, for whoever types its name in another place.
+_WRITERS = {
+    WRITE_SUFFIXES: "Export > Save > Result… writes volumes",
+    (".stl", ".obj", ".ply", ".glb"): "Export > Mesh writes surfaces",
+    (".swc", ".graphml", ".vtk"): "Measure > Vessels writes centrelines",
+    (".csv", ".tsv", ".xlsx", ".xls"): "Save CSV…, above each table, writes tables",
+    (".png", ".jpg", ".jpeg", ".gif", ".webp"): "Export > Pictures writes pictures",
+    (".toml",): "Export > Save > Preset writes presets",
+    (".maxtree",): "Save workspace writes workspaces",
+}
+_VOLUME_FILTERS = {
+    f"{each.name} ({' '.join(f'*{suffix}' for suffix in each.writes)})": each.writes
+    for each in FORMATS
+    if each.writes
+}
+_EXTENSION = re.compile(r"(\.[a-z][a-z0-9]{0,7})+$")  # "0.5mm" is part of a name
+
+_folder: list[Path] = []  # where the user last saved or loaded
 
 
 def ask_new_file(parent: QWidget, title: str, name: str, suffix: str) -> Path | None:
@@ -10,17 +34,66 @@ def ask_new_file(parent: QWidget, title: str, name: str, suffix: str) -> Path | 
     dialog = QFileDialog(parent, title, filter=f"*{suffix}")
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setDefaultSuffix(suffix[1:])
-    dialog.selectFile(name.replace("/", "_") + suffix)
+    dialog.selectFile(str(_suggested(name + suffix)))
     return _answer(dialog)
+
+
+def ask_file_of_kind(parent: QWidget, title: str, name: str, *suffixes: str) -> Path | None:
+    """`ask_new_file`, but a name that asks for another kind of file raises ValueError."""
+    path = ask_new_file(parent, title, name, suffixes[0])
+    return path and completed(path, suffixes, suffixes[0])
+
+
+def ask_volume_file(parent: QWidget, title: str, name: str, suffix: str) -> Path | None:
+    """`ask_file_of_kind` for every format that we write, with ``suffix`` on offer first."""
+    kinds = sorted(_VOLUME_FILTERS, key=lambda kind: suffix not in _VOLUME_FILTERS[kind])
+    answer, kind = QFileDialog.getSaveFileName(
+        parent, title, str(_suggested(name + suffix)), ";;".join(kinds)
+    )
+    if not answer:
+        return None
+    start_in(Path(answer).parent)
+    chosen = _VOLUME_FILTERS.get(kind, (suffix,))
+    return completed(Path(answer), WRITE_SUFFIXES, suffix if suffix in chosen else chosen[0])
+
+
+def completed(path: Path, suffixes: Sequence[str], default: str) -> Path:
+    """The name with one of the suffixes. Only a name that has no extension is given one."""
+    name = path.name.lower()
+    if name.endswith(tuple(suffixes)):
+        return path
+    if _EXTENSION.search(name):
+        place = next((f" {where}." for kinds, where in _WRITERS.items() if name.endswith(kinds)), "")
+        raise ValueError(
+            f"{path.name} was not saved: this button cannot write {path.suffix} files, only "
+            f"{either(suffixes)}.{place}"
+        )
+    path = path.with_name(path.name + default)
+    if path.exists():  # the dialog has not asked about this name
+        raise ValueError(f"{path.name} exists; choose it by its full name to replace it.")
+    return path
+
+
+def start_in(folder: Path) -> None:
+    """Let the next dialog open there."""
+    _folder[:] = [folder]
 
 
 def ask_old_file(parent: QWidget, title: str, suffix: str) -> Path | None:
     dialog = QFileDialog(parent, title, filter=f"*{suffix};;All files (*)")
+    dialog.setDirectory(str(_suggested("")))
     dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
     return _answer(dialog)
+
+
+def _suggested(name: str) -> Path:
+    folder = next(filter(Path.is_dir, _folder), Path.cwd())
+    return folder / re.sub(r'[\\/:*?"<>|\x00-\x1f]', "_", name)
 
 
 def _answer(dialog: QFileDialog) -> Path | None:
     path = Path(dialog.selectedFiles()[0]) if dialog.exec() else None
     dialog.deleteLater()
+    if path is not None:
+        start_in(path.parent)
     return path

@@ -5,14 +5,20 @@ from typing import NamedTuple
 
 from qtpy.QtWidgets import QWidget
 
-from napari_maxtree.widgets.measure.measure_page import MeasurePage
+from napari_maxtree.widgets.export.pictures_page import PicturesPage
+from napari_maxtree.widgets.export.save_page import SavePage
+from napari_maxtree.widgets.measure.objects_page import ObjectsPage
+from napari_maxtree.widgets.measure.tools_page import ToolsPage
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.filter_page import FilterPage
 from napari_maxtree.widgets.panel.map_page import MapPage
 from napari_maxtree.widgets.panel.pick_page import PickPage
-from napari_maxtree.widgets.panel.save_page import SavePage
+from napari_maxtree.widgets.panel.suggestions_page import SuggestionsPage
 from napari_maxtree.widgets.panel.tree_page import TreePage
 from napari_maxtree.widgets.panel.view_page import ViewPage
+from napari_maxtree.widgets.prepare.enhance_page import EnhancePage
+from napari_maxtree.widgets.prepare.region_page import RegionPage
+from napari_maxtree.widgets.prepare.window_page import WindowPage
 
 
 class Page(NamedTuple):
@@ -30,9 +36,19 @@ class Step(NamedTuple):
 
 STEPS = [
     Step(
+        "1 Prepare",
+        "Choose a part of the scan, and clean it up before it is filtered.",
+        [
+            Page("Region", "region_page", RegionPage, "Work on an organ, a box or a mask."),
+            Page("Grey window", "window_page", WindowPage, "Leave out what is too dark or too bright."),
+            Page("Enhance", "enhance_page", EnhancePage, "Smoothing, background removal and tubeness."),
+        ],
+    ),
+    Step(
         "2 Filter",
         "Choose which structures stay.",
         [
+            Page("Suggest", "suggestions_page", SuggestionsPage, "Settings for the task, best first."),
             Page("Criteria", "filter_page", FilterPage, "An upper limit, and further tests to pass."),
             Page("Connect", "tree_page", TreePage, "What counts as one structure."),
             Page("Map", "map_page", MapPage, "Choose by size and shape at once."),
@@ -43,14 +59,16 @@ STEPS = [
         "3 Measure",
         "Turn the result into numbers.",
         [
-            Page("Objects", "measure_page", MeasurePage, "Count and measure objects."),
+            Page("Objects", "objects_page", ObjectsPage, "Count and measure the result's objects."),
+            Page("Tools", "tools_page", ToolsPage, "Labels, distances and watersheds, on any layer."),
         ],
     ),
     Step(
         "4 Export",
         "Save results, settings and pictures.",
         [
-            Page("Save", "save_page", SavePage, "Volumes, presets and pictures."),
+            Page("Save", "save_page", SavePage, "Volumes, presets and the command line."),
+            Page("Pictures", "pictures_page", PicturesPage, "Figures, movies and sweeps of λ."),
         ],
     ),
     Step(
@@ -61,4 +79,4 @@ STEPS = [
         ],
     ),
 ]
-FIRST_PAGE = "Criteria"
+FIRST_PAGE = "Suggest"

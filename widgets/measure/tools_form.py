@@ -1,9 +1,8 @@
-"""The panel's controls, of which only the chosen operation's are shown."""
+"""The Tools page's controls, of which only the chosen operation's are shown."""
 
 from collections.abc import Callable
 from typing import Any, cast
 
-import numpy as np
 from magicgui.widgets import CheckBox, FloatSlider
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
@@ -12,17 +11,17 @@ from qtpy.QtWidgets import QFormLayout
 from napari_maxtree.measure.regions import METRICS
 from napari_maxtree.tree.catalog import CONNECTIVITIES
 from napari_maxtree.widgets import geometry
-from napari_maxtree.widgets.measure.operations import OPERATIONS, Request
+from napari_maxtree.widgets.measure.operations import OPERATIONS
 from napari_maxtree.widgets.panel.controls import Form, NumberBox, explained_menu, menu, renew_choices, tip
 from napari_maxtree.widgets.panel.live_image import LiveImage
-from napari_maxtree.widgets.panel.source import Part, spatial_shape
+from napari_maxtree.widgets.panel.source import spatial_shape
 
 _METHODS = {
     "topographic": (
         "Topographic",
-        "A voxel belongs where its paths of steepest descent end. The faster one.",
+        "A point belongs where its paths of steepest descent end. The faster one.",
     ),
-    "immersion": ("Immersion", "As the water rises, a voxel joins the basin that is nearest to it."),
+    "immersion": ("Immersion", "As the water rises, a point joins the basin that is nearest to it."),
 }
 _LABELS = {
     "threshold": "Threshold",
@@ -34,6 +33,7 @@ _LABELS = {
     "intensity": "Intensity of",
     "background": None,
     "lines": None,
+    "limited": None,
     "split": None,
     "depth": "Neck depth",
 }
@@ -50,13 +50,13 @@ class OperationForm:
             lambda _: [(layer.name, layer) for layer in self._layers()], "The layer to work on."
         )
         self.threshold = NumberBox(
-            None, "Voxels above this are foreground. Leave it empty for Otsu's threshold.", empty="automatic"
+            None, "What is above this is foreground. Leave it empty for Otsu's threshold.", empty="automatic"
         )
         self.connectivity = menu(
             lambda _: CONNECTIVITIES[
                 3 if self.image.value is None else geometry.spatial_ndim(self.image.value)
             ],
-            "How many neighbours a voxel has. More of them also join across edges and corners.",
+            "How many neighbours join. More of them also join across edges and corners.",
         )
         self.metric = menu([(name.capitalize(), name) for name in METRICS], "How distance is counted.")
         self.method = explained_menu(_METHODS, "Which definition of the watershed.")
@@ -69,7 +69,11 @@ class OperationForm:
         self.lines = CheckBox(
             text="Watershed lines",
             value=True,
-            tooltip=tip("Leave at 0 the voxels that no one basin can claim."),
+            tooltip=tip("Leave at 0 what no one basin can claim."),
+        )
+        self.limited = CheckBox(
+            text="With the limits of the Objects page",
+            tooltip=tip("Leave out labels by its sizes and its border, and measure only inside the region."),
         )
         self.split = CheckBox(
             text="Split touching objects",
@@ -81,7 +85,7 @@ class OperationForm:
             step=0.1,
             enabled=False,
             tooltip=tip(
-                "Cut only where the parts' radii exceed the neck's by this many voxels. More cuts less."
+                "Cut only where the parts' radii exceed the neck's by this many steps of the grid. More cuts less."
             ),
         )
         self.widget.add(self.operation, "Operation")
@@ -106,26 +110,13 @@ class OperationForm:
         else:
             self._follow_image()
 
-    def inputs(self) -> list[Layer]:
-        """The layers that the chosen operation reads."""
-        names = [
-            "image",
-            *(name for name in _OTHER_LAYERS if name in OPERATIONS[self.operation.value].controls),
-        ]
-        return [layer for name in names if (layer := getattr(self, name).value) is not None]
+    def layers(self) -> dict[str, Layer]:
+        """Those that the chosen operation reads, by their controls' names."""
+        names = [name for name in _OTHER_LAYERS if name in OPERATIONS[self.operation.value].controls]
+        return {name: layer for name in ("image", *names) if (layer := getattr(self, name).value) is not None}
 
-    def request(self) -> Request:
-        options: dict[str, Any] = {name: getattr(self, name).value for name in ("image", *_LABELS)}
-        for name in ("image", *_OTHER_LAYERS):
-            options[name] = None if options[name] is None else self._reader(options[name])
-        return Request(
-            geometry.layer_spacing(self.image.value), geometry.layer_units(self.image.value), options
-        )
-
-    def _reader(self, layer: Layer) -> Callable[[], np.ndarray]:
-        part = Part(layer, geometry.shown_index(layer, self._viewer.dims.point), None)
-        # Labels are painted in place, and a kernel's input must hold still.
-        return (lambda: part.read().copy()) if isinstance(layer, Labels) else part.read
+    def options(self) -> dict[str, Any]:
+        return {name: getattr(self, name).value for name in _LABELS if name not in _OTHER_LAYERS}
 
     def _layers(self) -> list[Layer]:
         return [layer for layer in reversed(self._viewer.layers) if isinstance(layer, Image | Labels)]

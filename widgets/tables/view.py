@@ -1,4 +1,4 @@
-"""The sortable table of objects. It makes no item for a cell, so a million rows cost little."""
+"""A sortable table. It makes no item for a cell, so a million rows cost little."""
 
 from typing import Any, cast
 
@@ -33,7 +33,7 @@ class _Model(QAbstractTableModel):
         ):
             return None
         column = self.table.columns[section]
-        return f"{column.title}\n({column.unit})" if column.unit else column.title.replace(" ", "\n")
+        return f"{column.title} ({column.unit})" if column.unit else column.title
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if role == Qt.ItemDataRole.TextAlignmentRole:
@@ -41,23 +41,24 @@ class _Model(QAbstractTableModel):
         if self.table is None or role != Qt.ItemDataRole.DisplayRole:
             return None
         value = self.table.columns[index.column()].values[self.order[index.row()]].item()
-        return (
-            str(value) if isinstance(value, int) else f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
-        )
+        if not isinstance(value, float):
+            return str(value)
+        return "" if value != value else f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
     def show(self, table: Table | None, column: int, descending: bool) -> None:
         self.beginResetModel()
         self.table, self.order = table, np.zeros(0, np.intp)
         if table is not None:
             values = table.columns[column if column < len(table.columns) else 0].values
-            # Either way ties stay in the order of their labels, and NaN comes last.
+            values = np.unique(values, return_inverse=True)[1] if values.dtype.kind == "U" else values
+            # Either way ties stay in the table's order, and NaN comes last.
             keys = values if not descending else -values if values.dtype.kind == "f" else ~values
             self.order = np.argsort(keys, kind="stable")
         self.endResetModel()
 
 
-class ObjectTable(QTableView):
-    """Shows a `Table`, at first with the largest object on top."""
+class TableView(QTableView):
+    """Shows a `Table`, at first in falling order of its second column."""
 
     chosen = Signal(int)  # the user's choice, as a row of the `Table`
 
@@ -74,11 +75,13 @@ class ObjectTable(QTableView):
             cast(QHeaderView, self.horizontalHeader()),
         )
         rows.hide()
-        rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
+        rows.setDefaultSectionSize(self.fontMetrics().height() + 4)
         self._header.setSortIndicatorShown(True)
         self._header.setSortIndicator(1, Qt.SortOrder.DescendingOrder)
         self._header.setResizeContentsPrecision(50)
         self._header.sortIndicatorChanged.connect(self._sort)
+        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.setCornerButtonEnabled(False)
         self._marking = False
 
     @property
@@ -93,9 +96,9 @@ class ObjectTable(QTableView):
         self._arrange(table)
         self.resizeColumnsToContents()
 
-    def mark(self, label: int) -> None:
-        """Select an object's row, or none, without a `chosen` signal."""
-        rows = np.flatnonzero([] if self.table is None else self.table["label"][self.order] == label)
+    def mark(self, row: int | None) -> None:
+        """Select a row of the `Table`, or none, without a `chosen` signal."""
+        rows = np.flatnonzero([] if row is None else self.order == row)
         self._marking = True
         if len(rows):
             self.selectRow(int(rows[0]))
@@ -108,16 +111,15 @@ class ObjectTable(QTableView):
         self._model.show(table, column, order == Qt.SortOrder.DescendingOrder)
 
     def _sort(self) -> None:
-        row = self._selected()
+        row = self.selected()
         self._arrange(self.table)
-        if self.table is not None and row is not None:
-            self.mark(self.table["label"][row])
+        self.mark(row)
         self.scrollToTop()
 
-    def _selected(self) -> int | None:
+    def selected(self) -> int | None:
         rows = self._selection.selectedRows()
         return int(self.order[rows[0].row()]) if rows else None
 
     def _report(self) -> None:
-        if not self._marking and (row := self._selected()) is not None:
+        if not self._marking and (row := self.selected()) is not None:
             self.chosen.emit(row)

@@ -1,0 +1,45 @@
+"""Carrying a recipe from one scan to another, as a preset does."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from napari_maxtree.recipe.recipe import Recipe
+
+
+def for_other_scans(recipe: Recipe) -> tuple[Recipe, list[str]]:
+    """The recipe without what belongs to one scan, and a phrase for each thing that is left out."""
+    measuring = replace(recipe.measuring, intensity_layer=None)
+    left_out = _places(recipe) + ["the intensity layer"] * (measuring != recipe.measuring)
+    return replace(recipe.portable(), measuring=measuring), left_out
+
+
+def on_this_scan(
+    preset: Recipe, present: Recipe, shape: Sequence[int], order: Sequence[int]
+) -> tuple[Recipe, list[str]]:
+    """The preset for a layer of this shape and axis order, and what of it does not fit.
+
+    What the user has drawn and marked stays, unless the preset brings its own.
+    """
+    left_out = _places(preset)
+    if left_out:
+        try:
+            preset.check_fits(tuple(shape[list(order).index(axis)] for axis in range(len(shape))))
+            return preset.transposed(order), []
+        except ValueError:
+            preset = preset.portable()
+    region = preset.region
+    if present.region.mask is not None or present.region.box is not None:
+        base = region if region.anatomy else present.region
+        region = replace(base, anatomy=region.anatomy, mask=present.region.mask, box=present.region.box)
+    pins = present.pins if present.settings.tree.dark == preset.settings.tree.dark else ()
+    return replace(preset, region=region, pins=pins, separation=present.separation), left_out
+
+
+def _places(recipe: Recipe) -> list[str]:
+    parts = {
+        "the pins": recipe.pins,
+        "the marks": recipe.separation.marks,
+        "the region's mask": recipe.region.mask,
+        "the crop": recipe.region.box,
+    }
+    return [words for words, part in parts.items() if part]

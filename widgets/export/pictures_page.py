@@ -1,0 +1,64 @@
+"""Pictures: the view as a figure or a movie, and sweeps of λ."""
+
+from functools import partial
+
+from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.export.provenance import by_hand
+from napari_maxtree.export.sweep import SWEEP_SUFFIXES, export_sweep
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.controls import Form, button, row
+from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.view.facing import sweep_view
+from napari_maxtree.widgets.view.pictures import PictureExport
+
+
+class PicturesPage(Form):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context, self.worker = context, context.worker(self)
+        self.view = PictureExport(context.viewer, self._name)
+        context.adopt(self.view.worker)
+        self.sheet = button(
+            "Contact sheet…",
+            "Projections at several λ in one picture, turned as the view is.",
+            partial(self._sweep, ".png"),
+        )
+        self.animation = button("GIF…", "An animation in which λ sweeps.", partial(self._sweep, ".gif"))
+        self.add(self.view)
+        self.add(row(self.sheet, self.animation), "λ sweep")
+        self.view.said.connect(context.job.say)
+        context.job.events.built.connect(self._enable)
+        self.worker.changed.connect(self._enable)
+        self._enable()
+
+    def _enable(self) -> None:
+        for each in self.sheet, self.animation:
+            each.setEnabled(self._context.job.built is not None and not self.worker.busy)
+
+    def _name(self) -> str:
+        return self._context.source.layer.name if self._context.source else "view"
+
+    def _sweep(self, suffix: str) -> None:
+        job, now = self._context.job, self._context.snapshot()
+        built, settings = job.built, job.settings
+        if built is None or now is None:
+            return
+        facing, unit = sweep_view(self._context.viewer, now.layer), built.unit(job.criterion.attribute)
+        try:
+            path = ask_file_of_kind(
+                self, "Save a λ sweep", f"{self._name()} sweep", *dict.fromkeys([suffix, *SWEEP_SUFFIXES])
+            )
+        except USER_ERRORS as error:
+            return job.say(str(error))
+        if path is None:
+            return
+        ignored = by_hand(Recipe(pins=now.recipe.pins, separation=now.recipe.separation))
+        said = f"Saved {path.name}." + (f" It leaves out {' and '.join(ignored)}." if ignored else "")
+        self.worker.submit(
+            lambda progress, cancel: export_sweep(
+                path, built.tree, settings, **facing, unit=unit, progress=progress, cancel=cancel
+            ),
+            lambda _: job.say(said),
+            f"Drawing {path.name}…",
+        )

@@ -1,0 +1,166 @@
+"""The page that gives things back: volumes, presets and the command line."""
+
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from qtpy.QtWidgets import QApplication, QPushButton
+
+from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.export.series import Frame, Series
+from napari_maxtree.recipe.carrying import for_other_scans, on_this_scan
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.widgets.export.volumes import Make, check_not_source, files_of, suggested_suffix, writer
+from napari_maxtree.widgets.geometry import layer_order
+from napari_maxtree.widgets.measure.counts import Counting, Inputs, counter_of
+from napari_maxtree.widgets.opening.layers import layer_command
+from napari_maxtree.widgets.panel.context import Context, Snapshot
+from napari_maxtree.widgets.panel.controls import Form, button, row
+from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind, ask_old_file, ask_volume_file, start_in
+from napari_maxtree.widgets.tables.origins import layer_series
+from napari_maxtree.widgets.tables.scope import ScopeMenu
+
+
+class SavePage(Form):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context, self._job = context, context.job
+        self.worker = context.worker(self)
+        self.scope = ScopeMenu("all", "Which time points and channels go into the file.")
+        self.result = self._button(
+            "Result…", "Save the filtered image, in its source's place.", partial(self._save, "filtered")
+        )
+        self.residue = self._button(
+            "Residue…", "Save what the filter removes.", partial(self._save, "residue")
+        )
+        self.labels = self._button(
+            "Objects…", "Save the objects of the Measure step as labels.", partial(self._save, "objects")
+        )
+        self.save_preset = self._button(
+            "Save…",
+            "Save the settings of every step for other scans. A workspace also keeps what you drew and marked.",
+            self._save_preset,
+        )
+        self.load_preset = self._button(
+            "Load…", "Take the settings from a preset. What you drew and marked stays.", self._load_preset
+        )
+        self.copy = self._button(
+            "Copy as a command line",
+            "The command that gives the same result with no display.",
+            self._copy_command,
+        )
+        self.add(row(self.result, self.residue, self.labels), "Image")
+        self.add(self.scope.menu, "")
+        self.add(row(self.save_preset, self.load_preset), "Preset")
+        self.add(self.copy)
+        context.builder.rescanned.connect(self._refresh)
+        context.job.events.wish.connect(self._refresh)
+        context.sources.moved.connect(self._refresh)
+        context.sources.switched.connect(self._go_to_scan)
+        self.worker.changed.connect(self._refresh)
+        self._refresh()
+
+    def _button(self, text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
+        def explained() -> None:
+            try:
+                action()
+            except USER_ERRORS as error:
+                self._job.say(str(error))
+
+        return button(text, tooltip, explained)
+
+    def _refresh(self) -> None:
+        now = self._context.snapshot()
+        for each in self.result, self.residue, self.labels:
+            each.setEnabled(now is not None and not self.worker.busy)
+        self.copy.setEnabled(now is not None)
+        if now is None or now.scan.image.region:  # for a layer loaded in part, Apply to all… does the rest
+            self.scope.offer(Series(), ())
+        else:
+            self.scope.offer(layer_series(now.layer), now.frame)
+
+    def _go_to_scan(self) -> None:
+        if (source := self._context.source) and (files := files_of(source.layer)):
+            start_in(files[0].parent)
+
+    def _save(self, kind: str) -> None:
+        now, source = self._context.snapshot(), self._context.source
+        if now is None or source is None:
+            return
+        series, frames = layer_series(now.layer), self.scope.frames
+        frames = frames if len(frames) > 1 else [now.frame]
+        only = series.name(now.frame) if len(frames) == 1 else ""
+        name = "_".join([now.layer.name, kind, *only.replace("=", "").split()])
+        path = ask_volume_file(self, "Save an image", name, suggested_suffix(now.layer))
+        if path is None:
+            return
+        check_not_source(path, now.layer)
+        said = f"Saved {path.name}" + (
+            f": {only} only" if only else f": {len(frames)} frames" * (len(frames) > 1)
+        )
+        said += ", just the part that is loaded." if now.scan.image.region else "."
+        make = _labels_of(now) if kind == "objects" else _images_of(now, residue=kind == "residue")
+        self.worker.submit(
+            writer(source, frames, make, path), lambda _: self._job.say(said), f"Saving {path.name}…"
+        )
+
+    def _save_preset(self) -> None:
+        source, now = self._context.source, self._context.snapshot()
+        recipe, left_out = for_other_scans(now.whole if now else self._job.recipe)
+        left_out += ["the second image"] * bool(source and source.links is not None)
+        if path := ask_file_of_kind(
+            self, "Save a preset", source.layer.name if source else "preset", ".toml"
+        ):
+            recipe.save(path)
+            self._job.say(f"Saved {path.name}.{_without(left_out, 'A workspace keeps all.')}")
+
+    def _load_preset(self) -> None:
+        if path := ask_old_file(self, "Load a preset", ".toml"):
+            preset, source = Recipe.load(path), self._context.source
+            if source is None or source.region is not None:
+                recipe, left_out = for_other_scans(preset)
+            else:
+                recipe, left_out = on_this_scan(
+                    preset, self._job.recipe, source.shape, layer_order(source.layer)
+                )
+            self._job.take(recipe)
+            self._context.builder.wake()
+            self._job.say(f"Loaded {path.name}.{_without(left_out, 'Those were for another scan.')}")
+
+    def _copy_command(self) -> None:
+        if (now := self._context.snapshot()) is None:
+            return
+        recipe, links = now.stored_recipe(), now.scan.links
+        QApplication.clipboard().setText(layer_command(now.layer, recipe, links and links.layer))
+        mask = recipe.region.mask
+        lacking = ["the pins"] * bool(recipe.pins) + ["the marks"] * bool(recipe.separation.marks)
+        said = f"Copied the command.{_without(lacking, 'To repeat those, run it on a saved workspace.')}"
+        if mask is not None and not os.path.exists(mask.name):  # noqa: PTH110 (a layer's name may be any text)
+            said += " Put the file of the region in place of REGION."
+        if not files_of(now.layer):
+            said += " Put the scan's file in place of IN."
+        self._job.say(said)
+
+
+def _images_of(now: Snapshot, residue: bool) -> Make:
+    wanted = replace(now, whole=replace(now.whole, settings=replace(now.whole.settings, residue=residue)))
+    return lambda frame, cancel: wanted.at(frame).result(cancel=cancel)
+
+
+def _labels_of(now: Snapshot) -> Make:
+    measuring = replace(now.whole.measuring, intensity_channel=None, intensity_layer=None)
+    now = replace(now, whole=replace(now.whole, measuring=measuring))
+    counting = Counting(Inputs(now))
+
+    def make(frame: Frame, cancel: threading.Event) -> np.ndarray:
+        snapshot = now.at(frame)
+        return counting.count(snapshot, counter_of(snapshot, None, cancel), cancel)[0].labels
+
+    return make
+
+
+def _without(parts: list[str], advice: str) -> str:
+    return f" It leaves out {' and '.join(parts)}. {advice}" if parts else ""

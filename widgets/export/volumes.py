@@ -1,0 +1,76 @@
+"""Images that were made from a scan, frame by frame, as one file in the scan's place."""
+
+import math
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from napari.layers import Layer
+
+from napari_maxtree import Cancelled
+from napari_maxtree.base.memory import require_memory
+from napari_maxtree.base.volume import Volume
+from napari_maxtree.export.series import Frame
+from napari_maxtree.files import write
+from napari_maxtree.files.formats import WRITE_SUFFIXES, is_zarr
+from napari_maxtree.widgets.background import Progress
+from napari_maxtree.widgets.geometry import layer_anatomical, state_volume, volume_maker
+from napari_maxtree.widgets.opening.layers import layer_origin
+from napari_maxtree.widgets.panel.source import Source
+
+Make = Callable[[Frame, threading.Event], np.ndarray]
+
+
+def suggested_suffix(layer: Layer) -> str:
+    """The source's format if we write it; or else NIfTI for a patient, and OME-TIFF for the rest."""
+    name = next((path.name.lower() for path in files_of(layer)), "")
+    other = ".nii.gz" if layer_anatomical(layer) else ".ome.tif"
+    return next((each for each in WRITE_SUFFIXES if name.endswith(each)), other)
+
+
+def files_of(layer: Layer) -> tuple[Path, ...]:
+    origin = layer_origin(layer)
+    return origin.paths if origin else (Path(layer.source.path),) if layer.source.path else ()
+
+
+def check_not_source(path: Path, layer: Layer) -> None:
+    for each in files_of(layer):
+        is_inside = is_zarr(each) and each.resolve() in path.resolve().parents
+        if is_inside or (each.exists() and path.exists() and path.samefile(each)):
+            raise ValueError(
+                f"{path.name} was not saved: the scan itself is never replaced. Choose another name."
+            )
+
+
+def writer(source: Source, frames: list[Frame], make: Make, path: Path) -> Callable[..., None]:
+    """Work for a worker. One frame is a file with only space; several keep the scan's axes."""
+    placing, whole, is_pyramid = source.geometry(), volume_maker(source.layer), source.layer.multiscale
+
+    def placed(stack: np.ndarray) -> Volume:
+        if len(frames) == 1:
+            return state_volume(stack[0], placing)
+        sizes = [len(set(along)) for along in zip(*frames, strict=True)]
+        data = stack.reshape(*sizes, *stack.shape[1:])
+        return whole([data] if is_pyramid else data)
+
+    def work(progress: Progress, cancel: threading.Event) -> None:
+        stack = make(frames[0], cancel)[np.newaxis]
+        if len(frames) > 1:
+            shape = len(frames), *stack.shape[1:]
+            needed = math.prod(shape) * stack.itemsize
+            require_memory(
+                needed, f"saving {len(frames)} frames", "save one at a time, or use the command line"
+            )
+            first, stack = stack[0], np.empty(shape, stack.dtype)
+            stack[0] = first
+        for turn, frame in enumerate(frames[1:], 1):
+            progress(turn / len(frames))
+            image = make(frame, cancel)
+            stack = stack.astype(np.promote_types(stack.dtype, image.dtype), copy=False)
+            stack[turn] = image
+        if cancel.is_set():
+            raise Cancelled("cancelled")
+        write(path, placed(stack))
+
+    return work

@@ -1,0 +1,206 @@
+"""The controls of the recipe's measuring step. They hold nothing that the recipe does not."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from weakref import WeakValueDictionary
+
+from magicgui.widgets import CheckBox
+from napari.layers import Image, Layer
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QSlider
+
+from napari_maxtree.measure.counting import measuring_of, shows_dark
+from napari_maxtree.measure.measuring import BORDERS, Measuring
+from napari_maxtree.measure.totals import short
+from napari_maxtree.tree.catalog import ATTRIBUTES, CONNECTIVITIES
+from napari_maxtree.widgets.geometry import layer_spacing, layer_units
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.controls import Form, NumberBox, menu, renew_choices, row, tip
+from napari_maxtree.widgets.tables.origins import layer_series
+
+_TICKS = 10  # of the neck's slider, to a step of the finest axis
+_FIRST_REACH = 10  # steps
+
+
+class ObjectsForm(Form):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context, self._showing = context, False
+        self._reach = float(_FIRST_REACH)
+        self._named: WeakValueDictionary[str, Layer] = WeakValueDictionary()
+        self.side = menu(
+            [("Above", False), ("Below", True)], "Whether objects are bright or dark in the result."
+        )
+        self.threshold = NumberBox(
+            None, "A grey level of the filtered result. Leave it empty for Otsu's threshold.", "auto"
+        )
+        self.smallest = NumberBox(
+            None,
+            "Smaller objects are left out; 0 keeps all. Leave it empty to drop only specks, of under a "
+            "hundredth of the typical object.",
+            "auto",
+        )
+        self.largest = NumberBox(None, "Larger objects are left out.", "any")
+        self.unit, self.depth_text = QLabel(), QLabel()
+        self.border = menu(self._borders, " ".join(f"{label}: {why}" for label, why in BORDERS.values()))
+        self.intensity = menu(self._intensities, "Where each object's mean intensity is read, unfiltered.")
+        self.connectivity = menu(
+            self._connectivities, "Which neighbours join. More of them also join across edges and corners."
+        )
+        self.fill_holes = CheckBox(
+            text="Fill holes",
+            tooltip=tip("Add to each object what it encloses, such as a nucleus's dark spots."),
+        )
+        self.split = CheckBox(text="Split touching", tooltip=tip("Cut objects apart at their necks."))
+        self.depth = QSlider(Qt.Orientation.Horizontal)
+        self.depth.setToolTip(
+            tip("Cut only where the parts' radii exceed the neck's by this. More cuts less.")
+        )
+        self.depth.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.depth_text.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.000 mm"))
+        self.add(row(self.side, self.threshold, stretch=1), "Level")
+        self.add(row(self.smallest, QLabel("to"), self.largest, self.unit), "Size")
+        self.add(self.border, "Border")
+        self.add(self.intensity, "Intensity")
+        self.add(row(self.connectivity, self.fill_holes, stretch=0), "Join by")
+        self.add(row(self.split, self.depth, self.depth_text, stretch=1))
+
+        for name in "threshold", "smallest", "largest", "border", "connectivity", "fill_holes":
+            getattr(self, name).changed.connect(partial(self._set, name))
+        self.side.changed.connect(self._set_side)
+        self.intensity.changed.connect(self._set_intensity)
+        self.split.changed.connect(self._set_split)
+        self.depth.valueChanged.connect(self._set_depth)
+        context.job.events.recipe.connect(self._on_recipe)
+        context.builder.rescanned.connect(self._show)
+        context.sources.listed.connect(self._show)
+        self._show()
+
+    def show_chosen(self, chosen: Measuring | None, deepest: float | None = None) -> None:
+        """What the data made of the empty boxes, and the deepest neck that there could be."""
+        for box, value in (
+            (self.threshold, chosen and chosen.threshold),
+            (self.smallest, chosen and chosen.smallest),
+        ):
+            box.text.native.setPlaceholderText("auto" if value is None else f"auto: {short(value, 3)}")
+        if deepest is not None and not self._context.job.dragging:
+            self._reach = max(deepest / self._step, 2)
+            self._show()
+
+    def intensity_layer(self) -> Layer | None:
+        """The one that the recipe names, even if it has been renamed since."""
+        if (name := self._measuring.intensity_layer) is None:
+            return None
+        layers = self._grey_layers()
+        layer = next((each for each in layers if each.name == name), self._named.get(name))
+        if layer is None or layer not in layers:
+            return None
+        self._named[name] = layer
+        return layer
+
+    def _grey_layers(self) -> list[Layer]:
+        return [each for each in self._context.sources.alike() if isinstance(each, Image) and not each.rgb]
+
+    @property
+    def _measuring(self) -> Measuring:
+        return self._context.job.recipe.measuring
+
+    @property
+    def _step(self) -> float:
+        source = self._context.source
+        return min(layer_spacing(source.layer)) if source else 1.0
+
+    def _edit(self, **changes: Any) -> None:
+        job, measuring = self._context.job, replace(self._measuring, **changes)
+        if self._showing:
+            return
+        try:
+            measuring.check()
+        except ValueError as error:
+            job.say(f"{str(error).capitalize()}.")
+            return self._show()
+        job.change(measuring=measuring)
+
+    def _set(self, name: str, value: Any) -> None:
+        self._edit(**{name: value})
+
+    def _set_side(self, dark: bool) -> None:
+        self._edit(dark=None if dark == shows_dark(self._context.job.recipe) else dark)
+
+    def _set_intensity(self, choice: int | str | None) -> None:
+        self._edit(
+            intensity_channel=choice if isinstance(choice, int) else None,
+            intensity_layer=choice if isinstance(choice, str) else None,
+        )
+
+    def _set_split(self, splits: bool) -> None:
+        self._set_depth(_TICKS) if splits else self._edit(split=None)
+
+    def _set_depth(self, ticks: int) -> None:
+        self._edit(split=float(f"{ticks / _TICKS * self._step:.3g}"))
+
+    def _borders(self, _: object) -> list[tuple[str, str]]:
+        offered = [name for name in BORDERS if name != "sides" or self._context.job.ndim == 3]
+        return [(BORDERS[name][0], name) for name in offered]
+
+    def _connectivities(self, _: object) -> list[tuple[str, int | None]]:
+        ndim = self._context.job.ndim
+        names = ("Faces", "Edges too", "Corners too") if ndim == 3 else ("Sides", "Corners too")
+        choices = [
+            (f"{name} ({count})", count) for name, count in zip(names, CONNECTIVITIES[ndim], strict=True)
+        ]
+        return [("As the filter", None), *choices]
+
+    def _intensities(self, _: object) -> list[tuple[str, int | str | None]]:
+        source, measuring = self._context.source, self._measuring
+        count = layer_series(source.layer).count("C") if source else 1
+        choices: dict[int | str | None, str] = {
+            None: "The channel on show" if count > 1 else "The scan itself"
+        }
+        choices |= {channel: f"Channel {channel}" for channel in range(count) if count > 1}
+        chosen = self.intensity_layer()
+        choices |= {each.name: each.name for each in self._grey_layers() if each is not chosen}
+        if measuring.intensity_layer is not None:
+            name = measuring.intensity_layer
+            choices[name] = f"{name} (not open)" if chosen is None else chosen.name
+        elif (channel := measuring.intensity_channel) is not None:
+            choices.setdefault(channel, f"Channel {channel}" + " (not in this scan)" * (channel >= count))
+        return [(label, value) for value, label in choices.items()]
+
+    def _on_recipe(self) -> None:
+        """Each tick of λ comes by here, and changes none of these controls."""
+        recipe = self._context.job.recipe
+        if (recipe.measuring, shows_dark(recipe)) != self._on_show:
+            self._show()
+
+    def _show(self, *_: object) -> None:
+        job, source, measuring = self._context.job, self._context.source, self._measuring
+        unit, ndim = layer_units(source.layer) if source else None, job.ndim
+        self._showing, self._on_show = True, (measuring, shows_dark(job.recipe))
+        try:
+            for name in "threshold", "smallest", "largest", "fill_holes":
+                if getattr(self, name).value != getattr(measuring, name):
+                    getattr(self, name).value = getattr(measuring, name)
+            self.side.value = shows_dark(job.recipe) if measuring.dark is None else measuring.dark
+            renew_choices(
+                self.border, "drop" if measuring.border == "sides" and ndim == 2 else measuring.border
+            )
+            renew_choices(
+                self.connectivity, measuring.connectivity and measuring_of(job.recipe, ndim).connectivity
+            )
+            renew_choices(self.intensity, measuring.intensity_layer or measuring.intensity_channel)
+            self.unit.setText(ATTRIBUTES["volume"].unit(unit, ndim))
+            self._show_split(measuring.split, unit or "px")
+        finally:
+            self._showing = False
+
+    def _show_split(self, depth: float | None, unit: str) -> None:
+        self.split.value = depth is not None
+        self.depth.setEnabled(depth is not None)
+        self.depth_text.setText("" if depth is None else f"{depth:.3g} {unit}")
+        ticks = _TICKS if depth is None else round(min(depth / self._step * _TICKS, 1e6))
+        self.depth.setRange(0, max(math.ceil(min(self._reach, 1e5) * _TICKS), ticks))
+        if not self.depth.isSliderDown():
+            self.depth.setValue(ticks)

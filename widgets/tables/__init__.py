@@ -1,0 +1,1 @@
+"""The dock below the canvas, with a tab for each table."""

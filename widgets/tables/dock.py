@@ -1,0 +1,141 @@
+"""The one dock that holds every table."""
+
+from functools import partial
+
+from qtpy.QtCore import QObject, QSize, Qt
+from qtpy.QtWidgets import (
+    QDockWidget,
+    QHBoxLayout,
+    QStackedWidget,
+    QTabBar,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.controls import tip
+from napari_maxtree.widgets.tables.tab import TableTab
+from napari_maxtree.widgets.view.compat import camera, napari_canvas
+
+_HEIGHT_IN_LINES = 12
+_TABS = """
+QTabBar, QTabBar::tab, QTabBar::tab:selected, QTabBar::tab:!selected {
+    background: transparent; border: none; border-radius: 0; margin: 0; min-width: 0; padding: 3px 6px;
+}
+QTabBar::tab:selected { border-bottom: 2px solid rgb(74,134,240); background: rgba(74,134,240,50); }
+"""
+
+
+class Tables(QObject):
+    """It shows while the panel is open and a tab has numbers.
+
+    It is no dock of napari's, whose × hands its content to the garbage collector, and whose title bar would
+    cost a row of the table.
+    """
+
+    @classmethod
+    def of(cls, context: Context) -> "Tables":
+        return context.findChild(cls) or cls(context)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._context, self._is_open = context, True
+        self._window = context.viewer.window.main_menu.parentWidget()
+        self.tabs: list[TableTab] = []  # those with numbers, in the bar's order
+        self.bar, self._stack, self._actions = QTabBar(), QStackedWidget(), QHBoxLayout()
+        self.bar.setStyleSheet(_TABS)
+        self.bar.setDrawBase(False)
+        self.bar.setUsesScrollButtons(False)
+        self.bar.setExpanding(False)
+        self.bar.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.close = QToolButton()
+        self.close.setText("×")
+        self.close.setToolTip(tip("Close this table. Its layer stays, and no longer follows the settings."))
+        top = QHBoxLayout()
+        top.addWidget(self.bar)
+        top.addStretch(1)
+        top.addLayout(self._actions)
+        top.addWidget(self.close)
+        content = _Content()
+        layout = QVBoxLayout(content)
+        layout.setContentsMargins(4, 0, 4, 0)
+        layout.setSpacing(2)
+        layout.addLayout(top)
+        layout.addWidget(self._stack, 1)
+        self.dock = QDockWidget("Tables", self._window)
+        self.dock.setObjectName("napari-maxtree tables")
+        self.dock.setFeatures(QDockWidget.DockWidgetFeature.NoDockWidgetFeatures)
+        self.dock.setTitleBarWidget(QWidget())
+        self.dock.setWidget(content)
+        self.dock.hide()
+        self.bar.currentChanged.connect(self._turn)
+        self.close.clicked.connect(self._close_tab)
+        context.shown.connect(self._follow_panel)
+        self.destroyed.connect(self.dock.deleteLater)
+
+    def add(self, title: str) -> TableTab:
+        """A tab that appears once it is given numbers. Call this while the page is being made."""
+        tab = TableTab(title, self._context.worker(self), self._context.job.say)
+        self._stack.addWidget(tab)
+        self._actions.addWidget(tab.actions_row)
+        tab.actions_row.hide()
+        tab.presented.connect(partial(self._list, tab))
+        tab.cleared.connect(partial(self._unlist, tab))
+        return tab
+
+    def raise_tab(self, tab: TableTab) -> None:
+        """A new tab comes to the front by itself, but new numbers in an old one do not."""
+        if tab in self.tabs:
+            self.bar.setCurrentIndex(self.tabs.index(tab))
+
+    def _list(self, tab: TableTab) -> None:
+        if tab not in self.tabs:
+            self.tabs.append(tab)
+            self.bar.setCurrentIndex(self.bar.addTab(tab.title))
+            self._turn()
+
+    def _unlist(self, tab: TableTab) -> None:
+        index = self.tabs.index(tab)
+        self.tabs.remove(tab)
+        tab.actions_row.hide()
+        self.bar.removeTab(index)
+        self._turn()
+
+    def _close_tab(self) -> None:
+        self.tabs[self.bar.currentIndex()].clear()
+
+    def _follow_panel(self, is_open: bool) -> None:
+        self._is_open = is_open
+        self._turn()
+
+    def _turn(self) -> None:
+        for index, tab in enumerate(self.tabs):
+            tab.actions_row.setVisible(index == self.bar.currentIndex())
+            if index == self.bar.currentIndex():
+                self._stack.setCurrentWidget(tab)
+        wanted = self._is_open and bool(self.tabs)
+        if wanted and self.dock.isHidden():
+            window, areas = self._window, Qt.DockWidgetArea
+            # Or it would run under the panel and the layer list, and squeeze both.
+            window.setCorner(Qt.Corner.BottomLeftCorner, areas.LeftDockWidgetArea)
+            window.setCorner(Qt.Corner.BottomRightCorner, areas.RightDockWidgetArea)
+            if window.dockWidgetArea(self.dock) != areas.BottomDockWidgetArea:
+                window.addDockWidget(areas.BottomDockWidgetArea, self.dock)
+        if wanted == self.dock.isHidden():
+            self._set_visible(wanted)
+
+    def _set_visible(self, visible: bool) -> None:
+        """Zoom with the canvas's size, so that a picture that was whole stays whole."""
+        viewer = self._context.viewer
+        canvas, zoom = napari_canvas(viewer), camera(viewer).zoom
+        before = canvas and min(canvas.native.width(), canvas.native.height())
+        self.dock.setVisible(visible)
+        if before and self._window.isVisible():
+            self._window.layout().activate()
+            camera(viewer).zoom = zoom * max(min(canvas.native.width(), canvas.native.height()), 1) / before
+
+
+class _Content(QWidget):
+    def sizeHint(self) -> QSize:
+        return QSize(super().sizeHint().width(), _HEIGHT_IN_LINES * self.fontMetrics().height())

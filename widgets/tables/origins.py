@@ -1,0 +1,52 @@
+"""What a table says about the layer that it was measured on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from napari_maxtree.export.provenance import recipe_text
+from napari_maxtree.export.series import Frame, Series
+from napari_maxtree.export.tables import Origin
+from napari_maxtree.widgets.geometry import spatial_ndim, volume_maker
+from napari_maxtree.widgets.opening.layers import layer_origin
+from napari_maxtree.widgets.panel.context import Snapshot
+
+
+def layer_series(layer: Layer) -> Series:
+    """Its time points and channels."""
+    shape = layer.level_shapes[0].tolist()
+    leading = layer.ndim - spatial_ndim(layer)
+    stand_in = np.broadcast_to(False, shape + [1] * getattr(layer, "rgb", False))
+    axes = Series.of(volume_maker(layer)([stand_in] if layer.multiscale else stand_in)).axes
+    return Series(axes[:leading], tuple(shape[:leading]))
+
+
+def file_of(layer: Layer) -> str:
+    """Its file, or else its name. A colour of a picture has both."""
+    origin = layer_origin(layer)
+    if origin is None:
+        return layer.source.path or f"layer {layer.name}"
+    is_colour = any(axis == "S" for axis, _ in origin.axes)
+    return f"{origin.path} (layer {layer.name})" if is_colour else str(origin.path)
+
+
+class Origins:
+    """Made on the GUI thread. `of` gives a worker the `Origin` for any frame of the layer."""
+
+    def __init__(self, layer: Layer, snapshot: Snapshot | None = None) -> None:
+        """With a ``snapshot``, it is the recipe's result that is measured."""
+        origin = layer_origin(layer)
+        self.file, self.series, self.name = file_of(layer), layer_series(layer), layer.name
+        self._reading = origin.reading if origin else {}
+        self._recipe = snapshot and snapshot.stored_recipe()
+        links, part = (snapshot.scan.links, snapshot.scan.image.region) if snapshot else (None, None)
+        self._links = links and file_of(links.layer)
+        self._part = part and ",".join(f"{side.start}:{side.stop}" for side in part)
+
+    def of(self, frame: Frame, command: str, flags: Mapping[str, Any]) -> Origin:
+        recipe = self._recipe and self._recipe.for_frame(frame)
+        text = recipe_text(command, {**flags, **self._reading}, recipe, self._links)
+        note = f" # on the part {self._part} alone" if self._part else ""
+        return Origin(self.file, self.series.name(frame), text + note)

@@ -1,0 +1,202 @@
+"""One table with its totals, its warning when it is out of date, and the ways to save it."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QApplication, QMessageBox, QVBoxLayout, QWidget
+
+from napari_maxtree import Cancelled
+from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.export.series import Frame, Series
+from napari_maxtree.export.tables import Rows, save_rows, write_rows
+from napari_maxtree.job.wording import counted
+from napari_maxtree.measure.table import Table
+from napari_maxtree.recipe.steps import Cancel, Progress
+from napari_maxtree.widgets.background import Worker
+from napari_maxtree.widgets.panel.controls import button, row
+from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.widgets.tables.scope import ScopeMenu
+from napari_maxtree.widgets.tables.view import TableView
+
+_WARNING = "background: rgb(255, 200, 60); color: black; font-weight: bold; padding: 2px 4px"
+
+
+class Report(NamedTuple):
+    """The numbers of one frame. ``rows`` are the ``table``'s as they are saved, perhaps with more columns."""
+
+    table: Table
+    rows: Rows
+    line: str = ""  # the totals in words
+    totals: Rows | None = None
+
+
+class OtherFrames(NamedTuple):
+    """How a worker gets the same report for another time point or channel."""
+
+    series: Series
+    shown: Frame
+    report_at: Callable[[Frame, Cancel], Report]
+
+
+class TableTab(QWidget):
+    """Get one from `Tables.add`."""
+
+    presented = Signal()
+    cleared = Signal()
+    chosen = Signal(int)  # by the user, as a row of the `Table`
+    update_asked = Signal()
+
+    def __init__(self, title: str, worker: Worker, say: Callable[[str], object]) -> None:
+        super().__init__()
+        self.title, self.worker, self._say = title, worker, say
+        self.report: Report | None = None
+        self.stale = ""
+        self._name = title
+        self._others: OtherFrames | None = None
+        self.view, self.line, self.banner = TableView(), plain_label(), plain_label()
+        self.line.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.banner.setStyleSheet(_WARNING)
+        self.again = button("Update", "Measure what is shown now.", self.update_asked.emit)
+        self._warning = row(self.banner, self.again, stretch=0)
+        self.scope = ScopeMenu(
+            "one", "Which time points and channels are saved. The others are measured then."
+        )
+        self.copy = button("Copy", "Copy the rows on show, for a spreadsheet.", self._copy)
+        self.save_totals = button(
+            "Totals…", "Save the totals as CSV, a row for each frame.", lambda: self._save(totals=True)
+        )
+        self.save = button(
+            "Save CSV…",
+            "Save the table in its present order, with every digit, and the file, frame and recipe that made it.",
+            lambda: self._save(totals=False),
+        )
+        self.actions_row = row(self.scope.menu, self.copy, self.save_totals, self.save)  # the dock places it
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        for widget in self._warning, self.line, self.view:
+            layout.addWidget(widget, int(widget is self.view))
+        self.view.chosen.connect(self.chosen)
+        worker.changed.connect(self._refresh)
+
+    def present(self, report: Report, name: str, others: OtherFrames | None = None) -> None:
+        """Show fresh numbers in place of any before. ``name`` is suggested for their file."""
+        self.report, self._name, self._others, self.stale = report, name, others, ""
+        self.view.show_table(report.table)
+        frame = report.rows.origin.frame
+        self.line.setText(f"{frame}: {report.line}" if frame else report.line)
+        self._refresh()
+        self.presented.emit()
+
+    def clear(self) -> None:
+        """Take the tab away, as its × does."""
+        if self.report is not None:
+            self.report, self._others, self.stale = None, None, ""
+            self.view.show_table(None)
+            self._refresh()
+            self.cleared.emit()
+
+    def set_stale(self, why: str) -> None:
+        """``why`` ends the sentence "Out of date: ...". With "" the numbers hold again."""
+        if self.report is not None and why != self.stale:
+            self.stale = why
+            self._refresh()
+
+    def mark(self, index: int | None) -> None:
+        """Select a row of the `Table`, with no `chosen` signal."""
+        self.view.mark(index)
+
+    def _refresh(self) -> None:
+        report, others = self.report, self._others
+        self.banner.setText(f"Out of date: {self.stale}.")
+        self._warning.setVisible(bool(self.stale))
+        self.line.setVisible(not self.stale)
+        self.view.setEnabled(not self.stale)
+        self.scope.offer(*((others.series, others.shown) if others else (Series(), ())))
+        self.scope.menu.enabled = not self.stale
+        self.save_totals.setVisible(report is not None and report.totals is not None)
+        for each in self.copy, self.save, self.save_totals:
+            each.setEnabled(report is not None and not self.worker.busy)
+
+    def _agrees_to_stale(self, verb: str) -> bool:
+        if not self.stale:
+            return True
+        box = QMessageBox(
+            QMessageBox.Icon.Warning, "Out of date", "", QMessageBox.StandardButton.Cancel, self
+        )
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setText(f"These numbers are out of date: {self.stale}.")
+        box.setInformativeText("Their columns file, frame and recipe say what they were made from.")
+        anyway = box.addButton(f"{verb} the old numbers", QMessageBox.ButtonRole.AcceptRole)
+        box.setDefaultButton(QMessageBox.StandardButton.Cancel)
+        box.exec()
+        box.deleteLater()
+        return box.clickedButton() is anyway
+
+    def _copy(self) -> None:
+        report, order = self.report, self.view.order
+        if report is not None and self._agrees_to_stale("Copy"):
+            text = io.StringIO()
+            write_rows(text, [report.rows.taken(order)], "\t")
+            QApplication.clipboard().setText(text.getvalue())
+            self._say(f"Copied {counted(len(order), 'row')}.")
+
+    def _save(self, totals: bool) -> None:
+        # Taken now: newer numbers may come while a dialog is open.
+        report, order, others, is_stale = self.report, self.view.order, self._others, bool(self.stale)
+        frames = [] if is_stale or len(self.scope.frames) == 1 else self.scope.frames
+        if report is None or not self._agrees_to_stale("Save"):
+            return
+        try:
+            path = ask_file_of_kind(self, "Save the table", self._name + " totals" * totals, ".csv")
+        except USER_ERRORS as error:
+            self._say(str(error))
+            return
+        if path is None:
+            return
+
+        def pick(each: Report) -> Rows:
+            if totals and each.totals is not None:
+                return each.totals
+            return each.rows.taken(order) if each is report and not frames else each.rows
+
+        def work(progress: Progress, cancel: Cancel) -> int:
+            parts = (
+                _gathered(report, others, frames, pick, progress, cancel)
+                if others and frames
+                else [pick(report)]
+            )
+            save_rows(path, parts)
+            return sum(part.length for part in parts)
+
+        self.worker.submit(
+            work, lambda rows: self._saved(path, rows, report, len(frames), is_stale), f"Saving {path.name}…"
+        )
+
+    def _saved(self, path: Path, rows: int, report: Report, frames: int, is_stale: bool) -> None:
+        frame = report.rows.origin.frame
+        of = f" of {frames} frames" if frames else f" of {frame} only" if frame else ""
+        self._say(f"Saved {path.name}: {counted(rows, 'row')}{of}{', out of date' * is_stale}.")
+
+
+def _gathered(
+    shown: Report,
+    others: OtherFrames,
+    frames: list[Frame],
+    pick: Callable[[Report], Rows],
+    progress: Progress,
+    cancel: Cancel,
+) -> list[Rows]:
+    parts = []
+    for done, frame in enumerate(frames, 1):
+        report = shown if frame == others.shown else others.report_at(frame, cancel)
+        parts.append(pick(report).led_by(others.series.places(frame)))
+        if cancel is not None and cancel.is_set():
+            raise Cancelled("cancelled")
+        if progress is not None:
+            progress(done / len(frames))
+    return parts
