@@ -1,15 +1,14 @@
-"""``napari-maxtree filter``: one volume, or a batch."""
+"""``napari-maxtree filter``: one volume or workspace, or a batch."""
 
 import argparse
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
-from napari_maxtree.base.errors import USER_ERRORS, report
+from napari_maxtree.base.errors import report
 from napari_maxtree.base.volume import Volume, frame_shape
-from napari_maxtree.cli import in_chunks, options
+from napari_maxtree.cli import batch, in_chunks, options
 from napari_maxtree.cli.filter_options import (
     add_filter_options,
     add_marks_options,
@@ -20,21 +19,15 @@ from napari_maxtree.cli.filter_options import (
 )
 from napari_maxtree.files import in_memory, write
 from napari_maxtree.files.formats import WRITE_SUFFIXES, ZARR, format_by_name, format_to_write
+from napari_maxtree.recipe import workspace
 from napari_maxtree.recipe.command import output_name
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.tree.catalog import check_fits
 
-_BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s IN OUT [options]\n       %(prog)s IN [IN ...] --output-dir DIR [options]"
-    parser.add_argument(
-        "files", nargs="+", type=options.path, metavar="IN", help="a volume, or a folder of slices"
-    )
-    parser.add_argument(
-        "--output-dir", type=options.path, metavar="DIR", help="write NAME_filtered here for each input"
-    )
+    batch.add_files(parser, "NAME_filtered")
+    parser.epilog = f"An input may be a workspace ({workspace.SUFFIX}), which brings its scan and its recipe."
     parser.add_argument(
         "--format",
         type=lambda text: text.lower().lstrip("."),
@@ -42,7 +35,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="EXT",
         help="of the files in DIR: %(choices)s (default: the input's if it is one of these, else nii.gz)",
     )
-    options.add_overwrite(parser)
     options.add_threads(parser)
     add_filter_options(parser)
     add_marks_options(parser)
@@ -52,100 +44,61 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     recipe = recipe_from(arguments)
+    work = partial(_filter_file, arguments, recipe)
     if arguments.output_dir is not None:
-        return _run_batch(arguments, recipe)
-    is_folder = arguments.files[-1].is_dir() and format_by_name(arguments.files[-1]) is not ZARR
-    if len(arguments.files) != 2 or arguments.format is not None or is_folder:
+        name_of = partial(output_name, settings=recipe.settings, extension=arguments.format)
+        return batch.run_batch(arguments, name_of, work, "filtered")
+    source, output = batch.one_pair(arguments)
+    if output.is_dir() and format_by_name(output) is not ZARR:
         raise ValueError("give one input and one output file, or any number of inputs and --output-dir DIR")
-    source, output = arguments.files
     # A run in chunks may take hours, so even a log file gets its progress.
-    hidden, interval = (False, 1) if format_to_write(output) is ZARR else (None, 0.1)
-    with tqdm(
-        total=1, bar_format=_BAR, miniters=0, mininterval=interval, disable=hidden, leave=False, delay=1
-    ) as bar:
-        _filter_file(arguments, recipe, source, output, _advancing(bar, 0))
+    with batch.progress_bar(always=format_to_write(output) is ZARR) as progress:
+        work(source, output, progress)
     return 0
 
 
-def _run_batch(arguments: argparse.Namespace, recipe: Recipe) -> int:
-    """Goes on past a bad input, and lists the failures at the end."""
-    sources = list(dict.fromkeys(arguments.files))
-    outputs = [
-        arguments.output_dir / output_name(each, recipe.settings, arguments.format) for each in sources
-    ]
-    try:
-        arguments.output_dir.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise OSError(f"{arguments.output_dir}: cannot make this folder: {error.strerror}") from error
-    failures = []
-    written: dict[str, Path] = {}
-    with tqdm(total=len(sources), bar_format=_BAR, miniters=0) as bar:
-        for number, (source, output) in enumerate(zip(sources, outputs, strict=True)):
-            bar.set_description_str(f"{number + 1}/{len(sources)} {source.name}")
-            try:
-                if (rival := written.setdefault(output.name.casefold(), source)) != source:
-                    raise ValueError(f"its output, {output.name}, has the same name as that of {rival}")
-                options.check_output(arguments, output, sources)
-                _filter_file(arguments, recipe, source, output, _advancing(bar, number))
-            except USER_ERRORS as error:
-                failures.append(f"{source}: {str(error).removeprefix(f'{source}: ')}")
-            _advancing(bar, number)(1)
-    report(f"filtered {len(sources) - len(failures)} of {len(sources)} into {arguments.output_dir}")
-    for failure in failures:
-        report(f"failed: {failure}")
-    return 1 if failures else 0
-
-
-def _advancing(bar: tqdm, start: int) -> Callable[[float], object]:
-    def advance(done: float) -> None:
-        bar.n = start + done
-        bar.update(0)
-
-    return advance
-
-
 def _filter_file(
-    arguments: argparse.Namespace,
-    recipe: Recipe,
-    source: Path,
-    output: Path,
-    progress: Callable[[float], object],
+    arguments: argparse.Namespace, recipe: Recipe, source: Path, output: Path, progress: batch.Progress
 ) -> None:
-    volume, opened = options.open_input(arguments, source, [output])
+    links = opened = None
+    if source.suffix.lower() == workspace.SUFFIX:
+        recipe, volume, links = _replay(arguments, source, output)
+    else:
+        volume, opened = options.open_input(arguments, source, [output])
     with options.naming(source):
         recipe = with_marks(arguments, recipe_for(arguments, recipe, volume, [output]), volume)
-    if opened.levels and format_to_write(output) is ZARR:
-        with options.naming(source):
+        if opened and opened.levels and format_to_write(output) is ZARR:
             return in_chunks.filter_zarr(arguments, recipe, volume, opened, output, progress)
     in_chunks.refuse_options(arguments)
-    try:
-        result = _filter_in_memory(arguments, recipe, volume, source, output, progress)
-    except MemoryError:
-        if format_to_write(output) is not ZARR:
-            raise
-        with options.naming(source):
+    links = mask_from(arguments, volume, [output]) or links
+    if "S" in volume.axes:
+        report(f"warning: {source}: it is a colour image; each colour is filtered on its own")
+    with options.naming(source):
+        try:
+            result = recipe.run(_loaded(volume), links, arguments.threads, lambda done: progress(0.9 * done))
+        except MemoryError:
+            if format_to_write(output) is not ZARR or links is not None:
+                raise
             return in_chunks.filter_loaded(arguments, recipe, volume, output, progress)
     write(output, result)
 
 
-def _filter_in_memory(
-    arguments: argparse.Namespace,
-    recipe: Recipe,
-    volume: Volume,
-    source: Path,
-    output: Path,
-    progress: Callable[[float], object],
-) -> Volume:
-    mask = mask_from(arguments, volume, [output])
-    if "S" in volume.axes:
-        report(f"warning: {source}: it is a colour image; each colour is filtered on its own")
-    with options.naming(source):
-        loaded = volume.with_data(_loaded(volume))
-        return recipe.run(loaded, mask, arguments.threads, lambda done: progress(0.9 * done))
+def _replay(arguments: argparse.Namespace, file: Path, output: Path) -> tuple[Recipe, Volume, Volume | None]:
+    """A workspace's recipe as the flags change it, its scan, and its dual input."""
+    if arguments.preset or arguments.task or options.reading_from(arguments):
+        raise ValueError(
+            f"{file}: a workspace has its own recipe and scan: give no --preset, --task or reading flag"
+        )
+    stored = workspace.load_workspace(file)
+    options.check_output(
+        arguments, output, [file, *stored.scan.paths, *(stored.links.paths if stored.links else ())]
+    )
+    with options.naming(file):
+        return recipe_from(arguments, stored.recipe), *stored.volumes()
 
 
-def _loaded(volume: Volume) -> np.ndarray:
+def _loaded(volume: Volume) -> Volume:
     """Lazy data is refused by its tree's needs first, since that message says what to do instead."""
     if not isinstance(volume.data, np.ndarray):
         check_fits(frame_shape(volume), volume.data.dtype)
-    return in_memory(volume.data)
+    return volume.with_data(in_memory(volume.data))

@@ -132,7 +132,7 @@ def add_marks_options(parser: argparse.ArgumentParser) -> None:
 def with_marks(arguments: argparse.Namespace, recipe: Recipe, volume: Volume) -> Recipe:
     separation = recipe.separation
     if arguments.marks is not None:
-        separation = replace(separation, marks=read_marks(arguments.marks, frame_shape(volume)))
+        separation = replace(separation, marks=read_marks(arguments.marks, frame_shape(volume)), strict=True)
     if arguments.marks_floor is not None:
         if not separation.marks:
             raise ValueError("--marks-floor needs --marks")

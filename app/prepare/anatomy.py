@@ -56,7 +56,7 @@ class _Coarse:
         self.spacing = np.multiply(spacing, self._strides).tolist()
         values = image[tuple(slice(stride // 2, None, stride) for stride in self._strides)]
         self.values = smoothed(values, np.minimum(_GRID_MM / np.array(self.spacing), 2), None, None, workers)
-        self.air = ~(self.values > _AIR_BELOW_HU)
+        self.air = ~(smoothed(values, 0.5, None, None, workers) > _AIR_BELOW_HU)
 
     @cached_property
     def dense(self) -> np.ndarray:
@@ -114,7 +114,9 @@ def _lungs(coarse: _Coarse) -> np.ndarray:
     # With room to grow, or a chest wall between the lung and the scan's edge would be closed like a vessel.
     room = 1 + int((_SKIN_MM + _VESSEL_MM) / max(min(coarse.spacing), _GRID_MM / 2))
     closed = coarse.filled(coarse.grown(np.pad(coarse.spongy, room), _SKIN_MM + _VESSEL_MM))
-    return coarse.grown(closed, -_VESSEL_MM - _PLEURA_MM)[room:-room, room:-room, room:-room]
+    lungs = coarse.grown(closed, -_VESSEL_MM - _PLEURA_MM)[room:-room, room:-room, room:-room]
+    lungs[:, [0, -1]] = lungs[:, :, [0, -1]] = False  # a wall may begin between the last sample and the edge
+    return lungs
 
 
 ANATOMIES = {"body": Anatomy("Body, without the table", _body), "lungs": Anatomy("Lungs", _lungs)}

@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import subprocess
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +26,12 @@ def command_line(
     Pins and marks are left out, and a region that came from no file is called REGION.
     """
     others: Flags = [("mask", mask), *reading.items()]
-    return _joined([PROGRAM, "filter", source, output, *_words([*_flags(recipe, mask is None), *others])])
+    return _joined([PROGRAM, "filter", source, output, *words_of([*_flags(recipe, mask is None), *others])])
 
 
 def flags_of(recipe: Recipe) -> str:
     """Only the flags of `command_line`."""
-    return _joined(_words(_flags(recipe, with_links=True)))
+    return _joined(words_of(_flags(recipe, with_links=True)))
 
 
 def output_name(source: Path, settings: Settings, extension: str | None = None) -> str:
@@ -50,11 +51,18 @@ def _region(region: Region) -> Flags:
         return []
     return [
         ("anatomy", region.anatomy),
-        ("region", region.mask and (region.mask.name if os.path.exists(region.mask.name) else "REGION")),  # noqa: PTH110
+        ("region", region.mask and (region.mask.name if _is_file(region.mask.name) else "REGION")),
         ("crop", region.box and ",".join(_spelled(side, ":") for side in region.box)),
         ("grow", region.grow or None),
         ("outside", region.invert),
     ]
+
+
+def _is_file(name: str) -> bool:
+    try:
+        return bool(name) and Path(name).exists()
+    except OSError:  # a layer's name may be too long for one
+        return False
 
 
 def _preparation(preparation: Preparation) -> Flags:
@@ -81,7 +89,7 @@ def _filter(settings: Settings) -> Flags:
     return [*flags, ("dark", settings.tree.dark), ("residue", settings.residue)]
 
 
-def _words(flags: Flags) -> list[str]:
+def words_of(flags: Iterable[tuple[str, Any]]) -> list[str]:
     words = []
     for name, value in flags:
         if value is not None and value is not False:

@@ -110,9 +110,10 @@ class Recipe:
         return recipe
 
     def portable(self) -> Self:
-        """Without what belongs to one scan: its drawn region, box, pins and marks."""
+        """Without what belongs to one scan: its drawn region, box, pins, marks and other layers."""
         region = replace(self.region, mask=None, box=None) if self.region.anatomy else Region()
-        return replace(self, region=region, pins=(), separation=Separation())
+        measuring = replace(self.measuring, intensity_layer=None)
+        return replace(self, region=region, pins=(), separation=Separation(), measuring=measuring)
 
     def for_frame(self, frame: Sequence[int]) -> Self:
         """With the pins and marks of one time point and channel only."""

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 def describe(recipe: "Recipe", unit: str | None) -> str:
     parts = [] if recipe.region.is_everything else [f"in {recipe.region.describe(unit or '')}"]
     parts += [*describe_preparation(recipe.preparation, unit), *_filter(recipe.settings)]
-    for count, what in (len(recipe.pins), "pin"), (len(recipe.separation.marks), "mark"):
-        parts += [f"{count} {what}{'s' * (count > 1)}"] * bool(count)
+    if marks := len(recipe.pins) + len(recipe.separation.marks):
+        parts.append(f"{marks} mark{'s' * (marks > 1)}")
     return "; ".join(parts)
 
 

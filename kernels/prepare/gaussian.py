@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import kernel, pasted, step
 from napari_maxtree.kernels.prepare.tiles import Box, Tile, tiles
 from napari_maxtree.kernels.segment.workers import Workers
 
@@ -70,40 +70,49 @@ def _blurred(values: np.ndarray, tile: Tile, weights: Weights) -> np.ndarray:
 
 @kernel
 def _blur(values: np.ndarray, first_z: int, first_y: int, weights: Weights, out: np.ndarray) -> None:
+    """On flat arrays: making a view of each row would cost as much as its sums."""
     along_z, along_y, along_x = weights
     depth, height, width = values.shape
-    reach = len(along_x) - 1
-    plane, padded = np.empty((height, width), np.float32), np.empty(width + 2 * reach, np.float32)
-    row = padded[reach : reach + width]
-    for z in range(first_z, first_z + out.shape[0]):
+    source, target, reach = values.reshape(-1), out.reshape(-1), len(along_x) - 1
+    plane, row = np.empty(height * width, np.float32), np.empty(width + 2 * reach, np.float32)
+    starts = np.empty((max(len(along_z), len(along_y), len(along_x)), 2), np.uint64)
+    for z in range(out.shape[0]):
         for y in range(height):
-            _scale(plane[y], along_z[0], values[z, y])
-            for k in range(1, len(along_z)):
-                before, after = _mirrored(z - k, depth), _mirrored(z + k, depth)
-                _add_pair(plane[y], along_z[k], values[before, y], values[after, y])
-        for y in range(first_y, first_y + out.shape[1]):
-            _scale(row, along_y[0], plane[y])
-            for k in range(1, len(along_y)):
-                _add_pair(row, along_y[k], plane[_mirrored(y - k, height)], plane[_mirrored(y + k, height)])
+            _find_pairs(starts, len(along_z), first_z + z, depth, height * width, y * width)
+            _weigh(plane, y * width, width, source, starts, along_z)
+        for y in range(out.shape[1]):
+            _find_pairs(starts, len(along_y), first_y + y, height, width, 0)
+            _weigh(row, reach, width, plane, starts, along_y)
             for k in range(1, reach + 1):
-                padded[reach - k] = row[_mirrored(-k, width)]
-                padded[reach + width - 1 + k] = row[_mirrored(width - 1 + k, width)]
-            target = out[z - first_z, y - first_y]
-            _scale(target, along_x[0], row)
-            for k in range(1, reach + 1):
-                _add_pair(target, along_x[k], padded[reach - k :], padded[reach + k :])
+                row[reach - k] = row[reach + _mirrored(-k, width)]
+                row[reach + width - 1 + k] = row[reach + _mirrored(width - 1 + k, width)]
+            _find_pairs(starts, len(along_x), reach, len(row), 1, 0)
+            _weigh(target, (z * out.shape[1] + y) * width, width, row, starts, along_x)
 
 
-@step
-def _scale(target: np.ndarray, weight: float, source: np.ndarray) -> None:
-    for x in range(len(target)):
-        target[x] = weight * source[x]
+@pasted
+def _find_pairs(starts: np.ndarray, count: int, index: int, length: int, stride: int, offset: int) -> None:
+    """Where the rows begin that lie 0, 1, ... steps before and after this one."""
+    for k in range(count):
+        starts[k, 0] = offset + stride * _mirrored(index - k, length)
+        starts[k, 1] = offset + stride * _mirrored(index + k, length)
 
 
-@step
-def _add_pair(target: np.ndarray, weight: float, before: np.ndarray, after: np.ndarray) -> None:
-    for x in range(len(target)):
-        target[x] += weight * (before[x] + after[x])
+@pasted
+def _weigh(
+    target: np.ndarray, start: int, width: int, source: np.ndarray, starts: np.ndarray, weights: np.ndarray
+) -> None:
+    """One row's weighted sum, two pairs at a time. Unsigned indices let the loops be vectorised."""
+    at, middle, weight = np.uint64(start), starts[0, 0], weights[0]
+    for x in range(np.uint64(width)):
+        target[at + x] = weight * source[middle + x]
+    for k in range(1, len(weights), 2):
+        far = min(k + 1, len(weights) - 1)
+        weight, far_weight = weights[k], weights[far] if far > k else np.float32(0)
+        a, b, c, d = starts[k, 0], starts[k, 1], starts[far, 0], starts[far, 1]
+        for x in range(np.uint64(width)):
+            near_sum, far_sum = source[a + x] + source[b + x], source[c + x] + source[d + x]
+            target[at + x] += weight * near_sum + far_weight * far_sum
 
 
 @step

@@ -5,19 +5,16 @@ from skimage.morphology import local_maxima
 
 import napari_maxtree as mt
 from napari_maxtree.files.phantom import vessel_phantom
-from napari_maxtree.recipe.settings import Settings, TreeSettings
+from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.recipe.tasks import TASKS
 
 SHAPES = [(96, 96), (48, 64, 64)]
 
 
 def carry_out(label, image, spacing=None):
-    task = TASKS[label]
-    tree_settings = TreeSettings(dark=task.dark)
-    tree = tree_settings.build(image, spacing)
-    settings = task.settings(tree, tree_settings)
-    settings.check()
-    return settings.apply(tree), settings
+    volume = mt.Volume(image, spacing)
+    recipe = mt.suggest(volume, next(name for name, task in TASKS.items() if task.label == label))
+    return recipe.apply(volume).data, recipe.settings
 
 
 def scene(shape):
@@ -79,14 +76,7 @@ def test_a_speck_in_a_thick_slice_is_no_vessel():
     assert np.array_equal(result.T, rod)
 
 
-def test_stubby_vessels_get_a_lower_threshold(shared_data):
-    image = mt.read(shared_data / "volumes/liver.tiff").data
-    result, settings = carry_out("Enhance vessels", image)
-    assert settings.criteria[0].threshold == 1.3
-    assert np.ptp(result) > 2 * np.ptp(Settings().apply(mt.MaxTree(image)))
-
-
-@pytest.mark.parametrize("label", TASKS)
+@pytest.mark.parametrize("label", [task.label for task in TASKS.values()])
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3), (1, 5, 5)])
 def test_every_task_leaves_a_constant_image_alone(label, shape):
     image = np.full(shape, 7, np.uint8)

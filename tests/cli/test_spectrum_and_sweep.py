@@ -37,7 +37,16 @@ def run(line):
 def table():
     with Path("out.csv").open(newline="") as file:
         header, *rows = csv.reader(file)
-    return header, np.array(rows, float)
+    assert header[-4:] == ["length_unit", "file", "frame", "recipe"]
+    return header[:-4], np.array([row[:-4] for row in rows], float)
+
+
+def test_the_table_says_what_made_it():
+    assert run("spectrum series.npy out.csv --frame 2 --attribute area --dark --no-plot") == 0
+    with Path("out.csv").open(newline="") as file:
+        row = next(csv.DictReader(file))
+    assert (row["file"], row["frame"]) == ("series.npy", "T=1")
+    assert row["recipe"] == "napari-maxtree spectrum --attribute area --dark"
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from napari_maxtree.prepare.preparation import Preparation, rounded
-from napari_maxtree.recipe.choosing.survey import Choice, Survey
+from napari_maxtree.recipe.choosing.survey import VESSEL, VISIBLE, Choice, Survey
 from napari_maxtree.recipe.settings import Criterion
 from napari_maxtree.tree.maxtree import MaxTree
 
 # Non-compactness, by the number of dimensions, of an ellipse or an egg twice as long as it is wide.
 _ROUND = {2: 0.2, 3: 0.3}
-_LITTLE_LOSS = 0.1  # of the foreground's signal
+_OVALS = (1, 1.7, 2.5, 3.3)  # times that: a microscope draws a ball out along its axis
+_LITTLE_LOSS, _NO_LOSS = 0.05, 0.005  # as shares of the foreground
 
 
 def specks(survey: Survey) -> Iterator[Choice]:
@@ -46,14 +47,19 @@ def round_objects(survey: Survey) -> Iterator[Choice]:
     size = replace(size, upper=max(size.threshold, float(math.prod(survey.shape) // 5)))
     shape, smooth = Criterion("non_compactness", 0.0, _ROUND[survey.ndim]), Preparation(survey.length(1))
     flat = Preparation(background=survey.length(2 * survey.width))
-    choices = [
-        ("Round objects only", survey.recipe(Preparation(), size, shape, rule="subtractive")),
-        ("Touching ones too", survey.recipe(flat, size, shape, rule="max")),
-    ]
-    yield from reversed(choices) if survey.trial().lost(size, shape) < _LITTLE_LOSS else choices
-    yield "Smoothed", survey.recipe(replace(flat, smoothing=survey.length(2)), size, shape, rule="max")
-    oval = replace(shape, upper=rounded(2.5 * _ROUND[survey.ndim]))
-    yield "Oval ones too", survey.recipe(smooth, size, oval, rule="subtractive")
+    strict = "Round objects only", survey.recipe(Preparation(), size, shape, rule="subtractive")
+    trial, ovals = survey.trial(), [replace(shape, upper=rounded(by * _ROUND[survey.ndim])) for by in _OVALS]
+    losses = {each: trial.vanished(size, each) for each in ovals}
+    least = min(losses.values())
+    core = next(each for each in ovals if losses[each] <= least + _NO_LOSS) if least < _LITTLE_LOSS else None
+    whole = "Touching ones too", survey.recipe(flat, size, core or shape, rule="max")
+    has_vessels = trial.freed(Criterion(threshold=VESSEL[survey.ndim]))[0] > VISIBLE  # these have cores too
+    yield from (whole, strict) if core and not has_vessels else (strict, whole)
+    yield (
+        "Smoothed",
+        survey.recipe(replace(flat, smoothing=survey.length(2)), size, core or shape, rule="max"),
+    )
+    yield "Oval ones too", survey.recipe(smooth, size, ovals[-1], rule="subtractive")
     for title, factor in ("Larger ones", 16), ("Largest ones", 128):
         larger = replace(size, threshold=min(factor * size.threshold, size.upper or 0))
         yield title, survey.recipe(smooth, larger, shape, rule="subtractive")

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_maxtree.base.contrast import finite_range
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.measure.inputs import workers_for
 from napari_maxtree.measure.objects import otsu_threshold
@@ -20,6 +21,10 @@ from napari_maxtree.recipe.steps import Cancel, Steps
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
 
 Choice = tuple[str, Recipe]  # with its title
+
+# Non-compactness, by the number of dimensions, of a rod about 10 times as long as it is wide.
+VESSEL = {2: 0.8, 3: 2.0}
+VISIBLE = 0.2  # of the image's contrast
 
 _SLICES = 9  # that stand for a volume in its statistics
 _WIDEST = 257
@@ -57,6 +62,8 @@ class Survey:
     def recipe(
         self, preparation: Preparation, *criteria: Criterion, rule: str, connectivity: int | None = None
     ) -> Recipe:
+        if self._finite_window and preparation.floor is None and preparation.ceiling is None:
+            preparation = replace(preparation, floor=self._finite_window[0], ceiling=self._finite_window[1])
         settings = Settings(TreeSettings(connectivity, self.dark), criteria, rule)
         return replace(self.base, settings=settings, preparation=preparation, pins=())
 
@@ -116,6 +123,12 @@ class Survey:
         return width
 
     @cached_property
+    def _finite_window(self) -> tuple[float, float] | None:
+        """For an image with infinite values, which cannot be subtracted."""
+        image = self._image
+        return finite_range(image) if image.dtype.kind == "f" and np.isinf(image).any() else None
+
+    @cached_property
     def _box(self) -> tuple[slice, ...]:
         return () if self.inside is None else bounds(self.inside)
 
@@ -156,12 +169,18 @@ class Trial:
         self._typical, self._top = np.quantile(values, [0.5, 0.999])
         self._voxels = area - np.bincount(tree.parent[1:], area[1:], tree.num_nodes)  # a node's own
         self._height = self._heights(tree.level, self._typical)
-        self._foreground = self._voxels * (self._height > otsu_threshold(values) - self._typical)
+        self._cut = otsu_threshold(values) - self._typical
+        self._foreground = self._voxels * (self._height > self._cut)
 
     def lost(self, *criteria: Criterion) -> float:
         """The share of the foreground's signal that the max rule takes."""
         left = self._heights(self._levels(criteria, "max"), self._typical)
         return 1 - _ratio(self._foreground @ left, self._foreground @ self._height, 1)
+
+    def vanished(self, *criteria: Criterion) -> float:
+        """The share of the foreground's voxels that the max rule sends to the background."""
+        stays = self._heights(self._levels(criteria, "max"), self._typical) > self._cut
+        return 1 - _ratio(self._foreground @ stays, self._foreground.sum(), 1)
 
     def freed(self, criterion: Criterion) -> tuple[float, float]:
         """The subtractive result's contrast and its total signal, each as a share of the image's."""
@@ -181,9 +200,7 @@ class Trial:
         return self.tree.filtered_levels(selection, rule=rule)
 
     def _heights(self, levels: np.ndarray, above: float) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            heights = np.maximum(self._sign * levels.astype(np.float64) - above, 0)
-        return np.nan_to_num(heights, posinf=0) if levels.dtype.kind == "f" else heights
+        return np.maximum(self._sign * levels.astype(np.float64) - above, 0)
 
 
 def _ratio(part: float, whole: float, otherwise: float) -> float:

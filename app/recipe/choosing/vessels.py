@@ -11,23 +11,20 @@ from napari_maxtree.prepare.levels import sample
 from napari_maxtree.prepare.preparation import CT_WINDOWS, Preparation
 from napari_maxtree.prepare.region import Region
 from napari_maxtree.recipe.choosing.objects import speck_size
-from napari_maxtree.recipe.choosing.survey import Choice, Survey
+from napari_maxtree.recipe.choosing.survey import VESSEL, VISIBLE, Choice, Survey
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion
 
-# Non-compactness by the number of dimensions: of a rod about 10 times as long as it is wide,
-_VESSEL = {2: 0.8, 3: 2.0}
-# and below which a structure is clutter.
+# Non-compactness, by the number of dimensions, below which a structure is clutter.
 _COMPACT = {2: 0.8, 3: 1.0}
 _ALL_NEIGHBOURS = {2: 8, 3: 26}
 
 # Shares of the foreground's signal, of the image's contrast, and of its whole signal.
 _MUCH_CLUTTER, _ALL_CLUTTER, _HARMLESS_LOSS = 1 / 3, 0.9, 0.02
-_VISIBLE, _BRIGHT = 0.2, 0.5
-_A_SLIVER = 0.02
+_BRIGHT, _A_SLIVER = 0.5, 0.02
 
 _WIDER_THAN_VESSELS = 121  # voxels
-_LUNG_HU, _A_CHEST = (-950, -600), 0.15  # the share of a body that is lung in a scan of the chest
+_LUNG_HU, _A_CHEST = (-950, -600), 0.15  # the least lung for each unit of other tissue in a chest
 
 
 def vessels(survey: Survey) -> Iterator[Choice]:
@@ -45,21 +42,22 @@ def _first(survey: Survey) -> Choice:
     """
     flat = survey.ndim == 2  # a photograph's shading would pass for its foreground
     trial = survey.trial(_shaped(survey, Preparation(background=survey.length(survey.width) if flat else 0)))
-    vessel = Criterion(threshold=_VESSEL[survey.ndim])
+    vessel = Criterion(threshold=VESSEL[survey.ndim])
     contrast, signal = trial.freed(vessel)
-    if contrast < _VISIBLE and trial.lost(vessel) > _ALL_CLUTTER:
+    if contrast < VISIBLE and trial.lost(vessel) > _ALL_CLUTTER:
         return "No vessels found", survey.recipe(Preparation(), speck_size(survey), rule="direct")
     among_clutter = (
-        contrast > _VISIBLE and trial.lost(Criterion(threshold=_COMPACT[survey.ndim])) > _MUCH_CLUTTER
+        contrast > VISIBLE and trial.lost(Criterion(threshold=_COMPACT[survey.ndim])) > _MUCH_CLUTTER
     )
     in_tissue = contrast > _BRIGHT and signal < _A_SLIVER
-    if among_clutter or in_tissue:
+    is_mask = np.isin(trial.tree.level, trial.tree.level[[0, -1]]).all()  # two levels: nothing to prepare
+    if among_clutter or in_tissue or is_mask:
         return _set_free(survey)
-    return _fine(survey, survey.width, 0.6) if flat else _whole_network(survey)
+    return _fine(survey) if flat else _whole_network(survey)
 
 
 def _others(survey: Survey) -> Iterator[Choice]:
-    yield _fine(survey, 15, 0.3) if survey.ndim == 3 else _fine(survey, survey.width, 0.6)
+    yield _fine(survey)
     smooth = _flattened(survey, max(1.1, _smoothing(survey)), _WIDER_THAN_VESSELS)
     yield "Wide vessels", _spared(survey, replace(smooth, tubeness=0.4, scales=_scales(survey, 2, 4, 8)))
     yield _set_free(survey)
@@ -79,7 +77,7 @@ def _set_free(survey: Survey) -> Choice:
     """Smoothing would join vessels to what lies near them, so only heavy noise gets any."""
     preparation = Preparation(survey.length(0.5) if survey.noise > 0.15 else 0)
     # Thick vessels in a tight crop are stubby: come down, by half at most, to stay well below the longest.
-    usual = _VESSEL[survey.ndim]
+    usual = VESSEL[survey.ndim]
     longest = survey.copy().tree(_shaped(survey, preparation)).attribute("non_compactness").max()
     criteria = [Criterion(threshold=round(float(np.clip(longest / 2, usual / 2, usual)), 1))]
     # In thick slices a few voxels of noise are a rod already, so shape alone would keep them.
@@ -92,31 +90,41 @@ def _whole_network(survey: Survey) -> Choice:
     """With the highest λ that costs next to no signal."""
     preparation = _flattened(survey, _smoothing(survey), _WIDER_THAN_VESSELS)
     trial = survey.trial(_spared(survey, preparation))
-    ladder = (_VESSEL[survey.ndim] * share for share in (1, 0.5, 0.25))
+    ladder = (VESSEL[survey.ndim] * share for share in (1, 0.5, 0.25))
     threshold = next((each for each in ladder if trial.lost(Criterion(threshold=each)) < _HARMLESS_LOSS), 0.1)
     return "Whole network", _spared(survey, preparation, threshold)
 
 
-def _fine(survey: Survey, width: int, tubeness: float) -> Choice:
-    scales = _scales(survey, *(2**power for power in range(max(2, int(math.log2(width)) - 1))))
+def _fine(survey: Survey) -> Choice:
+    """In a photograph vessels are thin lines on a shaded ground, and so this comes first."""
+    width, tubeness, octaves = 15, 0.3, 2
+    if survey.ndim == 2:
+        width, tubeness = max(11, survey.width * 2 // 3), 0.6
+        octaves = max(3, int(math.log2(width)) - 1)
+    scales = _scales(survey, *(2**power for power in range(octaves)))
     preparation = _flattened(survey, _smoothing(survey), width)
     return "Fine vessels", _spared(survey, replace(preparation, tubeness=tubeness, scales=scales))
 
 
 def _in_a_ct(survey: Survey) -> Iterator[Choice]:
     """Bone outshines every vessel, so the lungs come first if there is much of them."""
-    values = sample(survey.steps.image)
-    lung = np.count_nonzero((values > _LUNG_HU[0]) & (values < _LUNG_HU[1]))
-    is_chest = lung > _A_CHEST * np.count_nonzero(values > _LUNG_HU[0])
-    for each in (_in_the_lungs, _in_the_body) if is_chest else (_in_the_body, _in_the_lungs):
+    for each in (_in_the_lungs, _in_the_body) if _is_chest(survey) else (_in_the_body, _in_the_lungs):
         yield from each(survey)
     yield _first(survey)
+
+
+def _is_chest(survey: Survey) -> bool:
+    """The histogram rules most scans out at no cost, but a cushion has the lungs' density too."""
+    values = sample(survey.steps.image)
+    lung, body = np.histogram(values, [*_LUNG_HU, np.inf])[0] / values.size
+    lungs = _within(survey, "lungs") if lung > _A_CHEST * body else None
+    return lungs is not None and bool(np.mean(lungs.inside) > _A_CHEST * body)
 
 
 def _in_the_lungs(survey: Survey) -> Iterator[Choice]:
     if lungs := _within(survey, "lungs"):
         preparation = Preparation(survey.length(1), *CT_WINDOWS["lung-vessels"])
-        yield "Lung vessels", _spared(lungs, preparation, _VESSEL[survey.ndim] / 2)
+        yield "Lung vessels", _spared(lungs, preparation, VESSEL[survey.ndim] / 2)
         yield (
             "Fine lung vessels",
             _spared(lungs, replace(preparation, tubeness=0.6, scales=_scales(survey, 1, 2))),
@@ -126,10 +134,10 @@ def _in_the_lungs(survey: Survey) -> Iterator[Choice]:
 def _in_the_body(survey: Survey) -> Iterator[Choice]:
     body = _within(survey, "body") or survey
     preparation = Preparation(survey.length(1), *CT_WINDOWS["angiography"])
-    yield "Vessels and bone", _spared(body, preparation, _VESSEL[survey.ndim] / 2)
+    yield "Vessels and bone", _spared(body, preparation, VESSEL[survey.ndim] / 2)
     soft = replace(preparation, floor=0.0, ceiling=300.0, tubeness=0.8, scales=_scales(survey, 2, 4))
-    yield "Tubes in the body", _spared(body, soft, _VESSEL[survey.ndim] / 2)
-    yield "Set free", body.recipe(preparation, Criterion(threshold=_VESSEL[survey.ndim]), rule="subtractive")
+    yield "Tubes in the body", _spared(body, soft, VESSEL[survey.ndim] / 2)
+    yield "Set free", body.recipe(preparation, Criterion(threshold=VESSEL[survey.ndim]), rule="subtractive")
 
 
 def _is_whole_ct(survey: Survey) -> bool:
@@ -170,7 +178,7 @@ def _smoothing(survey: Survey) -> float:
 
 def _spared(survey: Survey, preparation: Preparation, threshold: float | None = None) -> Recipe:
     """The max rule spares whatever holds a long part."""
-    criterion = Criterion(threshold=threshold or _VESSEL[survey.ndim] / (2 if survey.ndim == 2 else 4))
+    criterion = Criterion(threshold=threshold or VESSEL[survey.ndim] / (2 if survey.ndim == 2 else 4))
     return survey.recipe(preparation, criterion, rule="max", connectivity=_ALL_NEIGHBOURS[survey.ndim])
 
 
