@@ -2,8 +2,8 @@
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from napari_maxtree.cli.batch import Progress
 from napari_maxtree.cli.segment_options import Index, read_grey
 
 
-class Frame(NamedTuple):
+@dataclass(frozen=True)
+class Frame:
     index: Index
     name: str  # such as "T=2 C=0"; empty if the file has no other
     progress: Progress

@@ -116,7 +116,7 @@ def _check_volume(image: Any, smoothing: int) -> np.ndarray:
 
 def _check_triangles(inside: np.ndarray) -> None:
     """A voxel's open side makes about two."""
-    count = 2 * sum(np.count_nonzero(np.diff(inside, axis=axis)) for axis in range(3))
+    count = 2 * sum(int(np.count_nonzero(np.diff(inside, axis=axis))) for axis in range(3))
     advice = "filter the noise out, or raise the threshold"
     if count > _MOST_TRIANGLES:
         raise ValueError(f"its surface would have about {count / 1e6:.0f} million triangles; {advice}")

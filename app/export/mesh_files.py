@@ -37,7 +37,7 @@ def save_mesh(path: str | os.PathLike[str], mesh: Mesh | Mapping[int, Mesh], aff
 
     suffix = mesh_suffix(path)
     named = {"surface": mesh} if isinstance(mesh, Mesh) else {f"label_{n}": each for n, each in mesh.items()}
-    parts = {}
+    parts: dict[str, Any] = {}
     for name, each in named.items():
         if len(each.faces):
             placed = each.in_lps(affine)

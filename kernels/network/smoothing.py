@@ -15,7 +15,7 @@ def smooth_paths(
     points: np.ndarray, spans: np.ndarray, sigmas: np.ndarray, is_ring: np.ndarray, start: int, stop: int
 ) -> None:
     """Blur, and add back the blur of what that took away: a plain blur would cut every bend short."""
-    room = np.zeros(5 * (spans[stop - 1, 1] + 1 - spans[start, 0]))
+    room = np.empty(5 * (spans[stop - 1, 1] + 1 - spans[start, 0]))
     for branch in range(start, stop):
         low, count = spans[branch, 0], spans[branch, 1] + 1 - spans[branch, 0]
         blurred, lost, padded = room[:count], room[count : 2 * count], room[2 * count :]
@@ -40,7 +40,7 @@ def smooth_profiles(
     values: np.ndarray, spans: np.ndarray, cores: np.ndarray, sigma: float, is_ring: np.ndarray
 ) -> np.ndarray:
     """Blur each core's values in place, and carry its outermost ones on to the span's ends."""
-    padded = np.zeros(3 * len(values))
+    padded = np.empty(3 * len(values))
     for branch in range(len(spans)):
         low, high = cores[branch, 0], cores[branch, 1]
         beyond = _CLOSED if is_ring[branch] else _MIRRORED
@@ -77,9 +77,9 @@ def _blur(values: np.ndarray, weights: np.ndarray, beyond: int, padded: np.ndarr
             before, after = after, before
         padded[reach - offset], padded[reach + last + offset] = before, after
     for index in range(last + 1):
-        centre = reach + index
-        total = weights[0] * padded[np.uint64(centre)]
-        for offset in range(1, reach + 1):
-            pair = padded[np.uint64(centre - offset)] + padded[np.uint64(centre + offset)]
-            total += weights[np.uint64(offset)] * pair
-        values[index] = total
+        values[index] *= weights[0]
+    for offset in range(1, reach + 1):
+        weight, earlier, later = weights[offset], np.uint64(reach - offset), np.uint64(reach + offset)
+        for index in range(last + 1):
+            at = np.uint64(index)
+            values[at] += weight * (padded[earlier + at] + padded[later + at])

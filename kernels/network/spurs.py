@@ -24,7 +24,8 @@ def protrusions(links: Links, positions: np.ndarray, radii: np.ndarray) -> np.nd
     roots, ranks = np.full(count + 1, count), np.zeros(count + 1, np.int64)
     _eat_tips(*links, positions, radii, np.diff(links.first), tip_of, strides, roots, ranks)
     tip_of[roots[tip_of] == count] = count
-    order = np.lexsort((-radii, ranks[tip_of]))
+    # Within a path the thickest go first, which leaves the others little to bury.
+    order = np.argsort(ranks[tip_of] - radii / (2 * radii.max(initial=1)))
     lengths = np.zeros(count + 1)
     _measure_spurs(*links, positions, radii, order, tip_of, strides, roots, lengths)
     lengths[count] = np.inf

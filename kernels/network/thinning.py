@@ -5,6 +5,7 @@ form a level, which is peeled a layer at a time, so that a plateau is left with 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,10 @@ def _bits(chosen: np.ndarray) -> int:
     return sum(1 << int(place) for place in np.flatnonzero(chosen))
 
 
-_AROUND = _bits(_PLACES.any(axis=1))
+_AROUND = _bits(abs(_PLACES).sum(axis=1) > 0)
 _FACES = _bits(abs(_PLACES).sum(axis=1) == 1)
 _FACES_AND_EDGES = _FACES | _bits(abs(_PLACES).sum(axis=1) == 2)
+_SLICE = _bits(_PLACES[:, 0] == 0)
 _NOT_FIRST_X, _NOT_LAST_X = _bits(_PLACES[:, 2] > -1), _bits(_PLACES[:, 2] < 1)
 _NOT_FIRST_Y, _NOT_LAST_Y = _bits(_PLACES[:, 1] > -1), _bits(_PLACES[:, 1] < 1)
 
@@ -112,7 +114,7 @@ def _peel(
     for index in range(count):
         while index >= ends[turn]:
             turn += 1
-        voxel = np.int64(queue[index])
+        voxel: Any = np.int64(queue[index])
         if turn < _SIDES and not grid[np.uint64(voxel - sides[turn])] & INSIDE:
             awake[woken] = voxel  # it is now the last layer along this axis: peel it along another
             woken += 1
@@ -147,7 +149,7 @@ def _turn_of(grid: np.ndarray, voxel: int, sides: tuple[int, ...]) -> int:
     # Voxels of one parity never touch, so they cannot eat along a strand either.
     z, in_plane = divmod(np.uint32(voxel), np.uint32(sides[0]))
     y, x = divmod(in_plane, np.uint32(sides[2]))
-    return _SIDES + 4 * (z & 1) + 2 * (y & 1) + (x & 1)
+    return _SIDES + int(4 * (z & 1) + 2 * (y & 1) + (x & 1))
 
 
 @step
@@ -195,6 +197,8 @@ def _is_simple(around: int) -> bool:
     background, open_faces = ~around & _FACES_AND_EDGES, ~around & _FACES
     if reached != around or open_faces == 0:
         return False
+    if around & ~_SLICE == 0:  # any open side within the slice joins the background above to that below
+        return open_faces & _SLICE != 0
     reached, before = open_faces & -open_faces, 0
     while reached != before and open_faces & ~reached:
         before = reached

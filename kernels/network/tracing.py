@@ -1,6 +1,6 @@
 """From linked voxels to branches between nodes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -152,7 +152,7 @@ def _merge_junctions(
     for node in range(len(roots)):
         roots[node], members[node] = node, 1
     for branch in shortest_first:
-        one, two = np.int64(find(roots, ends[branch, 0])), np.int64(find(roots, ends[branch, 1]))
+        one, two = _root(roots, ends[branch, 0]), _root(roots, ends[branch, 1])
         radius = max(radii[one], radii[two])
         # Measuring between the groups' centres too keeps a chain of junctions from becoming one.
         gap = max(lengths[branch], apart(row(positions, one), row(positions, two)))
@@ -162,5 +162,11 @@ def _merge_junctions(
             roots[two], radii[one], is_branch[branch] = one, radius, False
             members[one] += members[two]
     for node in range(len(roots)):
-        roots[node] = find(roots, node)
+        roots[node] = _root(roots, node)
     return roots
+
+
+@step
+def _root(roots: np.ndarray, node: Any) -> Any:
+    """Signed, like every other index here, so that the steps that take it are compiled once."""
+    return np.int64(find(roots, node))

@@ -106,7 +106,7 @@ def thin_mask(
 
 def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
     """A 3-D mask's foreground, with a voxel of background around it wherever the image has one."""
-    plan = mask.any(axis=0)
+    plan = np.asarray(mask.any(axis=0))
     filled = [np.flatnonzero(each) for each in (mask.any(axis=(1, 2)), plan.any(axis=1), plan.any(axis=0))]
     return tuple(
         slice(max(int(at[0]) - 1, 0), min(int(at[-1]) + 2, size)) if len(at) else slice(0, 1)
