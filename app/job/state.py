@@ -105,6 +105,11 @@ class Job:
             wish = Wish(self.task, self.settings.tree.dark, amends=True)
         self.take(recipe, wish)
 
+    def choose_anatomy(self, anatomy: str | None) -> None:
+        """In place of any mask. None is the whole image."""
+        self.work.anatomy_by_hand = True
+        self.edit_region(anatomy=anatomy, mask=None)
+
     def set_dark(self, dark: bool) -> None:
         """A task for either polarity chooses again, unless its choice has been tuned."""
         if self.task and self.work.untuned and not TASKS[self.task].dark:
@@ -123,8 +128,17 @@ class Job:
     def set_dragging(self, dragging: bool) -> None:
         self._dragged, self.dragging = False, dragging
 
-    def mark_saved(self, work: Work, recipe: Recipe) -> None:
-        work.saved = recipe
+    def mark_saved(self, work: Work, recipe: Recipe | None) -> None:
+        """Note what a workspace now holds. None is for work that was recovered, and is in none."""
+        work.saved, work.recovered = recipe, recipe is None
+        self._mirror()
+
+    def restore(self, recipe: Recipe) -> None:
+        """Take a workspace's recipe. A scan that has only just been opened has nothing to undo to."""
+        work, recipe = self.work, _fitted(recipe, self.ndim)
+        work.record(recipe, amend=not work.past)
+        work.saved, work.wish, work.suggested, work.goal = recipe, None, None, recipe.task or work.goal
+        work.opened, work.anatomy_by_hand = True, recipe.region.anatomy is not None
         self._mirror()
 
     # What the data decide.
@@ -140,12 +154,12 @@ class Job:
         """Move λ to the middle of its range: one attribute's threshold means nothing for another."""
         self.take(self.recipe, Wish(None, amends=True))
 
+    def holds(self, suggestion: Recipe) -> bool:
+        return replace(self._with(suggestion), task=None) == replace(self.recipe, task=None)
+
     def take_suggestion(self, suggestion: Recipe, amend: bool = False) -> None:
-        """Its preparation and filter. What the user has marked and drawn stays."""
-        settings, work = suggestion.settings, self.work
-        recipe = replace(self.recipe, settings=settings, preparation=suggestion.preparation)
-        pins = recipe.pins if settings.tree.dark == self.settings.tree.dark else ()
-        work.suggested = _fitted(replace(recipe, pins=pins, task=suggestion.task), self.ndim)
+        work = self.work
+        work.suggested = self._with(suggestion)
         work.record(work.suggested, amend)
         work.wish, self.message = None, ""
         self._mirror()
@@ -206,6 +220,19 @@ class Job:
                 return self.say("This structure has no such value.")
             threshold = float(Context(prec=3, rounding=ROUND_FLOOR).plus(Decimal(value)))
             self.edit_criterion(threshold=threshold, upper=None if upper is None or upper < value else upper)
+
+    def _with(self, suggestion: Recipe) -> Recipe:
+        """Its anatomy, preparation and filter. What the user has marked and drawn stays."""
+        recipe, settings = self.recipe, suggestion.settings
+        taken = replace(
+            recipe,
+            settings=settings,
+            region=replace(recipe.region, anatomy=suggestion.region.anatomy),
+            preparation=suggestion.preparation,
+            pins=recipe.pins if settings.tree.dark == recipe.settings.tree.dark else (),
+            task=suggestion.task,
+        )
+        return _fitted(taken, self.ndim)
 
     def _travel(self, source: list[Recipe], sink: list[Recipe]) -> None:
         if source:

@@ -29,7 +29,9 @@ class Work:
     wish: Wish | None = None
     goal: str = FIRST_TASK  # the task that suggestions are for
     suggested: Recipe | None = None  # the latest that a task chose
+    anatomy_by_hand: bool = False  # or else a task may choose the lungs or the body
     saved: Recipe | None = None
+    recovered: bool = False
     has_scan: bool = True  # False for what the controls hold while no scan is open
     opened: bool = False  # by a person, or from a workspace: its settings are for this scan alone
     measure: tuple[str | None, int] | None = None  # the scan's unit and dimensions, once it has been met
@@ -48,7 +50,7 @@ class Work:
 
     @property
     def unsaved(self) -> bool:
-        return self.has_scan and bool(self.past) and self.recipe != self.saved
+        return self.has_scan and (self.recovered or bool(self.past)) and self.recipe != self.saved
 
     def record(self, recipe: Recipe, amend: bool = False) -> None:
         if recipe != self.recipe:

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shutil
 import sys
 import tempfile
 import threading
@@ -57,6 +58,7 @@ def viewer(_shared_viewer, qtbot):
 
     from napari_maxtree.widgets.panel.workbench import Workbench
     from napari_maxtree.widgets.view.compat import grid
+    from napari_maxtree.widgets.workspace import recovery
 
     viewer = _shared_viewer
     yield viewer
@@ -67,6 +69,7 @@ def viewer(_shared_viewer, qtbot):
         workbench.dispose()
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     viewer.layers.clear()
+    recovery._disk.submit(shutil.rmtree, recovery.recovery_folder(), ignore_errors=True).result()
     viewer.dims.ndisplay = 2
     grid(viewer).enabled = False
     viewer.theme = "dark"
@@ -78,8 +81,10 @@ def viewer(_shared_viewer, qtbot):
 
 @pytest.fixture
 def panel(viewer):
-    """The filter panel, opened as from the Plugins menu."""
-    return viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")[1]
+    """The filter panel, opened as from the Plugins menu, and turned away from the thumbnails' builds."""
+    panel = viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")[1]
+    panel.pages.unfold("Criteria")
+    return panel
 
 
 @pytest.fixture

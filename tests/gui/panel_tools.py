@@ -3,8 +3,8 @@
 import time
 
 import numpy as np
-from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
-from qtpy.QtGui import QMouseEvent
+from qtpy.QtCore import QCoreApplication, QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
+from qtpy.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog
 
@@ -116,6 +116,24 @@ def answer_dialogs(monkeypatch, path):
     monkeypatch.setattr(QFileDialog, "selectedFiles", lambda _: [str(path)])
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(path)], ""))
+
+
+def drop(viewer, *paths):
+    files = QMimeData()
+    files.setUrls([QUrl.fromLocalFile(str(each)) for each in paths])
+    how = Qt.DropAction.CopyAction, files, LEFT, NO_KEYS
+    for event in QDragEnterEvent(QPoint(50, 50), *how), QDropEvent(QPointF(50, 50), *how):
+        QApplication.sendEvent(viewer.window._qt_viewer, event)
+
+
+def open_panel(viewer, name="Max-tree filter"):
+    return viewer.window.add_plugin_dock_widget("napari-maxtree", name)[1]
+
+
+def close_panel(panel):
+    """With its ×."""
+    panel.parent().title.close_button.click()
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
 def canvas(viewer):

@@ -7,12 +7,10 @@ import weakref
 import dask.array
 import numpy as np
 import pytest
-from gui.panel_tools import CUBE, ROD, assert_shows, click, drag, noise, scene, settle, use, wait_until
+from gui.panel_tools import CUBE, ROD, assert_shows, click, drag, drop, noise, scene, settle, use, wait_until
 from napari.layers import Image, Layer
-from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
-from qtpy.QtGui import QDragEnterEvent, QDropEvent
+from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication
 
 import napari_maxtree as mt
 from napari_maxtree.job.frames import Request
@@ -46,15 +44,10 @@ def test_drop_a_file_and_drag_the_slider(viewer, panel, builds, tmp_path):
     image, spacing = scene(), (1.5, 1, 1)
     mt.write(tmp_path / "scan.nii.gz", mt.Volume(image, spacing, "mm"))
     panel.opener.take_drops()
-    files = QMimeData()
-    files.setUrls([QUrl.fromLocalFile(str(tmp_path / "scan.nii.gz"))])
-    how = Qt.DropAction.CopyAction, files, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-    for event in QDragEnterEvent(QPoint(50, 50), *how), QDropEvent(QPointF(50, 50), *how):
-        QApplication.sendEvent(viewer.window._qt_viewer, event)
+    drop(viewer, tmp_path / "scan.nii.gz")
 
-    assert_shows(
-        panel, mt.suggest(mt.read(tmp_path / "scan.nii.gz")).apply(mt.read(tmp_path / "scan.nii.gz")).data
-    )
+    scan = mt.read(tmp_path / "scan.nii.gz")
+    assert_shows(panel, mt.suggest(scan).apply(scan).data)
     assert panel.task.value == "vessels"
     panel.job.take(mt.Recipe())
     result = settle(panel)

@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_maxtree.job.built import Built
 from napari_maxtree.job.state import Job
-from napari_maxtree.job.wishes import granted
+from napari_maxtree.job.wishes import asking, granted
 from napari_maxtree.job.work import Wish
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.widgets.background import Progress, Worker
@@ -99,7 +99,10 @@ class Builder(QObject):
         self._asked, self._refused = asked, None
         self._stop()
         if wish:
-            work = partial(_grant, wish, scan, recipe, layer_modality(source.layer))
+            asked_with = (
+                asking(job.work, wish.dark, layer_modality(source.layer)) if wish.task else (recipe, None)
+            )
+            work = partial(_grant, wish, scan, *asked_with)
             self._submit(
                 work, partial(self._fulfil, wish), "Choosing settings for this scan…" * bool(wish.task)
             )

@@ -14,6 +14,8 @@ from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.recipe.steps import Cancel, Progress
 from napari_maxtree.widgets.background import Worker
 from napari_maxtree.widgets.geometry import layer_order
+from napari_maxtree.widgets.opening.drops import LastDrop
+from napari_maxtree.widgets.opening.layers import layer_origin
 from napari_maxtree.widgets.opening.opener import Opener
 from napari_maxtree.widgets.panel.builder import Builder
 from napari_maxtree.widgets.panel.outputs import Outputs
@@ -71,6 +73,7 @@ class Context(QObject):
     changed = Signal()  # `snapshot` would be another
     shown = Signal(bool)  # a panel is open again, or the last one has been closed
     page_asked = Signal(str)
+    region_asked = Signal(object)  # a layer that should become the region
 
     def __init__(self, body: QWidget, viewer: Viewer) -> None:
         super().__init__(body)
@@ -82,8 +85,10 @@ class Context(QObject):
         self.workers: dict[QObject, Worker] = {}  # those whose progress is shown, by owner
         for each in self.opener, self.builder, self.outputs:
             self.adopt(each.worker)
-        self.opener.opening.connect(lambda: setattr(self.sources, "opening", True))
-        self.opener.opened.connect(lambda: setattr(self.sources, "opening", False))
+        self._is_opening, self._last_drop = False, LastDrop(body)
+        self.sources.is_opened_by_hand = self._is_opened_by_hand
+        self.opener.opening.connect(lambda: setattr(self, "_is_opening", True))
+        self.opener.opened.connect(lambda: setattr(self, "_is_opening", False))
         self.opener.failed.connect(self.job.say)
         self.builder.rescanned.connect(self.changed)
         self.job.events.recipe.connect(self._announce)
@@ -120,6 +125,10 @@ class Context(QObject):
 
     def show_page(self, title: str) -> None:
         self.page_asked.emit(title)
+
+    def _is_opened_by_hand(self, layer: Image) -> bool:
+        origin = layer_origin(layer)
+        return self._is_opening or (origin is not None and self._last_drop.brought(origin.paths))
 
     def _announce(self) -> None:
         self.changed.emit()

@@ -8,10 +8,24 @@ from typing import Any
 from magicgui.widgets import ComboBox, LineEdit, Widget
 from magicgui.widgets.bases import BaseValueWidget, ValuedContainerWidget
 from psygnal import SignalInstance
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QPushButton,
+    QSlider,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+    QWidget,
+)
 
 from napari_maxtree.tree.catalog import ATTRIBUTES
+
+HALF_HANDLE = 9  # pixels from a slider's end to the middle of its handle, in napari's style
+_WIDEST_LIST = 700
 
 
 def tip(text: str) -> str:
@@ -37,6 +51,35 @@ def menu(choices: Any, tooltip: str) -> ComboBox:
     # magicgui keeps quiet when the choice is None.
     made.native.currentIndexChanged.connect(lambda _: made.changed.emit(None) if made.value is None else None)
     return made
+
+
+def name_menu(choices: Any, tooltip: str) -> ComboBox:
+    """A `menu` of names, which often differ only at their ends."""
+    made = menu(choices, tooltip)
+    made.native.installEventFilter(_Eliding(made.native))
+    made.native.view().setTextElideMode(Qt.TextElideMode.ElideMiddle)
+    return made
+
+
+class _Eliding(QObject):
+    """Shortens a drop-down list's text in the middle, and lets the open list be as wide as its names."""
+
+    def eventFilter(self, box: Any, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.MouseButtonPress, QEvent.Type.KeyPress):
+            box.view().setMinimumWidth(min(box.view().sizeHintForColumn(0) + 30, _WIDEST_LIST))
+        if event.type() != QEvent.Type.Paint:
+            return False
+        option, kind = QStyleOptionComboBox(), QStyle.ComplexControl.CC_ComboBox
+        box.initStyleOption(option)
+        room = box.style().subControlRect(kind, option, QStyle.SubControl.SC_ComboBoxEditField, box).width()
+        option.currentText = box.fontMetrics().elidedText(
+            option.currentText, Qt.TextElideMode.ElideMiddle, room
+        )
+        painter = QStylePainter(box)
+        painter.drawComplexControl(kind, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        painter.end()
+        return True
 
 
 def explained_menu(choices: Mapping[Any, tuple[str, str]], tooltip: str) -> ComboBox:
@@ -119,6 +162,26 @@ class Form(QWidget):
             self._form.addRow(native(widget))
         else:
             self._form.addRow(label, native(widget))
+
+
+class JumpSlider(QSlider):
+    """Its handle jumps to a click, as a plot's marker does."""
+
+    def __init__(self, low: int, high: int, tooltip: str) -> None:
+        super().__init__(Qt.Orientation.Horizontal)
+        self.setRange(low, high)
+        self.setToolTip(tooltip)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        ticks_a_pixel = (self.maximum() - self.minimum()) / max(self.width() - 2 * HALF_HANDLE, 1)
+        tick = self.minimum() + (event.pos().x() - HALF_HANDLE) * ticks_a_pixel
+        if (
+            event.button() == Qt.MouseButton.LeftButton
+            and abs(tick - self.value()) > HALF_HANDLE * ticks_a_pixel
+        ):
+            self.setValue(round(tick))
+        super().mousePressEvent(event)
 
 
 class NumberBox(ValuedContainerWidget):

@@ -26,7 +26,6 @@ class FilterPage(Form):
         self._job = job = context.job
         self.upper = NumberBox(None, _UPPER, empty="no limit")
         self.peaks = NumberBox(None, "Keep only this many of the most significant peaks.", "all", _count)
-        self.peaks.max_width = 3 * self.fontMetrics().height()
         self.peaks_by = explained_menu(attribute_choices(increasing=True), "What makes a peak significant.")
         self.residue = CheckBox(
             text="Show only what is removed",
@@ -38,8 +37,9 @@ class FilterPage(Form):
         self._extra = QVBoxLayout(extra)
         self._extra.setContentsMargins(0, 0, 0, 0)
 
-        self.add(self.upper, "At most")
-        self.add(row(self.peaks, QLabel("best peaks by"), self.peaks_by, stretch=2), "Keep")
+        self.add(self.upper, "Upper limit")
+        self.add(self.peaks, "Number of peaks")
+        self.add(self.peaks_by, "Best by")
         self.add(self.residue)
         self.add(extra)
         self.add(self.more)

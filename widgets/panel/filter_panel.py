@@ -6,7 +6,7 @@ from napari import Viewer
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-_WIDTH_IN_LINES = 24
+_WIDTH_IN_LINES = 26
 
 
 class FilterPanel(QWidget):

@@ -8,10 +8,11 @@ from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import button, row
 from napari_maxtree.widgets.panel.legend import Legend
 from napari_maxtree.widgets.progress import ProgressRow, plain_label
+from napari_maxtree.widgets.workspace.workspaces import Workspaces
 
 
 class Footer(QWidget):
-    def __init__(self, context: Context, offers: list[QWidget]) -> None:
+    def __init__(self, context: Context, workspaces: Workspaces, offers: list[QWidget]) -> None:
         """``offers`` show and hide themselves."""
         super().__init__()
         self._context, job = context, context.job
@@ -22,6 +23,9 @@ class Footer(QWidget):
         )
         self.undo = button("Undo", "Take back the latest change to any step (Ctrl+Z).", job.undo)
         self.redo = button("Redo", "Make that change again (Ctrl+Shift+Z).", job.redo)
+        self.save_work = button(
+            "Save work…", "Save every step, your marks and the view as a workspace.", workspaces.ask_save
+        )
         self.summary, self.message, self.status = plain_label(), plain_label(), plain_label()
         self.message.setStyleSheet("font-weight: bold")
         for each in self.summary, self.status:
@@ -32,7 +36,7 @@ class Footer(QWidget):
         for widget in self.legend, *self.progress.values(), self.message, self.retry, *offers:
             layout.addWidget(widget)
         layout.addWidget(self.summary)
-        layout.addWidget(row(self.undo, self.redo, self.status, stretch=2))
+        layout.addWidget(row(self.undo, self.redo, self.save_work, self.status, stretch=3))
 
         job.events.message.connect(self._show_message)
         job.events.built.connect(self._show_message)
@@ -41,6 +45,7 @@ class Footer(QWidget):
         context.builder.rescanned.connect(self._show_message)
         context.outputs.shown.connect(self._show_frame)
         job.events.history.connect(self._enable)
+        context.sources.switched.connect(self._enable)
         self._show_message()
         self._enable()
 
@@ -48,6 +53,7 @@ class Footer(QWidget):
         can_undo, can_redo, _ = self._context.job.history
         self.undo.setEnabled(can_undo)
         self.redo.setEnabled(can_redo)
+        self.save_work.setEnabled(self._context.source is not None)
 
     def _show_message(self) -> None:
         job, builder = self._context.job, self._context.builder

@@ -10,10 +10,11 @@ from napari_maxtree.tree.catalog import RULES
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import Form, attribute_choices, bind, button, explained_menu, row
 from napari_maxtree.widgets.panel.threshold import ThresholdControl
+from napari_maxtree.widgets.workspace.workspaces import Workspaces
 
 
 class Header(Form):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, workspaces: Workspaces) -> None:
         super().__init__()
         self._context, job = context, context.job
         self._untouched: Settings | None = None  # as they were just after the attribute changed
@@ -21,6 +22,10 @@ class Header(Form):
         self.menu = QMenu(self)
         self.menu.addAction("Files…", context.opener.ask_open)
         self.menu.addAction("Folder…", context.opener.ask_open_folder)
+        self.menu.addAction("Workspace…", workspaces.ask_open)
+        self.menu.addSeparator()
+        self.correct = self.menu.addAction("Correct axes and voxel size…", self._correct)
+        self.menu.aboutToShow.connect(lambda: self.correct.setEnabled(context.source is not None))
         self.open.setMenu(self.menu)
         self.task = explained_menu(
             {name: (task.label, task.summary) for name, task in TASKS.items()}
@@ -34,6 +39,7 @@ class Header(Form):
             },
             "Which structures to filter.",
         )
+        self.dark.min_width = self.dark.max_width = 6 * self.fontMetrics().height()
         self.attribute = explained_menu(attribute_choices(), "What λ measures in each structure.")
         self.rule = explained_menu(
             {name: (name.capitalize(), rule.summary) for name, rule in RULES.items()},
@@ -55,6 +61,10 @@ class Header(Form):
         bind(self.rule, changed, lambda: job.settings.rule, lambda it: job.edit(rule=it))
         self.task.native.activated.connect(self._on_task_chosen_by_hand)
         self.attribute.native.activated.connect(self._on_attribute_chosen_by_hand)
+
+    def _correct(self) -> None:
+        if source := self._context.source:
+            self._context.opener.ask_correct(source.layer)
 
     def _choose_task(self, task: str | None) -> None:
         job = self._context.job

@@ -1,5 +1,6 @@
 """Follows the viewer's layers: which can be filtered, which is chosen, and the work on each."""
 
+from collections.abc import Callable
 from typing import Any
 
 from napari import Viewer
@@ -9,7 +10,7 @@ from qtpy.QtCore import QObject, Signal
 from napari_maxtree.job.state import Job
 from napari_maxtree.job.work import Work
 from napari_maxtree.widgets.geometry import layer_units, spatial_ndim
-from napari_maxtree.widgets.panel.controls import menu, renew_choices
+from napari_maxtree.widgets.panel.controls import name_menu, renew_choices
 from napari_maxtree.widgets.panel.live_image import LiveImage
 from napari_maxtree.widgets.panel.source import Source, spatial_shape
 from napari_maxtree.widgets.panel.subscriptions import Subscriptions
@@ -33,11 +34,11 @@ class Sources(QObject):
         self._viewer, self._job = viewer, job
         self.current: Source | None = None
         self.all: dict[Layer, Source] = {}
-        self.opening = False  # whether the layers that now come were opened by a person
-        self._active = False
+        self.is_opened_by_hand: Callable[[Image], bool] = lambda _: False  # asked as a layer comes
+        self.active = False
         self._watched: dict[Layer, Subscriptions] = {}
-        self.image = menu(self._image_choices, "The image to filter. A newly opened one is picked up.")
-        self.links = menu(
+        self.image = name_menu(self._image_choices, "The image to filter. A newly opened one is picked up.")
+        self.links = name_menu(
             lambda _: [("(none)", None), *((layer.name, layer) for layer in self.alike())],
             "A second grey image of the same shape, whose levels decide what is connected in place of the "
             "scan's own. It is no mask: to work inside a mask, use Prepare > Region.",
@@ -53,12 +54,12 @@ class Sources(QObject):
 
     def start(self) -> None:
         """Take up the selected image, or else the last one worked on, or else the top one."""
-        self._active, active = True, self._viewer.layers.selection.active
+        self.active, active = True, self._viewer.layers.selection.active
         last = next((layer for layer, each in self.all.items() if each.work is self._job.work), None)
         self.choose(active if is_image(active) else self._top_image() if last is None else last)
 
     def stop(self) -> None:
-        self._active, self.current = False, None
+        self.active, self.current = False, None
         for source in self.all.values():
             source.scan = source.built = None
         self.changed.emit()
@@ -72,11 +73,11 @@ class Sources(QObject):
 
     def source_of(self, layer: Image) -> Source:
         if layer not in self.all:
-            self.all[layer] = Source(layer, Work(opened=self.opening))
+            self.all[layer] = Source(layer, Work(opened=self.is_opened_by_hand(layer)))
         return self.all[layer]
 
     def choose(self, layer: Image | None) -> None:
-        if self._active and layer is not (self.current.layer if self.current else None):
+        if self.active and layer is not (self.current.layer if self.current else None):
             self.current = None
             self.changed.emit()
             if layer is not None:

@@ -3,34 +3,19 @@
 from contextlib import suppress
 
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtGui import QMouseEvent
-from qtpy.QtWidgets import QLabel, QSlider, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from napari_maxtree.filter.spectra import LogAxis, Spectrum, further_criteria
 from napari_maxtree.job.built import Built
 from napari_maxtree.job.state import Job
 from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.widgets.background import Worker
-from napari_maxtree.widgets.panel.controls import NumberBox, bind, tip
+from napari_maxtree.widgets.panel.controls import HALF_HANDLE, JumpSlider, NumberBox, bind, tip
 from napari_maxtree.widgets.plots import SpectrumPlot
 
 TICKS = 1000
 _STEP = 20  # ticks for one key press
-_HALF_HANDLE = 9  # pixels from the slider's end to the middle of its handle, in napari's style
 _EXPLANATION = "Structures that measure less than λ are removed. The keys , and . step it."
-
-
-class _Slider(QSlider):
-    """Its handle jumps to a click, as the spectrum's marker does."""
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        x, span = event.pos().x() - _HALF_HANDLE, self.width() - 2 * _HALF_HANDLE
-        if (
-            event.button() == Qt.MouseButton.LeftButton
-            and abs(x - span * self.value() / TICKS) > _HALF_HANDLE
-        ):
-            self.setValue(round(TICKS * x / span))
-        super().mousePressEvent(event)
 
 
 class ThresholdControl(QWidget):
@@ -46,13 +31,10 @@ class ThresholdControl(QWidget):
         self.axis: LogAxis | None = None
         self.worker = Worker(self)
         self.plot = SpectrumPlot()
-        self.plot.set_margins(_HALF_HANDLE, _HALF_HANDLE)
-        self.slider = _Slider(Qt.Orientation.Horizontal)
-        self.slider.setRange(0, TICKS)
+        self.plot.set_margins(HALF_HANDLE, HALF_HANDLE)
+        self.slider = JumpSlider(0, TICKS, tip(_EXPLANATION))
         self.slider.setSingleStep(_STEP)
         self.slider.setPageStep(5 * _STEP)
-        self.slider.setToolTip(tip(_EXPLANATION))
-        self.slider.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.box = NumberBox(job.criterion.threshold, f"The exact value. {_EXPLANATION}")
         self.unit = QLabel()
         self.unit.setTextFormat(Qt.TextFormat.PlainText)

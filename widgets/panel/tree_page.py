@@ -1,11 +1,18 @@
 """The page that says what counts as one structure. A change here builds a new tree."""
 
-from magicgui.widgets import SpinBox
+import threading
 
+import numpy as np
+from magicgui.widgets import SpinBox
+from napari.layers import Labels
+
+from napari_maxtree.prepare.levels import sample
 from napari_maxtree.recipe.settings import LINKS
 from napari_maxtree.tree.catalog import CONNECTIVITIES
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import Form, bind, explained_menu, menu, renew_choices, tip
+from napari_maxtree.widgets.panel.context import Context, Snapshot
+from napari_maxtree.widgets.panel.controls import Form, bind, button, explained_menu, menu, renew_choices, tip
+from napari_maxtree.widgets.panel.lookup import Lookup
+from napari_maxtree.widgets.panel.notice import Notice
 
 _NEIGHBOURS = {
     4: "sides",
@@ -14,6 +21,10 @@ _NEIGHBOURS = {
     18: "faces and edges",
     26: "faces, edges, corners",
 }
+_A_MASK = (
+    "This layer looks like a mask. Here its values are taken as grey levels, "
+    "and levels such as 0 and 1 leave the scan black."
+)
 _LINK_LABELS = {"none": "Leave alone", "bridge": "Bridge gaps", "cut": "Cut thin necks"}
 
 
@@ -39,6 +50,17 @@ class TreePage(Form):
         self.add(self.links, "Gaps and necks")
         self.add(self.radius, "Radius")
         self.add(mask, "Connect by")
+        self.as_region = button("Use it as the region", "Filter only inside it.", self._use_as_region)
+        self.notice = Notice(self.as_region)
+        self.add(self.notice)
+        self._context = context
+        Lookup(
+            self,
+            context,
+            lambda now: now.scan,
+            _is_a_mask,
+            lambda found: self.notice.say(_A_MASK * bool(found)),
+        )
 
         changed = job.events.settings
         for name in ("links", "radius"):
@@ -58,9 +80,21 @@ class TreePage(Form):
             lambda it: job.edit_tree(**{name: it}),
         )
 
+    def _use_as_region(self) -> None:
+        layer, self._mask.value = self._mask.value, None
+        if layer is not None:
+            self._context.region_asked.emit(layer)
+            self._context.show_page("Region")
+
     def _connectivity(self) -> int:
         return self._job.settings.tree.connectivity or CONNECTIVITIES[self._job.ndim][0]
 
     def _enable(self) -> None:
         self.links.enabled = self._mask.value is None
         self.radius.enabled = self.links.enabled and self._job.settings.tree.links != "none"
+
+
+def _is_a_mask(now: Snapshot, _: threading.Event) -> bool:
+    if now.scan.links is None:
+        return False
+    return isinstance(now.scan.links.layer, Labels) or len(np.unique(sample(now.scan.links.read()))) <= 2

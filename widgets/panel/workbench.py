@@ -10,6 +10,7 @@ from napari_maxtree.job.state import Job
 from napari_maxtree.widgets.background import Worker, is_alive
 from napari_maxtree.widgets.gl_guard import guard_layer_removal
 from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.emptiness import Emptiness
 from napari_maxtree.widgets.panel.footer import Footer
 from napari_maxtree.widgets.panel.header import Header
 from napari_maxtree.widgets.panel.hosts import Hosts
@@ -17,9 +18,13 @@ from napari_maxtree.widgets.panel.large_volume import LargeVolume
 from napari_maxtree.widgets.panel.pages import Pages
 from napari_maxtree.widgets.panel.steps import FIRST_PAGE, STEPS
 from napari_maxtree.widgets.plots.base import Plot
+from napari_maxtree.widgets.workspace.closing import Closing
+from napari_maxtree.widgets.workspace.recovery import Recovery
+from napari_maxtree.widgets.workspace.workspaces import Workspaces
 
 # napari repeats a held arrow key, and no other.
 _STEP_KEYS = ((",", "."), ("Down", "Up"))
+_ENDS_OF_A_DRAG = (QEvent.Type.MouseButtonRelease, QEvent.Type.Hide, QEvent.Type.EnabledChange)
 
 _of_viewer: dict[int, "Workbench"] = {}
 
@@ -43,7 +48,10 @@ class Workbench:
         self.job, self.builder, self.outputs = context.job, context.builder, context.outputs
         self.opener = context.opener
         self.hosts = Hosts(self.body, window)
-        self.header = header = Header(context)
+        self.workspaces = workspaces = Workspaces(context)
+        self.recovery = Recovery(context, workspaces)
+        Closing(context, window, workspaces, self.recovery)
+        self.header = header = Header(context, workspaces)
         made = {page.name: page.make(context) for step in STEPS for page in step.pages}
         vars(self).update(made)
         self.pages = Pages(
@@ -56,7 +64,10 @@ class Workbench:
             }
         )
         self.large_volume = LargeVolume(context)
-        self.footer = Footer(context, [self.large_volume])
+        self.emptiness = Emptiness(context)
+        self.footer = Footer(
+            context, workspaces, [self.large_volume, self.emptiness, workspaces, self.recovery]
+        )
 
         self.image, self.threshold = context.sources.image, header.control.box
         self.attribute, self.rule = header.attribute, header.rule
@@ -149,10 +160,13 @@ class _Drags(QObject):
     def __init__(self, parent: QObject, job: Job) -> None:
         super().__init__(parent)
         self._job = job
+        self._held: QObject | None = None
 
     def eventFilter(self, target: QObject, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonDblClick):
+            self._held = target
             self._job.set_dragging(True)
-        elif event.type() in (QEvent.Type.MouseButtonRelease, QEvent.Type.Hide, QEvent.Type.EnabledChange):
+        elif target is self._held and event.type() in _ENDS_OF_A_DRAG:
+            self._held = None
             self._job.set_dragging(False)
         return False

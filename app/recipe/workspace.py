@@ -1,0 +1,194 @@
+"""A scan, its recipe and the view of it, in one versioned file.
+
+The file is a zip archive. ``workspace.toml`` names each image's file, or says that the archive holds its
+voxels as ``scan.npy`` or ``links.npy``. The format is public: a later version may add keys, and reads these.
+"""
+
+import math
+import os
+import tomllib
+import zipfile
+import zlib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from napari_maxtree.base.memory import require_memory
+from napari_maxtree.base.volume import Volume
+from napari_maxtree.files import load
+from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.files.source import READING, Source
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.tables import typed
+
+VERSION = 1
+SUFFIX = ".maxtree"
+_INDEX = "workspace.toml"
+_GEOMETRY = ("spacing", "units", "affine", "axes", "time_step", "modality", "anatomical")
+_CHECKED_WHOLE = 1 << 28  # voxels; a larger scan may not fit in memory, and only its middle is checked
+_MIDDLE = 64
+
+
+class ScanMissing(FileNotFoundError):
+    """A workspace's scan is not where it was."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """An image of a workspace: the files that it is read from, or else its voxels."""
+
+    name: str
+    checksum: str
+    paths: tuple[Path, ...] = ()
+    reading: dict[str, Any] = field(default_factory=dict)
+    volume: Volume | None = None
+
+    def source(self) -> Source:
+        if not self.paths:
+            raise ScanMissing(f"“{self.name}” came from no file: open it first")
+        for path in self.paths:
+            if not path.exists():
+                raise ScanMissing(f"{path} has been moved or deleted: put it back, or beside the workspace")
+        return Source(list(self.paths), **self.reading)
+
+    def read(self) -> Volume:
+        """The very voxels that were worked on, or an error."""
+        if self.volume is not None:
+            return self.volume
+        source = self.source()
+        volume = load(source)
+        for each in volume, *_colours(volume):
+            if checksum(each.data) == self.checksum:
+                return each
+        raise ValueError(f"{source.path} has changed since the workspace was saved")
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """``recipe`` is in the scan's stored axis order. ``links`` is a dual input; ``view`` is the viewer's."""
+
+    scan: Stored
+    recipe: Recipe
+    links: Stored | None = None
+    view: dict[str, Any] = field(default_factory=dict)
+
+    def volumes(self) -> tuple[Volume, Volume | None]:
+        """The arguments of ``recipe.run`` that give the voxels that were on show."""
+        return self.scan.read(), self.links and self.links.read()
+
+
+def checksum(data: Any) -> str:
+    """Of an array's shape, type and values, whatever its layout in memory."""
+    shape, crc = tuple(data.shape), 0
+    if math.prod(shape) > _CHECKED_WHOLE:
+        reach = [1] * (len(shape) - 3) + [_MIDDLE] * min(len(shape), 3)
+        data = data[tuple(slice(n // 2, n // 2 + by) for n, by in zip(shape, reach, strict=True))]
+    array = np.asarray(data)
+    dtype = array.dtype.newbyteorder("<")
+    for plane in array:
+        crc = zlib.crc32(np.ascontiguousarray(plane, dtype).view(np.uint8).data, crc)
+    return f"{'x'.join(map(str, shape))} {dtype.name} {crc:08x}"
+
+
+def save_workspace(path: str | os.PathLike[str], workspace: Workspace) -> None:
+    folder = Path(path).expanduser().absolute().parent
+    images = {key: each for key in ("scan", "links") if (each := getattr(workspace, key))}
+    index = {"version": VERSION, **{key: _table(each, folder) for key, each in images.items()}}
+    index |= {"recipe": workspace.recipe.to_table(), "view": workspace.view}
+    with (
+        atomic_path(path) as draft,
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        # A file's name need not be valid Unicode.
+        archive.writestr(_INDEX, tomli_w.dumps(_plain(index)).encode("utf-8", "surrogateescape"))
+        for key, each in images.items():
+            if each.volume is not None:
+                with archive.open(f"{key}.npy", "w", force_zip64=True) as file:
+                    np.lib.format.write_array(file, np.asarray(each.volume.data), allow_pickle=False)
+
+
+def load_workspace(path: str | os.PathLike[str]) -> Workspace:
+    """Read and check a workspace of any version. Its scan is read by `Workspace.volumes`."""
+    folder = Path(path).expanduser().absolute().parent
+    try:
+        with zipfile.ZipFile(Path(path).expanduser()) as archive:
+            require_memory(sum(each.file_size for each in archive.infolist()), "reading the workspace")
+            index = tomllib.loads(archive.read(_INDEX).decode("utf-8-sig", "surrogateescape"))
+            if (version := typed(index["version"], int, "version")) > VERSION:
+                raise ValueError(
+                    f"it is a workspace of version {version}; upgrade napari-maxtree, which reads {VERSION}"
+                )
+            links = _stored(index["links"], "links", archive, folder) if "links" in index else None
+            scan, recipe = _stored(index["scan"], "scan", archive, folder), Recipe.from_table(index["recipe"])
+            return Workspace(scan, recipe, links, dict(index.get("view", {})))
+    except OSError as error:
+        raise type(error)(f"{path}: {error.strerror or error}") from error
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+    ) as error:
+        raise ValueError(f"{path}: it is not a workspace, or it is damaged") from error
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _table(stored: Stored, folder: Path) -> dict[str, Any]:
+    table: dict[str, Any] = {"name": stored.name, "checksum": stored.checksum}
+    if stored.volume is not None:
+        return table | {"geometry": {name: getattr(stored.volume, name) for name in _GEOMETRY}}
+    relative = [_relative(each, folder) for each in stored.paths]
+    return table | {"paths": stored.paths, "relative": relative, "reading": stored.reading}
+
+
+def _stored(table: dict[str, Any], key: str, archive: zipfile.ZipFile, folder: Path) -> Stored:
+    stored = Stored(*(typed(table[each], str, each) for each in ("name", "checksum")))
+    if "geometry" in table:
+        with archive.open(f"{key}.npy") as file:
+            data = np.lib.format.read_array(file, allow_pickle=False)
+        return replace(stored, volume=Volume(data, **table["geometry"]))
+    absolute, relative = (typed(table[each], tuple[str, ...], each) for each in ("paths", "relative"))
+    if unknown := set(table["reading"]) - set(READING):
+        raise ValueError(f"unknown key {unknown.pop()!r}")
+    # A folder that is copied whole takes its own scan, not the original's.
+    places = [[folder / each for each in relative], list(map(Path, absolute))]
+    places.append([folder / Path(each).name for each in relative])
+    paths = next((each for each in places if all(map(Path.exists, each))), places[1])
+    return replace(
+        stored, paths=tuple(Path(os.path.normpath(each)) for each in paths), reading=table["reading"]
+    )
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
+def _plain(value: Any) -> Any:
+    """As TOML's own types, which have no None."""
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items() if each is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, np.dtype | type):
+        return np.dtype(value).str
+    return str(value) if isinstance(value, Path) else value
+
+
+def _colours(volume: Volume) -> list[Volume]:
+    """The viewer opens each colour of a picture as an image of its own."""
+    if "S" not in volume.axes:
+        return []
+    planes = np.moveaxis(volume.data, volume.axes.index("S"), 0)
+    return [replace(volume, data=each, axes=volume.axes.replace("S", "")) for each in planes]

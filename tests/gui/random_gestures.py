@@ -1,0 +1,96 @@
+"""``python random_gestures.py SEED COUNT FOLDER``: use the panel at random. A crash ends the process."""
+
+import faulthandler
+import gc
+import random
+import sys
+import traceback
+from pathlib import Path
+
+import napari
+import numpy as np
+from napari._qt import qt_main_window
+from panel_tools import canvas, close_panel, drag, noise, open_panel, settle
+from qtpy.QtCore import QCoreApplication, QEvent
+from qtpy.QtWidgets import QApplication
+
+from napari_maxtree.widgets.panel.workbench import Workbench
+
+PANELS = ("Max-tree filter", "Segment and measure")
+
+
+def gestures(viewer, rng, folder):
+    """Each keeps no panel in a variable, so that a closed one is garbage."""
+
+    def bench():
+        return Workbench.existing(viewer)
+
+    def add():
+        shape = rng.choice([(14, 16), (5, 14, 16), (2, 5, 14, 16)])
+        viewer.add_image(noise(shape, seed=rng.randrange(99)), name="a")
+
+    def save():
+        if source := bench().context.source:
+            bench().workspaces.save(source, folder / "a.maxtree")
+
+    yield lambda: open_panel(viewer, rng.choice(PANELS))
+    yield gc.collect
+    if len(viewer.layers) < 6:
+        yield from (add, lambda: viewer.add_labels(noise((5, 14, 16)) // 20))
+    if viewer.layers:
+        yield lambda: viewer.layers.remove(rng.choice(list(viewer.layers)))
+        yield lambda: setattr(rng.choice(list(viewer.layers)), "name", f"<b>{rng.random():.1f}")
+        yield lambda: viewer.dims.set_current_step(0, rng.randrange(2))
+        yield lambda: drag(canvas(viewer), np.divide([canvas(viewer).width(), canvas(viewer).height()], 2))
+    if bench():
+        yield from (bench().job.undo, bench().job.redo)
+    if any(name.startswith(PANELS) for name in viewer.window.dock_widgets):
+        panels = [name for name in viewer.window.dock_widgets if name.startswith(PANELS)]
+        yield lambda: close_panel(viewer.window.dock_widgets[rng.choice(panels)])
+        yield lambda: bench().pages.unfold(rng.choice(list(bench().pages.widgets)))
+        yield lambda: setattr(bench().threshold, "value", rng.choice([0.2, 0.5, 3, 1e9]))
+        yield lambda: setattr(bench().job, "show_removed", rng.random() < 0.5)
+        yield lambda: bench().job.edit_preparation(floor=rng.choice([None, 9, 99]))
+        for name in "image", "attribute", "rule", "dark", "task":
+            yield lambda name=name: choose_any(getattr(bench(), name), rng)
+        yield lambda: choose_any(bench().builder.mask, rng)
+        yield save
+        if len(viewer.layers) < 6:
+            yield lambda: bench().opener.open([folder / rng.choice(["a.npy", "a.maxtree"])])
+        yield lambda: settle(bench())
+
+
+def choose_any(menu, rng):
+    menu.value = rng.choice(menu.choices)
+
+
+def main(seed, count, folder):
+    faulthandler.enable()
+    errors, rng = [], random.Random(seed)
+    sys.excepthook = lambda *error: errors.append("".join(traceback.format_exception(*error)))
+    qt_main_window.SHOW_QT_WARNING = False
+    np.save(folder / "a.npy", noise((5, 14, 16)))
+    viewer = napari.Viewer()
+    gc.freeze()
+    for name in PANELS:
+        close_panel(open_panel(viewer, name))
+        gc.collect()
+    for _ in range(count):
+        rng.choice(list(gestures(viewer, rng, folder)))()
+        if rng.random() < 0.5:
+            QApplication.processEvents()
+            QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+    panel = open_panel(viewer)
+    viewer.add_image(noise((14, 16)), name="last")
+    settle(panel)
+    panel.threshold.value = 0.25
+    np.testing.assert_array_equal(settle(panel), panel.context.snapshot().result())
+    del panel
+    viewer.close()
+    gc.collect()
+    print(*errors, "survived", sep="\n")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3]))

@@ -1,0 +1,170 @@
+"""Work that outlasts the window: saving, reopening, replaying, recovering, and being asked."""
+
+import numpy as np
+import pytest
+from gui.panel_tools import (
+    answer_dialogs,
+    assert_shows,
+    click,
+    close_panel,
+    drop,
+    noise,
+    open_panel,
+    settle,
+    use,
+    wait_until,
+)
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QMessageBox
+
+import napari_maxtree as mt
+from napari_maxtree.filter.pins import Pin
+from napari_maxtree.prepare.region import Bitmap
+from napari_maxtree.recipe.workspace import load_workspace
+from napari_maxtree.widgets.view.compat import camera
+from napari_maxtree.widgets.workspace import recovery
+from napari_maxtree.widgets.workspace.closing import Closing
+
+# Sagittal slices, so that the layer's axes are not the file's.
+AFFINE = np.array([[0, -1, 0, 5], [0, 0, 1.5, 0], [2, 0, 0, -3], [0, 0, 0, 1]])
+
+
+@pytest.fixture
+def shown(viewer, panel, tmp_path):
+    """The result of some work at every step."""
+    mt.write(tmp_path / "scan.nrrd", mt.Volume(noise(), affine=AFFINE, units="mm"))
+    use(panel, "area", 6)
+    panel.opener.open([tmp_path / "scan.nrrd"])
+    image = settle(panel)
+    panel.job.edit_region(mask=Bitmap.of(np.indices(image.shape)[2] > 1), box=((1, 15), (0, 20), (0, 9)))
+    panel.job.edit_preparation(floor=10)
+    plain = settle(panel)
+    voxel = tuple(map(int, np.unravel_index(plain.argmax(), plain.shape)))
+    panel.job.change(pins=(Pin(voxel, float(plain.max()), keep=False),))
+    assert settle(panel)[voxel] < plain[voxel]
+    return settle(panel)
+
+
+def start_afresh(viewer, panel):
+    panel.recovery.keep_all()
+    close_panel(panel)
+    viewer.layers.clear()
+    again = open_panel(viewer)
+    assert again.job is not panel.job
+    again.pages.unfold("Criteria")
+    settle(again)
+    return again
+
+
+def save(panel, monkeypatch, path):
+    answer_dialogs(monkeypatch, path)
+    click(panel.save_work)
+    settle(panel)
+    assert panel.message.text().startswith("Saved")
+
+
+def copies():
+    return recovery._disk.submit(lambda: list(recovery.recovery_folder().glob("*"))).result()
+
+
+@pytest.mark.pyqt6
+def test_a_workspace_is_reopened_by_a_drop_and_replayed(viewer, panel, shown, tmp_path, monkeypatch):
+    from napari_maxtree.__main__ import main
+
+    viewer.dims.ndisplay = 3
+    camera(viewer).angles, camera(viewer).zoom, camera(viewer).center = (10, 20, 30), 3.5, (1, 2, 3)
+    recipe = panel.job.recipe
+    save(panel, monkeypatch, tmp_path / "a.maxtree")
+    panel.opener.save(tmp_path / "shown.nrrd", viewer.layers["scan filtered"])
+    settle(panel)
+    viewer.dims.ndisplay = 2
+    panel = start_afresh(viewer, panel)
+    assert not panel.recovery.isVisible()
+
+    panel.opener.take_drops()
+    drop(viewer, tmp_path / "a.maxtree")
+    assert_shows(panel, shown)
+    assert (panel.job.recipe, panel.job.history, viewer.dims.ndisplay) == (recipe, (False, False, False), 3)
+    np.testing.assert_allclose([*camera(viewer).angles, camera(viewer).zoom], [10, 20, 30, 3.5], atol=1e-4)
+    np.testing.assert_allclose(camera(viewer).center, (1, 2, 3))
+    assert main(["filter", str(tmp_path / "a.maxtree"), str(tmp_path / "out.nrrd")]) == 0
+    np.testing.assert_array_equal(mt.read(tmp_path / "out.nrrd").data, mt.read(tmp_path / "shown.nrrd").data)
+
+
+def test_a_moved_scan_is_asked_for_and_a_changed_one_is_named(viewer, panel, shown, tmp_path, monkeypatch):
+    save(panel, monkeypatch, tmp_path / "a.maxtree")
+    viewer.layers.clear()
+    (tmp_path / "scan.nrrd").rename(tmp_path / "other.nrrd")
+    viewer.open(tmp_path / "a.maxtree", plugin="napari-maxtree")
+    assert settle(panel) is None
+    assert "scan.nrrd has been moved" in panel.workspaces.label.text()
+    answer_dialogs(monkeypatch, tmp_path / "other.nrrd")
+    click(panel.workspaces.locate)
+    assert_shows(panel, shown)
+
+    mt.write(tmp_path / "scan.nrrd", noise((4, 5, 6)))
+    panel.opener.open([tmp_path / "a.maxtree"])
+    assert settle(panel).shape == (4, 5, 6)
+    assert "scan.nrrd has changed" in panel.message.text()
+    assert "left out" in panel.message.text()
+    assert (panel.attribute.value, panel.threshold.value) == ("area", 6)
+
+
+def test_layers_from_no_file_are_saved_inside(viewer, panel, tmp_path, monkeypatch):
+    links = viewer.add_image(noise(seed=1), name="links", scale=(2, 1, 1))
+    viewer.add_image(noise(), name="<b>mine", scale=(2, 1, 1))
+    panel.builder.mask.value = links
+    use(panel, "volume", 12)
+    shown = settle(panel)
+    save(panel, monkeypatch, tmp_path / "a.maxtree")
+    assert "copy of the scan" in panel.message.text()
+    viewer.layers.clear()
+    panel.opener.open([tmp_path / "a.maxtree"])
+    assert_shows(panel, shown)
+    assert (panel.image.value.name, panel.builder.mask.value.name) == ("<b>mine", "links")
+    workspace = load_workspace(tmp_path / "a.maxtree")
+    np.testing.assert_array_equal(workspace.recipe.run(*workspace.volumes()).data, shown)
+
+
+def test_unsaved_work_is_offered_at_the_next_start_and_after_a_deletion(viewer, panel, shown):
+    wait_until(lambda: copies() and load_workspace(copies()[0]).recipe.pins)  # unasked
+    panel = start_afresh(viewer, panel)
+    for _ in range(2):
+        assert panel.recovery.label.text().startswith("Your work on scan was not saved")
+        click(panel.recovery.restore)
+        assert_shows(panel, shown)
+        assert not panel.recovery.isVisible()
+        assert len(copies()) == 1
+        viewer.layers.clear()
+        settle(panel)
+    click(panel.recovery.discard)
+    settle(panel)
+    assert not panel.recovery.isVisible()
+    assert copies() == []
+
+
+class CloseByHand(QEvent):
+    def __init__(self):
+        super().__init__(QEvent.Type.Close)
+
+    def spontaneous(self):
+        return True
+
+
+@pytest.mark.pyqt6
+@pytest.mark.parametrize("answer", ["Cancel", "Discard", "Save"])
+def test_closing_the_window_asks(viewer, panel, shown, tmp_path, monkeypatch, qtbot, answer):
+    asked, closed, window = [], [], viewer.window._qt_window
+    reply = getattr(QMessageBox.StandardButton, answer)
+    monkeypatch.setattr(
+        QMessageBox, "exec", lambda box: asked.append(box.text()) or getattr(reply, "value", reply)
+    )
+    monkeypatch.setattr(window, "close", lambda: closed.append(True))
+    answer_dialogs(monkeypatch, tmp_path / "a.maxtree")
+    closing = panel.context.findChild(Closing)
+    assert not closing.eventFilter(window, QEvent(QEvent.Type.Close))  # a script's
+    assert closing.eventFilter(window, CloseByHand())
+    qtbot.wait(10)
+    assert asked == ["Save your work on scan before closing?"]
+    assert (bool(closed), bool(copies())) == (answer != "Cancel", answer == "Cancel")
+    assert (tmp_path / "a.maxtree").exists() == (answer == "Save")

@@ -1,0 +1,1 @@
+"""The Prepare step: what is done to a scan before its tree is built."""

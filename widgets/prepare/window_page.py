@@ -1,0 +1,71 @@
+"""The page for the grey window."""
+
+import threading
+
+from qtpy.QtWidgets import QLabel
+
+from napari_maxtree.job.greys import Greys, is_ct
+from napari_maxtree.prepare.preparation import CT_WINDOWS
+from napari_maxtree.widgets.geometry import layer_modality
+from napari_maxtree.widgets.panel.context import Context, Snapshot
+from napari_maxtree.widgets.panel.controls import Form, NumberBox, bind, menu, row
+from napari_maxtree.widgets.panel.lookup import Lookup
+from napari_maxtree.widgets.prepare.histogram import Histogram
+
+_OFF, _OTHER = "off", "other"
+_WINDOWS = {_OFF: (None, None)} | CT_WINDOWS
+
+
+class WindowPage(Form):
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._job = job = context.job
+        self.histogram = Histogram()
+        self.floor = NumberBox(
+            None, "Darker voxels are raised to this, and so become one background.", "none"
+        )
+        self.ceiling = NumberBox(
+            None, "Brighter voxels are lowered to this, so that bone outshines less.", "none"
+        )
+        usual = [
+            (f"{name.replace('-', ' ').capitalize()}: {low:g} to {high:g} HU", name)
+            for name, (low, high) in CT_WINDOWS.items()
+        ]
+        self.usual = menu(
+            [("None", _OFF), *usual, ("Custom", _OTHER)], "The usual windows, in Hounsfield units."
+        )
+        self._for_ct = row(QLabel("CT window"), self.usual, stretch=1)
+        self.add(self.histogram)
+        self.add(row(QLabel("Floor"), self.floor, QLabel("Ceiling"), self.ceiling))
+        self.add(self._for_ct)
+
+        changed = job.events.recipe
+        bind(self.floor, changed, lambda: self._window[0], lambda it: job.edit_preparation(floor=it))
+        bind(self.ceiling, changed, lambda: self._window[1], lambda it: job.edit_preparation(ceiling=it))
+        bind(self.usual, changed, self._name, self._choose)
+        changed.connect(lambda: self.histogram.set_window(*self._window))
+        self.histogram.dragged.connect(lambda end, level: job.edit_preparation(**{end: level}))
+        Lookup(self, context, lambda now: now.inputs_of("inside"), _survey, self._show)
+        self._show(None)
+
+    @property
+    def _window(self) -> tuple[float | None, float | None]:
+        return self._job.recipe.preparation.floor, self._job.recipe.preparation.ceiling
+
+    def _name(self) -> str:
+        return next((name for name, window in _WINDOWS.items() if window == self._window), _OTHER)
+
+    def _choose(self, name: str) -> None:
+        if name != _OTHER:
+            floor, ceiling = _WINDOWS[name]
+            self._job.edit_preparation(floor=floor, ceiling=ceiling)
+
+    def _show(self, found: tuple[Greys, bool] | None) -> None:
+        greys, for_ct = found or (None, False)
+        self.histogram.set_greys(greys)
+        self._for_ct.setVisible(for_ct)
+
+
+def _survey(now: Snapshot, cancel: threading.Event) -> tuple[Greys, bool]:
+    image = now.scan.steps().image
+    return Greys.of(image, now.inside(cancel)), is_ct(image, layer_modality(now.layer))

@@ -1,0 +1,64 @@
+"""Asks before the window closes on unsaved work."""
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtWidgets import QMessageBox, QWidget
+
+from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.recipe.workspace import save_workspace
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.source import Source
+from napari_maxtree.widgets.workspace.recovery import Recovery
+from napari_maxtree.widgets.workspace.workspaces import Workspaces
+
+_Answer = QMessageBox.StandardButton
+
+
+class Closing(QObject):
+    """Only a person is asked. When a script closes the window, the recovery copy stays."""
+
+    def __init__(self, context: Context, window: QWidget, workspaces: Workspaces, recovery: Recovery) -> None:
+        super().__init__(context)
+        self._job, self._workspaces, self._recovery = context.job, workspaces, recovery
+        window.installEventFilter(self)
+
+    def eventFilter(self, window: Any, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.Close:
+            return False
+        self._recovery.keep_all()
+        unsaved, by_menu = self._recovery.unsaved(), getattr(window, "_quit_app", False)
+        if not unsaved or not (event.spontaneous() or by_menu):
+            return False
+        if not all(self._settle(window, source) for source in unsaved):
+            window._quit_app = False
+        elif by_menu:
+            return False
+        else:
+            QTimer.singleShot(0, window.close)  # by which napari does not ask a second time
+        event.ignore()
+        return True
+
+    def _settle(self, window: QWidget, source: Source) -> bool:
+        """Whether its work is saved or given up."""
+        text = f"Save your work on {source.layer.name} before closing?"
+        answer = _ask(window, text, _Answer.Save | _Answer.Discard | _Answer.Cancel)
+        if answer == _Answer.Save and (path := self._workspaces.ask_path(source)):
+            try:
+                save_workspace(path, self._workspaces.gathering(source, verified=True)())
+            except USER_ERRORS as error:
+                _ask(window, str(error), _Answer.Ok)
+                return False
+            self._job.mark_saved(source.work, source.work.recipe)
+        elif answer != _Answer.Discard:
+            return False
+        self._recovery.give_up(source)
+        return True
+
+
+def _ask(window: QWidget, text: str, answers: Any) -> Any:
+    box = QMessageBox(QMessageBox.Icon.Question, "Unsaved work", text, answers, window)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    answer = _Answer(box.exec())
+    box.deleteLater()
+    return answer

@@ -1,0 +1,90 @@
+"""Between layers and a workspace's images."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.layers import Labels, Layer
+
+from napari_maxtree.base.contrast import finite_range
+from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.base.volume import Volume
+from napari_maxtree.files import in_memory
+from napari_maxtree.files.source import Source as Files
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.workspace import Stored, checksum
+from napari_maxtree.widgets.geometry import layer_data, layer_order, state_volume, volume_maker
+from napari_maxtree.widgets.opening.layers import LayerData, layer_origin, read_layers
+from napari_maxtree.widgets.panel.source import Source
+
+
+class Opened(NamedTuple):
+    """The layers of a stored image, ready to be added."""
+
+    layers: list[LayerData]
+    chosen: int  # the one that was worked on, among a picture's colours
+    files: Files | None = None
+    changed: bool = False
+
+
+def storing(layer: Layer, verified: bool) -> Callable[[], Stored]:
+    """The work for a worker, on the layer as it is now.
+
+    If ``verified``, its file is read again, and the voxels themselves are stored unless it still gives them.
+    """
+    make_volume, origin, name = volume_maker(layer), layer_origin(layer), layer.name
+    data = np.array(layer.data) if isinstance(layer, Labels) and not layer.multiscale else layer.data
+    foreign = (Path(layer.source.path).absolute(),) if layer.source.path else ()
+
+    def store() -> Stored:
+        volume = make_volume(data)
+        stored = Stored(name, checksum(volume.data), foreign)
+        if origin is not None:
+            stored = replace(stored, paths=origin.paths, reading=origin.reading)
+        if not verified or (origin is not None and _is_on_disk(stored)):
+            return stored
+        return Stored(name, stored.checksum, volume=replace(volume, data=in_memory(volume.data)))
+
+    return store
+
+
+def stored_recipe(source: Source, recipe: Recipe) -> Recipe:
+    """In the file's axis order. What was drawn on a part of a huge layer has no place in the whole."""
+    recipe = recipe.portable() if source.region else recipe
+    return recipe.transposed(np.argsort(layer_order(source.layer)).tolist())
+
+
+def read_stored(stored: Stored) -> Opened:
+    """For a worker."""
+    if stored.volume is not None:
+        return Opened([_layer_of(stored.volume, stored.name)], 0)
+    files = stored.source()
+    layers = read_layers(files)
+    sums = [checksum(_as_stored(data, options)) for data, options, _ in layers]
+    if stored.checksum not in sums:
+        return Opened(layers, len(layers) - 1, files, changed=True)
+    layers[sums.index(stored.checksum)][1]["name"] = stored.name
+    return Opened(layers, sums.index(stored.checksum), files)
+
+
+def _is_on_disk(stored: Stored) -> bool:
+    try:
+        stored.read()
+    except USER_ERRORS:
+        return False
+    return True
+
+
+def _layer_of(volume: Volume, name: str) -> LayerData:
+    data, options = layer_data(volume)
+    return data, options | {"name": name, "rgb": False, "contrast_limits": finite_range(data)}, "image"
+
+
+def _as_stored(data: Any, options: dict[str, Any]) -> Any:
+    """A layer's voxels in its file's axis order, before there is a layer."""
+    upright = np.eye(len(options["scale"]))
+    return state_volume(
+        data, options | {"rotate": upright, "shear": upright, "units": [""] * len(upright)}
+    ).data

@@ -1,0 +1,184 @@
+"""A copy of all unsaved work, kept as the user goes and offered when its scan is no longer open."""
+
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from uuid import uuid4
+
+import psutil
+from napari.settings import get_settings
+from qtpy.QtCore import QTimer, Signal
+
+from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.job.work import Work
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.workspace import SUFFIX, load_workspace, save_workspace
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.controls import button
+from napari_maxtree.widgets.panel.notice import Notice
+from napari_maxtree.widgets.panel.source import Source
+from napari_maxtree.widgets.workspace.workspaces import Workspaces
+
+_REST_MS = 1500
+_MOST_KEPT = 10
+
+# One thread, so that a copy is never written after it was deleted. Python waits for it at exit.
+_disk = ThreadPoolExecutor(1, "napari-maxtree recovery")
+_in_use: set[Path] = set()  # by any viewer of this process
+
+
+def recovery_folder() -> Path | None:
+    """Beside napari's settings. None if napari was told to store nothing."""
+    settings = get_settings().config_path
+    return Path(settings).parent / "maxtree-recovery" if settings else None
+
+
+@dataclass
+class _Copy:
+    path: Path
+    recipe: Recipe | None = None
+
+
+class Recovery(Notice):
+    _failed = Signal(str)
+
+    def __init__(self, context: Context, workspaces: Workspaces) -> None:
+        self.restore = button("Restore", "Open its scan again, with that work.", self._restore)
+        self.discard = button("Discard", "Delete that work for good.", self._discard)
+        later = button("Later", "It is offered again at the next start.", partial(self.say, ""))
+        super().__init__(self.restore, self.discard, later)
+        self._context, self._workspaces = context, workspaces
+        self._copies: dict[Work, _Copy] = {}
+        self._offered: Path | None = None
+        self._has_failed = False
+        self._rest = QTimer(self)
+        self._rest.setSingleShot(True)
+        self._rest.timeout.connect(self.keep_all)
+        self._reader = context.worker(self)
+        self._failed.connect(self._complain)
+        context.job.events.recipe.connect(self._soon)
+        context.job.events.history.connect(self._soon)
+        context.sources.dropped.connect(self._on_dropped)
+        context.subscriptions.callback(self._let_go)
+        workspaces.opened.connect(self._on_opened)
+        self._offer()
+
+    def unsaved(self) -> list[Source]:
+        return list(filter(_is_at_risk, self._context.sources.all.values()))
+
+    def keep_all(self) -> None:
+        for source in self._context.sources.all.values():
+            self._keep(source)
+
+    def give_up(self, source: Source) -> None:
+        """The user does not want this work, unless they change it again."""
+        if copy := self._copy_of(source.work):
+            copy.recipe = source.work.recipe
+            self._on_disk(partial(copy.path.unlink, missing_ok=True))
+
+    def _soon(self) -> None:
+        if not self._rest.isActive():
+            self._rest.start(_REST_MS)
+
+    def _copy_of(self, work: Work) -> _Copy | None:
+        if work not in self._copies and (folder := recovery_folder()):
+            self._copies[work] = _Copy(folder / f"{os.getpid()}-{uuid4().hex}{SUFFIX}")
+            _in_use.add(self._copies[work].path)
+        return self._copies.get(work)
+
+    def _keep(self, source: Source) -> None:
+        work = source.work
+        if not _is_at_risk(source):
+            if copy := self._copies.pop(work, None):
+                self._on_disk(partial(copy.path.unlink, missing_ok=True))
+        elif (copy := self._copy_of(work)) and copy.recipe != work.recipe:
+            with suppress(ValueError):  # a recipe that cannot be applied is not stored: the last one stays
+                work.recipe.check()
+                copy.recipe, path = work.recipe, copy.path
+                gather = self._workspaces.gathering(source, verified=False)
+                self._on_disk(partial(path.parent.mkdir, mode=0o700, parents=True, exist_ok=True))
+                self._on_disk(lambda: save_workspace(path, gather()))
+
+    def _on_disk(self, action: Callable[[], object]) -> None:
+        _disk.submit(action).add_done_callback(self._report)
+
+    def _report(self, done: Future) -> None:
+        if error := done.exception():
+            with suppress(RuntimeError):  # the window has gone
+                self._failed.emit(str(error))
+
+    def _complain(self, message: str) -> None:
+        if not self._has_failed:
+            self._has_failed = True
+            self._context.job.say(f"No recovery copy can be kept, so save your work: {message}")
+
+    def _on_dropped(self, source: Source) -> None:
+        """napari lets nobody stop a layer's deletion, so the question comes afterwards."""
+        self._keep(source)
+        if copy := self._copies.pop(source.work, None):
+            _in_use.discard(copy.path)
+            self._offer()
+
+    def _let_go(self) -> None:
+        _in_use.difference_update(copy.path for copy in self._copies.values())
+
+    def _offer(self) -> None:
+        self.say("")
+        if folder := recovery_folder():
+            found = _disk.submit(_newest, folder)
+            self._reader.submit(lambda *_: found.result(), self._show)
+
+    def _show(self, found: tuple[Path, str] | None) -> None:
+        self._offered, text = found or (None, "")
+        self.say(text)
+
+    def _restore(self) -> None:
+        if self._offered:
+            self._workspaces.open(self._offered)
+
+    def _discard(self) -> None:
+        if self._offered:
+            self._on_disk(partial(self._offered.unlink, missing_ok=True))
+            self._offer()
+
+    def _on_opened(self, path: Path, source: Source) -> None:
+        """Recovered work is still unsaved, and its copy becomes this process's."""
+        if path == self._offered and (copy := self._copy_of(source.work)):
+            self._context.job.mark_saved(source.work, None)
+            self._on_disk(partial(path.replace, copy.path))
+            self._offer()
+
+
+def _is_at_risk(source: Source) -> bool:
+    return source.work.unsaved and source.layer.source.sample is None
+
+
+def _newest(folder: Path) -> tuple[Path, str] | None:
+    """Of the copies that no running viewer keeps. Only the newest few are left on disk."""
+    with suppress(OSError):
+        orphans = sorted(
+            ((each.stat().st_mtime, each) for each in folder.glob(f"*{SUFFIX}") if _is_orphan(each)),
+            reverse=True,
+        )
+        for _, old in orphans[_MOST_KEPT:]:
+            old.unlink()
+        for when, path in orphans[:_MOST_KEPT]:
+            with suppress(*USER_ERRORS):
+                name, at = load_workspace(path).scan.name, time.strftime("%d %b, %H:%M", time.localtime(when))
+                return path, f"Your work on {name} was not saved ({at})."
+    return None
+
+
+def _is_orphan(path: Path) -> bool:
+    try:
+        owner = psutil.Process(int(path.name.partition("-")[0]))
+        if owner.pid == os.getpid():
+            return path not in _in_use
+        return owner.create_time() > path.stat().st_mtime + 2  # another process has that number now
+    except (psutil.Error, ValueError):
+        return True

@@ -1,0 +1,51 @@
+"""How a scan is being looked at, as a workspace stores it: in the scan's own unit and axes."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image
+
+from napari_maxtree.widgets.view.compat import camera, world_per_unit
+
+_LOOK = ("rendering", "gamma")
+
+
+def viewpoint(viewer: Viewer, scan: Image, result: Image | None) -> dict[str, Any]:
+    dims, model, per_unit = viewer.dims, camera(viewer), world_per_unit(viewer, scan)
+    others, shown = dims.ndim - scan.ndim, scan if result is None else result
+    return {
+        "ndisplay": dims.ndisplay,
+        "order": [axis - others for axis in dims.order if axis >= others],
+        "point": np.divide(dims.point[others:], per_unit),
+        "orientation": [str(each) for each in model.orientation],
+        "angles": model.angles,
+        "perspective": model.perspective,
+        "center": np.divide(model.center, per_unit[-1]),
+        "zoom": model.zoom * per_unit[-1],
+        "colormap": shown.colormap.name,
+    } | {name: getattr(shown, name) for name in _LOOK}
+
+
+def restore_viewpoint(viewer: Viewer, scan: Image, view: dict[str, Any]) -> None:
+    """As much as can be: a view that is missing or does not fit is no reason to withhold the work."""
+    dims, model, per_unit = viewer.dims, camera(viewer), world_per_unit(viewer, scan)
+    others = dims.ndim - scan.ndim
+    for name in *_LOOK, "colormap":
+        with suppress(KeyError, TypeError, ValueError):
+            setattr(scan, name, view[name])
+    with suppress(KeyError, TypeError, ValueError):
+        if sorted(view["order"]) != list(range(scan.ndim)) or view["ndisplay"] not in (2, 3):
+            return  # napari would keep the bad value, though it raises
+        dims.order = (*range(others), *(axis + others for axis in view["order"]))
+        dims.ndisplay = view["ndisplay"]
+        dims.set_point(range(others, dims.ndim), (_finite(view["point"]) * per_unit).tolist())
+        model.orientation = tuple(view["orientation"])
+        model.angles, model.perspective = tuple(_finite(view["angles"])), float(_finite(view["perspective"]))
+        model.center = tuple(_finite(view["center"]) * per_unit[-1])
+        model.zoom = float(_finite(view["zoom"])) / per_unit[-1]
+
+
+def _finite(values: Any) -> np.ndarray:
+    return np.asarray_chkfinite(values, float)

@@ -1,0 +1,166 @@
+"""Saving the work on a scan, and opening it again."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from napari.layers import Image
+from qtpy.QtCore import Signal
+
+from napari_maxtree.recipe.workspace import SUFFIX, ScanMissing, Workspace, load_workspace, save_workspace
+from napari_maxtree.widgets.geometry import layer_order
+from napari_maxtree.widgets.opening.layers import announce
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.controls import button
+from napari_maxtree.widgets.panel.dialogs import ask_new_file, ask_old_file
+from napari_maxtree.widgets.panel.notice import Notice
+from napari_maxtree.widgets.panel.outputs import RESULT
+from napari_maxtree.widgets.panel.source import Source
+from napari_maxtree.widgets.workspace.images import Opened, read_stored, stored_recipe, storing
+from napari_maxtree.widgets.workspace.viewpoint import restore_viewpoint, viewpoint
+
+
+class _Found(NamedTuple):
+    workspace: Workspace
+    scan: Opened | None  # None: it is the image that is open already
+    links: Opened | None
+
+
+class Workspaces(Notice):
+    """The notice is for a workspace whose scan has moved."""
+
+    opened = Signal(Path, object)  # a workspace, and the Source that now has its work
+
+    def __init__(self, context: Context) -> None:
+        self.locate = button("Find the scan…", "Say where its file is now.", self._locate)
+        super().__init__(
+            self.locate, button("Cancel", "Leave the workspace unopened.", partial(self.say, ""))
+        )
+        self._context, self._job = context, context.job
+        self._missing: tuple[Path, Workspace] | None = None
+        self._reader, self._writer = context.worker(self), context.worker(self)
+        context.opener.workspace_asked.connect(self.open)
+
+    def ask_open(self) -> None:
+        if path := ask_old_file(self, "Open a workspace", SUFFIX):
+            self.open(path)
+
+    def ask_save(self) -> None:
+        if (source := self._context.source) and (path := self.ask_path(source)):
+            self.save(source, path)
+
+    def ask_path(self, source: Source) -> Path | None:
+        return ask_new_file(self, f"Save the work on {source.layer.name}", source.layer.name, SUFFIX)
+
+    def save(self, source: Source, path: Path) -> None:
+        gather, work, recipe = self.gathering(source, verified=True), source.work, source.work.recipe
+
+        def write(*_: object) -> bool:
+            save_workspace(path, workspace := gather())
+            return workspace.scan.volume is not None
+
+        def done(holds_scan: bool) -> None:
+            self._job.mark_saved(work, recipe)
+            self._job.say(f"Saved {path.name}" + (", with a copy of the scan in it." if holds_scan else "."))
+
+        self._writer.submit(write, done, f"Saving {path.name}…", interrupt=False)
+
+    def gathering(self, source: Source, verified: bool) -> Callable[[], Workspace]:
+        """The work for a worker, on things as they are now."""
+        context, recipe, view = self._context, source.work.recipe, {}
+        if source is context.source and source.layer in context.viewer.layers:
+            view = viewpoint(context.viewer, source.layer, context.outputs.layers().get(RESULT))
+            recipe = now.whole if (now := context.snapshot()) else recipe
+        recipe, scan = stored_recipe(source, recipe), storing(source.layer, verified)
+        links = None if source.links is None else storing(source.links, verified)
+        return lambda: Workspace(scan(), recipe, links and links(), view)
+
+    def open(self, path: Path, workspace: Workspace | None = None) -> None:
+        """Its scan is added as a new layer, so no other work is touched."""
+        current = self._context.source and storing(self._context.source.layer, verified=False)
+
+        def find(*_: object) -> _Found | tuple[Workspace, str]:
+            found = workspace or load_workspace(path)
+            scan, links = found.scan, found.links
+            try:
+                is_open = (
+                    not scan.paths and not scan.volume and current and current().checksum == scan.checksum
+                )
+                opened = None if is_open else read_stored(scan)
+            except ScanMissing as error:
+                return found, str(error)
+            try:
+                return _Found(found, opened, links and read_stored(links))
+            except ScanMissing:
+                return _Found(found, opened, None)
+
+        self.say("")
+        self._reader.submit(find, partial(self._take, path), f"Opening {path.name}…", interrupt=False)
+
+    def _take(self, path: Path, found: _Found | tuple[Workspace, str]) -> None:
+        if not isinstance(found, _Found):
+            self._missing = path, found[0]
+            return self.say(f"{found[1]}.")
+        context, workspace = self._context, found.workspace
+        if not context.sources.active:
+            context.viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")
+        if found.scan:
+            context.opener.opening.emit()
+        links = found.links and self._add(found.links, visible=False, derived_from=workspace.scan.name)
+        if found.scan:
+            context.opener.opened.emit([layer := self._add(found.scan)])
+            context.sources.choose(layer)
+        if (source := context.source) is None:
+            return
+        restore_viewpoint(context.viewer, source.layer, workspace.view)
+        doubts = self._restore(source, found)
+        if links is not None and links in context.sources.alike():
+            context.sources.links.value = links
+        elif workspace.links:
+            doubts.append(f"The layer to connect by, {workspace.links.name}, is missing.")
+        self.opened.emit(path, source)
+        self._job.say(" ".join(doubts))
+
+    def _restore(self, source: Source, found: _Found) -> list[str]:
+        recipe, order = found.workspace.recipe, layer_order(source.layer)
+        doubts = [
+            f"{each.files.path.name} has changed since this work was saved, so the result may differ."
+            for each in (found.scan, found.links)
+            if each and each.files and each.changed
+        ]
+        try:
+            recipe.check_fits(tuple(source.shape[order.index(axis)] for axis in range(len(order))))
+        except ValueError:
+            recipe = recipe.portable()
+            doubts.append("What was drawn and marked on it no longer fits, and is left out.")
+        self._job.restore(recipe.transposed(order))
+        return doubts
+
+    def _add(self, opened: Opened, visible: bool = True, **metadata: str) -> Image:
+        viewer = self._context.viewer
+        if opened.files:
+            announce(opened.files, viewer)
+        added = [
+            viewer.add_image(
+                data, **options | {"visible": visible, "metadata": options["metadata"] | metadata}
+            )
+            for data, options, _ in opened.layers
+        ]
+        return added[opened.chosen]
+
+    def _locate(self) -> None:
+        if self._missing is None:
+            return
+        path, workspace = self._missing
+        paths = workspace.scan.paths
+        if chosen := ask_old_file(self, f"Where is {paths[0].name if paths else workspace.scan.name}?", ""):
+            self.open(path, replace(workspace, scan=replace(workspace.scan, paths=_moved(paths, chosen))))
+
+
+def _moved(paths: tuple[Path, ...], chosen: Path) -> tuple[Path, ...]:
+    """For a folder or a stack of slices, the user has shown one file of it."""
+    if len(paths) > 1:
+        return tuple(chosen.with_name(each.name) for each in paths)
+    return (next((each for each in chosen.parents if paths and each.name == paths[0].name), chosen),)
