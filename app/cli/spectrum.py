@@ -1,17 +1,23 @@
 """``napari-maxtree spectrum``: a pattern spectrum as a table and a plot."""
 
 import argparse
-import csv
-from collections.abc import Iterator
-from itertools import pairwise, product
+import shlex
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from napari_maxtree.base.checks import choose, either
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.cli import options
 from napari_maxtree.cli.filter_options import add_tree_options, tree_recipe_from
 from napari_maxtree.cli.one_tree import add_input, build_tree
+from napari_maxtree.export.provenance import recipe_text
+from napari_maxtree.export.series import Series
+from napari_maxtree.export.tables import Origin, Rows, save_rows
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.filter.spectra import MAP_BINS, SPECTRUM_BINS, SizeShapeMap, Spectrum
+from napari_maxtree.recipe.command import flags_of
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES
@@ -55,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--size and --attribute must differ, and both are {attribute}")
     table, *plots = outputs = _outputs(arguments)
 
-    tree, _, volume = build_tree(arguments, tree_recipe_from(arguments, preset), outputs)
+    tree, recipe, volume = build_tree(arguments, tree_recipe_from(arguments, preset), outputs)
     spectrum: Spectrum | SizeShapeMap
     with options.naming(arguments.input):
         if arguments.size is None:
@@ -69,8 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
         units = {name: ATTRIBUTES[name].unit(volume.units, len(tree.shape)) for name in names}
         with atomic_path(plot) as draft:
             save_figure(draft, spectrum, arguments.input.absolute().name, units)
-    with atomic_path(table) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(_rows(spectrum))
+    save_rows(table, [Rows(_columns(spectrum), volume.units, _origin(arguments, recipe, volume, attribute))])
 
 
 def _outputs(arguments: argparse.Namespace) -> list[Path]:
@@ -83,14 +88,26 @@ def _outputs(arguments: argparse.Namespace) -> list[Path]:
     return [arguments.output] if arguments.no_plot else [arguments.output, plot]
 
 
-def _rows(spectrum: Spectrum | SizeShapeMap) -> Iterator[list[object]]:
+def _columns(spectrum: Spectrum | SizeShapeMap) -> dict[str, np.ndarray]:
+    """A row a bin, with the last axis fastest."""
     if isinstance(spectrum, Spectrum):
         axes = {spectrum.attribute: spectrum.axis}
-        columns = {"mass": spectrum.mass, "filtered_sum": spectrum.sums[:-1]}
+        sums = {"filtered_sum": spectrum.sums[:-1]}
     else:
-        axes = {spectrum.size: spectrum.size_axis, spectrum.shape: spectrum.shape_axis}
-        columns = {"mass": spectrum.mass}
-    yield [*(f"{name}_{end}" for name in axes for end in ("from", "to")), *columns]
-    bins = product(*(pairwise(axis.edges(len(spectrum.mass)).tolist()) for axis in axes.values()))
-    for ends, *values in zip(bins, *(column.ravel().tolist() for column in columns.values()), strict=True):
-        yield [*(end for pair in ends for end in pair), *values]
+        axes, sums = {spectrum.size: spectrum.size_axis, spectrum.shape: spectrum.shape_axis}, {}
+    columns = {}
+    for (name, axis), bins in zip(axes.items(), np.indices(spectrum.mass.shape), strict=True):
+        edges = axis.edges(len(spectrum.mass))
+        columns |= {f"{name}_from": edges[bins.ravel()], f"{name}_to": edges[bins.ravel() + 1]}
+    return columns | {"mass": spectrum.mass.ravel()} | sums
+
+
+def _origin(arguments: argparse.Namespace, recipe: Recipe, volume: Volume, attribute: str) -> Origin:
+    series = Series.of(volume)
+    frame = series.name(series.frames()[(arguments.frame or 1) - 1])
+    flags = {"attribute": attribute, "size": arguments.size, "bins": arguments.bins}
+    tree_flags = shlex.split(flags_of(replace(recipe, settings=Settings(recipe.settings.tree, ()))))
+    rule = tree_flags.index("--rule")
+    del tree_flags[rule : rule + 2]  # a spectrum has none
+    how = f"{recipe_text('spectrum', flags | {'mask': arguments.mask})} {shlex.join(tree_flags)}".strip()
+    return Origin(str(arguments.input), frame, how)

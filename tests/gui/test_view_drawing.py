@@ -36,7 +36,7 @@ def on_gpu(viewer, layer):
 
 
 def two_cubes():
-    """The upper one is 16 voxels before the middle as the viewer looks, and the smaller lower one 16 behind."""
+    """Seen from the feet, the upper one is 16 voxels before the middle, and the smaller one 16 behind."""
     image = np.zeros((40, 24, 24), np.uint8)
     image[2:6, 3:7, 10:14], image[35:37, 17:19, 11:13] = 200, 200
     return image
@@ -66,7 +66,8 @@ def move(panel, threshold):
 
 
 def rest(panel):
-    panel.outputs.pace._rest.start(0)
+    panel.outputs.pace.stop()
+    panel.outputs.pace.rested.emit()
     settle(panel)
 
 
@@ -183,6 +184,7 @@ def export(viewer, panel, qtbot):
     export = PictureExport(viewer)
     export.messages = []
     export.said.connect(export.messages.append)
+    export.worker.failed.connect(export.messages.append)
     qtbot.addWidget(export)
     export.show()
     return export
@@ -211,7 +213,7 @@ def test_a_figure_has_its_size_and_a_true_scale_bar(viewer, cubes, export, monke
     assert y < 120
     assert max(spots(grey[-30:, 300:], 250)[:, 2]) == pytest.approx(width * 10 / 4, abs=3)
     assert grey[175:205, :25].any()  # R
-    assert len(np.unique(grey[-24, :150])) > 50  # the legend
+    assert max(len(np.unique(row)) for row in grey[-40:, :150]) > 100  # the legend
 
 
 def test_a_turntable_goes_once_round_and_leaves_the_view_as_it_was(
@@ -226,10 +228,11 @@ def test_a_turntable_goes_once_round_and_leaves_the_view_as_it_was(
     save(export, export.movie, monkeypatch, tmp_path / "turn.gif")
     with Picture.open(tmp_path / "turn.gif") as movie:
         frames = [np.asarray(frame.convert("L")) for frame in ImageSequence.Iterator(movie)]
+    frames = [frame[16:-32, 16:-16] for frame in frames]  # without the marks
     cube = np.array(
         [max(spots(frame), key=lambda spot: min(spot[2:])) for frame in frames]
     )  # the inferior one
-    across = (cube[:, 0] - 120) / cube[0, 2] * 4
+    across = (cube[:, 0] - 104) / cube[0, 2] * 4
     np.testing.assert_allclose(np.abs(across), np.abs(16 * np.sin(np.arange(8) * np.pi / 4)), atol=1)
     assert across[2] == pytest.approx(-across[6], abs=1)
     assert letters[2][int(across[2] > 0)] == "I"

@@ -127,8 +127,10 @@ class Renderer:
                 scene.draw_visual(scene.scene)
                 yield
             finally:
-                scene.context.set_viewport(0, 0, *scene.physical_size)
-                scene.transforms.configure()
+                whole = scene.physical_size
+                scene.context.set_viewport(0, 0, *whole)
+                # Spelled out: vispy would undo the mapping, but remember it as still in force.
+                scene.transforms.configure(fbo_size=whole, fbo_rect=(0, 0, *whole))
 
     @contextmanager
     def _sampled_roughly(self, wanted: bool) -> Iterator[None]:

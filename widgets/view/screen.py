@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -40,17 +41,12 @@ class Screen(QObject):
         self._seconds = {False: 0.0, True: 0.0}  # for a sharp 3-D frame, without and with a draft
         self._turning = False
         self._pointer_half = 0
-        self._rest = QTimer(self)
-        self._rest.setSingleShot(True)
-        self._rest.timeout.connect(self._stop_turning)
-        self._marking = QTimer(self)
-        self._marking.setSingleShot(True)
-        self._marking.timeout.connect(self._show_marks)
         viewer.dims.events.ndisplay.connect(self._follow_view, position="last")
         if self.available:
             self._scene = scene = self._canvas._scene_canvas
             self.renderer = Renderer(self._canvas)
             self.overlay = Overlay(scene.native)
+            self._rest, self._marking = self._timer(self._stop_turning), self._timer(self._show_marks)
             self._draw_plainly, scene.on_draw = scene.on_draw, self._draw
             for name in "mouse_press", "mouse_move", "mouse_release", "mouse_double_click", "mouse_wheel":
                 scene.events[name].connect(self._on_mouse, position="first")
@@ -80,6 +76,12 @@ class Screen(QObject):
         """Draw as napari does."""
         with suppress(RuntimeError):  # the window has gone
             self.change(letters=False, scale_bar=False, stereo=None)
+
+    def _timer(self, action: Callable[[], object]) -> QTimer:
+        timer = QTimer(self.overlay)  # which goes with the canvas, before the window does
+        timer.setSingleShot(True)
+        timer.timeout.connect(action)
+        return timer
 
     def _source(self) -> Box:
         """What an eye sees of the canvas. Half of a pair holds the middle square, where the scan is."""
