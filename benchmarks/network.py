@@ -74,19 +74,28 @@ def compare_speed(masks: Masks, threads: int, repeats: int) -> None:
 def compare_totals(masks: Masks) -> None:
     """Lengths and branches three ways, and whether the mask's components and Euler number are kept."""
     import skan
+    from skimage.morphology import skeletonize
 
     rows = []
     for name, (mask, spacing) in masks.items():
-        network, peers = mt.centrelines(mask, spacing), peer_table(mask, spacing)
-        on_ours = skan.summarize(skan.Skeleton(network.skeleton, spacing=spacing), separator="_")
+        network, box = mt.centrelines(mask, spacing), ndimage.find_objects(mask.view(np.uint8))[0]
+        mask, skeleton = mask[box], network.skeleton[box]  # the peers take long over empty space
+        on_ours, peers = (
+            skan.summarize(skan.Skeleton(each, spacing=spacing), separator="_")
+            for each in (skeleton, skeletonize(mask))
+        )
         totals = network.totals()
-        expected = topology(ndimage.binary_fill_holes(mask) if mask.ndim == 3 else mask)
+        expected = topology(filled(mask))
         of_graph = totals["components"], totals["components"] - totals["loops"]
         cells = [f"{table['branch_distance'].sum():.0f} / {len(table)}" for table in (on_ours, peers)]
-        is_kept = expected == of_graph == topology(network.skeleton)
+        is_kept = expected == of_graph == topology(skeleton)
         rows.append([name, f"{totals['length']:.0f} / {len(network)}", *cells, *expected, is_kept])
     header = ["mask", "length / branches", "skan on our skeleton", "skan on scikit-image's"]
     print_table([*header, "components", "Euler number", "kept"], rows)
+
+
+def filled(mask: np.ndarray) -> np.ndarray:
+    return mask if mask.ndim == 2 else ndimage.label(~np.pad(mask, 1))[0] != 1
 
 
 def topology(mask: np.ndarray) -> tuple[int, int]:

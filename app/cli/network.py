@@ -13,14 +13,8 @@ from napari_maxtree.cli import batch, options
 from napari_maxtree.cli.segment_options import add_threshold, read_beside
 from napari_maxtree.cli.vessel_frames import Frame, check_frame_files, read_frames, threshold_of, why_empty
 from napari_maxtree.export.network import NETWORK_SUFFIXES, network_suffix, save_network
-from napari_maxtree.export.network_tables import (
-    Origin,
-    Rows,
-    branch_rows,
-    profile_rows,
-    save_rows,
-    total_rows,
-)
+from napari_maxtree.export.network_tables import branch_rows, profile_rows, total_rows
+from napari_maxtree.export.tables import Origin, Rows, save_rows
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.measure.network import Network, centrelines

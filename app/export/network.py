@@ -9,7 +9,8 @@ import numpy as np
 
 from napari_maxtree.base.checks import either
 from napari_maxtree.export.network_swc import write_swc
-from napari_maxtree.export.network_tables import Origin, branch_rows, save_rows
+from napari_maxtree.export.network_tables import branch_rows
+from napari_maxtree.export.tables import Origin, save_rows
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.files.world import ascii_unit
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from napari_maxtree.export.network_tables import Origin
+from napari_maxtree.export.tables import Origin
 
 if TYPE_CHECKING:
     from napari_maxtree.measure.network import Network

@@ -145,7 +145,7 @@ class Network:
     ) -> None:
         """Write .csv, .graphml, .swc or .vtk, in world coordinates. The keywords say where it came from."""
         from napari_maxtree.export.network import save_network
-        from napari_maxtree.export.network_tables import Origin
+        from napari_maxtree.export.tables import Origin
 
         save_network(path, self, Origin(file, frame, recipe or f"centrelines(prune={self.prune!r})"))
 
