@@ -154,7 +154,7 @@ def _separates(parts: list[list[Frame]], places: list[list[Frame]] | None, name:
     covered = [len({place_of[frame] for frame in part}) for part in parts]
     if name in _KINDS:
         return sum(covered) > len(places)
-    return max(covered) == len(places) and np.mean(covered) > len(places) / 2
+    return max(covered) == len(places) and sum(covered) > len(covered) * len(places) / 2
 
 
 def _places(frames: list[Frame]) -> list[list[Frame]]:

@@ -6,7 +6,7 @@ import nd2
 
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.axes import Lengths, named_volume, squeezed
-from napari_maxtree.files.source import Source, require_room
+from napari_maxtree.files.source import SeriesNeeded, Source, require_room
 
 
 def read(source: Source) -> Volume:
@@ -24,7 +24,7 @@ def read(source: Source) -> Volume:
                 data, axes = squeezed(file.asarray(chosen), list(file.sizes))
                 return named_volume(source, data, axes, _steps(file), None, _time_step(file))
         except ValueError as error:
-            if "signature" not in str(error).lower():
+            if isinstance(error, SeriesNeeded) or "signature" not in str(error).lower():
                 raise
             raise ValueError("it is damaged or truncated (the index at its end is missing)") from error
 

@@ -20,8 +20,8 @@ def read(source: Source) -> Volume:
     """Grey loses its alpha channel, if it has one, and a palette of greys gives grey."""
     with warnings.catch_warnings(action="ignore"), _opened(source) as image:
         require_room(image.size[::-1], np.uint8)
-        if getattr(image, "n_frames", 1) > 1:
-            source.warn(f"only the first of its {image.n_frames} frames is read")
+        if (frames := getattr(image, "n_frames", 1)) > 1:
+            source.warn(f"only the first of its {frames} frames is read")
         if image.format == "JPEG" and image.getexif().get(_ORIENTATION, 1) in range(2, 9):
             source.warn("its EXIF orientation is not applied: the rows and columns are as stored")
         if image.format == "PNG":  # Pillow would cut 16-bit colour to 8 bits

@@ -152,7 +152,8 @@ def _volume(source: Source, image: _Image, data: np.ndarray) -> Volume:
     if ome is None or pixels is None:
         steps, time_step = tiff_calibration.stated_steps(source, tiff, page)
         if tiff_calibration.has_default_axes(tiff):
-            axes = _mended(source, axes, len(data), "spacing" in tiff.imagej_metadata)
+            stated = tiff.imagej_metadata
+            axes = _mended(source, axes, len(data), "spacing" in stated and stated.get("mode") != "composite")
         data = tiff_calibration.calibrated(source, data, tiff.imagej_metadata or {})
         return named_volume(source, data, axes, steps, None, time_step)
     steps, origin, time_step = ome_tiff.geometry_of(pixels)

@@ -40,8 +40,7 @@ def stated_steps(source: Source, tiff: Any, page: Any) -> tuple[Lengths, float]:
 def has_default_axes(tiff: Any) -> bool:
     """Whether tifffile wrote this ImageJ file, and nothing shows that its channels were meant."""
     stated = tiff.imagej_metadata or {}
-    meant = stated.get("mode") in ("composite", "color") or "LUTs" in stated
-    return stated.get("ImageJ") == "1.11a" and not meant
+    return stated.get("ImageJ") == "1.11a" and stated.get("mode") != "color" and "LUTs" not in stated
 
 
 def calibrated(source: Source, data: np.ndarray, stated: dict[str, Any]) -> np.ndarray:

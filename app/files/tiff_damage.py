@@ -73,12 +73,12 @@ def check_series(source: Source, tiff: Any, series: Any) -> None:
         raise ValueError(f"it is truncated: it is too short for its shape {tuple(stated)}")
     if series.dataoffset and series.dataoffset + series.nbytes > series.keyframe.parent.filehandle.size:
         raise ValueError(f"it is truncated: it is too short for its shape {series.shape}")
-    others = {}
+    others: set[Path] = set()
     for page in [series.keyframe] if series.dataoffset else series.pages:
         if page is None:
             raise ValueError("some of its planes are missing: it is truncated, or a file of its set is gone")
         handle = page.parent.filehandle
-        others[Path(handle.path)] = None
+        others.add(Path(handle.path))
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
         if max(ends, default=math.inf) > handle.size or (tiff.is_micromanager and not any(page.dataoffsets)):
             raise ValueError(f"it is truncated: pixels lie beyond the end of {handle.name}")

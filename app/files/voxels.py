@@ -131,8 +131,9 @@ def _gunzipped(path: Path, shape: Sequence[int], dtype: Any, start: int, skip: i
     if skip < 0 or skip % 16 or size + path.stat().st_size > available_memory():
         return None
     plain = np.empty(size, np.uint8)
+    packed: Any = np.fromfile(path, np.uint8, offset=start)
     try:
-        found = len(imagecodecs.gzip_decode(np.fromfile(path, np.uint8, offset=start), out=plain))
+        found = len(imagecodecs.gzip_decode(packed, out=plain.data))
     except (RuntimeError, ValueError):
         return None
     return plain[skip:].view(dtype).reshape(shape) if found == size else None

@@ -7,6 +7,7 @@ import math
 import re
 import zlib
 from collections.abc import Callable
+from typing import Any
 from xml.etree.ElementTree import Element, fromstring
 
 import imagecodecs
@@ -39,7 +40,7 @@ def read(source: Source) -> Volume:
         fields.add(name, value)
     first, last = fields.numbers("Extent", 6, kind=int).reshape(3, 2).T
     components = int(array.get("NumberOfComponents", 1))
-    order = ">" if root.get("byte_order") == "BigEndian" else "<"
+    order: Any = ">" if root.get("byte_order") == "BigEndian" else "<"
     dtype = np.dtype(array.get("type", "").lower()).newbyteorder(order)
 
     def values(shape: list[int]) -> np.ndarray:
@@ -82,7 +83,7 @@ def _choose(source: Source, piece: Element) -> tuple[Element, Element]:
     return found[source.choose_series([f"{array.get('Name')} ({section.tag})" for section, array in found])]
 
 
-def _content(root: Element, array: Element, appended: bytes, order: str) -> bytearray:
+def _content(root: Element, array: Element, appended: bytes, order: Any) -> bytearray:
     """A count and the bytes; or a count of blocks, their plain and packed sizes, and the blocks."""
     if array.get("format") == "binary":
         stream = io.BytesIO(_from_base64((array.text or "").encode()))

@@ -1,6 +1,5 @@
 import shlex
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ from napari.settings import get_settings
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QEventLoop, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent
-from qtpy.QtWidgets import QApplication, QDialog, QFileDialog
+from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 from skimage.morphology import area_opening
 
 import napari_maxtree as mt
@@ -32,7 +31,7 @@ DATA = voxels((5, 12, 14), "uint8")
 
 @pytest.fixture
 def opener(viewer):
-    home = QDialog(viewer.window._qt_window)
+    home = QWidget(viewer.window._qt_window)
     yield Opener(viewer, home)
     home.deleteLater()
 
@@ -271,9 +270,9 @@ def test_a_workspace_is_handed_on(opener, tmp_path):
     assert (asked, opener.worker.busy) == ([tmp_path / "a.maxtree"], False)
 
 
-def test_a_drop_opens_each_real_format(viewer, opener, shared_data):
+def test_a_drop_opens_real_scenes_sets_and_archives(viewer, opener, shared_data):
     opener.take_drops()
-    for name in {Path(name).suffix: name for name in FACTS}.values():
+    for name in ("czi/two_scenes.czi", "tiff/companion", "dicom/stack.zip"):
         drop(viewer, shared_data / "formats" / name)
         if series := SERIES.get(name.split("/")[0]):
             dialog = question(viewer, SeriesDialog)

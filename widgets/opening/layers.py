@@ -74,7 +74,7 @@ def read_layers(source: Source) -> list[LayerData]:
     name = source.title or stem_of(source.path) + (f" series {source.series}" if source.series else "")
     reading = {name: value for name in READING if (value := getattr(source, name))}
     paths = [str(each.absolute()) for each in source.paths]
-    origin = {"paths": paths, "reading": reading, "spacing": volume.spacing}
+    origin: dict[str, Any] = {"paths": paths, "reading": reading, "spacing": volume.spacing}
     origin |= {"units": layer_unit(volume.units), "axes": source.stated_axes}
     if source.levels:
         return [_lazy_image(volume, source.levels, origin, name)]
