@@ -10,7 +10,7 @@ from psygnal import SignalGroupDescriptor
 from napari_maxtree.filter.pins import Pin
 from napari_maxtree.job.built import Built
 from napari_maxtree.job.picking import Pick
-from napari_maxtree.job.work import Wish, Work
+from napari_maxtree.job.work import Wish, Work, unmarked
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.recipe.tasks import TASKS
@@ -82,7 +82,7 @@ class Job:
             return
         if _purpose(recipe.settings) != _purpose(self.settings):
             recipe = replace(recipe, task=None)
-        self.take(recipe if dark == self.settings.tree.dark else replace(recipe, pins=()))
+        self.take(recipe if dark == self.settings.tree.dark else unmarked(recipe))
 
     def edit(self, **changes: Any) -> None:
         self.load(replace(self.settings, **changes))
@@ -114,7 +114,7 @@ class Job:
         """A task for either polarity chooses again, unless its choice has been tuned."""
         if self.task and self.work.untuned and not TASKS[self.task].dark:
             tree = replace(self.settings.tree, dark=dark)
-            recipe = replace(self.recipe, settings=replace(self.settings, tree=tree), pins=(), task=None)
+            recipe = replace(unmarked(self.recipe), settings=replace(self.settings, tree=tree), task=None)
             self.take(recipe, Wish(self.task, dark, amends=True))
         else:
             self.edit_tree(dark=dark)
@@ -229,10 +229,11 @@ class Job:
             settings=settings,
             region=replace(recipe.region, anatomy=suggestion.region.anatomy),
             preparation=suggestion.preparation,
-            pins=recipe.pins if settings.tree.dark == recipe.settings.tree.dark else (),
             task=suggestion.task,
         )
-        return _fitted(taken, self.ndim)
+        return _fitted(
+            taken if settings.tree.dark == recipe.settings.tree.dark else unmarked(taken), self.ndim
+        )
 
     def _travel(self, source: list[Recipe], sink: list[Recipe]) -> None:
         if source:

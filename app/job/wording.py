@@ -33,8 +33,9 @@ def describe_filter(job: Job) -> str:
     prepared = ", ".join(before)
     text = f"{prepared[0].upper()}{prepared[1:]}. " if prepared else ""
     text += f"Keeps {'dark' if settings.tree.dark else 'bright'} structures with {' and '.join(tests)}."
-    if job.pins:
-        text += f" {len(job.pins)} pinned."
+    here = recipe.for_frame(job.built.frame if job.built else ())
+    if marks := len(here.pins) + len(here.separation.marks):
+        text += f" {counted(marks, 'mark')}."
     return f"{text} Showing what is removed." if settings.residue else text
 
 

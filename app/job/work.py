@@ -1,11 +1,12 @@
 """What the user has done to one scan."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.recipe.tasks import TASKS
+from napari_maxtree.separation.marks import Separation
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 FIRST_TASK = next(iter(TASKS))
@@ -82,11 +83,13 @@ class Work:
     def _is_plain(self) -> bool:
         """Whether it is no more than the controls that a script sets, which hold for any image."""
         recipe = self.recipe
-        return not (self.opened or self.task) and recipe == Recipe(recipe.settings, pins=recipe.pins)
+        return not (self.opened or self.task) and recipe == Recipe(
+            recipe.settings, pins=recipe.pins, measuring=recipe.measuring
+        )
 
     def _with(self, settings: Settings) -> Recipe:
         same_polarity = settings.tree.dark == self.recipe.settings.tree.dark
-        return Recipe(settings, pins=self.recipe.pins if same_polarity else ())
+        return replace(self.recipe if same_polarity else unmarked(self.recipe), settings=settings)
 
     def _settings_for(self, measure: tuple[str | None, int] | None) -> Settings:
         """The settings, unless a threshold would change its unit: 30 px³ are not 30 mm³."""
@@ -96,6 +99,11 @@ class Work:
         units = [ATTRIBUTES[each.attribute].unit for each in settings.criteria]
         alike = all(unit(self.measure[0], measure[1]) == unit(*measure) for unit in units)
         return settings if alike else Settings()
+
+
+def unmarked(recipe: Recipe) -> Recipe:
+    """For the other polarity, in which no mark means what it meant."""
+    return replace(recipe, pins=(), separation=Separation())
 
 
 def _choice(recipe: Recipe) -> tuple[object, ...]:
