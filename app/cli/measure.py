@@ -12,8 +12,7 @@ from napari_maxtree.base.errors import report
 from napari_maxtree.base.volume import SPACE, Volume, frame_shape, space_last, world_order
 from napari_maxtree.cli import options
 from napari_maxtree.cli import segment_options as shared
-from napari_maxtree.cli.filter_options import mask_from
-from napari_maxtree.cli.measure_options import add_measuring, measuring_from, recipe_from
+from napari_maxtree.cli.measure_options import Subject, add_measuring, measuring_from, read_subject
 from napari_maxtree.cli.prepare_options import with_region_file
 from napari_maxtree.export.provenance import measure_flags, recipe_text
 from napari_maxtree.export.series import Frame, Series
@@ -32,7 +31,7 @@ Count = Callable[[Frame, np.ndarray], tuple[Objects, str]]  # with intensities; 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "Without --threshold, --connectivity, --split, --preset or --task, IN holds labels, and each is one "
-        "object."
+        "object. IN may also be a workspace."
     )
     shared.add_input(parser)
     add = parser.add_argument
@@ -46,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     outputs = _outputs(arguments)
-    recipe = recipe_from(arguments, outputs)
-    volume = shared.read_grey(arguments, outputs)
+    subject = read_subject(arguments, outputs)
+    volume, recipe = subject.volume, subject.recipe
     series, intensity_at = (
         Series.of(volume),
         shared.read_beside(arguments, arguments.intensity, volume, outputs),
@@ -56,9 +55,9 @@ def run(arguments: argparse.Namespace) -> None:
         frames = series.frames(T=arguments.time, C=arguments.channel)
     measuring = measuring_from(arguments, recipe, len(volume.spacing))
     if recipe is None:
-        count = _of_file(arguments, volume, measuring, outputs)
+        count = _of_file(arguments, subject, measuring, outputs)
     else:
-        count = _of_result(arguments, volume, recipe, series.frames().index(frames[0]), outputs)
+        count = _of_result(arguments, subject, recipe, series.frames().index(frames[0]), outputs)
 
     tables, totals, labels = [], [], []
     for frame in frames:
@@ -66,8 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
             channel = measuring.intensity_channel
             lit = _index(volume, frame if channel is None else series.in_channel(frame, channel))
             intensity = intensity_at(lit)
-            objects, how = count(frame, volume.data[lit] if intensity is None else intensity)
-        origin = Origin(str(arguments.input), series.name(frame), how)
+            objects, how = count(frame, np.asarray(volume.data[lit]) if intensity is None else intensity)
+        origin = Origin(subject.file, series.name(frame), how)
         tables.append(objects.table.rows(origin).led_by(series.places(frame)))
         totals.append(total_rows(objects, origin).led_by(series.places(frame)))
         labels += [objects.labels] if arguments.labels else []
@@ -95,10 +94,10 @@ def _outputs(arguments: argparse.Namespace) -> list[Path]:
 
 
 def _of_file(
-    arguments: argparse.Namespace, volume: Volume, measuring: Measuring, outputs: list[Path]
+    arguments: argparse.Namespace, subject: Subject, measuring: Measuring, outputs: list[Path]
 ) -> Count:
     """The objects of the file as it is, along its own axes."""
-    spacing, threads = volume.spacing, arguments.threads
+    volume, spacing, threads = subject.volume, subject.volume.spacing, arguments.threads
     region = with_region_file(arguments, Recipe().region, volume, outputs)
     with options.naming(arguments.input):
         inside = region.inside(np.empty(frame_shape(volume), bool), spacing, workers_for(threads, None))
@@ -116,17 +115,18 @@ def _of_file(
             labels = shared.find_objects(arguments, image, spacing)
             objects = counter.tally(labels, measuring, intensity, keep_ids=False)
         more = {"connectivity": arguments.connectivity, "region": arguments.region}
-        return objects, recipe_text("measure", _flags(arguments, objects) | more)
+        return objects, recipe_text("measure", _flags(arguments, subject, objects) | more)
 
     return count
 
 
 def _of_result(
-    arguments: argparse.Namespace, volume: Volume, recipe: Recipe, first: int, outputs: list[Path]
+    arguments: argparse.Namespace, subject: Subject, recipe: Recipe, first: int, outputs: list[Path]
 ) -> Count:
     """The objects of a recipe's result. Its axes are in the viewer's order, so the table is the panel's."""
+    volume, links = subject.volume, subject.links
     recipe = replace(recipe, region=with_region_file(arguments, recipe.region, volume, outputs))
-    links, order, threads = mask_from(arguments, volume, outputs), world_order(volume), arguments.threads
+    order, threads = world_order(volume), arguments.threads
     with options.naming(arguments.input):
         if arguments.task:
             recipe = recipe_for_volume(volume, arguments.task, recipe, first, threads)
@@ -137,19 +137,15 @@ def _of_result(
         steps = frame_steps(volume, _index(volume, frame), links, threads)
         counter = Counter.of_result(steps, upright.for_frame(frame), volume.units)
         objects = counter.count(measuring, intensity.transpose(order))
-        mask = None if links is None else str(arguments.mask)
-        how = recipe_text("measure", _flags(arguments, objects), recipe.for_frame(frame), mask)
+        mask = None if links is None else str(subject.links_file)
+        how = recipe_text("measure", _flags(arguments, subject, objects), recipe.for_frame(frame), mask)
         return replace(objects, labels=objects.labels.transpose(np.argsort(order))), how
 
     return count
 
 
-def _flags(arguments: argparse.Namespace, objects: Objects) -> dict[str, object]:
-    return (
-        measure_flags(objects.measuring)
-        | {"intensity": arguments.intensity}
-        | options.reading_from(arguments)
-    )
+def _flags(arguments: argparse.Namespace, subject: Subject, objects: Objects) -> dict[str, object]:
+    return measure_flags(objects.measuring) | {"intensity": arguments.intensity} | subject.reading
 
 
 def _index(volume: Volume, frame: Frame) -> shared.Index:

@@ -8,7 +8,7 @@ from typing import Any
 from napari_maxtree.base.errors import PROGRAM
 from napari_maxtree.measure.counting import changes_nothing
 from napari_maxtree.measure.measuring import Measuring
-from napari_maxtree.recipe.command import flags_of
+from napari_maxtree.recipe.command import flags_of, words_of
 from napari_maxtree.recipe.recipe import Recipe
 
 
@@ -18,12 +18,12 @@ def recipe_text(
     """``command`` with its flags, after the filter of ``recipe`` if that acts. ``links`` names a dual input.
 
     The recipe is one frame's, in the file's axis order. What no flag holds is named at the end, with a
-    checksum, so that tables from different pins, marks or drawings never read alike.
+    checksum, so that tables from different marks or drawings never read alike.
     """
-    text = shlex.join([PROGRAM, command, *_words(flags)])
+    text = shlex.join([PROGRAM, command, *words_of(flags.items())])
     if recipe is None or (changes_nothing(recipe) and recipe.region.is_everything and links is None):
         return text
-    first = " ".join([PROGRAM, "filter", flags_of(recipe), *map(shlex.quote, _words({"mask": links}))])
+    first = " ".join([PROGRAM, "filter", flags_of(recipe), *map(shlex.quote, words_of([("mask", links)]))])
     drawn = by_hand(recipe)
     return f"{first}; {text}" + (
         f" # with {' and '.join(drawn)}, checksum {_checksum(recipe)}" if drawn else ""
@@ -47,9 +47,10 @@ def measure_flags(measuring: Measuring) -> dict[str, Any]:
 
 def by_hand(recipe: Recipe) -> list[str]:
     """A phrase for each kind of thing in the recipe that belongs to one scan's voxels."""
-    counts = (len(recipe.pins), "pin"), (len(recipe.separation.marks), "mark")
-    phrases = [f"{count} {noun}{'s' * (count > 1)}" for count, noun in counts if count]
-    return phrases + ["the region's mask"] * (recipe.region.mask is not None)
+    count = len(recipe.pins) + len(recipe.separation.marks)
+    return [f"{count} mark{'s' * (count > 1)}"] * bool(count) + ["the region's mask"] * (
+        recipe.region.mask is not None
+    )
 
 
 def _checksum(recipe: Recipe) -> str:
@@ -58,15 +59,3 @@ def _checksum(recipe: Recipe) -> str:
     if recipe.region.mask is not None:
         digest.update(recipe.region.mask.array().tobytes())
     return digest.hexdigest()[:8]
-
-
-def _words(flags: Mapping[str, Any]) -> list[str]:
-    words = []
-    for name, value in flags.items():
-        if value is not None and value is not False:
-            parts = value if isinstance(value, tuple | list) else [value]
-            spelled = ",".join(
-                repr(float(x)).removesuffix(".0") if isinstance(x, float) else str(x) for x in parts
-            )
-            words += [f"--{name}"] if value is True else [f"--{name}", spelled]
-    return words

@@ -8,9 +8,8 @@ from napari_maxtree.recipe.recipe import Recipe
 
 def for_other_scans(recipe: Recipe) -> tuple[Recipe, list[str]]:
     """The recipe without what belongs to one scan, and a phrase for each thing that is left out."""
-    measuring = replace(recipe.measuring, intensity_layer=None)
-    left_out = _places(recipe) + ["the intensity layer"] * (measuring != recipe.measuring)
-    return replace(recipe.portable(), measuring=measuring), left_out
+    layer = recipe.measuring.intensity_layer
+    return recipe.portable(), _places(recipe) + ["the intensity layer"] * (layer is not None)
 
 
 def on_this_scan(
@@ -31,14 +30,13 @@ def on_this_scan(
     if present.region.mask is not None or present.region.box is not None:
         base = region if region.anatomy else present.region
         region = replace(base, anatomy=region.anatomy, mask=present.region.mask, box=present.region.box)
-    pins = present.pins if present.settings.tree.dark == preset.settings.tree.dark else ()
-    return replace(preset, region=region, pins=pins, separation=present.separation), left_out
+    marked = present if present.settings.tree.dark == preset.settings.tree.dark else Recipe()
+    return replace(preset, region=region, pins=marked.pins, separation=marked.separation), left_out
 
 
 def _places(recipe: Recipe) -> list[str]:
     parts = {
-        "the pins": recipe.pins,
-        "the marks": recipe.separation.marks,
+        "the marks": recipe.pins or recipe.separation.marks,
         "the region's mask": recipe.region.mask,
         "the crop": recipe.region.box,
     }

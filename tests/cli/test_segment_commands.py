@@ -1,5 +1,7 @@
 import csv
 import io
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +9,9 @@ from scipy import ndimage
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
+from napari_maxtree.filter.pins import Pin
+from napari_maxtree.measure.measuring import Measuring
+from napari_maxtree.recipe.settings import Criterion, Settings
 
 SPACING = (2.0, 0.5, 0.25)
 IMAGE = np.random.default_rng(12).integers(0, 10, (5, 8, 9), np.uint8)
@@ -84,6 +89,60 @@ def test_each_time_point_stands_alone(capsys):
     assert [(row["time"], row["mean_intensity"]) for row in rows] == [("0", "9.0"), ("2", "0.0")]
 
 
+def test_the_released_columns_come_first_and_then_the_origin(capsys):
+    [row, *_] = rows_of("measure in.nii --threshold otsu --spacing 1,2,3", capsys)
+    assert ",".join(row) == (
+        "label,voxels,volume,mean_intensity,non_compactness,inscribed_radius,centroid_z,centroid_y,centroid_x,"
+        "first_z,last_z,first_y,last_y,first_x,last_x,length_unit,file,frame,recipe"
+    )
+    assert list(row.values())[-3:] == ["in.nii", "", "napari-maxtree measure --threshold 4 --spacing 1,2,3"]
+
+
+def test_counting_flags_and_the_recipe_column_that_repeats_them(capsys):
+    inside = np.indices(IMAGE.shape)[2] < 7
+    np.save("region.npy", inside)
+    flags = "--threshold 2 --dark --region region.npy --smallest 0.5 --largest 2 --border sides"
+    rows = rows_of(f"measure in.nii {flags} --labels labels.nii --totals totals.csv", capsys)
+    labels, count = ndimage.label((IMAGE < 2) & inside)
+    cut = {*labels[:, [0, -1]].ravel(), *labels[:, :, [0, 6]].ravel()}
+    kept = [each for each in range(1, count + 1) if 2 <= (labels == each).sum() <= 8 and each not in cut]
+    assert kept
+    assert [int(row["voxels"]) for row in rows] == [(labels == each).sum() for each in kept]
+    np.testing.assert_array_equal(mt.read("labels.nii").data, ndimage.label(np.isin(labels, kept))[0])
+    [totals] = csv.DictReader(Path("totals.csv").read_text().splitlines())
+    assert (int(totals["objects"]), float(totals["region_volume"])) == (len(kept), inside.sum() / 4)
+    assert rows_of(f"{rows[0]['recipe'].removeprefix('napari-maxtree ')} in.nii", capsys) == rows
+
+
+def test_objects_of_one_channel_with_intensities_of_another(capsys):
+    film = np.stack([np.stack([IMAGE > 8, IMAGE * 0 + time], 1) for time in (3, 4)])
+    mt.write("film.ome.tif", mt.Volume(film, SPACING, "mm", axes="TZCYX"))
+    command = "measure film.ome.tif --channel 0 --intensity-channel 1 --labels labels.ome.tif"
+    rows = rows_of(command, capsys)
+    assert [(row["time"], row["frame"], row["mean_intensity"]) for row in rows] == [
+        ("0", "T=0 C=0", "3.0"),
+        ("1", "T=1 C=0", "4.0"),
+    ]
+    np.testing.assert_array_equal(mt.read("labels.ome.tif").data.squeeze(), film[:, :, 0])
+    assert rows_of(f"{command} --time 1 --overwrite", capsys) == rows[1:]
+
+
+def test_a_preset_filters_first_and_flags_override_it(capsys):
+    settings = Settings(criteria=(Criterion("area", 3),), rule="direct")
+    recipe = mt.Recipe(settings, measuring=Measuring(7, largest=1))
+    recipe.save("p.toml")
+    labels, count = ndimage.label(mt.MaxTree(IMAGE).filter("area", 3) > 7)
+    sizes, means = np.bincount(labels.ravel())[1:], ndimage.mean(IMAGE, labels, range(1, count + 1))
+    rows = rows_of("measure in.nii --preset p.toml", capsys)
+    assert [float(row["mean_intensity"]) for row in rows] == pytest.approx(means[sizes <= 4].tolist())
+    assert len(rows) < count == len(rows_of("measure in.nii --preset p.toml --largest inf", capsys))
+    texts = {rows[0]["recipe"]}
+    for level in 8, 9:
+        replace(recipe, pins=(Pin((0, 0, 0), level, keep=True),)).save("p.toml")
+        texts.add(rows_of("measure in.nii --preset p.toml", capsys)[0]["recipe"])
+    assert len(texts) == 3
+
+
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
@@ -97,6 +156,14 @@ def test_each_time_point_stands_alone(capsys):
         ("watershed in.nii out.nii --method topological --no-lines", "takes no"),
         ("measure small.npy out.csv", "must be whole numbers"),
         ("measure in.nii out.nii", "must end in .csv"),
+        ("measure in.nii out.csv --totals out.csv", "the same name"),
+        ("measure in.nii out.csv --smallest 3 --largest 2", "above the largest"),
+        ("measure in.nii out.csv --smallest nan", "0 or more"),
+        ("measure in.nii out.csv --intensity-channel 1", "no channel 1"),
+        ("measure in.nii out.csv --time 2", "no time point 2"),
+        ("measure in.nii out.csv --dark", "need --threshold"),
+        ("measure in.nii out.csv --mask in.nii", "use --region"),
+        ("measure in.nii out.csv --region small.npy", "must have the image's shape"),
     ],
 )
 def test_a_refusal_is_one_line_and_writes_nothing(command, cause, capsys, tmp_path):

@@ -10,6 +10,7 @@ from gui.panel_tools import (
     choose,
     click,
     drag,
+    noise,
     pixel_of,
     settle,
     turn_to,
@@ -22,6 +23,9 @@ from scipy import ndimage
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
+from napari_maxtree.measure.measuring import Measuring
+from napari_maxtree.prepare.region import Bitmap, Region
+from napari_maxtree.recipe.settings import Criterion, Settings
 
 SPACING = (2.0, 0.5, 0.25)
 CUBE = np.s_[1:4, 2:14, 4:28]  # 6 mm each way
@@ -229,6 +233,24 @@ def test_a_film_follows_its_slider_and_is_saved_whole(viewer, panel, page, film,
     files = [str(tmp_path / name) for name in ("film.ome.tif", "cli.csv", "p.toml")]
     assert main(["measure", *files[:2], "--preset", files[2], "--channel", "0"]) == 0
     assert rows_in(tmp_path / "cli.csv") == rows
+
+
+def test_a_workspace_gives_the_panels_table_of_a_turned_scan(viewer, panel, page, monkeypatch, tmp_path):
+    affine = np.array([[0, 0, 2, 0], [0.5, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+    mt.write(tmp_path / "turned.nii", mt.Volume(noise((9, 10, 11)), units="mm", affine=affine))
+    panel.opener.open([tmp_path / "turned.nii"])
+    settle(panel)
+    measuring = Measuring(30, split=0.5, border="sides")
+    region = Region(mask=Bitmap.of(np.indices((11, 9, 10))[1] < 7, "drawn"))
+    panel.job.take(mt.Recipe(Settings(criteria=(Criterion("area", 2),)), region, measuring=measuring))
+    find(panel)
+    rows = saved(panel, page.tab.save, tmp_path / "panel.csv", monkeypatch)
+    answer_dialogs(monkeypatch, tmp_path / "work.maxtree")
+    click(panel.save_work)
+    settle(panel)
+    assert main(["measure", str(tmp_path / "work.maxtree"), str(tmp_path / "cli.csv")]) == 0
+    assert len(rows) > 3
+    assert rows_in(tmp_path / "cli.csv") == sorted(rows, key=lambda row: int(row["label"]))
 
 
 def test_intensities_from_another_layer(viewer, panel, page, scan):

@@ -104,7 +104,7 @@ def test_pins_are_saved_in_a_volume_and_said_to_be_missing_from_a_preset(
         click(button)
         settle(panel)
     assert not np.load(tmp_path / "a.npy").any()
-    assert "leaves out the pins" in panel.message.text()
+    assert "leaves out the marks" in panel.message.text()
 
 
 def test_sweeps_are_exported(panel, page, tmp_path, monkeypatch):
@@ -193,4 +193,4 @@ def test_a_preset_leaves_what_was_drawn_unless_it_brings_its_own(panel, page, tm
     mt.Recipe(pins=(Pin((99, 0, 0), 1, keep=True),)).save(path)
     click(page.load_preset)
     assert (job.recipe.pins, job.recipe.region) == ((), own)
-    assert "leaves out the pins" in panel.message.text()
+    assert "leaves out the marks" in panel.message.text()

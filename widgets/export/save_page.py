@@ -41,7 +41,7 @@ class SavePage(Form):
         )
         self.save_preset = self._button(
             "Save…",
-            "Save the settings of every step for other scans. A workspace also keeps what you drew and marked.",
+            "Save the settings of every step for other scans, without what you drew and marked.",
             self._save_preset,
         )
         self.load_preset = self._button(
@@ -115,7 +115,7 @@ class SavePage(Form):
             self, "Save a preset", source.layer.name if source else "preset", ".toml"
         ):
             recipe.save(path)
-            self._job.say(f"Saved {path.name}.{_without(left_out, 'A workspace keeps all.')}")
+            self._job.say(f"Saved {path.name}.{_without(left_out, 'Save work… keeps everything.')}")
 
     def _load_preset(self) -> None:
         if path := ask_old_file(self, "Load a preset", ".toml"):
@@ -128,7 +128,7 @@ class SavePage(Form):
                 )
             self._job.take(recipe)
             self._context.builder.wake()
-            self._job.say(f"Loaded {path.name}.{_without(left_out, 'Those were for another scan.')}")
+            self._job.say(f"Loaded {path.name}.{_without(left_out, 'It is from another scan.')}")
 
     def _copy_command(self) -> None:
         if (now := self._context.snapshot()) is None:
@@ -136,8 +136,8 @@ class SavePage(Form):
         recipe, links = now.stored_recipe(), now.scan.links
         QApplication.clipboard().setText(layer_command(now.layer, recipe, links and links.layer))
         mask = recipe.region.mask
-        lacking = ["the pins"] * bool(recipe.pins) + ["the marks"] * bool(recipe.separation.marks)
-        said = f"Copied the command.{_without(lacking, 'To repeat those, run it on a saved workspace.')}"
+        lacking = ["the marks"] * bool(recipe.pins or recipe.separation.marks)
+        said = f"Copied the command.{_without(lacking, 'For those, save your work and give that file to filter.')}"
         if mask is not None and not os.path.exists(mask.name):  # noqa: PTH110 (a layer's name may be any text)
             said += " Put the file of the region in place of REGION."
         if not files_of(now.layer):

@@ -52,8 +52,12 @@ class Inputs:
     def measuring(self) -> Measuring:
         return measuring_of(self.snapshot.recipe, len(self.snapshot.scan.spacing))
 
+    def why_moved(self, now: "Inputs | None") -> str:
+        """As `why_stale`, for the result alone."""
+        return why_stale(self.snapshot, now.snapshot if now else None)
+
     def why_stale(self, now: "Inputs | None") -> str:
-        why = why_stale(self.snapshot, now and now.snapshot, "measured")
+        why = why_stale(self.snapshot, now.snapshot if now else None, "measured")
         if why or now is None:
             return why
         if now.lit != self.lit:

@@ -8,12 +8,13 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
 from napari_maxtree.widgets.geometry import result_geometry
+from napari_maxtree.widgets.tables.origins import MADE_FROM, path_of
 
 
 class _Claim(NamedTuple):
     source: ref[Layer]
     purpose: str
-    name: str | None  # as we gave it; None once the layer is the user's
+    is_ours: bool = True
 
 
 class MadeLayers:
@@ -23,9 +24,8 @@ class MadeLayers:
         self.is_writing = False  # the change or removal that is now reported is ours
 
     def owns(self, layer: Layer | None) -> bool:
-        return (
-            layer in self._viewer.layers and layer in self._claims and self._claims[layer].name == layer.name
-        )
+        claim = None if layer is None else self._claims.get(layer)
+        return claim is not None and claim.is_ours and layer in self._viewer.layers
 
     def put(
         self,
@@ -54,7 +54,7 @@ class MadeLayers:
             if layer in layers and layer not in spared:
                 layer.visible = False  # it would be taken for the new one
 
-        metadata = placing["metadata"] | {"derived_from": source.name}
+        metadata = placing["metadata"] | {"derived_from": source.name, MADE_FROM: path_of(source)}
         options = placing | {"name": f"{source.name} {purpose}", "metadata": metadata}
         made = (
             Labels(data, **options)
@@ -65,7 +65,7 @@ class MadeLayers:
         self._viewer.add_layer(made)
         if limits is None and selected is not None:
             layers.selection.active = selected  # selected labels would take Ctrl+Z from the panel
-        self._claims[made] = _Claim(ref(source), purpose, made.name)
+        self._claims[made] = _Claim(ref(source), purpose)
         for emitter in made.events.data, made.events.name, *([made.events.paint] if limits is None else []):
             emitter.connect(self._give_away)
         return made
@@ -78,7 +78,7 @@ class MadeLayers:
 
     def _give_away(self, event: Any) -> None:
         if not self.is_writing:
-            self._claims[event.source] = self._claims[event.source]._replace(name=None)
+            self._claims[event.source] = self._claims[event.source]._replace(is_ours=False)
 
 
 def _misplaced(layer: Layer, placing: dict[str, Any]) -> list[str]:

@@ -8,8 +8,7 @@ from weakref import WeakValueDictionary
 
 from magicgui.widgets import CheckBox
 from napari.layers import Image, Layer
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QSlider
+from qtpy.QtWidgets import QLabel
 
 from napari_maxtree.measure.counting import measuring_of, shows_dark
 from napari_maxtree.measure.measuring import BORDERS, Measuring
@@ -17,7 +16,7 @@ from napari_maxtree.measure.totals import short
 from napari_maxtree.tree.catalog import ATTRIBUTES, CONNECTIVITIES
 from napari_maxtree.widgets.geometry import layer_spacing, layer_units
 from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import Form, NumberBox, menu, renew_choices, row, tip
+from napari_maxtree.widgets.panel.controls import Form, JumpSlider, NumberBox, menu, renew_choices, row, tip
 from napari_maxtree.widgets.tables.origins import layer_series
 
 _TICKS = 10  # of the neck's slider, to a step of the finest axis
@@ -54,11 +53,9 @@ class ObjectsForm(Form):
             tooltip=tip("Add to each object what it encloses, such as a nucleus's dark spots."),
         )
         self.split = CheckBox(text="Split touching", tooltip=tip("Cut objects apart at their necks."))
-        self.depth = QSlider(Qt.Orientation.Horizontal)
-        self.depth.setToolTip(
-            tip("Cut only where the parts' radii exceed the neck's by this. More cuts less.")
+        self.depth = JumpSlider(
+            0, 1, tip("Cut only where the parts' radii exceed the neck's by this. More cuts less.")
         )
-        self.depth.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.depth_text.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.000 mm"))
         self.add(row(self.side, self.threshold, stretch=1), "Level")
         self.add(row(self.smallest, QLabel("to"), self.largest, self.unit), "Size")
@@ -80,10 +77,8 @@ class ObjectsForm(Form):
 
     def show_chosen(self, chosen: Measuring | None, deepest: float | None = None) -> None:
         """What the data made of the empty boxes, and the deepest neck that there could be."""
-        for box, value in (
-            (self.threshold, chosen and chosen.threshold),
-            (self.smallest, chosen and chosen.smallest),
-        ):
+        for name in "threshold", "smallest":
+            box, value = getattr(self, name), getattr(chosen, name, None)
             box.text.native.setPlaceholderText("auto" if value is None else f"auto: {short(value, 3)}")
         if deepest is not None and not self._context.job.dragging:
             self._reach = max(deepest / self._step, 2)

@@ -13,7 +13,7 @@ from napari_maxtree import Cancelled
 from napari_maxtree.measure.counting import Counter, Objects
 from napari_maxtree.measure.measuring import Measuring
 from napari_maxtree.widgets.geometry import shown_index
-from napari_maxtree.widgets.measure.counts import Counting, Inputs, Lit, counter_of, why_stale
+from napari_maxtree.widgets.measure.counts import Counting, Inputs, Lit, counter_of
 from napari_maxtree.widgets.measure.labelled import LabelledTable
 from napari_maxtree.widgets.measure.objects_form import ObjectsForm
 from napari_maxtree.widgets.panel.context import Context
@@ -85,11 +85,11 @@ class ObjectsPage(QWidget):
         if self._awaited and now is not None:
             return self._find()
         wanted = asked if self.worker.busy else None if self.output.is_edited else shown
-        if asked is not None and why_stale(asked.inputs.snapshot, now and now.snapshot):
+        if asked is not None and asked.inputs.why_moved(now):
             self._stop()
             self._counter = []
         if shown is not None:
-            moved = why_stale(shown.inputs.snapshot, now and now.snapshot)
+            moved = shown.inputs.why_moved(now)
             self.output.set_stale(shown.inputs.why_stale(now), misplaced=now is not None and bool(moved))
             self.form.show_chosen(None if self.tab.stale else self._chosen)
         if now is not None and wanted is not None and now.snapshot.layer is wanted.inputs.snapshot.layer:
@@ -98,10 +98,10 @@ class ObjectsPage(QWidget):
     def _catch_up(self, now: Inputs) -> None:
         if self._asked is not None and not self._asked.inputs.why_stale(now):
             return
-        shown = self._shown and self._shown.inputs
-        if shown is None:
+        if self._shown is None:
             return self._start()
-        moved = bool(why_stale(shown.snapshot, now.snapshot))
+        shown = self._shown.inputs
+        moved = bool(shown.why_moved(now))
         is_slow = math.prod(now.snapshot.scan.image.shape) > _MOST_FOLLOWED
         if not shown.why_stale(now) or is_slow or (moved and self._context.job.dragging):
             self._stop()
@@ -130,7 +130,8 @@ class ObjectsPage(QWidget):
                 kept.clear()
                 kept.append((key, counter_of(snapshot, None, cancel)))
             counter = kept[0][1]
-            return *counting.count(snapshot, counter, cancel), counter.splitter and counter.splitter.deepest
+            objects, report = counting.count(snapshot, counter, cancel)
+            return objects, report, counter.splitter.deepest if counter.splitter else None
 
         # A drag of the neck's depth shows results on its way.
         interrupt = not self._context.job.dragging

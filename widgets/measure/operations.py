@@ -41,7 +41,7 @@ class Request:
 
     @property
     def splitter(self) -> Splitter | None:
-        return self._counter and self._counter.splitter
+        return self._counter.splitter if self._counter else None
 
     @property
     def intensity(self) -> np.ndarray:

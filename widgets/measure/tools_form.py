@@ -85,7 +85,7 @@ class OperationForm:
             step=0.1,
             enabled=False,
             tooltip=tip(
-                "Cut only where the parts' radii exceed the neck's by this many steps of the grid. More cuts less."
+                "Cut only where the parts' radii exceed the neck's by this many steps. More cuts less."
             ),
         )
         self.widget.add(self.operation, "Operation")
@@ -140,6 +140,11 @@ class OperationForm:
         self._renew_others()
         if isinstance(self.image.value, LiveImage):  # filtering changes the grey values
             renew_choices(self.intensity, self.image.value.origin())
+        elif isinstance(self.image.value, Labels):
+            made_from = self.image.value.metadata.get("derived_from")
+            renew_choices(
+                self.intensity, next((each for each in self._layers() if each.name == made_from), None)
+            )
 
     def _show_controls(self) -> None:
         for name in _LABELS:

@@ -17,7 +17,7 @@ _WRITERS = {
     (".csv", ".tsv", ".xlsx", ".xls"): "Save CSV…, above each table, writes tables",
     (".png", ".jpg", ".jpeg", ".gif", ".webp"): "Export > Pictures writes pictures",
     (".toml",): "Export > Save > Preset writes presets",
-    (".maxtree",): "Save workspace writes workspaces",
+    (".maxtree",): "Save work… writes workspaces",
 }
 _VOLUME_FILTERS = {
     f"{each.name} ({' '.join(f'*{suffix}' for suffix in each.writes)})": each.writes

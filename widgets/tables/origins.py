@@ -13,6 +13,8 @@ from napari_maxtree.widgets.geometry import spatial_ndim, volume_maker
 from napari_maxtree.widgets.opening.layers import layer_origin
 from napari_maxtree.widgets.panel.context import Snapshot
 
+MADE_FROM = "napari_maxtree.made_from"  # in a layer's metadata
+
 
 def layer_series(layer: Layer) -> Series:
     """Its time points and channels."""
@@ -23,13 +25,17 @@ def layer_series(layer: Layer) -> Series:
     return Series(axes[:leading], tuple(shape[:leading]))
 
 
-def file_of(layer: Layer) -> str:
-    """Its file, or else its name. A colour of a picture has both."""
+def path_of(layer: Layer) -> str | None:
+    """The file that the layer came from, or that its source did."""
     origin = layer_origin(layer)
-    if origin is None:
-        return layer.source.path or f"layer {layer.name}"
-    is_colour = any(axis == "S" for axis, _ in origin.axes)
-    return f"{origin.path} (layer {layer.name})" if is_colour else str(origin.path)
+    return str(origin.path) if origin else layer.source.path or layer.metadata.get(MADE_FROM)
+
+
+def file_of(layer: Layer) -> str:
+    """Its file, or else its name. A colour of a picture, or a layer that was made from a file, has both."""
+    path, origin = path_of(layer), layer_origin(layer)
+    is_part = MADE_FROM in layer.metadata or (origin is not None and "S" in dict(origin.axes))
+    return f"layer {layer.name}" if path is None else f"{path} (layer {layer.name})" if is_part else path
 
 
 class Origins:
@@ -40,9 +46,9 @@ class Origins:
         origin = layer_origin(layer)
         self.file, self.series, self.name = file_of(layer), layer_series(layer), layer.name
         self._reading = origin.reading if origin else {}
-        self._recipe = snapshot and snapshot.stored_recipe()
+        self._recipe = snapshot.stored_recipe() if snapshot else None
         links, part = (snapshot.scan.links, snapshot.scan.image.region) if snapshot else (None, None)
-        self._links = links and file_of(links.layer)
+        self._links = file_of(links.layer) if links else None
         self._part = part and ",".join(f"{side.start}:{side.stop}" for side in part)
 
     def of(self, frame: Frame, command: str, flags: Mapping[str, Any]) -> Origin:

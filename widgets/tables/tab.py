@@ -71,7 +71,7 @@ class TableTab(QWidget):
         )
         self.save = button(
             "Save CSV…",
-            "Save the table in its present order, with every digit, and the file, frame and recipe that made it.",
+            "Save the table with every digit, and with the file, frame and recipe that made it.",
             lambda: self._save(totals=False),
         )
         self.actions_row = row(self.scope.menu, self.copy, self.save_totals, self.save)  # the dock places it
