@@ -1,4 +1,4 @@
-"""Structures that are kept or removed whatever the filter says."""
+"""Structures that are kept or removed whatever the filter says. The panel lists them as marks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -41,12 +41,12 @@ def with_pins(
         return selection, rule
     kept = tree.kept(selection, rule=rule)
     for pin in pins:
-        kept[_pinned_nodes(tree, pin)] = pin.keep
+        kept[tree.select_component(pinned_node(tree, pin))] = pin.keep
     return kept, "subtractive" if rule == "subtractive" else "direct"
 
 
-def _pinned_nodes(tree: MaxTree, pin: Pin) -> np.ndarray:
+def pinned_node(tree: MaxTree, pin: Pin) -> int:
     nodes = np.fromiter(lineage(tree, pin.voxel), np.intp)
     levels = tree.level[nodes]
     within = int(np.count_nonzero(levels <= pin.level if isinstance(tree, MinTree) else levels >= pin.level))
-    return tree.select_component(int(nodes[max(within - 1, 0)]))
+    return int(nodes[max(within - 1, 0)])

@@ -21,6 +21,8 @@ _BACKGROUND_SHARE = 0.1
 _KEPT_SHARE = 0.5
 # A component that grows by more than this factor from one level to the next has met another.
 _MERGING = 1.15
+# A place that the filter has left less of its height than this is not to be seen.
+_TRACE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,19 @@ class Pick:
         while parent[node] and area[parent[node]] <= min(_MERGING * area[node], most):
             node = int(parent[node])
         return node
+
+
+def rejected_at(built: Built, voxel: Voxel, settings: Settings, pins: tuple[Pin, ...]) -> Pick | None:
+    """The structure at a voxel, if the filter has left only background there."""
+    tree, (selection, rule) = built.tree, built.select(settings, pins)
+    kept, area, pick = tree.kept(selection, rule=rule), tree.attribute("area"), Pick.at(built, voxel)
+    if kept[pick.node] or area[pick.node] > _KEPT_SHARE * area[0]:
+        return None
+    left = next(node for node in built.lineage(voxel) if kept[node])
+    root, before = float(tree.level[0]), float(tree.level[pick.nodes[0]])
+    after = float(tree.filtered_levels(selection, rule=rule)[left])
+    is_background = area[left] > max(_BACKGROUND_SHARE * area[0], area[pick.node])
+    return pick if is_background or abs(after - root) < _TRACE * abs(before - root) else None
 
 
 def _most_distinct(areas: np.ndarray, levels: np.ndarray) -> int:

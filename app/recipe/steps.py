@@ -13,7 +13,8 @@ from napari_maxtree.measure.inputs import workers_for
 from napari_maxtree.prepare.levels import extremes
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import bounds
-from napari_maxtree.separation.parting import Parting
+from napari_maxtree.separation.painting import paint_without
+from napari_maxtree.separation.parting import Parted, Parting, seeds_of
 from napari_maxtree.tree.maxtree import MaxTree
 
 if TYPE_CHECKING:
@@ -29,8 +30,8 @@ STEPS: dict[str, tuple[tuple[str, ...], Callable[["Recipe"], object]]] = {
     "smooth": (("inside",), lambda recipe: recipe.preparation.smoothing),
     "prepared": (("smooth",), lambda recipe: (recipe.preparation, recipe.settings.tree.dark)),
     "tree": (("prepared",), lambda recipe: recipe.settings.tree),
-    "parting": (("prepared",), lambda recipe: None),
-    "removed": (("parting",), lambda recipe: recipe.separation),
+    "parting": (("prepared",), lambda recipe: recipe.settings.tree.connectivity),
+    "removed": (("parting",), lambda recipe: (recipe.separation, seeds_of(recipe.separation, recipe.pins))),
     "result": (("tree", "removed"), lambda recipe: (recipe.settings, recipe.pins)),
     "measured": (("result",), lambda recipe: recipe.measuring),
 }
@@ -90,16 +91,24 @@ class Steps:
         self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None
     ) -> np.ndarray | None:
         """The voxels that the marks take out of the picture, or None if there are no marks."""
-        if not recipe.separation.marks:
-            return None
-        return self._once(
-            "removed", recipe, lambda: self.parting(recipe, progress, cancel).removed(recipe.separation)
-        )
+        return self.parted(recipe, progress, cancel).gone if recipe.separation.marks else None
+
+    def parted(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> Parted:
+        """`removed`, with the floor, each place's owner and the marks that cannot be used."""
+
+        def part() -> Parted:
+            return self.parting(recipe, progress, cancel).part(recipe.separation, recipe.pins)
+
+        return self._once("removed", recipe, part)
 
     def parting(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> Parting:
         def survey() -> Parting:
-            image = self.prepared(recipe, cancel=cancel)
-            return Parting(image, recipe.settings.tree.dark, self.threads, progress, cancel)
+            image, tree = self.prepared(recipe, cancel=cancel), recipe.settings.tree
+            preparation = recipe.preparation
+            is_clipped = (preparation.ceiling if tree.dark else preparation.floor) is not None
+            has_own_greys = preparation.background or preparation.tubeness
+            unclipped = self.image if is_clipped and not has_own_greys else None
+            return Parting(image, tree.dark, tree.connectivity, unclipped, self.threads, progress, cancel)
 
         return self._once("parting", recipe, survey)
 
@@ -108,13 +117,14 @@ class Steps:
         return with_pins(tree, recipe.settings.select(tree), recipe.settings.rule, recipe.pins)
 
     def result(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> np.ndarray:
-        """The filtered image, or what the filter removes. It is new each time, and the caller's."""
+        """The filtered image, or what the filter and marks remove. It is new each time, and the caller's."""
         tree = self.tree(recipe, progress, cancel)
         selection, rule = self.selection(recipe, tree)
-        result = (tree.residue if recipe.settings.residue else tree.filter)(selection, rule=rule)
-        if (removed := self.removed(recipe, cancel=cancel)) is not None:
-            result[removed] = tree.level[0]
-        return result
+        residue, removed = recipe.settings.residue, self.removed(recipe, cancel=cancel)
+        if removed is None:
+            return (tree.residue if residue else tree.filter)(selection, rule=rule)
+        levels = tree.filtered_levels(selection, rule=rule, residue=residue)
+        return paint_without(tree, removed, levels, residue=residue)
 
     def has(self, step: str, recipe: "Recipe") -> bool:
         """Whether asking for this step would cost nothing."""

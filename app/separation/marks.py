@@ -15,10 +15,16 @@ class Mark:
 
 @dataclass(frozen=True)
 class Separation:
-    """Marks between which the prepared image above ``floor`` is shared out. With None the data choose it."""
+    """Marks between which the prepared image above ``floor`` is shared out. With None the data choose it.
+
+    Once there is a Keep, what no mark owns goes, unless ``unmarked_stays``. A mark that cannot be used is
+    passed over, or if ``strict`` is an error.
+    """
 
     marks: tuple[Mark, ...] = ()
     floor: float | None = None
+    unmarked_stays: bool = False
+    strict: bool = False
 
     def check(self) -> None:
         if self.floor is not None and math.isnan(self.floor):

@@ -36,7 +36,7 @@ def assert_is(layer, part):
 
 @pytest.mark.pyqt6
 def test_a_click_in_a_slice_lights_up_measures_steps_and_extracts(viewer, panel, source):
-    page = panel.pick_page
+    page = panel.marks_page.inspector
     point_at(viewer, panel, IN_CORE)
     assert_is(viewer.layers["a picked"], CUBE)
     assert page.isVisible()
@@ -86,8 +86,8 @@ def test_a_drag_or_a_click_meant_for_another_layer_picks_nothing(viewer, panel, 
 
 
 @pytest.mark.pyqt6
-def test_pins_hold_whatever_lambda_is_and_can_be_undone(viewer, panel, source):
-    page = panel.pick_page
+def test_outlines_hold_whatever_lambda_is_and_can_be_undone(viewer, panel, source):
+    page, marks = panel.marks_page.inspector, panel.marks_page.marks
     plain = settle(panel)
     for voxel, button in (IN_CUBE, page.keep), (IN_ROD, page.remove):
         point_at(viewer, panel, voxel)
@@ -103,20 +103,20 @@ def test_pins_hold_whatever_lambda_is_and_can_be_undone(viewer, panel, source):
     use(panel, "non_compactness", 2, "subtractive")
     panel.connectivity.value = 26
     assert (settle(panel)[IN_ROD], settle(panel)[IN_CUBE]) == (0, 80)
-    click(page.undo)
+    click(marks.delete)
     assert (settle(panel)[IN_ROD], settle(panel)[IN_CUBE]) == (90, 80)
     QTest.keyClick(canvas(viewer), Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
     assert (settle(panel)[IN_ROD], settle(panel)[IN_CUBE]) == (0, 80)
-    click(page.undo)
-    click(page.undo)
+    click(marks.delete)
+    click(marks.delete)
     assert_shows(panel, plain)
-    assert not page.undo.isEnabled()
+    assert not marks.delete.isEnabled()
 
 
 def test_set_lambda_from_a_structure(viewer, panel, source):
     use(panel, "volume", 1)
     point_at(viewer, panel, IN_CUBE)
-    click(panel.pick_page.set_threshold)
+    click(panel.marks_page.inspector.set_threshold)
     assert panel.threshold.value == 1020
     expected = np.minimum(source.data, 10)
     expected[CUBE] = 90

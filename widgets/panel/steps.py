@@ -7,12 +7,12 @@ from qtpy.QtWidgets import QWidget
 
 from napari_maxtree.widgets.export.pictures_page import PicturesPage
 from napari_maxtree.widgets.export.save_page import SavePage
+from napari_maxtree.widgets.marks.page import MarksPage
 from napari_maxtree.widgets.measure.objects_page import ObjectsPage
 from napari_maxtree.widgets.measure.tools_page import ToolsPage
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.filter_page import FilterPage
 from napari_maxtree.widgets.panel.map_page import MapPage
-from napari_maxtree.widgets.panel.pick_page import PickPage
 from napari_maxtree.widgets.panel.suggestions_page import SuggestionsPage
 from napari_maxtree.widgets.panel.tree_page import TreePage
 from napari_maxtree.widgets.panel.view_page import ViewPage
@@ -52,7 +52,7 @@ STEPS = [
             Page("Criteria", "filter_page", FilterPage, "An upper limit, and further tests to pass."),
             Page("Connect", "tree_page", TreePage, "What counts as one structure."),
             Page("Map", "map_page", MapPage, "Choose by size and shape at once."),
-            Page("Pick", "pick_page", PickPage, "Click a structure to measure, keep or remove it."),
+            Page("Marks", "marks_page", MarksPage, "Click to inspect, keep or remove, and part what touches."),
         ],
     ),
     Step(

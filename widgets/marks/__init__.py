@@ -1,0 +1,1 @@
+"""Clicks and strokes on the canvas: to inspect, keep and remove."""

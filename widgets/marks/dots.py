@@ -1,0 +1,94 @@
+"""The Points layer that shows the marks."""
+
+import numpy as np
+from napari.layers import Layer, Points
+from qtpy.QtCore import QObject, QTimer
+
+from napari_maxtree.job.marking import Entry
+from napari_maxtree.widgets.panel.context import Context
+
+COLOURS = {True: "#2ecc71", False: "#ff5a3c"}  # for Keep and Remove
+UNUSABLE = "#e6a028"
+
+_TAG = "napari_maxtree.marks"
+_PIXELS = (4, 13)  # the least and the most that a dot is wide
+_DOTS_ACROSS = 40  # the scan
+_STROKE_SHARE = 0.35
+
+
+def is_dots(layer: Layer) -> bool:
+    return _TAG in layer.metadata
+
+
+class Dots(QObject):
+    """It only shows the recipe, and is drawn anew for each change."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._context, self._viewer = context, context.viewer
+        self._wanted: list[tuple[Entry, bool]] = []
+        self._drawn: tuple[object, ...] = ()
+        self._soon = QTimer(self)  # napari may be half-way through removing layers
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._draw)
+        context.builder.moved.connect(self._move)
+
+    @property
+    def layer(self) -> Points | None:
+        return next(filter(is_dots, self._viewer.layers), None)
+
+    def show(self, entries: list[tuple[Entry, bool]]) -> None:
+        """Each with whether it can be used. With none the layer goes."""
+        self._wanted = entries
+        self._soon.start()
+
+    def _move(self) -> None:
+        self._drawn = ()
+        self._soon.start()
+
+    def _draw(self) -> None:
+        source, scan, layers = self._context.source, self._context.builder.scan, self._viewer.layers
+        layer, entries, before = self.layer, self._wanted, self._drawn
+        self._drawn = id(source), entries
+        if layer is not None and (not entries or before[:1] != self._drawn[:1]):
+            layers.remove(layer)
+            layer = None
+        if source is None or scan is None or not entries or (layer is not None and before == self._drawn):
+            return
+        if layer is None:
+            selected = list(layers.selection)
+            layer = self._viewer.add_points(
+                ndim=len(scan.image.shape),
+                name=f"{source.layer.name} marks",
+                blending="translucent_no_depth",
+                border_color="black",
+                canvas_size_limits=_PIXELS,
+                **source.geometry(),
+            )
+            layer.metadata[_TAG] = True
+            layers.selection = selected
+        _fill(layer, entries, scan.image.shape, scan.spacing)
+
+
+def _fill(
+    layer: Points, entries: list[tuple[Entry, bool]], shape: tuple[int, ...], spacing: tuple[float, ...]
+) -> None:
+    """A mark's first dot is large and has its number."""
+    size = max(np.multiply(shape, spacing)) / spacing[-1] / _DOTS_ACROSS
+    dots = [
+        (voxel, COLOURS[entry.mark.keep] if is_usable else UNUSABLE, entry, index == 0)
+        for entry, is_usable in entries
+        for index, voxel in enumerate(entry.voxels)
+    ]
+    labels = [f"  {entry.number}" * is_first for *_, entry, is_first in dots]
+    with layer.events.set_data.blocker():
+        layer.text = None
+        layer.data = np.array([voxel for voxel, *_ in dots], float)
+        layer.selected_data = set()
+        layer.face_color = [colour for _, colour, *_ in dots]
+        layer.border_width = [0.12 * is_first for *_, is_first in dots]
+        layer.size = [size if is_first else _STROKE_SHARE * size for *_, is_first in dots]
+        layer.symbol = ["x" if is_first and not entry.mark.keep else "disc" for *_, entry, is_first in dots]
+        layer.text = {"string": labels, "size": 9, "color": "#ffd23c", "anchor": "upper_left"}
+    layer.editable = False
+    layer.refresh()

@@ -1,0 +1,67 @@
+"""The floor: a slider over the prepared image's greys, and a box for any other value."""
+
+from functools import partial
+
+import numpy as np
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QWidget
+
+from napari_maxtree.job.built import Built
+from napari_maxtree.job.marking import floor_ticks
+from napari_maxtree.widgets.marks.marker import Marker
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.controls import JumpSlider, NumberBox, button, tip
+
+_TOOLTIP = (
+    "Only what is at least this bright is shared out between the marks; for dark structures, at least this "
+    "dark. Move it towards the background for faint branches, and away from it to part more easily."
+)
+
+
+class FloorRow(QWidget):
+    def __init__(self, context: Context, marker: Marker) -> None:
+        super().__init__()
+        self._job, self._marker = context.job, marker
+        self._ticks, self._ticks_for = np.zeros(1), None
+        self._worker = context.worker(self)
+        self.label = QLabel("Floor")
+        self.slider = JumpSlider(0, 0, tip(_TOOLTIP))
+        self.box = NumberBox(None, _TOOLTIP, empty="")
+        self.box.native.setFixedWidth(56)
+        self.auto = button("Auto", "Let the scan choose it again.", partial(marker.edit, floor=None))
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        for widget in self.label, self.slider, self.box.native, self.auto:
+            layout.addWidget(widget, int(widget is self.slider))
+        self.slider.valueChanged.connect(lambda tick: marker.edit(floor=float(self._ticks[tick])))
+        self.box.changed.connect(lambda floor: marker.edit(floor=floor))
+        marker.changed.connect(self._show)
+        self._show()
+
+    def _show(self) -> None:
+        job, outcome = self._job, self._marker.outcome
+        is_used = job.built is not None and any(entry.seed is not None for entry in self._marker.entries)
+        floor = outcome.parted.floor if outcome and outcome.parted else job.recipe.separation.floor
+        self.setEnabled(is_used)
+        self.label.setText("Ceiling" if job.settings.tree.dark else "Floor")
+        self.auto.setEnabled(job.recipe.separation.floor is not None)
+        built = job.built if is_used else None
+        if built is not self._ticks_for:
+            self._find_ticks(built)
+        if floor is not None or not is_used:
+            with self.box.changed.blocked(), QSignalBlocker(self.slider):
+                self.box.value = floor
+                self.slider.setValue(int(np.abs(self._ticks - (floor or 0)).argmin()))
+
+    def _find_ticks(self, built: Built | None) -> None:
+        self._ticks_for = built
+        self._worker.cancel()
+        if built:
+            self._worker.submit(lambda *_: floor_ticks(built), self._take_ticks)
+
+    def _take_ticks(self, ticks: np.ndarray) -> None:
+        self._ticks = ticks
+        with QSignalBlocker(self.slider):
+            self.slider.setMaximum(len(ticks) - 1)
+        self._show()

@@ -1,0 +1,103 @@
+"""The layer that lights up the inspected structure, or all that one mark owns."""
+
+import numpy as np
+from qtpy.QtCore import QObject, Signal
+
+from napari_maxtree.job.built import Voxel
+from napari_maxtree.job.marking import Entry
+from napari_maxtree.job.picking import Pick
+from napari_maxtree.job.pictures import Picture
+from napari_maxtree.widgets.marks.marker import Marker, add_labels
+from napari_maxtree.widgets.marks.pointer import Gesture
+from napari_maxtree.widgets.panel.context import Context
+
+
+class Highlight(QObject):
+    lit = Signal(object)  # the picked structure's measures, or None
+    selected = Signal()  # `entry` is another
+
+    def __init__(self, context: Context, marker: Marker) -> None:
+        super().__init__(context)
+        self._context, self._job, self._marker = context, context.job, marker
+        self.entry: Entry | None = None
+        self._aiming, self._painting = context.worker(self), context.worker(self)
+        self._job.events.pick.connect(self._on_pick)
+        self._job.events.built.connect(self._light_up)
+        marker.changed.connect(self._on_marks)
+
+    def inspect(self, gesture: Gesture) -> None:
+        built, settings, pins = gesture.built, self._job.settings, self._job.pins
+
+        def find(*_: object) -> Pick | None:
+            voxels, kept = gesture.voxels(), None
+            if voxels and gesture.sight.shown is not None and not settings.residue:
+                selection, rule = built.select(settings, pins)
+                kept = built.tree.kept(selection, rule=rule)
+            return Pick.at(built, voxels[0], kept) if voxels else None
+
+        self._aiming.submit(find, self._take_pick)
+
+    def ask(self, gesture: Gesture) -> None:
+        if self._marker.outcome:
+            self._aiming.submit(
+                lambda *_: gesture.voxels(),
+                lambda voxels: self.show_owner(voxels[0]) if voxels else self.let_go(),
+            )
+
+    def show_owner(self, voxel: Voxel) -> None:
+        def show(found: tuple[Entry | None, str]) -> None:
+            if outcome is self._marker.outcome:
+                self.select(found[0])
+                self._job.say(found[1])
+                self._context.show_page("Marks")
+
+        if outcome := self._marker.outcome:
+            self._aiming.submit(lambda *_: (outcome.owner_at(voxel), outcome.describe_owner(voxel)), show)
+
+    def select(self, entry: Entry | None) -> None:
+        if entry != self.entry:
+            self.entry = entry
+            if entry:
+                self._job.pick = None
+            self._light_up()
+            self.selected.emit()
+
+    def let_go(self) -> None:
+        self._job.pick = None
+        self.select(None)
+
+    def extract(self) -> None:
+        """Add the picked structure as a Labels layer."""
+        if (picked := self._context.outputs.layers().get("picked")) is not None:
+            add_labels(self._context, picked.data.copy(), "structure")
+            self._job.pick = None
+
+    def _take_pick(self, pick: Pick | None) -> None:
+        self.select(None)
+        self._job.pick = pick if pick and pick.built is self._job.built else None
+
+    def _on_pick(self) -> None:
+        if self._job.pick:
+            self.select(None)
+        self._light_up()
+
+    def _on_marks(self) -> None:
+        if self.entry and self.entry not in self._marker.entries:
+            self.select(None)
+        elif self.entry and (self._marker.outcome or not self._job.built):
+            self._light_up()
+
+    def _light_up(self) -> None:
+        pick, entry, outcome = self._job.pick, self.entry, self._marker.outcome
+
+        def examine(*_: object) -> tuple[np.ndarray | None, dict[str, float] | None]:
+            if pick:
+                return pick.mask(), pick.measures()
+            return outcome.territory(entry) if outcome and entry else None, None
+
+        # Through the worker even for nothing: a layer must not go while napari is removing others.
+        self._painting.submit(examine, lambda found: self._show(*found))
+
+    def _show(self, mask: np.ndarray | None, measures: dict[str, float] | None) -> None:
+        self._context.outputs.show("picked", None if mask is None else Picture(mask, (0, 1)))
+        self.lit.emit(measures)

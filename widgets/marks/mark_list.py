@@ -1,0 +1,138 @@
+"""The list of marks, with the floor and what can be made of the outcome."""
+
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import QSignalBlocker, QSize, Qt, Signal
+from qtpy.QtGui import QColor, QKeyEvent
+from qtpy.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidget
+
+from napari_maxtree.widgets.marks.dots import COLOURS, UNUSABLE
+from napari_maxtree.widgets.marks.floor_row import FloorRow
+from napari_maxtree.widgets.marks.highlight import Highlight
+from napari_maxtree.widgets.marks.marker import Marker
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.controls import bind, button, row, tip
+from napari_maxtree.widgets.progress import plain_label
+
+
+class MarkList(QWidget):
+    def __init__(self, context: Context, marker: Marker, highlight: Highlight) -> None:
+        super().__init__()
+        self._marker, self._highlight, job = marker, highlight, context.job
+        self.floor = FloorRow(context, marker)
+        self.rows = _Rows()
+        self.note = plain_label()
+        self.note.setStyleSheet("font-size: 11px")
+        self.delete = button("Delete", "Delete the selected mark, or else the last one.", self._delete)
+        self.clear = button("Clear", "Delete all of these marks.", lambda: marker.delete(*marker.entries))
+        self.extract = button(
+            "Extract",
+            "Make a Labels layer of what the selected mark owns, or else of all that stays above the floor.",
+            lambda: marker.extract(highlight.entry),
+        )
+        self.as_region = button(
+            "Use as region",
+            "Build the tree on what the marks leave, so that shapes are judged without what touched them. "
+            "Measuring and export need no such step.",
+            marker.use_as_region,
+        )
+        self.show_gone = CheckBox(
+            text="Show what is gone", tooltip=tip("In magenta, so that a Keep can be put on it.")
+        )
+        self.unmarked_stays = CheckBox(
+            text="Unmarked stays",
+            tooltip=tip("Take away only what the Remove marks own, even when there is a Keep."),
+        )
+        bind(
+            self.show_gone,
+            job.events.show_removed,
+            lambda: job.show_removed,
+            lambda wanted: setattr(job, "show_removed", wanted),
+        )
+        bind(
+            self.unmarked_stays,
+            job.events.recipe,
+            lambda: job.recipe.separation.unmarked_stays,
+            lambda wanted: marker.edit(unmarked_stays=wanted),
+        )
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(3)
+        layout.addWidget(self.floor)
+        layout.addWidget(row(self.show_gone, self.unmarked_stays))
+        layout.addWidget(row(self.delete, self.clear, self.extract, self.as_region))
+        layout.addWidget(self.rows, 1)
+        layout.addWidget(self.note)
+        self.rows.itemSelectionChanged.connect(self._on_selection)
+        self.rows.delete_pressed.connect(self._delete)
+        self.rows.escape_pressed.connect(highlight.let_go)
+        marker.changed.connect(self._show)
+        highlight.selected.connect(self._show_selection)
+        self._show()
+
+    def _delete(self) -> None:
+        entry = self._highlight.entry
+        self._marker.delete(*([entry] if entry else self._marker.entries[-1:]))
+
+    def _on_selection(self) -> None:
+        rows = [index.row() for index in self.rows.selectedIndexes()]
+        self._highlight.select(self._marker.entries[rows[0]] if rows else None)
+
+    def _show(self) -> None:
+        entries, outcome, rows = self._marker.entries, self._marker.outcome, self.rows
+        has_grown = len(entries) > rows.count()
+        with QSignalBlocker(rows):
+            while rows.count() > len(entries):
+                rows.takeItem(rows.count() - 1)
+            while rows.count() < len(entries):
+                rows.addItem(QListWidgetItem())
+        for index, entry in enumerate(entries):
+            item, fault = rows.item(index), outcome.fault(entry) if outcome else None
+            item.setText(f"{entry.name}: {fault.brief}" if fault else f"{entry.name}  {entry.place}")
+            item.setToolTip(tip(f"Not used: {fault.sentence}.") if fault else "")
+            item.setData(
+                Qt.ItemDataRole.DecorationRole, QColor(UNUSABLE if fault else COLOURS[entry.mark.keep])
+            )
+        if outcome or not entries:  # the last words stand until the next are known, or the list would jump
+            self.note.setText(outcome.describe() if outcome else "")
+            self.note.setVisible(bool(self.note.text()))
+        if has_grown:
+            rows.scrollToBottom()
+        self._show_selection()
+
+    def _show_selection(self) -> None:
+        entries, outcome, entry = self._marker.entries, self._marker.outcome, self._highlight.entry
+        with QSignalBlocker(self.rows):
+            self.rows.setCurrentRow(entries.index(entry) if entry in entries else -1)
+        is_parted = bool(outcome and outcome.parted)
+        self.delete.setEnabled(bool(entries))
+        self.clear.setEnabled(bool(entries))
+        self.extract.setEnabled(is_parted or bool(outcome and entry))
+        self.as_region.setEnabled(is_parted)
+
+
+class _Rows(QListWidget):
+    delete_pressed = Signal()
+    escape_pressed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setToolTip(
+            tip("Select a mark to light up all that it owns. Right-click a place to find its mark.")
+        )
+        self.setStyleSheet("QListWidget { font-size: 11px; } QListWidget::item { padding: 0; margin: 0; }")
+        self.setIconSize(QSize(9, 9))
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+    def sizeHint(self) -> QSize:
+        return QSize(100, 3 * self.fontMetrics().height())
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
+            self.delete_pressed.emit()
+        elif event.key() == Qt.Key.Key_Escape:
+            self.escape_pressed.emit()
+        else:
+            super().keyPressEvent(event)

@@ -1,0 +1,141 @@
+"""Turns gestures into marks, and follows what the marks do."""
+
+from collections import deque
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from qtpy.QtCore import QObject, Signal
+
+from napari_maxtree.job.built import Pin
+from napari_maxtree.job.marking import Entry, Outcome, entries_of, mark_at, with_mark, without
+from napari_maxtree.prepare.region import Region
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.separation.marks import Mark
+from napari_maxtree.widgets.marks.pointer import Gesture
+from napari_maxtree.widgets.panel.context import Context
+
+_SURVEYING = "Finding where structures touch…"
+
+
+class Marker(QObject):
+    changed = Signal()  # `entries` or `outcome`
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._context, self._job = context, context.job
+        self.entries: list[Entry] = []  # of the frame on show
+        self.outcome: Outcome | None = None  # None until it is known for these entries
+        self._asked: tuple[object, ...] = ()
+        self._gestures: deque[Gesture] = deque()  # a worker keeps only the latest, and no click may be lost
+        self._just_marked = self._lent_overlay = False
+        self._aiming, self._parting, self._making = (context.worker(self) for _ in range(3))
+        self._aiming.changed.connect(self._aim)
+        context.changed.connect(self._follow)
+        self._job.events.built.connect(self._follow)
+
+    def mark(self, gesture: Gesture) -> None:
+        self._gestures.append(gesture)
+        self._aim()
+
+    def delete(self, *entries: Entry) -> None:
+        self._take(without(self._job.recipe, *(entry.mark for entry in entries)))
+
+    def edit(self, **changes: object) -> None:
+        self._job.change(separation=replace(self._job.recipe.separation, strict=False, **changes))
+
+    def get_ready(self) -> None:
+        """Do the costly work while the user looks for a place to click."""
+        scan, built = self._context.builder.scan, self._job.built
+        if scan and built and not self._making.busy and not scan.steps().has("parting", self._job.recipe):
+            self._making.submit(partial(scan.steps().parting, self._job.recipe), lambda _: None, _SURVEYING)
+
+    def use_as_region(self) -> None:
+        if outcome := self.outcome:
+            self._making.submit(lambda *_: outcome.region(), partial(self._take_region, outcome))
+
+    def extract(self, entry: Entry | None) -> None:
+        """What one mark owns, or all that stays above the floor."""
+        outcome = self.outcome
+        if outcome and entry:
+            self._making.submit(lambda *_: outcome.territory(entry), partial(self._add, outcome, entry.name))
+        elif outcome and (parted := outcome.parted):
+            self._making.submit(lambda *_: parted.kept().view(np.uint8), partial(self._add, outcome, "kept"))
+
+    def _aim(self) -> None:
+        if self._gestures and not self._aiming.busy:
+            gesture = self._gestures.popleft()
+            recipe = self._job.recipe.for_frame(gesture.built.frame)
+            self._aiming.submit(
+                lambda *_: mark_at(gesture.built, recipe, gesture.voxels(), bool(gesture.keep)),
+                partial(self._place, gesture),
+            )
+
+    def _place(self, gesture: Gesture, mark: Mark | Pin | None) -> None:
+        job = self._job
+        if gesture.scan is not self._context.builder.scan:
+            return
+        if mark is None:
+            hint = ' To bring something back, tick "Show what is gone".' * (not job.show_removed)
+            return job.say("There is nothing to mark there." + hint * bool(gesture.keep))
+        self._just_marked = True
+        self._take(with_mark(job.recipe, mark))
+        if isinstance(mark, Pin):
+            job.say("The filter rejects this structure. It now stays, whatever λ is.")
+
+    def _take(self, recipe: Recipe) -> None:
+        self._job.change(pins=recipe.pins, separation=recipe.separation)
+
+    def _follow(self) -> None:
+        scan, built = self._context.builder.scan, self._job.built
+        recipe = self._job.recipe.for_frame(scan.image.index) if scan else Recipe()
+        asked = scan, built, recipe.pins, recipe.separation
+        if asked == self._asked:
+            return
+        if asked[:2] != self._asked[:2]:
+            self._making.cancel()
+        self._asked, self.entries, self.outcome = asked, entries_of(recipe), None
+        self._parting.cancel()
+        if scan and built and self.entries:
+            steps = scan.steps()
+            is_slow = recipe.separation.marks and not steps.has("parting", recipe) and not self._making.busy
+            work = partial(Outcome.of, steps, built, recipe)
+            self._parting.submit(work, self._on_outcome, _SURVEYING if is_slow else "")
+        else:
+            self._lend_overlay(False)
+        self.changed.emit()
+
+    def _on_outcome(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+        if self._just_marked or not outcome.is_surprising:
+            self._lend_overlay(outcome.is_surprising)
+        self._just_marked = False
+        self.changed.emit()
+
+    def _lend_overlay(self, needed: bool) -> None:
+        """A click that takes nearly everything would leave nothing to put the next one on."""
+        job = self._job
+        if needed and not job.show_removed:
+            self._lent_overlay = job.show_removed = True
+            job.say("That took nearly everything, so what is gone is shown in magenta. Click on, or undo.")
+        elif self._lent_overlay and not needed:
+            self._lent_overlay = job.show_removed = False
+
+    def _take_region(self, outcome: Outcome, region: Region) -> None:
+        """The marks have done their work, and those that removed would lie outside the region."""
+        if outcome is self.outcome:
+            rest = without(self._job.recipe, *outcome.recipe.separation.marks)
+            self._job.change(region=region, separation=rest.separation)
+            self._job.say("What the marks left is now the region. Undo brings the marks back.")
+
+    def _add(self, outcome: Outcome, name: str, mask: np.ndarray) -> None:
+        if outcome.built is self._job.built:
+            add_labels(self._context, mask, name)
+
+
+def add_labels(context: Context, mask: np.ndarray, name: str) -> None:
+    """Leaves the selection as it is, so that clicks go on working."""
+    if source := context.source:
+        selected = context.viewer.layers.selection.active
+        context.viewer.add_labels(mask, name=f"{source.layer.name} {name}", **source.geometry())
+        context.viewer.layers.selection.active = selected
