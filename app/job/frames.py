@@ -1,7 +1,7 @@
 """From a job's state to arrays that are ready to show."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class Request:
     volumetric: bool = False
     darkest: bool = False  # in a minimum projection
     cell: Cell | None = None  # for a draft
+    gone: np.ndarray | None = field(default=None, compare=False)  # what the marks take away
 
     def render(self, buffers: Buffers) -> Frame:
         for criterion in self.settings.criteria:
@@ -49,14 +50,15 @@ class Request:
         selection, rule = self.built.select(self.settings, self.pins)
         levels = tree.filtered_levels(selection, rule=rule, residue=self.settings.residue)
         projection: Projection = ("min" if self.darkest else "max") if self.volumetric else None
-        painter = Painter(tree, buffers, projection, self.cell)
+        painter = Painter(tree, buffers, projection, self.cell, self.gone, self.settings.residue)
         # The direct rule alone can take more from a structure than from one inside it.
         of_residue: Projection = None if rule == "direct" else "max"
         trend = of_residue if self.settings.residue else "min" if self.built.dark else "max"
         pictures, legend = {"filtered": painter.grey(levels, trend)}, None
         if self.show_removed:
             removed = tree.filtered_levels(selection, rule=rule, residue=True)
-            pictures["removed"] = replace(painter, projection=projection and "max").grey(removed, of_residue)
+            overlay = replace(painter, projection=projection and "max", residue=True)
+            pictures["removed"] = overlay.grey(removed, of_residue)
         if self.colour_by:
             values = tree.attribute(self.colour_by)
             if not self.settings.residue:

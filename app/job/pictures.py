@@ -11,13 +11,14 @@ from napari_maxtree.base.contrast import Projection, display_limits, finite_rang
 from napari_maxtree.job.buffers import Buffers
 from napari_maxtree.kernels.display.coarse import Tips, find_tips, paint_coarsely
 from napari_maxtree.kernels.threads import thread_count
+from napari_maxtree.separation.painting import heights, paint_without
 from napari_maxtree.tree.maxtree import MaxTree
 
 Cell = tuple[int, ...]
 
 _GPU_DTYPES = (np.bool_, np.uint8, np.uint16, np.float32)
 
-_tips: WeakKeyDictionary[MaxTree, tuple[Cell, Tips]] = WeakKeyDictionary()
+_tips: WeakKeyDictionary[MaxTree, tuple[Cell, np.ndarray | None, Tips]] = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
@@ -58,12 +59,17 @@ class Painter:
     buffers: Buffers
     projection: Projection = None
     cell: Cell | None = None
+    gone: np.ndarray | None = None  # what the marks take away
+    residue: bool = False
 
     def grey(self, values: np.ndarray, trend: Projection = None) -> Picture:
         """From a value for each node. With a ``trend``, they only rise ("max") or fall towards the leaves."""
         tree, limits = self.tree, finite_range(values)
+        if self.residue and self.gone is not None:
+            limits, trend = finite_range(heights(tree)), None
+        paint = partial(paint_without, tree, self.gone, residue=self.residue)
         array = self.buffers.take(tree.shape, values.dtype)
-        picture = Picture(array, limits, None, partial(tree.paint, values, array), projection=self.projection)
+        picture = Picture(array, limits, None, partial(paint, values, array), projection=self.projection)
         needs_floats = values.dtype not in _GPU_DTYPES
         suits_gpu = not needs_floats or _suits_float32(*limits)
         if self.cell and suits_gpu:
@@ -75,7 +81,7 @@ class Painter:
                 coarse = reduce_cells(array, self.cell, darkest)
             picture.texture, picture.cell = coarse.astype("f4") if needs_floats else coarse, self.cell
         elif self.projection and needs_floats and suits_gpu:
-            picture.texture = tree.paint(values.astype("f4"), self.buffers.take(tree.shape, np.dtype("f4")))
+            picture.texture = paint(values.astype("f4"), self.buffers.take(tree.shape, np.dtype("f4")))
         else:
             picture.complete()
         picture.window(self.projection)  # now, off the GUI thread
@@ -84,7 +90,7 @@ class Painter:
     def colours(self, colours: np.ndarray) -> Picture:
         """From an opaque RGBA row for each node. A draft has the lightest colour among each cell's peaks."""
         packed = self.buffers.take(self.tree.shape, np.dtype(np.uint32))
-        fill = partial(self.tree.paint, colours.view(np.uint32)[:, 0], packed)
+        fill = partial(paint_without, self.tree, self.gone, colours.view(np.uint32)[:, 0], packed)
         array = packed[..., None].view(np.uint8)
         if not self.cell:
             fill()
@@ -98,13 +104,12 @@ class Painter:
     def _from_tips(self, values: np.ndarray, darkest: bool) -> np.ndarray:
         assert self.cell
         tree, threads = self.tree, thread_count(None)
-        cell, tips = _tips.get(tree, (None, None))
-        if tips is None or cell != self.cell:
+        cell, gone, tips = _tips.get(tree, (None, None, None))
+        if tips is None or cell != self.cell or gone is not self.gone:
             numbers = np.arange(1, tree.num_nodes + 1, dtype=np.uint32)
-            tips = find_tips(
-                tree.paint(numbers, self.buffers.take(tree.shape, numbers.dtype)), self.cell, threads
-            )
-            _tips[tree] = self.cell, tips
+            numbers = paint_without(tree, self.gone, numbers, self.buffers.take(tree.shape, numbers.dtype))
+            tips = find_tips(numbers, self.cell, threads)
+            _tips[tree] = self.cell, self.gone, tips
         return paint_coarsely(tips, values, darkest, threads)
 
 

@@ -100,7 +100,11 @@ def test_every_view_and_colour_table_is_one_click(viewer, panel, page):
         assert not rendering or [layer.rendering for layer in pair] == [rendering] * 2
         rod, cube = drawn(viewer, IN_ROD), drawn(viewer, IN_CUBE)
         assert (max(rod) > 60) == (rendering != "minip"), rendering
-        assert rod != cube if rendering == "iso" else cube == [0] * 3
+        assert rod != cube if rendering == "iso" else cube == [0] * 3, (
+            rendering,
+            cube,
+            pair[1].contrast_limits,
+        )
 
 
 def test_colour_by_every_attribute_with_a_legend(viewer, panel, page):
@@ -155,7 +159,7 @@ def test_the_map_colours_only_what_meets_the_other_criteria_and_can_be_enlarged(
     def blue_pixels(*criteria):
         panel.job.edit(criteria=(Criterion("volume", 0), *criteria))
         settle(panel)
-        pixels = pixels_of(plot.grab().toImage())
+        pixels = pixels_of(plot.grab(plot.frame().toRect()).toImage())
         return np.count_nonzero(pixels[..., 2] > pixels[..., 0] + 50)
 
     assert blue_pixels() > blue_pixels(Criterion("area", 100)) > blue_pixels(Criterion("area", 10_000)) == 0

@@ -55,7 +55,7 @@ def heard(signal):
 
 def in_panel_width(qtbot, plot):
     qtbot.addWidget(plot)
-    plot.setFixedWidth(280)
+    plot.setFixedSize(280, plot.minimumHeight())
     return plot
 
 

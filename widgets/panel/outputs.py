@@ -1,5 +1,6 @@
 """The layers that show the current source's result, and the work that keeps them up to date."""
 
+from dataclasses import replace
 from typing import Any, cast
 from weakref import WeakKeyDictionary, ref
 
@@ -110,7 +111,13 @@ class Outputs(QObject):
         projection = projection_of(self._viewer, self.layers().get(RESULT))
         shown = job.colour_by, job.show_removed, projection is not None, projection == "min"
         request = Request(job.built, job.settings, job.pins, *shown, cell)
-        self.worker.submit(lambda *_: request.render(buffers), self._on_frame, interrupt=False)
+        scan, recipe = self._builder.scan, job.recipe.for_frame(job.built.frame)
+
+        def render(progress: Any, cancel: Any) -> Frame:
+            gone = scan.steps().removed(recipe, progress, cancel) if scan else None
+            return replace(request, gone=gone).render(buffers)
+
+        self.worker.submit(render, self._on_frame, interrupt=False)
         if self._placed:  # a tree's first frame needs its attribute, and is never that quick
             self.worker.expect_within(_PATIENCE_SECONDS)
 
