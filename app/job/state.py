@@ -201,16 +201,6 @@ class Job:
 
     # The picked structure.
 
-    def pin(self, keep: bool) -> None:
-        """Pin the picked structure, and let go of it so that the effect can be seen."""
-        if pick := self.pick:
-            self.pick = None
-            self.change(pins=(*self.recipe.pins, replace(pick.pin(keep), frame=self._frame)))
-
-    def undo_pin(self) -> None:
-        if self.pins:
-            self.change(pins=tuple(each for each in self.recipe.pins if each is not self.pins[-1]))
-
     def threshold_from_pick(self) -> None:
         """Set λ to the highest three-digit value at which the picked structure passes."""
         if self.pick:
