@@ -153,14 +153,15 @@ def _number(word: str) -> float | str:
 
 
 def _items(datasets: list[pydicom.Dataset], names: tuple[str, ...]) -> list[pydicom.Dataset]:
-    return [item for dataset in datasets for name in names for item in dataset.get(name) or []]
+    found = ((dataset, keyword_dict[name]) for dataset in datasets for name in names)
+    return [item for dataset, tag in found if tag in dataset.keys() for item in dataset[tag].value or []]  # noqa: SIM118
 
 
 def _frame(file: File, header: pydicom.Dataset, pixels_at: int, index: int, count: int) -> Frame:
     own = header.get("PerFrameFunctionalGroupsSequence", [])[index : index + 1]
-    groups = [*own, *header.get("SharedFunctionalGroupsSequence", [])]
+    groups = [*own, *_items([header], ("SharedFunctionalGroupsSequence",))]
     nested = _items(groups, _GROUPS)
-    places = [*nested, header, *header.get("DetectorInformationSequence", [])[:1]]
+    places = [*nested, header, *_items([header], ("DetectorInformationSequence",))[:1]]
 
     def vector(size: int, *keywords: str, within: list[Any] = places) -> np.ndarray | None:
         found = (numbers(place, keyword) for keyword in keywords for place in within)

@@ -1,5 +1,6 @@
 """NIfTI-1, NIfTI-2 and Analyze, with nibabel's headers."""
 
+import io
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -90,8 +91,7 @@ def write(path: Path, volume: Volume) -> None:
     data = widened(data)
     ras = RAS_TO_LPS @ lps_of(volume, 3)
     kind = nibabel.Nifti1Image if max(data.shape) < 2**15 else nibabel.Nifti2Image
-    image = kind(data.T, None, dtype=data.dtype)
-    header = image.header  # not through the image, which would then insist on its own affine
+    header = kind(data.T, None, dtype=data.dtype).header
     header.set_sform(ras, "scanner")
     header.set_qform(_unsheared(ras), "scanner")
     code = next((code for code, unit in _LENGTH_CODES.items() if unit == unit_named(volume.units)), 0)
@@ -99,12 +99,12 @@ def write(path: Path, volume: Volume) -> None:
     header["xyzt_units"] = code | (8 if volume.time_step else 0)
     header["pixdim"][4] = volume.time_step or 1
     _restate(header, volume)
-    with path.open("wb") as file:
-        if path.suffix.lower() == ".gz":
-            with gzipped(file) as packed:
-                image.to_stream(packed)
-        else:
-            image.to_stream(file)
+    header.set_slope_inter(1, 0)
+    header.write_to(start := io.BytesIO())
+    with path.open("wb") as file, gzipped(file) if path.suffix.lower() == ".gz" else file as stream:
+        stream.write(start.getvalue())
+        for index in np.ndindex(data.shape[:-2]):
+            stream.write(np.ascontiguousarray(data[index]).view(np.uint8).ravel().data)
 
 
 def _restate(header: Any, volume: Volume) -> None:

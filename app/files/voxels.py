@@ -15,6 +15,7 @@ import numpy as np
 
 from napari_maxtree.base.memory import available_memory
 from napari_maxtree.files.source import require_room
+from napari_maxtree.kernels.threads import thread_count
 
 _CHUNK = 1 << 22  # small enough that copying one never holds the viewer up
 
@@ -68,10 +69,10 @@ def unpacked(path: Path, encoding: str, start: int = 0) -> Iterator[Any]:
 def gzipped(file: BinaryIO) -> Any:
     """A stream that packs into ``file``. ISA-L is several times as fast as zlib, where it has wheels."""
     try:
-        from isal import igzip
+        from isal import igzip_threaded
     except ImportError:
         return gzip.GzipFile("", "wb", 1, file, mtime=0)
-    return igzip.IGzipFile("", "wb", 2, file, mtime=0)
+    return igzip_threaded.open(file, "wb", compresslevel=2, threads=thread_count(None))
 
 
 def write_voxels(path: Path, header: list[str], data: np.ndarray, data_name: str | None) -> None:
