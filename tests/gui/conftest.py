@@ -29,7 +29,7 @@ def _own_settings():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(napari.settings, "_SETTINGS", None)
-        patch.setattr(napari.settings, "_CFG_PATH", os.environ["NAPARI_CONFIG"])
+        patch.setattr(napari.settings, "_CFG_PATH", os.environ["NAPARI_CONFIG"], raising=False)
         patch.setattr(qt_main_window, "SHOW_QT_WARNING", False, raising=False)
         napari.settings.get_settings(os.environ["NAPARI_CONFIG"]).application.confirm_close_window = False
         yield

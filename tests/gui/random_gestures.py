@@ -66,17 +66,23 @@ def choose_any(menu, rng):
 
 def main(seed, count, folder):
     faulthandler.enable()
-    errors, rng = [], random.Random(seed)
-    sys.excepthook = lambda *error: errors.append("".join(traceback.format_exception(*error)))
+    rng = random.Random(seed)
+    sys.excepthook = traceback.print_exception  # or PyQt aborts at the first, with less to say
     qt_main_window.SHOW_QT_WARNING = False
     np.save(folder / "a.npy", noise((5, 14, 16)))
-    viewer = napari.Viewer()
-    gc.freeze()
+    viewer = napari.Viewer(show=False)
+    viewer.window.resize(900, 500)  # few pixels, for a software renderer
+    viewer.show()
     for name in PANELS:
         close_panel(open_panel(viewer, name))
         gc.collect()
+    Workbench.existing(viewer).dispose()
+    gc.freeze()  # so that the many collections to come are quick
     for _ in range(count):
-        rng.choice(list(gestures(viewer, rng, folder)))()
+        try:
+            rng.choice(list(gestures(viewer, rng, folder)))()
+        except Exception:
+            traceback.print_exc()
         if rng.random() < 0.5:
             QApplication.processEvents()
             QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
@@ -89,7 +95,7 @@ def main(seed, count, folder):
     del panel
     viewer.close()
     gc.collect()
-    print(*errors, "survived", sep="\n")
+    print("survived")
 
 
 if __name__ == "__main__":

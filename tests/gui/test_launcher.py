@@ -14,6 +14,7 @@ DRIVER = """
 import sys, napari, numpy as np
 from qtpy.QtCore import QTimer
 from napari_maxtree.__main__ import main
+from napari_maxtree.widgets.view.compat import camera
 
 def report(viewer):
     shown = [f"{each.name}:{each.rendering}:{each.data.any()}" for each in viewer.layers if each.visible]
@@ -23,7 +24,7 @@ def steps():
     viewer = napari.current_viewer()
     (panel,) = viewer.window.dock_widgets.values()
     canvas = viewer.window._qt_viewer.canvas.native
-    assert 128 * viewer.scene.camera.zoom > 0.7 * min(canvas.width(), canvas.height()) > 150
+    assert 128 * camera(viewer).zoom > 0.7 * min(canvas.width(), canvas.height()) > 150
     for path in [None, sys.argv[1]]:
         if path:
             panel.opener.open([path])

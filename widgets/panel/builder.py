@@ -63,7 +63,10 @@ class Builder(QObject):
         return self.scan is not None and self._job.built is None and not self.worker.busy
 
     def sync(self, *_: object) -> None:
-        scan = self.source.scan_in(self._viewer) if self.source else None
+        source, layers = self.source, self._viewer.layers
+        if source and any(each is not None and each not in layers for each in (source.layer, source.links)):
+            return  # napari moves its sliders before it tells us that the layer has gone
+        scan = source.scan_in(self._viewer) if source else None
         if scan is not self.scan:
             self.scan, self._asked, self._refused = scan, (), None
             self._stop()
