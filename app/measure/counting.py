@@ -125,7 +125,7 @@ class Counter:
 
 def measuring_of(recipe: Recipe, ndim: int) -> Measuring:
     """The recipe's measuring, with what it leaves to the filter filled in."""
-    measuring, allowed = recipe.measuring, CONNECTIVITIES[ndim]
+    measuring, allowed = recipe.measuring.for_objects(), CONNECTIVITIES[ndim]
     connectivity = measuring.connectivity or recipe.settings.tree.connectivity
     if connectivity not in (None, *allowed):  # from a preset for the other number of dimensions
         connectivity = allowed[0 if connectivity in (4, 6) else -1]

@@ -1,7 +1,8 @@
 """The measuring step of a recipe."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from napari_maxtree.base.checks import choose, either
 from napari_maxtree.tree.catalog import CONNECTIVITIES
@@ -38,6 +39,12 @@ class Measuring:
     border: str = "keep"
     intensity_channel: int | None = None
     intensity_layer: str | None = None
+    prune: float | None = None  # of the centrelines' spurs
+    mesh_smoothing: int | None = None  # rounds
+
+    def for_objects(self) -> Self:
+        """Without what only centrelines and meshes depend on."""
+        return replace(self, prune=None, mesh_smoothing=None)
 
     def check(self) -> None:
         if self.threshold != self.threshold:
@@ -51,6 +58,8 @@ class Measuring:
             ("the smallest size", self.smallest),
             ("the largest size", self.largest),
             ("the intensity channel", self.intensity_channel),
+            ("the pruning length", self.prune),
+            ("the mesh's smoothing", self.mesh_smoothing),
         ]:
             if value is not None and not value >= 0:
                 raise ValueError(f"{what} must be 0 or more, not {value:g}")

@@ -161,7 +161,7 @@ def test_it_takes_up_the_filtered_layer_and_its_sources_intensities(viewer, pane
     assert (shown(panel.tab)["Voxels"], shown(panel.tab)["Mean intensity"]) == (["120"], ["200"])
     assert "filter --attribute non_compactness --threshold 0.8" in panel.tab.report.rows.origin.recipe
     filtering.threshold.value = 0.9
-    assert panel.tab.stale == "the filter has changed"
+    assert (panel.tab.stale, viewer.layers[-1].visible) == ("the filter has changed", False)
 
 
 def test_a_run_can_be_cancelled(viewer, whole, panel, scan, monkeypatch):

@@ -118,16 +118,14 @@ def test_sweeps_are_exported(panel, page, tmp_path, monkeypatch):
             assert np.ptp(np.asarray(picture.convert("L"))) > 100
 
 
-@pytest.mark.parametrize(
-    ("typed", "words"),
-    [("mesh.stl", "Export > Mesh"), ("a.dcm", "cannot write .dcm"), ("my scan.nii", "never replaced")],
-)
-def test_a_name_that_cannot_be_written_is_refused(panel, page, tmp_path, monkeypatch, typed, words):
+def test_a_name_that_cannot_be_written_is_refused(panel, page, tmp_path, monkeypatch):
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
-    answer_dialogs(monkeypatch, tmp_path / typed)
-    click(page.result)
-    settle(panel)
-    assert words in panel.message.text()
+    refusals = {"mesh.stl": "Export > Mesh", "a.dcm": "cannot write .dcm", "my scan.nii": "never replaced"}
+    for typed, words in refusals.items():
+        answer_dialogs(monkeypatch, tmp_path / typed)
+        click(page.result)
+        settle(panel)
+        assert words in panel.message.text()
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 

@@ -37,7 +37,9 @@ class SavePage(Form):
             "Residue…", "Save what the filter removes.", partial(self._save, "residue")
         )
         self.labels = self._button(
-            "Objects…", "Save the objects of the Measure step as labels.", partial(self._save, "objects")
+            "Objects…",
+            "Save the labels that Find objects gives. For labels that you painted on, use the File menu.",
+            partial(self._save, "objects"),
         )
         self.save_preset = self._button(
             "Save…",
@@ -137,7 +139,7 @@ class SavePage(Form):
         QApplication.clipboard().setText(layer_command(now.layer, recipe, links and links.layer))
         mask = recipe.region.mask
         lacking = ["the marks"] * bool(recipe.pins or recipe.separation.marks)
-        said = f"Copied the command.{_without(lacking, 'For those, save your work and give that file to filter.')}"
+        said = f"Copied the command.{_without(lacking, 'For those, give it a saved workspace as IN.')}"
         if mask is not None and not os.path.exists(mask.name):  # noqa: PTH110 (a layer's name may be any text)
             said += " Put the file of the region in place of REGION."
         if not files_of(now.layer):

@@ -57,7 +57,7 @@ class Inputs:
         return why_stale(self.snapshot, now.snapshot if now else None)
 
     def why_stale(self, now: "Inputs | None") -> str:
-        why = why_stale(self.snapshot, now.snapshot if now else None, "measured")
+        why = self.why_moved(now)
         if why or now is None:
             return why
         if now.lit != self.lit:

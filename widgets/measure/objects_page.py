@@ -33,6 +33,7 @@ class ObjectsPage(QWidget):
         self._asked: Counting | None = None  # what is under way, was cancelled or has failed
         self._chosen: Measuring | None = None  # its values, where the data chose them
         self._awaited = False  # the button was pressed while a task was still choosing
+        self._is_dragged_away = False  # the numbers are out of date until a drag ends
         self._counter: list[tuple[object, Counter]] = []  # the latest, with the inputs of its result
         self._editions: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()
         self.worker = context.worker(self)
@@ -80,6 +81,9 @@ class ObjectsPage(QWidget):
         self._start(by_hand=True)
 
     def _follow(self, *_: object) -> None:
+        if self._is_dragged_away and self._context.job.dragging:
+            return  # each tick of λ comes by here
+        self._is_dragged_away = False
         now, shown, asked = self.inputs(), self._shown, self._asked
         self.find.setEnabled(self._context.source is not None)
         if self._awaited and now is not None:
@@ -92,6 +96,7 @@ class ObjectsPage(QWidget):
             moved = shown.inputs.why_moved(now)
             self.output.set_stale(shown.inputs.why_stale(now), misplaced=now is not None and bool(moved))
             self.form.show_chosen(None if self.tab.stale else self._chosen)
+            self._is_dragged_away = bool(moved) and self._context.job.dragging
         if now is not None and wanted is not None and now.snapshot.layer is wanted.inputs.snapshot.layer:
             self._catch_up(now)
 

@@ -66,10 +66,12 @@ class Readings:
         if layer in self.watched():
             self._changed = layer.name
 
-    def shows_another_frame(self) -> bool:
-        now, point = self._context.snapshot(), self._context.viewer.dims.point
-        if self._live and now and self._snapshot and now.frame != self._snapshot.frame:
-            return True
+    def shows_other_voxels(self) -> bool:
+        then, now = self._snapshot, self._context.snapshot()
+        return self._shows_another_frame() or bool(self._live and then and now and why_stale(then, now))
+
+    def _shows_another_frame(self) -> bool:
+        point = self._context.viewer.dims.point
         parts = [part for part in self._parts.values() if part.layer in self._context.viewer.layers]
         return any(shown_index(part.layer, point) != part.index for part in parts)
 
@@ -78,12 +80,12 @@ class Readings:
             return f"{gone[0]} has been closed"
         if self._changed is not None:
             return f"{self._changed} has changed"
-        if self.shows_another_frame():
+        if self._shows_another_frame():
             return "another time point or channel is shown"
         if self.limits is not None and self.limits != _limits(self._context):
             return "the limits have changed"
         then, now = self._snapshot, self._context.snapshot()
-        if then is not None and any(_origin(each) is not None for each in self._live):
+        if then is not None and self._live:
             return why_stale(then, now)
         is_same = then is None or not self._has_region or (now and now.recipe.region == then.recipe.region)
         return "" if is_same else "the region has changed"

@@ -171,7 +171,7 @@ class ToolsPage(QWidget):
     def _judge(self, *_: object) -> None:
         if self._measured is not None:
             readings = self._measured.readings
-            self.output.set_stale(readings.why_stale(), misplaced=readings.shows_another_frame())
+            self.output.set_stale(readings.why_stale(), misplaced=readings.shows_other_voxels())
 
 
 def _describe(request: Request, outcome: Outcome) -> str:

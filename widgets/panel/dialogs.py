@@ -14,8 +14,8 @@ _WRITERS = {
     WRITE_SUFFIXES: "Export > Save > Result… writes volumes",
     (".stl", ".obj", ".ply", ".glb"): "Export > Mesh writes surfaces",
     (".swc", ".graphml", ".vtk"): "Measure > Vessels writes centrelines",
-    (".csv", ".tsv", ".xlsx", ".xls"): "Save CSV…, above each table, writes tables",
-    (".png", ".jpg", ".jpeg", ".gif", ".webp"): "Export > Pictures writes pictures",
+    (".csv",): "Save CSV…, above each table, writes tables",
+    (".png", ".jpg", ".jpeg", ".gif", ".webp"): "Export > Pictures > Figure… and Turntable… write those",
     (".toml",): "Export > Save > Preset writes presets",
     (".maxtree",): "Save work… writes workspaces",
 }
@@ -63,10 +63,10 @@ def completed(path: Path, suffixes: Sequence[str], default: str) -> Path:
     if name.endswith(tuple(suffixes)):
         return path
     if _EXTENSION.search(name):
-        place = next((f" {where}." for kinds, where in _WRITERS.items() if name.endswith(kinds)), "")
+        places = [where for kinds, where in _WRITERS.items() if name.endswith(kinds)]
+        advice = places[0] if places else f"End the name in {either(suffixes)}"
         raise ValueError(
-            f"{path.name} was not saved: this button cannot write {path.suffix} files, only "
-            f"{either(suffixes)}.{place}"
+            f"{path.name} was not saved: this button cannot write {path.suffix} files. {advice}."
         )
     path = path.with_name(path.name + default)
     if path.exists():  # the dialog has not asked about this name
