@@ -11,7 +11,7 @@ COLOURS = {True: "#2ecc71", False: "#ff5a3c"}  # for Keep and Remove
 UNUSABLE = "#e6a028"
 
 _TAG = "napari_maxtree.marks"
-_PIXELS = (4, 13)  # the least and the most that a dot is wide
+_PIXELS = (4, 11)  # the least and the most that a dot is wide
 _DOTS_ACROSS = 40  # the scan
 _STROKE_SHARE = 0.35
 
@@ -80,7 +80,8 @@ def _fill(
         for entry, is_usable in entries
         for index, voxel in enumerate(entry.voxels)
     ]
-    labels = [f"  {entry.number}" * is_first for *_, entry, is_first in dots]
+    # Spaces set the number beside its dot, as napari has no anchor in 3-D.
+    labels = [f"{entry.number:>{3 * len(str(entry.number)) + 4}}" * is_first for *_, entry, is_first in dots]
     with layer.events.set_data.blocker():
         layer.text = None
         layer.data = np.array([voxel for voxel, *_ in dots], float)
@@ -89,6 +90,6 @@ def _fill(
         layer.border_width = [0.12 * is_first for *_, is_first in dots]
         layer.size = [size if is_first else _STROKE_SHARE * size for *_, is_first in dots]
         layer.symbol = ["x" if is_first and not entry.mark.keep else "disc" for *_, entry, is_first in dots]
-        layer.text = {"string": labels, "size": 9, "color": "#ffd23c", "anchor": "upper_left"}
+        layer.text = {"string": labels, "size": 8, "color": "#ffd23c"}
     layer.editable = False
     layer.refresh()

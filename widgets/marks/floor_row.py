@@ -22,7 +22,8 @@ class FloorRow(QWidget):
     def __init__(self, context: Context, marker: Marker) -> None:
         super().__init__()
         self._job, self._marker = context.job, marker
-        self._ticks, self._ticks_for = np.zeros(1), None
+        self._ticks = np.zeros(1)
+        self._ticks_for: Built | None = None
         self._worker = context.worker(self)
         self.label = QLabel("Floor")
         self.slider = JumpSlider(0, 0, tip(_TOOLTIP))

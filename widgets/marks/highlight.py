@@ -20,6 +20,8 @@ class Highlight(QObject):
         super().__init__(context)
         self._context, self._job, self._marker = context, context.job, marker
         self.entry: Entry | None = None
+        self._said = ""
+        self._asked_about: Voxel | None = None  # while the marks' outcome is still to come
         self._aiming, self._painting = context.worker(self), context.worker(self)
         self._job.events.pick.connect(self._on_pick)
         self._job.events.built.connect(self._light_up)
@@ -38,7 +40,7 @@ class Highlight(QObject):
         self._aiming.submit(find, self._take_pick)
 
     def ask(self, gesture: Gesture) -> None:
-        if self._marker.outcome:
+        if self._marker.entries:
             self._aiming.submit(
                 lambda *_: gesture.voxels(),
                 lambda voxels: self.show_owner(voxels[0]) if voxels else self.let_go(),
@@ -48,13 +50,18 @@ class Highlight(QObject):
         def show(found: tuple[Entry | None, str]) -> None:
             if outcome is self._marker.outcome:
                 self.select(found[0])
-                self._job.say(found[1])
+                self._said = found[1]
+                self._job.say(self._said)
                 self._context.show_page("Marks")
 
-        if outcome := self._marker.outcome:
+        outcome = self._marker.outcome
+        self._asked_about = None if outcome else voxel
+        if outcome:
             self._aiming.submit(lambda *_: (outcome.owner_at(voxel), outcome.describe_owner(voxel)), show)
 
     def select(self, entry: Entry | None) -> None:
+        if self._job.message == self._said:
+            self._job.say("")
         if entry != self.entry:
             self.entry = entry
             if entry:
@@ -82,6 +89,9 @@ class Highlight(QObject):
         self._light_up()
 
     def _on_marks(self) -> None:
+        voxel, self._asked_about = self._asked_about, None
+        if voxel and self._marker.outcome:
+            self.show_owner(voxel)
         if self.entry and self.entry not in self._marker.entries:
             self.select(None)
         elif self.entry and (self._marker.outcome or not self._job.built):

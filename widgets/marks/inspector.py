@@ -84,7 +84,9 @@ class Inspector(Form):
         def describe(*_: object) -> tuple[str, str, bool]:
             assert pick
             owner = outcome.describe_owner(pick.voxel) if outcome else ""
-            return describe_pick(pick, settings, pins), owner, bool(outcome and outcome.owner_at(pick.voxel))
+            level = describe_pick(pick, settings, pins)
+            level += " Outline and measures are from before the marks." * bool(outcome and outcome.parted)
+            return level, owner, bool(outcome and outcome.owner_at(pick.voxel))
 
         self._describing.cancel()
         if pick:

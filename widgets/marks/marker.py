@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QObject, Signal
@@ -41,7 +42,7 @@ class Marker(QObject):
     def delete(self, *entries: Entry) -> None:
         self._take(without(self._job.recipe, *(entry.mark for entry in entries)))
 
-    def edit(self, **changes: object) -> None:
+    def edit(self, **changes: Any) -> None:
         self._job.change(separation=replace(self._job.recipe.separation, strict=False, **changes))
 
     def get_ready(self) -> None:
