@@ -95,7 +95,7 @@ def _columns(spectrum: Spectrum | SizeShapeMap) -> dict[str, np.ndarray]:
         sums = {"filtered_sum": spectrum.sums[:-1]}
     else:
         axes, sums = {spectrum.size: spectrum.size_axis, spectrum.shape: spectrum.shape_axis}, {}
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for (name, axis), bins in zip(axes.items(), np.indices(spectrum.mass.shape), strict=True):
         edges = axis.edges(len(spectrum.mass))
         columns |= {f"{name}_from": edges[bins.ravel()], f"{name}_to": edges[bins.ravel() + 1]}

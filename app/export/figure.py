@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -14,7 +15,11 @@ from napari_maxtree.files.atomic import atomic_path
 FIGURE_FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG"}
 SIDES = (128, 8192)  # the least and the most, in pixels
 
-_OPTIONS = {"PNG": {}, "TIFF": {"compression": "tiff_adobe_deflate"}, "JPEG": {"quality": 95}}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "PNG": {},
+    "TIFF": {"compression": "tiff_adobe_deflate"},
+    "JPEG": {"quality": 95},
+}
 _DPI = 300
 _LINES_ACROSS = 36  # letters are 7 points high in a figure that is printed 90 mm wide
 

@@ -4,7 +4,7 @@ The canvas, figures and movies all draw the same small images.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.util import find_spec
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from PIL import Image, ImageDraw, ImageFont
 
 from napari_maxtree.files.world import METRES
@@ -46,7 +47,7 @@ class Sprite(NamedTuple):
     corner: tuple[int, int]
 
 
-def edge_letters(right: Sequence[float], down: Sequence[float]) -> tuple[str, ...]:
+def edge_letters(right: ArrayLike, down: ArrayLike) -> tuple[str, ...]:
     """For `Marks`, from the unit vectors (z, y, x) along which the picture runs."""
     towards = -np.array(right), np.array(right), -np.array(down), np.array(down)
     return tuple(

@@ -169,7 +169,7 @@ class Spectrum:
     ) -> Self:
         axis = LogAxis.of(tree, attribute)
         edges = axis.edges(bins)
-        eligible = further and _masses(tree.spectrum(_meeting(tree, attribute, further), edges))
+        eligible = _masses(tree.spectrum(_meeting(tree, attribute, further), edges)) if further else None
         return cls(attribute, axis, tree.spectrum(attribute, edges), eligible)
 
     @property
@@ -206,7 +206,7 @@ class SizeShapeMap:
         def masses(sizes: str | np.ndarray) -> np.ndarray:
             return _masses(tree.spectrum_2d(sizes, size_axis.edges(bins), shape, shape_axis.edges(bins)))
 
-        eligible = further and masses(_meeting(tree, size, further))
+        eligible = masses(_meeting(tree, size, further)) if further else None
         return cls(size, shape, size_axis, shape_axis, masses(size), eligible)
 
 

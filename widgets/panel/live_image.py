@@ -40,6 +40,7 @@ class LiveImage(Image):
     """
 
     _data: np.ndarray
+    contrast_limits_range: tuple[float, float]
 
     def __init__(self, picture: Picture, origin: Image, role: str, **options: Any) -> None:
         self.origin, self.role = weakref.ref(origin), role
@@ -57,7 +58,7 @@ class LiveImage(Image):
         picture = self._picture
         is_whole_texture = self.quick and picture.texture is not None and not picture.cell
         if is_whole_texture and self._data is picture.array and getattr(_slicing, "in_3d", False):
-            return picture.texture
+            return np.asarray(picture.texture)
         picture.complete()
         return Image.data.fget(self)
 

@@ -68,7 +68,8 @@ class Screen(QObject):
 
     def change(self, **settings: Any) -> None:
         """Set ``letters``, ``scale_bar`` or ``stereo``."""
-        vars(self).update(settings)
+        for name, value in settings.items():
+            setattr(self, name, value)
         if self.available:
             self._scene.update()
 
