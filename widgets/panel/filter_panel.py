@@ -6,7 +6,7 @@ from napari import Viewer
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-_WIDTH_IN_LINES = 26
+_WIDTH, _WIDTH_IN_LINES = 376, 23  # the second is for large fonts
 
 
 class FilterPanel(QWidget):
@@ -35,7 +35,7 @@ class FilterPanel(QWidget):
 
     def sizeHint(self) -> QSize:
         """Wide enough for every page, so that turning to one changes nothing else."""
-        return QSize(_WIDTH_IN_LINES * self.fontMetrics().height(), super().sizeHint().height())
+        return QSize(max(_WIDTH, _WIDTH_IN_LINES * self.fontMetrics().height()), super().sizeHint().height())
 
     def event(self, event: QEvent) -> bool:
         if workbench := self.__dict__.get("workbench"):
