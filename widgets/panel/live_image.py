@@ -84,15 +84,16 @@ class LiveImage(Image):
             self._data = self._data_raw = picture.array
             if picture.cell and self._slice_input.ndisplay == 3:
                 self._show_draft(picture)
-            else:
+            elif self.visible and self.loaded:  # async slicing would only make a frame late
+                self._slice_now()
+            else:  # after the slice that is under way, or that one would replace this
                 self.refresh(thumbnail=False, extent=False, highlight=False)
         self._fit(refit)
 
     def sharpen(self) -> None:
         """Replace a draft by the whole picture, at once and on this thread."""
         if self.is_draft:
-            self.set_view_slice()
-            self.events.set_data()
+            self._slice_now()
 
     def settle(self) -> None:
         """Draw the whole picture and the thumbnail, and tell whoever follows this layer's data."""
@@ -101,6 +102,10 @@ class LiveImage(Image):
             self._settled = True
             self._update_thumbnail()
             self.events.data(value=self.data)
+
+    def _slice_now(self) -> None:
+        self.set_view_slice()
+        self.events.set_data()
 
     def _show_draft(self, picture: Picture) -> None:
         """Hand the texture to the canvas with no slicing. The next slicing ends the draft."""
