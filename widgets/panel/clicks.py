@@ -6,7 +6,7 @@ from napari_maxtree.widgets.panel.context import Context
 
 
 class Clicks(QObject):
-    """A click inspects a structure, unless the page on show has ``taken`` the clicks for a tool of its own."""
+    """A click inspects a structure, unless the page on show has ``taken`` the clicks for its own tool."""
 
     taken = False
 

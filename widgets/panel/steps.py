@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from qtpy.QtWidgets import QWidget
 
+from napari_maxtree.widgets.export.mesh_page import MeshPage
 from napari_maxtree.widgets.export.pictures_page import PicturesPage
 from napari_maxtree.widgets.export.save_page import SavePage
 from napari_maxtree.widgets.marks.page import MarksPage
@@ -19,6 +20,7 @@ from napari_maxtree.widgets.panel.view_page import ViewPage
 from napari_maxtree.widgets.prepare.enhance_page import EnhancePage
 from napari_maxtree.widgets.prepare.region_page import RegionPage
 from napari_maxtree.widgets.prepare.window_page import WindowPage
+from napari_maxtree.widgets.vessels.page import VesselsPage
 
 
 class Page(NamedTuple):
@@ -52,7 +54,9 @@ STEPS = [
             Page("Criteria", "filter_page", FilterPage, "An upper limit, and further tests to pass."),
             Page("Connect", "tree_page", TreePage, "What counts as one structure."),
             Page("Map", "map_page", MapPage, "Choose by size and shape at once."),
-            Page("Marks", "marks_page", MarksPage, "Click to inspect, keep or remove, and part what touches."),
+            Page(
+                "Marks", "marks_page", MarksPage, "Click to inspect, keep or remove, and part what touches."
+            ),
         ],
     ),
     Step(
@@ -60,6 +64,7 @@ STEPS = [
         "Turn the result into numbers.",
         [
             Page("Objects", "objects_page", ObjectsPage, "Count and measure the result's objects."),
+            Page("Vessels", "vessels_page", VesselsPage, "Centrelines, branches, and paths along them."),
             Page("Tools", "tools_page", ToolsPage, "Labels, distances and watersheds, on any layer."),
         ],
     ),
@@ -68,6 +73,7 @@ STEPS = [
         "Save results, settings and pictures.",
         [
             Page("Save", "save_page", SavePage, "Volumes, presets and the command line."),
+            Page("Mesh", "mesh_page", MeshPage, "Closed surfaces, as a layer and as files."),
             Page("Pictures", "pictures_page", PicturesPage, "Figures, movies and sweeps of λ."),
         ],
     ),

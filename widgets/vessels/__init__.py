@@ -1,0 +1,1 @@
+"""Centrelines in the viewer: their page, layers, tables and plots."""

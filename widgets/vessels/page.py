@@ -1,0 +1,203 @@
+"""The page for the result's centrelines, their branches and the paths along them."""
+
+from qtpy.QtGui import QHideEvent, QShowEvent
+from qtpy.QtWidgets import QButtonGroup
+
+from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.export.network import NETWORK_SUFFIXES, save_network
+from napari_maxtree.job.strands import MOST_STRANDS
+from napari_maxtree.job.tracing import LOCAL_RADIUS
+from napari_maxtree.job.wording import counted
+from napari_maxtree.measure.network.report import MEASURES
+from napari_maxtree.widgets.export.volumes import check_not_source
+from napari_maxtree.widgets.geometry import layer_units
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.panel.controls import Form, button, explained_menu, menu, row
+from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.widgets.tables.dock import Tables
+from napari_maxtree.widgets.tables.tab import OtherFrames
+from napari_maxtree.widgets.vessels.finder import Finder
+from napari_maxtree.widgets.vessels.legend import CanvasLegend
+from napari_maxtree.widgets.vessels.level import LevelRow, PruneRow
+from napari_maxtree.widgets.vessels.plots import RadiusHistogram
+from napari_maxtree.widgets.vessels.pointing import Pointing
+from napari_maxtree.widgets.vessels.sketch import Drawing, Sketch, Stroke
+from napari_maxtree.widgets.vessels.tabs import tab_with_plot
+
+_LINE_PIXELS = 2.2
+_FORMATS = {
+    ".vtk": ("VTK", "Polylines with radii and measures, for 3D Slicer, ParaView and VMTK."),
+    ".graphml": ("GraphML", "The graph of junctions and branches, with all its loops."),
+    ".swc": ("SWC", "A tree for each piece. Each loop is opened at one end of its thinnest branch."),
+    ".csv": ("CSV", "A row for each branch."),
+}
+
+
+class VesselsPage(Form):
+    """Clicks on the canvas are its own only while it shows and has centrelines."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context, self._job, self._is_shown = context, context.job, False
+        self._drawing: Drawing | None = None
+        self.finder, self.saver = Finder(context), context.worker(self)
+        self.lines, self.histogram = Sketch(context, "centrelines"), RadiusHistogram()
+        self.legend = CanvasLegend(context, self.lines)
+        self.tab = tab_with_plot(context, "Branches", self.histogram, 0.33)
+        self.pointing = Pointing(context, self.lines, self.tab)
+        self._make_controls()
+
+        self.finder.arrived.connect(self._present)
+        self.finder.judged.connect(self._judge)
+        for tab in self.tab, self.pointing.tab:
+            tab.update_asked.connect(self.finder.find)
+        self.tab.cleared.connect(self._forget)
+        self.lines.deleted.connect(self.tab.clear)
+        self.colour_by.changed.connect(self._colour)
+        self.pointing.changed.connect(self._refresh)
+        self.saver.changed.connect(self._refresh)
+        context.builder.rescanned.connect(self._refresh)
+        self._refresh()
+
+    def _make_controls(self) -> None:
+        self.find = button(
+            "Find centrelines",
+            "Trace and measure the vessels that the result shows. The numbers then follow the settings.",
+            self.finder.find,
+        )
+        self.level, self.prune = LevelRow(self._job), PruneRow(self._job)
+        self.colour_by = menu(
+            [
+                ("Radius at each point", LOCAL_RADIUS),
+                *((each.title, name) for name, each in MEASURES.items()),
+            ],
+            "The measure that colours the centrelines. A branch that has no such value is grey.",
+        )
+        self.branch = button("Branch", "A click selects a branch, and its row in the table.", self._on_tool)
+        self.path = button(
+            "Path", "Two clicks give the way between them, and the diameter along it.", self._on_tool
+        )
+        self.clear = button("Clear", "Let go of the branch and the path.", self.pointing.clear)
+        tools = QButtonGroup(self)
+        for tool in self.branch, self.path:
+            tool.setCheckable(True)
+            tool.setStyleSheet("QPushButton:checked { background: #4a86f0; color: black; }")
+            tools.addButton(tool)
+        self.branch.setChecked(True)
+        self.hint = plain_label()
+        self.hint.setStyleSheet("font-size: 11px")
+        self.format = explained_menu(_FORMATS, "The format of the file.")
+        self.save = button(
+            "Save centrelines…", "Save the network on show, in the world of the scan's file.", self._save
+        )
+        self.add(self.find)
+        self.add(self.level, "Level")
+        self.add(self.prune, "Prune")
+        self.add(self.colour_by, "Colour")
+        self.add(row(self.branch, self.path, self.clear), "Click")
+        self.add(row(self.save, self.format, stretch=0))
+        self.add(self.hint)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._is_shown = True
+        self._refresh()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._is_shown = False
+        self.pointing.take_clicks(False)
+
+    def _present(self, by_hand: bool) -> None:
+        found = self.finder.found
+        assert found
+        search, network = found.search, found.tracing.network
+        others = OtherFrames(search.origins.series, search.masking.snapshot.frame, search.report_at)
+        self.histogram.display(*found.histogram, network.units or "px")
+        self.tab.present(found.report, f"{search.origins.name}_branches", others)
+        self._colour()
+        self.pointing.follow(found)
+        if by_hand:
+            Tables.of(self._context).raise_tab(self.tab)
+            if self.lines.layer is not None:
+                self.lines.layer.visible = True
+
+    def _colour(self) -> None:
+        if (found := self.finder.found) is not None:
+            shading = found.tracing.shading(self.colour_by.value)
+            strokes = [Stroke(found.tracing.strands, _LINE_PIXELS, shading.colours)]
+            key = shading.key if len(found.tracing.network) else None
+            self._drawing = Drawing(found.search.masking, lambda _: strokes, key)
+            self.lines.show(None if self.finder.misplaced else self._drawing)
+
+    def _judge(self) -> None:
+        finder = self.finder
+        self.tab.set_stale(finder.stale)
+        self.histogram.setEnabled(not finder.stale)
+        self.pointing.set_stale(finder.stale, finder.misplaced)
+        if finder.found is not None:
+            self.lines.show(None if finder.misplaced else self._drawing)
+        self._refresh()
+
+    def _forget(self) -> None:
+        if self.finder.misplaced:
+            self.lines.remove()
+        self._drawing = None
+        self.finder.forget()
+        self.pointing.follow(None)
+        self._refresh()
+
+    def _on_tool(self) -> None:
+        self.pointing.takes_path = self.path.isChecked()
+        if len(self.pointing.ends) == 1:
+            self.pointing.clear()
+        self._refresh()
+
+    def _refresh(self) -> None:
+        source, found = self._context.source, None if self.finder.misplaced else self.finder.found
+        self.find.setEnabled(source is not None)
+        self.level.show_chosen(found and found.tracing.threshold)
+        self.prune.follow(found and found.tracing.network)
+        self.prune.unit.setText((layer_units(source.layer) or "px") if source else "")
+        for each in self.branch, self.path, self.clear:
+            each.setEnabled(found is not None)
+        self.save.setEnabled(found is not None and not self.finder.stale and not self.saver.busy)
+        self.pointing.take_clicks(self._is_shown and self.finder.found is not None)
+        self.hint.setText(self._hint())
+
+    def _hint(self) -> str:
+        found = self.finder.found
+        if found is None:
+            return "Vessels are what passes the level in the result, within the region and after your marks."
+        if self.finder.stale:
+            return f"Out of date: {self.finder.stale}."
+        if len(found.tracing.network) > MOST_STRANDS:
+            return f"Only the {MOST_STRANDS:,} longest branches are drawn. Filter the noise out first."
+        if not self.path.isChecked():
+            return "Click a centreline to find its row, or a row to find its branch."
+        return (
+            "Now click where the path ends." if len(self.pointing.ends) == 1 else "Click where a path starts."
+        )
+
+    def _save(self) -> None:
+        if (found := self.finder.found) is None:
+            return
+        masking, network, origin = found.search.masking, found.tracing.network, found.report.rows.origin
+        suffixes = dict.fromkeys([self.format.value, *NETWORK_SUFFIXES])
+        try:
+            path = ask_file_of_kind(
+                self, "Save the centrelines", masking.file_name("network", origin.frame), *suffixes
+            )
+            if path is None:
+                return
+            check_not_source(path, masking.snapshot.layer)
+        except USER_ERRORS as error:
+            return self._job.say(str(error))
+
+        def work(*_: object) -> str:
+            save_network(path, network, origin)
+            said = f"Saved {path.name}{f' ({origin.frame} only)' * bool(origin.frame)}."
+            if path.suffix.lower() == ".swc" and (loops := int(network.totals()["loops"])):
+                said += f" SWC has no loops: {counted(loops, 'loop')} opened, each at its thinnest branch."
+            return said
+
+        self.saver.submit(work, self._job.say, f"Saving {path.name}…")

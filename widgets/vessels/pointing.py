@@ -1,0 +1,239 @@
+"""Clicks on the centrelines: the branch that is selected, or the path between two points."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari import Viewer
+from qtpy.QtCore import QObject, Qt, Signal
+from qtpy.QtGui import QColor
+
+from napari_maxtree.export.network_tables import profile_rows
+from napari_maxtree.job.strands import Strands
+from napari_maxtree.measure.network.report import describe_route, profile_table
+from napari_maxtree.widgets.panel.clicks import Clicks
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.tables.dock import Tables
+from napari_maxtree.widgets.tables.tab import Report, TableTab
+from napari_maxtree.widgets.vessels.plots import CURSOR, END, NARROWEST, START, DiameterPlot
+from napari_maxtree.widgets.vessels.sketch import Drawing, Look, Sketch, Stroke, look_at
+from napari_maxtree.widgets.vessels.tabs import tab_with_plot
+from napari_maxtree.widgets.vessels.work import Found
+from napari_maxtree.widgets.view.compat import camera, world_per_unit
+
+if TYPE_CHECKING:
+    from napari_maxtree.measure.network.routes import Route
+
+_CLICK_PIXELS = 3  # a press that moves further is a drag
+_REACH_PIXELS = 8
+_LIT_PIXELS, _RING_PIXELS, _RING_MARGIN = 4.5, 2.5, 5
+_LEFT = 1
+
+
+class Pointing(QObject):
+    """A path's ends are places in the scan, so it is found again on each new network."""
+
+    changed = Signal()  # `ends` or `route`
+
+    def __init__(self, context: Context, lines: Sketch, branches: TableTab) -> None:
+        super().__init__(context)
+        self._context, self._viewer, self._lines, self._branches = context, context.viewer, lines, branches
+        self._found: Found | None = None
+        self._is_stale = False
+        self.has_clicks = self.takes_path = False
+        self.row: int | None = None
+        self.ends: list[np.ndarray] = []  # voxel indices of the file
+        self.route: Route | None = None
+        self.worker, self.sketch, self.plot = (
+            context.worker(self),
+            Sketch(context, "selection"),
+            DiameterPlot(),
+        )
+        self.tab = tab_with_plot(context, "Path", self.plot, 0.62)
+        self.tab.view.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
+        branches.chosen.connect(self._go_to_branch)
+        self.tab.chosen.connect(self._go_along)
+        self.plot.pointed.connect(self._go_along)
+        self.tab.cleared.connect(self._on_closed)
+        self.sketch.deleted.connect(self.clear)
+        context.subscriptions.on_press(context.viewer, self._on_press)
+
+    def take_clicks(self, takes: bool) -> None:
+        self.has_clicks = Clicks.of(self._context).taken = takes
+
+    def follow(self, found: Found | None) -> None:
+        before, self._found, self._is_stale = self._found, found, False
+        if found is None or before is None or not _is_same_scan(before, found):
+            return self.clear()
+        if self.row is not None:
+            place = found.tracing.place_near(before.tracing.stored(_middle(before, self.row)))
+            self.row = None if place is None else int(found.tracing.network.lines.rows[place])
+            self._branches.mark(self.row)
+        if any(found.tracing.place_near(end) is None for end in self.ends):
+            self._context.job.say("The path is gone: one of its ends no longer lies on a centreline.")
+            self._drop_path()
+        elif len(self.ends) == 2:
+            self._find_route(self.ends, by_hand=False)
+        self._draw()
+
+    def set_stale(self, why: str, misplaced: bool) -> None:
+        self.tab.set_stale(why)
+        self.plot.setEnabled(not why)
+        if misplaced != self._is_stale:
+            self._is_stale = misplaced
+            self._draw()
+
+    def clear(self) -> None:
+        self.row = None
+        self._branches.mark(None)
+        self._drop_path()
+        self._draw()
+
+    def _drop_path(self) -> None:
+        self.worker.cancel()
+        self.ends, self.route = [], None
+        self.tab.clear()
+        self.changed.emit()
+
+    def _on_closed(self) -> None:
+        if self.route is not None:
+            self._drop_path()
+            self._draw()
+
+    def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
+        if not self.has_clicks or event.button != _LEFT or event.modifiers:
+            return
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            if np.abs(event.pos - start).max() > _CLICK_PIXELS:
+                return
+            yield
+        found, layer, active = self._found, self._lines.layer, viewer.layers.selection.active
+        if found is None or layer is None or not (active is None or active.mode == "pan_zoom"):
+            return
+        if self._is_stale or not layer.visible:
+            return self._context.job.say("There are no centrelines on show to click.")
+        units, look = world_per_unit(viewer, layer), look_at(viewer, layer)
+        ahead = event.view_direction if len(event.dims_displayed) == layer.ndim == 3 else 0
+        voxel, beyond = (
+            np.array(layer.world_to_data(np.add(event.position, step)[-layer.ndim :] / units))
+            for step in (0, ahead)
+        )
+        place = found.tracing.strands.hit(voxel, beyond - voxel, look.plane, _REACH_PIXELS * look.pixel)
+        self._context.job.say("")
+        (self._add_end if self.takes_path else self._select)(found, place)
+
+    def _select(self, found: Found, place: int | None) -> None:
+        self.row = None if place is None else int(found.tracing.network.lines.rows[place])
+        self._branches.mark(self.row)
+        if place is not None:
+            Tables.of(self._context).raise_tab(self._branches)
+        self._draw()
+
+    def _add_end(self, found: Found, place: int | None) -> None:
+        if place is None:
+            return self._context.job.say("No centreline is there. Click on one.")
+        voxel = found.tracing.stored(place)
+        if len(self.ends) != 1:
+            self.clear()
+            self.ends = [voxel]
+            self.changed.emit()
+            self._draw()
+        elif not np.array_equal(voxel, self.ends[0]):
+            self._find_route([self.ends[0], voxel], by_hand=True)
+
+    def _find_route(self, ends: list[np.ndarray], by_hand: bool) -> None:
+        found = self._found
+        assert found
+
+        def find(*_: object) -> "Route | None":
+            try:
+                return found.tracing.network.path(*ends)
+            except ValueError:
+                return None
+
+        done = partial(self._show_route, found, ends, by_hand)
+        self.worker.submit(find, done, "Finding the path…", interrupt=by_hand)
+
+    def _show_route(self, found: Found, ends: list[np.ndarray], by_hand: bool, route: "Route | None") -> None:
+        if route is None and by_hand:
+            return self._context.job.say(
+                "No path joins these points: their vessels do not touch. Try another."
+            )
+        if route is None:
+            self._context.job.say("The path is gone: its ends are no longer joined.")
+            self._drop_path()
+            return self._draw()
+        network, origin = found.tracing.network, found.report.rows.origin
+        points = " ".join(",".join(f"{at:.8g}" for at in end) for end in ends)
+        command, mark, note = origin.recipe.partition(" # ")
+        rows = profile_rows(network, route, origin._replace(recipe=f"{command} --path {points}{mark}{note}"))
+        self.ends, self.route = ends, route
+        self.plot.display(route, network.units or "px")
+        report = Report(profile_table(network, route), rows, describe_route(network, route))
+        self.tab.present(report, found.search.masking.file_name("path", origin.frame))
+        self.tab.set_stale(self._branches.stale)
+        if by_hand:
+            Tables.of(self._context).raise_tab(self.tab)
+        self.changed.emit()
+        self._draw()
+
+    def _go_to_branch(self, row: int) -> None:
+        if self._found is not None:
+            self.row = row
+            self._go_to(self._found.tracing.strands.points[_middle(self._found, row)], centre=True)
+
+    def _go_along(self, place: int) -> None:
+        if self._found is not None and self.route is not None:
+            self.plot.point_at(place)
+            self.tab.mark(place)
+            self._go_to(self._found.tracing.strands_of(self.route).points[place], centre=False)
+
+    def _go_to(self, voxel: np.ndarray, centre: bool) -> None:
+        """Bring the slice to a voxel, and perhaps the camera."""
+        dims, layer = self._viewer.dims, self._lines.layer
+        if layer is not None:
+            world = layer.data_to_world(np.rint(voxel)) * world_per_unit(self._viewer, layer)
+            dims.set_point(range(dims.ndim - len(world), dims.ndim), world.tolist())
+            if centre:
+                camera(self._viewer).center = tuple(dims.point[axis] for axis in dims.displayed)
+        self._draw()
+
+    def _draw(self) -> None:
+        found, lit, rings = self._found, [], []
+        if found is None or (self.row is None and not self.ends):
+            return self.sketch.remove()
+        strands = found.tracing.strands
+        if self.route is not None:
+            lit.append(path := found.tracing.strands_of(self.route))
+            places = {0: START, len(path.points) - 1: END, self.route.narrowest: NARROWEST}
+            places |= {} if self.plot.cursor_at is None else {self.plot.cursor_at: CURSOR}
+            rings += [(path, place, colour) for place, colour in places.items()]
+        elif self.ends:
+            rings.append((strands, found.tracing.network.nearest(self.ends[0]).place, START))
+        if self.row is not None:
+            lit.append(strands.taken(np.arange(*found.tracing.network.lines.first[self.row : self.row + 2])))
+        drawing = Drawing(found.search.masking, partial(_strokes, lit, rings))
+        self.sketch.show(None if self._is_stale else drawing)
+
+
+def _strokes(lit: list[Strands], rings: list[tuple[Strands, int, str]], look: Look) -> list[Stroke]:
+    def plain(strands: Strands, pixels: float, colour: str) -> Stroke:
+        return Stroke(strands, pixels, lambda _: QColor(colour).getRgbF()[:3])
+
+    return [plain(each, _LIT_PIXELS, CURSOR) for each in lit] + [
+        plain(each.ring(place, look.plane, _RING_MARGIN * look.pixel), _RING_PIXELS, colour)
+        for each, place, colour in rings
+    ]
+
+
+def _middle(found: Found, row: int) -> int:
+    return int(found.tracing.network.lines.first[row : row + 2].sum() - 1) // 2
+
+
+def _is_same_scan(one: Found, other: Found) -> bool:
+    return one.search.masking.snapshot.layer is other.search.masking.snapshot.layer and (
+        one.tracing.network.shape == other.tracing.network.shape
+    )

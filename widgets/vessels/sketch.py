@@ -1,0 +1,152 @@
+"""A layer of lines that are a few pixels wide at any zoom, over the volume and in each slice.
+
+It is a Surface: napari's Vectors vanish when seen along y, and its Shapes take seconds for a network.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Layer, Surface
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from napari_maxtree.export.figure_marks import Key
+from napari_maxtree.job.strands import Plane, Strands
+from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.vessels.layers import OwnLayer
+from napari_maxtree.widgets.vessels.masks import Masking
+from napari_maxtree.widgets.view.compat import camera, world_per_unit
+from napari_maxtree.widgets.view.facing import LEGEND
+
+_ZOOM_STEPS = 3  # to a doubling: how often the lines are drawn anew
+_ZOOM_REST_MS = 120
+
+
+class Stroke(NamedTuple):
+    strands: Strands
+    pixels: float
+    colours: Callable[[np.ndarray], Any]  # RGB from 0 to 1, for these of its points
+
+
+class Look(NamedTuple):
+    plane: Plane | None
+    pixel: float  # its length, in the scan's unit
+
+
+class Drawing(NamedTuple):
+    on: Masking
+    strokes: Callable[[Look], Sequence[Stroke]]
+    key: Key | None = None
+
+
+def look_at(viewer: Viewer, layer: Layer) -> Look:
+    """How a layer that has only space is seen."""
+    dims, units = viewer.dims, world_per_unit(viewer, layer)
+    voxel = layer.world_to_data(np.array(dims.point[-layer.ndim :]) / units)
+    hidden = [axis for axis in range(layer.ndim) if axis + dims.ndim - layer.ndim not in dims.displayed]
+    plane = Plane(hidden[0], round(voxel[hidden[0]])) if hidden and layer.ndim == 3 else None
+    zoom = 2 ** (round(_ZOOM_STEPS * math.log2(camera(viewer).zoom)) / _ZOOM_STEPS)
+    return Look(plane, 1 / zoom / float(units[-1]))
+
+
+class Sketch(QObject):
+    """It draws a moment later: napari may be half-way through removing or slicing layers."""
+
+    deleted = Signal()  # its layer, by the user
+
+    def __init__(self, context: Context, purpose: str) -> None:
+        super().__init__(context)
+        self._viewer, self._own = context.viewer, OwnLayer(context, purpose)
+        self.drawing: Drawing | None = None
+        self._drawn: tuple[Drawing, Look] | None = None
+        self._is_wanted = False
+        self._soon = QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._draw)
+        dims, listen = context.viewer.dims.events, context.subscriptions.listen
+        for emitter in dims.point, dims.ndisplay, dims.order:
+            listen(emitter, self._follow)
+        listen(camera(context.viewer).events.zoom, self._on_zoom)
+        self._own.deleted.connect(self._let_go)
+        self._own.deleted.connect(self.deleted)
+        self._own.renamed.connect(self._hand_over)
+
+    @property
+    def layer(self) -> Surface | None:
+        return self._own.layer
+
+    def show(self, drawing: Drawing | None) -> None:
+        """None leaves the layer empty, and in its place in the list."""
+        if drawing is not self.drawing:
+            self.drawing, self._is_wanted = drawing, True
+            self._soon.start(0)
+
+    def remove(self) -> None:
+        self._let_go()
+        self._soon.start(0)
+
+    def _let_go(self) -> None:
+        self.drawing, self._drawn, self._is_wanted = None, None, False
+
+    def _hand_over(self, layer: Surface) -> None:
+        """With all its lines, not only this slice's."""
+        if self._drawn is not None:
+            _fill(layer, self._drawn[0], self._drawn[1]._replace(plane=None))
+        self._let_go()
+
+    def _follow(self, *_: object) -> None:
+        if self.drawing is not None:
+            self._soon.start(0)
+
+    def _on_zoom(self, *_: object) -> None:
+        if self.drawing is not None and not (self._soon.isActive() and self._soon.interval() == 0):
+            self._soon.start(_ZOOM_REST_MS)
+
+    def _draw(self) -> None:
+        drawing, layer = self.drawing, self.layer
+        if not self._is_wanted:
+            return self._own.remove()
+        if drawing is None:
+            if layer is not None and self._drawn is not None:
+                _fill(layer, None, Look(None, 1))
+            self._drawn = None
+            return
+        if layer is None or not self._own.lies_on(drawing.on.snapshot.layer, drawing.on.placing):
+            layer = self._own.put(
+                drawing.on.snapshot.layer,
+                drawing.on.placing,
+                _nothing(len(drawing.on.placing.order)),
+                shading="none",
+                blending="translucent_no_depth",
+            )
+            self._drawn = None
+        look = look_at(self._viewer, layer)
+        if self._drawn is None or self._drawn[0] is not drawing or self._drawn[1] != look:
+            self._drawn = drawing, look
+            _fill(layer, drawing, look)
+
+
+def _nothing(ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    """One triangle of no size: napari cannot take a surface without any."""
+    return np.zeros((3, ndim), np.float32), np.array([[0, 1, 2]])
+
+
+def _fill(layer: Surface, drawing: Drawing | None, look: Look) -> None:
+    vertices, faces = ([each] for each in _nothing(layer.ndim))
+    colours = [np.zeros((3, 3))]
+    for strands, pixels, colours_of in drawing.strokes(look) if drawing else ():
+        triangles = strands.triangles(pixels * look.pixel, look.plane)
+        faces.append(triangles.faces + sum(map(len, vertices)))
+        vertices.append(triangles.vertices)
+        colours.append(np.broadcast_to(colours_of(triangles.places), (len(triangles.places), 3)))
+    # Within the scan, or the sliders would gain steps that lie between its slices.
+    corner = np.float32(drawing.on.snapshot.scan.image.shape) - 1 if drawing else 0
+    layer.metadata.pop(LEGEND, None)
+    if drawing and drawing.key:
+        layer.metadata[LEGEND] = drawing.key._asdict()
+    with layer.events.set_data.blocker():
+        layer.vertex_colors = None
+        layer.data = np.concatenate(vertices).clip(0, corner), np.concatenate(faces)
+    layer.vertex_colors = np.concatenate(colours, dtype=np.float32)
