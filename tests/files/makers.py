@@ -27,7 +27,7 @@ def read_warned(path, *phrases, **options):
 def voxels(shape=(4, 5, 6), dtype="int16", seed=0):
     dtype, random = np.dtype(dtype), np.random.default_rng(seed)
     if dtype.kind in "fb":
-        return (random.normal(size=shape) * 100).clip(0 if dtype.kind == "b" else None).astype(dtype)
+        return (random.normal(size=shape) * 100).clip(0 if dtype.kind == "b" else -np.inf).astype(dtype)
     return random.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, shape, dtype, endpoint=True)
 
 
