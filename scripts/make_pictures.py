@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 ROOT = Path(__file__).resolve().parent.parent
 os.environ["NAPARI_CONFIG"] = ""  # neither read nor write the user's settings
 sys.path.insert(0, str(ROOT / "tests"))
 
-from gui.panel_tools import canvas, choose, click, drag, pixel_of, settle  # noqa: E402
+from gui.panel_tools import canvas, choose, click, drag, pixel_of, settle, turn_to, type_into  # noqa: E402
 from qtpy.QtGui import QImage  # noqa: E402
 from qtpy.QtWidgets import QApplication  # noqa: E402
 
@@ -26,7 +27,7 @@ class Studio:
     def __init__(self) -> None:
         self.viewer, self.panel = open_viewer([])
         self.window = self.viewer.window._qt_window
-        self.window.setGeometry(0, 0, 1366, 700)
+        self.window.setGeometry(0, 0, 1280, 680)
         settle(self.panel)
         self.viewer.fit_to_view()
         self.shoot()
@@ -70,30 +71,44 @@ class Studio:
         voxel = np.unravel_index(np.argmax(settle(self.panel)), result.data.shape)
         drag(canvas(self.viewer), pixel_of(self.viewer, result, voxel))
 
+    def click_a_rod(self) -> None:
+        """The brightest voxel with no vessel in front of it or behind it."""
+        result, vessels = self.panel.outputs.layers()["filtered"], self.viewer.layers["true vessels"].data
+        apart = np.where(ndimage.binary_dilation(vessels.any(axis=0), iterations=3), 0, settle(self.panel))
+        drag(
+            canvas(self.viewer), pixel_of(self.viewer, result, np.unravel_index(apart.argmax(), apart.shape))
+        )
 
-def main() -> None:
+
+def follow_the_tutorial() -> Studio:
     (ROOT / "assets").mkdir(exist_ok=True)
     studio = Studio()
     panel = studio.panel
     studio.animate()
     studio.save("screenshot.png", whole=True)
 
-    click(panel.pages.buttons["View"])
-    click(panel.view_page.side_by_side)
+    click(panel.suggestions_page.tiles[1])
+    settle(panel)
+    click(panel.undo)
+
+    click(turn_to(panel, "View").side_by_side)
     studio.save("tutorial-compare.png")
     click(panel.view_page.side_by_side)
 
     studio.click_brightest()
     studio.save("tutorial-pick.png")
-    panel.job.pick = None
+    type_into(panel.threshold, "0.5")
+    settle(panel)
+    studio.click_a_rod()
+    settle(panel)
+    click(panel.marks_page.inspector.remove)
 
-    choose(panel.task, "Keep round objects")
-    click(panel.pages.buttons["View"])
-    choose(panel.view_page.colour_by, "volume")
-    click(panel.pages.buttons["Map"])
-    studio.save("tutorial-map.png")
-    studio.viewer.close()
+    choose(panel.task, "round")
+    settle(panel)
+    click(turn_to(panel, "Objects").find)
+    studio.save("tutorial-count.png", whole=True)
+    return studio
 
 
 if __name__ == "__main__":
-    main()
+    follow_the_tutorial().viewer.close()

@@ -9,6 +9,7 @@ import napari_maxtree as mt
 from napari_maxtree.base import memory
 from napari_maxtree.job import region
 from napari_maxtree.widgets import stage
+from napari_maxtree.widgets.view import framing
 from napari_maxtree.widgets.view.compat import camera
 
 IMAGE = noise((24, 40, 48))
@@ -45,7 +46,7 @@ def test_the_launchers_window_does_not_show_it_in_3d(viewer, panel, tmp_path, mo
     np.save(tmp_path / "a.npy", IMAGE)
     stage.Stage(viewer, panel.opener)
     for most, ndisplay in (IMAGE.size, 3), (IMAGE.size - 1, 2):
-        monkeypatch.setattr(stage, "_MOST_VOXELS_IN_3D", most)
+        monkeypatch.setattr(framing, "_MOST_VOXELS_IN_3D", most)
         panel.opener.open([tmp_path / "a.npy"])
         settle(panel)
         assert viewer.dims.ndisplay == ndisplay

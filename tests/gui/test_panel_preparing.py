@@ -65,6 +65,8 @@ def test_a_box_is_dragged_in_the_viewer_and_trimmed(viewer, panel, source, ndisp
     viewer.dims.ndisplay = ndisplay
     crop, result = turn_to(panel, "Region").crop, viewer.layers["a filtered"]
     click(crop.draw)
+    QTest.qWait(200)  # a new window takes its size late
+    viewer.fit_to_view()
     assert source.visible
     before = camera(viewer).center, camera(viewer).angles
     drag(canvas(viewer), *(pixel_of(viewer, result, (5, y, x)) for y, x in [(12, 4), (8, 9), (3, 15)]))

@@ -12,7 +12,7 @@ _TABS = """
 QTabBar, QTabBar::tab, QTabBar::tab:selected, QTabBar::tab:!selected {
     background: transparent; border: none; border-radius: 0; margin: 0; min-width: 0;
 }
-QTabBar::tab, QTabBar::tab:!selected { padding: 4px 3px; border-bottom: %(line)s solid rgba(128,128,128,90); }
+QTabBar::tab, QTabBar::tab:!selected { padding: 3px; border-bottom: %(line)s solid rgba(128,128,128,90); }
 QTabBar::tab:hover { background: rgba(128,128,128,50); }
 QTabBar::tab:selected {
     border-bottom: %(line)s solid rgb(74,134,240); background: rgba(74,134,240,%(tint)d);
@@ -46,7 +46,7 @@ class Pages(QWidget):
                 self._places[title], self.widgets[title] = (step, index), widget
                 self.areas[title] = _Area(widget)
                 self._stack.addWidget(self.areas[title])
-        layout.addSpacing(6)
+        layout.addSpacing(4)
         layout.addWidget(self._stack, 1)
         self.steps.currentChanged.connect(self._turn)
         self._turn()

@@ -15,6 +15,7 @@ from napari_maxtree.widgets.plots import SpectrumPlot
 
 TICKS = 1000
 _STEP = 20  # ticks for one key press
+_PLOT_HEIGHT = 56
 _EXPLANATION = "Structures that measure less than λ are removed. The keys , and . step it."
 
 
@@ -31,6 +32,7 @@ class ThresholdControl(QWidget):
         self.axis: LogAxis | None = None
         self.worker = Worker(self)
         self.plot = SpectrumPlot()
+        self.plot.setFixedHeight(_PLOT_HEIGHT)
         self.plot.set_margins(HALF_HANDLE, HALF_HANDLE)
         self.slider = JumpSlider(0, TICKS, tip(_EXPLANATION))
         self.slider.setSingleStep(_STEP)

@@ -75,6 +75,7 @@ class Workbench:
 
         layout = QVBoxLayout(self.body)
         layout.setContentsMargins(6, 4, 6, 2)
+        layout.setSpacing(4)
         layout.addWidget(header)
         layout.addWidget(self.pages, 1)
         layout.addWidget(self.footer)
