@@ -185,20 +185,18 @@ def test_the_user_describes_a_raw_file(viewer, opener, tmp_path):
     assert "--shape 5,12,14 --dtype '>u2' --spacing 3,1,1" in layer_command(viewer.layers[0], Recipe())
 
 
-def test_the_dialogs_open_and_save(viewer, opener, messages, tmp_path, monkeypatch):
+def test_the_dialog_opens_and_a_save_takes_the_voxels_as_they_were(
+    viewer, opener, messages, tmp_path, monkeypatch
+):
     mt.write(tmp_path / "a.nrrd", volume := oblique(DATA))
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(tmp_path / "a.nrrd")], ""))
-    monkeypatch.setattr(
-        QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "b"), "MetaImage (*.mha *.mhd)")
-    )
     opener.ask_open()
     finish(opener)
-    opener.ask_save(viewer.layers[0])
+    opener.save(tmp_path / "b.mha", viewer.layers[0])
     viewer.layers[0].data[...] = 0
     finish(opener)
-    opener.ask_save(viewer.layers[0])
     assert_as_in_itk(volume, read_with_itk(tmp_path / "b.mha"))
-    assert "Saved" in messages[0] and "b.mha: exists" in messages[1]
+    assert "Saved" in messages[0]
 
 
 def test_the_user_corrects_the_axes_and_then_the_spacing(viewer, opener, tmp_path):

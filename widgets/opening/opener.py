@@ -14,7 +14,7 @@ from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_maxtree.files import write
-from napari_maxtree.files.formats import FORMATS, READ_SUFFIXES, WRITE_SUFFIXES
+from napari_maxtree.files.formats import READ_SUFFIXES
 from napari_maxtree.files.routing import group_paths, is_workspace
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.widgets.background import Worker
@@ -26,11 +26,6 @@ from napari_maxtree.widgets.opening.layers import announce, layer_origin, read_l
 
 _PATTERNS = " ".join(f"*{each} *{each.upper()}" for each in (*READ_SUFFIXES, ".maxtree"))
 _OPEN_FILTER = f"Scans and workspaces ({_PATTERNS});;All files (*)"
-_SAVE_SUFFIXES = {
-    f"{each.name} ({' '.join(f'*{suffix}' for suffix in each.writes)})": each.writes[0]
-    for each in FORMATS
-    if each.writes
-}
 
 
 class Opener(QObject):
@@ -87,18 +82,6 @@ class Opener(QObject):
             self._widget, "Open a folder of slices", str(self._folder)
         ):
             self.open([path])
-
-    def ask_save(self, layer: Layer, data: Any = None, name: str | None = None) -> None:
-        """Let the user choose where to `save`."""
-        name = "".join("_" if letter in '\\/:*?"<>| ' else letter for letter in name or layer.name)
-        start = str(self._folder / f"{name}{WRITE_SUFFIXES[0]}")
-        path, kind = QFileDialog.getSaveFileName(self._widget, "Save", start, ";;".join(_SAVE_SUFFIXES))
-        if path and not path.lower().endswith(WRITE_SUFFIXES):
-            path += _SAVE_SUFFIXES.get(kind, WRITE_SUFFIXES[0])
-            if Path(path).exists():  # the dialog has not asked about this name
-                return self._fail(f"{path}: exists; choose it by its full name to replace it")
-        if path:
-            self.save(path, layer, data)
 
     def ask_correct(self, layer: Layer) -> None:
         """Let the user correct the layer's voxel size, and its axes if we opened it."""
