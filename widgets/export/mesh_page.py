@@ -13,7 +13,7 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QLabel
 
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.export.mesh import SMOOTHING
+from napari_maxtree.export.mesh import SMOOTHING, Mesh
 from napari_maxtree.export.mesh_files import MESH_SUFFIXES
 from napari_maxtree.job.wording import counted
 from napari_maxtree.widgets.background import Progress
@@ -36,14 +36,13 @@ from napari_maxtree.widgets.tables.origins import layer_series
 from napari_maxtree.widgets.vessels.layers import OwnLayer
 from napari_maxtree.widgets.vessels.level import LevelRow, edit_measuring
 from napari_maxtree.widgets.vessels.masks import Masking
-from napari_maxtree.widgets.vessels.meshes import Meshes, Subject, of_labels, of_pick, of_result
+from napari_maxtree.widgets.vessels.meshes import Meshes, Subject, of_labels, of_pick, of_result, view_axes
 from napari_maxtree.widgets.view.facing import face, nearest_plane, shows_patient
 
 RESULT, PICKED = "result", "picked"
 _MOST_ROUNDS = 1000
-_MOST_SHOWN = 3_000_000  # triangles: napari prepares them on the GUI thread
 _MOST_VOXELS_IN_3D = 1 << 29
-_COLOUR = (0.9, 0.36, 0.3, 1.0)
+_COLOUR = (1.0, 0.42, 0.34)
 _FORMATS = {
     ".stl": ("STL", "For printing and for 3D Slicer. Each label gets a file of its own."),
     ".ply": ("PLY", "Smaller than STL. Each label gets a file of its own."),
@@ -220,32 +219,25 @@ class MeshPage(Form):
 
     def _show(self) -> None:
         self._job.say("")
-        if (now := self._now()) is not None:
-            (subject, why_stale), choice = now, self.subject.value
-            self.worker.submit(
-                self._work(subject),
-                lambda meshes: self._put(subject, _Made(choice, meshes, why_stale)),
-                "Making the surface…",
-            )
+        if (now := self._now()) is None:
+            return
+        (subject, why_stale), choice, make = now, self.subject.value, self._work(now[0])
+        view = view_axes(self._viewer, subject.layer)
 
-    def _put(self, subject: Subject, made: _Made) -> None:
-        viewer, source, meshes = self._viewer, subject.layer, made.meshes
+        def work(progress: Progress, cancel: threading.Event) -> tuple[_Made, Mesh, np.ndarray]:
+            meshes = make(progress, cancel)
+            return _Made(choice, meshes, why_stale), *meshes.lit(subject.placing, view)
+
+        self.worker.submit(work, lambda outcome: self._put(subject, *outcome), "Making the surface…")
+
+    def _put(self, subject: Subject, made: _Made, mesh: Mesh, light: np.ndarray) -> None:
+        viewer, source, parts = self._viewer, subject.layer, made.meshes.parts
         if source not in viewer.layers:
             return
-        if meshes.triangles > _MOST_SHOWN:
-            return self._job.say(
-                f"{meshes.triangles:,} triangles are too many to show, but they can be saved. "
-                "Filter the noise out, or raise the level."
-            )
-        mesh, counts = meshes.joined(subject.placing.order), [len(m.vertices) for m in meshes.parts.values()]
-        colours = [source.get_color(label) if label else _COLOUR for label in meshes.parts]
-        self.surface.put(
-            source,
-            subject.placing,
-            (mesh.vertices, mesh.faces),
-            vertex_colors=np.repeat(np.float32([each[:3] for each in colours]), counts, axis=0),
-            shading="smooth",
-        )
+        colours = [source.get_color(label)[:3] if label else _COLOUR for label in parts]
+        shades = np.repeat(colours, [len(each.vertices) for each in parts.values()], axis=0) * light[:, None]
+        data = mesh.vertices, mesh.faces
+        self.surface.put(source, subject.placing, data, vertex_colors=shades, shading="none")
         self._made, self._stale, self._is_hidden = made, "", False
         if viewer.dims.ndisplay == 2 and math.prod(shown_shape(source)) <= _MOST_VOXELS_IN_3D:
             face(viewer, nearest_plane(viewer), shows_patient(viewer), 3)

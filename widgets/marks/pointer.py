@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QWidget
 from napari_maxtree.job.built import Built, Voxel
 from napari_maxtree.job.sight import Sight
 from napari_maxtree.widgets.marks.dots import COLOURS, is_dots
+from napari_maxtree.widgets.panel.clicks import Clicks
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.outputs import RESULT
 from napari_maxtree.widgets.panel.source import Scan
@@ -56,7 +57,7 @@ class Pointer(QObject):
     def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
         keep = self._tool() if event.button == _LEFT else None
         keys, is_flat = {key.name for key in event.modifiers}, len(event.dims_displayed) == 2
-        if event.button not in (_LEFT, _RIGHT) or not self._is_ours(keep):
+        if event.button not in (_LEFT, _RIGHT) or Clicks.of(self._context).taken or not self._is_ours(keep):
             return
         if keep is not None and (keys in ({"Control"}, {"Meta"}) or (is_flat and not keys)):
             yield from self._draw(event, keep)

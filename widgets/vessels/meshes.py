@@ -6,19 +6,24 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from napari import Viewer
 from napari.layers import Labels, Layer
 
+from napari_maxtree.base.volume import spacing_of
 from napari_maxtree.export.mesh import Mesh, label_surfaces, surface
 from napari_maxtree.export.mesh_files import save_mesh
+from napari_maxtree.job.lighting import brightness
 from napari_maxtree.job.picking import Pick
 from napari_maxtree.measure.network.polarity import as_bright
 from napari_maxtree.recipe.steps import Cancel, Progress
-from napari_maxtree.widgets.geometry import layer_order, result_geometry
+from napari_maxtree.widgets.geometry import layer_order, layer_spacing, result_geometry
 from napari_maxtree.widgets.measure.counts import counter_of
 from napari_maxtree.widgets.panel.source import Part
 from napari_maxtree.widgets.vessels.masks import Masking, Placing
+from napari_maxtree.widgets.view.facing import facing_of
 
 _WITH_PARTS = (".glb", ".obj")
+_MOST_SHOWN = 3_000_000  # triangles: napari prepares them on the GUI thread
 
 
 class Meshes(NamedTuple):
@@ -31,12 +36,20 @@ class Meshes(NamedTuple):
     def triangles(self) -> int:
         return sum(len(each.faces) for each in self.parts.values())
 
-    def joined(self, order: tuple[int, ...]) -> Mesh:
-        """All in one, in a layer's axis order."""
+    def lit(self, placing: Placing, view: np.ndarray) -> tuple[Mesh, np.ndarray]:
+        """All in one, in a layer's axis order, and each vertex's brightness. ``view`` is from `view_axes`."""
+        if self.triangles > _MOST_SHOWN:
+            raise ValueError(
+                f"{self.triangles:,} triangles are too many to show, but they can be saved. "
+                "Filter the noise out, or raise the level."
+            )
         parts = self.parts.values()
         firsts = np.cumsum([0, *(len(each.vertices) for each in parts)])
         faces = np.concatenate([each.faces + first for each, first in zip(parts, firsts, strict=False)])
-        return Mesh(np.concatenate([each.vertices for each in parts]), faces).placed(np.eye(4)[[*order, 3]])
+        vertices, order = np.concatenate([each.vertices for each in parts]), list(placing.order)
+        mesh = Mesh(vertices, faces).placed(np.eye(4)[[*order, 3]])
+        spacing = np.array(spacing_of(placing.affine))[order]
+        return mesh, brightness(mesh.vertices * spacing, mesh.faces, *view)
 
     def save(self, path: Path, affine: np.ndarray) -> str:
         """As the command does. Returns what to tell the user."""
@@ -63,6 +76,15 @@ class Subject:
     placing: Placing
     name: str  # for a file
     make: Callable[[int, Progress, Cancel], Meshes]  # with so many rounds of smoothing
+
+
+def view_axes(viewer: Viewer, layer: Layer) -> np.ndarray:
+    """The screen's right and down as unit vectors along a 3-D layer's spatial axes."""
+    places = np.zeros((3, layer.ndim))
+    places[1:, -3:] = facing_of(viewer) or ((0, 0, 1), (0, 1, 0))
+    origin, *ends = (np.array(layer.world_to_data(place))[-3:] for place in places)
+    axes = (ends - origin) * layer_spacing(layer)
+    return axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
 
 def of_result(masking: Masking) -> Subject:

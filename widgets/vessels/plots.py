@@ -1,14 +1,17 @@
 """The histogram of radii, and the diameter along a path."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 
-from napari_maxtree.measure.network.routes import Route
 from napari_maxtree.widgets.panel.controls import tip
 from napari_maxtree.widgets.plots.base import KEPT, TICK, Plot
+
+if TYPE_CHECKING:
+    from napari_maxtree.measure.network.routes import Route
 
 # Of the rings in the view, and of the same places in the plot.
 START, END, NARROWEST, CURSOR = "#ffd23c", "#28d2e6", "#ff3c28", "#ff40ff"
@@ -88,7 +91,7 @@ class DiameterPlot(_LinearPlot):
         self.route: Route | None = None
         self.cursor_at: int | None = None
 
-    def display(self, route: Route, unit: str) -> None:
+    def display(self, route: "Route", unit: str) -> None:
         self.route, self.cursor_at = route, None
         self.spans = route.length or 1.0, 1.1 * float(route.diameters.max()) or 1.0
         self.titles = f"Along the path ({unit})", f"Diameter ({unit})"

@@ -50,7 +50,7 @@ class Pointing(QObject):
             Sketch(context, "selection"),
             DiameterPlot(),
         )
-        self.tab = tab_with_plot(context, "Path", self.plot, 0.62)
+        self.tab = tab_with_plot(context, "Path", self.plot, 0.6)
         self.tab.view.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
         branches.chosen.connect(self._go_to_branch)
         self.tab.chosen.connect(self._go_along)
@@ -111,9 +111,9 @@ class Pointing(QObject):
                 return
             yield
         found, layer, active = self._found, self._lines.layer, viewer.layers.selection.active
-        if found is None or layer is None or not (active is None or active.mode == "pan_zoom"):
+        if found is None or not (active is None or active.mode == "pan_zoom"):
             return
-        if self._is_stale or not layer.visible:
+        if self._is_stale or layer is None or not layer.visible:
             return self._context.job.say("There are no centrelines on show to click.")
         units, look = world_per_unit(viewer, layer), look_at(viewer, layer)
         ahead = event.view_direction if len(event.dims_displayed) == layer.ndim == 3 else 0

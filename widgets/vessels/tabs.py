@@ -11,6 +11,8 @@ def tab_with_plot(context: Context, title: str, plot: QWidget, share: float) -> 
     """The plot starts with this ``share`` of the width."""
     tab, splitter = Tables.of(context).add(title), QSplitter()
     tab.layout().replaceWidget(tab.view, splitter)
+    for widget in tab.line, tab.view:  # the plot takes some of their room
+        widget.setStyleSheet("font-size: 11px")
     splitter.addWidget(tab.view)
     splitter.addWidget(plot)
     splitter.setSizes([round(10_000 * (1 - share)), round(10_000 * share)])

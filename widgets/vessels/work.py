@@ -63,5 +63,7 @@ class Search:
         flags = {"dark": self.masking.level.dark, "threshold": tracing.threshold, "prune": network.prune}
         origin = self.origins.of(frame, "network", flags | {"region": "REGION" if in_region else None})
         totals = total_rows(network, origin, tracing.inside)
-        line = describe_totals(network, {name: each.item() for name, each in totals.columns.items()}, in_region)
+        line = describe_totals(
+            network, {name: each.item() for name, each in totals.columns.items()}, in_region
+        )
         return Report(branch_table(network), branch_rows(network, origin), line, totals)
