@@ -14,6 +14,7 @@ _TAG = "napari_maxtree.marks"
 _PIXELS = (4, 11)  # the least and the most that a dot is wide
 _DOTS_ACROSS = 40  # the scan
 _STROKE_SHARE = 0.35
+_WAIT_MS = 50
 
 
 def is_dots(layer: Layer) -> bool:
@@ -30,7 +31,8 @@ class Dots(QObject):
         self._drawn: tuple[object, ...] = ()
         self._soon = QTimer(self)  # napari may be half-way through removing layers
         self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._draw)
+        self._soon.timeout.connect(self._draw_in_turn)
+        context.outputs.shown.connect(self._draw_with_frame)
         context.builder.moved.connect(self._move)
 
     @property
@@ -40,11 +42,23 @@ class Dots(QObject):
     def show(self, entries: list[tuple[Entry, bool]]) -> None:
         """Each with whether it can be used. With none the layer goes."""
         self._wanted = entries
-        self._soon.start()
+        self._soon.start(0)
 
     def _move(self) -> None:
         self._drawn = ()
-        self._soon.start()
+        self._soon.start(0)
+
+    def _draw_in_turn(self) -> None:
+        """A volume is slow to draw, so the dots wait for the picture that they change."""
+        if self._viewer.dims.ndisplay == 3 and self._context.outputs.worker.busy:
+            self._soon.start(_WAIT_MS)
+        else:
+            self._draw()
+
+    def _draw_with_frame(self, _: object) -> None:
+        if self._soon.isActive():
+            self._soon.stop()
+            self._draw()
 
     def _draw(self) -> None:
         source, scan, layers = self._context.source, self._context.builder.scan, self._viewer.layers
