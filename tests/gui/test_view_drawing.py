@@ -95,6 +95,21 @@ def test_a_draft_keeps_thin_things_in_place_while_the_data_stay_exact(viewer, pa
     np.testing.assert_array_equal(spots(on_canvas(viewer)[..., 0], 60), whole[:1])
 
 
+def test_no_ray_of_a_draft_misses_a_thin_sheet(viewer, panel, slow, monkeypatch):
+    monkeypatch.setattr(pace, "_SIDE_IF_DRAWING_IS_SLOW", 96)
+    image = np.zeros((96, 8, 12), np.uint8)
+    image[np.arange(96), *np.indices((8, 12)).reshape(2, -1)] = 100  # each column's is at another depth
+    viewer.dims.ndisplay = 3
+    viewer.add_image(image)
+    use(panel, "area", 1)
+    settle(panel)
+    camera(viewer).zoom = 8
+    move(panel, 0.5)
+    lit = on_canvas(viewer)[..., 0] > 128
+    assert viewer.layers[-1].is_draft
+    assert lit.sum() == pytest.approx(96 * 8 * 8, rel=0.02)
+
+
 def test_no_draft_outlasts_slices_a_rename_or_a_figure(viewer, panel, cubes, slow):
     panel.job.colour_by, panel.job.show_removed = "area", True
     wait_until(lambda: not panel.outputs.worker.busy)

@@ -17,6 +17,8 @@ STEREO_MODES = {
 EYE_MILLIMETRES = 40
 _SCREEN_MILLIMETRES = 600  # from the eyes
 _PROJECTIONS = ("mip", "minip", "attenuated_mip")  # a lit surface needs smooth gradients
+# In voxels. A round step would land on their borders, where rounding loses them.
+_ROUGH_STEP = 0.93
 
 # From an eye's colour to what its filter should get. Red gets the lightness, so that blue shows in both eyes.
 _ALL = np.eye(3, dtype=np.float32)
@@ -141,7 +143,7 @@ class Renderer:
         before = [(node, node._texture.interpolation, node.relative_step_size) for node in nodes]
         try:
             for node in nodes:
-                node._texture.interpolation, node.relative_step_size = "nearest", 1.0
+                node._texture.interpolation, node.relative_step_size = "nearest", _ROUGH_STEP
             yield
         finally:
             for node, interpolation, step in before:
