@@ -11,6 +11,7 @@ from napari_maxtree.cli.vessel_frames import check_frame_files, read_frames, thr
 from napari_maxtree.export.mesh import SMOOTHING, label_surfaces, surface
 from napari_maxtree.export.mesh_files import MESH_SUFFIXES, mesh_suffix, save_mesh
 from napari_maxtree.files.formats import stem_of
+from napari_maxtree.measure.network.polarity import as_bright
 
 _WITH_PARTS = (".glb", ".obj")
 
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="a surface for each label: parts of a GLB or OBJ file, or STL or PLY files OUT_1, OUT_2, ...",
     )
+    parser.add_argument("--dark", action="store_true", help="the inside lies below the threshold")
     parser.add_argument(
         "--smoothing",
         type=_rounds,
@@ -65,6 +67,8 @@ def _mesh_file(arguments: argparse.Namespace, source: Path, output: Path, progre
                 meshes = dict(label_surfaces(image, arguments.smoothing, progress=frame.progress))
             else:
                 threshold = threshold_of(arguments, image)
+                if arguments.dark and threshold is not None:
+                    image, threshold = as_bright(image, threshold)
                 meshes = {0: surface(image, threshold, arguments.smoothing, progress=frame.progress)}
         if not any(len(mesh.faces) for mesh in meshes.values()):
             empty.append(frame.name)

@@ -18,7 +18,7 @@ from napari_maxtree.export.tables import Origin, Rows, save_rows
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.measure.network import Network, centrelines
-from napari_maxtree.measure.objects import above
+from napari_maxtree.measure.objects import above, below
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write this format too, under the same name",
     )
     add_threshold(parser)
+    parser.add_argument("--dark", action="store_true", help="vessels lie below the threshold")
     parser.add_argument(
         "--prune",
         type=_length,
@@ -135,7 +136,7 @@ def _network_of(
 ) -> tuple[Network, Origin]:
     image = volume.data[frame.index]
     threshold = threshold_of(arguments, image)
-    mask = image if threshold is None else above(image, threshold)
+    mask = image if threshold is None else (below if arguments.dark else above)(image, threshold)
     network = centrelines(
         volume.with_data(mask), prune=arguments.prune, threads=arguments.threads, progress=frame.progress
     )
@@ -143,7 +144,7 @@ def _network_of(
         report(f"warning: {source}: {why_empty(arguments)}")
     # The values that were used, so that the recipe gives the same table even if they were chosen.
     flags = {"threshold": threshold, "prune": network.prune, "region": arguments.region}
-    words = [PROGRAM, "network"]
+    words = [PROGRAM, "network", *["--dark"] * arguments.dark]
     for name, value in (flags | options.reading_from(arguments)).items():
         if value is not None:
             words += [f"--{name}", ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]

@@ -47,10 +47,13 @@ def check_frame_files(
 
 
 def threshold_of(arguments: argparse.Namespace, image: np.ndarray) -> float | None:
-    from napari_maxtree.measure.objects import otsu_threshold
+    from napari_maxtree.measure.objects import chosen_threshold
 
-    return otsu_threshold(image) if arguments.threshold == "otsu" else arguments.threshold
+    if arguments.dark and arguments.threshold is None:
+        raise ValueError("--dark needs a --threshold")
+    return chosen_threshold(image, arguments.dark) if arguments.threshold == "otsu" else arguments.threshold
 
 
 def why_empty(arguments: argparse.Namespace) -> str:
-    return "every voxel is zero" if arguments.threshold is None else "no voxel is above the threshold"
+    side = "below" if arguments.dark else "above"
+    return "every voxel is zero" if arguments.threshold is None else f"no voxel is {side} the threshold"
