@@ -7,7 +7,6 @@ from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 _WIDTH, _WIDTH_IN_LINES = 376, 23  # the second is for large fonts
-_NARROWEST = 350
 
 
 class FilterPanel(QWidget):
@@ -24,7 +23,7 @@ class FilterPanel(QWidget):
 
         super().__init__()
         QVBoxLayout(self).setContentsMargins(0, 0, 0, 0)
-        self.setMinimumWidth(_NARROWEST)
+        self.setMinimumWidth(_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         # napari may hand over a proxy, whose layers are not the ones that its events name.
         self.workbench = Workbench.of(getattr(napari_viewer, "__wrapped__", napari_viewer))
