@@ -52,6 +52,12 @@ def test_retinas(shared_data):
     assert np.mean(scores) > 0.76
 
 
+def test_the_dark_corners_of_a_photograph_are_not_taken_for_vessels(shared_data):
+    assert (
+        mt.suggest(mt.read(shared_data / "labelled/retina3_image.png"), dark=True).preparation.background < 30
+    )
+
+
 def test_arteries_stand_free_and_a_chest_shows_its_lungs(shared_data):
     assert mt.suggest(mt.read(shared_data / "volumes/head_mr.nii.gz")).settings == mt.Recipe().settings
     image, result = first_picture(shared_data / "volumes/chest_ct.nii.gz")

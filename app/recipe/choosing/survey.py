@@ -29,7 +29,7 @@ VISIBLE = 0.2  # of the image's contrast
 _SLICES = 9  # that stand for a volume in its statistics
 _WIDEST = 257
 _MOST_VOXELS = 1 << 23  # of the copy on which the first suggestion is tried
-_LEVELLING_OFF = 1.3  # a top-hat twice as wide brings less than this many times the signal
+_LEVELLING_OFF, _A_LULL = 1.3, 1.45  # how many times the signal a top-hat twice as wide brings
 
 
 class Survey:
@@ -112,14 +112,17 @@ class Survey:
     @cached_property
     def width(self) -> int:
         """In voxels: the width of a top-hat that holds the finest structures, where its signal levels off."""
-        inside, before, width = self._slices[1], 0.0, 3
+        inside, width, signal, growth = self._slices[1], 3, 0.0, math.inf
         while (width := 2 * width - 1) < _WIDEST:
             radii = (0, width // 2, width // 2)
             values = sample(without_background(self._smooth, radii, self.dark, inside, self._workers), inside)
-            signal = math.sqrt(np.mean((values - (values.max() if self.dark else values.min())) ** 2))
-            if signal < _LEVELLING_OFF * before:
+            wider = math.sqrt(np.mean((values - (values.max() if self.dark else values.min())) ** 2))
+            next_growth = _ratio(wider, signal, math.inf)
+            if growth < min(next_growth, _A_LULL):  # coarser things set in before the fine ones were done
+                return width // 2 + 1
+            if next_growth < _LEVELLING_OFF:
                 break
-            before = signal
+            signal, growth = wider, next_growth
         return width
 
     @cached_property
