@@ -13,7 +13,7 @@ def brightness(vertices: np.ndarray, faces: np.ndarray, right: np.ndarray, down:
     corners = vertices.astype(np.float32)[faces]
     sides = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals = np.column_stack([np.bincount(faces.ravel(), each.repeat(3), len(vertices)) for each in sides.T])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-30)
+    normals = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-30)
     key = 0.93 * np.cross(right, down) + 0.26 * (right + down)
     return (_AMBIENT + _KEY * np.abs(normals @ key) + _FILL * np.abs(normals @ (right - down)) / 2**0.5).clip(
         max=1

@@ -83,7 +83,7 @@ class Strands:
             one, other = _across(along)
             sides, faces = [one * 0.62, other * 0.54 - one * 0.31, other * -0.54 - one * 0.31], _PRISM
         else:
-            one = along[:, ::-1] * np.float32([0.5, -0.5])
+            one = along[:, ::-1] * np.array([0.5, -0.5], np.float32)
             sides, faces = [one, -one], _QUAD
         # Each reaches past its ends, which closes the bends and leaves a dot of one that is seen end on.
         tips = ends[..., flat] + np.stack([-along, along], axis=1) * (0.4 * width)

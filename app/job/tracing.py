@@ -19,7 +19,7 @@ LOCAL_RADIUS = "radius"
 # From low to high. All are strong, since they lie on white vessels as often as on black ground.
 _PALETTE = ((60, 90, 255), (0, 180, 235), (20, 190, 50), (250, 175, 0), (245, 30, 30))
 _UNMEASURED = (150, 150, 150)
-_OUTLIERS = 1  # percent at each end, which have no say in the range of the colours
+_OUTLIERS = 5  # percent at each end, which have no say in the range of the colours
 
 
 class Shading(NamedTuple):
@@ -74,11 +74,10 @@ class Tracing:
         low, high = np.percentile(known, [_OUTLIERS, 100 - _OUTLIERS]).tolist()
         high = high if high > low + 1e-3 * abs(low) else low + max(0.01 * abs(low), 1e-2 * (low == 0))
         digits = 3 if high - low > 0.05 * high else 4
-        labels = (
-            "≤ " * bool(known.min() < low) + short(low, digits),
-            short((low + high) / 2, digits),
-            "≥ " * bool(known.max() > high) + short(high, digits),
+        least, first, middle, last, most = (
+            short(each, digits) for each in (known.min(), low, (low + high) / 2, high, max(known.max(), high))
         )
+        labels = "≤ " * (least != first) + first, middle, "≥ " * (most != last) + last
         title = "Radius" if is_local else MEASURES[measure].title
         unit = unit_of("mean_radius" if is_local else measure, self.network)
         return Shading(values, low, high, Key(f"{title} in {unit}" if unit else title, _PALETTE, labels))

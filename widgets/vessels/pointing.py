@@ -20,7 +20,8 @@ from napari_maxtree.widgets.vessels.plots import CURSOR, END, NARROWEST, START, 
 from napari_maxtree.widgets.vessels.sketch import Drawing, Look, Sketch, Stroke, look_at
 from napari_maxtree.widgets.vessels.tabs import tab_with_plot
 from napari_maxtree.widgets.vessels.work import Found
-from napari_maxtree.widgets.view.compat import camera, world_per_unit
+from napari_maxtree.widgets.view.compat import camera, napari_canvas, world_per_unit
+from napari_maxtree.widgets.view.facing import screen_axes
 
 if TYPE_CHECKING:
     from napari_maxtree.measure.network.routes import Route
@@ -50,7 +51,7 @@ class Pointing(QObject):
             Sketch(context, "selection"),
             DiameterPlot(),
         )
-        self.tab = tab_with_plot(context, "Path", self.plot, 0.6)
+        self.tab = tab_with_plot(context, "Path", self.plot, 0.54)
         self.tab.view.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
         branches.chosen.connect(self._go_to_branch)
         self.tab.chosen.connect(self._go_along)
@@ -183,22 +184,21 @@ class Pointing(QObject):
     def _go_to_branch(self, row: int) -> None:
         if self._found is not None:
             self.row = row
-            self._go_to(self._found.tracing.strands.points[_middle(self._found, row)], centre=True)
+            self._go_to(self._found.tracing.strands.points[_middle(self._found, row)])
 
     def _go_along(self, place: int) -> None:
         if self._found is not None and self.route is not None:
             self.plot.point_at(place)
             self.tab.mark(place)
-            self._go_to(self._found.tracing.strands_of(self.route).points[place], centre=False)
+            self._go_to(self._found.tracing.strands_of(self.route).points[place])
 
-    def _go_to(self, voxel: np.ndarray, centre: bool) -> None:
-        """Bring the slice to a voxel, and perhaps the camera."""
+    def _go_to(self, voxel: np.ndarray) -> None:
+        """Bring the slice to a voxel, and the camera too if it is out of view."""
         dims, layer = self._viewer.dims, self._lines.layer
         if layer is not None:
             world = layer.data_to_world(np.rint(voxel)) * world_per_unit(self._viewer, layer)
             dims.set_point(range(dims.ndim - len(world), dims.ndim), world.tolist())
-            if centre:
-                camera(self._viewer).center = tuple(dims.point[axis] for axis in dims.displayed)
+            _bring_into_view(self._viewer, np.take(dims.point, dims.displayed))
         self._draw()
 
     def _draw(self) -> None:
@@ -227,6 +227,13 @@ def _strokes(lit: list[Strands], rings: list[tuple[Strands, int, str]], look: Lo
         plain(each.ring(place, look.plane, _RING_MARGIN * look.pixel), _RING_PIXELS, colour)
         for each, place, colour in rings
     ]
+
+
+def _bring_into_view(viewer: Viewer, point: np.ndarray) -> None:
+    view, canvas = camera(viewer), napari_canvas(viewer)
+    pixels = view.zoom * screen_axes(viewer)[:2] @ (point - view.center[-len(point) :])
+    if canvas is None or (2 * np.abs(pixels) > (canvas.native.width(), canvas.native.height())).any():
+        view.center = tuple(point.tolist())
 
 
 def _middle(found: Found, row: int) -> int:

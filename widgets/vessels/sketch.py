@@ -142,7 +142,7 @@ def _fill(layer: Surface, drawing: Drawing | None, look: Look) -> None:
         vertices.append(triangles.vertices)
         colours.append(np.broadcast_to(colours_of(triangles.places), (len(triangles.places), 3)))
     # Within the scan, or the sliders would gain steps that lie between its slices.
-    corner = np.float32(drawing.on.snapshot.scan.image.shape) - 1 if drawing else 0
+    corner = np.array(drawing.on.snapshot.scan.image.shape, np.float32) - 1 if drawing else 0
     layer.metadata.pop(LEGEND, None)
     if drawing and drawing.key:
         layer.metadata[LEGEND] = drawing.key._asdict()
