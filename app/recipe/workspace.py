@@ -77,7 +77,7 @@ class Workspace:
 
     def volumes(self) -> tuple[Volume, Volume | None]:
         """The arguments of ``recipe.run`` that give the voxels that were on show."""
-        return self.scan.read(), self.links and self.links.read()
+        return self.scan.read(), self.links.read() if self.links else None
 
 
 def checksum(data: Any) -> str:

@@ -74,7 +74,9 @@ class Scan:
                 check_fits(
                     self.image.shape, np.dtype(layer.dtype), dual, loaded=type(layer.data) is np.ndarray
                 )
-                self._loaded.append(Steps(self.image.read(), self.spacing, self.links and self.links.read()))
+                self._loaded.append(
+                    Steps(self.image.read(), self.spacing, self.links.read() if self.links else None)
+                )
             return self._loaded[0]
 
     def at(self, index: tuple[int, ...]) -> "Scan":

@@ -147,9 +147,9 @@ class Sources(QObject):
 
     def _on_data(self, event: Any) -> None:
         layer = event.source
-        for source in self.all.values():
-            if layer is source.layer or layer is source.links:
-                source.forget()
+        for each in self.all.values():
+            if layer is each.layer or layer is each.links:
+                each.forget()
         if source := self.all.get(layer):
             self._reshape(source)
         self._renew_menus()

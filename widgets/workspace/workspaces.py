@@ -75,11 +75,12 @@ class Workspaces(Notice):
             recipe = now.whole if (now := context.snapshot()) else recipe
         recipe, scan = stored_recipe(source, recipe), storing(source.layer, verified)
         links = None if source.links is None else storing(source.links, verified)
-        return lambda: Workspace(scan(), recipe, links and links(), view)
+        return lambda: Workspace(scan(), recipe, links() if links else None, view)
 
     def open(self, path: Path, workspace: Workspace | None = None) -> None:
         """Its scan is added as a new layer, so no other work is touched."""
-        current = self._context.source and storing(self._context.source.layer, verified=False)
+        source = self._context.source
+        current = storing(source.layer, verified=False) if source else None
 
         def find(*_: object) -> _Found | tuple[Workspace, str]:
             found = workspace or load_workspace(path)
@@ -92,7 +93,7 @@ class Workspaces(Notice):
             except ScanMissing as error:
                 return found, str(error)
             try:
-                return _Found(found, opened, links and read_stored(links))
+                return _Found(found, opened, read_stored(links) if links else None)
             except ScanMissing:
                 return _Found(found, opened, None)
 
@@ -108,7 +109,7 @@ class Workspaces(Notice):
             context.viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")
         if found.scan:
             context.opener.opening.emit()
-        links = found.links and self._add(found.links, visible=False, derived_from=workspace.scan.name)
+        links = self._add(found.links, False, derived_from=workspace.scan.name) if found.links else None
         if found.scan:
             context.opener.opened.emit([layer := self._add(found.scan)])
             context.sources.choose(layer)
