@@ -29,8 +29,7 @@ def filter_chunked(
     The result is a Dask array with the same chunks, and nothing is read until it is computed. Any part of
     it depends on the whole image, so store it once rather than slice it often. ``dark`` uses the Min-tree.
 
-    The rule is direct, min, max or subtractive. The attribute is area, volume, non_compactness, inertia,
-    elongation, flatness or sparseness.
+    The rule is direct, min, max or subtractive. The attribute is any that has a name.
     """
     require_dask_extra("filter_chunked")
     import dask.array

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
+from dask.task_spec import DataNode
 
 from napari_maxtree.chunked.reading import Chunking, Reader, load
 from napari_maxtree.kernels.tree import chunks
 from napari_maxtree.kernels.tree.chunks import Filter, Outcome
 from napari_maxtree.kernels.tree.partition import Region, partition
+from napari_maxtree.kernels.tree.values import landmarks
 
-LastStep = Callable[[Filter, Region, np.ndarray, Any, Outcome], Any]
+LastStep = Callable[[Filter, Region, np.ndarray, Outcome], Any]
 """What to do with a chunk on the way down, such as `chunks.filter_chunk`."""
 
 
@@ -23,15 +25,13 @@ class Graph(NamedTuple):
     milestones: list[Hashable]  # those, and for each chunk a key with no result that marks its first pass
 
 
-def filter_graph(
-    job: Filter, image: Any, chunking: Chunking, last_step: LastStep, frame: tuple[int, ...] = ()
-) -> Graph:
-    """The tasks that filter ``image[frame]``."""
+def filter_graph(job: Filter, image: Any, chunking: Chunking, last_step: LastStep) -> Graph:
+    """The tasks that filter a 2-D or 3-D image."""
     token = uuid4().hex
     whole = partition([[0, 1]] * (3 - len(chunking)) + [np.cumsum([0, *each]).tolist() for each in chunking])
     boxes = whole.boxes()
     merges = [region for generation in whole.generations() for region in generation if region.halves]
-    reader, graph = Reader(image, frame, chunking, boxes), Graph({}, f"filter-{token}", [])
+    reader, graph = Reader(image, chunking, boxes), Graph({}, f"filter-{token}", [])
 
     def key(stage: str, region: Region) -> Hashable:
         return (f"{stage}-{token}", *region.start, *region.stop)
@@ -40,28 +40,27 @@ def filter_graph(
         graph.tasks[key(stage, region)] = task
         return key(stage, region)
 
-    lowest = None  # what NaN stands for
+    # A float image's job is a task's result. Any other is part of each task, which then waits for nothing.
+    plan: Any = DataNode(None, job)
+    scanned = None
     if job.dtype.kind == "f":
         read = reader.new_pass(f"scan-{token}", None, graph.tasks)
-        lowest = add(
-            "minimum", whole, _lowest_of, [add("lowest", box, _lowest_in, read[box]) for box in boxes]
-        )
+        marks = [add("landmarks", box, _landmarks_in, read[box]) for box in boxes]
+        plan = scanned = add("plan", whole, partial(chunks.surveyed, job), marks)
 
-    read = reader.new_pass(f"read-{token}", lowest, graph.tasks)
+    read = reader.new_pass(f"read-{token}", scanned, graph.tasks)
     for box in boxes:
-        summary = add("summary", box, partial(_on_chunk, chunks.summarise, job, box), read[box], lowest)
+        summary = add("summary", box, partial(_on_chunk, chunks.summarise, box), plan, read[box])
         graph.milestones.append(add("summarised", box, _nothing, summary))
     for region in merges:
         halves = [key("summary", half) for half in region.halves]
-        merged = add("merge", region, partial(_merge, job, region.axis), *halves)
+        merged = add("merge", region, partial(_merge, region.axis), plan, *halves)
         add("summary", region, getitem, merged, 0)
         add("decided", region, getitem, merged, 1)
 
-    add("outcome", whole, partial(_conclude, job), key("summary", whole))
+    add("outcome", whole, _conclude, plan, key("summary", whole))
     for region in merges:
-        both = add(
-            "descend", region, partial(chunks.descend, job), key("outcome", region), key("decided", region)
-        )
+        both = add("descend", region, chunks.descend, plan, key("outcome", region), key("decided", region))
         for place, half in enumerate(region.halves):
             add("outcome", half, getitem, both, place)
 
@@ -72,24 +71,20 @@ def filter_graph(
     read = reader.new_pass(f"reread-{token}", ready, graph.tasks)
     for box in boxes:
         last = (graph.name, *map(int, np.unravel_index(box.index, [len(each) for each in chunking])))
-        graph.tasks[last] = (partial(_on_chunk, last_step, job, box), read[box], lowest, key("outcome", box))
+        graph.tasks[last] = (partial(_on_chunk, last_step, box), plan, read[box], key("outcome", box))
         graph.milestones.append(last)
     return graph
 
 
-def _on_chunk(step: Callable[..., Any], job: Filter, box: Region, chunk: Any, *more: Any) -> Any:
+def _on_chunk(step: Callable[..., Any], box: Region, job: Filter, chunk: Any, *more: Any) -> Any:
     return step(job, box, load(chunk), *more)
 
 
-def _lowest_in(chunk: Any) -> Any:
-    return np.fmin.reduce(load(chunk), axis=None)
+def _landmarks_in(chunk: Any) -> np.ndarray:
+    return landmarks(load(chunk))
 
 
-def _lowest_of(parts: list[Any]) -> Any:
-    return np.nan_to_num(np.fmin.reduce(parts), posinf=np.inf, neginf=-np.inf)
-
-
-def _merge(job: Filter, axis: int, low: chunks.Summary, high: chunks.Summary) -> Any:
+def _merge(axis: int, job: Filter, low: chunks.Summary, high: chunks.Summary) -> Any:
     return chunks.merge(job, axis, _received(low), _received(high))
 
 
@@ -101,7 +96,8 @@ def _received(arrays: Any) -> Any:
     """Arrays from another worker may be read-only or unaligned, for which numba would compile anew."""
     if isinstance(arrays, np.ndarray):
         return np.require(arrays, requirements=("C", "A", "W"))
-    return type(arrays)(*map(_received, arrays))
+    parts = map(_received, arrays)
+    return list(parts) if isinstance(arrays, list) else type(arrays)(*parts)
 
 
 def _nothing(_: Any) -> None:

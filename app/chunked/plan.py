@@ -1,5 +1,6 @@
 """From settings to the filter that chunks carry out, refusing by name what they cannot."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -7,32 +8,22 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.base import checks
-from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, OfVoxels
-from napari_maxtree.kernels.tree.chunks import CHUNKED_RULES, Filter
+from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, Subject
+from napari_maxtree.kernels.tree.chunks import CHUNKED_RULES, Filter, Test
 from napari_maxtree.kernels.tree.contrast import distance_dtype
-from napari_maxtree.kernels.tree.statistics import COUNT
-from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Criterion, Settings
-from napari_maxtree.tree import criteria
+from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.tree.criteria import within
 
-# Those made of sums over voxels. The columns of a narrower sum are the first of a wider one's.
-_SUMMED = {
-    name: each.compute
-    for name, each in ATTRIBUTES.items()
-    if isinstance(each.compute, OfVoxels) and not each.compute.statistic.largest
-}
+_MOST_VOXELS_A_TASK = 256**3
 
 
 def check_recipe(recipe: Recipe) -> None:
-    steps = {
-        "a region": not recipe.region.is_everything,
-        "preparation": recipe.preparation != Preparation(),
-        "a pin or a mark": recipe.pins or recipe.separation.marks,
-    }
-    for name, is_used in steps.items():
-        if is_used:
-            raise ValueError(f"{name} is not supported in chunks")
+    if not recipe.region.is_everything:
+        raise ValueError(f"a region ({recipe.region.describe()}) is not supported in chunks")
+    if recipe.pins or recipe.separation.marks:
+        raise ValueError("marks are not supported in chunks")
+    recipe.preparation.check()
     check_supported(recipe.settings)
 
 
@@ -41,9 +32,10 @@ def check_supported(settings: Settings) -> None:
         if not isinstance(criterion.attribute, str):
             raise ValueError("an array of values a node is not supported in chunks; name an attribute")
     settings.check()
-    for criterion in settings.criteria:
-        _require(criterion.attribute, list(_SUMMED), "the attribute")
-    _require(settings.rule, CHUNKED_RULES, "the rule")
+    if settings.rule not in CHUNKED_RULES:
+        raise ValueError(
+            f"the rule {settings.rule} is not supported in chunks; choose {checks.either(CHUNKED_RULES)}"
+        )
     if settings.tree.links != "none":
         raise ValueError(f"a dual-input tree ({settings.tree.links}) is not supported in chunks")
     if settings.peaks is not None:
@@ -53,32 +45,45 @@ def check_supported(settings: Settings) -> None:
 def plan_filter(settings: Settings, shape: tuple[int, ...], dtype: np.dtype, spacing: Any) -> Filter:
     check_supported(settings)
     checks.check_layout(shape, dtype)
-    measures = [_SUMMED[criterion.attribute] for criterion in settings.criteria]
-    for each in measures:
-        each.check_fits(shape)
-    return Filter(
+    subject = Subject(
         (1,) * (3 - len(shape)) + shape,
-        dtype.newbyteorder("="),
-        checks.check_connectivity(settings.tree.connectivity, len(shape)),
+        checks.check_spacing(spacing, len(shape)),
         settings.tree.dark,
-        max((each.statistic for each in measures), key=lambda statistic: statistic.columns, default=COUNT),
-        partial(_passes, settings.criteria, checks.check_spacing(spacing, len(shape))),
-        settings.rule,
-        settings.residue,
+        np.zeros(1, dtype.newbyteorder("=")),
     )
+    tests = tuple(
+        Test(ATTRIBUTES[each.attribute].measure, partial(within, threshold=each.threshold, upper=each.upper))
+        for each in settings.criteria
+    )
+    connectivity = checks.check_connectivity(settings.tree.connectivity, len(shape))
+    job = Filter(subject, connectivity, tests, settings.rule, settings.residue)
+    job.verdicts()  # raises if the image is too large for an attribute's sums
+    return job
 
 
 def result_dtype(job: Filter) -> np.dtype:
     return distance_dtype(job.dtype) if job.residue else job.dtype
 
 
-def _passes(all_criteria: Sequence[Criterion], spacing: Sequence[float], rows: np.ndarray) -> np.ndarray:
-    passes = np.ones(len(rows), bool)
-    for each in all_criteria:
-        passes &= criteria.within(_SUMMED[each.attribute].formula(rows, spacing), each.threshold, each.upper)
-    return passes
+def task_shape(
+    shape: Sequence[int], stored: Sequence[int], most_read: int, margins: Sequence[int] = (0, 0, 0)
+) -> tuple[int, ...]:
+    """A box of whole ``stored`` chunks, so that no two tasks write one file. It is at least one chunk.
+
+    With its margins it has at most ``most_read`` voxels. It is longest where they are widest.
+    """
+    box = list(stored)
+    while growing := [axis for axis in reversed(range(len(shape))) if box[axis] < shape[axis]]:
+        axis = min(growing, key=lambda axis: box[axis] / (margins[axis] + 1))
+        larger = [*box[:axis], min(2 * box[axis], shape[axis]), *box[axis + 1 :]]
+        if math.prod(larger) > _MOST_VOXELS_A_TASK or with_margins(larger, margins, shape) > most_read:
+            break
+        box = larger
+    return tuple(box)
 
 
-def _require(name: str, supported: Sequence[str], what: str) -> None:
-    if name not in supported:
-        raise ValueError(f"{what} {name} is not supported in chunks; choose {checks.either(supported)}")
+def with_margins(box: Sequence[int], margins: Sequence[int], shape: Sequence[int]) -> int:
+    """The most voxels that a task reads."""
+    return math.prod(
+        min(side + 2 * margin, size) for side, margin, size in zip(box, margins, shape, strict=False)
+    )

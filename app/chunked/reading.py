@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dask.array
@@ -19,36 +20,83 @@ Chunking = Sequence[Sequence[int]]
 """The chunks' sizes along each of the image's axes."""
 
 
+Box = tuple[slice, ...]
+
+
 @dataclass(frozen=True)
-class _Window:
+class Frame:
+    """``array[index].transpose(order)``, for an array that has no views, such as Zarr's. It takes boxes."""
+
     array: Any
-    index: tuple[int | slice, ...]
+    index: tuple[int, ...]
+    order: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.array.shape[len(self.index) + axis] for axis in self.order)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.array.dtype)
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        return np.asarray(self.array[self._stored(box)]).transpose(self.order)
+
+    def __setitem__(self, box: Box, values: np.ndarray) -> None:
+        self.array[self._stored(box)] = values.transpose(np.argsort(self.order))
+
+    def _stored(self, box: Box) -> tuple[int | slice, ...]:
+        return (*self.index, *(box[axis] for axis in np.argsort(self.order)))
+
+
+def frame_of(array: Any, index: tuple[int, ...], order: tuple[int, ...]) -> Any:
+    """One time point and channel with its axes in this order, unread."""
+    has_views = isinstance(array, np.ndarray | dask.array.Array)
+    return array[index].transpose(order) if has_views else Frame(array, index, order)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A box that a task reads for itself."""
+
+    array: Any
+    box: Box
+
+    def load(self) -> np.ndarray:
+        with errors_of_chunks():
+            part = self.array[self.box]
+            return np.asarray(part.compute(scheduler="sync") if isinstance(part, dask.array.Array) else part)
+
+
+def window(image: Any, box: Box) -> Window:
+    """A view of an array in memory costs nothing, and only it would travel to a worker."""
+    return Window(image[box], ()) if isinstance(image, np.ndarray) else Window(image, box)
 
 
 def load(chunk: Any) -> np.ndarray:
     """The voxels, in 3-D, of what `Reader.new_pass` gave a task."""
-    if isinstance(chunk, _Window):
-        with errors_of_chunks():
-            chunk = chunk.array[chunk.index]
-    return as_volume(np.asarray(chunk))
+    return as_volume(chunk.load() if isinstance(chunk, Window) else np.asarray(chunk))
+
+
+def check_shared(folder: Path) -> None:
+    if not folder.is_dir():
+        raise FileNotFoundError(f"a worker cannot see {folder.parent}; all must share its file system")
 
 
 class Reader:
-    """Of ``image[frame]``: a Dask array, or a Zarr or other array that tasks can slice themselves."""
+    """Of a Dask array, or of a Zarr or other array that tasks can slice themselves."""
 
-    def __init__(
-        self, image: Any, frame: tuple[int, ...], chunking: Chunking, boxes: Sequence[Region]
-    ) -> None:
+    def __init__(self, image: Any, chunking: Chunking, boxes: Sequence[Region]) -> None:
         self._tasks: dict[Hashable, Any] = {}
         self._needs: dict[Hashable, Any] = {}
         if isinstance(image, dask.array.Array):
-            image = image[frame].rechunk(tuple(map(tuple, chunking)), method="tasks")
+            image = image.rechunk(tuple(map(tuple, chunking)), method="tasks")
             keys = list(dask.core.flatten(image.__dask_keys__()))
             graph = image.__dask_graph__()  # optimising fuses tasks, but leaves out persisted chunks
             self._tasks, self._needs = cull({**graph, **image.__dask_optimize__(graph, keys)}, keys)
             self._chunks = {box: keys[box.index] for box in boxes}
         else:
-            self._chunks = {box: _window(image, (*frame, *box.slices[-len(chunking) :])) for box in boxes}
+            self._chunks = {box: window(image, box.slices[-len(chunking) :]) for box in boxes}
 
     def new_pass(self, name: str, after: Hashable | None, tasks: dict[Hashable, Any]) -> dict[Region, Any]:
         """Each box's chunk, after adding to ``tasks`` a copy of the image's that waits for ``after``.
@@ -73,11 +121,6 @@ class Reader:
         return {
             box: copies.get(chunk, chunk) if self._tasks else chunk for box, chunk in self._chunks.items()
         }
-
-
-def _window(image: Any, index: tuple[int | slice, ...]) -> _Window:
-    """A view of an array in memory costs nothing, and only it would travel to a worker."""
-    return _Window(image[index], ()) if isinstance(image, np.ndarray) else _Window(image, index)
 
 
 def _run(key: Hashable, task: Any, needs: list[Hashable], *inputs: Any) -> Any:

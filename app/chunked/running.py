@@ -34,8 +34,8 @@ class Runner:
         keys: Sequence[Any],
         progress: Callable[[float], object],
         cancel: threading.Event | None = None,
-    ) -> None:
-        """Compute the keys for their effects, and report the fraction of them that are done."""
+    ) -> list[Any]:
+        """Compute the keys, whose results must be small, and report the fraction of them that are done."""
         wanted, done = set(keys), count(1)
 
         def finished(key: Hashable, *_: Any) -> None:
@@ -44,15 +44,15 @@ class Runner:
             if key in wanted:
                 progress(next(done) / len(wanted))
 
-        if self.client is None:
-            with ThreadPoolExecutor(self.threads) as pool:  # which waits, so no task writes after a cancel
-                dask.threaded.get(
-                    tasks, list(keys), pool=pool, callbacks=[(None, None, None, finished, None)]
-                )
-        else:
-            self._run_on_cluster(tasks, keys, finished)
+        if self.client is not None:
+            return self._run_on_cluster(tasks, keys, finished)
+        with ThreadPoolExecutor(self.threads) as pool:  # which waits, so no task writes after a cancel
+            callbacks = [(None, None, None, finished, None)]
+            return list(dask.threaded.get(tasks, list(keys), pool=pool, callbacks=callbacks))
 
-    def _run_on_cluster(self, tasks: Any, keys: Sequence[Any], finished: Callable[[Hashable], None]) -> None:
+    def _run_on_cluster(
+        self, tasks: Any, keys: Sequence[Any], finished: Callable[[Hashable], None]
+    ) -> list[Any]:
         from distributed import KilledWorker, as_completed
 
         futures = self.client.get(tasks, list(keys), sync=False)
@@ -61,6 +61,7 @@ class Runner:
                 if future.status not in ("finished", "lost", "pending"):
                     future.result()
                 finished(future.key)
+            return self.client.gather(futures)
         except KilledWorker as error:
             raise MemoryError(
                 "workers died again and again on one task, most likely for lack of memory"

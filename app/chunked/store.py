@@ -5,7 +5,6 @@ decides its voxels, so a second run paints only what is missing or would now com
 """
 
 import hashlib
-import math
 import shutil
 import threading
 from collections.abc import Callable, Iterator
@@ -21,70 +20,73 @@ import locket
 import numpy as np
 from dask.array.core import normalize_chunks
 
-from napari_maxtree.base.volume import Volume, frame_shape
+from napari_maxtree.base.volume import Volume, frame_shape, world_order
 from napari_maxtree.chunked.graph import filter_graph
-from napari_maxtree.chunked.plan import plan_filter, result_dtype
+from napari_maxtree.chunked.passes import Boxes
+from napari_maxtree.chunked.plan import check_recipe, plan_filter, result_dtype, task_shape
+from napari_maxtree.chunked.preparing import Preparer
+from napari_maxtree.chunked.reading import Frame, check_shared, frame_of
 from napari_maxtree.chunked.running import Runner, on_threads
 from napari_maxtree.files import zarr_writing
 from napari_maxtree.files.atomic import check_replaceable, publish_folder
 from napari_maxtree.kernels.tree import chunks
 from napari_maxtree.kernels.tree.partition import Region
-from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.recipe.recipe import Recipe
 
-_MOST_VOXELS_A_TASK = 256**3
-_FILTERING_SHARE = 0.9  # of the progress; the pyramid has the rest
+Progress = Callable[[float], object]
+
+# Of the progress: the frames' share, with the rest for the pyramid, and within a frame its preparation's.
+_FILTERING_SHARE, _PREPARING_SHARE = 0.9, 0.5
 
 
 def filter_to_zarr(
     volume: Volume,
     path: Path,
-    settings: Settings,
+    recipe: Recipe,
     runner: Runner | None = None,
     *,
     plain: bool = False,
-    progress: Callable[[float], object] = lambda _: None,
+    progress: Progress = lambda _: None,
     cancel: threading.Event | None = None,
 ) -> None:
-    """Filter each time point and channel into an OME-Zarr image, or a ``plain`` array."""
+    """``recipe.apply(volume)`` into an OME-Zarr image, or a ``plain`` array."""
     runner, path = runner or on_threads(), path.expanduser().resolve()
+    check_recipe(recipe)
     check_replaceable(path)
     volume = volume if plain else zarr_writing.in_ome_order(volume)
-    image, shape = volume.data, frame_shape(volume)
-    if image.shape[-len(shape) :] != shape or volume.axes[-1] != "X":
+    image, stored_shape = volume.data, frame_shape(volume)
+    if image.shape[-len(stored_shape) :] != stored_shape or volume.axes[-1] != "X":
         raise ValueError("in chunks, time and channels must come before the spatial axes")
-    job = plan_filter(settings, shape, np.dtype(image.dtype), volume.spacing)
-    chunking = normalize_chunks(task_shape(shape, job.dtype, runner.task_memory), shape)
+    order = tuple(world_order(volume))  # as in memory, so that sums are rounded alike
+    shape, spacing = tuple(stored_shape[axis] for axis in order), [volume.spacing[axis] for axis in order]
+    job = plan_filter(recipe.settings, shape, np.dtype(image.dtype), spacing)
+    most = runner.task_memory // (40 if job.dtype.itemsize <= 2 else 300)
+    chunking = normalize_chunks(task_shape(shape, zarr_writing.chunk_shape(shape), most), shape)
     frames = list(np.ndindex(image.shape[: -len(shape)]))
     result = replace(volume, data=dask.array.empty(image.shape, dtype=result_dtype(job), chunks=-1))
+    preparer = Preparer(recipe.preparation, spacing, job.subject.reverse, Boxes(shape, job.dtype, runner))
+    share = 0 if recipe.preparation.changes_nothing else _PREPARING_SHARE
 
-    with _workshop(path, repr((settings, volume, chunking, plain))) as folder:
-        out = zarr_writing.open_finest(folder / "store", result, plain)
-        for turn, frame in enumerate(frames):
-            graph = filter_graph(
-                job, image, chunking, partial(_write_chunk, out, frame, folder / "receipts"), frame
-            )
-            share = _FILTERING_SHARE / len(frames)
-            runner.run(graph.tasks, graph.milestones, partial(_report, progress, turn * share, share), cancel)
+    def filter_frame(index: tuple[int, ...], out: Any, folder: Path, progress: Progress) -> None:
+        preparing, filtering = _part(progress, 0, share), _part(progress, share, 1 - share)
+        with preparer.prepared(frame_of(image, index, order), folder / "scratch", preparing, cancel) as ready:
+            write = partial(_write_chunk, Frame(out, index, order), folder / "receipts")
+            graph = filter_graph(job, ready, chunking, write)
+            runner.run(graph.tasks, graph.milestones, filtering, cancel)
+
+    with _workshop(
+        path, repr((recipe.settings, recipe.preparation, volume, order, chunking, plain))
+    ) as folder:
+        out, each = zarr_writing.open_finest(folder / "store", result, plain), _FILTERING_SHARE / len(frames)
+        for turn, index in enumerate(frames):
+            filter_frame(index, out, folder, _part(progress, turn * each, each))
         if not plain:
             for level, steps in enumerate(zarr_writing.pyramid_steps(folder / "store", result)):
                 name, left = f"shrink-{uuid4().hex}", (1 - _FILTERING_SHARE) / 8**level
                 tasks = {(name, number): (step,) for number, step in enumerate(steps)}
-                runner.run(tasks, list(tasks), partial(_report, progress, 1 - left, left * 7 / 8), cancel)
+                runner.run(tasks, list(tasks), _part(progress, 1 - left, left * 7 / 8), cancel)
         publish_folder(folder / "store", path)
     progress(1.0)
-
-
-def task_shape(shape: tuple[int, ...], dtype: np.dtype, memory: int) -> tuple[int, ...]:
-    """A box of whole stored chunks, so that no two tasks write one file, whose tree fits in ``memory``."""
-    most = min(_MOST_VOXELS_A_TASK, memory // (40 if dtype.itemsize <= 2 else 300))
-    box = list(zarr_writing.chunk_shape(shape))
-    while growing := [axis for axis in reversed(range(len(shape))) if box[axis] < shape[axis]]:
-        larger = box.copy()
-        larger[min(growing, key=box.__getitem__)] *= 2
-        if math.prod(map(min, larger, shape)) > most:
-            break
-        box = larger
-    return tuple(box)
 
 
 @contextmanager
@@ -114,29 +116,20 @@ def _workshop(path: Path, description: str) -> Iterator[Path]:
 
 
 def _write_chunk(
-    out: Any,
-    frame: tuple[int, ...],
-    receipts: Path,
-    job: chunks.Filter,
-    region: Region,
-    chunk: np.ndarray,
-    lowest: Any,
-    live: chunks.Outcome,
+    out: Frame, receipts: Path, job: chunks.Filter, region: Region, chunk: np.ndarray, live: chunks.Outcome
 ) -> None:
-    if not receipts.is_dir():
-        raise FileNotFoundError(f"a worker cannot see {receipts.parent}; all must share its file system")
-    digest = hashlib.sha256(repr(lowest).encode())
-    for array in (chunk, *live):
+    check_shared(receipts)
+    digest = hashlib.sha256()
+    for array in (job.subject.values, chunk, *live):
         digest.update(np.ascontiguousarray(array).data)
-    receipt = receipts / "-".join(map(str, (*frame, region.index)))
+    receipt = receipts / "-".join(map(str, (*out.index, region.index)))
     if receipt.exists() and receipt.read_bytes() == digest.digest():
         return
     receipt.unlink(missing_ok=True)
-    ndim = out.ndim - len(frame)
-    result = chunks.filter_chunk(job, region, chunk, lowest, live)
-    out[(*frame, *region.slices[-ndim:])] = result.reshape(result.shape[-ndim:])
+    ndim, result = len(out.shape), chunks.filter_chunk(job, region, chunk, live)
+    out[region.slices[-ndim:]] = result.reshape(result.shape[-ndim:])
     receipt.write_bytes(digest.digest())
 
 
-def _report(progress: Callable[[float], object], start: float, share: float, done: float) -> None:
-    progress(start + share * done)
+def _part(progress: Progress, start: float, share: float) -> Progress:
+    return lambda done: progress(start + share * done)

@@ -1,14 +1,22 @@
 """``napari-maxtree filter`` into Zarr, chunk by chunk."""
 
 import argparse
+import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from napari_maxtree.base.volume import Volume
+import numpy as np
+
+from napari_maxtree.base.errors import report
+from napari_maxtree.base.memory import available_memory
+from napari_maxtree.base.volume import SPACE, Volume, frame_shape
 from napari_maxtree.files.source import Source
+from napari_maxtree.job.region import describe_region, region_around
 from napari_maxtree.recipe.recipe import Recipe
+
+_SURVEY_BYTES_A_VOXEL = 8  # beside the image: a CT's masks and their labels
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +36,21 @@ def refuse_options(arguments: argparse.Namespace) -> None:
         raise ValueError("--memory-limit and --scheduler need an input and an output that are both Zarr")
 
 
+def part_to_choose_from(arguments: argparse.Namespace, volume: Volume) -> Volume:
+    """For ``--task`` in chunks: the whole volume if one frame's survey fits in memory, or else its middle."""
+    shape, limit = frame_shape(volume), arguments.memory_limit or available_memory()
+    needed = math.prod(shape) * (_SURVEY_BYTES_A_VOXEL + np.dtype(volume.data.dtype).itemsize)
+    # A region must fit the whole, to be refused by name later.
+    if arguments.task is None or arguments.region or arguments.crop or needed <= limit:
+        return volume
+    middle = region_around(np.divide(shape, 2).tolist(), shape, volume.data.dtype)
+    report(f"the recipe is chosen from the middle of the volume, {describe_region(middle)}")
+    sides = iter(middle)
+    return replace(
+        volume, data=volume.data[tuple(next(sides) if axis in SPACE else slice(None) for axis in volume.axes)]
+    )
+
+
 def filter_zarr(
     arguments: argparse.Namespace,
     recipe: Recipe,
@@ -44,7 +67,7 @@ def filter_zarr(
     plain = source.is_plain_zarr and not output.name.lower().endswith(".ome.zarr")
     stored = replace(volume, data=source.levels[0])
     with on_cluster(arguments.scheduler, arguments.memory_limit, arguments.threads) as runner:
-        filter_to_zarr(stored, output, recipe.settings, runner, plain=plain, progress=progress)
+        filter_to_zarr(stored, output, recipe, runner, plain=plain, progress=progress)
 
 
 def filter_loaded(
@@ -59,7 +82,7 @@ def filter_loaded(
     from napari_maxtree.chunked.store import filter_to_zarr
 
     _check(arguments, recipe)
-    filter_to_zarr(volume, output, recipe.settings, on_threads(arguments.threads), progress=progress)
+    filter_to_zarr(volume, output, recipe, on_threads(arguments.threads), progress=progress)
 
 
 def _check(arguments: argparse.Namespace, recipe: Recipe) -> None:

@@ -10,8 +10,8 @@ from napari_maxtree.base.checks import check_image, check_same_shape, check_spac
 from napari_maxtree.base.memory import require_memory
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.prepare.box import sweep_box
-from napari_maxtree.kernels.prepare.gaussian import gaussian
-from napari_maxtree.kernels.prepare.hessian import raise_to_tubeness
+from napari_maxtree.kernels.prepare.gaussian import gaussian, reach_of
+from napari_maxtree.kernels.prepare.hessian import raise_to_tubeness, tube_reach_of
 from napari_maxtree.kernels.prepare.tiles import Box
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.measure.inputs import foreground, workers_for
@@ -121,22 +121,55 @@ def without_background(
     The box may hang over a region's edge, so that a rim which only slopes towards the edge is background.
     """
     require_memory(3 * image.nbytes, "removing the background", "crop or downsample the image")
-    volume, usable = as_volume(image), _usable(image, inside)
-    sweeps = [(np.fmin, dtype_range(image.dtype)[1]), (np.fmax, dtype_range(image.dtype)[0])]
-    (extreme, neutral), (opposite, _) = reversed(sweeps) if dark else sweeps
-    background = np.array(volume, image.dtype.newbyteorder("="), order="C")
-    if usable is not None:
-        background[~usable] = neutral
+    background, (extreme, opposite) = before_sweeping(image, dark, inside), background_extremes(dark)
     for each in extreme, opposite:
-        sweep_box(background, [0, *radii][-3:], each, workers)
-    where: Any = True if usable is None else usable
-    background_level = extreme.reduce(background, None, where=where, initial=neutral)
-    # Integers may wrap around on the way, and come out right. Bools are 0 and 1.
-    result = np.array(volume, background.dtype, order="C")
+        sweep_box(as_volume(background), [0, *radii][-3:], each, workers)
+    level = extreme.reduce(background, None, where=_where(image, inside), initial=_neutral(image, dark))
+    return less_background(image, background, level, inside)
+
+
+def background_extremes(dark: bool) -> tuple[np.ufunc, np.ufunc]:
+    """The background is the first of these over each box, and then the second."""
+    return (np.fmax, np.fmin) if dark else (np.fmin, np.fmax)
+
+
+def before_sweeping(image: np.ndarray, dark: bool, inside: np.ndarray | None) -> np.ndarray:
+    """A copy in which the voxels outside, and those that are not finite, have no say."""
+    copy = np.array(image, image.dtype.newbyteorder("="), order="C")
+    if (usable := _usable(image, inside)) is not None:
+        as_volume(copy)[~usable] = _neutral(image, dark)
+    return copy
+
+
+def less_background(
+    image: np.ndarray, background: np.ndarray, level: Any, inside: np.ndarray | None
+) -> np.ndarray:
+    """``image - background + level``. Integers may wrap around on the way, and come out right."""
+    result, where = np.array(image, background.dtype, order="C"), _where(image, inside)
     values, background = (each.view("u1") if each.dtype == bool else each for each in (result, background))
     np.subtract(values, background, out=values, where=where)
-    np.add(values, values.dtype.type(background_level), out=values, where=where)
-    return result.reshape(image.shape)
+    np.add(values, values.dtype.type(level), out=values, where=where)
+    return result
+
+
+def smoothing_reach(sigma: float, spacing: Sequence[float]) -> list[int]:
+    """How many voxels along each axis have a say in a smoothed one."""
+    return [reach_of(each) for each in _in_voxels(sigma, tuple(spacing), "sigma")]
+
+
+def tube_reach(scales: Sequence[float], spacing: Sequence[float]) -> list[int]:
+    """The same for the tube measure."""
+    return [tube_reach_of(each) for each in _in_voxels(max(scales), tuple(spacing), "a scale")]
+
+
+def _neutral(image: np.ndarray, dark: bool) -> Any:
+    return dtype_range(image.dtype)[not dark]
+
+
+def _where(image: np.ndarray, inside: np.ndarray | None) -> Any:
+    """`_usable`, as a ufunc takes it."""
+    usable = _usable(image, inside)
+    return True if usable is None else usable.reshape(image.shape)
 
 
 def _inside(region: Any, image: np.ndarray) -> np.ndarray | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,14 @@ class Preparation:
     scales: tuple[float, ...] = ()
     slicewise: bool = False
 
+    @property
+    def changes_nothing(self) -> bool:
+        return (
+            self.floor is None
+            and self.ceiling is None
+            and not (self.smoothing or self.background or self.tubeness)
+        )
+
     def check(self) -> None:
         for name, length in ("smoothing", self.smoothing), ("the background's width", self.background):
             if not isinstance(length, Real) or not 0 <= length < math.inf:
@@ -75,15 +84,18 @@ class Preparation:
         workers: Workers,
     ) -> np.ndarray:
         """The other steps. What lies outside the region is left for the caller to level."""
-        image = smooth
-        if self.floor is not None:
-            image = np.maximum(image, nearest_level(self.floor, image.dtype))
-        if self.ceiling is not None:
-            image = np.minimum(image, nearest_level(self.ceiling, image.dtype))
+        image = self.clipped(smooth)
         if self.background:
             image = without_background(image, self.background_radii(spacing), dark, inside, workers)
         if self.tubeness:
             image = self._with_tubes(image, spacing, dark, inside, workers)
+        return image
+
+    def clipped(self, image: np.ndarray) -> np.ndarray:
+        if self.floor is not None:
+            image = np.maximum(image, nearest_level(self.floor, image.dtype))
+        if self.ceiling is not None:
+            image = np.minimum(image, nearest_level(self.ceiling, image.dtype))
         return image
 
     def background_radii(self, spacing: Sequence[float]) -> list[int]:
@@ -91,6 +103,24 @@ class Preparation:
         if self.slicewise and len(spacing) == 3:
             radii[slice_axis(spacing)] = 0
         return radii
+
+    def tube_scales(self, spacing: Sequence[float]) -> tuple[float, ...]:
+        return self.scales or usual_scales(spacing)
+
+    def mixture(
+        self,
+        image: np.ndarray,
+        spacing: Sequence[float],
+        dark: bool,
+        inside: np.ndarray | None,
+        workers: Workers,
+    ) -> np.ndarray:
+        """Of the tube measure and the image, as float32."""
+        mixture = tube_measure(image, self.tube_scales(spacing), spacing, dark, inside, workers)
+        mixture *= _TUBE_GAIN * self.tubeness * (-1 if dark else 1)
+        if self.tubeness < 1:
+            mixture += np.float32(1 - self.tubeness) * image
+        return mixture
 
     def _with_tubes(
         self,
@@ -100,23 +130,30 @@ class Preparation:
         inside: np.ndarray | None,
         workers: Workers,
     ) -> np.ndarray:
-        """The mixture is stretched over the image's range, so that 8 bits still tell faint tubes apart."""
-        mixture = tube_measure(image, self.scales or usual_scales(spacing), spacing, dark, inside, workers)
-        mixture *= _TUBE_GAIN * self.tubeness * (-1 if dark else 1)
-        if self.tubeness < 1:
-            mixture += np.float32(1 - self.tubeness) * image
-        usable = inside
+        mixture, usable = self.mixture(image, spacing, dark, inside, workers), inside
         if image.dtype.kind == "f":
             usable = np.isfinite(image) if inside is None else inside & np.isfinite(image)
             if not usable.any():
                 return image
-        (low, high), (least, most) = (map(float, extremes(each, usable)) for each in (image, mixture))
-        mixture -= most if dark else least
+        stretch = Stretch(extremes(image, usable), extremes(mixture, usable), level_step(image, inside), dark)
+        return stretch.apply(mixture, image)
+
+
+class Stretch(NamedTuple):
+    """The mixture is stretched over the image's range, so that 8 bits still tell faint tubes apart."""
+
+    of_image: Any  # the lowest and the highest value
+    of_mixture: Any
+    step: float
+    dark: bool
+
+    def apply(self, mixture: np.ndarray, image: np.ndarray) -> np.ndarray:
+        """In the image's type. It uses ``mixture`` up."""
+        (low, high), (least, most) = map(float, self.of_image), map(float, self.of_mixture)
+        mixture -= most if self.dark else least
         mixture *= (high - low) / (most - least or 1)
-        mixture += high if dark else low
-        result = as_levels(mixture, image.dtype, level_step(image, inside)).astype(
-            image.dtype.newbyteorder("=")
-        )
+        mixture += high if self.dark else low
+        result = as_levels(mixture, image.dtype, self.step).astype(image.dtype.newbyteorder("="))
         if image.dtype.kind == "f":
             np.copyto(result, image, where=~np.isfinite(image))
         return result

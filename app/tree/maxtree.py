@@ -15,6 +15,7 @@ from napari_maxtree.kernels.threads import thread_count
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, Subject
 from napari_maxtree.kernels.tree.build import build_tree
 from napari_maxtree.kernels.tree.extinction import peak_ranks
+from napari_maxtree.kernels.tree.measure import Measure, measure, measure_node
 from napari_maxtree.kernels.tree.paint import paint
 from napari_maxtree.kernels.tree.passes import accumulate, downwards, inherit_largest
 from napari_maxtree.kernels.tree.rules import RULES, Descent, require_parent
@@ -162,10 +163,8 @@ class MaxTree:
 
     def select_component(self, node: int) -> np.ndarray:
         """A node and all nodes inside it."""
-        if not 0 <= operator.index(node) < self.num_nodes:
-            raise IndexError(f"there is no node {node}; they go from 0 to {self.num_nodes - 1}")
         inside = np.zeros(self.num_nodes, np.uint8)
-        inside[node] = 1
+        inside[_checked_node(self, node)] = 1
         downwards(self._tree, self._threads, partial(inherit_largest, self._tree.parent, inside))
         return inside.view(bool)
 
@@ -297,9 +296,12 @@ class MaxTree:
         return criteria.check_node_values(attribute, self.num_nodes)
 
     def _named(self, name: str) -> np.ndarray:
-        compute = checks.choose(ATTRIBUTES, name, "attribute").compute
-        return self._once(
-            name, lambda: compute(Subject(self._tree, self.spacing, self._threads, self._named))
+        checks.choose(ATTRIBUTES, name, "attribute")
+        return self._once(name, lambda: measure(self._tree, self._measure(name), self._threads))
+
+    def _measure(self, name: str) -> Measure:
+        return ATTRIBUTES[name].measure(
+            Subject(self._tree.shape, self.spacing, self._reverse, self._tree.level)
         )
 
     def _once(self, key: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
@@ -311,6 +313,19 @@ class MinTree(MaxTree):
     """The dark structures: components of ``image <= h``. Its filters are closings, and brighten."""
 
     _reverse = True
+
+
+def attributes_of(tree: MaxTree, node: int) -> dict[str, float]:
+    """Every attribute of one node, just as `MaxTree.attribute` gives it, without measuring the others."""
+    measures = [tree._measure(name) for name in ATTRIBUTES]
+    values = measure_node(tree._tree, _checked_node(tree, node), measures, tree._threads)
+    return dict(zip(ATTRIBUTES, map(float, values), strict=True))
+
+
+def _checked_node(tree: MaxTree, node: int) -> int:
+    if not 0 <= operator.index(node) < tree.num_nodes:
+        raise IndexError(f"there is no node {node}; they go from 0 to {tree.num_nodes - 1}")
+    return operator.index(node)
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

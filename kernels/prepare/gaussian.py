@@ -17,11 +17,15 @@ _REACH = 4.0  # in sigmas, as in SciPy
 Weights = tuple[np.ndarray, ...]
 
 
+def reach_of(sigma: float) -> int:
+    return int(_REACH * sigma + 0.5)
+
+
 def half_bells(sigmas: Sequence[float], shape: Sequence[int]) -> Weights:
     """For each axis, the weight of the voxel itself and of those 1, 2, ... away. Sigmas are in voxels."""
 
     def half_bell(sigma: float) -> np.ndarray:
-        distances = np.arange(int(_REACH * sigma + 0.5) + 1)
+        distances = np.arange(reach_of(sigma) + 1)
         weights = np.exp(-0.5 * (distances / (sigma or 1)) ** 2)
         return (weights / (2 * weights.sum() - 1)).astype(np.float32)
 
@@ -58,7 +62,12 @@ def smooth_tile(image: np.ndarray, tile: Tile, weights: Weights, inside: np.ndar
     values[~inside[tile.read]] = 0
     total = _blurred(values, tile, weights)
     weight = _blurred(np.array(inside[tile.read], np.float32, order="C"), tile, weights)
-    return np.divide(total, weight, out=total, where=weight > 0)
+    needs_scaling = weight > 0
+    if image.dtype.kind == "f":
+        # Far from a NaN the weights' sum is 1 only to rounding: dividing would show how the image was cut up.
+        voxel = (slice(0, 1), slice(0, 1))
+        needs_scaling &= weight != _blurred(np.ones((1, 1, 1), np.float32), Tile(voxel, voxel), weights)
+    return np.divide(total, weight, out=total, where=needs_scaling)
 
 
 def _blurred(values: np.ndarray, tile: Tile, weights: Weights) -> np.ndarray:

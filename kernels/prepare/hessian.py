@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, pasted
-from napari_maxtree.kernels.prepare.gaussian import half_bells, reaches, smooth_tile
+from napari_maxtree.kernels.prepare.gaussian import half_bells, reach_of, reaches, smooth_tile
 from napari_maxtree.kernels.prepare.tiles import Tile, tiles, widened
 from napari_maxtree.kernels.segment.workers import Workers
 
@@ -28,6 +28,11 @@ _ROOT = tuple(
 
 # With less, a voxel just outside a region would get no value for its neighbour's differences.
 _LEAST_SIGMA_IN_A_REGION = 0.3
+
+
+def tube_reach_of(sigma: float) -> int:
+    """At most, in voxels."""
+    return reach_of(max(sigma, _LEAST_SIGMA_IN_A_REGION)) + 1
 
 
 def raise_to_tubeness(

@@ -9,36 +9,46 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.tree import contrast, shapes
-from napari_maxtree.kernels.tree.measure import measure
+from napari_maxtree.kernels.tree.measure import Measure
 from napari_maxtree.kernels.tree.statistics import BOUNDS, COUNT, MOMENTS, TENSOR, Statistic
-from napari_maxtree.kernels.tree.structure import Tree
+from napari_maxtree.kernels.tree.values import MOST_SUMMED, Peak, Sums
 
 
 class Subject(NamedTuple):
-    """What an attribute is computed from."""
+    """What an attribute needs to know of the whole image."""
 
-    tree: Tree
+    shape: Sequence[int]
     spacing: Sequence[float]  # of the image's two or three axes
-    threads: int
-    attribute: Callable[[str], np.ndarray]  # other attributes, computed once
+    reverse: bool
+    values: np.ndarray  # all that it holds, or their `landmarks`
 
 
-@dataclass(frozen=True)
-class OfVoxels:
+def _of_shape(statistic: Statistic, formula: Callable[..., np.ndarray], subject: Subject) -> Measure:
     """An attribute of a node's set of voxels, whatever their values."""
+    if statistic in (MOMENTS, TENSOR):
+        shapes.check_moments_fit(subject.shape)
+    return Measure(statistic, lambda rows, *_: formula(rows, subject.spacing))
 
-    statistic: Statistic
-    formula: Callable[..., np.ndarray]
 
-    def check_fits(self, shape: Sequence[int]) -> None:
-        if self.statistic in (MOMENTS, TENSOR):
-            shapes.check_moments_fit(shape)
+def _height(subject: Subject) -> Measure:
+    peak = Peak(subject.reverse)
+    return Measure(peak, partial(contrast.height, peak))
 
-    def __call__(self, subject: Subject) -> np.ndarray:
-        self.check_fits(subject.tree.shape)
-        return measure(
-            subject.tree, self.statistic, partial(self.formula, spacing=subject.spacing), subject.threads
-        )
+
+def _grey_volume(subject: Subject) -> Measure:
+    sums = _sums(subject)
+    return Measure(sums, partial(contrast.grey_volume, sums, math.prod(subject.spacing)))
+
+
+def _mean(subject: Subject) -> Measure:
+    sums = _sums(subject)
+    return Measure(sums, partial(contrast.mean, sums))
+
+
+def _sums(subject: Subject) -> Sums:
+    if math.prod(subject.shape) >= MOST_SUMMED:
+        raise ValueError(f"the grey values of {MOST_SUMMED:,} voxels or more cannot be summed; use height")
+    return Sums.for_values(subject.values)
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,7 @@ class Attribute:
     summary: str
     formula: str
     increasing: bool  # never smaller for a node than for one inside it
-    compute: Callable[[Subject], np.ndarray]
+    measure: Callable[[Subject], Measure]
     units: str = ""  # {length}, {volume} and {inertia} stand for powers of the unit of length
 
     def unit(self, length_unit: str | None, ndim: int) -> str:
@@ -76,7 +86,7 @@ ATTRIBUTES = {
         "How many voxels the structure has.",
         "n, the number of voxels",
         increasing=True,
-        compute=OfVoxels(COUNT, shapes.area),
+        measure=partial(_of_shape, COUNT, shapes.area),
         units="{count}",
     ),
     "volume": Attribute(
@@ -84,7 +94,7 @@ ATTRIBUTES = {
         "How much space the structure takes.",
         "V = n · v, v being the size of a voxel",
         increasing=True,
-        compute=OfVoxels(COUNT, shapes.volume),
+        measure=partial(_of_shape, COUNT, shapes.volume),
         units="{volume}",
     ),
     "non_compactness": Attribute(
@@ -92,14 +102,14 @@ ATTRIBUTES = {
         "How spread out the structure is, whatever its size. A ball has 0.23, a cube 0.25, vessels 1 and up.",
         "I / V^(1 + 2/d): moment of inertia I, volume V, d dimensions",
         increasing=False,
-        compute=OfVoxels(MOMENTS, shapes.non_compactness),
+        measure=partial(_of_shape, MOMENTS, shapes.non_compactness),
     ),
     "inertia": Attribute(
         "Moment of inertia",
         "How far the structure reaches from its centre, weighted by its size.",
         "I = v · Σ|x − x̄|² + V · Σ sᵢ² / 12: voxel size v, volume V, spacing sᵢ",
         increasing=True,
-        compute=OfVoxels(MOMENTS, shapes.inertia),
+        measure=partial(_of_shape, MOMENTS, shapes.inertia),
         units="{inertia}",
     ),
     "diagonal": Attribute(
@@ -107,7 +117,7 @@ ATTRIBUTES = {
         "How long the structure is, as the diagonal of the box around it.",
         "√Σ (wᵢ · sᵢ)², the box being wᵢ voxels of spacing sᵢ wide",
         increasing=True,
-        compute=OfVoxels(BOUNDS, shapes.diagonal),
+        measure=partial(_of_shape, BOUNDS, shapes.diagonal),
         units="{length}",
     ),
     "elongation": Attribute(
@@ -115,28 +125,28 @@ ATTRIBUTES = {
         "How much longer than wide the structure is. A ball or a disc has 1, a 1 × 1 × 10 rod 100.",
         f"e₁ / e₂, {_EIGENVALUES}",
         increasing=False,
-        compute=OfVoxels(TENSOR, shapes.elongation),
+        measure=partial(_of_shape, TENSOR, shapes.elongation),
     ),
     "flatness": Attribute(
         "Flatness",
         "How much wider than thick the structure is. A ball or a rod has 1, a 1 × 10 × 10 plate 100.",
         f"e₂ / e₃ (in 2-D, e₁ / e₂), {_EIGENVALUES}",
         increasing=False,
-        compute=OfVoxels(TENSOR, shapes.flatness),
+        measure=partial(_of_shape, TENSOR, shapes.flatness),
     ),
     "sparseness": Attribute(
         "Sparseness",
         "How hollow, bent or branched the structure is. A solid ellipsoid has 1.",
         f"the volume of the ellipsoid with semi-axes √((d + 2) · eᵢ), over V; {_EIGENVALUES}",
         increasing=False,
-        compute=OfVoxels(TENSOR, shapes.sparseness),
+        measure=partial(_of_shape, TENSOR, shapes.sparseness),
     ),
     "height": Attribute(
         "Height (contrast)",
         "How far the structure's peak stands out from its surroundings.",
         "|peak value − the parent's level|",
         increasing=True,
-        compute=lambda of: contrast.height(of.tree),
+        measure=_height,
         units="grey levels",
     ),
     "grey_volume": Attribute(
@@ -144,7 +154,7 @@ ATTRIBUTES = {
         "Size and contrast together: all the signal by which the structure stands out.",
         "v · Σ|value − the parent's level|, v being the size of a voxel",
         increasing=True,
-        compute=lambda of: contrast.integral(of.tree, of.attribute("area")) * math.prod(of.spacing),
+        measure=_grey_volume,
         units="grey levels · {volume}",
     ),
     "mean_intensity": Attribute(
@@ -152,7 +162,7 @@ ATTRIBUTES = {
         "The structure's average grey value.",
         "Σ value / n",
         increasing=False,
-        compute=lambda of: contrast.mean(of.tree, of.attribute("area")),
+        measure=_mean,
         units="grey levels",
     ),
 }

@@ -1,48 +1,70 @@
 """The exact filter of a volume whose chunks are never in memory together. Every function here is pure.
 
 Up: each chunk is `summarise`d by its boundary tree, and the summaries are `merge`d pairwise. A node
-that settles on the way has its final attribute, so whether it passes is known there and then.
+that settles on the way has its final voxels and its parent's final level, so whether it passes is known.
 Down: `descend` turns what a box's live nodes become into what its halves' live nodes become, and
 `filter_chunk` builds the chunk's tree once more and paints it.
 """
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_maxtree.kernels.keys import from_keys
 from napari_maxtree.kernels.tree import merge as merging
+from napari_maxtree.kernels.tree.attributes import Subject
 from napari_maxtree.kernels.tree.boundary import Boundary
 from napari_maxtree.kernels.tree.build import build_tree
-from napari_maxtree.kernels.tree.measure import measure_own
+from napari_maxtree.kernels.tree.measure import Measure, measure_own, statistics_for
 from napari_maxtree.kernels.tree.paint import paint
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.passes import fold
 from napari_maxtree.kernels.tree.rules import RULES, Descent, support_parent
 from napari_maxtree.kernels.tree.source import Source, nan_value
-from napari_maxtree.kernels.tree.statistics import Statistic
 from napari_maxtree.kernels.tree.structure import Tree
+from napari_maxtree.kernels.tree.values import landmarks
 
 CHUNKED_RULES = ("direct", "min", "max", "subtractive")
 
 
+class Test(NamedTuple):
+    """One criterion."""
+
+    measure: Callable[[Subject], Measure]
+    passes: Callable[[np.ndarray], np.ndarray]  # of the measured values
+
+
 class Filter(NamedTuple):
-    shape: tuple[int, ...]  # of the whole, in 3-D
-    dtype: np.dtype
+    subject: Subject  # with the shape in 3-D; a float image's values are known only after `surveyed`
     connectivity: int
-    reverse: bool
-    statistic: Statistic
-    passes: Callable[[np.ndarray], np.ndarray]  # of the statistic's rows
+    tests: tuple[Test, ...]
     rule: str
     residue: bool
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.subject.values.dtype
+
+    def levels(self, keys: np.ndarray) -> np.ndarray:
+        return from_keys(keys, self.dtype, self.subject.reverse)
+
+    def verdicts(self) -> list[Measure]:
+        """For each statistic that the tests need, whether nodes pass all those that read it."""
+        measures = [test.measure(self.subject) for test in self.tests]
+        readers = defaultdict(list)
+        for test, each, statistic in zip(self.tests, measures, statistics_for(measures), strict=True):
+            readers[statistic].append((each.formula, test.passes))
+        return [Measure(statistic, partial(_pass_all, each)) for statistic, each in readers.items()]
 
 
 class Summary(NamedTuple):
     """All that the rest of the volume needs to know of a box."""
 
     boundary: Boundary
-    rows: np.ndarray  # of each live node's own voxels and settled descendants
+    rows: list[np.ndarray]  # for each verdict: of each live node's own voxels and settled descendants
     supported: np.ndarray  # under the max rule, whether one of those descendants passes
 
 
@@ -63,28 +85,38 @@ class Outcome(NamedTuple):
     output: np.ndarray  # as a `Descent` has it
 
 
-def summarise(job: Filter, region: Region, chunk: np.ndarray, lowest: Any) -> Summary:
-    """``lowest`` is the whole volume's lowest value, for which a NaN stands."""
-    return _build(job, region, chunk, lowest)[1]
+def surveyed(job: Filter, marks: Sequence[np.ndarray]) -> Filter:
+    """The job for a float image whose chunks have these `landmarks`."""
+    values = landmarks(np.concatenate(marks))
+    values[0] = 0 if np.isnan(values[0]) else values[0]  # the lowest, for which a NaN stands
+    return job._replace(subject=job.subject._replace(values=values.astype(job.dtype)))
+
+
+def summarise(job: Filter, region: Region, chunk: np.ndarray) -> Summary:
+    return _build(job, region, chunk)[1]
 
 
 def merge(job: Filter, axis: int, low: Summary, high: Summary) -> tuple[Summary, Decided]:
     boundary, merged = merging.merge(low.boundary, high.boundary, axis, job.connectivity)
     numbers = tuple(np.split(merged.numbers, [merged.num_low]))
     size = boundary.key.size + merged.settled.key.size
-    rows, supported = np.zeros((size, job.statistic.columns), np.int64), np.zeros(size, bool)
+    statistics = [each.statistic for each in job.verdicts()]
+    rows = [np.full((size, each.columns), each.nothing, np.int64) for each in statistics]
+    supported = np.zeros(size, bool)
     for half, nodes in zip((low, high), numbers, strict=True):
-        fold(half.rows, nodes, rows, False)
+        for statistic, of_half, of_both in zip(statistics, half.rows, rows, strict=True):
+            fold(of_half, nodes, of_both, statistic.largest)
         supported[nodes[half.supported]] = True
-    return _decide(job, boundary, *merged.settled, rows, supported, numbers)
+    return _decide(job, Summary(boundary, rows, supported), *merged.settled, numbers)
 
 
 def conclude(job: Filter, whole: Summary) -> Outcome:
     """What the live nodes of the whole volume become: nothing lies beyond it, so all but the root settle."""
     parent, key = whole.boundary.parent, whole.boundary.key
     root = whole.boundary._replace(parent=parent[:1], key=key[:1])
-    _, decided = _decide(job, root, parent[1:], key[1:], whole.rows.copy(), whole.supported.copy(), ())
-    level, kept = from_keys(root.key, job.dtype, job.reverse), np.ones(1, bool)
+    draft = Summary(root, [rows.copy() for rows in whole.rows], whole.supported.copy())
+    _, decided = _decide(job, draft, parent[1:], key[1:], ())
+    level, kept = job.levels(root.key), np.ones(1, bool)
     of_root = Outcome(level, kept, Descent(RULES[job.rule], root.parent, level, kept, False).output)
     return _extend(job, of_root, decided.parent, decided.level, decided.passes)[0]
 
@@ -95,9 +127,9 @@ def descend(job: Filter, live: Outcome, decided: Decided) -> tuple[Outcome, ...]
     return tuple(Outcome(*(array[nodes] for array in outcome)) for nodes in decided.numbers)
 
 
-def filter_chunk(job: Filter, region: Region, chunk: np.ndarray, lowest: Any, live: Outcome) -> np.ndarray:
+def filter_chunk(job: Filter, region: Region, chunk: np.ndarray, live: Outcome) -> np.ndarray:
     """The chunk's part of the result."""
-    tree, summary, passes = _build(job, region, chunk, lowest)
+    tree, summary, passes = _build(job, region, chunk)
     count = live.level.size
     if summary.boundary.key.size != count:
         raise ValueError("the image changed while it was being filtered")
@@ -109,42 +141,55 @@ def filter_chunk(job: Filter, region: Region, chunk: np.ndarray, lowest: Any, li
     return result
 
 
-def _build(job: Filter, region: Region, chunk: np.ndarray, lowest: Any) -> tuple[Tree, Summary, np.ndarray]:
+def _build(job: Filter, region: Region, chunk: np.ndarray) -> tuple[Tree, Summary, np.ndarray]:
     """On one thread, as the scheduler runs chunks side by side. Also whether each settled node passes."""
-    source = Source(chunk, job.reverse, nan_values=(None if nan_value(chunk) is None else lowest, None))
-    tree, boundary = build_tree(source, job.connectivity, 1, open_sides=region.open_sides(job.shape))
-    passes, rows = measure_own(tree, job.statistic, job.passes, 1, region.start)
+    whole = job.subject
+    lowest = None if nan_value(chunk) is None else whole.values[0]
+    source = Source(chunk, whole.reverse, nan_values=(lowest, None))
+    tree, boundary = build_tree(source, job.connectivity, 1, open_sides=region.open_sides(whole.shape))
     live, shared = boundary.key.size, tree.num_shared
-    fold(rows[live:], tree.parent[live:shared], rows, False)
-    passes[:live], passes[live:shared] = False, job.passes(rows[live:])
+    passes, all_rows = np.ones(tree.parent.size, bool), []
+    for verdict in job.verdicts():
+        passed, rows = measure_own(tree, verdict, 1, region.start)
+        passed[live:shared] = _judge(verdict, rows, tree.level, tree.parent[live:shared])
+        passes[live:] &= passed[live:]
+        all_rows.append(rows)
+    passes[:live] = False
     if job.rule == "max":
         support_parent(tree.parent, passes, live, passes.size)
-    return tree, _summary(boundary, rows, passes), passes
+    return tree, _live_part(Summary(boundary, all_rows, passes)), passes
 
 
 def _decide(
-    job: Filter,
-    boundary: Boundary,
-    parent: np.ndarray,
-    key: np.ndarray,
-    rows: np.ndarray,
-    passes: np.ndarray,
-    numbers: tuple[np.ndarray, ...],
+    job: Filter, draft: Summary, parent: np.ndarray, key: np.ndarray, numbers: tuple[np.ndarray, ...]
 ) -> tuple[Summary, Decided]:
-    """Finish the settled nodes' ``rows`` and ``passes``, which start with the live nodes', in place."""
-    live = boundary.key.size
-    fold(rows[live:], parent, rows, False)
-    passes[live:] |= job.passes(rows[live:])
+    """Finish, in place, a summary whose arrays go on with the settled nodes of ``parent`` and ``key``."""
+    boundary, all_rows, passes = draft
+    live, level = boundary.key.size, job.levels(np.concatenate((boundary.key, key)))
+    passed = np.ones(key.size, bool)
+    for verdict, rows in zip(job.verdicts(), all_rows, strict=True):
+        passed &= _judge(verdict, rows, level, parent)
+    passes[live:] |= passed
     if job.rule == "max":
         support_parent(np.concatenate((boundary.parent, parent)), passes, live, passes.size)
-    decided = Decided(parent, from_keys(key, job.dtype, job.reverse), passes[live:].copy(), numbers)
-    return _summary(boundary, rows, passes), decided
+    return _live_part(draft), Decided(parent, level[live:].copy(), passes[live:].copy(), numbers)
 
 
-def _summary(boundary: Boundary, rows: np.ndarray, passes: np.ndarray) -> Summary:
+def _judge(verdict: Measure, rows: np.ndarray, level: np.ndarray, parent: np.ndarray) -> np.ndarray:
+    """Whether the settled nodes pass. Theirs are the last rows, which are entered in their parents' first."""
+    settled = rows[len(rows) - parent.size :]
+    fold(settled, parent, rows, verdict.statistic.largest)
+    return verdict.formula(settled, level, parent)
+
+
+def _pass_all(readers: Sequence[tuple[Any, Any]], *nodes: np.ndarray) -> np.ndarray:
+    return np.logical_and.reduce([passes(formula(*nodes)) for formula, passes in readers])
+
+
+def _live_part(draft: Summary) -> Summary:
     """Copies, because views would keep the settled nodes' memory alive."""
-    live = boundary.key.size
-    return Summary(Boundary(*(array.copy() for array in boundary)), rows[:live].copy(), passes[:live].copy())
+    live, boundary = draft.boundary.key.size, Boundary(*(array.copy() for array in draft.boundary))
+    return Summary(boundary, [rows[:live].copy() for rows in draft.rows], draft.supported[:live].copy())
 
 
 def _extend(

@@ -1,10 +1,12 @@
-"""Attributes of grey values. They follow from the nodes' levels and areas, with no pass over voxels."""
+"""Attributes of grey values, from the rows of `values`.
+
+Each formula takes the rows of some nodes, the ``level`` of every node, and those nodes' ``parent``.
+"""
 
 import numpy as np
 
-from napari_maxtree.kernels.keys import bits_of, from_keys, to_keys
-from napari_maxtree.kernels.tree.passes import accumulate
-from napari_maxtree.kernels.tree.structure import Tree
+from napari_maxtree.kernels.keys import bits_of
+from napari_maxtree.kernels.tree.values import Peak, Sums
 
 
 def distance(first: np.ndarray, second: np.ndarray, float_dtype: type | None = None) -> np.ndarray:
@@ -24,22 +26,16 @@ def distance_dtype(dtype: np.dtype) -> np.dtype:
     return distance(nothing, nothing).dtype
 
 
-def height(tree: Tree) -> np.ndarray:
-    peak = accumulate(to_keys(tree.level, tree.reverse), tree.parent, largest=True)
-    return _as_float(from_keys(peak, tree.level.dtype, tree.reverse), tree.level[tree.parent])
+def height(peak: Peak, rows: np.ndarray, level: np.ndarray, parent: np.ndarray) -> np.ndarray:
+    return distance(peak.values(rows, level.dtype), level.take(parent), np.float64).astype(float, copy=False)
 
 
-def integral(tree: Tree, area: np.ndarray) -> np.ndarray:
-    """The sum, over each node's voxels, of their distance from the parent's level."""
+def grey_volume(
+    sums: Sums, voxel_size: float, rows: np.ndarray, level: np.ndarray, parent: np.ndarray
+) -> np.ndarray:
     with np.errstate(over="ignore"):
-        return accumulate(area * _as_float(tree.level, tree.level[tree.parent]), tree.parent)
+        return sums.total(rows, less=level.take(parent)) * voxel_size
 
 
-def mean(tree: Tree, area: np.ndarray) -> np.ndarray:
-    own = area - np.bincount(tree.parent[1:], area[1:], area.size)
-    with np.errstate(over="ignore"):
-        return accumulate(own * np.where(own > 0, tree.level, 0), tree.parent) / area
-
-
-def _as_float(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return distance(first, second, np.float64).astype(np.float64, copy=False)
+def mean(sums: Sums, rows: np.ndarray, level: np.ndarray, parent: np.ndarray) -> np.ndarray:
+    return sums.total(rows) / rows[:, 0]

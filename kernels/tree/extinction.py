@@ -7,14 +7,14 @@ into one branch for each peak. Ties go to the component whose first voxel comes 
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel
-from napari_maxtree.kernels.tree.measure import measure
+from napari_maxtree.kernels.tree.measure import Measure, measure
 from napari_maxtree.kernels.tree.statistics import FIRST_VOXEL
 from napari_maxtree.kernels.tree.structure import Tree
 
 
 def peak_ranks(tree: Tree, values: np.ndarray, threads: int) -> np.ndarray:
     """For each node, how many peaks outrank the one on whose branch it lies. ``values`` is increasing."""
-    first = measure(tree, FIRST_VOXEL, lambda rows: -rows[:, 0], threads)
+    first = measure(tree, Measure(FIRST_VOXEL, lambda rows, *_: -rows[:, 0]), threads)
     values = values.astype(np.float64, copy=False)
     branch = _branches(tree.parent, values, first)
     starts = np.flatnonzero(branch == np.arange(branch.size))

@@ -1,17 +1,19 @@
 """Attribute accumulation: in each block in parallel, then once over the shared nodes."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.threads import parallel_map, split
-from napari_maxtree.kernels.tree.passes import accumulate, fold
-from napari_maxtree.kernels.tree.statistics import Statistic, gather
+from napari_maxtree.kernels.tree.passes import accumulate, fold, inherit_largest
+from napari_maxtree.kernels.tree.statistics import COUNT, Statistic, gather, widest
 from napari_maxtree.kernels.tree.structure import Blocks, Tree
+from napari_maxtree.kernels.tree.values import Peak, Sums
 
-Formula = Callable[[np.ndarray], np.ndarray]
+AnyStatistic = Statistic | Peak | Sums
 
 # A task's rows should stay in the cache, yet its kernels run long enough to make a thread's wake-up small.
 _ENTRIES_A_TASK = 1 << 16
@@ -19,41 +21,47 @@ _BLOCKS_A_TASK = 16
 _ENTRIES_A_THREAD = 1 << 18  # fewer are done before another thread has started
 
 
-def measure(tree: Tree, statistic: Statistic, formula: Formula, threads: int) -> np.ndarray:
-    """One value a node: ``formula`` of the statistic's rows."""
-    values, shared = measure_own(tree, statistic, formula, threads)
-    accumulate(shared, tree.parent[: len(shared)], statistic.largest)
+class Measure(NamedTuple):
+    """``formula`` gives a value for each of some nodes, from their rows, all levels, and their parents."""
 
-    def finish(nodes: tuple[int, int]) -> None:
-        values[slice(*nodes)] = formula(shared[slice(*nodes)])
+    statistic: AnyStatistic
+    formula: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+def measure(tree: Tree, what: Measure, threads: int) -> np.ndarray:
+    """One value a node."""
+    values, shared = measure_own(tree, what, threads)
+    accumulate(shared, tree.parent[: len(shared)], what.statistic.largest)
+
+    def finish(ends: tuple[int, int]) -> None:
+        nodes = slice(*ends)
+        values[nodes] = what.formula(shared[nodes], tree.level, tree.parent[nodes])
 
     parallel_map(finish, split(0, len(shared), shared.size // _ENTRIES_A_THREAD), threads)
     return values
 
 
 def measure_own(
-    tree: Tree, statistic: Statistic, formula: Formula, threads: int, origin: tuple[int, ...] = (0, 0, 0)
+    tree: Tree, what: Measure, threads: int, origin: tuple[int, ...] = (0, 0, 0)
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values of the blocks' own nodes, and a row for each shared node that lacks its shared children.
 
     Only the rows of the blocks under way are ever in memory, beside the shared ones.
     """
-    blocks = tree.blocks
+    blocks, (statistic, formula) = tree.blocks, what
     shared, entering = np.empty((tree.num_shared, statistic.columns), np.int64), threading.Lock()
     # Touching fresh memory is slow, so it is done here by all threads and not later under the lock.
     parts = split(0, len(shared), min(threads, shared.size // _ENTRIES_A_THREAD))
     parallel_map(lambda part: shared[slice(*part)].fill(statistic.nothing), parts, threads)
-    values = np.empty(tree.parent.size, formula(shared[:0]).dtype)
+    values = np.empty(tree.parent.size, formula(shared[:0], tree.level, tree.parent[:0]).dtype)
     origins = blocks.boxes[:, 0] + origin
 
     def measure_blocks(task: tuple[int, int]) -> None:
-        first, last = task
-        of_links, of_own = _measure_blocks(
-            blocks, first, last, origins, tree.shape, statistic, statistic.nothing
-        )
-        values[blocks.first_node[first] : blocks.first_node[last]] = formula(of_own)
+        of_links, of_own = _rows_in_blocks(tree, *task, origins, statistic)
+        own = blocks.own_nodes(*task)
+        values[own] = formula(of_own, tree.level, tree.parent[own])
         with entering:
-            _enter_links(blocks, first, last, of_links, shared, statistic)
+            _enter_links(blocks.links_of(*task), of_links, shared, statistic)
 
     entries = (blocks.links.size + values.size - len(shared)) * statistic.columns
     tasks = split(0, len(origins), max(entries // _ENTRIES_A_TASK, len(origins) // _BLOCKS_A_TASK))
@@ -61,10 +69,96 @@ def measure_own(
     return values, shared
 
 
-def _enter_links(
-    blocks: Blocks, first: int, last: int, rows: np.ndarray, shared: np.ndarray, statistic: Statistic
-) -> None:
-    fold(rows, blocks.links[blocks.first_link[first] : blocks.first_link[last]], shared, statistic.largest)
+def measure_node(tree: Tree, node: int, measures: Sequence[Measure], threads: int) -> list[float]:
+    """What `measure` gives one node, from only the blocks that hold some of its voxels."""
+    blocks, origins = tree.blocks, tree.blocks.boxes[:, 0].copy()
+    inside = np.zeros(tree.num_shared, np.uint8)
+    if node < tree.num_shared:
+        inside[node] = 1
+        inherit_largest(tree.parent, inside, node + 1, tree.num_shared)
+        holders = np.flatnonzero(np.maximum.reduceat(inside.take(blocks.links), blocks.first_link[:-1]))
+    else:
+        holders = blocks.first_node.searchsorted([node], "right") - 1
+
+    def row_of(statistic: AnyStatistic) -> np.ndarray:
+        def part_in(block: int) -> np.ndarray:
+            of_links, of_own = _rows_in_blocks(tree, block, block + 1, origins, statistic)
+            if node >= tree.num_shared:
+                return of_own[node - blocks.first_node[block]]
+            return _combined(of_links, inside.take(blocks.links_of(block, block + 1)), statistic)
+
+        parts = np.array(parallel_map(part_in, holders.tolist(), threads))
+        return _combined(parts, np.ones(len(parts), np.uint8), statistic)[np.newaxis]
+
+    gathered = statistics_for(measures)
+    rows = {statistic: row_of(statistic) for statistic in set(gathered)}
+    return [
+        each.formula(rows[statistic], tree.level, tree.parent[node : node + 1]).item()
+        for each, statistic in zip(measures, gathered, strict=True)
+    ]
+
+
+def statistics_for(measures: Sequence[Measure]) -> list[AnyStatistic]:
+    """For each measure a statistic whose rows it can read, with as few different ones as will do."""
+    of_shape = [each.statistic for each in measures if isinstance(each.statistic, Statistic)]
+    return [widest(own, of_shape) if isinstance(own, Statistic) else own for own, _ in measures]
+
+
+def _combined(rows: np.ndarray, chosen: np.ndarray, statistic: AnyStatistic) -> np.ndarray:
+    """The chosen rows as one."""
+    left_and_taken = np.full((2, statistic.columns), statistic.nothing, np.int64)
+    fold(rows, chosen.astype(np.uint32), left_and_taken, statistic.largest)
+    return left_and_taken[1]
+
+
+def _enter_links(links: np.ndarray, rows: np.ndarray, shared: np.ndarray, statistic: AnyStatistic) -> None:
+    fold(rows, links, shared, statistic.largest)
+
+
+def _rows_in_blocks(
+    tree: Tree, first: int, last: int, origins: np.ndarray, statistic: AnyStatistic
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of these blocks' links, and the finished rows of their own nodes."""
+    blocks = tree.blocks
+    if isinstance(statistic, Statistic):
+        return _measure_blocks(blocks, first, last, origins, tree.shape, statistic, statistic.nothing)
+    # A node's own voxels all have its level.
+    links, parent = blocks.links_of(first, last), _parents_among_rows(blocks, first, last)
+    levels = np.concatenate((tree.level.take(links), tree.level[blocks.own_nodes(first, last)]))
+    rows = statistic.rows_of(levels)
+    if not statistic.largest:
+        _times_own_voxels(rows, np.concatenate(_rows_in_blocks(tree, first, last, origins, COUNT)), parent)
+    fold(rows[links.size :], parent, rows, statistic.largest)
+    return rows[: links.size], rows[links.size :]
+
+
+@kernel
+def _parents_among_rows(blocks: Blocks, first: int, last: int) -> np.ndarray:
+    """For these blocks' own nodes, where all their links come first and then all their own nodes."""
+    first_link, first_node = blocks.first_link, blocks.first_node
+    parent = np.empty(first_node[last] - first_node[first], np.uint32)
+    for block in range(first, last):
+        num_links, nodes_before = (
+            first_link[block + 1] - first_link[block],
+            first_node[block] - first_node[first],
+        )
+        link_shift = first_link[block] - first_link[first]
+        own_shift = first_link[last] - first_link[first] + nodes_before - num_links
+        local, shifted = blocks.local_parent[first_node[block] : first_node[block + 1]], parent[nodes_before:]
+        for node in range(local.size):
+            shifted[node] = local[node] + (link_shift if local[node] < num_links else own_shift)
+    return parent
+
+
+@kernel
+def _times_own_voxels(rows: np.ndarray, areas: np.ndarray, parent: np.ndarray) -> None:
+    """Multiply each row by its area less its children's. ``parent`` is for the last rows."""
+    children = areas[len(areas) - parent.size :]
+    for node in range(parent.size):  # parents come first, so each area is read before it changes
+        areas[parent[node], 0] -= children[node, 0]
+    for column in range(rows.shape[1]):
+        for node in range(len(rows)):
+            rows[node, column] *= areas[node, 0]
 
 
 @kernel
@@ -77,7 +171,7 @@ def _measure_blocks(
     statistic: Statistic,
     nothing: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of these blocks' links, and the finished rows of their own nodes."""
+    """`_rows_in_blocks` for a statistic of the voxels' places."""
     first_link, first_node, columns = blocks.first_link, blocks.first_node, statistic.columns
     are_several = last - first > 1  # one block's rows need no copying together
     of_links = np.empty((are_several * (first_link[last] - first_link[first]), columns), np.int64)

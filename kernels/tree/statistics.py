@@ -1,5 +1,6 @@
 """Integer sums and extremes over each node's voxels: exact, and so the same however they are gathered."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,12 @@ MOMENTS = Statistic(_MOMENTS, 8)
 TENSOR = Statistic(_MOMENTS, 10)
 BOUNDS = Statistic(_BOUNDS, 6, largest=True)
 FIRST_VOXEL = Statistic(_FIRST, 1, largest=True)
+
+
+def widest(statistic: Statistic, others: Sequence[Statistic]) -> Statistic:
+    """It, or the widest other whose first columns are its own, as holds for any two sums."""
+    sums = [each for each in others if not (each.largest or statistic.largest)]
+    return max((statistic, *sums), key=lambda each: each.columns)
 
 
 @pasted

@@ -26,6 +26,13 @@ class Blocks(NamedTuple):
         start, stop = self.boxes[block]
         return self.local_nodes[self.first_voxel[block] : self.first_voxel[block + 1]].reshape(stop - start)
 
+    def links_of(self, first: int, last: int) -> np.ndarray:
+        """The shared nodes that a range of blocks links to."""
+        return self.links[self.first_link[first] : self.first_link[last]]
+
+    def own_nodes(self, first: int, last: int) -> slice:
+        return slice(self.first_node[first], self.first_node[last])
+
 
 class Tree(NamedTuple):
     """A canonical Max-tree. Parents come before children: first the shared nodes, then each block's own."""
@@ -44,5 +51,5 @@ class Tree(NamedTuple):
         blocks = self.blocks
         block = int(np.argmax(np.all(voxel < blocks.boxes[:, 1], axis=1)))
         local = int(blocks.voxels(block)[tuple(voxel - blocks.boxes[block, 0])])
-        links = blocks.links[blocks.first_link[block] : blocks.first_link[block + 1]]
+        links = blocks.links_of(block, block + 1)
         return int(links[local] if local < links.size else blocks.first_node[block] + local - links.size)

@@ -13,6 +13,7 @@ import pytest
 import zarr
 from distributed import Client
 from numpy.testing import assert_array_equal
+from scipy import ndimage
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
@@ -61,7 +62,11 @@ class TestOnOneCluster:
 
         settings = Settings(criteria=(Criterion("non_compactness", 0.7),))
         filter_to_zarr(
-            mt.Volume(source), tmp_path / "out.zarr", settings, Runner(1, client), progress=kill_once
+            mt.Volume(source),
+            tmp_path / "out.zarr",
+            mt.Recipe(settings),
+            Runner(1, client),
+            progress=kill_once,
         )
         assert killed[0] not in client.run(os.getpid).values()
         assert_array_equal(mt.read(tmp_path / "out.zarr").data, expected)
@@ -83,6 +88,26 @@ class TestOnOneCluster:
         paths = [str(tmp_path / name) for name in ("in.zarr", "out.ome.zarr")]
         assert main(["filter", *paths, *FLAGS, "--scheduler", client.scheduler.address]) == 0
         assert_array_equal(zarr.open_group(paths[1])["0"], expected)
+
+    def test_command_prepares_what_a_task_chose(self, client, tmp_path, capsys):
+        volume = mt.Volume(ndimage.gaussian_filter(IMAGE[:, :200, :150].astype(np.float32), 1))
+        mt.write(tmp_path / "in.zarr", volume)
+        flags = [
+            "--task",
+            "vessels",
+            "--smooth",
+            "1",
+            "--background",
+            "9",
+            "--tubeness",
+            "0.5",
+            "--rule",
+            "max",
+        ]
+        for output, more in ("out.zarr", ["--scheduler", client.scheduler.address]), ("out.npy", []):
+            assert main(["filter", str(tmp_path / "in.zarr"), str(tmp_path / output), *flags, *more]) == 0
+        assert len(np.unique(np.load(tmp_path / "out.npy"))) > 100
+        assert_array_equal(mt.read(tmp_path / "out.zarr").data, np.load(tmp_path / "out.npy"))
 
     def test_damaged_chunk_is_one_line(self, client, source, tmp_path, capsys):
         (tmp_path / "in.zarr" / "c" / "0" / "1" / "1").write_bytes(b"not zstd")

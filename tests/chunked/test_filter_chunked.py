@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 from samples import CONNECTIVITIES, DTYPES, FOUR_RULES, random_image, random_spacing, spread_over
 
 import napari_maxtree as mt
+from napari_maxtree.tree.catalog import ATTRIBUTES
 
 
 def random_chunks(rng, image):
@@ -36,7 +37,7 @@ def check(rng, image, connectivity, attribute, rule):
 @pytest.mark.parametrize("connectivity", CONNECTIVITIES)
 def test_random_images_and_chunkings(block_size, connectivity, rule):
     rng = np.random.default_rng([connectivity, *rule.encode()])
-    for attribute in ["area", "volume", *["non_compactness"] * 4, "inertia", "elongation", "sparseness"]:
+    for attribute in [*ATTRIBUTES, "non_compactness"]:
         block_size(rng.choice([8, 30, 65536]))
         check(rng, random_image(rng, connectivity, longest=12), connectivity, attribute, rule)
 
@@ -44,11 +45,23 @@ def test_random_images_and_chunkings(block_size, connectivity, rule):
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_every_dtype_with_nan(dtype):
     rng = np.random.default_rng(list(dtype.encode()))
-    for rule in FOUR_RULES:
+    for rule, attribute in zip(
+        FOUR_RULES, ["grey_volume", "height", "mean_intensity", "non_compactness"], strict=True
+    ):
         image = spread_over(rng.integers(0, 60, (7, 8, 9)), dtype, rng)
         if dtype[0] == "f":
             image[:4, :5], image[rng.random(image.shape) < 0.05] = np.nan, np.nan
-        check(rng, image, 18, "non_compactness", rule)
+        check(rng, image, 18, attribute, rule)
+
+
+@pytest.mark.parametrize("attribute", ["height", "grey_volume", "mean_intensity"])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_sums_of_floats_agree_to_the_last_bit(dtype, attribute):
+    rng = np.random.default_rng(list((dtype + attribute).encode()))
+    for extreme in 0, 0, np.inf, -np.inf, np.finfo(dtype).max, np.finfo(dtype).smallest_subnormal:
+        image = rng.standard_normal((6, 7, 8)).astype(dtype)
+        image[1, 2, 3] = extreme
+        check(rng, image, 6, attribute, "direct")
 
 
 @pytest.mark.parametrize(("connectivity", "edge", "corner"), [(6, 0, 0), (18, 1, 0), (26, 1, 1)])
@@ -89,7 +102,7 @@ def test_lazy_and_never_holds_the_whole_volume():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"attribute": "height"}, "attribute height is not supported in chunks; choose area, volume"),
+        ({"attribute": "mean_intensity", "image": da.ones((2**14,) * 3, chunks=-1)}, "cannot be summed"),
         ({"attribute": "size"}, "unknown attribute 'size'"),
         ({"attribute": np.ones(3)}, "array of values a node is not supported"),
         ({"rule": "viterbi"}, "rule viterbi is not supported in chunks"),

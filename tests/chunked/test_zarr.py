@@ -104,7 +104,10 @@ def test_writing_replaces_zarr_but_no_other_folder(tmp_path):
     assert mt.read(tmp_path / "a.zarr").data.shape == (9, 9)
     (tmp_path / "b.zarr").mkdir()
     (tmp_path / "b.zarr" / "thesis.txt").write_text("mine")
-    for write in (mt.write, lambda path, image: store.filter_to_zarr(mt.Volume(image), path, SETTINGS)):
+    for write in (
+        mt.write,
+        lambda path, image: store.filter_to_zarr(mt.Volume(image), path, mt.Recipe(SETTINGS)),
+    ):
         with pytest.raises(FileExistsError, match="never replaced"):
             write(tmp_path / "b.zarr", IMAGE)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["a.zarr", "b.zarr"]
@@ -119,7 +122,9 @@ def test_each_channel_and_the_residue(tmp_path, wrap):
     )
     seen = []
     volume = mt.Volume(wrap(data), (2, 1, 1), "mm", axes="ZCYX")
-    store.filter_to_zarr(volume, tmp_path / "out.zarr", settings, SMALL_TASKS, progress=seen.append)
+    store.filter_to_zarr(
+        volume, tmp_path / "out.zarr", mt.Recipe(settings), SMALL_TASKS, progress=seen.append
+    )
     expected = [settings.apply(mt.MaxTree(image, spacing=(2, 1, 1))) for image in (IMAGE, -IMAGE)]
     assert_array_equal(zarr.open_array(tmp_path / "out.zarr" / "0")[:], np.array(expected), strict=True)
     assert len(seen) > 24
@@ -134,7 +139,7 @@ def interrupt(image, path, settings=SETTINGS):
         store.filter_to_zarr(
             mt.Volume(image),
             path,
-            settings,
+            mt.Recipe(settings),
             Runner(1),
             progress=lambda done: done > 0.65 and cancel.set(),
             cancel=cancel,
@@ -152,7 +157,7 @@ def test_interrupted_run_is_not_an_output_and_the_next_finishes_it(tmp_path, mon
 
     painted, real = [], chunks.filter_chunk
     monkeypatch.setattr(chunks, "filter_chunk", lambda *arguments: painted.append(1) or real(*arguments))
-    store.filter_to_zarr(mt.Volume(IMAGE), out, SETTINGS, SMALL_TASKS)
+    store.filter_to_zarr(mt.Volume(IMAGE), out, mt.Recipe(SETTINGS), SMALL_TASKS)
     assert_array_equal(mt.read(out).data, SETTINGS.apply(mt.MaxTree(IMAGE)))
     assert 0 < len(painted) < 6 if change == "nothing" else len(painted) == 6
     assert [each.name for each in tmp_path.iterdir()] == ["out.zarr"]
@@ -161,11 +166,13 @@ def test_interrupted_run_is_not_an_output_and_the_next_finishes_it(tmp_path, mon
 def test_two_runs_never_write_one_output(tmp_path):
     def second_run(done):
         with pytest.raises(BlockingIOError, match="another run"):
-            store.filter_to_zarr(mt.Volume(IMAGE), tmp_path / "out.zarr", Settings())
+            store.filter_to_zarr(mt.Volume(IMAGE), tmp_path / "out.zarr", mt.Recipe())
         raise mt.Cancelled
 
     with pytest.raises(mt.Cancelled):
-        store.filter_to_zarr(mt.Volume(IMAGE), tmp_path / "out.zarr", SETTINGS, progress=second_run)
+        store.filter_to_zarr(
+            mt.Volume(IMAGE), tmp_path / "out.zarr", mt.Recipe(SETTINGS), progress=second_run
+        )
 
 
 @pytest.mark.parametrize(
@@ -174,7 +181,7 @@ def test_two_runs_never_write_one_output(tmp_path):
         ("out.zarr", ["--rule", "viterbi"], "viterbi is not supported in chunks"),
         ("out.zarr", ["--bridge", "1"], "(bridge) is not supported in chunks"),
         ("out.zarr", ["--peaks", "3"], "peaks is not supported in chunks"),
-        ("out.zarr", ["--also", "height:3"], "height is not supported in chunks"),
+        ("out.zarr", ["--crop", "1:3,:,:"], "a region (the box 1:3"),
         ("out.zarr", ["--memory-limit", "1MB"], "a worker needs at least 512 MiB"),
         ("out.nii", ["--memory-limit", "4GiB"], "both Zarr"),
         ("in.zarr", ["--overwrite"], "is an input"),

@@ -1,5 +1,7 @@
 """A layer that does not fit: tune on a region, then apply to the whole."""
 
+from dataclasses import replace
+
 import dask.array
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from gui.panel_tools import answer_dialogs, assert_shows, click, noise, settle, 
 import napari_maxtree as mt
 from napari_maxtree.base import memory
 from napari_maxtree.job import region
+from napari_maxtree.prepare.preparation import Preparation
+from napari_maxtree.prepare.region import Region
 from napari_maxtree.widgets import stage
 from napari_maxtree.widgets.view.compat import camera
 
@@ -86,3 +90,43 @@ def test_applying_to_the_whole_opens_the_exact_result_lazily(viewer, panel, sour
     assert panel.image.value is source
     click(panel.large_volume.apply)
     assert "out.zarr exists" in panel.message.text()
+
+
+def test_applying_a_whole_recipe_to_more_than_the_memory_limit(viewer, panel, tmp_path, monkeypatch):
+    pytest.importorskip("zarr")
+    image, limit, reads = noise((100, 160, 160), np.int32) // 8 * 100, 9 << 20, []
+    assert image.nbytes > limit
+
+    class Stored:
+        shape, dtype, ndim = image.shape, image.dtype, 3
+
+        def __getitem__(self, box):
+            reads.append(image[box].nbytes)
+            return image[box]
+
+    with monkeypatch.context() as patch:
+        for module in "base.memory", "chunked.running":
+            patch.setattr(f"napari_maxtree.{module}.available_memory", lambda: limit)
+        patch.setattr("napari_maxtree.files.zarr_writing.chunk_shape", lambda _: (50, 80, 80))
+        patch.setattr(region, "_MOST_VOXELS", 16**3)
+        viewer.add_image(dask.array.from_array(Stored(), (50, 80, 80), name=False), name="a", scale=(2, 1, 1))
+        use(panel, "grey_volume", 900)
+        assert settle(panel) is None
+        click(panel.large_volume.tune)
+        settle(panel)
+        recipe = replace(panel.job.recipe, preparation=Preparation(0.5, floor=100, background=5))
+        answer_dialogs(patch, tmp_path / "out.zarr")
+
+        panel.job.take(replace(recipe, region=Region(box=((0, 9),) * 3)))
+        settle(panel)
+        click(panel.large_volume.apply)
+        assert "a region (the box 0:9,0:9,0:9) is not supported" in panel.message.text()
+
+        panel.job.take(recipe)
+        settle(panel)
+        click(panel.large_volume.apply)
+        settle(panel)
+    assert max(reads) < limit / 4
+    whole, expected = viewer.layers["a filtered (whole)"], recipe.apply(mt.Volume(image, (2, 1, 1))).data
+    assert len(np.unique(expected)) > 50
+    np.testing.assert_array_equal(whole.data[0] if whole.multiscale else whole.data, expected)

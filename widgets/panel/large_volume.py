@@ -37,7 +37,7 @@ class LargeVolume(Form):
         self.tune = button("Tune on a region", "Load the part at the middle of the view.", self._tune)
         self.apply = button(
             "Apply to all…",
-            "Filter the whole volume exactly, in chunks, into an OME-Zarr folder, and open that.",
+            "Prepare and filter the whole volume exactly, in chunks, into an OME-Zarr folder, and open that.",
             self._apply,
         )
         self.add(self.note)
@@ -67,13 +67,10 @@ class LargeVolume(Form):
         self._builder.retry()
 
     def _apply(self) -> None:
-        scan, recipe, settings = self._builder.scan, self._job.recipe, self._job.settings
+        scan, recipe = self._builder.scan, self._job.recipe
         assert scan
-        if scan.links or recipe.inputs_of("result") != Recipe(settings).inputs_of("result"):
-            self._job.say(
-                "Only the filter can be applied in chunks: take back the preparation, the marks "
-                "and the layer to connect by."
-            )
+        if refusal := _refusal(recipe, bool(scan.links)):
+            self._job.say(refusal)
             return
         source = scan.image.layer
         path = ask_new_file(self, "Filter the whole volume into", f"{source.name} {RESULT}", ".zarr")
@@ -85,14 +82,13 @@ class LargeVolume(Form):
         data, make_volume, multiscale = shown_data(source), volume_maker(source), source.multiscale
 
         def work(progress: Progress, cancel: threading.Event) -> list[LayerData]:
-            require_dask_extra("Filtering in chunks")
             import dask.array
 
             from napari_maxtree.chunked.store import filter_to_zarr
 
             lazy = data if isinstance(data, np.ndarray) else dask.array.asarray(data)
             volume = make_volume([lazy] if multiscale else lazy)
-            filter_to_zarr(volume, path, settings, progress=progress, cancel=cancel)
+            filter_to_zarr(volume, path, recipe, progress=progress, cancel=cancel)
             return read_layers(Source([path]))
 
         self._job.say("")
@@ -105,3 +101,17 @@ class LargeVolume(Form):
         if (tuned := self._outputs.layers().get(RESULT)) is not None:
             options["contrast_limits"] = tuned.contrast_limits
         self._viewer.add_image(data, **options)
+
+
+def _refusal(recipe: Recipe, has_links: bool) -> str:
+    """What stands in the way, so that nobody is asked for a file name in vain."""
+    if has_links:
+        return "A layer to connect by is not supported in chunks."
+    try:
+        require_dask_extra("Filtering in chunks")
+        from napari_maxtree.chunked.plan import check_recipe
+
+        check_recipe(recipe)
+    except (ImportError, ValueError) as error:
+        return str(error)
+    return ""
