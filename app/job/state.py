@@ -10,7 +10,7 @@ from psygnal import SignalGroupDescriptor
 from napari_maxtree.filter.pins import Pin
 from napari_maxtree.job.built import Built
 from napari_maxtree.job.picking import Pick
-from napari_maxtree.job.work import Wish, Work
+from napari_maxtree.job.work import Wish, Work, unmarked
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.recipe.tasks import TASKS
@@ -82,7 +82,7 @@ class Job:
             return
         if _purpose(recipe.settings) != _purpose(self.settings):
             recipe = replace(recipe, task=None)
-        self.take(recipe if dark == self.settings.tree.dark else replace(recipe, pins=()))
+        self.take(recipe if dark == self.settings.tree.dark else unmarked(recipe))
 
     def edit(self, **changes: Any) -> None:
         self.load(replace(self.settings, **changes))
@@ -105,11 +105,16 @@ class Job:
             wish = Wish(self.task, self.settings.tree.dark, amends=True)
         self.take(recipe, wish)
 
+    def choose_anatomy(self, anatomy: str | None) -> None:
+        """In place of any mask. None is the whole image."""
+        self.work.anatomy_by_hand = True
+        self.edit_region(anatomy=anatomy, mask=None)
+
     def set_dark(self, dark: bool) -> None:
         """A task for either polarity chooses again, unless its choice has been tuned."""
         if self.task and self.work.untuned and not TASKS[self.task].dark:
             tree = replace(self.settings.tree, dark=dark)
-            recipe = replace(self.recipe, settings=replace(self.settings, tree=tree), pins=(), task=None)
+            recipe = replace(unmarked(self.recipe), settings=replace(self.settings, tree=tree), task=None)
             self.take(recipe, Wish(self.task, dark, amends=True))
         else:
             self.edit_tree(dark=dark)
@@ -123,8 +128,17 @@ class Job:
     def set_dragging(self, dragging: bool) -> None:
         self._dragged, self.dragging = False, dragging
 
-    def mark_saved(self, work: Work, recipe: Recipe) -> None:
-        work.saved = recipe
+    def mark_saved(self, work: Work, recipe: Recipe | None) -> None:
+        """Note what a workspace now holds. None is for work that was recovered, and is in none."""
+        work.saved, work.recovered = recipe, recipe is None
+        self._mirror()
+
+    def restore(self, recipe: Recipe) -> None:
+        """Take a workspace's recipe. A scan that has only just been opened has nothing to undo to."""
+        work, recipe = self.work, _fitted(recipe, self.ndim)
+        work.record(recipe, amend=not work.past)
+        work.saved, work.wish, work.suggested, work.goal = recipe, None, None, recipe.task or work.goal
+        work.opened, work.anatomy_by_hand = True, recipe.region.anatomy is not None
         self._mirror()
 
     # What the data decide.
@@ -140,12 +154,12 @@ class Job:
         """Move λ to the middle of its range: one attribute's threshold means nothing for another."""
         self.take(self.recipe, Wish(None, amends=True))
 
+    def holds(self, suggestion: Recipe) -> bool:
+        return replace(self._with(suggestion), task=None) == replace(self.recipe, task=None)
+
     def take_suggestion(self, suggestion: Recipe, amend: bool = False) -> None:
-        """Its preparation and filter. What the user has marked and drawn stays."""
-        settings, work = suggestion.settings, self.work
-        recipe = replace(self.recipe, settings=settings, preparation=suggestion.preparation)
-        pins = recipe.pins if settings.tree.dark == self.settings.tree.dark else ()
-        work.suggested = _fitted(replace(recipe, pins=pins, task=suggestion.task), self.ndim)
+        work = self.work
+        work.suggested = self._with(suggestion)
         work.record(work.suggested, amend)
         work.wish, self.message = None, ""
         self._mirror()
@@ -187,16 +201,6 @@ class Job:
 
     # The picked structure.
 
-    def pin(self, keep: bool) -> None:
-        """Pin the picked structure, and let go of it so that the effect can be seen."""
-        if pick := self.pick:
-            self.pick = None
-            self.change(pins=(*self.recipe.pins, replace(pick.pin(keep), frame=self._frame)))
-
-    def undo_pin(self) -> None:
-        if self.pins:
-            self.change(pins=tuple(each for each in self.recipe.pins if each is not self.pins[-1]))
-
     def threshold_from_pick(self) -> None:
         """Set λ to the highest three-digit value at which the picked structure passes."""
         if self.pick:
@@ -206,6 +210,20 @@ class Job:
                 return self.say("This structure has no such value.")
             threshold = float(Context(prec=3, rounding=ROUND_FLOOR).plus(Decimal(value)))
             self.edit_criterion(threshold=threshold, upper=None if upper is None or upper < value else upper)
+
+    def _with(self, suggestion: Recipe) -> Recipe:
+        """Its anatomy, preparation and filter. What the user has marked and drawn stays."""
+        recipe, settings = self.recipe, suggestion.settings
+        taken = replace(
+            recipe,
+            settings=settings,
+            region=replace(recipe.region, anatomy=suggestion.region.anatomy),
+            preparation=suggestion.preparation,
+            task=suggestion.task,
+        )
+        return _fitted(
+            taken if settings.tree.dark == recipe.settings.tree.dark else unmarked(taken), self.ndim
+        )
 
     def _travel(self, source: list[Recipe], sink: list[Recipe]) -> None:
         if source:
