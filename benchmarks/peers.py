@@ -84,9 +84,9 @@ def compare_builds(volumes: dict[str, np.ndarray], threads: int, repeats: int) -
     results, rows = {}, []
     for name, image, peers in cases:
         for connectivity in RANK:
-            runs = {NAMES[ours]: in_new_process(_run, ours, image, connectivity, threads, 9)}
+            runs = {NAMES[ours]: in_new_process(run_library, ours, image, connectivity, threads, 9)}
             runs |= {
-                NAMES[peer]: in_new_process(_run, peer, image, connectivity, threads, repeats)
+                NAMES[peer]: in_new_process(run_library, peer, image, connectivity, threads, repeats)
                 for peer in peers
             }
             if differing := [library for library, run in runs.items() if run.digest != runs["ours"].digest]:
@@ -131,7 +131,7 @@ def compare_filters(volumes: dict[str, np.ndarray], threads: int) -> None:
     )
 
 
-def _run(
+def run_library(
     library: Callable[..., Any], image: np.ndarray, connectivity: int, threads: int, repeats: int
 ) -> Run:
     library(image[:50, :50, :50].copy(), connectivity, threads)  # imports and compiles

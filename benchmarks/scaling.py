@@ -21,7 +21,7 @@ from benchmarks import volumes as made
 from benchmarks.isolated import in_new_process, with_peak_memory
 from benchmarks.peers import ours
 from benchmarks.timing import alternating_medians, median_seconds, print_table, seconds
-from napari_maxtree.kernels.tree import build, measure, numbering
+from napari_maxtree.kernels.tree import build, chains, measure, numbering
 from napari_maxtree.tree.operators import box_closing, box_opening
 
 
@@ -32,7 +32,7 @@ def show_threads(volumes: dict[str, np.ndarray], threads: int) -> None:
         times = alternating_medians(
             {count: partial(ours, image, 6, count) for count in (1, threads)}, _repeats(image)
         )
-        runs = [_phases(image) for _ in range(_repeats(image))]
+        runs = [phases_of(image) for _ in range(_repeats(image))]
         phases = {phase: median(run[phase] for run in runs) for phase in runs[0]}
         serial = phases.pop("serial")
         cells = [f"{1e3 * each:.0f}" for each in (times[1], times[threads], *phases.values())]
@@ -96,11 +96,12 @@ def _repeats(image: np.ndarray) -> int:
     return 3 if image.dtype.kind == "f" and image.size > 4e6 else 21
 
 
-def _phases(image: np.ndarray) -> dict[str, float]:
+def phases_of(image: np.ndarray) -> dict[str, float]:
     """Seconds in each phase of a one-thread build, and the fraction that more threads could not share.
 
     That is all time outside the shared-out tasks, and within them the Python around the kernels (timed on
-    as many blocks with next to no voxels), the longest chain of merges, and additions made under a lock.
+    as many blocks with next to no voxels), the longest chain of merges, additions made under a lock,
+    and the numbering of the chains that were put back.
     """
     spent, total = _timed_build(image)
     whole = build.plan_blocks(build.Source(image))
@@ -146,6 +147,8 @@ def _timed_build(image: np.ndarray) -> tuple[dict[Any, float], float]:
             (build._Merger, "merge", merging),
             (build, "number_nodes", timed(build.number_nodes, "number")),
             (numbering, "parallel_map", numbering_map),
+            (chains, "parallel_map", timed(real_map, "tasks")),
+            (chains, "_number_band", timed(chains._number_band, "locked")),
             (measure, "parallel_map", timed(real_map, "tasks")),
             (measure, "_enter_links", timed(measure._enter_links, "locked")),
         ):

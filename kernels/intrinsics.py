@@ -24,22 +24,61 @@ def lowest_bit(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """One of two unsigned integers, by masking. An ``if`` may become a jump, which is often mispredicted."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_true, first, second = arguments
+        mask = builder.neg(builder.zext(is_true, first.type))
+        return builder.xor(second, builder.and_(builder.xor(first, second), mask))
+
+    return types.uint64(types.boolean, types.uint64, types.uint64), generate
+
+
+@intrinsic
 def add_run(_: Any, array: Any, start: Any, terms: Any) -> Any:
     """``array[start : start + len(terms)] += terms`` as one vector addition, on a contiguous array, flat."""
+    is_float = isinstance(array.dtype, types.Float)
+    return _update_run(
+        array, terms, lambda builder, *both: (builder.fadd if is_float else builder.add)(*both)
+    )
 
+
+@intrinsic
+def raise_run(_: Any, array: Any, start: Any, terms: Any) -> Any:
+    """As `add_run`, but it keeps the larger of each two integers."""
+
+    def larger(builder: Any, *both: Any) -> Any:
+        compare = builder.icmp_signed if array.dtype.signed else builder.icmp_unsigned
+        return builder.select(compare(">", *both), *both)
+
+    return _update_run(array, terms, larger)
+
+
+def _update_run(array: Any, terms: Any, combine: Callable[..., Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(context.get_value_type(array.dtype), terms.count)
         data = context.make_array(array)(context, builder, arguments[0]).data
         place = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
-        addend = vector(ir.Undefined)
+        other = vector(ir.Undefined)
         for lane in range(terms.count):
-            addend = builder.insert_element(
-                addend, builder.extract_value(arguments[2], lane), ir.IntType(32)(lane)
-            )
-        add = builder.fadd if isinstance(array.dtype, types.Float) else builder.add
-        builder.store(add(builder.load(place, align=1, typ=vector), addend), place, align=1)
+            other = builder.insert_element(other, builder.extract_value(arguments[2], lane), int32_t(lane))
+        builder.store(combine(builder, builder.load(place, align=1, typ=vector), other), place, align=1)
 
     return types.none(array, types.int64, types.UniTuple(array.dtype, terms.count)), generate
+
+
+@intrinsic(prefer_literal=True)
+def run_at(_: Any, array: Any, start: Any, length: Any) -> Any:
+    """``array[start : start + length]`` of a contiguous array, flat, as a tuple. ``length`` is a constant."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        run = _load_run(builder, data, arguments[1], length.literal_value)
+        lanes = [builder.extract_element(run, int32_t(lane)) for lane in range(length.literal_value)]
+        return context.make_tuple(builder, signature.return_type, lanes)
+
+    return types.UniTuple(array.dtype, length.literal_value)(array, types.int64, length), generate
 
 
 @intrinsic
@@ -85,6 +124,6 @@ def changes_in_run(_: Any, array: Any, start: Any) -> Any:
     return (types.uint64(array, types.intp), generate) if array.layout == "C" else None
 
 
-def _load_run(builder: Any, data: Any, index: Any) -> Any:
-    vector = ir.VectorType(data.type.pointee, RUN)
+def _load_run(builder: Any, data: Any, index: Any, length: int = RUN) -> Any:
+    vector = ir.VectorType(data.type.pointee, length)
     return builder.load(builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), align=1, typ=vector)

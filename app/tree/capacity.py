@@ -7,7 +7,9 @@ import numpy as np
 from napari_maxtree.base.memory import available_memory, require_memory
 from napari_maxtree.kernels.tree import footprint
 from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.kernels.tree.structure import Tree
 
+_WORTH_ASKING = 64 << 20  # bytes
 _ADVICE = "filter it in chunks, with filter_chunked or with `napari-maxtree filter IN OUT.zarr`"
 
 
@@ -21,9 +23,16 @@ def check_fits(shape: tuple[int, ...], dtype: np.dtype, dual: bool = False, load
 
 def check_content_fits(source: Source, connectivity: int, threads: int) -> None:
     """Refuse a volume whose own tree will not fit. Only one that might not is sampled."""
-    vertices = source.image.size * (1 if source.mask is None else 2)
+    vertices = source.image.size * source.vertices_a_voxel
     if vertices * footprint.MOST_BYTES_A_VERTEX > available_memory():
         _require(footprint.estimate_memory(source, connectivity, threads), source.image.size)
+
+
+def check_measure_fits(tree: Tree, columns: int, name: str) -> None:
+    """The build's estimate allows for one column. Where floats all differ, more take more than the tree."""
+    needed = 8 * (tree.num_shared * columns + tree.parent.size)
+    if needed > _WORTH_ASKING:
+        require_memory(needed, f"the {name} of {tree.parent.size:,} nodes", "round the image to 16 bits")
 
 
 def _require(needed: int, voxels: int) -> None:

@@ -22,7 +22,7 @@ from napari_maxtree.kernels.tree.rules import RULES, Descent, require_parent
 from napari_maxtree.kernels.tree.source import Source, nan_value
 from napari_maxtree.kernels.tree.spectrum import spectrum
 from napari_maxtree.tree import criteria
-from napari_maxtree.tree.capacity import check_content_fits, check_fits
+from napari_maxtree.tree.capacity import check_content_fits, check_fits, check_measure_fits
 
 Attribute = str | ArrayLike
 """An attribute's name, or one value a node."""
@@ -297,7 +297,13 @@ class MaxTree:
 
     def _named(self, name: str) -> np.ndarray:
         checks.choose(ATTRIBUTES, name, "attribute")
-        return self._once(name, lambda: measure(self._tree, self._measure(name), self._threads))
+
+        def compute() -> np.ndarray:
+            what = self._measure(name)
+            check_measure_fits(self._tree, what.statistic.columns, name)
+            return measure(self._tree, what, self._threads)
+
+        return self._once(name, compute)
 
     def _measure(self, name: str) -> Measure:
         return ATTRIBUTES[name].measure(

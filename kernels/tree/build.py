@@ -11,6 +11,7 @@ from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree import dual
 from napari_maxtree.kernels.tree.boundary import Boundary, Settled, cut_faces, renumber, settle
+from napari_maxtree.kernels.tree.chains import Chains, may_have_chains
 from napari_maxtree.kernels.tree.edges import Neighbourhood, neighbourhood
 from napari_maxtree.kernels.tree.flood import flood_block
 from napari_maxtree.kernels.tree.merge import Merge, merge
@@ -26,7 +27,7 @@ BLOCK_VERTICES = MOST_RANKS
 
 class Built(NamedTuple):
     tree: Tree
-    boundary: Boundary  # its nodes are the tree's first
+    boundary: Boundary  # with an open side, its nodes are the tree's first
 
 
 def build_tree(
@@ -50,16 +51,19 @@ def build_tree(
     local_nodes = np.empty(source.image.size, np.uint16)
     blocks: dict[int, Block] = {}
     merger = _Merger(whole, connectivity)
+    # A chunk's boundary tree must be whole.
+    spares_chains = not any(open_sides) and may_have_chains(source.image.itemsize, len(regions))
+    chains = Chains(first_voxel * source.vertices_a_voxel * spares_chains, source.key_dtype)
 
     def flood_and_merge(region: Region) -> None:
         out = local_nodes[first_voxel[region.index] : first_voxel[region.index + 1]]
         sides = region.open_sides(shape, open_sides)
         boundary, blocks[region.index] = build_block(source.keys(region.slices), connectivity, sides, out)
-        merger.hand_in(region, boundary)
+        merger.hand_in(region, chains.take_out(region.index, boundary) if spares_chains else boundary)
 
     parallel_map(flood_and_merge, regions, threads, progress=progress, cancel=cancel)
     boundary = merger.boundaries[whole]
-    parent, level, *links = number_nodes(whole, boundary, merger.merges, blocks, source, threads)
+    parent, level, *links = number_nodes(whole, boundary, merger.merges, blocks, chains, source, threads)
     return Built(
         Tree(shape, parent, level, source.reverse, Blocks(boxes, local_nodes, first_voxel, *links)), boundary
     )
@@ -72,8 +76,7 @@ def _keep_scratch_memory() -> None:
 
 def plan_blocks(source: Source) -> Region:
     """The blocks depend on the shape alone, so that even the node numbers are alike at any thread count."""
-    vertices_per_voxel = 1 if source.mask is None else 2
-    return partition(even_cuts(source.image.shape, max(1, BLOCK_VERTICES // vertices_per_voxel)))
+    return partition(even_cuts(source.image.shape, max(1, BLOCK_VERTICES // source.vertices_a_voxel)))
 
 
 def build_block(

@@ -1,6 +1,6 @@
 """How much memory a build will take at its peak, the first attribute included.
 
-That depends on the content: from 2 bytes a voxel for a blank volume to about 85 for floats that all differ.
+That depends on the content: from 2 bytes a voxel for a blank volume to about 50 for floats that all differ.
 """
 
 import math
@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree.build import build_block, plan_blocks
+from napari_maxtree.kernels.tree.chains import has_long_chains, may_have_chains
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.source import Source
 
@@ -23,6 +24,7 @@ _BYTES_A_THREAD = 2 << 20
 
 # Bytes for each kind of node in a block, fitted to measured peaks; `python -m benchmarks` checks them.
 _SETTLED = 22  # and its level
+_SPARED = 25  # and three keys: live, in a block whose chains stay out of the merges
 _TWIG = 55  # live, beside another at its level: it soon settles in a merge
 _TRUNK = 16  # live, one for each level: it soon fuses with its like in other blocks
 _UNFUSED = (
@@ -36,18 +38,23 @@ def estimate_memory(source: Source, connectivity: int, threads: int) -> int:
     chosen = np.linspace(0, len(regions), min(_SAMPLES, len(regions)) + 1).astype(int)
     sample = [regions[index] for index in np.random.default_rng(0).integers(chosen[:-1], chosen[1:])]
 
-    def count(region: Region) -> tuple[int, int, int, np.ndarray]:
+    itemsize = source.image.itemsize
+
+    def count(region: Region) -> tuple[int, int, int, int, np.ndarray]:
         keys = source.keys(region.slices)
         sides = region.open_sides(source.image.shape)
         boundary, block = build_block(keys, connectivity, sides, np.empty(keys[0].size, np.uint16))
-        return keys[0].size, block.settled.key.size, boundary.key.size, np.unique(boundary.key)
+        is_spared = may_have_chains(itemsize, len(regions)) and has_long_chains(boundary, keys.size)
+        spared, merged = np.split(boundary.key, [boundary.key.size * is_spared])
+        return keys[0].size, block.settled.key.size, spared.size, merged.size, np.unique(merged)
 
     *counts, levels = zip(*parallel_map(count, sample, threads), strict=True)
-    voxels, settled, live = map(sum, counts)
+    voxels, settled, spared, live = map(sum, counts)
     trunk = sum(each.size for each in levels)
-    unfused = (np.unique(np.concatenate(levels)).size / trunk) ** 2
+    unfused = (np.unique(np.concatenate(levels)).size / max(trunk, 1)) ** 2
     for_nodes = (
-        settled * (_SETTLED + source.image.itemsize)
+        settled * (_SETTLED + itemsize)
+        + spared * (_SPARED + 3 * itemsize)
         + (live - trunk) * _TWIG
         + trunk * (_TRUNK + unfused * (_UNFUSED + 4 * math.log2(len(regions))))
     )

@@ -50,10 +50,12 @@ def measure_own(
     """
     blocks, (statistic, formula) = tree.blocks, what
     shared, entering = np.empty((tree.num_shared, statistic.columns), np.int64), threading.Lock()
+    values = np.empty(tree.parent.size, formula(shared[:0], tree.level, tree.parent[:0]).dtype)
+    if statistic.columns * shared.itemsize == values.itemsize:  # each row can turn into its value in place
+        shared = values[: len(shared)].view(np.int64).reshape(shared.shape)
     # Touching fresh memory is slow, so it is done here by all threads and not later under the lock.
     parts = split(0, len(shared), min(threads, shared.size // _ENTRIES_A_THREAD))
     parallel_map(lambda part: shared[slice(*part)].fill(statistic.nothing), parts, threads)
-    values = np.empty(tree.parent.size, formula(shared[:0], tree.level, tree.parent[:0]).dtype)
     origins = blocks.boxes[:, 0] + origin
 
     def measure_blocks(task: tuple[int, int]) -> None:

@@ -8,6 +8,7 @@ from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree import dual
 from napari_maxtree.kernels.tree.boundary import Boundary, Settled, renumber
+from napari_maxtree.kernels.tree.chains import Chains
 from napari_maxtree.kernels.tree.merge import Merge
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.source import Source
@@ -28,24 +29,34 @@ def number_nodes(
     boundary: Boundary,
     merges: dict[Region, Merge],
     blocks: dict[int, Block],
+    chains: Chains,
     source: Source,
     threads: int,
 ) -> tuple[np.ndarray, ...]:
-    """The tree's ``parent`` and ``level``, then `Blocks`'s last four arrays. Uses up both dictionaries."""
-    key_dtype = f"u{source.image.itemsize}"
-    shared, links_by_block = _number_shared(whole, boundary, merges, key_dtype, threads)
+    """The tree's ``parent`` and ``level``, then `Blocks`'s last four arrays. Uses up what it is given."""
+    key_dtype = source.key_dtype
+    merged, links_by_block = _number_shared(whole, boundary, merges, key_dtype, threads)
     indices = range(len(blocks))
-    first_link = np.cumsum([0, *(links_by_block[index].size for index in indices)])
-    links = np.concatenate([links_by_block.pop(index) for index in indices])
-    if source.mask is not None:
-        shared, links = _prune_shared(
-            shared, links, np.concatenate([blocks[index].support for index in indices])
-        )
+    joints = [links_by_block.pop(index) for index in indices]
+    first_link = np.cumsum([0, *map(chains.count_links, indices, joints)])
+    own_counts = [blocks[index].settled.key.size for index in indices]
 
-    first_node = np.cumsum([shared.key.size, *(blocks[index].settled.key.size for index in indices)])
-    parent, local_parent = np.empty(first_node[-1], np.uint32), np.empty(first_node[-1], np.uint16)
-    keys = np.empty(first_node[-1], key_dtype)
-    parent[: first_node[0]], keys[: first_node[0]] = shared
+    # Room for the most nodes that there can be. What is never written takes no memory.
+    most = (first_link[-1] if chains.blocks else merged.key.size) + sum(own_counts)
+    parent, keys = np.empty(most, np.uint32), np.empty(most, key_dtype)
+    if chains.blocks:
+        links, num_shared = chains.put_back(merged, joints, first_link, Settled(parent, keys), threads)
+    else:
+        links, num_shared = np.concatenate(joints), merged.key.size
+        parent[:num_shared], keys[:num_shared] = merged
+    del merged, joints
+    if source.mask is not None:
+        support = np.concatenate([blocks[index].support for index in indices])
+        links, num_shared = _prune_shared(parent[:num_shared], keys[:num_shared], links, support)
+
+    first_node = np.cumsum([num_shared, *own_counts])
+    parent, keys = parent[: first_node[-1]], keys[: first_node[-1]]
+    local_parent = np.empty(first_node[-1], np.uint16)
 
     def number_blocks(first: int) -> None:
         group = [blocks.pop(index).settled for index in indices[first : first + _BLOCKS_A_TASK]]
@@ -85,11 +96,15 @@ def _number_shared(
     return shared, {region.index: nodes for region, nodes in live.items()}
 
 
-def _prune_shared(shared: Settled, links: np.ndarray, link_support: np.ndarray) -> tuple[Settled, np.ndarray]:
-    support = np.zeros(shared.key.size, np.uint32)
+def _prune_shared(
+    parent: np.ndarray, key: np.ndarray, links: np.ndarray, link_support: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """In place. Returns the new links, and how many nodes are left."""
+    support = np.zeros(key.size, np.uint32)
     np.add.at(support, links, link_support)
-    parent, key, number = dual.prune(shared.parent, shared.key, support)
-    return Settled(parent, key), number[links]
+    new_parent, new_key, number = dual.prune(parent, key, support)
+    parent[: new_key.size], key[: new_key.size] = new_parent, new_key
+    return number[links], new_key.size
 
 
 @kernel

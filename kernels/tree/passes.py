@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from napari_maxtree.kernels.intrinsics import add_run, prefetch
+from napari_maxtree.kernels.intrinsics import add_run, prefetch, raise_run, run_at
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree.structure import Tree
@@ -49,15 +49,22 @@ def fold(rows: np.ndarray, targets: np.ndarray, into: np.ndarray, largest: bool)
     columns = rows.shape[1]
     for index in range(targets.size - 1, -1, -1):
         row, target = np.uint32(index), targets[np.uint32(index)]
-        if largest:
+        # Rows of the statistics' widths are single vectors.
+        if columns == 1 and not largest:
+            into[target, 0] += rows[row, 0]
+            continue
+        prefetch(into, columns * targets[np.uint32(max(index - 12, 0))])
+        if largest and columns == 6:
+            raise_run(into, 6 * target, run_at(rows, 6 * row, 6))
+        elif largest:
             for column in range(columns):
                 into[target, column] = max(into[target, column], rows[row, column])
-        elif columns == 1:
-            into[target, 0] += rows[row, 0]
+        elif columns == 2:
+            add_run(into, 2 * target, run_at(rows, 2 * row, 2))
         elif columns == 8:
-            prefetch(into, 8 * targets[np.uint32(max(index - 12, 0))])
-            low = (rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3])
-            add_run(into, 8 * target, (*low, rows[row, 4], rows[row, 5], rows[row, 6], rows[row, 7]))
+            add_run(into, 8 * target, run_at(rows, 8 * row, 8))
+        elif columns == 10:
+            add_run(into, 10 * target, run_at(rows, 10 * row, 10))
         else:
             for column in range(columns):
                 into[target, column] += rows[row, column]

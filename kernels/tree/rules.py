@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_maxtree.kernels.intrinsics import select
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.threads import parallel_map
@@ -142,8 +143,7 @@ def _nearest_kept(
 ) -> None:
     for index in range(start, stop):
         node = np.uint32(index)
-        inherited = output[parent[node]]
-        output[node] = inherited ^ (inherited ^ level[node]) & -np.uint64(kept[node])
+        output[node] = select(kept[node], level[node], output[parent[node]])
 
 
 @kernel
@@ -152,7 +152,8 @@ def _add_rises(
 ) -> None:
     for index in range(start, stop):
         node = np.uint32(index)
-        output[node] = output[parent[node]] + (level[node] - level[parent[node]] & -np.uint64(kept[node]))
+        rise = level[node] - level[parent[node]]
+        output[node] = output[parent[node]] + select(kept[node], rise, np.uint64(0))
 
 
 @kernel

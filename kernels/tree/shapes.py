@@ -8,10 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import kernel, pasted, step
 from napari_maxtree.kernels.tree.statistics import XX, YX, YY, ZX, ZY, ZZ, N, X, Y, Z
 
 _FEW = 1024  # most nodes have fewer voxels, and take short cuts
+_BATCH = 264  # matrices; with a power of two their entries would share a cache set
+_MOST_ROUNDS = 20
 _CUBE_ROOTS = np.cbrt(np.arange(float(_FEW)))
 
 
@@ -34,24 +36,23 @@ def non_compactness(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
 
 
 def diagonal(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
-    extent = (rows[:, :3] + rows[:, 3:] + 1) * _three_axes(spacing)
-    return np.sqrt(np.square(extent).sum(axis=1))
+    return _diagonal(rows, _three_axes(spacing))
 
 
 def elongation(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
     variances = _relative_variances(rows, spacing)
-    return variances[:, 0] / variances[:, 1]
+    return variances[0] / variances[1]
 
 
 def flatness(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
     variances = _relative_variances(rows, spacing)
-    return variances[:, -2] / variances[:, -1]
+    return variances[-2] / variances[-1]
 
 
 def sparseness(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
     ndim = len(spacing)
     unit_ball = math.pi if ndim == 2 else 4 * math.pi / 3
-    ellipsoid = unit_ball * np.sqrt((_relative_variances(rows, spacing) * (ndim + 2) / 12).prod(axis=1))
+    ellipsoid = unit_ball * np.sqrt((_relative_variances(rows, spacing) * (ndim + 2) / 12).prod(axis=0))
     return ellipsoid / volume(rows, [each / min(spacing) for each in spacing])
 
 
@@ -68,10 +69,9 @@ def _three_axes(values: Sequence[float]) -> tuple[float, ...]:
 
 
 def _relative_variances(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
-    """Twelve times the variances along the principal axes, largest first, in units of the finest step."""
-    return _principal_variances(rows, _three_axes([each / min(spacing) for each in spacing]))[
-        :, : len(spacing)
-    ]
+    """Twelve times the variances along the principal axes, in units of the finest step: the largest first."""
+    steps = _three_axes([each / min(spacing) for each in spacing])
+    return _principal_variances(rows, steps)[: len(spacing)]
 
 
 @step
@@ -118,27 +118,100 @@ def _inertia(rows: np.ndarray, weights: tuple[float, ...], ndim: int) -> np.ndar
 
 
 @kernel
+def _diagonal(rows: np.ndarray, steps: tuple[float, ...]) -> np.ndarray:
+    values = np.empty(len(rows))
+    for node in range(len(rows)):
+        depth = (rows[node, 0] + rows[node, 3] + 1) * steps[0]
+        height = (rows[node, 1] + rows[node, 4] + 1) * steps[1]
+        width = (rows[node, 2] + rows[node, 5] + 1) * steps[2]
+        values[node] = math.sqrt(depth * depth + height * height + width * width)
+    return values
+
+
+@kernel
 def _principal_variances(rows: np.ndarray, steps: tuple[float, ...]) -> np.ndarray:
-    """By Jacobi rotations, which unlike the closed form stay accurate on long thin shapes."""
-    values = np.empty((len(rows), 3))
+    """A column for each node. Those whose axes are not the image's wait, to be turned side by side."""
+    values, squares = np.empty((3, len(rows))), (steps[0] ** 2, steps[1] ** 2, steps[2] ** 2)
+    matrices, nodes, waiting = np.zeros(6 * _BATCH), np.empty(_BATCH, np.int64), 0
     for node in range(len(rows)):
         count, z, y, x = rows[node, N], rows[node, Z], rows[node, Y], rows[node, X]
-        a = (12 * _central(count, z, z, rows[node, ZZ]) / count + 1) * steps[0] ** 2
-        b = (12 * _central(count, y, y, rows[node, YY]) / count + 1) * steps[1] ** 2
-        c = (12 * _central(count, x, x, rows[node, XX]) / count + 1) * steps[2] ** 2
-        ab = 12 * _central(count, z, y, rows[node, ZY]) / count * steps[0] * steps[1]
-        ac = 12 * _central(count, z, x, rows[node, ZX]) / count * steps[0] * steps[2]
-        bc = 12 * _central(count, y, x, rows[node, YX]) / count * steps[1] * steps[2]
-        for _ in range(60):
-            if abs(ab) + abs(ac) + abs(bc) <= 1e-17 * (a + b + c):
-                break
-            if ab != 0:
-                half = (b - a) / (2 * ab)
-                tangent = math.copysign(1.0, half) / (abs(half) + math.sqrt(half * half + 1))
-                cosine = 1 / math.sqrt(tangent * tangent + 1)
-                a, b = a - tangent * ab, b + tangent * ab
-                ab, ac, bc = 0.0, cosine * (ac - tangent * bc), cosine * (bc + tangent * ac)
-            a, b, c, ab, ac, bc = b, c, a, bc, ab, ac  # on to the next pair of axes
-        values[node, 0], values[node, 2] = max(a, b, c), min(a, b, c)
-        values[node, 1] = max(min(a, b), min(max(a, b), c))
+        _sort_into(
+            values, node, squares[0], squares[1], squares[2]
+        )  # right for one voxel, as most nodes have
+        if count > 1:
+            matrix = (
+                (12 * _central(count, z, z, rows[node, ZZ]) / count + 1) * squares[0],
+                (12 * _central(count, y, y, rows[node, YY]) / count + 1) * squares[1],
+                (12 * _central(count, x, x, rows[node, XX]) / count + 1) * squares[2],
+                12 * _central(count, z, y, rows[node, ZY]) / count * steps[0] * steps[1],
+                12 * _central(count, z, x, rows[node, ZX]) / count * steps[0] * steps[2],
+                12 * _central(count, y, x, rows[node, YX]) / count * steps[1] * steps[2],
+            )
+            _store(matrices, waiting, matrix)
+            nodes[waiting], waiting = node, waiting + 1
+        if waiting == _BATCH or node == len(rows) - 1:
+            _diagonalise(matrices, nodes, waiting, values)
+            waiting = 0
     return values
+
+
+@pasted
+def _diagonalise(matrices: np.ndarray, nodes: np.ndarray, count: int, values: np.ndarray) -> None:
+    """By Jacobi rotations, which unlike the closed form stay accurate on long thin shapes."""
+    for _ in range(_MOST_ROUNDS):
+        for _ in range(3):
+            _rotate(matrices, count)
+        left = 0
+        for place in range(count):
+            a, b, c, ab, ac, bc = _load(matrices, place)
+            _sort_into(values, nodes[place], a, b, c)
+            _store(matrices, left, (a, b, c, ab, ac, bc))
+            nodes[left] = nodes[place]
+            left += not _is_diagonal(a, b, c, ab, ac, bc)
+        if left == 0:
+            break
+        count = left
+
+
+@step
+def _rotate(matrices: np.ndarray, count: int) -> None:
+    """Clear each matrix's first mixed entry, and go on to the next pair of axes. It is vectorised."""
+    for place in range(count):
+        a, b, c, ab, ac, bc = before = _load(matrices, place)
+        half = (b - a) / (2 * ab)
+        tangent = math.copysign(1.0, half) / (abs(half) + math.sqrt(half * half + 1))
+        tangent = tangent if ab != 0 else 0.0
+        cosine = 1 / math.sqrt(tangent * tangent + 1)
+        mixed = cosine * (bc + tangent * ac), 0.0, cosine * (ac - tangent * bc)
+        after = (b + tangent * ab, c, a - tangent * ab, *mixed)
+        _store(matrices, place, before if _is_diagonal(a, b, c, ab, ac, bc) else after)
+
+
+@step
+def _is_diagonal(a: float, b: float, c: float, ab: float, ac: float, bc: float) -> bool:
+    return abs(ab) + abs(ac) + abs(bc) <= 1e-17 * (a + b + c)
+
+
+@pasted
+def _load(matrices: np.ndarray, place: int) -> tuple[float, ...]:
+    """A symmetric matrix: its diagonal, then the rest. Each entry has its own stretch of the array."""
+    a, b, c = matrices[_at(place, 0)], matrices[_at(place, 1)], matrices[_at(place, 2)]
+    return a, b, c, matrices[_at(place, 3)], matrices[_at(place, 4)], matrices[_at(place, 5)]
+
+
+@pasted
+def _at(place: int, entry: int) -> np.uint64:
+    return np.uint64(entry * _BATCH + place)
+
+
+@pasted
+def _store(matrices: np.ndarray, place: int, matrix: tuple[float, ...]) -> None:
+    for entry in range(6):
+        matrices[_at(place, entry)] = matrix[entry]
+
+
+@pasted
+def _sort_into(values: np.ndarray, node: int, a: float, b: float, c: float) -> None:
+    at = np.uint32(node)
+    values[0, at], values[2, at] = max(a, b, c), min(a, b, c)
+    values[1, at] = max(min(a, b), min(max(a, b), c))

@@ -18,6 +18,14 @@ class Source:
     mask: np.ndarray | None = None
     nan_values: tuple[Any, Any] = (None, None)  # what NaN stands for in each, if it holds any
 
+    @property
+    def vertices_a_voxel(self) -> int:
+        return 1 if self.mask is None else 2
+
+    @property
+    def key_dtype(self) -> str:
+        return f"u{self.image.itemsize}"
+
     def keys(self, box: tuple[slice, ...]) -> np.ndarray:
         """The box's keys in one layer, or the mask's and then the image's."""
         layers = [without_nan(self.image[box], self.nan_values[0])]

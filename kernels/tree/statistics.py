@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.kernels.intrinsics import RUN, add_run, is_even_run
+from napari_maxtree.kernels.intrinsics import RUN, add_run, is_even_run, raise_run
 from napari_maxtree.kernels.jit import pasted, step
 
 # The columns of the moments. Those that are constant along a row come first, which lets the compiler
@@ -79,16 +79,23 @@ def _moments(nodes: np.ndarray, origin: np.ndarray, rows: np.ndarray) -> None:
             z, y, differs = origin[0] + k, origin[1] + j, np.uint16(0)
             for i in range(width):
                 differs |= nodes[k, j, i] ^ nodes[k, j, 0]
-            if differs:
+            if not differs:
+                n, zs, ys, start = width, width * z, width * y, columns * nodes[k, j, 0]
+                add_run(rows, start, (n, zs, ys, zs * z, ys * y, zs * y, all_x, all_xx))
+                if columns > ZX:
+                    add_run(rows, start + ZX, (z * all_x, y * all_x))
+            elif columns > ZX:
+                for i in range(width):  # in pairs, as a wider vector would straddle two cache lines
+                    x, start = first_x + i, columns * nodes[k, j, i]
+                    add_run(rows, start + N, (1, z))
+                    add_run(rows, start + Y, (y, z * z))
+                    add_run(rows, start + YY, (y * y, z * y))
+                    add_run(rows, start + X, (x, x * x))
+                    add_run(rows, start + ZX, (z * x, y * x))
+            else:
                 for i in range(width):
                     x = first_x + i
                     add_run(rows, columns * nodes[k, j, i], (1, z, y, z * z, y * y, z * y, x, x * x))
-            else:
-                n, zs, ys = width, width * z, width * y
-                add_run(rows, columns * nodes[k, j, 0], (n, zs, ys, zs * z, ys * y, zs * y, all_x, all_xx))
-            if columns > ZX:
-                for i in range(width):
-                    add_run(rows, columns * nodes[k, j, i] + ZX, (z * (first_x + i), y * (first_x + i)))
 
 
 @step
@@ -96,11 +103,10 @@ def _bounds(nodes: np.ndarray, origin: np.ndarray, rows: np.ndarray) -> None:
     """The largest z, y, x, -z, -y and -x."""
     for k in range(nodes.shape[0]):
         for j in range(nodes.shape[1]):
+            z, y, first_x = origin[0] + k, origin[1] + j, origin[2]
             for i in range(nodes.shape[2]):
-                node, z, y, x = nodes[k, j, i], origin[0] + k, origin[1] + j, origin[2] + i
-                terms = (z, y, x, -z, -y, -x)
-                for column in range(6):
-                    rows[node, column] = max(rows[node, column], terms[column])
+                x = first_x + i
+                raise_run(rows, 6 * nodes[k, j, i], (z, y, x, -z, -y, -x))
 
 
 @step

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import kernel, pasted
 from napari_maxtree.kernels.keys import from_keys, to_keys
 
 _DIGIT_BITS = 22
@@ -78,7 +78,8 @@ class Sums:
         """Each row's sum of values, or of their distances from ``less``, on one side of which all lie."""
         if less is not None:
             rows = _less_each(rows, self.rows_of(less))
-        totals = _totals(rows, self._weights())
+        is_one_digit = self.places == range(0, 1, _DIGIT_BITS)
+        totals = rows[:, 1].astype(float) if is_one_digit else _totals(rows, self._weights())
         if self.has_infinities:
             above, below = rows[:, -2] != 0, rows[:, -1] != 0
             totals[above], totals[below] = np.inf, -np.inf
@@ -124,7 +125,7 @@ def _totals(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return totals
 
 
-@step
+@pasted
 def _carried(rows: np.ndarray, node: int, sign: int, weights: np.ndarray) -> float:
     """``sign`` times a row's sum, or -1 if that is negative.
 

@@ -1,0 +1,230 @@
+"""Chains of live nodes are left out of the merges, and put back afterwards by one sort.
+
+Where nearly all values differ, most of a block's nodes lie on chains between its *joints*: the nodes that
+hold a voxel of an open side, or that branch. They fuse with no other block's, so they would go through every
+merge. Yet only the joints decide what is connected, and the merges make a *skeleton* of those alone.
+
+The skeleton is then cut into paths. A node on a chain belongs to the path that passes its level on the way
+down from the joint above it, and along a path each node's parent is simply the next lower one.
+"""
+
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_maxtree.kernels.jit import kernel
+from napari_maxtree.kernels.threads import parallel_map
+from napari_maxtree.kernels.tree.boundary import Boundary, Settled
+from napari_maxtree.kernels.tree.ranks import radix_order
+
+LEAST_BLOCKS = 16  # in fewer merges, chains cost less than putting them back
+
+_NONE = np.uint32(0xFFFFFFFF)
+_LINKS_A_BAND = 1 << 15  # a band of levels is sorted in the cache
+_RUN = 64  # the least links that a block has in a band, on average
+
+
+class _Live(NamedTuple):
+    """All of a block's live nodes, by rising key."""
+
+    parent: np.ndarray
+    key: np.ndarray
+    is_joint: np.ndarray
+
+
+class _Skeleton(NamedTuple):
+    parent: np.ndarray
+    key: np.ndarray
+    path: np.ndarray  # each node's, known by its lowest node
+
+
+def may_have_chains(itemsize: int, blocks: int) -> bool:
+    """Levels of 16 bits recur in other blocks, so their chains soon fuse."""
+    return itemsize > 2 and blocks >= LEAST_BLOCKS
+
+
+def has_long_chains(boundary: Boundary, vertices: int) -> bool:
+    return boundary.key.size > vertices // 3
+
+
+class Chains:
+    """Those of the blocks that start at these vertices. Each thread may take other blocks' out."""
+
+    def __init__(self, first_vertex: np.ndarray, key_dtype: str) -> None:
+        self._first_key, self._keys = first_vertex, np.empty(first_vertex[-1], key_dtype)
+        self.blocks: dict[int, _Live] = {}
+
+    def take_out(self, block: int, boundary: Boundary) -> Boundary:
+        """The boundary tree to merge in place of this one, which may be used up."""
+        if not has_long_chains(boundary, self._first_key[block + 1] - self._first_key[block]):
+            return boundary
+        parent, key = boundary.parent.astype(np.uint16), self._keys_of(block, boundary.key.size)
+        key[:] = boundary.key
+        is_joint, count = _keep_joints(boundary.parent, boundary.key, boundary.faces)
+        self.blocks[block] = _Live(parent, key, is_joint)
+        return boundary._replace(parent=boundary.parent[:count], key=boundary.key[:count])
+
+    def count_links(self, block: int, joints: np.ndarray) -> int:
+        return (self.blocks[block].key if block in self.blocks else joints).size
+
+    def put_back(
+        self, merged: Settled, joints: list[np.ndarray], first_link: np.ndarray, out: Settled, threads: int
+    ) -> tuple[np.ndarray, int]:
+        """Write all shared nodes to ``out``, by rising key. Returns the links, and the number of nodes.
+
+        ``joints`` are what each block's merged nodes became. It can be done only once.
+        """
+        skeleton, links = _Skeleton(*merged, _paths(merged.parent)), np.empty(first_link[-1], np.uint32)
+
+        def anchor(block: int) -> np.ndarray:
+            """For now each link names a node of the skeleton on its path: a joint names its own."""
+            own = links[first_link[block] : first_link[block + 1]]
+            keys = self._keys_of(block, own.size)
+            if block in self.blocks:
+                _find_paths(self.blocks.pop(block), joints[block], skeleton, own)
+            else:
+                own[:], keys[:] = joints[block], merged.key[joints[block]]
+            return keys
+
+        cuts = _bands(parallel_map(anchor, range(len(joints)), threads))
+        sort = partial(_sort_band, self._keys, self._first_key, links, first_link)
+        sorts = [partial(sort, *ends) for ends in pairwise(cuts)]
+        del self._keys
+        return links, _number_bands(sorts, skeleton, out, links, threads)
+
+    def _keys_of(self, block: int, count: int) -> np.ndarray:
+        return self._keys[self._first_key[block] :][:count]
+
+
+def _bands(keys: list[np.ndarray]) -> np.ndarray:
+    """For each band of levels, and for the end, where it starts in each block's sorted keys."""
+    stride = max(_LINKS_A_BAND // _RUN, len(keys))
+    lowest = np.unique(np.sort(np.concatenate([each[::_RUN] for each in keys]))[stride::stride])
+    cuts = np.zeros((lowest.size + 2, len(keys)), np.int64)
+    for block, each in enumerate(keys):
+        cuts[1:-1, block], cuts[-1, block] = each.searchsorted(lowest), each.size
+    return cuts
+
+
+def _number_bands(
+    sorts: list[Any], skeleton: _Skeleton, out: Settled, links: np.ndarray, threads: int
+) -> int:
+    """One thread numbers the sorted bands in order, while the others sort the next ones."""
+    last, number = np.full(skeleton.key.size, _NONE), np.zeros(skeleton.key.size, np.uint32)
+
+    def go_on(count: int, bands: list[Any]) -> int:
+        for band in bands:
+            count = _number_band(*band, skeleton, last, number, count, out, links)
+        return count
+
+    count, waiting = 0, list[Any]()
+    for first in range(0, len(sorts), 8 * threads):
+        jobs = [partial(go_on, count, waiting), *sorts[first : first + 8 * threads]]
+        count, *waiting = parallel_map(lambda job: job(), jobs, threads)
+    return go_on(count, waiting)
+
+
+@kernel
+def _keep_joints(parent: np.ndarray, key: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, int]:
+    """Move the joints to the front, and renumber ``faces``. The root and the leaves count as joints."""
+    children = np.zeros(parent.size, np.uint32)
+    for node in range(1, parent.size):
+        children[parent[node]] += 1
+    is_joint = np.empty(parent.size, np.bool_)
+    for node in range(parent.size):
+        is_joint[node] = children[node] != 1
+    is_joint[0] = True
+    for node in faces:
+        is_joint[node] = True
+
+    nearest, count = children, np.uint32(0)  # the joint at or below each node
+    nearest[0] = 0
+    for node in range(parent.size):
+        below = nearest[parent[node]]
+        parent[count], key[count] = below, key[node]
+        nearest[node] = count if is_joint[node] else below
+        count = np.uint32(count + is_joint[node])
+    for place in range(faces.size):
+        faces[place] = nearest[faces[place]]
+    return is_joint, int(count)
+
+
+@kernel
+def _paths(parent: np.ndarray) -> np.ndarray:
+    """A path goes on into a child with over half of its nodes, so the way to the root crosses few paths."""
+    size, path = np.ones(parent.size, np.uint32), np.zeros(parent.size, np.uint32)
+    for index in range(parent.size - 1, 0, -1):
+        size[parent[np.uint32(index)]] += size[np.uint32(index)]
+    for node in range(1, parent.size):
+        path[node] = path[parent[node]] if 2 * size[node] > size[parent[node]] else node
+    return path
+
+
+@kernel
+def _find_paths(live: _Live, joints: np.ndarray, skeleton: _Skeleton, anchors: np.ndarray) -> None:
+    """Children first: a node on a chain has only one, whose path it takes unless that ends above it."""
+    for place, node in enumerate(np.flatnonzero(live.is_joint)):
+        anchors[node] = joints[place]
+    for index in range(anchors.size - 1, 0, -1):
+        parent = live.parent[np.uint32(index)]
+        if not live.is_joint[parent]:
+            path = skeleton.path[anchors[np.uint32(index)]]
+            while path and skeleton.key[skeleton.parent[path]] >= live.key[parent]:
+                path = skeleton.path[skeleton.parent[path]]
+            anchors[parent] = path
+
+
+@kernel
+def _sort_band(
+    keys: np.ndarray,
+    first_key: np.ndarray,
+    anchors: np.ndarray,
+    first_link: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """The order of one band's links by key; and their keys, anchors and places among all links."""
+    size = (stops - starts).sum()
+    key, anchor, place = np.empty(size, np.uint64), np.empty(size, np.uint32), np.empty(size, np.uint64)
+    count = np.uint32(0)
+    for block in range(starts.size):
+        for local in range(starts[block], stops[block]):
+            link = np.uint64(first_link[block] + local)
+            key[count], anchor[count], place[count] = (
+                keys[np.uint64(first_key[block] + local)],
+                anchors[link],
+                link,
+            )
+            count = np.uint32(count + 1)
+    return radix_order(key, np.empty(size, np.uint32)), key, anchor, place
+
+
+@kernel
+def _number_band(
+    order: np.ndarray,
+    keys: np.ndarray,
+    anchors: np.ndarray,
+    places: np.ndarray,
+    skeleton: _Skeleton,
+    last: np.ndarray,
+    number: np.ndarray,
+    count: int,
+    out: Settled,
+    links: np.ndarray,
+) -> int:
+    """Go on up the paths. ``last`` is each one's highest node so far, and ``number`` is for the skeleton."""
+    for link in order:
+        key, anchor = keys[link], anchors[link]
+        path = skeleton.path[anchor]
+        node = last[path]
+        if node == _NONE or out.key[node] != key:
+            below = number[skeleton.parent[path]] if node == _NONE else node
+            last[path] = node = np.uint32(count)
+            out.parent[node], out.key[node] = below, key
+            count += 1
+        if key == skeleton.key[anchor]:
+            number[anchor] = node
+        links[places[link]] = node
+    return count
