@@ -11,9 +11,10 @@ COLOURS = {True: "#2ecc71", False: "#ff5a3c"}  # for Keep and Remove
 UNUSABLE = "#e6a028"
 
 _TAG = "napari_maxtree.marks"
-_PIXELS = (4, 13)  # the least and the most that a dot is wide
+_PIXELS = (4, 11)  # the least and the most that a dot is wide
 _DOTS_ACROSS = 40  # the scan
 _STROKE_SHARE = 0.35
+_WAIT_MS = 50
 
 
 def is_dots(layer: Layer) -> bool:
@@ -30,7 +31,8 @@ class Dots(QObject):
         self._drawn: tuple[object, ...] = ()
         self._soon = QTimer(self)  # napari may be half-way through removing layers
         self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._draw)
+        self._soon.timeout.connect(self._draw_in_turn)
+        context.outputs.shown.connect(self._draw_with_frame)
         context.builder.moved.connect(self._move)
 
     @property
@@ -40,11 +42,23 @@ class Dots(QObject):
     def show(self, entries: list[tuple[Entry, bool]]) -> None:
         """Each with whether it can be used. With none the layer goes."""
         self._wanted = entries
-        self._soon.start()
+        self._soon.start(0)
 
     def _move(self) -> None:
         self._drawn = ()
-        self._soon.start()
+        self._soon.start(0)
+
+    def _draw_in_turn(self) -> None:
+        """A volume is slow to draw, so the dots wait for the picture that they change."""
+        if self._viewer.dims.ndisplay == 3 and self._context.outputs.worker.busy:
+            self._soon.start(_WAIT_MS)
+        else:
+            self._draw()
+
+    def _draw_with_frame(self, _: object) -> None:
+        if self._soon.isActive():
+            self._soon.stop()
+            self._draw()
 
     def _draw(self) -> None:
         source, scan, layers = self._context.source, self._context.builder.scan, self._viewer.layers
@@ -80,7 +94,8 @@ def _fill(
         for entry, is_usable in entries
         for index, voxel in enumerate(entry.voxels)
     ]
-    labels = [f"  {entry.number}" * is_first for *_, entry, is_first in dots]
+    # Spaces set the number beside its dot, as napari has no anchor in 3-D.
+    labels = [f"{entry.number:>{3 * len(str(entry.number)) + 4}}" * is_first for *_, entry, is_first in dots]
     with layer.events.set_data.blocker():
         layer.text = None
         layer.data = np.array([voxel for voxel, *_ in dots], float)
@@ -89,6 +104,6 @@ def _fill(
         layer.border_width = [0.12 * is_first for *_, is_first in dots]
         layer.size = [size if is_first else _STROKE_SHARE * size for *_, is_first in dots]
         layer.symbol = ["x" if is_first and not entry.mark.keep else "disc" for *_, entry, is_first in dots]
-        layer.text = {"string": labels, "size": 9, "color": "#ffd23c", "anchor": "upper_left"}
+        layer.text = {"string": labels, "size": 8, "color": "#ffd23c"}
     layer.editable = False
     layer.refresh()

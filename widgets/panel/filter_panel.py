@@ -6,7 +6,8 @@ from napari import Viewer
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-_WIDTH_IN_LINES = 26
+_WIDTH, _WIDTH_IN_LINES = 376, 23  # the second is for large fonts
+_NARROWEST = 350
 
 
 class FilterPanel(QWidget):
@@ -23,6 +24,7 @@ class FilterPanel(QWidget):
 
         super().__init__()
         QVBoxLayout(self).setContentsMargins(0, 0, 0, 0)
+        self.setMinimumWidth(_NARROWEST)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         # napari may hand over a proxy, whose layers are not the ones that its events name.
         self.workbench = Workbench.of(getattr(napari_viewer, "__wrapped__", napari_viewer))
@@ -35,7 +37,7 @@ class FilterPanel(QWidget):
 
     def sizeHint(self) -> QSize:
         """Wide enough for every page, so that turning to one changes nothing else."""
-        return QSize(_WIDTH_IN_LINES * self.fontMetrics().height(), super().sizeHint().height())
+        return QSize(max(_WIDTH, _WIDTH_IN_LINES * self.fontMetrics().height()), super().sizeHint().height())
 
     def event(self, event: QEvent) -> bool:
         if workbench := self.__dict__.get("workbench"):
