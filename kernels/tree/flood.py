@@ -34,14 +34,16 @@ def flood_block(
         margin = max(margin, offsets[move])
     layer = depth * plane + 2 * margin
     offsets[-1] = -layer
+    layout = (margin, layer, plane, row)
 
     padded = np.zeros(layers * layer, np.uint16)
     lowest, highest = _extremes(ranks.ravel())
-    starts = _row_starts(ranks.shape, margin, layer, plane, row)
-    for index in range(starts.size):
-        source, target = ranks.ravel()[index * width :], padded[starts[index] :]
-        for x in range(width):
-            target[x] = source[x] - lowest
+    for z in range(layers * depth):
+        for y in range(height):
+            source = ranks[z // depth, z % depth, y]
+            target = padded[_row_start(layout, z // depth, z % depth, y) :]
+            for x in range(width):
+                target[x] = source[x] - lowest
 
     cells = np.zeros(padded.size, np.uint32)
     mark_edges(padded, margin, layer - margin, offsets[:-1], around, cells)
@@ -50,25 +52,22 @@ def flood_block(
     order, ends = _sort_downwards(padded, int(highest - lowest))
     parent, key, root = _join(order, ends, key_of_rank[lowest:], offsets, cells)
 
-    for index in range(starts.size):
-        flooded, target = cells[starts[index] :], nodes.ravel()[index * width :]
-        for x in range(width):
-            target[x] = max(np.uint16(flooded[x] >> 16), root) - root
+    for z in range(layers * depth):
+        for y in range(height):
+            flooded = cells[_row_start(layout, z // depth, z % depth, y) :]
+            target = nodes[z // depth, z % depth, y]
+            for x in range(width):
+                target[x] = max(np.uint16(flooded[x] >> 16), root) - root
     if layers == 2:
         _share_nodes(ranks[0].ravel(), ranks[1].ravel(), nodes[0].ravel(), nodes[1].ravel())
     return parent, key
 
 
 @pasted
-def _row_starts(shape: tuple[int, ...], margin: int, layer: int, plane: int, row: int) -> np.ndarray:
-    """Where each of the block's rows starts in the flat array, given the steps along the other axes."""
-    starts, count = np.empty(shape[0] * shape[1] * shape[2], np.int64), 0
-    for which in range(shape[0]):
-        for z in range(shape[1]):
-            for y in range(shape[2]):
-                starts[count] = margin + which * layer + z * plane + y * row
-                count += 1
-    return starts
+def _row_start(layout: tuple[int, ...], which: int, z: int, y: int) -> int:
+    """Where a row of the mask's layer, or of the extra vertices', starts in the flat array."""
+    margin, layer, plane, row = layout
+    return margin + which * layer + z * plane + y * row
 
 
 @step

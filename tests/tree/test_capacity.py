@@ -33,7 +33,7 @@ def test_content_decides_whether_a_volume_fits(free_memory):
     free_memory(40 << 20)
     assert mt.MaxTree((noise > 0.999).astype(np.float32), threads=2).num_nodes > 1000
     with pytest.raises(
-        MemoryError, match=r"2,097,152 voxels needs about \d+ MiB of memory, and 40 MiB is free"
+        MemoryError, match=r"2,097,152 voxels needs about [\d.]+ MiB of memory, and 40 MiB is free"
     ):
         mt.MaxTree(noise, threads=2, progress=pytest.fail)
 
