@@ -34,13 +34,14 @@ def flood_block(
         margin = max(margin, offsets[move])
     layer = depth * plane + 2 * margin
     offsets[-1] = -layer
+    layout = (margin, layer, plane, row)
 
     padded = np.zeros(layers * layer, np.uint16)
     lowest, highest = _extremes(ranks.ravel())
     for z in range(layers * depth):
         for y in range(height):
             source = ranks[z // depth, z % depth, y]
-            target = padded[z // depth * layer + margin + z % depth * plane + y * row :]
+            target = padded[_row_start(layout, z // depth, z % depth, y) :]
             for x in range(width):
                 target[x] = source[x] - lowest
 
@@ -53,13 +54,20 @@ def flood_block(
 
     for z in range(layers * depth):
         for y in range(height):
-            flooded = cells[z // depth * layer + margin + z % depth * plane + y * row :]
+            flooded = cells[_row_start(layout, z // depth, z % depth, y) :]
             target = nodes[z // depth, z % depth, y]
             for x in range(width):
                 target[x] = max(np.uint16(flooded[x] >> 16), root) - root
     if layers == 2:
         _share_nodes(ranks[0].ravel(), ranks[1].ravel(), nodes[0].ravel(), nodes[1].ravel())
     return parent, key
+
+
+@pasted
+def _row_start(layout: tuple[int, ...], which: int, z: int, y: int) -> int:
+    """Where a row of the mask's layer, or of the extra vertices', starts in the flat array."""
+    margin, layer, plane, row = layout
+    return margin + which * layer + z * plane + y * row
 
 
 @step
