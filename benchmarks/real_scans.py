@@ -80,7 +80,8 @@ class Scan:
     def scores(self, strength: np.ndarray) -> tuple[float, float, float]:
         precision, dice, threshold = self.curve(strength)
         ours, truth = (strength >= threshold) & self.inside, self.truth & self.inside
-        one, other = truth[skeletonize(ours)].mean(), ours[skeletonize(truth)].mean()
+        lines = skeletonize(ours)  # empty for a solid block
+        one, other = truth[lines].sum() / max(lines.sum(), 1), ours[skeletonize(truth)].mean()
         return precision, dice, float(2 * one * other / (one + other))
 
 

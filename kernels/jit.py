@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from napari_maxtree.kernels.cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -16,9 +18,9 @@ def kernel(function: Function) -> Function:
     Never ``parallel=True``: beside napari's own parallel kernel that can abort the process.
     """
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    if hasattr(compiled, "enable_caching"):  # it has none under NUMBA_DISABLE_JIT
+    if hasattr(compiled, "_cache"):  # it has none under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # no folder is writable: compile in each process
-            compiled.enable_caching()
+            compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 

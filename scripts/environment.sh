@@ -49,6 +49,7 @@ need_environment() {
         echo "Installing Python packages into $venv (a few minutes, once)" >&2
         "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[$1]" >&2
         echo "$wanted" > "$stamp"
+        installed_now=1
     fi
     export PATH=$venv/bin:$PATH
 }

@@ -45,3 +45,21 @@ def test_works_with_no_folder_for_the_compiled_code():
     # Source with no file behind it has nowhere to be cached, like a read-only install with no home folder.
     script = "from napari_maxtree.kernels.jit import kernel\nprint(kernel(lambda a: a + 1)(1))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "2\n"
+
+
+def test_an_edit_to_a_step_in_another_file_is_compiled_anew(tmp_path):
+    package = tmp_path / "napari_maxtree" / "kernels"
+    package.mkdir(parents=True)
+    for name in "__init__.py", "jit.py", "cache.py":
+        (package / name).write_bytes((ROOT / "kernels" / name).read_bytes())
+    (package.parent / "__init__.py").touch()
+    (package / "outer.py").write_text(
+        "from .inner import inner\nfrom .jit import kernel\n@kernel\ndef outer():\n    return inner()\n"
+    )
+
+    def run(value):
+        (package / "inner.py").write_text(f"from .jit import step\n@step\ndef inner():\n    return {value}\n")
+        script = "from napari_maxtree.kernels.outer import outer as f; print(f(), len(f.stats.cache_hits))"
+        return subprocess.check_output([sys.executable, "-B", "-c", script], text=True, cwd=tmp_path).split()
+
+    assert [run(1), run(1), run(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]

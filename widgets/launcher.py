@@ -27,9 +27,13 @@ def launch(files: Sequence[str], **reading: Any) -> None:
     _start_qt()
     import napari
 
-    _window = open_viewer(files, **reading)  # napari keeps no reference
-    gc.freeze()  # or each full collection stalls the window while it walks napari's own objects
-    napari.run()
+    from napari_maxtree.job.warming import warming_in_background
+
+    _keep_quiet_about_units()
+    with warming_in_background():
+        _window = open_viewer(files, **reading)  # napari keeps no reference
+        gc.freeze()  # or each full collection stalls the window while it walks napari's own objects
+        napari.run()
 
 
 def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "FilterPanel"]:
@@ -52,6 +56,19 @@ def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "Filter
     else:
         stage.show_phantom()
     return viewer, panel
+
+
+def _keep_quiet_about_units() -> None:
+    """napari warns at each new layer if one scan has a unit and another none. We show one scan at a time."""
+    from napari.utils.notifications import notification_manager
+
+    dispatch = notification_manager.dispatch
+
+    def unless_about_units(notification: Any) -> None:
+        if not notification.message.startswith("Inconsistent units across layers"):
+            dispatch(notification)
+
+    notification_manager.dispatch = unless_about_units
 
 
 def _start_qt() -> None:

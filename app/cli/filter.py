@@ -66,8 +66,10 @@ def _filter_file(
     else:
         volume, opened = options.open_input(arguments, source, [output])
     with options.naming(source):
-        recipe = with_marks(arguments, recipe_for(arguments, recipe, volume, [output]), volume)
-        if opened and opened.levels and format_to_write(output) is ZARR:
+        is_chunked = opened and opened.levels and format_to_write(output) is ZARR
+        surveyed = in_chunks.part_to_choose_from(arguments, volume) if is_chunked else volume
+        recipe = with_marks(arguments, recipe_for(arguments, recipe, surveyed, [output]), volume)
+        if opened and is_chunked:
             return in_chunks.filter_zarr(arguments, recipe, volume, opened, output, progress)
     in_chunks.refuse_options(arguments)
     links = mask_from(arguments, volume, [output]) or links

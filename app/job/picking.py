@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_maxtree.job.built import Built, Pin, Voxel
 from napari_maxtree.recipe.settings import Settings
-from napari_maxtree.tree.catalog import ATTRIBUTES
+from napari_maxtree.tree.maxtree import attributes_of
 
 # Stepping outwards multiplies the size by about this: in 16-bit data most parents add a single voxel.
 _STEP_GROWTH = 1.5
@@ -36,17 +36,19 @@ class Pick:
     first_step: int = 0  # where the click put it
 
     @classmethod
-    def at(cls, built: Built, voxel: Voxel, kept: np.ndarray | None = None) -> Self:
+    def at(cls, built: Built, voxel: Voxel, kept: np.ndarray | None = None, rule: str = "direct") -> Self:
         """Pick the component that stands out most, rather than the speck of noise under the pointer.
 
         With ``kept`` it is one that the filter keeps, if the voxel lies in any but the background.
         """
         lineage = np.fromiter(built.lineage(voxel), np.intp)
-        area = built.tree.attribute("area")
+        area, levels = built.tree.attribute("area"), built.tree.level
         if kept is not None and (kept[lineage] & (area[lineage] <= _KEPT_SHARE * area[0])).any():
             lineage = lineage[kept[lineage] | (lineage == 0)]
+            if rule == "subtractive":  # what the result has of its depth, not the gap down to the root
+                levels = built.tree.filtered_levels(kept, rule=rule)
         areas = area[lineage]
-        best = _most_distinct(areas, built.tree.level[lineage].astype(np.float64))
+        best = _most_distinct(areas, levels[lineage].astype(np.float64))
         # Of the nodes in one size class, the nearest to the best one stands for them all.
         growth = np.log(np.maximum(areas, 1) / max(areas[best], 1)) / np.log(_STEP_GROWTH)
         ends = np.flatnonzero(np.diff(np.trunc(growth)))
@@ -83,7 +85,7 @@ class Pick:
         return self.built.tree.paint(self.built.tree.select_component(self.node).view(np.uint8))
 
     def measures(self) -> dict[str, float]:
-        return {name: float(self.built.tree.attribute(name)[self.node]) for name in ATTRIBUTES}
+        return attributes_of(self.built.tree, self.node)
 
     def _foot(self) -> int:
         """The widest component around this one that is still the same thing."""

@@ -35,7 +35,7 @@ def describe_filter(job: Job) -> str:
     text += f"Keeps {'dark' if settings.tree.dark else 'bright'} structures with {' and '.join(tests)}."
     here = recipe.for_frame(job.built.frame if job.built else ())
     if marks := len(here.pins) + len(here.separation.marks):
-        text += f" {counted(marks, 'mark')}."
+        text += f" With {counted(marks, 'mark')}."
     return f"{text} Showing what is removed." if settings.residue else text
 
 

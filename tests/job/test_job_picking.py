@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 import napari_maxtree as mt
+from napari_maxtree.files.phantom import vessel_phantom
 from napari_maxtree.job.built import Built, Pin
 from napari_maxtree.job.picking import Pick, brightest, voxels_along
 from napari_maxtree.recipe.settings import Criterion, Settings
@@ -84,3 +85,14 @@ def test_a_removed_plate_leaves_no_ghost_and_its_neighbour_stays():
     result = built.tree.paint(built.levels(keep_all, (pin,), residue=False))
     assert result[:, :15].max() < -850
     np.testing.assert_array_equal(result[:, 17:], image[:, 17:])
+
+
+def test_a_subtractive_result_is_outlined_up_its_flank_and_not_at_its_foot():
+    image, vessels = vessel_phantom((48, 64, 64), seed=3)
+    built, settings = Built(mt.MaxTree(image)), Settings()
+    result = settings.apply(built.tree).astype(int) - image.min()
+    voxel = tuple(map(int, np.unravel_index(result.argmax(), result.shape)))
+    kept = built.tree.kept(settings.select(built.tree), rule="subtractive")
+    pick = Pick.at(built, voxel, kept, "subtractive")
+    assert pick.shown_level(settings, ()) - int(image.min()) > 0.1 * result.max()
+    assert vessels[pick.mask() > 0].mean() > 0.9

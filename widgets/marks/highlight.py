@@ -31,11 +31,11 @@ class Highlight(QObject):
         built, settings, pins = gesture.built, self._job.settings, self._job.pins
 
         def find(*_: object) -> Pick | None:
-            voxels, kept = gesture.voxels(), None
+            voxels, kept, rule = gesture.voxels(), None, settings.rule
             if voxels and gesture.sight.shown is not None and not settings.residue:
                 selection, rule = built.select(settings, pins)
                 kept = built.tree.kept(selection, rule=rule)
-            return Pick.at(built, voxels[0], kept) if voxels else None
+            return Pick.at(built, voxels[0], kept, rule) if voxels else None
 
         self._aiming.submit(find, self._take_pick)
 

@@ -123,7 +123,7 @@ class Masks(QObject):
 
     def _show_backdrop(self, *_: object) -> None:
         active = self._context.viewer.layers.selection.active
-        if isinstance(active, Labels) and active is self.layer and active.mode != "pan_zoom":
+        if active is self.layer and isinstance(active, Labels) and active.mode != "pan_zoom":
             self._backdrop.show()
         else:
             self._backdrop.hide()

@@ -34,9 +34,10 @@ class Reduced:
             image = as_levels(means, image.dtype, level_step(image, None)).astype(
                 image.dtype.newbyteorder("=")
             )
-        self._inside = None if inside is None else _block_means(inside[box], factors) == 1
-        if self._inside is not None and not self._inside.any():  # too thin for a whole block
-            self._inside = _block_means(inside[box], factors) > 0
+        self._inside = None
+        if inside is not None:
+            shares = _block_means(inside[box], factors)
+            self._inside = shares == shares.max()  # whole blocks, unless the region is too thin for any
         self._region = Region(mask=None if self._inside is None else Bitmap.of(self._inside))
         self.spacing = np.multiply(steps.spacing, factors).tolist()
         self._steps = Steps(image, self.spacing, threads=steps.threads)

@@ -118,7 +118,7 @@ def _is_chest(survey: Survey) -> bool:
     values = sample(survey.steps.image)
     lung, body = np.histogram(values, [*_LUNG_HU, np.inf])[0] / values.size
     lungs = _within(survey, "lungs") if lung > _A_CHEST * body else None
-    return lungs is not None and bool(np.mean(lungs.inside) > _A_CHEST * body)
+    return lungs is not None and lungs.inside is not None and bool(np.mean(lungs.inside) > _A_CHEST * body)
 
 
 def _in_the_lungs(survey: Survey) -> Iterator[Choice]:
