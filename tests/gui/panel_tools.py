@@ -41,7 +41,11 @@ def wait_until(condition):
 
 def settle(panel):
     """Wait for the panel to finish, and return its result's voxels if it has any."""
-    wait_until(lambda: not panel.busy)
+    wait_until(
+        lambda: (
+            not panel.busy and all(each.loaded or not each.visible for each in panel.context.viewer.layers)
+        )
+    )
     layer = panel.outputs.layers().get("filtered")
     return None if layer is None else layer.data
 
