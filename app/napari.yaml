@@ -29,7 +29,9 @@ contributions:
         "*.mnc", "*.mnc.gz", "*.par", "*.head", "*.brik", "*.brik.gz", "*.vti", "*.zip", "*.dcm.gz", "*.dicom.gz",
         "*.ima.gz", "*.npz", "*.mat", "*.bmp", "*.jpg", "*.jpeg", "*.maxtree",
         # DICOM files with no extension are numbered.
-        "*[0-9][0-9]", "*DICOMDIR",
+        "*[0-9][0-9]",
+        # DICOMDIR, as any eight capitals: napari lowers a pattern's case, but not a name's.
+        "[@-_][@-_][@-_][@-_][@-_][@-_][@-_][@-_]", "*dicomdir",
       ]
   writers:
     - command: napari-maxtree.write

@@ -10,6 +10,7 @@ from napari_maxtree.widgets.view.compat import kept_with
 from napari_maxtree.widgets.view.framing import Framing
 
 _PHANTOM = ("napari-maxtree", "phantom")
+_MADE = ("objects", "structure", "centrelines", "surface")
 _SMALLEST_WINDOW = QSize(1366, 768)  # where the screen allows: two panels leave the picture little room
 _TITLE_BAR = QSize(0, 40)
 
@@ -35,8 +36,12 @@ class Stage(QObject):
         self._framing.show(self._viewer.open_sample(*_PHANTOM)[-1])
 
     def _remove_phantom(self) -> None:
-        viewer = self._viewer
-        for layer in reversed(list(viewer.layers)):
+        """It only stood in for a scan. What was made from it goes too, unless the user has renamed it."""
+        layers = self._viewer.layers
+        names = {layer.name for layer in layers if layer.source.sample == _PHANTOM}
+        for layer in reversed(list(layers)):
             origin = layer.origin() if isinstance(layer, LiveImage) else layer
-            if origin is not None and origin.source.sample == _PHANTOM:  # it only stood in for a scan
-                viewer.layers.remove(layer)
+            made_from = layer.metadata.get("derived_from")
+            is_made = made_from in names and layer.name in (f"{made_from} {each}" for each in _MADE)
+            if origin is not None and (is_made or origin.source.sample == _PHANTOM) and layer in layers:
+                layers.remove(layer)

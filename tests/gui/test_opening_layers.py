@@ -1,6 +1,7 @@
 """Files as layers and back, in a viewer with no window."""
 
 import warnings
+from fnmatch import fnmatchcase
 from importlib.resources import files
 
 import dask.array as da
@@ -51,6 +52,7 @@ def as_seen(layer):
 def test_the_manifest_lists_the_formats():
     contributions = PluginManifest.from_file(str(files("napari_maxtree") / "napari.yaml")).contributions
     assert {f"*{suffix}" for suffix in READ_SUFFIXES} <= set(contributions.readers[0].filename_patterns)
+    assert any(fnmatchcase("DICOMDIR", each.lower()) for each in contributions.readers[0].filename_patterns)
     assert [tuple(each.filename_extensions) for each in contributions.writers] == [WRITE_SUFFIXES] * 2
 
 
