@@ -115,8 +115,8 @@ def _number_bands(
     last, number = np.full(skeleton.key.size, _NONE), np.zeros(skeleton.key.size, np.uint32)
 
     def go_on(count: int, bands: list[Any]) -> int:
-        for band in bands:
-            count = _number_band(*band, skeleton, last, number, count, out, links)
+        for order, keys, anchors, places in bands:
+            count = _number_band(order, keys, anchors, places, skeleton, last, number, count, out, links)
         return count
 
     count, waiting = 0, list[Any]()
