@@ -105,7 +105,7 @@ def test_the_layer_and_the_gpu_get_the_exact_values_in_3d(viewer, panel, dtype):
     tree, held = mt.MaxTree(image), {}
     for threshold in (2, 5, 9, 14, 30):
         use(panel, "area", threshold)
-        wait_until(lambda: not panel.busy)
+        wait_until(lambda: not panel.busy and viewer.layers[-1].loaded)
         layer = viewer.layers[-1]
         on_gpu = viewer.window._qt_viewer.layer_to_visual[layer].node._last_data
         np.testing.assert_array_equal(on_gpu, tree.filter("area", threshold).transpose(2, 0, 1))
