@@ -14,13 +14,12 @@ from qtpy.QtWidgets import QWidget
 from napari_maxtree.job.built import Built, Voxel
 from napari_maxtree.job.sight import Sight
 from napari_maxtree.widgets.marks.dots import COLOURS, is_dots
-from napari_maxtree.widgets.panel.clicks import Clicks
+from napari_maxtree.widgets.panel.clicks import CLICK_PIXELS, Clicks, ends_as_click
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.outputs import RESULT
 from napari_maxtree.widgets.panel.source import Scan
 from napari_maxtree.widgets.view.compat import camera, grid, grid_cell, napari_canvas
 
-_CLICK_PIXELS = 3  # a press that moves further is a drag
 _LEFT, _RIGHT = 1, 2
 
 
@@ -65,12 +64,8 @@ class Pointer(QObject):
             yield from self._pan(event)
         elif not keys:
             signal = self.asked if event.button == _RIGHT else self.inspected if keep is None else self.marked
-            start = np.array(event.pos)
-            yield
-            while event.type == "mouse_move":
-                if np.abs(event.pos - start).max() > _CLICK_PIXELS:
-                    return
-                yield
+            if not (yield from ends_as_click(event)):
+                return
             self._report(signal, event, [event.position], keep)
 
     def _is_ours(self, keep: bool | None) -> bool:
@@ -90,7 +85,7 @@ class Pointer(QObject):
             yield
             while True:
                 path.append(event.position)
-                is_stroke |= bool(np.abs(event.pos - start).max() > _CLICK_PIXELS)
+                is_stroke |= bool(np.abs(event.pos - start).max() > CLICK_PIXELS)
                 if event.type != "mouse_move":
                     break
                 if trail:

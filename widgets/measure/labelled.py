@@ -11,6 +11,7 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_maxtree.export.series import Frame
 from napari_maxtree.widgets.measure.made import MadeLayers
+from napari_maxtree.widgets.panel.clicks import ends_as_click
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import tip
 from napari_maxtree.widgets.panel.subscriptions import Subscriptions
@@ -19,7 +20,6 @@ from napari_maxtree.widgets.tables.tab import OtherFrames, Report
 from napari_maxtree.widgets.view.compat import camera, world_per_unit
 
 EDITED = "the labels have been edited (Tools > Measure labels measures them as they are)"
-_CLICK_PIXELS = 3
 
 
 class LabelledTable(QObject):
@@ -100,12 +100,8 @@ class LabelledTable(QObject):
             self.tab.mark(int(rows[0]) if len(rows) else None)
 
     def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
-        start = np.array(event.pos)
-        yield
-        while event.type == "mouse_move":
-            if np.abs(event.pos - start).max() > _CLICK_PIXELS:
-                return
-            yield
+        if not (yield from ends_as_click(event)):
+            return
         layer, active = self.layer, viewer.layers.selection.active
         is_looking = active is None or active.mode == "pan_zoom"
         if isinstance(layer, Labels) and layer.visible and is_looking and not self.tab.stale:

@@ -12,7 +12,7 @@ from qtpy.QtGui import QColor
 from napari_maxtree.export.network_tables import profile_rows
 from napari_maxtree.job.strands import Strands
 from napari_maxtree.measure.network.report import describe_route, profile_table
-from napari_maxtree.widgets.panel.clicks import Clicks
+from napari_maxtree.widgets.panel.clicks import Clicks, ends_as_click
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.tab import Report, TableTab
@@ -26,7 +26,6 @@ from napari_maxtree.widgets.view.facing import screen_axes
 if TYPE_CHECKING:
     from napari_maxtree.measure.network.routes import Route
 
-_CLICK_PIXELS = 3  # a press that moves further is a drag
 _REACH_PIXELS = 8
 _LIT_PIXELS, _RING_PIXELS, _RING_MARGIN = 4.5, 2.5, 5
 _LEFT = 1
@@ -105,12 +104,8 @@ class Pointing(QObject):
     def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
         if not self.has_clicks or event.button != _LEFT or event.modifiers:
             return
-        start = np.array(event.pos)
-        yield
-        while event.type == "mouse_move":
-            if np.abs(event.pos - start).max() > _CLICK_PIXELS:
-                return
-            yield
+        if not (yield from ends_as_click(event)):
+            return
         found, layer, active = self._found, self._lines.layer, viewer.layers.selection.active
         if found is None or not (active is None or active.mode == "pan_zoom"):
             return
