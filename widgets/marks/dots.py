@@ -99,6 +99,7 @@ def _fill(
     with layer.events.set_data.blocker():
         layer.text = None
         layer.data = np.array([voxel for voxel, *_ in dots], float)
+        layer.set_view_slice()  # async slicing would leave the view pointing at dots that are gone
         layer.selected_data = set()
         layer.face_color = [colour for _, colour, *_ in dots]
         layer.border_width = [0.12 * is_first for *_, is_first in dots]
