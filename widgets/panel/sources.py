@@ -5,7 +5,7 @@ from typing import Any
 
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, Qt, Signal
 
 from napari_maxtree.job.state import Job
 from napari_maxtree.job.work import Work
@@ -27,10 +27,12 @@ class Sources(QObject):
     changed = Signal()  # the voxels to filter may be others
     listed = Signal()  # a layer has come, gone, or has another name or shape
     edited = Signal(object)  # a layer with other voxels
+    _painted = Signal(object)
     dropped = Signal(object)  # a Source whose layer is deleted
 
     def __init__(self, parent: QObject, viewer: Viewer, job: Job, subscriptions: Subscriptions) -> None:
         super().__init__(parent)
+        self._painted.connect(self._after_paint, Qt.ConnectionType.QueuedConnection)
         self._viewer, self._job = viewer, job
         self.current: Source | None = None
         self.all: dict[Layer, Source] = {}
@@ -98,7 +100,7 @@ class Sources(QObject):
             watching = self._watched[layer] = Subscriptions()
             watching.listen(layer.events.data, self._on_data)
             if isinstance(layer, Labels):
-                watching.listen(layer.events.paint, self._on_data)
+                watching.listen(layer.events.paint, self._on_paint)
             for name in ("name", *_PLACING):
                 watching.listen(getattr(layer.events, name), self._on_moved)
 
@@ -145,8 +147,19 @@ class Sources(QObject):
         if gone and gone.work is self._job.work:
             self._job.turn_to(Work(has_scan=False))
 
+    def _on_paint(self, event: Any) -> None:
+        """napari may tell of a stroke before it has written it, so look again when the event is over."""
+        self._on_data(event)
+        self._painted.emit(event.source)
+
+    def _after_paint(self, layer: Layer) -> None:
+        if layer in self._viewer.layers:
+            self._note_edit(layer)
+
     def _on_data(self, event: Any) -> None:
-        layer = event.source
+        self._note_edit(event.source)
+
+    def _note_edit(self, layer: Layer) -> None:
         for each in self.all.values():
             if layer is each.layer or layer is each.links:
                 each.forget()
