@@ -105,6 +105,7 @@ def test_sorting_selecting_copying_and_saving(viewer, panel, page, scan, monkeyp
     assert shown(tab)["Label"] == ["2", "1"]
     for row, label in (0, 2), (1, 1):
         click_row(tab, row)
+        settle(panel)
         assert labels.selected_label == labels.get_value(viewer.dims.point, world=True) == label
     labels.selected_label = 2
     assert tab.view.selected() == 1
