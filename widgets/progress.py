@@ -1,5 +1,7 @@
 """The line that shows what a worker is doing."""
 
+import time
+
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QSizePolicy, QWidget
 
@@ -8,6 +10,7 @@ from napari_maxtree.widgets.background import Worker
 
 COMPILING = "First run: compiling for this computer. This happens only once."
 _POLL_MS = 100
+_PULSE_SECONDS, _PULSES = 0.5, 10
 
 
 def plain_label(text: str = "") -> QLabel:
@@ -53,6 +56,13 @@ class ProgressRow(QWidget):
         text = COMPILING if is_compiling() else self._worker.label
         fraction = self._worker.fraction
         self.message.setText(text)
-        self.bar.setRange(0, 0 if fraction is None else 100)
-        self.bar.setValue(round(100 * (fraction or 0)))
+        self.bar.setValue(round(100 * (_pulse() if fraction is None else fraction)))
         self.setVisible(bool(text))
+
+
+def _pulse() -> float:
+    """To and fro, for work of unknown length.
+
+    Qt's own animation repaints the window without pause, and so keeps the interpreter lock from the work.
+    """
+    return abs(int(time.monotonic() / _PULSE_SECONDS) % (2 * _PULSES) - _PULSES) / _PULSES

@@ -45,7 +45,6 @@ def _shared_viewer(qapp, _own_settings):
     guard_layer_removal(viewer)
     viewer.window.resize(1000, 700)
     viewer.show()
-    gc.freeze()  # napari collects garbage whenever a layer goes
     yield viewer
     gc.unfreeze()
     viewer.close()
@@ -54,6 +53,7 @@ def _shared_viewer(qapp, _own_settings):
 @pytest.fixture
 def viewer(_shared_viewer, qtbot):
     """A shown, empty, 2-D viewer. One window serves all tests, so do not close it."""
+    from napari._qt.dialogs.qt_notification import NapariQtNotification
     from qtpy.QtCore import QCoreApplication, QEvent
 
     from napari_maxtree.widgets.panel.workbench import Workbench
@@ -61,7 +61,11 @@ def viewer(_shared_viewer, qtbot):
     from napari_maxtree.widgets.workspace import recovery
 
     viewer = _shared_viewer
+    gc.collect()
+    gc.freeze()  # napari collects garbage whenever a layer goes
     yield viewer
+    for message in viewer.window._qt_window.findChildren(NapariQtNotification):
+        message.close()  # it would cover a corner of the next test's canvas
     for widget in list(viewer.window.dock_widgets.values()):
         viewer.window.remove_dock_widget(widget.native if hasattr(widget, "native") else widget)
         getattr(widget, "native", widget).deleteLater()

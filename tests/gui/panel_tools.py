@@ -32,11 +32,12 @@ def noise(shape=(10, 18, 22), dtype=np.uint8, seed=0):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 240  # a cold cache means compiling
+    start = time.monotonic()
     while not condition():
-        assert time.monotonic() < deadline
+        waited = time.monotonic() - start
+        assert waited < 240  # a cold cache means compiling
         QApplication.processEvents()
-        time.sleep(0.002)  # qWait would keep the interpreter lock from the workers
+        time.sleep(0.002 if waited < 1 else 0.02)  # qWait would keep the interpreter lock from the workers
 
 
 def settle(panel):

@@ -230,7 +230,7 @@ def test_a_rectangle_on_the_map_keeps_the_cube_alone(viewer, panel):
 def test_every_control_has_a_tooltip(panel):
     panel.filter_page.more.click()
     cancels = [row.cancel for row in panel.body.findChildren(ProgressRow)]
-    for control in panel.body.findChildren((QAbstractButton, QComboBox, QLineEdit, QSlider)):
+    for control in panel.find((QAbstractButton, QComboBox, QLineEdit, QSlider)):
         if any(map(control.parent().inherits, ("QTabBar", "QTableView", "QAbstractSpinBox"))):
             continue  # Qt's own
         assert (

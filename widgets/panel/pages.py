@@ -21,17 +21,23 @@ QTabBar::tab:selected {
 
 
 class Pages(QWidget):
-    """One page shows at a time. It scrolls if it must, so that the controls above it never do."""
+    """One page shows at a time. It scrolls if it must, so that the controls above it never do.
+
+    Until it is first turned to, a page waits on a hidden shelf. Qt styles every widget in the panel anew
+    whenever that is docked or closed, which for all pages takes over a second.
+    """
 
     turned = Signal(str)  # to the page of this title
 
-    def __init__(self, steps: Mapping[str, tuple[str, Mapping[str, tuple[QWidget, str]]]]) -> None:
+    def __init__(
+        self, steps: Mapping[str, tuple[str, Mapping[str, tuple[QWidget, str]]]], first: str, shelf: QWidget
+    ) -> None:
         """For each step's title: its tooltip, and the widget and tooltip for each page's title."""
         super().__init__()
         self.steps = _tab_bar({title: tooltip for title, (tooltip, _) in steps.items()}, major=True)
         self.tabs: list[QTabBar] = []  # of each step's pages
         self.widgets: dict[str, QWidget] = {}
-        self.areas: dict[str, QScrollArea] = {}
+        self.areas: dict[str, QScrollArea] = {}  # of the pages that were turned to
         self._places: dict[str, tuple[int, int]] = {}
         self._stack = QStackedWidget()
         layout = QVBoxLayout(self)
@@ -40,15 +46,15 @@ class Pages(QWidget):
         layout.addWidget(self.steps)
         for step, (_, pages) in enumerate(steps.values()):
             self.tabs.append(_tab_bar({title: tooltip for title, (_, tooltip) in pages.items()}, major=False))
-            self.tabs[-1].currentChanged.connect(self._turn)
             layout.addWidget(self.tabs[-1])
             for index, (title, (widget, _)) in enumerate(pages.items()):
                 self._places[title], self.widgets[title] = (step, index), widget
-                self.areas[title] = _Area(widget)
-                self._stack.addWidget(self.areas[title])
+                widget.setParent(shelf)
         layout.addSpacing(4)
         layout.addWidget(self._stack, 1)
-        self.steps.currentChanged.connect(self._turn)
+        self.unfold(first)
+        for bar in self.steps, *self.tabs:
+            bar.currentChanged.connect(self._turn)
         self._turn()
 
     @property
@@ -69,8 +75,12 @@ class Pages(QWidget):
     def _turn(self) -> None:
         for step, tabs in enumerate(self.tabs):
             tabs.setVisible(step == self.steps.currentIndex() and tabs.count() > 1)
-        self._stack.setCurrentWidget(self.areas[self.current])
-        self.turned.emit(self.current)
+        title = self.current
+        if title not in self.areas:
+            self.areas[title] = _Area(self.widgets[title])
+            self._stack.addWidget(self.areas[title])
+        self._stack.setCurrentWidget(self.areas[title])
+        self.turned.emit(title)
 
 
 class _Area(QScrollArea):

@@ -43,7 +43,8 @@ class Workbench:
     def __init__(self, viewer: Viewer) -> None:
         guard_layer_removal(viewer)
         window = viewer.window.main_menu.parentWidget()
-        self.body = QWidget(window)
+        self.body, self._shelf = QWidget(window), QWidget(window)
+        self._shelf.hide()
         self.context = context = Context(self.body, viewer)
         self.job, self.builder, self.outputs = context.job, context.builder, context.outputs
         self.opener = context.opener
@@ -61,7 +62,9 @@ class Workbench:
                     {page.title: (made[page.name], page.tooltip) for page in step.pages},
                 )
                 for step in STEPS
-            }
+            },
+            FIRST_PAGE,
+            self._shelf,
         )
         self.large_volume = LargeVolume(context)
         self.emptiness = Emptiness(context)
@@ -79,7 +82,7 @@ class Workbench:
         layout.addWidget(header)
         layout.addWidget(self.pages, 1)
         layout.addWidget(self.footer)
-        self.pages.unfold(FIRST_PAGE)
+        self._workers = {*self.find(Worker), *context.workers.values()}
         self._connect()
         _of_viewer[id(viewer)] = self
 
@@ -95,7 +98,7 @@ class Workbench:
         """Whether any work is under way."""
         if not is_alive(self.body):
             return False
-        return self.outputs.pace.hurried or any(worker.busy for worker in self._workers())
+        return self.outputs.pace.hurried or any(worker.busy for worker in self._workers)
 
     def dispose(self) -> None:
         """Let go of the viewer for good. The next panel starts afresh."""
@@ -103,13 +106,15 @@ class Workbench:
             del _of_viewer[id(self.context.viewer)]
             if is_alive(self.hosts):
                 self.hosts.leave_all()
-                for worker in self._workers():
+                for worker in filter(is_alive, self._workers):
                     worker.cancel()
+                self._shelf.deleteLater()
                 self.body.deleteLater()
             self.context.subscriptions.close()
 
-    def _workers(self) -> set[Worker]:
-        return {*self.body.findChildren(Worker), *filter(is_alive, self.context.workers.values())}
+    def find(self, kinds: Any) -> list[Any]:
+        """Its Qt objects of these classes, on any page."""
+        return [*self.body.findChildren(kinds), *self._shelf.findChildren(kinds)]
 
     def _connect(self) -> None:
         context, viewer, subscriptions = self.context, self.context.viewer, self.context.subscriptions
@@ -120,13 +125,14 @@ class Workbench:
         subscriptions.bind_key(viewer, "Control-Shift-Z", lambda _: self.job.redo())
         subscriptions.listen(viewer.layers.events.removed, self._on_removed)
         drags = _Drags(self.body, self.job)
-        for widget in self.body.findChildren((QAbstractSlider, Plot)):
+        for widget in self.find((QAbstractSlider, Plot)):
             widget.installEventFilter(drags)
         context.page_asked.connect(self.pages.unfold)
         self.hosts.opened.connect(self._on_opened)
         self.hosts.closed.connect(self._on_closed)
         self.hosts.entered.connect(self._on_entered)
         self.body.destroyed.connect(self._on_destroyed)
+        self.body.destroyed.connect(self._shelf.deleteLater)
 
     def _on_opened(self) -> None:
         self.context.subscriptions.take_input()
