@@ -3,6 +3,8 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
 python=${PYTHON:-python3}
+# Python compiles the few modules that are imported, which takes far less than pip compiling all.
+pip_options=(--quiet --disable-pip-version-check --no-compile)
 
 qt_packages=(
     fonts-dejavu-core libdbus-1-3 libegl1 libfontconfig1 libgl1 libgl1-mesa-dri libglib2.0-0 libglx-mesa0
@@ -47,7 +49,7 @@ need_environment() {
     fi
     if [[ ! -f $stamp || $(< "$stamp") != "$wanted" ]]; then
         echo "Installing Python packages into $venv (a few minutes, once)" >&2
-        "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[$1]" >&2
+        "$venv/bin/python" -m pip install "${pip_options[@]}" --editable "$root[$1]" >&2
         echo "$wanted" > "$stamp"
         installed_now=1
     fi

@@ -4,6 +4,12 @@ from pathlib import Path
 import pytest
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--thorough", action="store_true", help="draw the viewer in every test, and drop every real file"
+    )
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real volumes and files, which are not ours to commit."""

@@ -1,4 +1,4 @@
-"""Guards against two faults in napari's use of OpenGL. Each does nothing in a napari that lacks its names."""
+"""Guards against faults in napari's drawing. Each does nothing in a napari that lacks its names."""
 
 from contextlib import suppress
 from functools import cache
@@ -21,6 +21,20 @@ def guard_layer_removal(viewer: Viewer) -> None:
         make_current = canvas._scene_canvas.set_current
         viewer.layers.events.removing.connect(make_current, position="last")
         viewer.layers.events.removed.connect(make_current, position="last")  # for the end of a batch
+
+
+def guard_closing(viewer: Viewer) -> None:
+    """napari ends its slicing thread before it removes the layers, and so fails if that shows another."""
+    with suppress(AttributeError):
+        slicer = viewer._layer_slicer
+        shut_down = slicer.shutdown
+
+        def shutdown() -> None:
+            shut_down()
+            slicer._force_sync = True
+
+        if "shutdown" not in vars(slicer):
+            slicer.shutdown = shutdown
 
 
 @cache

@@ -36,7 +36,7 @@ class Volume:
     modality
         DICOM's name for the kind of scan, such as ``"CT"`` or ``"MR"``, if the file states it.
     anatomical
-        Whether the file says that its directions are a patient's.
+        Whether the file says that its directions are a patient's. Those of a stack in µm or nm never are.
     header
         For the writers: what the file stated beyond ``affine``, such as NIfTI's second transform.
     """

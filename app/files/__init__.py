@@ -58,7 +58,9 @@ def load(source: Source) -> Volume:
     with _errors_naming(source.path):
         volume = read_any(source)
         _check_values(volume.data)
-        volume = replace(volume, data=_native(volume.data), anatomical=source.anatomical)
+        # NIfTI and MetaImage cannot say that a stack has no left and right, but its unit can.
+        is_patient = source.anatomical and volume.units not in ("µm", "nm")
+        volume = replace(volume, data=_native(volume.data), anatomical=is_patient)
         source.stated_axes = tuple(zip(volume.axes, volume.data.shape, strict=True))
         if source.axes is not None:
             volume = with_axes(source, volume, source.axes)

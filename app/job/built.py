@@ -32,7 +32,7 @@ class Built:
     def unit(self, attribute: str) -> str:
         ndim = len(self.tree.shape)
         unit = ATTRIBUTES[attribute].unit(self.length_unit, ndim)
-        return unit.replace("voxels", "pixels") if ndim == 2 else unit
+        return "" if unit in ("px⁴", "px⁵") else unit  # which would tell nobody anything
 
     def measure(self, attribute: str) -> np.ndarray:
         """``tree.attribute``, for workers that all want a new attribute at once: only one computes it."""

@@ -186,3 +186,10 @@ def test_raw(tmp_path, name, dtype, options):
     content = bytes(options.get("offset", 0)) + DATA.astype(dtype).tobytes()
     (tmp_path / name).write_bytes(gzip.compress(content) if name.endswith("GZ") else content)
     np.testing.assert_array_equal(mt.read(tmp_path / name, **options).data, DATA)
+
+
+@pytest.mark.parametrize("suffix", [".nii", ".mha"])
+def test_a_stack_in_micrometres_is_no_patient(tmp_path, suffix):
+    for units in "mm", "µm":
+        mt.write(tmp_path / f"a{suffix}", mt.Volume(np.zeros((2, 3, 4), np.uint8), (2, 1, 1), units))
+        assert mt.read(tmp_path / f"a{suffix}").anatomical == (units == "mm")

@@ -42,6 +42,7 @@ FACTS = {
     "dicom/ge_mr_series": GE,
     "dicom/ge_ct_tilt": ((28, 512, 512), "int16", (5.337, 0.4883, 0.4883)),
     "dicom/tiny_ct_noext": ((5, 16, 16), "int16", (2.5, 0.4883, 0.4883)),
+    "dicom/tiny_mr_mixed_noext": ((1, 16, 16), "int16", (10, 1.367, 1.367)),
     "dicom/emri_small.dcm": EMRI,
     "dicom/JPEG-LL.dcm": ((1, 1024, 256), "int16", (1, 2.26, 2.26)),
     "tiff/xyz_8bit_calibrated_anisotropic__mri_head.tif": ((27, 226, 186), "uint8", (7, 0.5, 0.5)),
@@ -64,16 +65,30 @@ FACTS = {
     "nibabel/phantom_EPI_asc_CLEAR_2_1.REC": ((3, 9, 64, 64), "float32", (8, 3.75, 3.75)),
     "dicom/stack.zip": ((3, 512, 512), "uint16", (12, 0.976563, 0.976563)),
 }
-SERIES = {"czi": 2, "lif": 2, "hdf5": 3}  # by folder
+ALIKE = {  # other ways to the same voxels
+    "nrrd/BallBinary30x30x30.nrrd": ["nrrd/BallBinary30x30x30.raw"],
+    "nrrd/headsq": ["nrrd/headsq/quarter.nhdr"],
+    "nrrd/nrrd.nhdr": ["nrrd/nrrd.raw.gz"],
+    "metaimage/foot.mha": ["metaimage/foot.raw"],
+    "metaimage/frogtissue.mhd": ["metaimage/frogtissue.zraw"],
+    "dicom/emri_small.dcm": [
+        f"dicom/emri_small_{each}.dcm" for each in ("RLE", "jpeg_2k_lossless", "jpeg_ls_lossless")
+    ],
+    "tiff/companion": ["tiff/companion/multifile.companion.ome", "tiff/companion/multifile-Z3.ome.tiff"],
+}
+FACTS |= {other: FACTS[name] for name, others in ALIKE.items() for other in others}
+SERIES = {"czi": 2, "lif": 2, "hdf5": 3, "dicom/tiny_mr_mixed_noext": 7}
+
+
+def series_of(name):
+    return SERIES.get(name, SERIES.get(name.split("/")[0]))
 
 
 @pytest.fixture
 def read(shared_data):
     def read(name, **options):
         with warnings.catch_warnings(action="ignore"):
-            return mt.read(
-                shared_data / "formats" / name, **{"series": SERIES.get(name.split("/")[0])} | options
-            )
+            return mt.read(shared_data / "formats" / name, **{"series": series_of(name)} | options)
 
     return read
 
@@ -157,8 +172,7 @@ def test_tilt_and_uneven_gaps_are_told(shared_data):
 
 def test_mixed_folder_needs_a_choice(read):
     with pytest.raises(ValueError, match=r"holds 7 series.*FAST LOCALIZER"):
-        read("dicom/tiny_mr_mixed_noext")
-    assert read("dicom/tiny_mr_mixed_noext", series=7).data.shape == (1, 16, 16)
+        read("dicom/tiny_mr_mixed_noext", series=None)
 
 
 def test_microscopes_voxels_are_those_of_their_libraries(read, shared_data):
@@ -184,6 +198,6 @@ def test_a_truncated_copy_gets_one_line(shared_data, tmp_path, capfd, name):
     for share in (0.1, 0.5, 0.9)[: 2 if original.suffix in (".nhdr", ".PAR") else 3]:  # which end in comments
         copy.write_bytes(content[: int(len(content) * share)])
         with pytest.raises((ValueError, OSError)) as caught:
-            mt.read(copy, series=SERIES.get(name.split("/")[0]))
+            mt.read(copy, series=series_of(name))
         assert str(caught.value).startswith(f"{copy}: ") and "\n" not in str(caught.value)
     assert capfd.readouterr() == ("", "")

@@ -51,19 +51,36 @@ def _shared_viewer(qapp, _own_settings):
 
 
 @pytest.fixture
-def viewer(_shared_viewer, qtbot):
+def _look(_shared_viewer, qapp, request):
+    """Styling and drawing take half a test's time. Unless it is marked ``drawn``, one last frame will do."""
+    window = _shared_viewer.window
+    is_drawn = request.config.getoption("--thorough") or request.node.get_closest_marker("drawn") is not None
+    if is_drawn != bool(window._qt_window.styleSheet()):
+        window._update_theme() if is_drawn else window._qt_window.setStyleSheet("")
+    window._qt_window.setUpdatesEnabled(is_drawn)
+
+    def draw():
+        window._qt_window.setUpdatesEnabled(True)
+        qapp.processEvents()
+
+    return draw
+
+
+@pytest.fixture
+def viewer(_shared_viewer, _look, qtbot):
     """A shown, empty, 2-D viewer. One window serves all tests, so do not close it."""
     from napari._qt.dialogs.qt_notification import NapariQtNotification
     from qtpy.QtCore import QCoreApplication, QEvent
 
     from napari_maxtree.widgets.panel.workbench import Workbench
-    from napari_maxtree.widgets.view.compat import grid
+    from napari_maxtree.widgets.view.compat import camera, grid
     from napari_maxtree.widgets.workspace import recovery
 
     viewer = _shared_viewer
     gc.collect()
     gc.freeze()  # napari collects garbage whenever a layer goes
     yield viewer
+    _look()
     for message in viewer.window._qt_window.findChildren(NapariQtNotification):
         message.close()  # it would cover a corner of the next test's canvas
     for widget in list(viewer.window.dock_widgets.values()):
@@ -74,6 +91,7 @@ def viewer(_shared_viewer, qtbot):
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     viewer.layers.clear()
     recovery._disk.submit(shutil.rmtree, recovery.recovery_folder(), ignore_errors=True).result()
+    camera(viewer).angles = (0, 0, 0)
     viewer.dims.ndisplay = 2
     grid(viewer).enabled = False
     viewer.theme = "dark"

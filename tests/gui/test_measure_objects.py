@@ -181,7 +181,6 @@ def test_the_numbers_follow_the_filter_the_region_and_the_data(viewer, panel, pa
     np.testing.assert_array_equal(page.output.layer.extent.world, scan.extent.world)
 
 
-@pytest.mark.pyqt6
 def test_stale_numbers_are_saved_only_on_request(viewer, panel, page, scan, monkeypatch, tmp_path):
     labels = find(panel)
     viewer.add_image(np.eye(5), name="other")

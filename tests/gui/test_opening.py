@@ -1,11 +1,12 @@
 import shlex
 import threading
+import warnings
 
 import numpy as np
 import pytest
 import tifffile
 from files.makers import assert_as_in_itk, dicom_series, oblique, read_with_itk, voxels
-from files.test_real_files import FACTS, SERIES
+from files.test_real_files import FACTS, series_of
 from gui.panel_tools import settle, use, wait_until
 from napari.settings import get_settings
 from napari.utils.notifications import notification_manager
@@ -108,6 +109,7 @@ def test_a_patient_is_seen_from_the_feet_and_not_mirrored(viewer, opener, tmp_pa
     finish(opener)
     layer = viewer.layers[0]
     viewer.dims.ndisplay = 3
+    wait_until(lambda: layer.loaded)
     viewer.reset_view()
     picture = viewer.screenshot(flash=False)[..., 0]
     row, column = np.argwhere(picture > 200).mean(axis=0) / picture.shape
@@ -268,13 +270,21 @@ def test_a_workspace_is_handed_on(opener, tmp_path):
     assert (asked, opener.worker.busy) == ([tmp_path / "a.maxtree"], False)
 
 
-def test_a_drop_opens_real_scenes_sets_and_archives(viewer, opener, shared_data):
+def test_a_drop_opens_real_files(viewer, opener, shared_data, request):
     opener.take_drops()
-    for name in ("czi/two_scenes.czi", "tiff/companion", "dicom/stack.zip"):
-        drop(viewer, shared_data / "formats" / name)
-        if series := SERIES.get(name.split("/")[0]):
+    few = "czi/two_scenes.czi", "tiff/companion", "dicom/stack.zip", "nifti/PIL.nii.gz", "nrrd/nrrd.raw.gz"
+    for name in FACTS if request.config.getoption("--thorough") else few:
+        shape, dtype, spacing = FACTS[name]
+        drop(viewer, path := shared_data / "formats" / name)
+        if series := series_of(name):
             dialog = question(viewer, SeriesDialog)
             dialog.series.setCurrentRow(series - 1)
             dialog.accept()
         finish(opener)
-        assert sorted(viewer.layers.pop().data.shape) == sorted(FACTS[name][0]), name
+        (layer,) = viewer.layers
+        assert (sorted(layer.data.shape), layer.dtype) == (sorted(shape), dtype), name
+        assert sorted(geometry.layer_spacing(layer)) == pytest.approx(sorted(spacing), rel=1e-3), name
+        with warnings.catch_warnings(action="ignore"):
+            expected = mt.read(path, series=series).data
+        np.testing.assert_array_equal(geometry.volume_maker(layer)(layer.data).data, expected, name)
+        viewer.layers.clear()

@@ -83,7 +83,8 @@ def test_any_axis_order_overlays_unmirrored_and_saves_in_place(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_slider_goes_through_every_slice_along_every_axis(model, seed):
+def test_the_slider_goes_through_every_slice_along_every_axis(model, seed, monkeypatch):
+    monkeypatch.setattr(model._layer_slicer, "_force_sync", True)  # only a window delivers late slices
     layer = model.add_layer(layer_of(oblique(DATA, seed)))
     for axis in range(3):
         model.dims.order = (axis, *(each for each in range(3) if each != axis))

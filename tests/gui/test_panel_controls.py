@@ -108,7 +108,6 @@ def test_links_and_a_mask_layer(viewer, panel):
     assert kept() == (0, 50)
 
 
-@pytest.mark.pyqt6
 def test_window_second_criterion_and_residue(panel, image):
     tree, page = mt.MaxTree(image), panel.filter_page
     turn_to(panel, "Criteria")
@@ -230,7 +229,7 @@ def test_a_rectangle_on_the_map_keeps_the_cube_alone(viewer, panel):
 def test_every_control_has_a_tooltip(panel):
     panel.filter_page.more.click()
     cancels = [row.cancel for row in panel.body.findChildren(ProgressRow)]
-    for control in panel.find((QAbstractButton, QComboBox, QLineEdit, QSlider)):
+    for control in panel.parts((QAbstractButton, QComboBox, QLineEdit, QSlider)):
         if any(map(control.parent().inherits, ("QTabBar", "QTableView", "QAbstractSpinBox"))):
             continue  # Qt's own
         assert (
@@ -241,7 +240,7 @@ def test_every_control_has_a_tooltip(panel):
         ), control
 
 
-@pytest.mark.pyqt6
+@pytest.mark.drawn
 @pytest.mark.parametrize("theme", ["dark", "light"])
 def test_every_page_fits_a_small_screen(viewer, panel, theme):
     from napari_maxtree.job.picking import Pick

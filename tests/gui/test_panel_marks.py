@@ -140,6 +140,7 @@ def test_a_mark_below_the_floor_is_flagged_and_the_rest_act(viewer, panel, page)
     assert_shows(panel, touching())
 
 
+@pytest.mark.drawn
 def test_strokes_in_a_slice_and_in_3d_where_a_drag_still_turns(viewer, panel, page):
     centre = camera(viewer).center
     mark(panel, page.keep, (5, 7, 4), (5, 7, 10), (5, 7, 30))

@@ -34,7 +34,6 @@ def assert_is(layer, part):
     np.testing.assert_array_equal(layer.data, expected)
 
 
-@pytest.mark.pyqt6
 def test_a_click_in_a_slice_lights_up_measures_steps_and_extracts(viewer, panel, source):
     page = panel.marks_page.inspector
     point_at(viewer, panel, IN_CORE)
@@ -85,7 +84,6 @@ def test_a_drag_or_a_click_meant_for_another_layer_picks_nothing(viewer, panel, 
     assert panel.job.pick is None
 
 
-@pytest.mark.pyqt6
 def test_outlines_hold_whatever_lambda_is_and_can_be_undone(viewer, panel, source):
     page, marks = panel.marks_page.inspector, panel.marks_page.marks
     plain = settle(panel)

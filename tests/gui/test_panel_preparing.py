@@ -149,7 +149,6 @@ def test_a_mask_to_connect_by_is_explained_and_becomes_the_region(viewer, panel,
     assert panel.region_page.inside.value is labels
 
 
-@pytest.mark.pyqt6
 def test_the_grey_window_is_dragged_on_the_histogram(panel, source):
     page = turn_to(panel, "Grey window")
     settle(panel)

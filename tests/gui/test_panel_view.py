@@ -58,6 +58,7 @@ def test_holding_a_key_shows_the_original(viewer, page):
     assert (drawn(viewer, IN_CUBE), drawn(viewer, IN_ROD)) == ([0] * 3, [255] * 3)
 
 
+@pytest.mark.drawn
 def test_side_by_side_and_picking_in_the_original(viewer, panel, page):
     click(page.side_by_side)
     assert (drawn(viewer, IN_CUBE, "a"), drawn(viewer, IN_CUBE)) == ([191] * 3, [0] * 3)
@@ -125,12 +126,13 @@ def test_colour_by_every_attribute_with_a_legend(viewer, panel, page):
     assert not panel.legend.isVisible()
 
 
+@pytest.mark.drawn
 def test_the_page_follows_naparis_own_controls(viewer, page):
     viewer.layers["a filtered"].colormap = "viridis"
     viewer.layers["a filtered"].rendering = "attenuated_mip"
     viewer.dims.ndisplay = 3
     wait_until(lambda: page.views["attenuated_mip"].isChecked() and page.colour_tables["viridis"].isChecked())
-    assert page.planes[0].isChecked()
+    wait_until(page.planes[0].isChecked)
     camera(viewer).angles = (20, 30, 40)
     wait_until(lambda: not page.planes[0].isChecked())
 

@@ -116,6 +116,7 @@ def test_without_data_the_plots_are_blank_and_silent(plot, size_shape, qtbot):
         assert not is_blue(each, spot(each, 0.9))
 
 
+@pytest.mark.drawn
 def test_the_marker_stands_out_in_both_themes(viewer):
     plot = SpectrumPlot()
     plot.set_spectrum(FLAT)

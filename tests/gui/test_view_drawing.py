@@ -28,6 +28,8 @@ from napari_maxtree.widgets.view.compat import camera, kept_with
 from napari_maxtree.widgets.view.pictures import PictureExport
 from napari_maxtree.widgets.view.screen import Screen
 
+pytestmark = pytest.mark.drawn
+
 ZOOM = 4
 
 
@@ -211,11 +213,11 @@ def save(export, button, monkeypatch, path):
     wait_until(lambda: not export.worker.busy)
 
 
-@pytest.mark.pyqt6
 @pytest.mark.parametrize("ndisplay", [2, 3])
 def test_a_figure_has_its_size_and_a_true_scale_bar(viewer, cubes, export, monkeypatch, tmp_path, ndisplay):
     viewer.dims.ndisplay = ndisplay
     viewer.dims.set_point(0, 3)
+    wait_until(lambda: all(layer.loaded or not layer.visible for layer in viewer.layers))
     monkeypatch.setattr(capture, "_TILE", 150)  # a seam runs through the cube
     export.figure_width.value, export.figure_height.value = 500, 380
     save(export, export.figure, monkeypatch, tmp_path / "figure.png")

@@ -10,13 +10,14 @@ from napari_maxtree.widgets.view.compat import camera, kept_with
 from napari_maxtree.widgets.view.facing import plane_of, screen_axes
 from napari_maxtree.widgets.view.screen import Screen
 
+pytestmark = pytest.mark.drawn
+
 
 def block(shape):
     """Bright but for a rim."""
     return np.pad(np.full(np.subtract(shape, 2), 200, np.uint8), 1)
 
 
-@pytest.mark.pyqt6
 def test_a_patient_is_seen_as_radiologists_do_in_slices_and_in_3d(viewer, panel, tmp_path):
     world = np.zeros((12, 12, 12), np.uint8)
     world[8:11, 1:4, 8:11] = 200  # superior, anterior, left

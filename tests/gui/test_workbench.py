@@ -91,7 +91,6 @@ def test_the_measuring_panel_alone_filters_nothing_until_asked(viewer):
     assert_shows(panel, opened(source.data, 2))
 
 
-@pytest.mark.pyqt6
 def test_every_change_is_undone_and_redone_and_a_drag_is_one(viewer, panel):
     viewer.add_image(noise())
     slider, states = panel.control.slider, [(settle(panel), panel.job.recipe)]

@@ -151,7 +151,6 @@ class CloseByHand(QEvent):
         return True
 
 
-@pytest.mark.pyqt6
 @pytest.mark.parametrize("answer", ["Cancel", "Discard", "Save"])
 def test_closing_the_window_asks(viewer, panel, shown, tmp_path, monkeypatch, qtbot, answer):
     asked, closed, window = [], [], viewer.window._qt_window

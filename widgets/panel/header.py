@@ -45,6 +45,7 @@ class Header(Form):
             {name: (name.capitalize(), rule.summary) for name, rule in RULES.items()},
             "What happens when a structure fails but a brighter one inside it passes.",
         )
+        self.rule.native.setMinimumContentsLength(max(map(len, RULES)) - 2)  # in wide letters, beside an icon
         self.control = control = ThresholdControl(job)
         control.box.max_width = 5 * self.fontMetrics().height()
 

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QAbstractSlider, QVBoxLayout, QWidget
 
 from napari_maxtree.job.state import Job
 from napari_maxtree.widgets.background import Worker, is_alive
-from napari_maxtree.widgets.gl_guard import guard_layer_removal
+from napari_maxtree.widgets.gl_guard import guard_closing, guard_layer_removal
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.emptiness import Emptiness
 from napari_maxtree.widgets.panel.footer import Footer
@@ -42,6 +42,7 @@ class Workbench:
 
     def __init__(self, viewer: Viewer) -> None:
         guard_layer_removal(viewer)
+        guard_closing(viewer)
         window = viewer.window.main_menu.parentWidget()
         self.body, self._shelf = QWidget(window), QWidget(window)
         self._shelf.hide()
@@ -82,7 +83,7 @@ class Workbench:
         layout.addWidget(header)
         layout.addWidget(self.pages, 1)
         layout.addWidget(self.footer)
-        self._workers = {*self.find(Worker), *context.workers.values()}
+        self._workers = {*self.parts(Worker), *context.workers.values()}
         self._connect()
         _of_viewer[id(viewer)] = self
 
@@ -112,7 +113,7 @@ class Workbench:
                 self.body.deleteLater()
             self.context.subscriptions.close()
 
-    def find(self, kinds: Any) -> list[Any]:
+    def parts(self, kinds: Any) -> list[Any]:
         """Its Qt objects of these classes, on any page."""
         return [*self.body.findChildren(kinds), *self._shelf.findChildren(kinds)]
 
@@ -125,7 +126,7 @@ class Workbench:
         subscriptions.bind_key(viewer, "Control-Shift-Z", lambda _: self.job.redo())
         subscriptions.listen(viewer.layers.events.removed, self._on_removed)
         drags = _Drags(self.body, self.job)
-        for widget in self.find((QAbstractSlider, Plot)):
+        for widget in self.parts((QAbstractSlider, Plot)):
             widget.installEventFilter(drags)
         context.page_asked.connect(self.pages.unfold)
         self.hosts.opened.connect(self._on_opened)
