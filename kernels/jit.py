@@ -11,6 +11,8 @@ from napari_maxtree.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_STEP_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on any thread, without the GIL.
@@ -26,8 +28,15 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them."""
-    options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_STEP_OPTIONS)(function))
+
+
+def light_step(function: Function) -> Function:
+    """A `step` that neither makes nor returns an array, and so need not count references to those it gets.
+
+    The counting is atomic, and numba cannot always prune it: for a step called at each voxel it is most of the time.
+    """
+    return cast(Function, numba.njit(_nrt=False, **_STEP_OPTIONS)(function))
 
 
 def pasted(function: Function) -> Function:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import kernel, light_step
 
 
 class Forks(NamedTuple):
@@ -31,7 +31,7 @@ def find_forks(parent: np.ndarray) -> Forks:
     return Forks(by_number, paths, leaf_numbers)
 
 
-@step
+@light_step
 def common_ancestor(paths: np.ndarray, low: int, high: int) -> int:
     """The lowest common ancestor of two numbers, ``low <= high``."""
     while paths[np.uint32(high), 0] > low:
@@ -39,10 +39,11 @@ def common_ancestor(paths: np.ndarray, low: int, high: int) -> int:
     return min(low, high)
 
 
-@step
+@light_step
 def is_leaf(paths: np.ndarray, number: int) -> bool:
     """Whether the heavy path ends here."""
-    return number + 1 == len(paths) or paths[np.uint32(number + 1), 0] > number
+    following = min(number + 1, len(paths) - 1)
+    return (following == number) | (paths[np.uint32(following), 0] > number)
 
 
 @kernel

@@ -1,32 +1,32 @@
-"""The watershed by immersion, to the letter of the thesis's definition 4.
+"""The watershed by immersion, on several threads.
 
-At each level, every submerged voxel outside the basins joins the basin that is strictly nearest to it through
-the water. A tie makes a line voxel, and is judged again at each later level. It can break only if the
-voxel's distance to the basins shrinks, so line voxels keep that distance and are visited only when it does.
+The water rises through one band of levels at a time. Meanwhile only the band's own voxels can change, and the
+lines whose tie may yet break. These *open* voxels are few, and a connected piece of them cannot affect
+another. So each slab of the image floods the pieces that it holds whole, in its own cache, and those that
+cross a seam are flooded together as one more task.
 """
 
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.kernels.intrinsics import prefetch
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import kernel, light_step
 from napari_maxtree.kernels.segment.descent import LINE, UNKNOWN, descend, label_minima
+from napari_maxtree.kernels.segment.flooding import DRY, LOOSE, Water, entry, flood
 from napari_maxtree.kernels.segment.relief import Grid, lower_distances, outside_level
 from napari_maxtree.kernels.segment.sorting import sort_by_key
-from napari_maxtree.kernels.segment.workers import PIECE_VOXELS
+from napari_maxtree.kernels.threads import split
 
-_DRY = 2**32 - 1
-_UNREACHED = _DRY - 1
-_AHEAD = 8
+SLAB_VOXELS, SLAB_LAYERS = 1 << 20, 16  # the least: thinner slabs leave more to the seams
+BANDS = 32  # fewer make larger pieces, and more bring each slab into the cache more often
 
 
-class _Flood(NamedTuple):
-    offsets: np.ndarray
-    labels: np.ndarray
-    distances: np.ndarray  # steps to the nearest basin
-    queue: np.ndarray  # the voxels whose distance this level has shortened, nearest first
-    later: np.ndarray  # (distance, voxel), packed, of new voxels that touch lines but no basin
+class _Band(NamedTuple):
+    number: int  # from 1
+    lowest: int
+    end: int  # the level above its highest
 
 
 def immerse(grid: Grid, levels: np.ndarray, seeds: np.ndarray | None, lines: bool) -> np.ndarray:
@@ -35,121 +35,119 @@ def immerse(grid: Grid, levels: np.ndarray, seeds: np.ndarray | None, lines: boo
     What is left over is a `LINE`, or without ``lines`` is shared between the basins by distance.
     """
     labels = label_minima(grid, lower_distances(grid, levels)) if seeds is None else seeds
-    _flood(grid, levels, labels)
+    _flood(grid, levels if levels.itemsize == 4 else _ranks(grid, levels), labels)
     if lines:
         return labels
-    terraces = np.where(labels == UNKNOWN, np.uint32(_DRY), labels == LINE)
+    terraces = np.where(labels == UNKNOWN, np.uint32(DRY), labels == LINE)
     return descend(grid, terraces, np.maximum(labels, UNKNOWN), lines=False)
 
 
 def _flood(grid: Grid, levels: np.ndarray, labels: np.ndarray) -> None:
-    order, ends_level = _sort_voxels(grid, levels)
-    distances = np.where(labels == UNKNOWN, np.uint32(_DRY), np.uint32(0))
-    queue, later = np.empty(2 * grid.size, np.uint32), np.empty(grid.size, np.int64)
-    flood = _Flood(grid.offsets, labels, distances, queue, later)
-    done = waiting = 0
-    while done < len(order):
-        grid.workers.stop_if_cancelled()
-        done, waiting = _flood_levels(flood, order, ends_level, done, waiting, done + PIECE_VOXELS)
+    workers, slabs = grid.workers, _slabs(grid)
+    distances, crossing = np.empty(grid.size, np.uint32), np.zeros(grid.size, np.uint8)
+
+    def sorted_entries(start: int, stop: int) -> np.ndarray:
+        entries = _start_slab(levels, labels, distances, start, stop)
+        entries.sort()
+        return entries
+
+    sorts = [partial(np.sort, levels), *(partial(sorted_entries, *slab) for slab in slabs)]
+    rising, *entries = workers.map(lambda sort: sort(), sorts)
+    rising = rising[: rising.searchsorted(outside_level(levels))]
+    water = Water(grid.offsets, labels, distances, rising)
+
+    def divide(band: _Band, waiting: np.ndarray, index: int) -> tuple[np.ndarray, np.ndarray, int]:
+        """The band's entries for the slab and for the seams, and how many open voxels the latter reach."""
+        start, stop = slabs[index]
+        reached = _mark_crossing(water, levels, band, crossing, start, stop)
+        first, last = entries[index].searchsorted([entry(band.lowest, 0), entry(band.end, 0)])
+        waits_here = waiting[slice(*waiting.searchsorted([np.uint32(start), np.uint32(stop)]))]
+        due = np.concatenate((entry(band.lowest, waits_here), entries[index][first:last]))
+        return *_part_by_crossing(due, crossing, band.number), reached
+
+    def flood_seams(parts: tuple[np.ndarray, ...], room: int, end: int) -> np.ndarray:
+        return flood(water, np.sort(np.concatenate(parts)), room, end)
+
+    waiting = np.empty(0, np.uint32)
+    for band in _bands(rising):
+        within, across, reached = zip(*workers.map(partial(divide, band, waiting), range(len(slabs))), strict=True)
+        floods = [partial(flood_seams, across, sum(reached), band.end)]
+        for own, (start, stop) in zip(within, slabs, strict=True):
+            floods.append(partial(flood, water, own, stop - start, band.end))
+        waiting = np.sort(np.concatenate(workers.map(lambda each: each(), floods)))
 
 
-def _sort_voxels(grid: Grid, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The voxels inside from the lowest up, and whether each is the last of its level."""
+def _slabs(grid: Grid) -> list[tuple[int, int]]:
+    """Ranges that cover the grid. A voxel's neighbours are at most one range away."""
+    return split(0, grid.size, grid.size // max(SLAB_VOXELS, SLAB_LAYERS * int(grid.offsets[-1])))
+
+
+def _bands(rising: np.ndarray) -> list[_Band]:
+    """With about as many voxels in each, but no level in two."""
+    firsts = np.unique(rising[[start for start, _ in split(0, rising.size, BANDS)]]).tolist()
+    return [_Band(number, *ends) for number, ends in enumerate(pairwise([*firsts, DRY]), 1)]
+
+
+def _ranks(grid: Grid, levels: np.ndarray) -> np.ndarray:
+    """64-bit levels in 32 bits, so that one fits beside its voxel."""
     inside = levels != outside_level(levels)
     rising, order = sort_by_key(levels[inside], np.arange(grid.size, dtype=np.uint32)[inside], grid.workers)
-    return order, np.append(rising[1:] != rising[:-1], True)
+    ranks = np.full(grid.size, DRY, np.uint32)
+    ranks[order] = np.cumsum(np.diff(rising, prepend=rising[:1]) != 0, dtype=np.uint32)
+    return ranks
 
 
 @kernel
-def _flood_levels(
-    flood: _Flood, order: np.ndarray, ends_level: np.ndarray, done: int, waiting: int, pause: int
-) -> tuple[int, int]:
-    """Flood whole levels. ``waiting`` counts the line voxels that the last level left in the queue."""
-    offsets, labels, distances, queue, later = flood
-    while done < min(pause, len(order)):
-        tail, later_count, submerging = waiting, 0, True
-        while submerging:
-            voxel, submerging = order[done], not ends_level[done]
-            done += 1
-            _prefetch_around(offsets, labels, distances, order[min(done + _AHEAD, len(order) - 1)])
-            if labels[voxel] != UNKNOWN:
-                continue
-            nearest = np.int64(_UNREACHED)
-            for offset in offsets:
-                nearest = min(nearest, distances[np.uint32(voxel + offset)])
-            distances[voxel] = 1 if nearest == 0 else _UNREACHED
-            if nearest == 0:
-                queue[tail] = voxel
-                tail += 1
-            elif nearest < _UNREACHED:
-                later[later_count] = (nearest + 1) << 32 | voxel
-                later_count += 1
-        if later_count > 1:
-            later[:later_count].sort()
-        tail = _share_by_distance(offsets, labels, distances, queue, tail, later, later_count)
-        waiting = _extend_basins(offsets, labels, distances, queue, tail)
-    return done, waiting
+def _start_slab(
+    levels: np.ndarray, labels: np.ndarray, distances: np.ndarray, start: int, stop: int
+) -> np.ndarray:
+    """Set the distances, and return an `entry` for each voxel that has still to be labelled."""
+    entries, count = np.empty(stop - start, np.uint64), np.uint64(0)
+    for voxel in range(np.uint64(start), np.uint64(stop)):
+        is_unknown = labels[voxel] == UNKNOWN
+        distances[voxel] = DRY * is_unknown
+        entries[count] = np.uint64(levels[voxel]) << np.uint64(32) | voxel
+        count += np.uint64(is_unknown & (levels[voxel] != DRY))
+    return entries[:count]
 
 
-@step
-def _prefetch_around(offsets: np.ndarray, labels: np.ndarray, distances: np.ndarray, voxel: int) -> None:
-    """Voxels in order of level lie all over the image: fetch several at once, not each in turn."""
-    for offset in offsets:
-        prefetch(labels, voxel + offset)
-        prefetch(distances, voxel + offset)
+@light_step
+def _is_open(water: Water, levels: np.ndarray, band: _Band, voxel: int) -> bool:
+    return (water.distances[voxel] >= LOOSE) & (levels[voxel] < band.end)
 
 
-@step
-def _share_by_distance(
-    offsets: np.ndarray,
-    labels: np.ndarray,
-    distances: np.ndarray,
-    queue: np.ndarray,
-    tail: int,
-    later: np.ndarray,
-    later_count: int,
+@kernel
+def _mark_crossing(
+    water: Water, levels: np.ndarray, band: _Band, crossing: np.ndarray, start: int, stop: int
 ) -> int:
-    """Label the queue in waves of equal distance, each voxel from its neighbours in the wave before."""
-    head, taken, distance = 0, 0, 0
-    while head < tail or taken < later_count:
-        distance = distance + 1 if head < tail else later[taken] >> 32
-        while taken < later_count and later[taken] >> 32 == distance:
-            voxel = np.uint32(later[taken])
-            taken += 1
-            if distances[voxel] > distance:
-                distances[voxel], queue[tail] = distance, voxel
-                tail += 1
-        wave_end = tail
-        while head < wave_end:
-            voxel, label = queue[head], UNKNOWN
-            head += 1
-            for offset in offsets:
-                neighbour = np.uint32(voxel + offset)
-                if distances[neighbour] == distance - 1:
-                    label = labels[neighbour] if label == UNKNOWN or label == labels[neighbour] else LINE
-                elif distance + 1 < distances[neighbour] < _DRY:
-                    distances[neighbour], queue[tail] = distance + 1, neighbour
-                    tail += 1
-            labels[voxel] = label
-    return tail
+    """Give the band's number to the slab's open voxels whose piece goes on outside it, and count them."""
+    found, count, reach = np.empty(stop - start, np.uint32), 0, water.offsets[-1]
+    for offset in water.offsets:
+        first, last = (start, start - offset) if offset < 0 else (stop - offset, stop)
+        for index in range(max(first, reach), min(last, levels.size - reach)):
+            voxel, beyond = np.uint32(index), np.uint32(index + offset)
+            is_joined = _is_open(water, levels, band, voxel) & _is_open(water, levels, band, beyond)
+            if is_joined and crossing[voxel] != band.number:
+                crossing[voxel], found[count] = band.number, voxel
+                count += 1
+    done = 0
+    while done < count:
+        for offset in water.offsets:
+            voxel = np.uint32(found[done] + offset)
+            is_joined = start <= voxel < stop and _is_open(water, levels, band, voxel)
+            if is_joined and crossing[voxel] != band.number:
+                crossing[voxel], found[count] = band.number, voxel
+                count += 1
+        done += 1
+    return count
 
 
-@step
-def _extend_basins(
-    offsets: np.ndarray, labels: np.ndarray, distances: np.ndarray, queue: np.ndarray, tail: int
-) -> int:
-    """Add the newly labelled voxels to the basins, and queue the line voxels that this brings beside one."""
-    for index in range(tail):
-        if labels[queue[index]] != LINE:
-            distances[queue[index]] = 0
-    waiting = 0
-    for index in range(tail):
-        if distances[queue[index]] == 0:
-            for offset in offsets:
-                neighbour = np.uint32(queue[index] + offset)
-                if 1 < distances[neighbour] < _DRY:
-                    distances[neighbour], queue[tail + waiting] = 1, neighbour
-                    waiting += 1
-    for index in range(waiting):
-        queue[index] = queue[tail + index]
-    return waiting
+@kernel
+def _part_by_crossing(entries: np.ndarray, crossing: np.ndarray, band: int) -> tuple[np.ndarray, np.ndarray]:
+    """The entries that are not marked, in place, and those that are."""
+    across, kept, taken = np.empty_like(entries), 0, 0
+    for each in entries:
+        crosses = crossing[np.uint32(each)] == band
+        entries[kept] = across[taken] = each
+        kept, taken = kept + (not crosses), taken + crosses
+    return entries[:kept], across[:taken]

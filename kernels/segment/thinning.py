@@ -14,13 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import lowest_bit
-from napari_maxtree.kernels.jit import kernel, step
-from napari_maxtree.kernels.segment.descent import UNKNOWN, follow_arrows, go_down
+from napari_maxtree.kernels.jit import kernel, light_step, pasted
+from napari_maxtree.kernels.segment.descent import UNKNOWN, follow_arrows
 from napari_maxtree.kernels.segment.forks import common_ancestor, is_leaf
 from napari_maxtree.kernels.segment.relief import Grid, downhill_arrows, lower_distances
 from napari_maxtree.kernels.segment.workers import pieces
 
+_Span = tuple[np.uint32, np.uint32]
+
 _PASSES = 4
+_NO_NUMBER = np.uint32(2**31)
 _END = 1  # ends a bucket's list, where 0 is "in no list": both are voxels of the padding
 
 
@@ -53,51 +56,66 @@ def thin(grid: Grid, levels: np.ndarray, paths: np.ndarray, numbers: np.ndarray)
         _empty_buckets(state, buckets, links, stack, *piece)
 
 
-@step
-def _lowest_allowed(state: _Thinning, voxel: int, lower: int) -> tuple[int, bool]:
+@pasted
+def _span_from(offsets: np.ndarray, numbers: np.ndarray, voxel: int, lower: int, floor: int) -> _Span:
+    """The least number from ``floor`` up, and the greatest, of the neighbours whose bits ``lower`` has."""
+    least, greatest, left = _NO_NUMBER, np.uint32(0), np.uint32(lower)
+    while left:
+        number = np.uint32(numbers[np.uint32(voxel + offsets[lowest_bit(left)])])
+        least, greatest = min(least, np.uint32(number - floor)), max(greatest, number)  # a lower one wraps
+        left = np.uint32(left & left - 1)
+    return np.uint32(least + floor), greatest
+
+
+@pasted
+def _lowest_allowed(state: _Thinning, voxel: int, lower: int, span: _Span) -> tuple[int, bool]:
     """The node that a voxel can sink to, and whether it is loose there. ``lower`` has its neighbours' bits.
 
     That is the highest fork between their nodes, or the deepest node if all lie on one root path.
     """
-    deepest, left = 0, np.int64(lower)
-    while left:
-        neighbour = np.uint32(voxel + state.offsets[np.uint32(lowest_bit(left))])
-        deepest = max(deepest, state.numbers[neighbour])
-        left &= left - 1
-    allowed, left = deepest, np.int64(lower)
-    while left:
-        number = state.numbers[np.uint32(voxel + state.offsets[np.uint32(lowest_bit(left))])]
-        if number < allowed:
-            ancestor = common_ancestor(state.paths, number, deepest)
-            if ancestor != number:
-                allowed = ancestor
-        left &= left - 1
-    return allowed, allowed == deepest and not is_leaf(state.paths, deepest)
+    first, deepest = span
+    allowed = deepest
+    while first < allowed:
+        fork = np.uint32(common_ancestor(state.paths, first, deepest))
+        if fork != first:  # in preorder, it is above all the numbers in between too
+            allowed = fork
+        else:
+            first, _ = _span_from(state.offsets, state.numbers, voxel, lower, first + 1)
+    return allowed, (allowed == deepest) & (not is_leaf(state.paths, deepest))
 
 
-@step
+@light_step
 def _target(state: _Thinning, voxel: int) -> tuple[int, bool]:
     """`_lowest_allowed` as things stand. The voxel is W-destructible if that is not its own node."""
     own, lower = state.numbers[np.uint32(voxel)], 0
     for bit in range(len(state.offsets)):
         lower |= (state.numbers[np.uint32(voxel + state.offsets[bit])] > own) << bit
-    return _lowest_allowed(state, voxel, lower) if lower else (own, True)
+    if not lower:
+        return np.uint32(own), True
+    return _lowest_allowed(state, voxel, lower, _span_from(state.offsets, state.numbers, voxel, lower, 0))
 
 
 @kernel
 def _sweep(state: _Thinning, arrows: np.ndarray, stack: np.ndarray, start: int, stop: int) -> bool:
+    """Depth first, as `descent.go_down`, but one look at a voxel's neighbours also gives their span."""
     offsets, _, numbers, loose = state
-    for origin in range(start, stop):
-        if numbers[np.uint32(origin)] != UNKNOWN or arrows[np.uint32(origin)] == 0:
-            continue
-        stack[0], top = origin, 0
-        while top >= 0:
-            top = go_down(offsets, arrows, numbers, stack, top)
-            if top < 0:
-                return False
-            voxel = stack[np.uint32(top)]
-            numbers[voxel], loose[voxel] = _lowest_allowed(state, voxel, arrows[voxel])
-            top -= 1
+    for origin in range(np.uint64(start), np.uint64(stop)):
+        stack[0], depth = origin, np.uint64((numbers[origin] == UNKNOWN) & (arrows[origin] != 0))
+        while depth:
+            depth -= np.uint64(1)
+            voxel = stack[depth]
+            left, least, greatest = arrows[voxel], _NO_NUMBER, np.uint32(0)
+            while left:
+                below = np.uint32(voxel + offsets[lowest_bit(left)])
+                number, left = np.uint32(numbers[below]), np.uint32(left & left - 1)
+                least, greatest = min(least, number), max(greatest, number)
+                if number == UNKNOWN:
+                    depth += np.uint64(1)
+                    if depth == len(stack):
+                        return False
+                    stack[depth] = voxel = below
+                    left, least, greatest = arrows[voxel], _NO_NUMBER, np.uint32(0)
+            numbers[voxel], loose[voxel] = _lowest_allowed(state, voxel, arrows[voxel], (least, greatest))
     return True
 
 
@@ -112,7 +130,7 @@ def _lower_each(state: _Thinning, voxels: np.ndarray) -> np.ndarray:
     return voxels[:count]
 
 
-@step
+@light_step
 def _judge(state: _Thinning, buckets: np.ndarray, links: np.ndarray, voxel: int, node: int) -> bool:
     """Lower a voxel to ``node`` if it can go there. If it can go elsewhere, see that it waits in a bucket."""
     if not state.loose[voxel] or state.numbers[voxel] == node:
