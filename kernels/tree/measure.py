@@ -2,14 +2,17 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.threads import parallel_map, split
+from napari_maxtree.kernels.tree.packed import fits_packed, packed_moments
 from napari_maxtree.kernels.tree.passes import accumulate, fold, inherit_largest
-from napari_maxtree.kernels.tree.statistics import COUNT, Statistic, gather, widest
+from napari_maxtree.kernels.tree.statistics import COUNT, MOMENTS, Statistic, gather, widest
 from napari_maxtree.kernels.tree.structure import Blocks, Tree
 from napari_maxtree.kernels.tree.values import Peak, Sums
 
@@ -19,6 +22,7 @@ AnyStatistic = Statistic | Peak | Sums
 _ENTRIES_A_TASK = 1 << 16
 _BLOCKS_A_TASK = 16
 _ENTRIES_A_THREAD = 1 << 18  # fewer are done before another thread has started
+STRIPE_BITS, _MOST_STRIPES = 20, 8
 
 
 class Measure(NamedTuple):
@@ -49,21 +53,20 @@ def measure_own(
     Only the rows of the blocks under way are ever in memory, beside the shared ones.
     """
     blocks, (statistic, formula) = tree.blocks, what
-    shared, entering = np.empty((tree.num_shared, statistic.columns), np.int64), threading.Lock()
+    shared = np.empty((tree.num_shared, statistic.columns), np.int64)
     values = np.empty(tree.parent.size, formula(shared[:0], tree.level, tree.parent[:0]).dtype)
     if statistic.columns * shared.itemsize == values.itemsize:  # each row can turn into its value in place
         shared = values[: len(shared)].view(np.int64).reshape(shared.shape)
     # Touching fresh memory is slow, so it is done here by all threads and not later under the lock.
     parts = split(0, len(shared), min(threads, shared.size // _ENTRIES_A_THREAD))
     parallel_map(lambda part: shared[slice(*part)].fill(statistic.nothing), parts, threads)
-    origins = blocks.boxes[:, 0] + origin
+    origins, entrance = blocks.boxes[:, 0] + origin, _Entrance(shared, statistic.largest)
 
     def measure_blocks(task: tuple[int, int]) -> None:
         of_links, of_own = _rows_in_blocks(tree, *task, origins, statistic)
         own = blocks.own_nodes(*task)
         values[own] = formula(of_own, tree.level, tree.parent[own])
-        with entering:
-            _enter_links(blocks.links_of(*task), of_links, shared, statistic)
+        entrance.enter(blocks.links_of(*task), of_links)
 
     entries = (blocks.links.size + values.size - len(shared)) * statistic.columns
     tasks = split(0, len(origins), max(entries // _ENTRIES_A_TASK, len(origins) // _BLOCKS_A_TASK))
@@ -113,8 +116,30 @@ def _combined(rows: np.ndarray, chosen: np.ndarray, statistic: AnyStatistic) -> 
     return left_and_taken[1]
 
 
-def _enter_links(links: np.ndarray, rows: np.ndarray, shared: np.ndarray, statistic: AnyStatistic) -> None:
-    fold(rows, links, shared, statistic.largest)
+class _Entrance:
+    """To the shared nodes' rows, for several threads at once: each stripe of the rows has a lock."""
+
+    def __init__(self, shared: np.ndarray, largest: bool) -> None:
+        self._shared, self._largest = shared, largest
+        self._shift = max(STRIPE_BITS, (len(shared) // _MOST_STRIPES).bit_length())
+        self._locks = [threading.Lock() for _ in range(1 + (len(shared) >> self._shift))]
+
+    def enter(self, links: np.ndarray, rows: np.ndarray) -> None:
+        """Links that rise, as those of floats do, go in stripe by stripe. Others need all the locks."""
+        if len(self._locks) > 1:
+            stripes = links >> self._shift
+            cuts = np.flatnonzero(stripes[1:] != stripes[:-1]) + 1
+            if cuts.size < 4 * _MOST_STRIPES:
+                for start, stop in pairwise([0, *cuts.tolist(), links.size]):
+                    self.add([self._locks[stripes[start]]], links[start:stop], rows[start:stop])
+                return
+        self.add(self._locks, links, rows)
+
+    def add(self, locks: list[threading.Lock], links: np.ndarray, rows: np.ndarray) -> None:
+        with ExitStack() as held:
+            for lock in locks:
+                held.enter_context(lock)
+            fold(rows, links, self._shared, self._largest)
 
 
 def _rows_in_blocks(
@@ -183,32 +208,22 @@ def _measure_blocks(
             first_link[block + 1] - first_link[block],
             first_node[block + 1] - first_node[block],
         )
-        rows = _blank_rows(num_links + num_own, columns, nothing)
-        box, voxels = (
-            blocks.boxes[block],
-            blocks.local_nodes[blocks.first_voxel[block] : blocks.first_voxel[block + 1]],
-        )
+        box = blocks.boxes[block]
         extent = (box[1, 0] - box[0, 0], box[1, 1] - box[0, 1], box[1, 2] - box[0, 2])
-        gather(statistic, voxels.reshape(extent), origins[block], shape, rows)
-        fold(
-            rows[num_links:],
-            blocks.local_parent[first_node[block] : first_node[block + 1]],
-            rows,
-            statistic.largest,
-        )
+        voxels = blocks.local_nodes[blocks.first_voxel[block] : blocks.first_voxel[block + 1]].reshape(extent)
+        parent = blocks.local_parent[first_node[block] : first_node[block + 1]]
+        if statistic.kind == MOMENTS.kind and fits_packed(voxels):
+            rows = np.empty((num_links + num_own, columns), np.int64)
+            packed_moments(voxels, parent, origins[block], rows)
+        else:
+            rows = np.full((num_links + num_own, columns), nothing, np.int64)
+            gather(statistic, voxels, origins[block], shape, rows)
+            fold(rows[num_links:], parent, rows, statistic.largest)
         if not are_several:
             return rows[:num_links], rows[num_links:]
         _copy(rows[:num_links], of_links[first_link[block] - first_link[first] :])
         _copy(rows[num_links:], of_own[first_node[block] - first_node[first] :])
     return of_links, of_own
-
-
-@step
-def _blank_rows(count: int, columns: int, nothing: int) -> np.ndarray:
-    """They start on a cache line, so that a row of eight fills exactly one."""
-    room = np.full(count * columns + 7, nothing, np.int64)
-    start = -np.int64(room.ctypes.data) // 8 % 8
-    return room[start : start + count * columns].reshape(count, columns)
 
 
 @step

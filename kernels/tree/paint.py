@@ -12,6 +12,7 @@ from napari_maxtree.kernels.tree.structure import Blocks, Tree
 
 _BLOCKS_A_TASK = 16
 _STRIP = 4
+_NODES_A_BAND = 1 << 16
 
 
 def paint(
@@ -31,7 +32,7 @@ def paint(
     def paint_blocks(task: tuple[int, int]) -> None:
         if prepare is not None:
             prepare(first_node[task[0]], first_node[task[1]])
-        _paint(tree.blocks, values, *task, out)
+        _paint(tree.blocks, _of_links(tree.blocks, values, *task), values, *task, out)
 
     if prepare is not None:
         prepare(1, tree.num_shared)
@@ -39,7 +40,26 @@ def paint(
 
 
 @kernel
-def _paint(blocks: Blocks, values: np.ndarray, first: int, last: int, out: np.ndarray) -> None:
+def _of_links(blocks: Blocks, values: np.ndarray, first: int, last: int) -> np.ndarray:
+    """``values[links]`` for these blocks, one band of the shared nodes at a time.
+
+    Floats have millions of those, and each block's links rise through all of them.
+    """
+    links = blocks.links[blocks.first_link[first] : blocks.first_link[last]]
+    starts = blocks.first_link[first : last + 1] - blocks.first_link[first]
+    found, done = np.empty(links.size, values.dtype), starts.copy()
+    for band in range(0, blocks.first_node[0], _NODES_A_BAND):
+        for block in range(last - first):
+            link, stop = np.uint64(done[block]), np.uint64(starts[block + 1])
+            while link < stop and links[link] < band + _NODES_A_BAND:
+                found[link] = values[links[link]]
+                link += np.uint64(1)
+            done[block] = link
+    return found
+
+
+@kernel
+def _paint(blocks: Blocks, of_links: np.ndarray, values: np.ndarray, first: int, last: int, out: np.ndarray) -> None:
     """A block's values go into a table small enough for the cache, and its voxels look them up there.
 
     Blocks that lie side by side are painted together, so that ``out`` is written in long runs.
@@ -51,7 +71,10 @@ def _paint(blocks: Blocks, values: np.ndarray, first: int, last: int, out: np.nd
         while count < _STRIP and first + count < last and boxes[first + count, 0, 2] > 0:
             count += 1
         for block in range(count):
-            is_even[block] = _fill_table(blocks, first + block, values, tables[block])
+            num_links = blocks.first_link[first + block + 1] - blocks.first_link[first + block]
+            own = values[blocks.first_node[first + block] : blocks.first_node[first + block + 1]]
+            is_even[block] = _fill_table(of_links[:num_links], own, tables[block])
+            of_links = of_links[num_links:]
 
         row = 0
         for z in range(boxes[first, 0, 0], boxes[first, 1, 0]):
@@ -74,12 +97,11 @@ def _paint(blocks: Blocks, values: np.ndarray, first: int, last: int, out: np.nd
 
 
 @step
-def _fill_table(blocks: Blocks, block: int, values: np.ndarray, table: np.ndarray) -> bool:
+def _fill_table(links: np.ndarray, own: np.ndarray, table: np.ndarray) -> bool:
     """The value of each local number. Returns whether they are all the same."""
-    links = blocks.links[blocks.first_link[block] : blocks.first_link[block + 1]]
-    own, after_links = values[blocks.first_node[block] : blocks.first_node[block + 1]], table[links.size :]
+    after_links = table[links.size :]
     for local in range(links.size):
-        table[local] = values[links[local]]
+        table[local] = links[local]
     for local in range(own.size):
         after_links[local] = own[local]
     local = 1
