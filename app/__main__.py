@@ -40,11 +40,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run_command(name: str, words: list[str]) -> int:
+    from napari_maxtree.kernels.threads import threads_by_default
+
     command = import_module(f"napari_maxtree.cli.{name}")
     parser = Parser(prog=f"{PROGRAM} {name}", description=COMMANDS[name])
     command.add_arguments(parser)
     arguments = parser.parse_intermixed_args(words)
-    with _explaining_compilation(), _terminating_like_ctrl_c():
+    threads = getattr(arguments, "threads", None)
+    with _explaining_compilation(), _terminating_like_ctrl_c(), threads_by_default(threads):
         return command.run(arguments) or 0
 
 

@@ -150,7 +150,7 @@ def _timed_build(image: np.ndarray) -> tuple[dict[Any, float], float]:
             (chains, "parallel_map", timed(real_map, "tasks")),
             (chains, "_number_band", timed(chains._number_band, "locked")),
             (measure, "parallel_map", timed(real_map, "tasks")),
-            (measure, "_enter_links", timed(measure._enter_links, "locked")),
+            (measure._Entrance, "add", timed(measure._Entrance.add, "locked")),
         ):
             stack.enter_context(patch.object(owner, name, replacement))
         total = seconds(lambda: (tree := mt.MaxTree(image, threads=1), timed(tree.attribute, "area")("area")))

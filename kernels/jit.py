@@ -34,9 +34,9 @@ def step(function: Function) -> Function:
 def light_step(function: Function) -> Function:
     """A `step` that neither makes nor returns an array, and so need not count references to those it gets.
 
-    The counting is atomic, and numba cannot always prune it: for a step called at each voxel it is most of the time.
+    The counting is atomic, and numba cannot always prune it. At each voxel it can take a third of the time.
     """
-    return cast(Function, numba.njit(_nrt=False, **_STEP_OPTIONS)(function))
+    return cast(Function, numba.njit(**_STEP_OPTIONS | {"_nrt": False})(function))
 
 
 def pasted(function: Function) -> Function:

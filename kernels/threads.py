@@ -3,20 +3,35 @@
 import operator
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import count, pairwise
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_default: ContextVar[int | None] = ContextVar("threads", default=None)
+
 
 class Cancelled(Exception):
     """The work stopped because its ``cancel`` event was set."""
 
 
+@contextmanager
+def threads_by_default(threads: int | None) -> Iterator[None]:
+    """For a command's ``--threads``, which must also reach what takes no such argument, like a compressor."""
+    token = _default.set(threads)
+    try:
+        yield
+    finally:
+        _default.reset(token)
+
+
 def thread_count(threads: int | None) -> int:
     """Check a thread count. ``None`` is every core that this process may use."""
+    threads = _default.get() if threads is None else threads
     if threads is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if not hasattr(threads, "__index__") or threads < 1:

@@ -20,7 +20,10 @@ _MOST_VOXELS_A_TASK = 256**3
 
 def check_recipe(recipe: Recipe) -> None:
     if not recipe.region.is_everything:
-        raise ValueError(f"a region ({recipe.region.describe()}) is not supported in chunks")
+        raise ValueError(
+            f"a region ({recipe.region.describe()}) is not supported in chunks; if a task chose it, give "
+            "the flags of its recipe without the region"
+        )
     if recipe.pins or recipe.separation.marks:
         raise ValueError("marks are not supported in chunks")
     recipe.preparation.check()

@@ -25,9 +25,9 @@ _tips: WeakKeyDictionary[MaxTree, tuple[Cell, np.ndarray | None, Tips]] = WeakKe
 class Picture:
     """Voxels and their range.
 
-    The 3-D view may need only ``texture``: the same voxels in float32, for a type that a GPU cannot take, or
-    in a *draft* one value for each ``cell`` of them. Then ``array`` is blank until `complete` is called,
-    which most frames of a drag are spared.
+    The view may need only ``texture``: the same voxels where no user can reach them, in float32 for a type
+    that a GPU cannot take; or in a *draft* one value for each ``cell`` of them. Then ``array`` is blank until
+    `complete` is called, which most frames of a drag are spared.
     """
 
     array: np.ndarray
@@ -42,6 +42,13 @@ class Picture:
         if fill := self.fill:
             fill()
             self.fill = None
+
+    def to_slice(self, in_3d: bool) -> np.ndarray | None:
+        """The texture, where it spares painting the array or converting it."""
+        if self.texture is None or self.cell:
+            return None
+        is_wanted = self.fill is not None if self.texture.dtype == self.array.dtype else in_3d
+        return self.texture if is_wanted else None
 
     def window(self, projection: Projection) -> tuple[float, float]:
         """The contrast limits that suit a view."""
@@ -67,9 +74,9 @@ class Painter:
         tree, limits = self.tree, finite_range(values)
         if self.residue and self.gone is not None:
             limits, trend = finite_range(heights(tree)), None
-        paint = partial(paint_without, tree, self.gone, residue=self.residue)
         array = self.buffers.take(tree.shape, values.dtype)
-        picture = Picture(array, limits, None, partial(paint, values, array), projection=self.projection)
+        fill = partial(paint_without, tree, self.gone, values, array, self.residue)
+        picture = Picture(array, limits, None, fill, projection=self.projection)
         needs_floats = values.dtype not in _GPU_DTYPES
         suits_gpu = not needs_floats or _suits_float32(*limits)
         if self.cell and suits_gpu:
@@ -81,7 +88,10 @@ class Painter:
                 coarse = reduce_cells(array, self.cell, darkest)
             picture.texture, picture.cell = coarse.astype("f4") if needs_floats else coarse, self.cell
         elif self.projection and needs_floats and suits_gpu:
-            picture.texture = paint(values.astype("f4"), self.buffers.take(tree.shape, np.dtype("f4")))
+            picture.texture = self._texture(values.astype("f4"))
+        elif self.gone is None:
+            picture.texture = self._texture(values)
+            picture.fill = partial(np.copyto, array, picture.texture)
         else:
             picture.complete()
         picture.window(self.projection)  # now, off the GUI thread
@@ -100,6 +110,12 @@ class Painter:
         texture = self._from_tips(ranked.view("<u4")[:, 0], darkest=False)[..., None].view(np.uint8)
         texture[..., 3] = 255
         return Picture(array, (0, 255), texture, fill, self.cell)
+
+    def _texture(self, values: np.ndarray) -> np.ndarray:
+        if self.gone is None:
+            return self.buffers.painted(self.tree, values)
+        out = self.buffers.take(self.tree.shape, values.dtype)
+        return paint_without(self.tree, self.gone, values, out, self.residue)
 
     def _from_tips(self, values: np.ndarray, darkest: bool) -> np.ndarray:
         assert self.cell

@@ -16,7 +16,11 @@ import psutil
 import napari_maxtree as mt
 from napari_maxtree.base.errors import report
 from napari_maxtree.files.phantom import vessel_phantom
+from napari_maxtree.job.buffers import Buffers
+from napari_maxtree.job.built import Built
+from napari_maxtree.job.frames import Request
 from napari_maxtree.kernels.cache import receipt_path
+from napari_maxtree.recipe.settings import Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
 
 # Large enough to need merges, whose kernels a single block would leave out.
@@ -57,6 +61,7 @@ def _scan(dtype: str) -> np.ndarray:
 
 
 def _first_picture(*dtypes: str) -> None:
+    buffers = Buffers()
     for image in map(_scan, dtypes):
         mt.tubeness(image, 1)
         mt.suggest(image).apply(image)
@@ -65,6 +70,8 @@ def _first_picture(*dtypes: str) -> None:
         tree.paint(tree.level.astype(np.float32))
         for rule in "subtractive", "max":
             tree.filter("non_compactness", 1, rule)
+        for cell in None, None, (2, 2, 2):  # a frame, a repaint and a draft
+            Request(Built(tree), Settings(), volumetric=True, cell=cell).render(buffers)
         mt.distance_transform(mt.label(image > 100) > 0)  # for a CT's anatomy
 
 

@@ -258,13 +258,24 @@ class MaxTree:
         return Descent(RULES[rule], self._tree.parent, self._tree.level, passes, residue)
 
     def _paint(
-        self, values: np.ndarray, out: np.ndarray | None, prepare: Callable[[int, int], None] | None = None
+        self,
+        values: np.ndarray,
+        out: np.ndarray | None,
+        prepare: Callable[[int, int], None] | None = None,
+        before: np.ndarray | None = None,
     ) -> np.ndarray:
         if out is not None:
             checks.check_out(out, self.shape, values.dtype)
         is_direct = out is not None and out.flags.c_contiguous and out.flags.aligned and out.dtype.isnative
         target = out if out is not None and is_direct else np.empty(self.shape, values.dtype)
-        paint(self._tree, values, as_volume(np.asarray(target)), self._threads, prepare)
+        paint(
+            self._tree,
+            values,
+            as_volume(np.asarray(target)),
+            self._threads,
+            prepare,
+            before if is_direct else None,
+        )
         if self._is_nan is not None and values.dtype.kind == "f":
             np.copyto(target, np.nan, where=self._is_nan)
         if out is None or is_direct:
@@ -319,6 +330,12 @@ class MinTree(MaxTree):
     """The dark structures: components of ``image <= h``. Its filters are closings, and brighten."""
 
     _reverse = True
+
+
+def repaint(tree: MaxTree, values: np.ndarray, out: np.ndarray, before: np.ndarray | None) -> None:
+    """`MaxTree.paint` into an array that holds the painting of the values ``before``, if those are given."""
+    is_alike = before is not None and before.dtype == values.dtype
+    tree._paint(tree._values(values), out, before=before if is_alike else None)
 
 
 def attributes_of(tree: MaxTree, node: int) -> dict[str, float]:

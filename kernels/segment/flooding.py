@@ -35,13 +35,14 @@ def entry(level: int, voxel: Any) -> Any:
 def flood(water: Water, entries: np.ndarray, room: int, end: int) -> np.ndarray:
     """Submerge the sorted entries, which can change at most ``room`` voxels, and stop below level ``end``.
 
-    A line voxel that a basin has come to touch is judged at the image's next level, whether or not that has an
-    entry here. Those that still wait are returned, to be entered at ``end``.
+    A line voxel that a basin has come to touch is judged at the image's next level, whether or not that has
+    an entry here. Those that still wait are returned, to be entered at ``end``.
     """
     offsets, labels, distances, rising = water
     queue = np.empty(2 * room, np.uint32)  # the voxels whose distance this level has shortened, nearest first
     later = np.empty(entries.size, np.int64)  # (distance, voxel) of new voxels that touch lines but no basin
-    done = waiting = level = place = np.int64(0)
+    zero: Any = np.int64(0)  # not a literal, for which numba would compile the steps once more
+    done = waiting = level = place = zero
     last = entries.size - 1
     while waiting or done <= last:
         if waiting:
@@ -51,7 +52,7 @@ def flood(water: Water, entries: np.ndarray, room: int, end: int) -> np.ndarray:
             level = _level_of(entries[done])
         if level >= end:
             break
-        tail, later_count = waiting, np.int64(0)
+        tail, later_count = waiting, zero
         while done <= last and _level_of(entries[done]) == level:
             voxel = np.uint32(entries[done])
             done += 1
@@ -79,10 +80,8 @@ def flood(water: Water, entries: np.ndarray, room: int, end: int) -> np.ndarray:
 
 
 @light_step
-def _survey(
-    offsets: np.ndarray, labels: np.ndarray, distances: np.ndarray, voxel: int
-) -> tuple[int, int, bool]:
-    """A voxel's neighbours: their least distance, their one basin or else `LINE`, and whether any is loose."""
+def _survey(offsets: np.ndarray, labels: np.ndarray, distances: np.ndarray, voxel: Any) -> tuple[Any, ...]:
+    """A voxel's neighbours: their least distance, their one basin or else `LINE`, and if any is loose."""
     nearest, touches_loose = np.uint32(_UNREACHED), False
     smallest, largest = np.uint32(DRY), np.int32(LINE)
     for offset in offsets:
@@ -112,7 +111,7 @@ def _first_above(rising: np.ndarray, level: int, start: int) -> int:
 
 
 @light_step
-def _prefetch_around(offsets: np.ndarray, labels: np.ndarray, distances: np.ndarray, voxel: int) -> None:
+def _prefetch_around(offsets: np.ndarray, labels: np.ndarray, distances: np.ndarray, voxel: Any) -> None:
     """Voxels in order of level lie all over the image: fetch several at once, not each in turn."""
     for offset in offsets:
         prefetch(labels, voxel + offset)

@@ -8,7 +8,7 @@ cross a seam are flooded together as one more task.
 
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,7 +70,9 @@ def _flood(grid: Grid, levels: np.ndarray, labels: np.ndarray) -> None:
 
     waiting = np.empty(0, np.uint32)
     for band in _bands(rising):
-        within, across, reached = zip(*workers.map(partial(divide, band, waiting), range(len(slabs))), strict=True)
+        within, across, reached = zip(
+            *workers.map(partial(divide, band, waiting), range(len(slabs))), strict=True
+        )
         floods = [partial(flood_seams, across, sum(reached), band.end)]
         for own, (start, stop) in zip(within, slabs, strict=True):
             floods.append(partial(flood, water, own, stop - start, band.end))
@@ -112,7 +114,7 @@ def _start_slab(
 
 
 @light_step
-def _is_open(water: Water, levels: np.ndarray, band: _Band, voxel: int) -> bool:
+def _is_open(water: Water, levels: np.ndarray, band: _Band, voxel: Any) -> Any:
     return (water.distances[voxel] >= LOOSE) & (levels[voxel] < band.end)
 
 

@@ -9,7 +9,7 @@ or at a fork between its neighbours, is final. The others are loose: they were r
 A few parallel passes settle most of them, and a priority queue lowers each of the rest once more at most.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from napari_maxtree.kernels.segment.forks import common_ancestor, is_leaf
 from napari_maxtree.kernels.segment.relief import Grid, downhill_arrows, lower_distances
 from napari_maxtree.kernels.segment.workers import pieces
 
-_Span = tuple[np.uint32, np.uint32]
+_Span = tuple[Any, Any]  # of uint32
 
 _PASSES = 4
 _NO_NUMBER = np.uint32(2**31)
@@ -85,7 +85,7 @@ def _lowest_allowed(state: _Thinning, voxel: int, lower: int, span: _Span) -> tu
 
 
 @light_step
-def _target(state: _Thinning, voxel: int) -> tuple[int, bool]:
+def _target(state: _Thinning, voxel: int) -> tuple[Any, bool]:
     """`_lowest_allowed` as things stand. The voxel is W-destructible if that is not its own node."""
     own, lower = state.numbers[np.uint32(voxel)], 0
     for bit in range(len(state.offsets)):

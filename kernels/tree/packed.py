@@ -42,7 +42,9 @@ def _gather(nodes: np.ndarray, packed: np.ndarray, width: int) -> None:
             for x in range(n):
                 differs |= nodes[z, y, x] ^ nodes[z, y, 0]
             if not differs:  # on a plateau each addition would wait for the one before
-                _add(packed, width, nodes[z, y, 0], (n * a, n * b, n * c, _pair(all_x, all_xx)), all_x * across)
+                _add(
+                    packed, width, nodes[z, y, 0], (n * a, n * b, n * c, _pair(all_x, all_xx)), all_x * across
+                )
                 continue
             for x in range(n):
                 _add(packed, width, nodes[z, y, x], (a, b, c, _pair(x, x * x)), x * across)
@@ -78,7 +80,12 @@ def _unpack(
     sums: tuple[int, ...], mixed: int, corner: tuple[int, ...], rows: np.ndarray, at: int, has_mixed: bool
 ) -> None:
     """To the volume's coordinates: Σ(a + p)(b + q) = Σab + p·Σb + q·Σ(a + p)."""
-    (n, z), (y, zz), (yy, zy), (x, xx) = _halves(sums[0]), _halves(sums[1]), _halves(sums[2]), _halves(sums[3])
+    (n, z), (y, zz), (yy, zy), (x, xx) = (
+        _halves(sums[0]),
+        _halves(sums[1]),
+        _halves(sums[2]),
+        _halves(sums[3]),
+    )
     first_z, first_y, first_x = corner
     all_z, all_y, all_x = z + n * first_z, y + n * first_y, x + n * first_x
     zz, yy, xx = zz + first_z * (z + all_z), yy + first_y * (y + all_y), xx + first_x * (x + all_x)

@@ -21,18 +21,21 @@ def paint(
     out: np.ndarray,
     threads: int,
     prepare: Callable[[int, int], None] | None = None,
+    before: np.ndarray | None = None,
 ) -> None:
     """Give each voxel of the 3-D, C-ordered ``out`` its node's value.
 
     ``prepare`` is a downward pass that makes the values, each range of them just before it is needed.
+    If ``out`` was painted with the values ``before``, the blocks in which none differs are left alone.
     """
     first_node, count = tree.blocks.first_node, len(tree.blocks.boxes)
     values, out = bits_of(values), bits_of(out)
+    is_due = np.ones(count, bool) if before is None else _holding(tree.blocks, values != bits_of(before))
 
     def paint_blocks(task: tuple[int, int]) -> None:
         if prepare is not None:
             prepare(first_node[task[0]], first_node[task[1]])
-        _paint(tree.blocks, _of_links(tree.blocks, values, *task), values, *task, out)
+        _paint(tree.blocks, values, *task, is_due, out)
 
     if prepare is not None:
         prepare(1, tree.num_shared)
@@ -40,7 +43,22 @@ def paint(
 
 
 @kernel
-def _of_links(blocks: Blocks, values: np.ndarray, first: int, last: int) -> np.ndarray:
+def _holding(blocks: Blocks, is_chosen: np.ndarray) -> np.ndarray:
+    """Whether each block has one of these nodes."""
+    holds = np.zeros(len(blocks.boxes), np.bool_)
+    for block in range(holds.size):
+        found = False
+        for chosen in is_chosen[blocks.first_node[block] : blocks.first_node[block + 1]]:
+            found |= chosen
+        link = blocks.first_link[block]
+        while not found and link < blocks.first_link[block + 1]:
+            found, link = is_chosen[blocks.links[link]], link + 1
+        holds[block] = found
+    return holds
+
+
+@step
+def _of_links(blocks: Blocks, values: np.ndarray, first: int, last: int, is_due: np.ndarray) -> np.ndarray:
     """``values[links]`` for these blocks, one band of the shared nodes at a time.
 
     Floats have millions of those, and each block's links rise through all of them.
@@ -51,7 +69,7 @@ def _of_links(blocks: Blocks, values: np.ndarray, first: int, last: int) -> np.n
     for band in range(0, blocks.first_node[0], _NODES_A_BAND):
         for block in range(last - first):
             link, stop = np.uint64(done[block]), np.uint64(starts[block + 1])
-            while link < stop and links[link] < band + _NODES_A_BAND:
+            while is_due[first + block] and link < stop and links[link] < band + _NODES_A_BAND:
                 found[link] = values[links[link]]
                 link += np.uint64(1)
             done[block] = link
@@ -59,22 +77,32 @@ def _of_links(blocks: Blocks, values: np.ndarray, first: int, last: int) -> np.n
 
 
 @kernel
-def _paint(blocks: Blocks, of_links: np.ndarray, values: np.ndarray, first: int, last: int, out: np.ndarray) -> None:
+def _paint(
+    blocks: Blocks, values: np.ndarray, first: int, last: int, is_due: np.ndarray, out: np.ndarray
+) -> None:
     """A block's values go into a table small enough for the cache, and its voxels look them up there.
 
     Blocks that lie side by side are painted together, so that ``out`` is written in long runs.
     """
     boxes, nodes, flat = blocks.boxes, blocks.local_nodes, out.ravel()
     tables, is_even = np.empty((_STRIP, MOST_RANKS), values.dtype), np.empty(_STRIP, np.bool_)
+    of_links, skipped = _of_links(blocks, values, first, last, is_due), blocks.first_link[first]
     while first < last:
+        if not is_due[first]:
+            first += 1
+            continue
         count = 1
-        while count < _STRIP and first + count < last and boxes[first + count, 0, 2] > 0:
+        while (
+            count < _STRIP
+            and first + count < last
+            and boxes[first + count, 0, 2] > 0
+            and is_due[first + count]
+        ):
             count += 1
-        for block in range(count):
-            num_links = blocks.first_link[first + block + 1] - blocks.first_link[first + block]
-            own = values[blocks.first_node[first + block] : blocks.first_node[first + block + 1]]
-            is_even[block] = _fill_table(of_links[:num_links], own, tables[block])
-            of_links = of_links[num_links:]
+        for place, block in enumerate(range(first, first + count)):
+            links = of_links[blocks.first_link[block] - skipped : blocks.first_link[block + 1] - skipped]
+            own = values[blocks.first_node[block] : blocks.first_node[block + 1]]
+            is_even[place] = _fill_table(links, own, tables[place])
 
         row = 0
         for z in range(boxes[first, 0, 0], boxes[first, 1, 0]):

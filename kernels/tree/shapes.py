@@ -5,6 +5,7 @@ Each formula takes the rows and the spacing of the image's two or three axes.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -151,11 +152,13 @@ def _principal_variances(rows: np.ndarray, steps: tuple[float, ...]) -> np.ndarr
     """A column for each node. Those whose axes are not the image's wait, to be turned side by side."""
     values, squares = np.empty((3, len(rows))), (steps[0] ** 2, steps[1] ** 2, steps[2] ** 2)
     matrices, nodes = np.zeros(6 * _BATCH), np.empty(_BATCH, np.int64)
-    node = np.uint64(0)
+    node: Any = np.uint64(0)
     while node < len(rows):
         waiting = 0
         while waiting < _BATCH and node < len(rows):
-            _sort_into(values, node, squares[0], squares[1], squares[2])  # right for one voxel, as most nodes have
+            _sort_into(
+                values, node, squares[0], squares[1], squares[2]
+            )  # right for one voxel, as most nodes have
             nodes[np.uint64(waiting)] = node
             waiting += rows[node, N] > 1
             node += np.uint64(1)

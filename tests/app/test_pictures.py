@@ -7,6 +7,7 @@ import napari_maxtree as mt
 from napari_maxtree.base.contrast import display_limits
 from napari_maxtree.job.buffers import Buffers
 from napari_maxtree.job.pictures import Painter, draft_cell
+from napari_maxtree.tree.maxtree import repaint
 
 
 def by_cells(volume, cell, choose):
@@ -81,3 +82,29 @@ def test_a_cts_air_is_black_and_its_lungs_show_in_slices(shared_data):
         assert limits[0] == -150
     assert display_limits(abdomen)[1] < 900
     assert display_limits(chest)[0] < -900
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_a_repaint_is_exact_whatever_was_done_to_earlier_frames(block_size, dtype):
+    block_size(60)
+    rng, buffers = np.random.default_rng(1), Buffers()
+    trees = [mt.MaxTree(rng.integers(0, 30, (9, 11, 17)).astype(dtype)) for _ in range(2)]
+    for tree in trees[0], trees[1], trees[0]:
+        for threshold in 1, 2, 40, 41, 41, 300, 5, 6:
+            picture = Painter(tree, buffers).grey(tree.filtered_levels("area", threshold))
+            expected = tree.filter("area", threshold)
+            np.testing.assert_array_equal(picture.to_slice(False), expected, strict=True)
+            picture.complete()
+            np.testing.assert_array_equal(picture.array, expected, strict=True)
+            assert picture.to_slice(False) is None  # what a user writes to the array is shown
+            picture.array[...] = 99
+
+
+def test_a_repaint_leaves_unchanged_blocks_alone(block_size):
+    block_size(64)
+    image = np.zeros((4, 4, 40), np.uint8)
+    image[1, 1, 1], image[1, 1:3, 38] = 5, 7
+    tree, out = mt.MaxTree(image), np.full(image.shape, 99, np.uint8)
+    repaint(tree, tree.filtered_levels("area", 2), out, tree.level)
+    assert out[1, 1, 1] == 0
+    assert (out[..., 20:] == 99).all()

@@ -215,3 +215,11 @@ def test_a_process_needs_no_viewer_and_only_its_formats_libraries(run):
     modules = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert not modules & {"napari", "qtpy", "nibabel", "pydicom", "tifffile", "matplotlib", "dask"}
     np.testing.assert_array_equal(np.load("out.npy"), area_opening(DATA, 9))
+
+
+def test_threads_reach_the_compressor(run, monkeypatch):
+    packer, asked = pytest.importorskip("isal.igzip_threaded"), []
+    real = packer.open
+    monkeypatch.setattr(packer, "open", lambda *given, **more: asked.append(more) or real(*given, **more))
+    assert run(f"in.nrrd out.nii.gz {AREA} --threads 5")[0] == 0
+    assert [each["threads"] for each in asked] == [5]

@@ -56,7 +56,8 @@ def test_a_texture_stands_in_only_where_float32_can_tell_the_values_apart(offset
     picture.complete()
     np.testing.assert_array_equal(picture.array, settings.apply(tree), strict=True)
     assert picture.limits == (picture.array.min(), picture.array.max())
-    assert np.array_equal(picture.texture, picture.array) == has_texture
+    assert np.array_equal(picture.texture, picture.array)
+    assert (picture.texture.dtype == np.float32) == has_texture
 
 
 def test_a_time_says_when_it_includes_compiling():

@@ -5,7 +5,7 @@ from segment import naive_segment as naive
 from skimage.morphology import local_minima
 
 import napari_maxtree as mt
-from napari_maxtree.kernels.segment import thinning
+from napari_maxtree.kernels.segment import immersion, thinning
 
 GRIDS = [((11, 12), 4), ((11, 12), 8), ((4, 5, 6), 6), ((4, 5, 6), 18), ((4, 5, 6), 26), ((1, 25), 4)]
 each_method = pytest.mark.parametrize("method", ["topographic", "immersion"])
@@ -54,6 +54,29 @@ def test_equal_to_the_definition(method, shape, connectivity, marked):
         np.testing.assert_array_equal(filled != 0, naive.paint(shape, {1: graph}))
         parts = naive.label(filled, connectivity, True)
         assert set(parts[naive.paint(shape, minima) != 0]) == set(parts[parts != 0]), "a part has no minimum"
+
+
+@pytest.mark.parametrize(("shape", "connectivity"), [((8, 9), 4), ((4, 4, 4), 6)])
+def test_immersion_of_levels_that_all_differ_equals_the_definition(shape, connectivity):
+    rng = np.random.default_rng(7)
+    for _ in range(3):
+        image = rng.permutation(np.prod(shape)).reshape(shape)
+        expected = naive.immersion(image, connectivity, None, None)
+        np.testing.assert_array_equal(mt.watershed(image, method="immersion"), expected)
+
+
+@pytest.mark.parametrize("shape", [(200, 60), (40, 16, 16)])
+@pytest.mark.parametrize("levels", [60, 3000, 10**6])
+def test_immersion_in_slabs_and_bands_keeps_the_time_of_the_whole(shape, levels, monkeypatch):
+    """A tie breaks at the image's next level, which may be in another slab or band."""
+    image = np.random.default_rng(levels).integers(0, levels, shape)
+    monkeypatch.setattr(immersion, "BANDS", 1)
+    expected = mt.watershed(image, method="immersion")
+    monkeypatch.setattr(immersion, "SLAB_VOXELS", 1)
+    monkeypatch.setattr(immersion, "SLAB_LAYERS", 8)
+    for bands in 1, 7, 200:
+        monkeypatch.setattr(immersion, "BANDS", bands)
+        np.testing.assert_array_equal(mt.watershed(image, method="immersion", threads=3), expected)
 
 
 def test_immersion_judges_a_line_again_at_the_next_level():

@@ -51,3 +51,30 @@ def test_one_nodes_attributes_are_those_of_the_arrays(block_size, connectivity):
         assert alone == [{name: tree.attribute(name)[node] for name in ATTRIBUTES} for node in nodes]
     with pytest.raises(IndexError, match="no node -1"):
         attributes_of(tree, -1)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 60_000), (1, 148, 442), (1, 147, 445), (33, 40, 70)])
+def test_moments_of_blocks_whose_sums_do_or_do_not_fit_32_bits(shape):
+    image = np.ones(shape, np.uint8)
+    image[0, 0, 0], image[-1, -1, -9:] = 0, 2
+    tree = mt.MaxTree(image)
+    for node, level in enumerate(tree.level):
+        spread = np.cov(np.argwhere(image >= level).T, bias=True) + np.eye(3) / 12
+        low, middle, high = np.linalg.eigvalsh(spread)
+        found = [tree.attribute(name)[node] for name in ("inertia", "elongation", "flatness")]
+        assert_allclose(found, [spread.trace() * (image >= level).sum(), high / middle, middle / low], 1e-9)
+
+
+def test_a_cube_of_any_size_has_a_non_compactness_of_a_quarter():
+    steps = np.maximum.reduce(np.indices((90, 90, 90)))
+    assert set(mt.MinTree(steps.astype(np.uint8)).attribute("non_compactness").tolist()) == {0.25}
+
+
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
+def test_stripes_of_shared_rows_change_no_value(block_size, monkeypatch, dtype):
+    block_size(200)
+    tree = mt.MaxTree((np.random.default_rng(3).random((14, 20, 22)) * 200).astype(dtype), threads=3)
+    whole = [tree.attribute(name) for name in ATTRIBUTES]
+    tree._cache.clear()
+    monkeypatch.setattr("napari_maxtree.kernels.tree.measure.STRIPE_BITS", 2)
+    assert_array_equal([tree.attribute(name) for name in ATTRIBUTES], whole)

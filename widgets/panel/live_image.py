@@ -55,10 +55,10 @@ class LiveImage(Image):
 
     @property
     def data(self) -> np.ndarray:
-        picture = self._picture
-        is_whole_texture = self.quick and picture.texture is not None and not picture.cell
-        if is_whole_texture and self._data is picture.array and getattr(_slicing, "in_3d", False):
-            return np.asarray(picture.texture)
+        picture, ndisplay = self._picture, getattr(_slicing, "ndisplay", None)
+        is_sliced = ndisplay and self.quick and self._data is picture.array
+        if is_sliced and (texture := picture.to_slice(ndisplay == 3)) is not None:
+            return texture
         picture.complete()
         return Image.data.fget(self)
 
@@ -155,14 +155,14 @@ def _has_private_names(layer: Image | None = None) -> bool:
 
 
 class _TextureSlicing(_ImageSlicingState):
-    """Gives the 3-D view the picture's texture, where it has one."""
+    """Gives the view the picture's texture, where it has one."""
 
     def _make_slice_request_internal(self, **request: Any) -> Any:
-        _slicing.in_3d = request["slice_input"].ndisplay == 3
+        _slicing.ndisplay = request["slice_input"].ndisplay
         try:
             return super()._make_slice_request_internal(**request)
         finally:
-            _slicing.in_3d = False
+            _slicing.ndisplay = None
 
     def _update_slice_response(self, response: Any) -> None:
         self.layer._draft = None
