@@ -54,6 +54,7 @@ def check_against_peers(binary: np.ndarray, gradient: np.ndarray) -> None:
 
 
 def compare_with_peers(binary: np.ndarray, gradient: np.ndarray) -> None:
+    flooding = partial(diplib_watershed, gradient, "fast")
     cases = [
         *(
             (
@@ -76,7 +77,14 @@ def compare_with_peers(binary: np.ndarray, gradient: np.ndarray) -> None:
             "topographic watershed",
             partial(mt.watershed, gradient),
             "DIPlib, fast",
-            partial(diplib_watershed, gradient, "fast"),
+            flooding,
+            1,
+        ),
+        (
+            "watershed by immersion",
+            partial(mt.watershed, gradient, method="immersion"),
+            "DIPlib, fast",
+            flooding,
             1,
         ),
     ]
@@ -109,7 +117,7 @@ def compare_thread_counts(gradient: np.ndarray) -> None:
         ("topological watershed", mt.topological_watershed, gradient, 3),
         ("topological watershed, gradient in 8 bits", mt.topological_watershed, rounded, 1),
         ("topological watershed, 2001² spiral plateau", mt.topological_watershed, spiral(2001), 7),
-        ("watershed by immersion", partial(mt.watershed, method="immersion"), gradient, 1),
+        ("immersion, gradient in 8 bits", partial(mt.watershed, method="immersion"), rounded, 1),
     ]
     rows = []
     for name, operator, image, repeats in cases:

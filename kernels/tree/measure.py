@@ -10,9 +10,8 @@ import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.threads import parallel_map, split
-from napari_maxtree.kernels.tree.packed import fits_packed, packed_moments
 from napari_maxtree.kernels.tree.passes import accumulate, fold, inherit_largest
-from napari_maxtree.kernels.tree.statistics import COUNT, MOMENTS, Statistic, gather, widest
+from napari_maxtree.kernels.tree.statistics import COUNT, Statistic, gather, widest
 from napari_maxtree.kernels.tree.structure import Blocks, Tree
 from napari_maxtree.kernels.tree.values import Peak, Sums
 
@@ -208,22 +207,32 @@ def _measure_blocks(
             first_link[block + 1] - first_link[block],
             first_node[block + 1] - first_node[block],
         )
-        box = blocks.boxes[block]
+        rows = _blank_rows(num_links + num_own, columns, nothing)
+        box, voxels = (
+            blocks.boxes[block],
+            blocks.local_nodes[blocks.first_voxel[block] : blocks.first_voxel[block + 1]],
+        )
         extent = (box[1, 0] - box[0, 0], box[1, 1] - box[0, 1], box[1, 2] - box[0, 2])
-        voxels = blocks.local_nodes[blocks.first_voxel[block] : blocks.first_voxel[block + 1]].reshape(extent)
-        parent = blocks.local_parent[first_node[block] : first_node[block + 1]]
-        if statistic.kind == MOMENTS.kind and fits_packed(voxels):
-            rows = np.empty((num_links + num_own, columns), np.int64)
-            packed_moments(voxels, parent, origins[block], rows)
-        else:
-            rows = np.full((num_links + num_own, columns), nothing, np.int64)
-            gather(statistic, voxels, origins[block], shape, rows)
-            fold(rows[num_links:], parent, rows, statistic.largest)
+        gather(statistic, voxels.reshape(extent), origins[block], shape, rows)
+        fold(
+            rows[num_links:],
+            blocks.local_parent[first_node[block] : first_node[block + 1]],
+            rows,
+            statistic.largest,
+        )
         if not are_several:
             return rows[:num_links], rows[num_links:]
         _copy(rows[:num_links], of_links[first_link[block] - first_link[first] :])
         _copy(rows[num_links:], of_own[first_node[block] - first_node[first] :])
     return of_links, of_own
+
+
+@step
+def _blank_rows(count: int, columns: int, nothing: int) -> np.ndarray:
+    """They start on a cache line, so that a row of eight fills exactly one."""
+    room = np.full(count * columns + 7, nothing, np.int64)
+    start = -np.int64(room.ctypes.data) // 8 % 8
+    return room[start : start + count * columns].reshape(count, columns)
 
 
 @step

@@ -12,7 +12,7 @@ from napari_maxtree.kernels.tree.structure import Blocks, Tree
 
 _BLOCKS_A_TASK = 16
 _STRIP = 4
-_NODES_A_BAND = 1 << 16
+_NODES_A_BAND, _NODES_IN_CACHE = 1 << 16, 1 << 20
 
 
 def paint(
@@ -61,8 +61,11 @@ def _holding(blocks: Blocks, is_chosen: np.ndarray) -> np.ndarray:
 def _of_links(blocks: Blocks, values: np.ndarray, first: int, last: int, is_due: np.ndarray) -> np.ndarray:
     """``values[links]`` for these blocks, one band of the shared nodes at a time.
 
-    Floats have millions of those, and each block's links rise through all of them.
+    Floats have millions of those, and each block's links rise through all of them. Fewer stay in the cache,
+    and then this gives nothing.
     """
+    if blocks.first_node[0] < _NODES_IN_CACHE:
+        return np.empty(0, values.dtype)
     links = blocks.links[blocks.first_link[first] : blocks.first_link[last]]
     starts = blocks.first_link[first : last + 1] - blocks.first_link[first]
     found, done = np.empty(links.size, values.dtype), starts.copy()
@@ -100,9 +103,8 @@ def _paint(
         ):
             count += 1
         for place, block in enumerate(range(first, first + count)):
-            links = of_links[blocks.first_link[block] - skipped : blocks.first_link[block + 1] - skipped]
-            own = values[blocks.first_node[block] : blocks.first_node[block + 1]]
-            is_even[place] = _fill_table(links, own, tables[place])
+            own_links = of_links[blocks.first_link[block] - skipped :]
+            is_even[place] = _fill_table(blocks, block, values, own_links, tables[place])
 
         row = 0
         for z in range(boxes[first, 0, 0], boxes[first, 1, 0]):
@@ -125,11 +127,14 @@ def _paint(
 
 
 @step
-def _fill_table(links: np.ndarray, own: np.ndarray, table: np.ndarray) -> bool:
-    """The value of each local number. Returns whether they are all the same."""
-    after_links = table[links.size :]
+def _fill_table(
+    blocks: Blocks, block: int, values: np.ndarray, of_links: np.ndarray, table: np.ndarray
+) -> bool:
+    """The value of each local number. Returns whether they are all the same. ``of_links`` may be empty."""
+    links = blocks.links[blocks.first_link[block] : blocks.first_link[block + 1]]
+    own, after_links = values[blocks.first_node[block] : blocks.first_node[block + 1]], table[links.size :]
     for local in range(links.size):
-        table[local] = links[local]
+        table[local] = of_links[local] if of_links.size else values[links[local]]
     for local in range(own.size):
         after_links[local] = own[local]
     local = 1

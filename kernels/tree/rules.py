@@ -90,10 +90,12 @@ class Descent:
 
     def publish(self, start: int, stop: int) -> None:
         """From ``output``, which is what the kernels work on, to ``result``."""
-        if not self._is_in_place:
-            level, output = self._level[start:stop], self.output[start:stop]
+        level, output = self._level[start:stop], self.output[start:stop]
+        if self._residue:
             output = output.astype(level.dtype) if output.dtype.kind == "f" else output.view(level.dtype)
-            self.result[start:stop] = distance(level, output) if self._residue else output
+            self.result[start:stop] = distance(level, output)
+        elif not self._is_in_place:
+            self.result[start:stop] = output
 
 
 def without_float16(level: np.ndarray) -> np.ndarray:

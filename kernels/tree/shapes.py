@@ -5,7 +5,6 @@ Each formula takes the rows and the spacing of the image's two or three axes.
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -77,22 +76,9 @@ def _relative_variances(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarra
 
 @step
 def _central(count: int, sum_a: int, sum_b: int, sum_ab: int) -> float:
-    """Σ(a - ā)(b - b̄)."""
-    scaled = _scaled_central(count, sum_a, sum_b, sum_ab)
-    return scaled / count if count < _FEW else scaled
-
-
-@step
-def _scaled_central(count: int, sum_a: int, sum_b: int, sum_ab: int) -> float:
-    """`_central`; for few voxels times their count, which is a whole number that fits 64 bits."""
-    if count < _FEW:
-        return float(np.int64(np.uint64(count) * np.uint64(sum_ab) - np.uint64(sum_a) * np.uint64(sum_b)))
-    return _central_of_many(count, sum_a, sum_b, sum_ab)
-
-
-@step
-def _central_of_many(count: int, sum_a: int, sum_b: int, sum_ab: int) -> float:
-    """Shifting to a whole centre in integers first leaves nothing to cancel."""
+    """Σ(a - ā)(b - b̄). Shifting to a whole centre in integers first leaves nothing to cancel."""
+    if count < _FEW:  # then count times the answer fits 64 bits too
+        return np.int64(np.uint64(count) * np.uint64(sum_ab) - np.uint64(sum_a) * np.uint64(sum_b)) / count
     share = 1 / count
     centre_a, centre_b = np.int64(sum_a * share + 0.5), np.int64(sum_b * share + 0.5)
     rest_a, rest_b = sum_a - centre_a * count, sum_b - centre_b * count
@@ -151,44 +137,27 @@ def _diagonal(rows: np.ndarray, steps: tuple[float, ...]) -> np.ndarray:
 def _principal_variances(rows: np.ndarray, steps: tuple[float, ...]) -> np.ndarray:
     """A column for each node. Those whose axes are not the image's wait, to be turned side by side."""
     values, squares = np.empty((3, len(rows))), (steps[0] ** 2, steps[1] ** 2, steps[2] ** 2)
-    matrices, nodes = np.zeros(6 * _BATCH), np.empty(_BATCH, np.int64)
-    node: Any = np.uint64(0)
-    while node < len(rows):
-        waiting = 0
-        while waiting < _BATCH and node < len(rows):
-            _sort_into(
-                values, node, squares[0], squares[1], squares[2]
-            )  # right for one voxel, as most nodes have
-            nodes[np.uint64(waiting)] = node
-            waiting += rows[node, N] > 1
-            node += np.uint64(1)
-        _covariances(rows, nodes[:waiting], steps, matrices)
-        _diagonalise(matrices, nodes, waiting, values)
-    return values
-
-
-@pasted
-def _covariances(rows: np.ndarray, nodes: np.ndarray, steps: tuple[float, ...], matrices: np.ndarray) -> None:
-    """Twelve times each node's. The divisions have a loop of their own, which is vectorised."""
-    counts, divisors = np.empty(nodes.size), np.empty(nodes.size)
-    for place in range(nodes.size):
-        node = np.uint32(nodes[place])
+    matrices, nodes, waiting = np.zeros(6 * _BATCH), np.empty(_BATCH, np.int64), 0
+    for node in range(len(rows)):
         count, z, y, x = rows[node, N], rows[node, Z], rows[node, Y], rows[node, X]
-        moments = (
-            _scaled_central(count, z, z, rows[node, ZZ]),
-            _scaled_central(count, y, y, rows[node, YY]),
-            _scaled_central(count, x, x, rows[node, XX]),
-            _scaled_central(count, z, y, rows[node, ZY]),
-            _scaled_central(count, z, x, rows[node, ZX]),
-            _scaled_central(count, y, x, rows[node, YX]),
-        )
-        _store(matrices, place, moments)
-        counts[place], divisors[place] = count, count if count < _FEW else 1
-    for entry, (first, second) in enumerate(((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))):
-        entries, of_a_voxel = matrices[entry * _BATCH :], 1.0 * (first == second)
-        for place in range(nodes.size):
-            variance = 12 * entries[place] / (divisors[place] * counts[place]) + of_a_voxel
-            entries[place] = variance * (steps[first] * steps[second])
+        _sort_into(
+            values, node, squares[0], squares[1], squares[2]
+        )  # right for one voxel, as most nodes have
+        if count > 1:
+            matrix = (
+                (12 * _central(count, z, z, rows[node, ZZ]) / count + 1) * squares[0],
+                (12 * _central(count, y, y, rows[node, YY]) / count + 1) * squares[1],
+                (12 * _central(count, x, x, rows[node, XX]) / count + 1) * squares[2],
+                12 * _central(count, z, y, rows[node, ZY]) / count * steps[0] * steps[1],
+                12 * _central(count, z, x, rows[node, ZX]) / count * steps[0] * steps[2],
+                12 * _central(count, y, x, rows[node, YX]) / count * steps[1] * steps[2],
+            )
+            _store(matrices, waiting, matrix)
+            nodes[waiting], waiting = node, waiting + 1
+        if waiting == _BATCH or node == len(rows) - 1:
+            _diagonalise(matrices, nodes, waiting, values)
+            waiting = 0
+    return values
 
 
 @pasted
@@ -225,9 +194,7 @@ def _rotate(matrices: np.ndarray, count: int) -> None:
 
 @step
 def _is_diagonal(a: float, b: float, c: float, ab: float, ac: float, bc: float) -> bool:
-    """Whether the mixed entries move no eigenvalue: by at most their size, or their square over its gap."""
-    mixed, gap = abs(ab) + abs(ac) + abs(bc), min(abs(a - b), abs(a - c), abs(b - c))
-    return (mixed <= 1e-17 * (a + b + c)) | (mixed * mixed <= 1e-17 * gap * min(a, b, c))
+    return abs(ab) + abs(ac) + abs(bc) <= 1e-17 * (a + b + c)
 
 
 @pasted

@@ -53,8 +53,8 @@ def test_one_nodes_attributes_are_those_of_the_arrays(block_size, connectivity):
         attributes_of(tree, -1)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 60_000), (1, 148, 442), (1, 147, 445), (33, 40, 70)])
-def test_moments_of_blocks_whose_sums_do_or_do_not_fit_32_bits(shape):
+@pytest.mark.parametrize("shape", [(1, 1, 60_000), (33, 40, 70)])
+def test_moments_of_long_blocks_and_of_several(shape):
     image = np.ones(shape, np.uint8)
     image[0, 0, 0], image[-1, -1, -9:] = 0, 2
     tree = mt.MaxTree(image)
@@ -78,3 +78,10 @@ def test_stripes_of_shared_rows_change_no_value(block_size, monkeypatch, dtype):
     tree._cache.clear()
     monkeypatch.setattr("napari_maxtree.kernels.tree.measure.STRIPE_BITS", 2)
     assert_array_equal([tree.attribute(name) for name in ATTRIBUTES], whole)
+
+
+def test_over_a_million_shared_nodes_are_painted_in_bands():
+    image = np.linspace(0, 1, 96 * 128 * 128, dtype=np.float32).reshape(96, 128, 128).T
+    tree = mt.MaxTree(image)
+    assert tree._tree.num_shared > 1 << 20
+    assert_array_equal(tree.paint(tree.level), image)
