@@ -36,7 +36,8 @@ def light_step(function: Function) -> Function:
 
     The counting is atomic, and numba cannot always prune it. At each voxel it can take a third of the time.
     """
-    return cast(Function, numba.njit(**_STEP_OPTIONS | {"_nrt": False})(function))
+    options: dict[str, Any] = _STEP_OPTIONS | {"_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def pasted(function: Function) -> Function:

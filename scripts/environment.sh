@@ -3,8 +3,7 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
 python=${PYTHON:-python3}
-# Python compiles the few modules that are imported, which takes far less than pip compiling all.
-pip_options=(--quiet --disable-pip-version-check --no-compile)
+pip_options=(--quiet --disable-pip-version-check)
 
 qt_packages=(
     fonts-dejavu-core libdbus-1-3 libegl1 libfontconfig1 libgl1 libgl1-mesa-dri libglib2.0-0 libglx-mesa0

@@ -1,7 +1,10 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
+
+gc.set_threshold(100_000)  # compiling makes millions of objects
 
 
 def pytest_addoption(parser):

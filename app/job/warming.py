@@ -3,6 +3,7 @@
 Compiling holds the GIL, so the viewer has it done by another process, and then finds the kernels on disk.
 """
 
+import gc
 import os
 import subprocess
 import sys
@@ -28,6 +29,7 @@ _SHAPE = (40, 48, 48)
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # compiling makes millions of objects
     for name, stage in STAGES.items():
         if (receipt := receipt_path(name)) is not None and not receipt.exists():
             report(f"compiling for this computer, once: {name}")

@@ -1,0 +1,49 @@
+"""``python -m benchmarks.first_run FILE``: the launcher on a computer that has compiled nothing yet.
+
+It needs a display. The times are from this process's start.
+"""
+
+import gc
+import os
+import sys
+import tempfile
+import time
+
+import psutil
+
+from benchmarks.timing import print_table
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ |= {"NUMBA_CACHE_DIR": folder, "NAPARI_CONFIG": ""}
+        print_table(
+            ["the scan is drawn, s", "its result, s"], [[f"{each:.0f}" for each in launch(sys.argv[1])]]
+        )
+
+
+def launch(file: str) -> list[float]:
+    from qtpy.QtWidgets import QApplication
+
+    from napari_maxtree.job.warming import warming_in_background
+    from napari_maxtree.widgets.launcher import open_viewer
+    from napari_maxtree.widgets.view.compat import kept_with
+    from napari_maxtree.widgets.view.screen import Screen
+
+    with warming_in_background():
+        viewer, panel = open_viewer([file])
+        gc.freeze()  # as the launcher does
+        screen, times = kept_with(viewer, Screen), []
+        for is_there in (lambda: viewer.layers), panel.outputs.layers:
+            frames = screen.frames
+            while not is_there() or screen.frames == frames:
+                frames = frames if is_there() else screen.frames
+                time.sleep(0.02)
+                QApplication.processEvents()
+            times.append(time.time() - psutil.Process().create_time())
+        viewer.close()
+    return times
+
+
+if __name__ == "__main__":
+    main()
