@@ -1,7 +1,8 @@
-"""``python -m benchmarks.waits CT``: attributes and picks at a clinical size, and smoothed floats."""
+"""``python -m benchmarks.waits CT``: attributes and picks at a clinical size, floats, and steps of λ."""
 
 import argparse
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
@@ -11,19 +12,20 @@ import napari_maxtree as mt
 from benchmarks import peers
 from benchmarks.isolated import in_new_process
 from benchmarks.scaling import phases_of
-from benchmarks.timing import alternating_medians, print_table
+from benchmarks.timing import alternating_medians, print_table, seconds
+from napari_maxtree.filter.spectra import LogAxis
 from napari_maxtree.job.built import Built
 from napari_maxtree.job.picking import Pick
 from napari_maxtree.kernels.tree.footprint import estimate_memory
 from napari_maxtree.kernels.tree.source import Source
 from napari_maxtree.tree.catalog import ATTRIBUTES
-from napari_maxtree.tree.maxtree import attributes_of
+from napari_maxtree.tree.maxtree import attributes_of, repaint
 
 CLINICAL_SHAPE = (275, 512, 512)
 
 
 def main() -> None:
-    parts = {"attributes": show_attributes, "floats": show_floats}
+    parts = {"attributes": show_attributes, "floats": show_floats, "steps": show_steps}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.waits", description=__doc__)
     parser.add_argument("file", type=Path, help="a 3-D volume")
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
@@ -79,6 +81,25 @@ def show_floats(image: np.ndarray, spacing: tuple[float, ...], threads: int) -> 
     for name, each in alternating_medians(calls, 3).items():
         rows.append([f"{name}, ms", f"{1e3 * each:.0f} ({each / ours.seconds:.2f} builds)"])
     print_table(["", ""], rows)
+
+
+def show_steps(image: np.ndarray, spacing: tuple[float, ...], threads: int) -> None:
+    tree, out = mt.MaxTree(image, spacing=spacing, threads=threads), np.zeros(image.shape, np.float32)
+    axis, rows = LogAxis.of(tree, "non_compactness"), []
+    for start in 0.4, 0.6, 0.8:
+        thresholds = [axis.rounded(start + 0.003 * step) for step in range(16)]
+        levels = [
+            tree.filtered_levels("non_compactness", each, "subtractive").astype("f4") for each in thresholds
+        ]
+        times = [
+            (seconds(partial(tree.paint, before, out)), seconds(partial(repaint, tree, after, out, before)))
+            for before, after in pairwise(levels)
+        ]
+        rows.append(
+            [f"{thresholds[0]:g}", *(f"{1e3 * median(each):.1f}" for each in zip(*times, strict=True))]
+        )
+    print("The float32 texture after a step of 0.3% of the slider, by non-compactness, subtractive.\n")
+    print_table(["λ", "painted whole, ms", "repainted, ms"], rows)
 
 
 def _anew(tree: mt.MaxTree, name: str) -> np.ndarray:
