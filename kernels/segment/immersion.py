@@ -19,8 +19,8 @@ from napari_maxtree.kernels.segment.relief import Grid, lower_distances, outside
 from napari_maxtree.kernels.segment.sorting import sort_by_key
 from napari_maxtree.kernels.threads import split
 
-SLAB_VOXELS, SLAB_LAYERS = 1 << 20, 16  # the least: thinner slabs leave more to the seams
-BANDS = 32  # fewer make larger pieces, and more bring each slab into the cache more often
+SLAB_VOXELS, SLAB_LAYERS = 1 << 20, 32  # the least: thinner slabs leave more to the seams
+BANDS = 64  # fewer make larger pieces, and more bring each slab into the cache more often
 
 
 class _Band(NamedTuple):

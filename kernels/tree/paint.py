@@ -30,11 +30,13 @@ def paint(
     """
     first_node, count = tree.blocks.first_node, len(tree.blocks.boxes)
     values, out = bits_of(values), bits_of(out)
-    is_due = np.ones(count, bool) if before is None else _holding(tree.blocks, values != bits_of(before))
+    is_due = np.ones(count, bool)
 
     def paint_blocks(task: tuple[int, int]) -> None:
         if prepare is not None:
             prepare(first_node[task[0]], first_node[task[1]])
+        if before is not None:
+            _find_changes(tree.blocks, values, bits_of(before), *task, is_due)
         _paint(tree.blocks, values, *task, is_due, out)
 
     if prepare is not None:
@@ -43,18 +45,20 @@ def paint(
 
 
 @kernel
-def _holding(blocks: Blocks, is_chosen: np.ndarray) -> np.ndarray:
-    """Whether each block has one of these nodes."""
-    holds = np.zeros(len(blocks.boxes), np.bool_)
-    for block in range(holds.size):
-        found = False
-        for chosen in is_chosen[blocks.first_node[block] : blocks.first_node[block + 1]]:
-            found |= chosen
-        link = blocks.first_link[block]
-        while not found and link < blocks.first_link[block + 1]:
-            found, link = is_chosen[blocks.links[link]], link + 1
-        holds[block] = found
-    return holds
+def _find_changes(
+    blocks: Blocks, values: np.ndarray, before: np.ndarray, first: int, last: int, has_changed: np.ndarray
+) -> None:
+    """The links come first: where much changes, one of the first few tells."""
+    for block in range(first, last):
+        differs = False
+        for link in blocks.links[blocks.first_link[block] : blocks.first_link[block + 1]]:
+            if values[link] != before[link]:
+                differs = True
+                break
+        if not differs:
+            for node in range(np.uint64(blocks.first_node[block]), np.uint64(blocks.first_node[block + 1])):
+                differs |= values[node] != before[node]
+        has_changed[block] = differs
 
 
 @step
