@@ -19,9 +19,13 @@ import napari_maxtree as mt
 from benchmarks import volumes
 from benchmarks.timing import median_seconds, print_table
 from napari_maxtree.base.memory import format_bytes
+from napari_maxtree.chunked.plan import plan_filter
+from napari_maxtree.kernels.tree import chunks
 from napari_maxtree.kernels.tree.build import build_tree
+from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.source import Source
 from napari_maxtree.kernels.tree.statistics import MOMENTS
+from napari_maxtree.recipe.settings import Criterion, Settings
 
 FILTER = ("non_compactness", 2.0, "subtractive")
 
@@ -34,6 +38,7 @@ def main() -> None:
     arguments = parser.parse_args()
     images = volumes.load(arguments.files, 256)
     show_boundary_trees(images)
+    show_floats(*list(images.items())[-1])
     with tempfile.TemporaryDirectory() as folder:
         show_large_run(next(iter(images.values())), arguments.side, arguments.memory_limit, Path(folder))
 
@@ -56,6 +61,19 @@ def show_boundary_trees(images: dict[str, np.ndarray]) -> None:
                 ]
             )
     print_table(["volume", "cube", "nodes", "of its voxels", "size"], rows)
+
+
+def show_floats(name: str, image: np.ndarray) -> None:
+    print(f"The nodes that a cube of {name}, smoothed to float32, sends to its merge.\n")
+    image, criteria, rows = mt.smooth(image, 1), [Criterion("area", 100), Criterion(*FILTER[:2])], []
+    for side in 64, 128, 256:
+        cube = mirrored(image, [range((size - side) // 2, (size + side) // 2) for size in image.shape])
+        region, counts = Region((1,) * 3, (side + 1,) * 3), []
+        for criterion in criteria:
+            job = plan_filter(Settings(criteria=(criterion,)), (side + 2,) * 3, cube.dtype, None)
+            counts.append(chunks.summarise(job, region, cube).boundary.key.size)
+        rows.append([f"{side}³", *(f"{each:,} ({each / (6 * side**2):.2f})" for each in counts)])
+    print_table(["cube", *(f"{each.attribute} (for each voxel of a side)" for each in criteria)], rows)
 
 
 def show_large_run(image: np.ndarray, side: int, memory_limit: str, folder: Path) -> None:

@@ -12,7 +12,7 @@ from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, Subject
 from napari_maxtree.kernels.tree.chunks import CHUNKED_RULES, Filter, Test
 from napari_maxtree.kernels.tree.contrast import distance_dtype
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.criteria import within
 
 _MOST_VOXELS_A_TASK = 256**3
@@ -54,14 +54,16 @@ def plan_filter(settings: Settings, shape: tuple[int, ...], dtype: np.dtype, spa
         settings.tree.dark,
         np.zeros(1, dtype.newbyteorder("=")),
     )
-    tests = tuple(
-        Test(ATTRIBUTES[each.attribute].measure, partial(within, threshold=each.threshold, upper=each.upper))
-        for each in settings.criteria
-    )
     connectivity = checks.check_connectivity(settings.tree.connectivity, len(shape))
-    job = Filter(subject, connectivity, tests, settings.rule, settings.residue)
+    job = Filter(subject, connectivity, tuple(map(_test, settings.criteria)), settings.rule, settings.residue)
     job.verdicts()  # raises if the image is too large for an attribute's sums
     return job
+
+
+def _test(criterion: Criterion) -> Test:
+    attribute = ATTRIBUTES[criterion.attribute]
+    passes = partial(within, threshold=criterion.threshold, upper=criterion.upper)
+    return Test(attribute.measure, passes, attribute.increasing and criterion.upper is None)
 
 
 def result_dtype(job: Filter) -> np.dtype:

@@ -49,6 +49,12 @@ def has_long_chains(boundary: Boundary, vertices: int) -> bool:
     return boundary.key.size > vertices // 3
 
 
+def only_joints(boundary: Boundary, is_joint: np.ndarray) -> Boundary:
+    """Its joints, which get marked in ``is_joint``, and the nodes that are marked already. It is used up."""
+    count = _keep_joints(boundary.parent, boundary.key, boundary.faces, is_joint)
+    return boundary._replace(parent=boundary.parent[:count].copy(), key=boundary.key[:count].copy())
+
+
 class Chains:
     """Those of the blocks that start at these vertices. Each thread may take other blocks' out."""
 
@@ -62,9 +68,9 @@ class Chains:
             return boundary
         parent, key = boundary.parent.astype(np.uint16), self._keys_of(block, boundary.key.size)
         key[:] = boundary.key
-        is_joint, count = _keep_joints(boundary.parent, boundary.key, boundary.faces)
+        is_joint = np.zeros(key.size, bool)
         self.blocks[block] = _Live(parent, key, is_joint)
-        return boundary._replace(parent=boundary.parent[:count], key=boundary.key[:count])
+        return only_joints(boundary, is_joint)
 
     def count_links(self, block: int, joints: np.ndarray) -> int:
         return (self.blocks[block].key if block in self.blocks else joints).size
@@ -127,14 +133,13 @@ def _number_bands(
 
 
 @kernel
-def _keep_joints(parent: np.ndarray, key: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, int]:
+def _keep_joints(parent: np.ndarray, key: np.ndarray, faces: np.ndarray, is_joint: np.ndarray) -> int:
     """Move the joints to the front, and renumber ``faces``. The root and the leaves count as joints."""
     children = np.zeros(parent.size, np.uint32)
     for node in range(1, parent.size):
         children[parent[node]] += 1
-    is_joint = np.empty(parent.size, np.bool_)
     for node in range(parent.size):
-        is_joint[node] = children[node] != 1
+        is_joint[node] |= children[node] != 1
     is_joint[0] = True
     for node in faces:
         is_joint[node] = True
@@ -148,7 +153,7 @@ def _keep_joints(parent: np.ndarray, key: np.ndarray, faces: np.ndarray) -> tupl
         count = np.uint32(count + is_joint[node])
     for place in range(faces.size):
         faces[place] = nearest[faces[place]]
-    return is_joint, int(count)
+    return int(count)
 
 
 @kernel

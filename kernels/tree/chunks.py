@@ -4,6 +4,9 @@ Up: each chunk is `summarise`d by its boundary tree, and the summaries are `merg
 that settles on the way has its final voxels and its parent's final level, so whether it passes is known.
 Down: `descend` turns what a box's live nodes become into what its halves' live nodes become, and
 `filter_chunk` builds the chunk's tree once more and paints it.
+
+A size or contrast that passes in one box passes in the whole, so such a filter spares most live nodes
+the journey. Floats that all differ would else send about one for each voxel.
 """
 
 from collections import defaultdict
@@ -18,11 +21,12 @@ from napari_maxtree.kernels.tree import merge as merging
 from napari_maxtree.kernels.tree.attributes import Subject
 from napari_maxtree.kernels.tree.boundary import Boundary
 from napari_maxtree.kernels.tree.build import build_tree
+from napari_maxtree.kernels.tree.chains import only_joints
 from napari_maxtree.kernels.tree.measure import Measure, measure_own, statistics_for
 from napari_maxtree.kernels.tree.paint import paint
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.passes import fold
-from napari_maxtree.kernels.tree.rules import RULES, Descent, support_parent
+from napari_maxtree.kernels.tree.rules import RULES, Descent, as_output, support_parent
 from napari_maxtree.kernels.tree.source import Source, nan_value
 from napari_maxtree.kernels.tree.structure import Tree
 from napari_maxtree.kernels.tree.values import landmarks
@@ -35,6 +39,7 @@ class Test(NamedTuple):
 
     measure: Callable[[Subject], Measure]
     passes: Callable[[np.ndarray], np.ndarray]  # of the measured values
+    is_increasing: bool = False  # whatever holds a node that passes, passes
 
 
 class Filter(NamedTuple):
@@ -68,6 +73,13 @@ class Summary(NamedTuple):
     supported: np.ndarray  # under the max rule, whether one of those descendants passes
 
 
+class Spared(NamedTuple):
+    """The live nodes that a box left out of its summary. They keep their levels."""
+
+    which: np.ndarray  # a bool for each live node
+    level: np.ndarray
+
+
 class Decided(NamedTuple):
     """The nodes that a merge settled, and where its halves' live nodes went."""
 
@@ -75,6 +87,7 @@ class Decided(NamedTuple):
     level: np.ndarray
     passes: np.ndarray
     numbers: tuple[np.ndarray, ...]
+    spared: Spared
 
 
 class Outcome(NamedTuple):
@@ -93,7 +106,7 @@ def surveyed(job: Filter, marks: Sequence[np.ndarray]) -> Filter:
 
 
 def summarise(job: Filter, region: Region, chunk: np.ndarray) -> Summary:
-    return _build(job, region, chunk)[1]
+    return _spare(job, _build(job, region, chunk)[1])[0]
 
 
 def merge(job: Filter, axis: int, low: Summary, high: Summary) -> tuple[Summary, Decided]:
@@ -107,7 +120,9 @@ def merge(job: Filter, axis: int, low: Summary, high: Summary) -> tuple[Summary,
         for statistic, of_half, of_both in zip(statistics, half.rows, rows, strict=True):
             fold(of_half, nodes, of_both, statistic.largest)
         supported[nodes[half.supported]] = True
-    return _decide(job, Summary(boundary, rows, supported), *merged.settled, numbers)
+    live, level, passes = _decide(job, Summary(boundary, rows, supported), *merged.settled)
+    summary, spared = _spare(job, live)
+    return summary, Decided(merged.settled.parent, level, passes, numbers, spared)
 
 
 def conclude(job: Filter, whole: Summary) -> Outcome:
@@ -115,14 +130,13 @@ def conclude(job: Filter, whole: Summary) -> Outcome:
     parent, key = whole.boundary.parent, whole.boundary.key
     root = whole.boundary._replace(parent=parent[:1], key=key[:1])
     draft = Summary(root, [rows.copy() for rows in whole.rows], whole.supported.copy())
-    _, decided = _decide(job, draft, parent[1:], key[1:], ())
-    level, kept = job.levels(root.key), np.ones(1, bool)
-    of_root = Outcome(level, kept, Descent(RULES[job.rule], root.parent, level, kept, False).output)
-    return _extend(job, of_root, decided.parent, decided.level, decided.passes)[0]
+    _, level, passes = _decide(job, draft, parent[1:], key[1:])
+    return _extend(job, _untouched(job, job.levels(root.key)), parent[1:], level, passes)[0]
 
 
 def descend(job: Filter, live: Outcome, decided: Decided) -> tuple[Outcome, ...]:
     """What each half's live nodes become."""
+    live = _with_spared(job, live, decided.spared)
     outcome, _ = _extend(job, live, decided.parent, decided.level, decided.passes)
     return tuple(Outcome(*(array[nodes] for array in outcome)) for nodes in decided.numbers)
 
@@ -130,9 +144,10 @@ def descend(job: Filter, live: Outcome, decided: Decided) -> tuple[Outcome, ...]
 def filter_chunk(job: Filter, region: Region, chunk: np.ndarray, live: Outcome) -> np.ndarray:
     """The chunk's part of the result."""
     tree, summary, passes = _build(job, region, chunk)
-    count = live.level.size
-    if summary.boundary.key.size != count:
+    sent, spared = _spare(job, summary)
+    if sent.boundary.key.size != live.level.size:
         raise ValueError("the image changed while it was being filtered")
+    live, count = _with_spared(job, live, spared), spared.which.size
     _, levels = _extend(job, live, tree.parent[count:], tree.level[count:], passes[count:])
     result = np.empty(chunk.shape, levels.dtype)
     paint(tree, levels, result, 1)
@@ -161,9 +176,12 @@ def _build(job: Filter, region: Region, chunk: np.ndarray) -> tuple[Tree, Summar
 
 
 def _decide(
-    job: Filter, draft: Summary, parent: np.ndarray, key: np.ndarray, numbers: tuple[np.ndarray, ...]
-) -> tuple[Summary, Decided]:
-    """Finish, in place, a summary whose arrays go on with the settled nodes of ``parent`` and ``key``."""
+    job: Filter, draft: Summary, parent: np.ndarray, key: np.ndarray
+) -> tuple[Summary, np.ndarray, np.ndarray]:
+    """Finish, in place, a summary whose arrays go on with the settled nodes of ``parent`` and ``key``.
+
+    Also gives those nodes' levels, and whether they pass.
+    """
     boundary, all_rows, passes = draft
     live, level = boundary.key.size, job.levels(np.concatenate((boundary.key, key)))
     passed = np.ones(key.size, bool)
@@ -172,7 +190,7 @@ def _decide(
     passes[live:] |= passed
     if job.rule == "max":
         support_parent(np.concatenate((boundary.parent, parent)), passes, live, passes.size)
-    return _live_part(draft), Decided(parent, level[live:].copy(), passes[live:].copy(), numbers)
+    return _live_part(draft), level[live:].copy(), passes[live:].copy()
 
 
 def _judge(verdict: Measure, rows: np.ndarray, level: np.ndarray, parent: np.ndarray) -> np.ndarray:
@@ -180,6 +198,36 @@ def _judge(verdict: Measure, rows: np.ndarray, level: np.ndarray, parent: np.nda
     settled = rows[len(rows) - parent.size :]
     fold(settled, parent, rows, verdict.statistic.largest)
     return verdict.formula(settled, level, parent)
+
+
+def _spare(job: Filter, live: Summary) -> tuple[Summary, Spared]:
+    """Leave out each node that lies on a chain, if its one live child passes on what it has so far.
+
+    Such a node joins nothing, so it is the parent of no live node that fails. And all that hold it pass on
+    that child's rows, so none misses its own.
+    """
+    boundary = live.boundary
+    level, is_sent = job.levels(boundary.key), np.ones(boundary.key.size, bool)
+    if all(test.is_increasing for test in job.tests):
+        is_sent[:] = False
+        for verdict, rows in zip(job.verdicts(), live.rows, strict=True):
+            fails = ~_judge(verdict, rows.copy(), level, boundary.parent[1:])
+            is_sent[boundary.parent[1:][fails]] = True
+        boundary = only_joints(boundary, is_sent)
+        live = Summary(boundary, [rows[is_sent] for rows in live.rows], live.supported[is_sent])
+    return live, Spared(~is_sent, level[~is_sent])
+
+
+def _with_spared(job: Filter, sent: Outcome, spared: Spared) -> Outcome:
+    whole = Outcome(*(np.empty(spared.which.size, array.dtype) for array in sent))
+    for array, of_sent, of_spared in zip(whole, sent, _untouched(job, spared.level), strict=True):
+        array[~spared.which], array[spared.which] = of_sent, of_spared
+    return whole
+
+
+def _untouched(job: Filter, level: np.ndarray) -> Outcome:
+    """Of nodes that are kept, as is all that holds them."""
+    return Outcome(level, np.ones(level.size, bool), as_output(RULES[job.rule], level))
 
 
 def _pass_all(readers: Sequence[tuple[Any, Any]], *nodes: np.ndarray) -> np.ndarray:

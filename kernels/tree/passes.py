@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_maxtree.kernels.intrinsics import add_run, prefetch, raise_run, run_at
 from napari_maxtree.kernels.jit import kernel
-from napari_maxtree.kernels.threads import parallel_map
+from napari_maxtree.kernels.threads import parallel_map, split
 from napari_maxtree.kernels.tree.structure import Tree
 
 _NODES_WORTH_A_THREAD = 100_000
@@ -23,6 +23,12 @@ def upwards(tree: Tree, threads: int, visit: Callable[[int, int], None]) -> None
     """The same, children first. Threads meet at shared parents, so they may only write the same value."""
     parallel_map(lambda own: visit(*own), own_ranges(tree, threads), threads)
     visit(1, tree.num_shared)
+
+
+def in_parts(work: Callable[[slice], object], count: int, threads: int) -> None:
+    """Share out light work on ``count`` nodes that needs no order."""
+    parts = split(0, count, min(threads, count // (3 * _NODES_WORTH_A_THREAD)))
+    parallel_map(lambda part: work(slice(*part)), parts, threads)
 
 
 def own_ranges(tree: Tree, threads: int) -> list[tuple[int, int]]:

@@ -12,7 +12,7 @@ from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree.contrast import distance, distance_dtype
-from napari_maxtree.kernels.tree.passes import own_ranges, upwards
+from napari_maxtree.kernels.tree.passes import in_parts, own_ranges, upwards
 from napari_maxtree.kernels.tree.structure import Tree
 
 
@@ -72,10 +72,9 @@ class Descent:
         if rule.subtracts and level.dtype.kind == "f":
             check_can_subtract(level)
             self._kernel, self._input = _add_float_rises, without_float16(level)
-            self.output = np.empty(level.size)
         else:  # on raw bits: wrapping around makes one kernel serve signed integers and Min-trees
             self._kernel, self._input = _add_rises if rule.subtracts else _nearest_kept, bits_of(level)
-            self.output = np.empty_like(self._input)
+        self.output = np.empty(level.size, as_output(rule, level[:0]).dtype)
         self.output[0] = self._input[0]
         self._is_in_place = self.output.itemsize == level.itemsize and not residue
         dtype = distance_dtype(level.dtype) if residue else level.dtype
@@ -83,10 +82,17 @@ class Descent:
         self.publish(0, 1)
 
     def visit(self, start: int, stop: int) -> None:
-        if self._rule.needs_parent:
-            require_parent(self._parent, self.kept, start, stop)
-        self._kernel(self._parent, self.kept, self._input, self.output, start, stop)
+        self._go_down(start, stop)
         self.publish(start, stop)
+
+    def visit_shared(self, count: int, threads: int) -> None:
+        """`visit` the first nodes, after the root. Other threads help with all that needs no order."""
+        if self._is_in_place:
+            return self._go_down(1, count)
+        # Touching fresh memory takes as long as the way down itself.
+        in_parts(lambda part: self.output[1:][part].fill(0), count - 1, threads)
+        self._go_down(1, count)
+        in_parts(lambda part: self.publish(part.start, part.stop), count, threads)
 
     def publish(self, start: int, stop: int) -> None:
         """From ``output``, which is what the kernels work on, to ``result``."""
@@ -96,6 +102,16 @@ class Descent:
             self.result[start:stop] = distance(level, output)
         elif not self._is_in_place:
             self.result[start:stop] = output
+
+    def _go_down(self, start: int, stop: int) -> None:
+        if self._rule.needs_parent:
+            require_parent(self._parent, self.kept, start, stop)
+        self._kernel(self._parent, self.kept, self._input, self.output, start, stop)
+
+
+def as_output(rule: Rule, level: np.ndarray) -> np.ndarray:
+    """Levels in the form of a `Descent`'s ``output``."""
+    return level.astype(np.float64) if rule.subtracts and level.dtype.kind == "f" else bits_of(level)
 
 
 def without_float16(level: np.ndarray) -> np.ndarray:
@@ -164,9 +180,11 @@ def _add_float_rises(
 ) -> None:
     for index in range(start, stop):
         node = np.uint32(index)
-        own, base, inherited = np.float64(level[node]), np.float64(level[parent[node]]), output[parent[node]]
-        risen = inherited + (own - base)
-        # Rounding must neither change a node below which nothing went, nor carry one past its own level.
-        risen = min(risen, own) if own > base else max(risen, own)
-        risen = own if inherited == base else risen
-        output[node] = risen if kept[node] else inherited
+        result = inherited = output[parent[node]]
+        if kept[node]:
+            own, base = np.float64(level[node]), np.float64(level[parent[node]])
+            risen = inherited + (own - base)
+            # Rounding must neither change a node below which nothing went, nor carry one past its own level.
+            risen = min(risen, own) if own > base else max(risen, own)
+            result = own if inherited == base else risen
+        output[node] = result

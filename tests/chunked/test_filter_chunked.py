@@ -8,8 +8,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from samples import CONNECTIVITIES, DTYPES, FOUR_RULES, random_image, random_spacing, spread_over
+from scipy.ndimage import gaussian_filter
 
 import napari_maxtree as mt
+from napari_maxtree.chunked.plan import plan_filter
+from napari_maxtree.kernels.tree import chunks
+from napari_maxtree.kernels.tree.partition import partition
+from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 
@@ -134,3 +139,35 @@ def test_real_volumes(shared_data, name, connectivity, rule):
     chunked = da.from_array(volume.data, [size * 2 // 5 for size in volume.data.shape])
     expected = mt.MaxTree(volume.data, connectivity, volume.spacing).filter(*criterion)
     assert_array_equal(mt.filter_chunked(chunked, *criterion, connectivity, volume.spacing), expected)
+
+
+INCREASING = [name for name, each in ATTRIBUTES.items() if each.increasing]
+
+
+@pytest.mark.parametrize("rule", FOUR_RULES)
+@pytest.mark.parametrize("attribute", INCREASING)
+def test_smooth_floats_whose_chains_stay_at_home(attribute, rule):
+    rng = np.random.default_rng(list((attribute + rule).encode()))
+    for ties in False, True:
+        image = gaussian_filter(rng.standard_normal((14, 15, 16)), 1.2).astype("f4")
+        image = image.round(2) if ties else image
+        tree, chunked = mt.MaxTree(image), random_chunks(rng, image)
+        for threshold in np.quantile(tree.attribute(attribute), [0.03, 0.2], method="nearest"):
+            result = mt.filter_chunked(chunked, attribute, threshold, rule).compute(scheduler="sync")
+            assert_array_equal(result, tree.filter(attribute, threshold, rule))
+
+
+def test_what_floats_send_to_a_merge_grows_with_the_surface():
+    """Even when put together from small chunks, and though nearly each voxel has a live node."""
+    shape = (200,) * 3
+    job = plan_filter(Settings(criteria=(Criterion("area", 20),)), shape, np.dtype("f4"), None)
+    image = gaussian_filter(np.random.default_rng(0).standard_normal((66,) * 3), 2).astype("f4")
+
+    def summary(region):
+        if not region.halves:
+            return chunks.summarise(job, region, image[region.slices])
+        return chunks.merge(job, region.axis, *map(summary, region.halves))[0]
+
+    for side in 32, 64:
+        sent = summary(partition([range(1, side + 2, 16)] * 3)).boundary.key.size
+        assert sent < 1.2 * 6 * side**2
