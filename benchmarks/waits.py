@@ -19,7 +19,7 @@ from napari_maxtree.job.picking import Pick
 from napari_maxtree.kernels.tree.footprint import estimate_memory
 from napari_maxtree.kernels.tree.source import Source
 from napari_maxtree.tree.catalog import ATTRIBUTES
-from napari_maxtree.tree.maxtree import attributes_of, repaint
+from napari_maxtree.tree.shortcuts import attributes_of, repaint
 
 CLINICAL_SHAPE = (275, 512, 512)
 

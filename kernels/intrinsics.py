@@ -8,7 +8,7 @@ from numba import types
 from numba.core.cgutils import alloca_once_value, false_bit, int32_t, voidptr_t
 from numba.extending import intrinsic as _intrinsic
 
-RUN = 64
+RUN, LANES = 64, 16
 
 intrinsic: Callable[..., Callable[..., Any]] = _intrinsic  # callers leave out the first argument
 
@@ -79,6 +79,32 @@ def run_at(_: Any, array: Any, start: Any, length: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, lanes)
 
     return types.UniTuple(array.dtype, length.literal_value)(array, types.int64, length), generate
+
+
+@intrinsic
+def look_up_run(_: Any, table: Any, offset: Any, numbers: Any, source: Any, out: Any, target: Any) -> Any:
+    """``out[target + i] = table[offset + numbers[source + i]]`` for `LANES` 16-bit numbers, all arrays flat.
+
+    Four numbers are read at once and all values written at once. A gather instruction can be slower.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        values, read, written = (
+            builder.gep(
+                context.make_array(signature.args[at])(context, builder, arguments[at]).data,
+                [arguments[at + 1]],
+            )
+            for at in (0, 2, 4)
+        )
+        word, run = ir.IntType(64), ir.VectorType(context.get_value_type(table.dtype), LANES)(ir.Undefined)
+        words = builder.bitcast(read, word.as_pointer())
+        for lane in range(LANES):
+            four = builder.load(builder.gep(words, [word(lane // 4)]), align=1, typ=word)
+            number = builder.and_(builder.lshr(four, word(lane % 4 * 16)), word(0xFFFF))
+            run = builder.insert_element(run, builder.load(builder.gep(values, [number])), int32_t(lane))
+        builder.store(run, builder.bitcast(written, run.type.as_pointer()), align=1)
+
+    return types.none(table, types.int64, numbers, types.int64, out, types.int64), generate
 
 
 @intrinsic

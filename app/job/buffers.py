@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_maxtree.tree.maxtree import MaxTree, repaint
+from napari_maxtree.tree.maxtree import MaxTree
+from napari_maxtree.tree.shortcuts import repaint
 
 
 @dataclass(eq=False)

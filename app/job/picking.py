@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_maxtree.job.built import Built, Pin, Voxel
 from napari_maxtree.recipe.settings import Settings
-from napari_maxtree.tree.maxtree import attributes_of
+from napari_maxtree.tree.shortcuts import attributes_of
 
 # Stepping outwards multiplies the size by about this: in 16-bit data most parents add a single voxel.
 _STEP_GROWTH = 1.5

@@ -1,6 +1,7 @@
 """Which nodes pass, and the checks of what says so."""
 
 import math
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -8,27 +9,33 @@ import numpy as np
 
 from napari_maxtree.base.checks import either
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
+from napari_maxtree.kernels.tree.passes import in_parts
 
 
-def passing(values: np.ndarray, threshold: float | None, upper: float | None) -> np.ndarray:
+def passing(values: np.ndarray, threshold: float | None, upper: float | None, threads: int) -> np.ndarray:
     """A new selection: of the values in a window, or a copy of ``values`` if they are one."""
     if threshold is None and upper is None:
         if values.dtype != bool:
             raise ValueError("give a threshold; only a selection (one bool a node) needs none")
         return values.view(np.uint8) != 0
-    return within(values, -math.inf if threshold is None else threshold, upper)
+    return within(values, -math.inf if threshold is None else threshold, upper, threads)
 
 
-def within(values: np.ndarray, threshold: float, upper: float | None) -> np.ndarray:
+def within(values: np.ndarray, threshold: float, upper: float | None, threads: int = 1) -> np.ndarray:
     """``threshold <= values <= upper``."""
     check_window(threshold, upper)
-    # Whole bounds spare integers a slow and inexact conversion to floats.
-    is_whole = values.dtype.kind in "iu"
-    passes = values >= (
-        math.ceil(threshold) if is_whole and math.isfinite(threshold) else np.float64(threshold)
-    )
-    if upper is not None:
-        passes &= values <= (math.floor(upper) if is_whole and math.isfinite(upper) else np.float64(upper))
+    passes = np.empty(values.size, bool)
+
+    def bound(number: float, inwards: Callable[[float], int]) -> Any:
+        """Whole bounds spare integers a slow and inexact conversion to floats."""
+        return inwards(number) if values.dtype.kind in "iu" and math.isfinite(number) else np.float64(number)
+
+    def compare(part: slice) -> None:
+        np.greater_equal(values[part], bound(threshold, math.ceil), out=passes[part])
+        if upper is not None:
+            passes[part] &= values[part] <= bound(upper, math.floor)
+
+    in_parts(compare, values.size, threads)
     return passes
 
 

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from napari_maxtree.base import checks
 from napari_maxtree.kernels.grid import as_volume
-from napari_maxtree.kernels.threads import thread_count
+from napari_maxtree.kernels.threads import parallel_map, thread_count
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, Subject
 from napari_maxtree.kernels.tree.build import build_tree
 from napari_maxtree.kernels.tree.extinction import peak_ranks
-from napari_maxtree.kernels.tree.measure import Measure, measure, measure_node
+from napari_maxtree.kernels.tree.measure import Measure, measure
 from napari_maxtree.kernels.tree.paint import paint
-from napari_maxtree.kernels.tree.passes import accumulate, downwards, inherit_largest
+from napari_maxtree.kernels.tree.passes import accumulate, downwards, inherit_largest, own_ranges
 from napari_maxtree.kernels.tree.rules import RULES, Descent, require_parent
 from napari_maxtree.kernels.tree.source import Source, nan_value
 from napari_maxtree.kernels.tree.spectrum import spectrum
@@ -148,7 +148,7 @@ class MaxTree:
 
     def select(self, attribute: Attribute, threshold: float, upper: float | None = None) -> np.ndarray:
         """Whether ``threshold <= attribute <= upper`` for each node. Selections combine with ``&``."""
-        return criteria.within(self._values(attribute), threshold, upper)
+        return criteria.within(self._values(attribute), threshold, upper, self._threads)
 
     def select_peaks(self, count: int, attribute: Attribute = "height") -> np.ndarray:
         """The ``count`` peaks that an increasing attribute would remove last, and their ancestors."""
@@ -164,7 +164,7 @@ class MaxTree:
     def select_component(self, node: int) -> np.ndarray:
         """A node and all nodes inside it."""
         inside = np.zeros(self.num_nodes, np.uint8)
-        inside[_checked_node(self, node)] = 1
+        inside[self._checked_node(node)] = 1
         downwards(self._tree, self._threads, partial(inherit_largest, self._tree.parent, inside))
         return inside.view(bool)
 
@@ -193,7 +193,7 @@ class MaxTree:
     ) -> np.ndarray:
         """What `filter`, or `residue`, gives the voxels of each node."""
         descent = self._descent(attribute, threshold, rule, upper, residue)
-        downwards(self._tree, self._threads, descent.visit)
+        parallel_map(lambda own: descent.visit(*own), own_ranges(self._tree, self._threads), self._threads)
         return descent.result
 
     def filter(
@@ -245,7 +245,7 @@ class MaxTree:
     ) -> np.ndarray:
         """A new selection, after the rule's upward pass."""
         from_below = checks.choose(RULES, rule, "rule").from_below
-        passes = criteria.passing(self._values(attribute), threshold, upper)
+        passes = criteria.passing(self._values(attribute), threshold, upper, self._threads)
         passes[0] = True
         if from_below is not None:
             from_below(self._tree, passes, self._threads)
@@ -254,8 +254,11 @@ class MaxTree:
     def _descent(
         self, attribute: Attribute, threshold: float | None, rule: str, upper: float | None, residue: bool
     ) -> Descent:
+        """With the shared nodes visited."""
         passes = self._passes(attribute, threshold, rule, upper)
-        return Descent(RULES[rule], self._tree.parent, self._tree.level, passes, residue)
+        descent = Descent(RULES[rule], self._tree.parent, self._tree.level, passes, residue)
+        descent.visit_shared(self._tree.num_shared, self._threads)
+        return descent
 
     def _paint(
         self,
@@ -268,14 +271,9 @@ class MaxTree:
             checks.check_out(out, self.shape, values.dtype)
         is_direct = out is not None and out.flags.c_contiguous and out.flags.aligned and out.dtype.isnative
         target = out if out is not None and is_direct else np.empty(self.shape, values.dtype)
-        paint(
-            self._tree,
-            values,
-            as_volume(np.asarray(target)),
-            self._threads,
-            prepare,
-            before if is_direct else None,
-        )
+        is_kept = is_direct and before is not None and before.dtype == values.dtype
+        volume = as_volume(np.asarray(target))
+        paint(self._tree, values, volume, self._threads, prepare, before if is_kept else None)
         if self._is_nan is not None and values.dtype.kind == "f":
             np.copyto(target, np.nan, where=self._is_nan)
         if out is None or is_direct:
@@ -306,6 +304,11 @@ class MaxTree:
             return self._named(attribute)
         return criteria.check_node_values(attribute, self.num_nodes)
 
+    def _checked_node(self, node: int) -> int:
+        if not 0 <= operator.index(node) < self.num_nodes:
+            raise IndexError(f"there is no node {node}; they go from 0 to {self.num_nodes - 1}")
+        return operator.index(node)
+
     def _named(self, name: str) -> np.ndarray:
         checks.choose(ATTRIBUTES, name, "attribute")
 
@@ -330,25 +333,6 @@ class MinTree(MaxTree):
     """The dark structures: components of ``image <= h``. Its filters are closings, and brighten."""
 
     _reverse = True
-
-
-def repaint(tree: MaxTree, values: np.ndarray, out: np.ndarray, before: np.ndarray | None) -> None:
-    """`MaxTree.paint` into an array that holds the painting of the values ``before``, if those are given."""
-    is_alike = before is not None and before.dtype == values.dtype
-    tree._paint(tree._values(values), out, before=before if is_alike else None)
-
-
-def attributes_of(tree: MaxTree, node: int) -> dict[str, float]:
-    """Every attribute of one node, just as `MaxTree.attribute` gives it, without measuring the others."""
-    measures = [tree._measure(name) for name in ATTRIBUTES]
-    values = measure_node(tree._tree, _checked_node(tree, node), measures, tree._threads)
-    return dict(zip(ATTRIBUTES, map(float, values), strict=True))
-
-
-def _checked_node(tree: MaxTree, node: int) -> int:
-    if not 0 <= operator.index(node) < tree.num_nodes:
-        raise IndexError(f"there is no node {node}; they go from 0 to {tree.num_nodes - 1}")
-    return operator.index(node)
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ def measure_own(
     Only the rows of the blocks under way are ever in memory, beside the shared ones.
     """
     blocks, (statistic, formula) = tree.blocks, what
-    shared = np.empty((tree.num_shared, statistic.columns), np.int64)
+    shared = _aligned(np.empty(tree.num_shared * statistic.columns + 7, np.int64), statistic.columns)
     values = np.empty(tree.parent.size, formula(shared[:0], tree.level, tree.parent[:0]).dtype)
     if statistic.columns * shared.itemsize == values.itemsize:  # each row can turn into its value in place
         shared = values[: len(shared)].view(np.int64).reshape(shared.shape)
@@ -207,7 +207,7 @@ def _measure_blocks(
             first_link[block + 1] - first_link[block],
             first_node[block + 1] - first_node[block],
         )
-        rows = _blank_rows(num_links + num_own, columns, nothing)
+        rows = _aligned(np.full((num_links + num_own) * columns + 7, nothing, np.int64), columns)
         box, voxels = (
             blocks.boxes[block],
             blocks.local_nodes[blocks.first_voxel[block] : blocks.first_voxel[block + 1]],
@@ -227,12 +227,11 @@ def _measure_blocks(
     return of_links, of_own
 
 
-@step
-def _blank_rows(count: int, columns: int, nothing: int) -> np.ndarray:
-    """They start on a cache line, so that a row of eight fills exactly one."""
-    room = np.full(count * columns + 7, nothing, np.int64)
+@kernel
+def _aligned(room: np.ndarray, columns: int) -> np.ndarray:
+    """All but seven entries, as rows that start on a cache line, so that a row of eight fills exactly one."""
     start = -np.int64(room.ctypes.data) // 8 % 8
-    return room[start : start + count * columns].reshape(count, columns)
+    return room[start : start + room.size - 7].reshape(-1, columns)
 
 
 @step

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.intrinsics import LANES, look_up_run
+from napari_maxtree.kernels.jit import kernel, light_step, step
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.threads import parallel_map, split
 from napari_maxtree.kernels.tree.ranks import MOST_RANKS
@@ -25,7 +26,7 @@ def paint(
 ) -> None:
     """Give each voxel of the 3-D, C-ordered ``out`` its node's value.
 
-    ``prepare`` is a downward pass that makes the values, each range of them just before it is needed.
+    ``prepare`` makes the values of a range of the blocks' own nodes, just before they are needed.
     If ``out`` was painted with the values ``before``, the blocks in which none differs are left alone.
     """
     first_node, count = tree.blocks.first_node, len(tree.blocks.boxes)
@@ -39,8 +40,6 @@ def paint(
             _find_changes(tree.blocks, values, bits_of(before), *task, is_due)
         _paint(tree.blocks, values, *task, is_due, out)
 
-    if prepare is not None:
-        prepare(1, tree.num_shared)
     parallel_map(paint_blocks, split(0, count, min(4 * threads, -(-count // _BLOCKS_A_TASK))), threads)
 
 
@@ -87,47 +86,58 @@ def _of_links(blocks: Blocks, values: np.ndarray, first: int, last: int, is_due:
 def _paint(
     blocks: Blocks, values: np.ndarray, first: int, last: int, is_due: np.ndarray, out: np.ndarray
 ) -> None:
-    """A block's values go into a table small enough for the cache, and its voxels look them up there.
-
-    Blocks that lie side by side are painted together, so that ``out`` is written in long runs.
-    """
-    boxes, nodes, flat = blocks.boxes, blocks.local_nodes, out.ravel()
+    """A block's values go into a table small enough for the cache, and its voxels look them up there."""
     tables, is_even = np.empty((_STRIP, MOST_RANKS), values.dtype), np.empty(_STRIP, np.bool_)
     of_links, skipped = _of_links(blocks, values, first, last, is_due), blocks.first_link[first]
+    strip = 1 if of_links.size else _STRIP  # such a tree's tables are full, and one fills the cache
     while first < last:
-        if not is_due[first]:
-            first += 1
-            continue
-        count = 1
-        while (
-            count < _STRIP
-            and first + count < last
-            and boxes[first + count, 0, 2] > 0
-            and is_due[first + count]
-        ):
-            count += 1
-        for place, block in enumerate(range(first, first + count)):
-            own_links = of_links[blocks.first_link[block] - skipped :]
-            is_even[place] = _fill_table(blocks, block, values, own_links, tables[place])
+        stop = _end_of_strip(blocks.boxes, is_due, first, min(first + strip, last))
+        if is_due[first]:
+            for place, block in enumerate(range(first, stop)):
+                own_links = of_links[blocks.first_link[block] - skipped :]
+                is_even[place] = _fill_table(blocks, block, values, own_links, tables[place])
+            _paint_strip(blocks, first, stop, tables, is_even, out.ravel(), out.shape)
+        first = stop
 
-        row = 0
-        for z in range(boxes[first, 0, 0], boxes[first, 1, 0]):
-            for y in range(boxes[first, 0, 1], boxes[first, 1, 1]):
-                for block in range(count):
-                    left, right = boxes[first + block, 0, 2], boxes[first + block, 1, 2]
-                    source = np.uint64(blocks.first_voxel[first + block] + row * (right - left))
-                    target, background = (
-                        np.uint64((z * out.shape[1] + y) * out.shape[2] + left),
-                        tables[block, 0],
-                    )
-                    if is_even[block]:
-                        for x in range(np.uint64(right - left)):
-                            flat[target + x] = background
-                    else:
-                        for x in range(np.uint64(right - left)):
-                            flat[target + x] = tables[block, nodes[source + x]]
-                row += 1
-        first += count
+
+@light_step
+def _end_of_strip(boxes: np.ndarray, is_due: np.ndarray, first: int, last: int) -> int:
+    """Blocks that lie side by side are painted together, so that the output is written in long runs."""
+    stop = first + 1
+    while stop < last and boxes[stop, 0, 2] > 0 and is_due[stop] == is_due[first]:
+        stop += 1
+    return stop
+
+
+@light_step
+def _paint_strip(
+    blocks: Blocks,
+    first: int,
+    stop: int,
+    tables: np.ndarray,
+    is_even: np.ndarray,
+    out: np.ndarray,
+    shape: tuple[int, ...],
+) -> None:
+    boxes, nodes, row = blocks.boxes, blocks.local_nodes, 0
+    for z in range(boxes[first, 0, 0], boxes[first, 1, 0]):
+        for y in range(boxes[first, 0, 1], boxes[first, 1, 1]):
+            for place in range(stop - first):
+                left, right = boxes[first + place, 0, 2], boxes[first + place, 1, 2]
+                width, target = right - left, (z * shape[1] + y) * shape[2] + left
+                source = blocks.first_voxel[first + place] + row * width
+                if is_even[place]:
+                    background = tables[place, 0]
+                    for x in range(np.uint64(target), np.uint64(target + width)):
+                        out[x] = background
+                elif width < LANES:
+                    for x in range(width):
+                        out[target + x] = tables[place, nodes[source + x]]
+                else:
+                    for start in range(0, width, LANES):
+                        x = min(start, width - LANES)  # the last run overlaps the one before
+                        look_up_run(tables, place * MOST_RANKS, nodes, source + x, out, target + x)
+            row += 1
 
 
 @step

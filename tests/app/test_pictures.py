@@ -7,7 +7,7 @@ import napari_maxtree as mt
 from napari_maxtree.base.contrast import display_limits
 from napari_maxtree.job.buffers import Buffers
 from napari_maxtree.job.pictures import Painter, draft_cell
-from napari_maxtree.tree.maxtree import repaint
+from napari_maxtree.tree.shortcuts import repaint
 
 
 def by_cells(volume, cell, choose):

@@ -9,7 +9,7 @@ from samples import CONNECTIVITIES, random_image, random_spacing, spread_over
 
 import napari_maxtree as mt
 from napari_maxtree.tree.catalog import ATTRIBUTES
-from napari_maxtree.tree.maxtree import attributes_of
+from napari_maxtree.tree.shortcuts import attributes_of
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8", "i8"])
