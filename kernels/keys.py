@@ -2,10 +2,12 @@
 
 import numpy as np
 
+_UNSIGNED = {size: np.dtype(f"u{size}") for size in (1, 2, 4, 8)}
+
 
 def bits_of(array: np.ndarray) -> np.ndarray:
     """The same memory as unsigned integers."""
-    return array.view(f"u{array.itemsize}")
+    return array.view(_UNSIGNED[array.itemsize])
 
 
 def to_keys(values: np.ndarray, reverse: bool = False) -> np.ndarray:

@@ -21,6 +21,7 @@ MOST_BYTES_A_VERTEX = 125
 
 _SAMPLES = 32
 _BYTES_A_THREAD = 2 << 20
+_FOR_BANDS = 14 << 20  # more for each thread, where chains are sorted back in
 
 # Bytes for each kind of node in a block, fitted to measured peaks; `python -m benchmarks` checks them.
 _SETTLED = 22  # and its level
@@ -59,4 +60,5 @@ def estimate_memory(source: Source, connectivity: int, threads: int) -> int:
         + trunk * (_TRUNK + unfused * (_UNFUSED + 4 * math.log2(len(regions))))
     )
     a_voxel = LEAST_BYTES_A_VOXEL + (source.nan_values[0] is not None) + for_nodes / voxels
-    return int(source.image.size * a_voxel) + _BYTES_A_THREAD * (1 + min(threads, len(regions)))
+    busy = min(threads, len(regions))
+    return int(source.image.size * a_voxel) + _BYTES_A_THREAD * (1 + busy) + _FOR_BANDS * busy * bool(spared)

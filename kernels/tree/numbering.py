@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel
+from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree import dual
 from napari_maxtree.kernels.tree.boundary import Boundary, Settled, renumber
@@ -86,7 +86,7 @@ def _number_shared(
 
     def number_merge(region: Region) -> None:
         settled, numbers, num_low = merges.pop(region)
-        renumber(numbers, _place(*settled, live.pop(region), first[region], *shared), numbers)
+        _place_merge(*settled, live.pop(region), first[region], *shared, numbers)
         live[region.halves[0]], live[region.halves[1]] = numbers[:num_low], numbers[num_low:]
 
     for generation in filter(None, generations):
@@ -127,6 +127,20 @@ def _place_blocks(
 
 
 @kernel
+def _place_merge(
+    parent: np.ndarray,
+    key: np.ndarray,
+    live: np.ndarray,
+    first: int,
+    tree_parent: np.ndarray,
+    tree_key: np.ndarray,
+    numbers: np.ndarray,
+) -> None:
+    """`_place`, and turn ``numbers`` from the box's into the tree's."""
+    renumber(numbers, _place(parent, key, live, first, tree_parent, tree_key), numbers)
+
+
+@step
 def _place(
     parent: np.ndarray,
     key: np.ndarray,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 from operator import or_
+from typing import Any, NamedTuple
 
 from napari_maxtree.kernels.threads import split
 
@@ -32,11 +33,11 @@ class Region:
         """Which sides are open, in a volume of ``shape`` whose own open sides are ``outer``."""
         (z, y, x), (end_z, end_y, end_x) = self.start, self.stop
         inner = (z > 0, end_z < shape[0], y > 0, end_y < shape[1], x > 0, end_x < shape[2])
-        return tuple(map(or_, inner, outer))
+        return inner if outer is CLOSED else tuple(map(or_, inner, outer))
 
     def boxes(self) -> list["Region"]:
         """The single boxes, halves side by side."""
-        return [box for half in self.halves for box in half.boxes()] or [self]
+        return self.halves[0].boxes() + self.halves[1].boxes() if self.halves else [self]
 
     def generations(self) -> list[list["Region"]]:
         """This region, its halves, their halves, and so on."""
@@ -61,17 +62,33 @@ def even_cuts(shape: Sequence[int], most_voxels: int) -> Cuts:
 
 def partition(cuts: Cuts) -> Region:
     """Halve the grid across its longest axis, again and again, so that the seams stay small."""
-    counts = [len(along) - 1 for along in cuts]
+    rows, columns = len(cuts[1]) - 1, len(cuts[2]) - 1
 
-    def region(low: list[int], high: list[int]) -> Region:
-        start = (cuts[0][low[0]], cuts[1][low[1]], cuts[2][low[2]])
-        stop = (cuts[0][high[0]], cuts[1][high[1]], cuts[2][high[2]])
-        lengths = [stop[axis] - start[axis] if high[axis] - low[axis] > 1 else 0 for axis in range(3)]
-        if not any(lengths):
-            return Region(start, stop, index=(low[0] * counts[1] + low[1]) * counts[2] + low[2])
-        axis = lengths.index(max(lengths))
-        first_high, second_low = high.copy(), low.copy()
-        first_high[axis] = second_low[axis] = (low[axis] + high[axis]) // 2
-        return Region(start, stop, axis=axis, halves=(region(low, first_high), region(second_low, high)))
+    def region(z: _Span, y: _Span, x: _Span) -> Region:
+        start, stop = (z.start, y.start, x.start), (z.stop, y.stop, x.stop)
+        if z.divisible >= max(y.divisible, x.divisible, 1):
+            return Region(start, stop, -1, 0, (region(z.halves[0], y, x), region(z.halves[1], y, x)))
+        if y.divisible >= max(x.divisible, 1):
+            return Region(start, stop, -1, 1, (region(z, y.halves[0], x), region(z, y.halves[1], x)))
+        if x.divisible:
+            return Region(start, stop, -1, 2, (region(z, y, x.halves[0]), region(z, y, x.halves[1])))
+        return Region(start, stop, (z.first * rows + y.first) * columns + x.first)
 
-    return region([0, 0, 0], counts)
+    return region(*(_span(along, 0, len(along) - 1) for along in cuts))
+
+
+class _Span(NamedTuple):
+    """Some neighbouring boxes along one axis."""
+
+    first: int
+    start: int
+    stop: int
+    divisible: int = 0  # its length, if it has halves
+    halves: tuple[Any, ...] = ()
+
+
+def _span(cuts: Sequence[int], first: int, last: int) -> _Span:
+    start, stop, middle = cuts[first], cuts[last], (first + last) // 2
+    if middle == first:
+        return _Span(first, start, stop)
+    return _Span(first, start, stop, stop - start, (_span(cuts, first, middle), _span(cuts, middle, last)))
