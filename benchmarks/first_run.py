@@ -3,7 +3,6 @@
 It needs a display. The times are from this process's start.
 """
 
-import gc
 import os
 import sys
 import tempfile
@@ -25,14 +24,11 @@ def main() -> None:
 def launch(file: str) -> list[float]:
     from qtpy.QtWidgets import QApplication
 
-    from napari_maxtree.job.warming import warming_in_background
-    from napari_maxtree.widgets.launcher import open_viewer
+    from napari_maxtree.widgets.launcher import launched
     from napari_maxtree.widgets.view.compat import kept_with
     from napari_maxtree.widgets.view.screen import Screen
 
-    with warming_in_background():
-        viewer, panel = open_viewer([file])
-        gc.freeze()  # as the launcher does
+    with launched([file]) as (viewer, panel):
         screen, times = kept_with(viewer, Screen), []
         for is_there in (lambda: viewer.layers), panel.outputs.layers:
             frames = screen.frames

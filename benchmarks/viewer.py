@@ -102,7 +102,7 @@ def time_moves(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[fl
         rows.append((seconds(bare), move, drawing))
         if not np.array_equal(layer.data, out, equal_nan=out.dtype.kind == "f"):
             raise SystemExit("the layer differs from the bare filter")
-        pause(20)
+        pause(150)  # for what the panel does at rest, which the long drawing has put off
     layer.events.set_data.disconnect(on_handed)
     return [statistics.median(column) for column in zip(*rows[2:], strict=True)]
 

@@ -34,7 +34,7 @@ def step(function: Function) -> Function:
 def light_step(function: Function) -> Function:
     """A `step` that neither makes nor returns an array, and so need not count references to those it gets.
 
-    The counting is atomic, and numba cannot always prune it. At each voxel it can take a third of the time.
+    The counting is atomic, and numba cannot always prune it. At each voxel, that shows.
     """
     options: dict[str, Any] = _STEP_OPTIONS | {"_nrt": False}
     return cast(Function, numba.njit(**options)(function))

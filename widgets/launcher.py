@@ -7,7 +7,8 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from napari_maxtree.base.errors import report
@@ -27,13 +28,20 @@ def launch(files: Sequence[str], **reading: Any) -> None:
     _start_qt()
     import napari
 
+    with launched(files, **reading):
+        napari.run()
+
+
+@contextmanager
+def launched(files: Sequence[str], **reading: Any) -> Iterator[tuple["Viewer", "FilterPanel"]]:
+    """`open_viewer`, while the kernels compile beside it."""
     from napari_maxtree.job.warming import warming_in_background
 
     _keep_quiet_about_units()
     with warming_in_background():
-        _window = open_viewer(files, **reading)  # napari keeps no reference
+        window = open_viewer(files, **reading)  # napari keeps no reference
         gc.freeze()  # or each full collection stalls the window while it walks napari's own objects
-        napari.run()
+        yield window
 
 
 def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "FilterPanel"]:
@@ -43,9 +51,8 @@ def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "Filter
 
     from napari_maxtree.widgets.stage import Stage
 
-    qt_main_window.SHOW_QT_WARNING = (
-        False  # that a later napari will drop PyQt5: our extra rules that one out
-    )
+    # It says that a later napari will drop PyQt5, and our extra rules that one out.
+    qt_main_window.SHOW_QT_WARNING = False
     viewer = napari.Viewer(title=_PLUGIN, show=False)
     _, panel = viewer.window.add_plugin_dock_widget(_PLUGIN, "Max-tree filter")
     panel.opener.take_drops()

@@ -50,7 +50,7 @@ def descend(grid: Grid, levels: np.ndarray, seeds: np.ndarray | None, lines: boo
 
 
 @step
-def go_down(offsets: np.ndarray, arrows: np.ndarray, values: np.ndarray, stack: np.ndarray, top: int) -> int:
+def _go_down(offsets: np.ndarray, arrows: np.ndarray, values: np.ndarray, stack: np.ndarray, top: int) -> int:
     """Push voxels until all that the top one points to have values. Returns its place, or -1 on overflow."""
     voxel = stack[np.uint32(top)]
     left = np.int64(arrows[voxel])
@@ -80,7 +80,7 @@ def _drain(
             continue
         stack[0], top = origin, 0
         while top >= 0:
-            top = go_down(offsets, arrows, labels, stack, top)
+            top = _go_down(offsets, arrows, labels, stack, top)
             if top < 0:
                 return False
             voxel = stack[np.uint32(top)]

@@ -94,6 +94,12 @@ def _survey(offsets: np.ndarray, labels: np.ndarray, distances: np.ndarray, voxe
 
 
 @light_step
+def entry_of(level: Any, voxel: Any) -> np.uint64:
+    """`entry`, for kernels."""
+    return np.uint64(level) << np.uint64(32) | np.uint64(voxel)
+
+
+@light_step
 def _level_of(entry: np.uint64) -> np.int64:
     return np.int64(entry >> np.uint64(32))
 
@@ -166,7 +172,7 @@ def _extend_basins(
         if distances[queue[index]] == 0:
             for offset in offsets:
                 neighbour = np.uint32(queue[index] + offset)
-                if 1 < distances[neighbour] < DRY:
+                if LOOSE <= distances[neighbour] < DRY:
                     distances[neighbour], queue[tail + waiting] = 1, neighbour
                     waiting += 1
     for index in range(waiting):

@@ -14,7 +14,7 @@ import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, light_step
 from napari_maxtree.kernels.segment.descent import LINE, UNKNOWN, descend, label_minima
-from napari_maxtree.kernels.segment.flooding import DRY, LOOSE, Water, entry, flood
+from napari_maxtree.kernels.segment.flooding import DRY, LOOSE, Water, entry, entry_of, flood
 from napari_maxtree.kernels.segment.relief import Grid, lower_distances, outside_level
 from napari_maxtree.kernels.segment.sorting import sort_by_key
 from napari_maxtree.kernels.threads import split
@@ -108,7 +108,7 @@ def _start_slab(
     for voxel in range(np.uint64(start), np.uint64(stop)):
         is_unknown = labels[voxel] == UNKNOWN
         distances[voxel] = DRY * is_unknown
-        entries[count] = np.uint64(levels[voxel]) << np.uint64(32) | voxel
+        entries[count] = entry_of(levels[voxel], voxel)
         count += np.uint64(is_unknown & (levels[voxel] != DRY))
     return entries[:count]
 

@@ -62,7 +62,8 @@ def _span_from(offsets: np.ndarray, numbers: np.ndarray, voxel: int, lower: int,
     least, greatest, left = _NO_NUMBER, np.uint32(0), np.uint32(lower)
     while left:
         number = np.uint32(numbers[np.uint32(voxel + offsets[lowest_bit(left)])])
-        least, greatest = min(least, np.uint32(number - floor)), max(greatest, number)  # a lower one wraps
+        above_floor = np.uint32(number - floor)  # huge for a number below it, which so is never the least
+        least, greatest = min(least, above_floor), max(greatest, number)
         left = np.uint32(left & left - 1)
     return np.uint32(least + floor), greatest
 
@@ -97,7 +98,7 @@ def _target(state: _Thinning, voxel: int) -> tuple[Any, bool]:
 
 @kernel
 def _sweep(state: _Thinning, arrows: np.ndarray, stack: np.ndarray, start: int, stop: int) -> bool:
-    """Depth first, as `descent.go_down`, but one look at a voxel's neighbours also gives their span."""
+    """Depth first along the arrows. The look for a neighbour that has no number yet also gives the span."""
     offsets, _, numbers, loose = state
     for origin in range(np.uint64(start), np.uint64(stop)):
         stack[0], depth = origin, np.uint64((numbers[origin] == UNKNOWN) & (arrows[origin] != 0))

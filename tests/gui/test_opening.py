@@ -7,12 +7,11 @@ import pytest
 import tifffile
 from files.makers import assert_as_in_itk, dicom_series, oblique, read_with_itk, voxels
 from files.test_real_files import FACTS, series_of
-from gui.panel_tools import settle, use, wait_until
+from gui.panel_tools import drop, settle, use, wait_until
 from napari.settings import get_settings
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import QEventLoop, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
-from qtpy.QtGui import QDragEnterEvent, QDropEvent
-from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
+from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtWidgets import QFileDialog, QWidget
 from skimage.morphology import area_opening
 
 import napari_maxtree as mt
@@ -51,14 +50,6 @@ def messages():
 
 def finish(opener):
     wait_until(lambda: not opener.worker.busy)
-
-
-def drop(viewer, *paths):
-    data = QMimeData()
-    data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
-    how = Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-    for event in (QDragEnterEvent(QPoint(99, 99), *how), QDropEvent(QPointF(99, 99), *how)):
-        QApplication.sendEvent(viewer.window._qt_viewer, event)
 
 
 def question(viewer, kind):

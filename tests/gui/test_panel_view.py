@@ -132,7 +132,7 @@ def test_the_page_follows_naparis_own_controls(viewer, page):
     viewer.layers["a filtered"].rendering = "attenuated_mip"
     viewer.dims.ndisplay = 3
     wait_until(lambda: page.views["attenuated_mip"].isChecked() and page.colour_tables["viridis"].isChecked())
-    wait_until(page.planes[0].isChecked)
+    assert page.planes[0].isChecked()
     camera(viewer).angles = (20, 30, 40)
     wait_until(lambda: not page.planes[0].isChecked())
 

@@ -99,6 +99,7 @@ class SuggestionsPage(QWidget):
             tile.clicked.connect(partial(self._take, tile))
         self.setMaximumHeight(4 * _LEAST.height())
         context.changed.connect(self._follow)
+        context.changed.connect(self._mark)
         context.outputs.worker.changed.connect(self._follow)
         job.events.goal.connect(self._follow)
 
@@ -132,7 +133,6 @@ class SuggestionsPage(QWidget):
                     yield from suggestions(scan.steps(), goal, base, modality, cancel)
 
                 self._fetch(found(), 0)
-        self._mark()
 
     def _stop(self) -> None:
         self._asked = None
