@@ -5,7 +5,7 @@ Without a file it uses a generated volume. The peers come with the ``bench`` ext
 
 import argparse
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 
 import cc3d
@@ -88,10 +88,10 @@ def compare_with_peers(binary: np.ndarray, gradient: np.ndarray) -> None:
             1,
         ),
     ]
-    rows = []
+    rows, time_peer = [], cache(median_seconds)  # two cases share one
     for task, ours, name, peer, repeats in cases:
         one, two = on_one_and_two_threads(ours, max(repeats, 3))
-        theirs = median_seconds(peer, repeats)
+        theirs = time_peer(peer, repeats)
         rows.append([task, f"{one:.3f}", f"{two:.3f}", name, f"{theirs:.3f}", f"{theirs / two:.1f}×"])
     print_table(["", "1 thread (s)", "2 threads (s)", "peer", "peer (s)", "peer / 2 threads"], rows)
 
