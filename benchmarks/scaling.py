@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -100,7 +101,7 @@ def phases_of(image: np.ndarray) -> dict[str, float]:
     """Seconds in each phase of a one-thread build, and the fraction that more threads could not share.
 
     That is all time outside the shared-out tasks, and within them the Python around the kernels (timed on
-    as many blocks with next to no voxels), the longest chain of merges, additions made under a lock,
+    as many blocks with next to no voxels), the longest chain of merges, additions under the busiest lock,
     and the numbering of the chains that were put back.
     """
     spent, total = _timed_build(image)
@@ -112,7 +113,8 @@ def phases_of(image: np.ndarray) -> dict[str, float]:
     def chain(region: Any) -> float:
         return spent[region.start, region.stop] + max(map(chain, region.halves)) if region.halves else 0
 
-    serial = total - spent["tasks"] + empty["tasks"] + chain(whole) + spent["locked"]
+    locked = max(spent[each] for each in spent if isinstance(each, type(threading.Lock())))
+    serial = total - spent["tasks"] + empty["tasks"] + chain(whole) + spent["chains"] + locked
     flood = spent["blocks"] - spent["merge"]
     named = {"flood": flood, "merge": spent["merge"], "number": spent["number"], "area": spent["area"]}
     return named | {"serial": serial / total}
@@ -121,7 +123,7 @@ def phases_of(image: np.ndarray) -> dict[str, float]:
 def _timed_build(image: np.ndarray) -> tuple[dict[Any, float], float]:
     spent: dict[Any, float] = defaultdict(float)
 
-    def timed(function: Callable[..., Any], *phases: str) -> Callable[..., Any]:
+    def timed(function: Callable[..., Any], *phases: object) -> Callable[..., Any]:
         def call(*arguments: Any, **options: Any) -> Any:
             start = time.perf_counter()
             result = function(*arguments, **options)
@@ -136,11 +138,15 @@ def _timed_build(image: np.ndarray) -> tuple[dict[Any, float], float]:
         real_merge(merger, region)
         spent[region.start, region.stop] = spent["merge"] - before
 
+    def adding(entrance: Any, locks: list[Any], *arguments: Any) -> None:
+        timed(real_add, *locks)(entrance, locks, *arguments)
+
     def numbering_map(work: Any, items: Any, threads: int) -> Any:
         is_shared_out = work.__name__ == "number_blocks"  # the merges' numbering counts as serial
         return timed(real_map, *["tasks"] * is_shared_out)(work, items, threads)
 
     real_merge, real_map = timed(build._Merger.merge, "merge"), build.parallel_map
+    real_add = measure._Entrance.add
     with ExitStack() as stack:
         for owner, name, replacement in (
             (build, "parallel_map", timed(real_map, "blocks", "tasks")),
@@ -148,9 +154,9 @@ def _timed_build(image: np.ndarray) -> tuple[dict[Any, float], float]:
             (build, "number_nodes", timed(build.number_nodes, "number")),
             (numbering, "parallel_map", numbering_map),
             (chains, "parallel_map", timed(real_map, "tasks")),
-            (chains, "_number_band", timed(chains._number_band, "locked")),
+            (chains, "_number_band", timed(chains._number_band, "chains")),
             (measure, "parallel_map", timed(real_map, "tasks")),
-            (measure._Entrance, "add", timed(measure._Entrance.add, "locked")),
+            (measure._Entrance, "add", adding),
         ):
             stack.enter_context(patch.object(owner, name, replacement))
         total = seconds(lambda: (tree := mt.MaxTree(image, threads=1), timed(tree.attribute, "area")("area")))

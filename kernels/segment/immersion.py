@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, light_step
+from napari_maxtree.kernels.radix import sort_by_top
 from napari_maxtree.kernels.segment.descent import LINE, UNKNOWN, descend, label_minima
 from napari_maxtree.kernels.segment.flooding import DRY, LOOSE, Water, entry, entry_of, flood
 from napari_maxtree.kernels.segment.relief import Grid, lower_distances, outside_level
@@ -47,11 +48,9 @@ def _flood(grid: Grid, levels: np.ndarray, labels: np.ndarray) -> None:
     distances, crossing = np.empty(grid.size, np.uint32), np.zeros(grid.size, np.uint8)
 
     def sorted_entries(start: int, stop: int) -> np.ndarray:
-        entries = _start_slab(levels, labels, distances, start, stop)
-        entries.sort()
-        return entries
+        return sort_by_top(_start_slab(levels, labels, distances, start, stop))
 
-    sorts = [partial(np.sort, levels), *(partial(sorted_entries, *slab) for slab in slabs)]
+    sorts = [lambda: sort_by_top(levels.copy()), *(partial(sorted_entries, *slab) for slab in slabs)]
     rising, *entries = workers.map(lambda sort: sort(), sorts)
     rising = rising[: rising.searchsorted(outside_level(levels))]
     water = Water(grid.offsets, labels, distances, rising)
@@ -66,7 +65,7 @@ def _flood(grid: Grid, levels: np.ndarray, labels: np.ndarray) -> None:
         return *_part_by_crossing(due, crossing, band.number), reached
 
     def flood_seams(parts: tuple[np.ndarray, ...], room: int, end: int) -> np.ndarray:
-        return flood(water, np.sort(np.concatenate(parts)), room, end)
+        return flood(water, sort_by_top(np.concatenate(parts)), room, end)
 
     waiting = np.empty(0, np.uint32)
     for band in _bands(rising):

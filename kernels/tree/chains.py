@@ -8,21 +8,26 @@ The skeleton is then cut into paths. A node on a chain belongs to the path that 
 down from the joint above it, and along a path each node's parent is simply the next lower one.
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_maxtree.kernels.intrinsics import prefetch, select
 from napari_maxtree.kernels.jit import kernel
+from napari_maxtree.kernels.radix import radix_order
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree.boundary import Boundary, Settled
-from napari_maxtree.kernels.tree.ranks import radix_order
+
+Job = Callable[[], Any]
 
 LEAST_BLOCKS = 16  # in fewer merges, chains cost less than putting them back
 
 _NONE = np.uint32(0xFFFFFFFF)
 _LINKS_A_BAND = 1 << 15  # a band of levels is sorted in the cache
+_AHEAD = 32
 _RUN = 64  # the least links that a block has in a band, on average
 
 
@@ -38,6 +43,15 @@ class _Skeleton(NamedTuple):
     parent: np.ndarray
     key: np.ndarray
     path: np.ndarray  # each node's, known by its lowest node
+
+
+class _Band(NamedTuple):
+    """The links within some levels, by rising key."""
+
+    key: np.ndarray
+    path: np.ndarray
+    place: np.ndarray  # among all links
+    joint: np.ndarray  # the node of the skeleton that each is, or else a spare number after those
 
 
 def may_have_chains(itemsize: int, blocks: int) -> bool:
@@ -95,8 +109,8 @@ class Chains:
             return keys
 
         cuts = _bands(parallel_map(anchor, range(len(joints)), threads))
-        sort = partial(_sort_band, self._keys, self._first_key, links, first_link)
-        sorts = [partial(sort, *ends) for ends in pairwise(cuts)]
+        sort = partial(_sort_band, self._keys, self._first_key, links, first_link, skeleton)
+        sorts: list[Job] = [partial(sort, *ends) for ends in pairwise(cuts)]
         del self._keys
         return links, _number_bands(sorts, skeleton, out, links, threads)
 
@@ -115,21 +129,27 @@ def _bands(keys: list[np.ndarray]) -> np.ndarray:
 
 
 def _number_bands(
-    sorts: list[Any], skeleton: _Skeleton, out: Settled, links: np.ndarray, threads: int
+    sorts: list[Job], skeleton: _Skeleton, out: Settled, links: np.ndarray, threads: int
 ) -> int:
-    """One thread numbers the sorted bands in order, while the others sort the next ones."""
-    last, number = np.full(skeleton.key.size, _NONE), np.zeros(skeleton.key.size, np.uint32)
+    """One thread numbers the sorted bands in order. The others sort the next, and write out the last."""
+    last, number = np.full(skeleton.key.size, _NONE), np.zeros(skeleton.key.size + 1, np.uint32)
+    count, wave = 0, 8 * threads
 
-    def go_on(count: int, bands: list[Any]) -> int:
-        for order, keys, anchors, places in bands:
-            count = _number_band(order, keys, anchors, places, skeleton, last, number, count, out, links)
-        return count
+    def go_on(bands: list[_Band]) -> list[Job]:
+        nonlocal count
+        writes: list[Job] = []
+        for band in bands:
+            nodes, parents = _number_band(band, skeleton, last, number, count)
+            writes.append(partial(_write_band, band.key, band.place, nodes, parents, count, out, links))
+            count += parents.size
+        return writes
 
-    count, waiting = 0, list[Any]()
-    for first in range(0, len(sorts), 8 * threads):
-        jobs = [partial(go_on, count, waiting), *sorts[first : first + 8 * threads]]
-        count, *waiting = parallel_map(lambda job: job(), jobs, threads)
-    return go_on(count, waiting)
+    waiting, writes = list[_Band](), list[Job]()
+    for first in range(0, len(sorts) + 2 * wave, wave):
+        jobs = [partial(go_on, waiting), *writes, *sorts[first : first + wave]]
+        writes, *done = parallel_map(lambda job: job(), jobs, threads)
+        waiting = [_Band(*each) for each in done if each is not None]
+    return count
 
 
 @kernel
@@ -187,49 +207,62 @@ def _sort_band(
     first_key: np.ndarray,
     anchors: np.ndarray,
     first_link: np.ndarray,
+    skeleton: _Skeleton,
     starts: np.ndarray,
     stops: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """The order of one band's links by key; and their keys, anchors and places among all links."""
+    """A `_Band`. All that can be looked up without the bands below is looked up here, on any thread."""
     size = (stops - starts).sum()
-    key, anchor, place = np.empty(size, np.uint64), np.empty(size, np.uint32), np.empty(size, np.uint64)
+    key, anchor, place = np.empty(size, keys.dtype), np.empty(size, np.uint32), np.empty(size, np.uint64)
     count = np.uint32(0)
     for block in range(starts.size):
         for local in range(starts[block], stops[block]):
-            link = np.uint64(first_link[block] + local)
-            key[count], anchor[count], place[count] = (
-                keys[np.uint64(first_key[block] + local)],
-                anchors[link],
-                link,
-            )
+            place[count] = first_link[block] + local
+            key[count], anchor[count] = keys[np.uint64(first_key[block] + local)], anchors[place[count]]
             count = np.uint32(count + 1)
-    return radix_order(key, np.empty(size, np.uint32)), key, anchor, place
+    band = _Band(np.empty_like(key), np.empty_like(anchor), np.empty_like(place), np.empty_like(anchor))
+    for rank, link in enumerate(radix_order(key, np.empty(size, np.uint32))):
+        node = anchor[link]
+        band.key[rank], band.path[rank], band.place[rank] = key[link], skeleton.path[node], place[link]
+        band.joint[rank] = select(key[link] == skeleton.key[node], node, skeleton.key.size)
+    return band.key, band.path, band.place, band.joint
 
 
 @kernel
 def _number_band(
-    order: np.ndarray,
+    band: _Band, skeleton: _Skeleton, last: np.ndarray, number: np.ndarray, first: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Go on up the paths, and return each link's node and each new node's parent.
+
+    ``last`` is each path's highest node so far, and ``number`` is what the skeleton's nodes became.
+    """
+    nodes, parents = np.empty_like(band.path), np.empty_like(band.path)
+    count = first_of_level = np.uint64(first)
+    for link in range(nodes.size):
+        ahead, before = np.uint32(min(link + _AHEAD, nodes.size - 1)), np.uint32(max(link - 1, 0))
+        prefetch(last, band.path[ahead])
+        prefetch(number, band.joint[ahead])
+        first_of_level = select(band.key[link] != band.key[before], count, first_of_level)
+        path = band.path[link]
+        below = last[path] if last[path] != _NONE else number[skeleton.parent[path]]
+        is_new = (last[path] == _NONE) | (below < first_of_level)
+        nodes[link] = last[path] = number[band.joint[link]] = select(is_new, count, below)
+        parents[count - np.uint64(first)] = below
+        count += np.uint64(is_new)
+    return nodes, parents[: count - np.uint64(first)]
+
+
+@kernel
+def _write_band(
     keys: np.ndarray,
-    anchors: np.ndarray,
     places: np.ndarray,
-    skeleton: _Skeleton,
-    last: np.ndarray,
-    number: np.ndarray,
-    count: int,
+    nodes: np.ndarray,
+    parents: np.ndarray,
+    first: int,
     out: Settled,
     links: np.ndarray,
-) -> int:
-    """Go on up the paths. ``last`` is each one's highest node so far, and ``number`` is for the skeleton."""
-    for link in order:
-        key, anchor = keys[link], anchors[link]
-        path = skeleton.path[anchor]
-        node = last[path]
-        if node == _NONE or out.key[node] != key:
-            below = number[skeleton.parent[path]] if node == _NONE else node
-            last[path] = node = np.uint32(count)
-            out.parent[node], out.key[node] = below, key
-            count += 1
-        if key == skeleton.key[anchor]:
-            number[anchor] = node
-        links[places[link]] = node
-    return count
+) -> None:
+    for link in range(nodes.size):
+        links[places[link]], out.key[nodes[link]] = nodes[link], keys[link]
+    for node in range(parents.size):
+        out.parent[first + node] = parents[node]
