@@ -31,16 +31,20 @@ def paint(
     """
     first_node, count = tree.blocks.first_node, len(tree.blocks.boxes)
     values, out = bits_of(values), bits_of(out)
-    is_due = np.ones(count, bool)
+    is_due, is_banded = np.ones(count, bool), tree.num_shared >= _NODES_IN_CACHE
 
     def paint_blocks(task: tuple[int, int]) -> None:
         if prepare is not None:
             prepare(first_node[task[0]], first_node[task[1]])
         if before is not None:
             _find_changes(tree.blocks, values, bits_of(before), *task, is_due)
-        _paint(tree.blocks, values, *task, is_due, out)
+        of_links = np.empty(tree.blocks.links_of(*task).size * is_banded, values.dtype)
+        if is_banded:
+            _gather_links(tree.blocks, values, *task, is_due, of_links)
+        _paint(tree.blocks, values, of_links, *task, is_due, out)
 
-    parallel_map(paint_blocks, split(0, count, min(4 * threads, -(-count // _BLOCKS_A_TASK))), threads)
+    tasks = threads if is_banded else 4 * threads  # each banded task reads through all the shared values
+    parallel_map(paint_blocks, split(0, count, min(tasks, -(-count // _BLOCKS_A_TASK))), threads)
 
 
 @kernel
@@ -60,18 +64,17 @@ def _find_changes(
         has_changed[block] = differs
 
 
-@step
-def _of_links(blocks: Blocks, values: np.ndarray, first: int, last: int, is_due: np.ndarray) -> np.ndarray:
+@kernel
+def _gather_links(
+    blocks: Blocks, values: np.ndarray, first: int, last: int, is_due: np.ndarray, found: np.ndarray
+) -> None:
     """``values[links]`` for these blocks, one band of the shared nodes at a time.
 
-    Floats have millions of those, and each block's links rise through all of them. Fewer stay in the cache,
-    and then this gives nothing.
+    Floats have millions of those, and each block's links rise through all of them.
     """
-    if blocks.first_node[0] < _NODES_IN_CACHE:
-        return np.empty(0, values.dtype)
     links = blocks.links[blocks.first_link[first] : blocks.first_link[last]]
     starts = blocks.first_link[first : last + 1] - blocks.first_link[first]
-    found, done = np.empty(links.size, values.dtype), starts.copy()
+    done = starts.copy()
     for band in range(0, blocks.first_node[0], _NODES_A_BAND):
         for block in range(last - first):
             link, stop = np.uint64(done[block]), np.uint64(starts[block + 1])
@@ -79,16 +82,21 @@ def _of_links(blocks: Blocks, values: np.ndarray, first: int, last: int, is_due:
                 found[link] = values[links[link]]
                 link += np.uint64(1)
             done[block] = link
-    return found
 
 
 @kernel
 def _paint(
-    blocks: Blocks, values: np.ndarray, first: int, last: int, is_due: np.ndarray, out: np.ndarray
+    blocks: Blocks,
+    values: np.ndarray,
+    of_links: np.ndarray,
+    first: int,
+    last: int,
+    is_due: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """A block's values go into a table small enough for the cache, and its voxels look them up there."""
     tables, is_even = np.empty((_STRIP, MOST_RANKS), values.dtype), np.empty(_STRIP, np.bool_)
-    of_links, skipped = _of_links(blocks, values, first, last, is_due), blocks.first_link[first]
+    skipped = blocks.first_link[first]
     strip = 1 if of_links.size else _STRIP  # such a tree's tables are full, and one fills the cache
     while first < last:
         stop = _end_of_strip(blocks.boxes, is_due, first, min(first + strip, last))

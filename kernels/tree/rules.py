@@ -178,13 +178,16 @@ def _add_rises(
 def _add_float_rises(
     parent: np.ndarray, kept: np.ndarray, level: np.ndarray, output: np.ndarray, start: int, stop: int
 ) -> None:
+    bits = output.view(np.uint64)  # an integer that was just written is read back sooner than a float
     for index in range(start, stop):
         node = np.uint32(index)
-        result = inherited = output[parent[node]]
         if kept[node]:
             own, base = np.float64(level[node]), np.float64(level[parent[node]])
-            risen = inherited + (own - base)
-            # Rounding must neither change a node below which nothing went, nor carry one past its own level.
-            risen = min(risen, own) if own > base else max(risen, own)
-            result = own if inherited == base else risen
-        output[node] = result
+            inherited = output[parent[node]]
+            if inherited == base:  # rounding must not change a node below which nothing went
+                output[node] = own
+            else:  # nor carry one past its own level
+                risen = inherited + (own - base)
+                output[node] = min(risen, own) if own > base else max(risen, own)
+        else:
+            bits[node] = bits[parent[node]]

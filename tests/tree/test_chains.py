@@ -7,7 +7,8 @@ from samples import CONNECTIVITIES
 from scipy import ndimage
 
 import napari_maxtree as mt
-from napari_maxtree.kernels.tree import chains
+from napari_maxtree.kernels.tree import chains, paint
+from napari_maxtree.tree.shortcuts import repaint
 
 
 def described(tree):
@@ -47,3 +48,17 @@ def test_the_tree_is_the_one_that_merges_alone_give(block_size, monkeypatch, con
         for ours, expected in zip(described(one), described(plain), strict=True):
             assert_array_equal(ours, expected)
     assert sum(left_out) > 10_000
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_painting_band_by_band_gives_each_voxel_its_nodes_value(block_size, monkeypatch, threads):
+    block_size(500)
+    image = ndimage.gaussian_filter(np.random.default_rng(threads).random((48, 49, 50), np.float32), 1)
+    tree = mt.MaxTree(image, threads=threads)
+    nodes, changed = tree.node_map, tree.level.copy()
+    changed[nodes[:3, :3, :3]] = -1
+    monkeypatch.setattr(paint, "_NODES_IN_CACHE", 1)
+    out = tree.paint(tree.level)
+    assert_array_equal(out, image)
+    repaint(tree, changed, out, tree.level)
+    assert_array_equal(out, changed[nodes])
