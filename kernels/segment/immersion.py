@@ -50,7 +50,7 @@ def _flood(grid: Grid, levels: np.ndarray, labels: np.ndarray) -> None:
     def sorted_entries(start: int, stop: int) -> np.ndarray:
         return sort_by_top(_start_slab(levels, labels, distances, start, stop))
 
-    sorts = [lambda: sort_by_top(levels.copy()), *(partial(sorted_entries, *slab) for slab in slabs)]
+    sorts = [partial(sort_by_top, levels.copy()), *(partial(sorted_entries, *slab) for slab in slabs)]
     rising, *entries = workers.map(lambda sort: sort(), sorts)
     rising = rising[: rising.searchsorted(outside_level(levels))]
     water = Water(grid.offsets, labels, distances, rising)

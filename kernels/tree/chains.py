@@ -146,7 +146,7 @@ def _number_bands(
 
     waiting, writes = list[_Band](), list[Job]()
     for first in range(0, len(sorts) + 2 * wave, wave):
-        jobs = [partial(go_on, waiting), *writes, *sorts[first : first + wave]]
+        jobs: list[Job] = [partial(go_on, waiting), *writes, *sorts[first : first + wave]]
         writes, *done = parallel_map(lambda job: job(), jobs, threads)
         waiting = [_Band(*each) for each in done if each is not None]
     return count
