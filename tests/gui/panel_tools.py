@@ -47,6 +47,8 @@ def settle(panel):
             not panel.busy and all(each.loaded or not each.visible for each in panel.context.viewer.layers)
         )
     )
+    for _ in range(12):  # a change of size climbs one widget a round, and would move what a test aims at
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
     layer = panel.outputs.layers().get("filtered")
     return None if layer is None else layer.data
 

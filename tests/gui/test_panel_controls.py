@@ -205,9 +205,9 @@ def test_a_rectangle_on_the_map_keeps_the_cube_alone(viewer, panel):
     turn_to(panel, "Map")
     settle(panel)
     page, tree = panel.map_page, mt.MaxTree(image)
-    frame = page.plot.frame()
 
     def at(x, y):
+        frame = page.plot.frame()
         return frame.left() + x * frame.width(), frame.bottom() - y * frame.height()
 
     drag(page.plot, at(0.5, -0.05), at(0.6, 0.2), at(0.8, 0.3))
@@ -224,6 +224,19 @@ def test_a_rectangle_on_the_map_keeps_the_cube_alone(viewer, panel):
             assert (shape.attribute, size.attribute) == (page.shape_by.value, page.size_by.value)
             both = tree.select(*vars(shape).values()) & tree.select(*vars(size).values())
             assert_shows(panel, tree.filter(both, rule="subtractive"))
+
+
+def test_the_pressed_corner_stays_when_the_map_grows_during_the_drag(viewer, panel):
+    viewer.add_image(scene())
+    page = turn_to(panel, "Map")
+    settle(panel)
+    click(page.larger)
+    plot, dragged = page.large.plot, []
+    plot.criteria_dragged.connect(dragged.append)
+    plot.criteria_dragged.connect(lambda _: plot.resize(plot.width() + 40, plot.height() + 40))
+    drag(plot, (200, 300), (260, 200), (300, 100))
+    first, last = ([each.threshold for each in criteria] for criteria in dragged)
+    assert first == last
 
 
 def test_every_control_has_a_tooltip(panel):

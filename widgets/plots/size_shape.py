@@ -35,6 +35,7 @@ class SizeShapePlot(Plot):
         self._size_unit = ""
         self._criteria: tuple[Criterion, ...] = ()
         self._anchor: QPoint | None = None
+        self._first_corner = 0.0, 0.0  # on the axes, since the plot may be resized during a drag
 
     def set_map(self, sizes: SizeShapeMap | None, size_unit: str = "") -> None:
         self._map, self._size_unit = sizes, size_unit
@@ -51,6 +52,7 @@ class SizeShapePlot(Plot):
 
     def mousePressEvent(self, event: Any) -> None:
         self._anchor = event.pos() if event.button() == Qt.MouseButton.LeftButton else None
+        self._first_corner = self._on_axes(event.pos())
 
     def mouseMoveEvent(self, event: Any) -> None:
         if self._map is None or self._anchor is None:
@@ -58,10 +60,7 @@ class SizeShapePlot(Plot):
         # A click with a trembling hand must not shrink both windows to nothing.
         if (event.pos() - self._anchor).manhattanLength() < QApplication.startDragDistance():
             return
-        frame = self.frame()
-        corners = self._anchor, event.pos()
-        across = [(corner.x() - frame.left()) / frame.width() for corner in corners]
-        up = [(frame.bottom() - corner.y()) / frame.height() for corner in corners]
+        across, up = zip(self._first_corner, self._on_axes(event.pos()), strict=True)
         self.set_criteria(
             [
                 _criterion(self._map.shape, self._map.shape_axis, up),
@@ -95,6 +94,10 @@ class SizeShapePlot(Plot):
                 painter.setPen(self.ink())
                 painter.drawRect(window)
 
+    def _on_axes(self, point: QPoint) -> tuple[float, float]:
+        frame = self.frame()
+        return (point.x() - frame.left()) / frame.width(), (frame.bottom() - point.y()) / frame.height()
+
     def _window(self, sizes: SizeShapeMap) -> QRectF:
         frame = self.frame()
         left, right = self._span(sizes.size, sizes.size_axis)
@@ -122,7 +125,7 @@ class SizeShapePlot(Plot):
         painter.rotate(90)
 
 
-def _criterion(attribute: str, axis: LogAxis, positions: list[float]) -> Criterion:
+def _criterion(attribute: str, axis: LogAxis, positions: Iterable[float]) -> Criterion:
     low, high = sorted(positions)
     return Criterion(attribute, axis.rounded(low), axis.rounded(high) if high < 1 else None)
 
