@@ -112,13 +112,17 @@ class Outputs(QObject):
         shown = job.colour_by, job.show_removed, projection is not None, projection == "min"
         request = Request(job.built, job.settings, job.pins, *shown, cell)
         scan, recipe = self._builder.scan, job.recipe.for_frame(job.built.frame)
+        is_first = not self._placed
 
         def render(progress: Any, cancel: Any) -> Frame:
             gone = scan.steps().removed(recipe, progress, cancel) if scan else None
-            return replace(request, gone=gone).render(buffers)
+            frame = replace(request, gone=gone).render(buffers)
+            if is_first:  # its memory is fresh, and touching that would stall the GUI thread
+                frame.pictures[RESULT].complete()
+            return frame
 
         self.worker.submit(render, self._on_frame, interrupt=False)
-        if self._placed:  # a tree's first frame needs its attribute, and is never that quick
+        if not is_first:  # a tree's first frame needs its attribute, and is never that quick
             self.worker.expect_within(_PATIENCE_SECONDS)
 
     def _on_frame(self, frame: Frame) -> None:
