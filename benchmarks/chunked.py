@@ -38,7 +38,7 @@ def main() -> None:
     arguments = parser.parse_args()
     images = volumes.load(arguments.files, 256)
     show_boundary_trees(images)
-    show_floats(*list(images.items())[-1])
+    show_floats(*list(images.items())[-2])  # the last one before the noise
     with tempfile.TemporaryDirectory() as folder:
         show_large_run(next(iter(images.values())), arguments.side, arguments.memory_limit, Path(folder))
 
