@@ -34,10 +34,7 @@ need_packages() {
     return 1
 }
 
-# Makes .venv with the project and these extras, unless it has them since pyproject.toml last changed.
-need_environment() {
-    local stamp=$venv/installed-$1 wanted
-    wanted="$root $(cksum < "$root/pyproject.toml")"
+need_venv() {
     if [[ ! -x $venv/bin/pip ]]; then
         if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
             echo "napari-maxtree needs Python 3.11 or later; name one with PYTHON=..." >&2
@@ -46,6 +43,13 @@ need_environment() {
         "$python" -c 'import ensurepip' 2> /dev/null || need_packages python3-venv
         "$python" -m venv "$venv"
     fi
+}
+
+# Makes .venv with the project and these extras, unless it has them since pyproject.toml last changed.
+need_environment() {
+    local stamp=$venv/installed-$1 wanted
+    wanted="$root $(cksum < "$root/pyproject.toml")"
+    need_venv
     if [[ ! -f $stamp || $(< "$stamp") != "$wanted" ]]; then
         echo "Installing Python packages into $venv (a few minutes, once)" >&2
         "$venv/bin/python" -m pip install "${pip_options[@]}" --editable "$root[$1]" >&2

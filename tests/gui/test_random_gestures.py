@@ -3,10 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 
-
-@pytest.mark.pyqt6
 def test_hundreds_of_random_gestures_neither_crash_nor_raise(tmp_path):
     script = Path(__file__).with_name("random_gestures.py")
     environment = os.environ | {"NAPARI_CONFIG": str(tmp_path / "settings.yaml")}
