@@ -1,7 +1,8 @@
-# Sourced by scripts/run and scripts/test: system packages and the virtual environment.
+# Sourced by the other scripts: system packages and the virtual environment.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-venv=$root/.venv
+venv=${MAXTREE_VENV:-$root/.venv}
+constraints=${MAXTREE_CONSTRAINTS:-constraints.txt} # relative to the root, as pip splits this name at spaces
 python=${PYTHON:-python3}
 pip_options=(--quiet --disable-pip-version-check)
 
@@ -45,14 +46,28 @@ need_venv() {
     fi
 }
 
-# Makes .venv with the project and these extras, unless it has them since pyproject.toml last changed.
+# pip install, held to the constraints, also in the environment in which it builds this project.
+install_locked() {
+    (
+        cd "$root"
+        PIP_CONSTRAINT=$constraints PIP_BUILD_CONSTRAINT=$constraints \
+            "$venv/bin/python" -m pip install "${pip_options[@]}" "$@" >&2
+    )
+}
+
+# Changes whenever the packages to install do.
+requirements_checksum() {
+    (cd "$root" && cat pyproject.toml "$constraints" | cksum | cut -d " " -f 1)
+}
+
+# Makes the environment with the project and these extras, unless it has them at the present versions.
 need_environment() {
     local stamp=$venv/installed-$1 wanted
-    wanted="$root $(cksum < "$root/pyproject.toml")"
+    wanted="$root $(requirements_checksum)"
     need_venv
     if [[ ! -f $stamp || $(< "$stamp") != "$wanted" ]]; then
         echo "Installing Python packages into $venv (a few minutes, once)" >&2
-        "$venv/bin/python" -m pip install "${pip_options[@]}" --editable "$root[$1]" >&2
+        install_locked --editable ".[$1]"
         echo "$wanted" > "$stamp"
         installed_now=1
     fi
