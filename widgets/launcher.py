@@ -4,14 +4,12 @@ Qt and napari are imported late, so that their absence gets a message.
 """
 
 import gc
-import os
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from napari_maxtree.base.errors import report
+from napari_maxtree.widgets.qt_probe import probing_qt
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -19,14 +17,18 @@ if TYPE_CHECKING:
     from napari_maxtree.widgets.panel import FilterPanel
 
 _PLUGIN = "napari-maxtree"
-_ALTERNATIVE = "`napari-maxtree filter IN OUT` does the same job without one"
 
 
 def launch(files: Sequence[str], **reading: Any) -> None:
     """Run the viewer until its window is closed. ``reading`` is as for ``read``."""
     warnings.filterwarnings("ignore", "System theme detection requires a Qt6")
-    _start_qt()
-    import napari
+    with probing_qt():
+        import napari
+
+        import napari_maxtree.job.warming  # noqa: F401 (numba loads while the probe runs)
+    from napari.qt import get_qapp
+
+    get_qapp()
 
     with launched(files, **reading):
         napari.run()
@@ -76,29 +78,3 @@ def _keep_quiet_about_units() -> None:
             dispatch(notification)
 
     notification_manager.dispatch = unless_about_units
-
-
-def _start_qt() -> None:
-    try:
-        from qtpy.QtCore import QtMsgType, qInstallMessageHandler
-    except ImportError:
-        raise ModuleNotFoundError(
-            "the viewer needs a Qt binding: pip install 'napari-maxtree[pyqt5]'"
-        ) from None
-    if sys.platform == "linux" and not any(
-        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
-    ):
-        raise OSError(f"there is no display to show the viewer on; {_ALTERNATIVE}")
-    from napari.qt import get_qapp
-
-    complaints: list[str] = []
-
-    def on_message(kind: QtMsgType, context: object, text: str) -> None:
-        complaints.append(text.strip().splitlines()[0] if text.strip() else "")
-        if kind == QtMsgType.QtFatalMsg:  # Qt aborts the process when this returns
-            report(f"cannot open a display ({complaints[0].rstrip('.')}); {_ALTERNATIVE}")
-            os._exit(1)
-
-    previous = qInstallMessageHandler(on_message)
-    get_qapp()
-    qInstallMessageHandler(previous)
