@@ -4,6 +4,9 @@ import sys
 import tomllib
 from pathlib import Path
 
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
 import napari_maxtree as mt
 from napari_maxtree.tree import maxtree as tree
 
@@ -63,3 +66,15 @@ def test_an_edit_to_a_step_in_another_file_is_compiled_anew(tmp_path):
         return subprocess.check_output([sys.executable, "-B", "-c", script], text=True, cwd=tmp_path).split()
 
     assert [run(1), run(1), run(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
+
+
+def test_every_dependency_has_a_lower_bound_and_a_locked_version_within_its_range():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    lines = (ROOT / "constraints.txt").read_text("utf-8").splitlines()
+    locked = [Requirement(line) for line in lines if not line.startswith("#")]  # an address would not parse
+    for extra, texts in (project["optional-dependencies"] | {"": project["dependencies"]}).items():
+        for wanted in (each for each in map(Requirement, texts) if each.name != "napari-maxtree"):
+            assert ">=" in str(wanted.specifier), wanted
+            pins = [each for each in locked if each.name == canonicalize_name(wanted.name)]
+            assert pins or extra == "bench", wanted
+            assert all(str(pin.specifier).removeprefix("==") in wanted.specifier for pin in pins), wanted
