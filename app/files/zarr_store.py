@@ -1,6 +1,7 @@
 """OME-Zarr (0.1 to 0.6) and plain Zarr (2 and 3). The voxels stay on disk until they are used."""
 
 import os
+import socket
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -50,18 +51,33 @@ def write(path: Path, volume: Volume) -> None:
         parallel_map(lambda step: step(), steps, threads)
 
 
+class _ArrayOnDisk(zarr.Array):
+    """Zarr reads an absent chunk as zeros. That is right only while the array itself is there."""
+
+    def __getitem__(self, selection: Any) -> Any:
+        values = super().__getitem__(selection)
+        if not is_zarr(folder := Path(getattr(self.store, "root", ""))):
+            raise FileNotFoundError(
+                f"{folder}: cannot be seen from {socket.gethostname()}: it has been moved, "
+                "or a cluster's worker does not share its file system"
+            )
+        return values
+
+
 def _open(folder: Path) -> Any:
     """A group, or an array that looks for its chunks where they are."""
     node = zarr.open(folder, mode="r")
-    if not isinstance(node, zarr.Array) or node.metadata.zarr_format != 2 or node.ndim < 2:
+    if not isinstance(node, zarr.Array):
         return node
-    # OME-Zarr 0.2 nested its chunks before Zarr could say so, and an absent chunk reads as zeros.
-    with os.scandir(folder) as entries:
-        nested = {each.is_dir() for each in islice((each for each in entries if each.name[0].isdigit()), 16)}
-    separator: Any = "/" if True in nested else "."
-    if len(nested) != 1 or separator == node.metadata.dimension_separator:
-        return node
-    return zarr.Array(zarr.AsyncArray(replace(node.metadata, dimension_separator=separator), node.store_path))
+    metadata: Any = node.metadata
+    if metadata.zarr_format == 2 and node.ndim > 1:
+        # OME-Zarr 0.2 nested its chunks before Zarr could say so.
+        with os.scandir(folder) as entries:
+            chunks = islice((each for each in entries if each.name[0].isdigit()), 16)
+            nested = {each.is_dir() for each in chunks}
+        if len(nested) == 1:
+            metadata = replace(metadata, dimension_separator="/" if True in nested else ".")
+    return _ArrayOnDisk(zarr.AsyncArray(metadata, node.store_path))
 
 
 def _images_in(folder: Path) -> dict[Path, Any]:

@@ -109,6 +109,25 @@ class TestOnOneCluster:
         assert len(np.unique(np.load(tmp_path / "out.npy"))) > 100
         assert_array_equal(mt.read(tmp_path / "out.zarr").data, np.load(tmp_path / "out.npy"))
 
+    def test_an_input_that_the_workers_cannot_see_is_not_read_as_zeros(
+        self, client, source, tmp_path, capsys, monkeypatch
+    ):
+        run = Runner.run
+
+        def run_unseen(*arguments, **options):
+            if (tmp_path / "in.zarr").exists():
+                (tmp_path / "in.zarr").rename(tmp_path / "elsewhere")
+            return run(*arguments, **options)
+
+        lazy = mt.read(tmp_path / "in.zarr").data
+        monkeypatch.setattr(Runner, "run", run_unseen)
+        paths = [str(tmp_path / name) for name in ("in.zarr", "out.zarr")]
+        assert main(["filter", *paths, *FLAGS, "--scheduler", client.scheduler.address]) == 1
+        assert "in.zarr: cannot be seen from" in capsys.readouterr().err
+        assert not (tmp_path / "out.zarr").exists()
+        with pytest.raises(FileNotFoundError, match="cannot be seen"):
+            mt.filter_chunked(lazy, "area", 5).compute()
+
     def test_damaged_chunk_is_one_line(self, client, source, tmp_path, capsys):
         (tmp_path / "in.zarr" / "c" / "0" / "1" / "1").write_bytes(b"not zstd")
         paths = [str(tmp_path / name) for name in ("in.zarr", "out.zarr")]
