@@ -40,6 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run_command(name: str, words: list[str]) -> int:
+    from napari_maxtree.files.inputs import protecting_what_is_read
     from napari_maxtree.kernels.threads import threads_by_default
 
     command = import_module(f"napari_maxtree.cli.{name}")
@@ -47,7 +48,12 @@ def _run_command(name: str, words: list[str]) -> int:
     command.add_arguments(parser)
     arguments = parser.parse_intermixed_args(words)
     threads = getattr(arguments, "threads", None)
-    with _explaining_compilation(), _terminating_like_ctrl_c(), threads_by_default(threads):
+    with (
+        _explaining_compilation(),
+        _terminating_like_ctrl_c(),
+        threads_by_default(threads),
+        protecting_what_is_read(),
+    ):
         return command.run(arguments) or 0
 
 

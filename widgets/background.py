@@ -27,7 +27,7 @@ class _Request:
 
 
 class Worker(QObject):
-    """Runs one request at a time on a thread. Nothing queues up: only the latest request waits its turn.
+    """Runs one request at a time on a thread. Of those submitted, only the latest waits its turn.
 
     Once the worker is cancelled or its parent destroyed, nothing more is called back.
     """
@@ -37,7 +37,7 @@ class Worker(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self._requests: list[_Request] = []  # the one that runs, then the one that waits
+        self._requests: list[_Request] = []  # the one that runs, then those that wait
         # Never a partial or a lambda: the garbage collector may empty one before Qt calls it, which crashes.
         self.destroyed.connect(_relay().abandon_orphans)
         _relay().quitting.connect(self.cancel)
@@ -49,13 +49,13 @@ class Worker(QObject):
 
     @property
     def label(self) -> str:
-        """What the latest request does."""
-        return self._requests[-1].label if self.busy else ""
+        """What the next request to be delivered does."""
+        return next((each.label for each in self._requests if not each.cancel.is_set()), "")
 
     @property
     def fraction(self) -> float | None:
-        """How far the latest request has come, if it has said."""
-        return self._requests[-1].fraction if self.busy else None
+        """How far that request has come, if it has said."""
+        return next((each.fraction for each in self._requests if not each.cancel.is_set()), None)
 
     def submit(
         self,
@@ -71,13 +71,23 @@ class Worker(QObject):
         """
         if interrupt and self._requests:
             self._requests[0].cancel.set()
-        self._requests[1:] = [_Request(work, done, label)]
+        del self._requests[1:]
+        self.enqueue(work, done, label)
+
+    def enqueue(
+        self,
+        work: Callable[[Progress, threading.Event], Result],
+        done: Callable[[Result], object],
+        label: str = "",
+    ) -> None:
+        """As `submit`, but after all earlier requests: for opening and saving, where none may be skipped."""
+        self._requests.append(_Request(work, done, label))
         if len(self._requests) == 1:
             self._start()
         self.changed.emit()
 
     def cancel(self) -> None:
-        """Ask the running request to stop, and drop its result and the request that waits."""
+        """Ask the running request to stop, and drop its result and the requests that wait."""
         _abandon(self._requests)
         self.changed.emit()
 

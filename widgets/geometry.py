@@ -95,6 +95,26 @@ def layer_order(layer: Layer) -> tuple[int, ...]:
     return tuple(order if len(order) == ndim else range(ndim))
 
 
+def layer_tilt(layer: Layer) -> list[list[float]] | None:
+    """The turn from the viewer's world to that of the layer's file. None if we did not place the layer."""
+    return layer.metadata.get(_STORED, {}).get("tilt")
+
+
+def on_same_grid(layer: Layer, other: Layer) -> bool:
+    """Whether each voxel of one lies on the voxel of the other that has the same indices."""
+    return shown_shape(layer) == shown_shape(other) and np.allclose(
+        _spatial_affine(_state(layer)), _spatial_affine(_state(other)), rtol=1e-6, atol=0
+    )
+
+
+def adopt_geometry(layer: Layer, scan: Layer) -> None:
+    """Have a layer saved where it lies on the scan: on its very grid, it takes the file's axis order too."""
+    stored = scan.metadata[_STORED]
+    if not on_same_grid(layer, scan):
+        stored = {"axes": "", "order": list(range(spatial_ndim(layer))), "tilt": stored["tilt"]}
+    layer.metadata[_STORED] = stored
+
+
 def shown_index(layer: Layer, point: Any) -> tuple[int, ...]:
     """The time point and channel that ``viewer.dims.point`` shows; ``()`` if the layer has only space."""
     leading = layer.ndim - spatial_ndim(layer)

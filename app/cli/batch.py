@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from napari_maxtree.base.errors import USER_ERRORS, report
 from napari_maxtree.cli import options
+from napari_maxtree.files.inputs import note_read
 
 Progress = Callable[[float], object]
 
@@ -59,6 +60,7 @@ def run_batch(
 ) -> int:
     """Call ``work(input, output, progress)`` for each input. Goes on past a bad one, and lists those last."""
     sources: Sequence[Path] = list(dict.fromkeys(arguments.files))
+    note_read(*sources)  # one input's output must not replace a later input
     make_folder(arguments.output_dir)
     failures = []
     written: dict[str, Path] = {}
@@ -69,7 +71,7 @@ def run_batch(
                 output = arguments.output_dir / name_of(source)
                 if (rival := written.setdefault(output.name.casefold(), source)) != source:
                     raise ValueError(f"its output, {output.name}, has the same name as that of {rival}")
-                options.check_output(arguments, output, sources)
+                options.check_output(arguments, output)
                 work(source, output, _advancing(bar, number))
             except USER_ERRORS as error:
                 failures.append(f"{source}: {str(error).removeprefix(f'{source}: ')}")

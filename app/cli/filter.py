@@ -92,9 +92,7 @@ def _replay(arguments: argparse.Namespace, file: Path, output: Path) -> tuple[Re
             f"{file}: a workspace has its own recipe and scan: give no --preset, --task or reading flag"
         )
     stored = workspace.load_workspace(file)
-    options.check_output(
-        arguments, output, [file, *stored.scan.paths, *(stored.links.paths if stored.links else ())]
-    )
+    options.check_output(arguments, output)
     with options.naming(file):
         return recipe_from(arguments, stored.recipe), *stored.volumes()
 

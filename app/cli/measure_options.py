@@ -73,9 +73,7 @@ def read_subject(arguments: argparse.Namespace, outputs: Sequence[Path]) -> Subj
         )
     work = load_workspace(file)
     for output in outputs:
-        options.check_output(
-            arguments, output, [file, *work.scan.paths, *(work.links.paths if work.links else ())]
-        )
+        options.check_output(arguments, output)
     with options.naming(file):
         volume, links = work.volumes()
     mask = _name(work.links) if work.links else None

@@ -77,7 +77,7 @@ def _mesh_file(arguments: argparse.Namespace, source: Path, output: Path, progre
         else:
             files = {label: target.with_stem(f"{target.stem}_{label}") for label in meshes}
             for file in files.values():
-                options.check_output(arguments, file, arguments.files)
+                options.check_output(arguments, file)
             for label, file in files.items():
                 save_mesh(file, meshes[label], volume.affine)
     cause = why_empty(arguments)

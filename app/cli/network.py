@@ -17,6 +17,7 @@ from napari_maxtree.export.network_tables import branch_rows, profile_rows, tota
 from napari_maxtree.export.tables import Origin, Rows, save_rows
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import stem_of
+from napari_maxtree.files.inputs import note_read
 from napari_maxtree.measure.network import Network, centrelines
 from napari_maxtree.measure.objects import above, below
 
@@ -82,7 +83,8 @@ def run(arguments: argparse.Namespace) -> int:
             raise ValueError("--skeleton and --path are for one input, and do not go with --output-dir")
         arguments.totals = arguments.totals or arguments.output_dir / "totals.csv"
         batch.make_folder(arguments.output_dir)
-        options.check_output(arguments, arguments.totals, arguments.files)
+        note_read(*arguments.files)
+        options.check_output(arguments, arguments.totals)
         extension = arguments.format or "csv"
         status = batch.run_batch(
             arguments, lambda each: f"{stem_of(each)}_network.{extension}", work, "measured"

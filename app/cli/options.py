@@ -16,7 +16,8 @@ from typing import Any
 from napari_maxtree.base.errors import report
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import in_memory, load
-from napari_maxtree.files.formats import format_to_write, is_zarr
+from napari_maxtree.files.formats import format_to_write
+from napari_maxtree.files.inputs import check_not_input, note_read
 from napari_maxtree.files.source import READING, LayoutNeeded, SeriesNeeded, Source, natural_key
 
 _IN_ASCII = {"µ": "u", "μ": "u", "×": "x", "°": " deg", "λ": "lambda", "σ": "sigma", "≥": ">=", "≤": "<="}
@@ -121,8 +122,9 @@ def open_input(
     Without ``flags`` the reading flags do not apply, as for a mask or markers.
     """
     source = Source([path(str(file))], **(reading_from(arguments) if flags else {}))
+    note_read(*source.paths)
     for output in outputs:
-        check_output(arguments, output, source.paths)
+        check_output(arguments, output)
     try:
         volume = load(source)
     except SeriesNeeded as error:
@@ -131,25 +133,18 @@ def open_input(
     except LayoutNeeded as error:
         raise ValueError(str(error).replace("its shape and dtype", "--shape Z,Y,X and --dtype")) from None
     for output in outputs:
-        check_output(arguments, output, source.paths + source.companions)
+        check_output(arguments, output)
     for message in source.warnings:
         report(f"warning: {message}")
     return volume, source
 
 
-def check_output(
-    arguments: argparse.Namespace, output: str | Path, inputs: Sequence[str | Path] = ()
-) -> None:
+def check_output(arguments: argparse.Namespace, output: str | Path) -> None:
     """Refuse, before any work, an output that is an input, exists without --overwrite, or cannot be made."""
     target = path(str(output))
-    for each in (Path(each).resolve() for each in inputs):
-        if target.resolve() in each.parents or (is_zarr(each) and each in target.resolve().parents):
-            raise ValueError(f"{output}: overlaps an input, which is never changed; choose another output")
-    if target.exists():
-        if any(Path(each).exists() and target.samefile(each) for each in inputs):
-            raise ValueError(f"{output}: is an input, which is never replaced; choose another output")
-        if not arguments.overwrite:
-            raise FileExistsError(f"{output}: exists; add --overwrite to replace it")
+    check_not_input(output)
+    if target.exists() and not arguments.overwrite:
+        raise FileExistsError(f"{output}: exists; add --overwrite to replace it")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"{output}: cannot be written: its folder does not exist")
     if not os.access(target.parent, os.W_OK):

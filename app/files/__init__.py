@@ -14,6 +14,7 @@ from napari_maxtree.base.volume import Volume, with_spacing
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.files.axes import with_axes
 from napari_maxtree.files.formats import ZARR, format_to_write
+from napari_maxtree.files.inputs import note_read
 from napari_maxtree.files.routing import read_any
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source, errors_of_chunks, require_room
 from napari_maxtree.files.world import unit_named
@@ -57,6 +58,7 @@ def load(source: Source) -> Volume:
         raise ValueError("no file was given")
     with _errors_naming(source.path):
         volume = read_any(source)
+        note_read(*source.paths, *source.companions)
         _check_values(volume.data)
         # NIfTI and MetaImage cannot say that a stack has no left and right, but its unit can.
         is_patient = source.anatomical and volume.units not in ("µm", "nm")
@@ -72,7 +74,7 @@ def load(source: Source) -> Volume:
 def write(path: PathLike, volume: Volume | np.ndarray) -> None:
     """Write NIfTI, NRRD, MetaImage, OME-TIFF, OME-Zarr or .npy, as the extension says.
 
-    The file, which replaces any of that name, appears whole or not at all.
+    The file appears whole or not at all. It replaces any of that name, unless that is open in the viewer.
     """
     kind = format_to_write(Path(path))
     module = kind.module

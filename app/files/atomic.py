@@ -8,14 +8,17 @@ from pathlib import Path
 from uuid import uuid4
 
 from napari_maxtree.files.formats import is_zarr
+from napari_maxtree.files.inputs import check_not_input
 
 
 @contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_path(path: str | os.PathLike[str], own: Path | None = None) -> Iterator[Path]:
     """A path of the same name in a hidden folder, moved to ``path`` if the block ends without an error.
 
-    Files written beside it, such as a header's data file, move with it or not at all.
+    Files written beside it, such as a header's data file, move with it or not at all. None of them may be
+    an input, except ``own``: see `check_not_input`.
     """
+    check_not_input(path, own)
     target = Path(path).expanduser().resolve()  # through a link, as an ordinary write goes
     # Not mkdtemp: on Windows it retries a refusal for hours, and its mode would keep the output private.
     draft = target.parent / f".partial-{uuid4().hex[:12]}" / Path(path).name
@@ -30,6 +33,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             for companion in set(draft.parent.iterdir()) - {draft}:
                 if (place := target.with_name(companion.name)).is_dir():
                     raise IsADirectoryError(f"the folder {place.name} is in the way")
+                check_not_input(place)
                 undoable.enter_context(_swapped_in(_flushed(companion), place))
             _flushed(draft).replace(target)
     except OSError as error:
@@ -40,7 +44,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def check_replaceable(target: Path) -> None:
-    """A Zarr folder may replace another, but never a folder of something else."""
+    """A Zarr folder may replace another, but never an input or a folder of something else."""
+    check_not_input(target)
     if target.is_dir() and not is_zarr(target) and any(target.iterdir()):
         raise FileExistsError(f"{target.name} is a folder that is not Zarr, so it is never replaced")
 

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import tomli_w
 
 from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.files.inputs import note_read
 from napari_maxtree.recipe.settings import Settings, TreeSettings
 from napari_maxtree.recipe.tables import plain, typed
 
@@ -70,6 +71,7 @@ def write(path: str | os.PathLike[str], table: dict[str, Any]) -> None:
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
     """A TOML file's table, as any editor saved it. Errors in the block get the file's name."""
+    note_read(path)
     try:
         with Path(path).expanduser().open("rb") as file:
             if os.fstat(file.fileno()).st_size > _LARGEST:

@@ -11,6 +11,7 @@ import zipfile
 import zlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from napari_maxtree.base.memory import require_memory
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import load
 from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.files.inputs import note_read
 from napari_maxtree.files.source import READING, Source
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.tables import typed
@@ -93,13 +95,14 @@ def checksum(data: Any) -> str:
     return f"{'x'.join(map(str, shape))} {dtype.name} {crc:08x}"
 
 
-def save_workspace(path: str | os.PathLike[str], workspace: Workspace) -> None:
+def save_workspace(path: str | os.PathLike[str], workspace: Workspace, own: Path | None = None) -> None:
+    """``own`` is the file that this work was opened from, which it may replace."""
     folder = Path(path).expanduser().absolute().parent
     images = {key: each for key in ("scan", "links") if (each := getattr(workspace, key))}
     index = {"version": VERSION, **{key: _table(each, folder) for key, each in images.items()}}
     index |= {"recipe": workspace.recipe.to_table(), "view": workspace.view}
     with (
-        atomic_path(path) as draft,
+        atomic_path(path, own) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         # A file's name need not be valid Unicode.
@@ -123,6 +126,7 @@ def load_workspace(path: str | os.PathLike[str]) -> Workspace:
                 )
             links = _stored(index["links"], "links", archive, folder) if "links" in index else None
             scan, recipe = _stored(index["scan"], "scan", archive, folder), Recipe.from_table(index["recipe"])
+            note_read(path, *scan.paths, *(links.paths if links else ()))
             return Workspace(scan, recipe, links, dict(index.get("view", {})))
     except OSError as error:
         raise type(error)(f"{path}: {error.strerror or error}") from error
@@ -134,6 +138,8 @@ def load_workspace(path: str | os.PathLike[str]) -> Workspace:
         TypeError,
         AttributeError,
         RuntimeError,
+        SyntaxError,
+        TokenError,
     ) as error:
         raise ValueError(f"{path}: it is not a workspace, or it is damaged") from error
     except ValueError as error:
@@ -153,6 +159,9 @@ def _stored(table: dict[str, Any], key: str, archive: zipfile.ZipFile, folder: P
     if "geometry" in table:
         with archive.open(f"{key}.npy") as file:
             data = np.lib.format.read_array(file, allow_pickle=False)
+            has_more = bool(file.read(1))  # the archive checks its own checksum only at the end
+        if has_more or checksum(data) != stored.checksum:
+            raise ValueError(f"it is damaged: its copy of “{stored.name}” does not match its checksum")
         return replace(stored, volume=Volume(data, **table["geometry"]))
     absolute, relative = (typed(table[each], tuple[str, ...], each) for each in ("paths", "relative"))
     if unknown := set(table["reading"]) - set(READING):

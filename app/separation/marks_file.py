@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+from napari_maxtree.files.inputs import note_read
 from napari_maxtree.separation.marks import Mark
 
 _Row = tuple[int, list[str]]  # a line's number and its cells
@@ -47,6 +48,7 @@ class _Columns:
 def read_marks(path: str | PathLike[str], shape: tuple[int, ...]) -> tuple[Mark, ...]:
     """The marks of an image of this shape. A line is one voxel's indices and the word keep or remove."""
     path = Path(path)
+    note_read(path)
     try:
         return _marks(*_rows(path.read_bytes()), tuple(shape))
     except (ValueError, csv.Error) as error:

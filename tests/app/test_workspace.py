@@ -116,3 +116,23 @@ def test_any_damage_is_an_error_or_harmless(saved):
                 assert (found.recipe, found.scan.volume.data.tolist()) == (RECIPE, IMAGE.tolist())
     assert refusals
     assert all(each.startswith(str(saved)) for each in refusals)
+
+
+def test_no_damage_to_a_held_scan_goes_unnoticed(tmp_path):
+    image = np.random.default_rng(0).integers(0, 200, (24, 40, 40)).astype("u1")
+    scan = Stored("scan", checksum(image), volume=mt.Volume(image))
+    save_workspace(tmp_path / "good.maxtree", Workspace(scan, mt.Recipe()))
+    with zipfile.ZipFile(tmp_path / "good.maxtree") as good:
+        index, voxels = good.read("workspace.toml"), good.read("scan.npy")
+    for place in [*range(6, 80), 5000, len(voxels) - 1]:  # the array's header, and two of its voxels
+        damaged = bytearray(voxels)
+        damaged[place] ^= 1 << place % 3
+        with zipfile.ZipFile(tmp_path / "bad.maxtree", "w") as archive:  # whose own checksums are right
+            archive.writestr("workspace.toml", index)
+            archive.writestr("scan.npy", bytes(damaged))
+        try:
+            read = load_workspace(tmp_path / "bad.maxtree").scan.read().data
+        except ValueError as error:
+            assert "bad.maxtree" in str(error)
+        else:  # such as "|u1" to "<u1"
+            np.testing.assert_array_equal(read, image, strict=True)

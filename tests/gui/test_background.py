@@ -53,3 +53,11 @@ def test_the_viewer_keeps_its_settings_apart(viewer):
     from napari.settings import get_settings
 
     assert "napari-settings-" in str(get_settings().config_path)
+
+
+def test_enqueued_requests_are_all_delivered_in_order_even_past_a_failure(owner, qtbot):
+    worker, results = Worker(owner), []
+    for text in "1", "x", "3", "4":
+        worker.enqueue(lambda progress, cancel, text=text: int(text), results.append)
+    qtbot.waitUntil(lambda: not worker.busy, timeout=WAIT)
+    assert results == [1, 3, 4]

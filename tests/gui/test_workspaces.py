@@ -1,5 +1,7 @@
 """Work that outlasts the window: saving, reopening, replaying, recovering, and being asked."""
 
+import shutil
+
 import numpy as np
 import pytest
 from gui.panel_tools import (
@@ -20,7 +22,8 @@ from qtpy.QtWidgets import QMessageBox
 import napari_maxtree as mt
 from napari_maxtree.filter.pins import Pin
 from napari_maxtree.prepare.region import Bitmap
-from napari_maxtree.recipe.workspace import load_workspace
+from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.recipe.workspace import Stored, Workspace, checksum, load_workspace, save_workspace
 from napari_maxtree.widgets.view.compat import camera
 from napari_maxtree.widgets.workspace import recovery
 from napari_maxtree.widgets.workspace.closing import Closing
@@ -167,3 +170,56 @@ def test_closing_the_window_asks(viewer, panel, shown, tmp_path, monkeypatch, qt
     assert asked == ["Save your work on scan before closing?"]
     assert (bool(closed), bool(copies())) == (answer != "Cancel", answer == "Cancel")
     assert (tmp_path / "a.maxtree").exists() == (answer == "Save")
+
+
+@pytest.mark.parametrize("name", ["scan 0.5mm", "scan.left", "a.maxtree.old"])
+def test_a_name_with_a_dot_gets_the_suffix(panel, shown, tmp_path, monkeypatch, name):
+    save(panel, monkeypatch, tmp_path / name)
+    assert load_workspace(tmp_path / f"{name}.maxtree").recipe.pins
+
+
+def test_workspaces_opened_together_all_appear_or_are_asked_about(viewer, panel, tmp_path):
+    for threshold, name in enumerate("abcdef", 2):
+        image = noise(seed=threshold)
+        mt.write(tmp_path / f"{name}.npy", image)
+        recipe = mt.Recipe(Settings(criteria=(Criterion("area", threshold),), rule="direct"))
+        scan = Stored(name, checksum(image), (tmp_path / f"{name}.npy",))
+        save_workspace(tmp_path / f"{name}.maxtree", Workspace(scan, recipe))
+    for name in "be":
+        (tmp_path / f"{name}.npy").unlink()
+    panel.opener.open(sorted(tmp_path.glob("*.maxtree")))
+    settle(panel)
+    for name in "be":
+        assert f"{name}.npy has been moved" in panel.workspaces.label.text()
+        click(panel.workspaces.skip)
+    assert not panel.workspaces.isVisible()
+    for name, threshold in ("a", 2), ("c", 4), ("d", 5), ("f", 7):
+        panel.image.value = viewer.layers[name]
+        assert_shows(panel, mt.MaxTree(noise(seed=threshold)).filter("area", threshold))
+
+
+@pytest.mark.parametrize("deleted_meanwhile", [False, True])
+def test_a_recovery_copy_that_failed_is_tried_again(viewer, panel, shown, deleted_meanwhile):
+    folder = recovery.recovery_folder()
+    panel.recovery.keep_all()
+    recovery._disk.submit(shutil.rmtree, folder).result()
+    folder.write_text("in the way, as a full disk is")
+    try:
+        panel.threshold.value = 7
+        wait_until(lambda: "No recovery copy" in panel.message.text())
+        if deleted_meanwhile:
+            viewer.layers.clear()
+            assert copies() == []
+    finally:
+        folder.unlink()
+    wait_until(copies)
+    assert load_workspace(copies()[0]).recipe.settings.criteria[0].threshold == 7
+    wait_until(lambda: not panel.message.text() and panel.recovery.isVisible() == deleted_meanwhile)
+
+
+def test_an_offer_is_withdrawn_with_its_file(viewer, panel, shown):
+    viewer.layers.clear()
+    wait_until(panel.recovery.isVisible)
+    copies()[0].unlink()
+    wait_until(lambda: not panel.recovery.isVisible())
+    assert "No such file" not in panel.message.text()

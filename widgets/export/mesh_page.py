@@ -17,7 +17,6 @@ from napari_maxtree.export.mesh import SMOOTHING, Mesh
 from napari_maxtree.export.mesh_files import MESH_SUFFIXES
 from napari_maxtree.job.wording import counted
 from napari_maxtree.widgets.background import Progress
-from napari_maxtree.widgets.export.volumes import check_not_source
 from napari_maxtree.widgets.geometry import shown_index, shown_shape, spatial_ndim
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import (
@@ -262,9 +261,6 @@ class MeshPage(Form):
 
     def _ask(self, subject: Subject, frame: str) -> Path | None:
         name = "_".join([subject.layer.name, subject.name, *frame.replace("=", "").split()])
-        path = ask_file_of_kind(
+        return ask_file_of_kind(
             self, "Save a mesh", name, *dict.fromkeys([self.format.value, *MESH_SUFFIXES])
         )
-        if path is not None:
-            check_not_source(path, subject.layer)
-        return path

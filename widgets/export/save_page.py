@@ -13,7 +13,7 @@ from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.export.series import Frame, Series
 from napari_maxtree.recipe.carrying import for_other_scans, on_this_scan
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.widgets.export.volumes import Make, check_not_source, files_of, suggested_suffix, writer
+from napari_maxtree.widgets.export.volumes import Make, files_of, suggested_suffix, writer
 from napari_maxtree.widgets.geometry import layer_order
 from napari_maxtree.widgets.measure.counts import Counting, Inputs, counter_of
 from napari_maxtree.widgets.opening.layers import layer_command
@@ -99,7 +99,6 @@ class SavePage(Form):
         path = ask_volume_file(self, "Save an image", name, suggested_suffix(now.layer))
         if path is None:
             return
-        check_not_source(path, now.layer)
         said = f"Saved {path.name}" + (
             f": {only} only" if only else f": {len(frames)} frames" * (len(frames) > 1)
         )

@@ -13,7 +13,7 @@ from napari_maxtree.base.memory import require_memory
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.export.series import Frame
 from napari_maxtree.files import write
-from napari_maxtree.files.formats import WRITE_SUFFIXES, is_zarr
+from napari_maxtree.files.formats import WRITE_SUFFIXES
 from napari_maxtree.widgets.background import Progress
 from napari_maxtree.widgets.geometry import layer_anatomical, state_volume, volume_maker
 from napari_maxtree.widgets.opening.layers import layer_origin
@@ -32,15 +32,6 @@ def suggested_suffix(layer: Layer) -> str:
 def files_of(layer: Layer) -> tuple[Path, ...]:
     origin = layer_origin(layer)
     return origin.paths if origin else (Path(layer.source.path),) if layer.source.path else ()
-
-
-def check_not_source(path: Path, layer: Layer) -> None:
-    for each in files_of(layer):
-        is_inside = is_zarr(each) and each.resolve() in path.resolve().parents
-        if is_inside or (each.exists() and path.exists() and path.samefile(each)):
-            raise ValueError(
-                f"{path.name} was not saved: the scan itself is never replaced. Choose another name."
-            )
 
 
 def writer(source: Source, frames: list[Frame], make: Make, path: Path) -> Callable[..., None]:

@@ -1,5 +1,6 @@
 """A file as napari layers."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,6 +56,12 @@ def layer_origin(layer: Layer) -> Origin | None:
     return Origin(tuple(map(Path, origin["paths"])), reading, origin["axes"])
 
 
+def files_read(metadata: Mapping[str, Any]) -> list[Path]:
+    """Every file and folder that we read for the layer with this metadata, such as a header's data file."""
+    origin = metadata.get(_ORIGIN, {})
+    return [Path(each) for each in (*origin.get("paths", ()), *origin.get("companions", ()))]
+
+
 def read_together(layer: Layer, viewer: ViewerModel) -> list[Layer]:
     """The layer, and those of its picture's other colours."""
     origin = layer.metadata.get(_ORIGIN)
@@ -76,6 +83,7 @@ def read_layers(source: Source) -> list[LayerData]:
     paths = [str(each.absolute()) for each in source.paths]
     origin: dict[str, Any] = {"paths": paths, "reading": reading, "spacing": volume.spacing}
     origin |= {"units": layer_unit(volume.units), "axes": source.stated_axes}
+    origin["companions"] = [str(each.absolute()) for each in source.companions]
     if source.levels:
         return [_lazy_image(volume, source.levels, origin, name)]
     colours = ("red", "green", "blue")

@@ -1,6 +1,5 @@
 """Opening and saving in the background, for the panel and the launcher."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -23,6 +22,7 @@ from napari_maxtree.widgets.opening.correction import CorrectionDialog
 from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
 from napari_maxtree.widgets.opening.drops import DropFilter
 from napari_maxtree.widgets.opening.layers import announce, layer_origin, read_layers, read_together
+from napari_maxtree.widgets.opening.watching import watch
 
 _PATTERNS = " ".join(f"*{each} *{each.upper()}" for each in (*READ_SUFFIXES, ".maxtree"))
 _OPEN_FILTER = f"Scans and workspaces ({_PATTERNS});;All files (*)"
@@ -40,11 +40,9 @@ class Opener(QObject):
         super().__init__(parent)
         self._viewer, self._widget = viewer, parent
         self._folder = Path.cwd()
-        self._jobs: deque[tuple[str, Callable[[], Any], Callable[[Any], object]]] = deque()
-        self._awaited = False
         self.worker = Worker(self)
-        self.worker.changed.connect(self._advance)
-        self.worker.failed.connect(self._job_failed)
+        self.worker.failed.connect(self._fail)
+        watch(viewer)
 
     def open(self, paths: Sequence[str | Path], **reading: Any) -> None:
         """Add a layer for each volume among ``paths``. ``reading`` is as for ``read``."""
@@ -128,26 +126,7 @@ class Opener(QObject):
         self._queue(f"Reading {source.path.name}…", work, done)
 
     def _queue(self, label: str, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
-        self._jobs.append((label, work, done))
-        self._advance()
-
-    def _advance(self) -> None:
-        if self.worker.busy:
-            return
-        if self._awaited:  # it ended with no answer, so it was cancelled
-            self._awaited = False
-            self._jobs.clear()
-        if self._jobs:
-            label, work, done = self._jobs.popleft()
-            self._awaited = True
-            self.worker.submit(lambda *_: work(), partial(self._deliver, done), label)
-
-    def _deliver(self, done: Callable[[Any], object], result: Any) -> None:
-        self._awaited = False
-        done(result)
-
-    def _job_failed(self, message: str) -> None:
-        self._deliver(self._fail, message)
+        self.worker.enqueue(lambda *_: work(), done, label)
 
     def _fail(self, message: str) -> None:
         show_error(message)

@@ -7,10 +7,12 @@ from typing import Any
 import napari
 
 from napari_maxtree.files import write
+from napari_maxtree.files.inputs import note_read, protecting_what_is_read
 from napari_maxtree.files.routing import group_paths, is_readable, is_workspace
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.widgets.geometry import state_volume
-from napari_maxtree.widgets.opening.layers import announce, read_layers
+from napari_maxtree.widgets.opening.layers import announce, files_read, read_layers
+from napari_maxtree.widgets.opening.watching import watch
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[..., list[Any]] | None:
@@ -21,6 +23,7 @@ def get_reader(path: str | Sequence[str]) -> Callable[..., list[Any]] | None:
 def read(path: str | Sequence[str]) -> list[Any]:
     """The layers of a file, a folder or a stack of files."""
     viewer = napari.current_viewer()
+    watch(viewer)
     layers = []
     for workspace in filter(is_workspace, _paths(path)):
         from napari_maxtree.widgets.workspace import open_in_current_viewer
@@ -39,7 +42,13 @@ def read(path: str | Sequence[str]) -> list[Any]:
 
 def write_layer(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     """Save an image or labels layer in the place of the file that it came from."""
-    write(path, state_volume(data, state))
+    watch(napari.current_viewer())
+    with protecting_what_is_read():  # the layer may be in no viewer
+        note_read(*files_read(state["metadata"]))
+        try:
+            write(path, state_volume(data, state))
+        except ValueError as error:  # napari would swallow it, and say that there is no such writer
+            raise OSError(str(error)) from error
     return [path]
 
 

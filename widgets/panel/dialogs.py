@@ -8,6 +8,8 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_maxtree.base.checks import either
 from napari_maxtree.files.formats import FORMATS, WRITE_SUFFIXES
+from napari_maxtree.files.inputs import check_not_input
+from napari_maxtree.recipe.workspace import SUFFIX
 
 # Where each kind of file is written, for whoever types its name in another place.
 _WRITERS = {
@@ -26,21 +28,18 @@ _VOLUME_FILTERS = {
 }
 _EXTENSION = re.compile(r"(\.[a-z][a-z0-9]{0,7})+$")  # "0.5mm" is part of a name
 
+_ONE_OF_A_KIND = (SUFFIX, ".toml")  # no other format could be meant, so "scan.left" is a name too
+
 _folder: list[Path] = []  # where the user last saved or loaded
 
 
-def ask_new_file(parent: QWidget, title: str, name: str, suffix: str) -> Path | None:
-    """The dialog adds the suffix itself, so that its question about replacing is about the right file."""
-    dialog = QFileDialog(parent, title, filter=f"*{suffix}")
-    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-    dialog.setDefaultSuffix(suffix[1:])
-    dialog.selectFile(str(_suggested(name + suffix)))
-    return _answer(dialog)
-
-
 def ask_file_of_kind(parent: QWidget, title: str, name: str, *suffixes: str) -> Path | None:
-    """`ask_new_file`, but a name that asks for another kind of file raises ValueError."""
-    path = ask_new_file(parent, title, name, suffixes[0])
+    """A file to write, with one of the suffixes. Raises ValueError for an input or another kind of file."""
+    dialog = QFileDialog(parent, title, filter=f"*{suffixes[0]}")
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix(suffixes[0][1:])  # so that its question about replacing is about the right file
+    dialog.selectFile(str(_suggested(name + suffixes[0])))
+    path = _answer(dialog)
     return path and completed(path, suffixes, suffixes[0])
 
 
@@ -60,10 +59,12 @@ def ask_volume_file(parent: QWidget, title: str, name: str, suffix: str) -> Path
 def completed(path: Path, suffixes: Sequence[str], default: str) -> Path:
     """The name with one of the suffixes. Only a name that has no extension is given one."""
     name = path.name.lower()
+    if not name.endswith(SUFFIX) or default != SUFFIX:  # a workspace's own file is for its writer to judge
+        check_not_input(path)
     if name.endswith(tuple(suffixes)):
         return path
-    if _EXTENSION.search(name):
-        places = [where for kinds, where in _WRITERS.items() if name.endswith(kinds)]
+    places = [where for kinds, where in _WRITERS.items() if name.endswith(kinds)]
+    if places or (_EXTENSION.search(name) and default not in _ONE_OF_A_KIND):
         advice = places[0] if places else f"End the name in {either(suffixes)}"
         raise ValueError(
             f"{path.name} was not saved: this button cannot write {path.suffix} files. {advice}."

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from napari.layers import Image
 
+from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.base.extras import require_dask_extra
 from napari_maxtree.files.source import Source
 from napari_maxtree.job.region import describe_region, region_around
@@ -15,7 +16,7 @@ from napari_maxtree.widgets.geometry import shown_data, volume_maker
 from napari_maxtree.widgets.opening.layers import LayerData, read_layers
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import Form, button, row
-from napari_maxtree.widgets.panel.dialogs import ask_new_file
+from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
 from napari_maxtree.widgets.panel.outputs import RESULT
 from napari_maxtree.widgets.panel.source import spatial_shape
 from napari_maxtree.widgets.progress import plain_label
@@ -73,10 +74,13 @@ class LargeVolume(Form):
             self._job.say(refusal)
             return
         source = scan.image.layer
-        path = ask_new_file(self, "Filter the whole volume into", f"{source.name} {RESULT}", ".zarr")
+        try:
+            path = ask_file_of_kind(self, "Filter the whole volume into", f"{source.name} {RESULT}", ".zarr")
+        except USER_ERRORS as error:
+            return self._job.say(str(error))
         if path is None:
             return
-        if path.exists():  # it might be the source
+        if path.exists():
             self._job.say(f"{path.name} exists: choose a new name.")
             return
         data, make_volume, multiscale = shown_data(source), volume_maker(source), source.multiscale

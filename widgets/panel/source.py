@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,8 @@ class Source:
     work: Work = field(default_factory=Work)
     links: Layer | None = None  # the dual input
     region: Region | None = None  # the part that is loaded, of a layer too large for memory
+    workspace: Path | None = None  # the file that the work was opened from
+    region_files: dict[str, list[Path]] = field(default_factory=dict)  # by the region's name
     scan: Scan | None = None
     built: Built | None = None
     edition: int = field(default_factory=_editions.__next__)
@@ -117,6 +120,16 @@ class Source:
     def corner(self) -> np.ndarray:
         """Where the tree's first voxel lies in the layer."""
         return np.array([each.start for each in self.region or ()] or [0] * geometry.spatial_ndim(self.layer))
+
+    def files(self) -> list[Path]:
+        """What the work is read from, beside the layers' own files: its workspace and its region."""
+        mask = self.work.recipe.region.mask
+        paths = [
+            self.workspace,
+            mask and Path(mask.name),
+            *self.region_files.get(mask.name if mask else "", ()),
+        ]
+        return [each for each in paths if each and each.is_absolute()]
 
     def forget(self) -> None:
         """The layer, or its dual input, has other data."""

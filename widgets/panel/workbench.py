@@ -1,11 +1,13 @@
 """Puts the panel together, once for each viewer."""
 
+from pathlib import Path
 from typing import Any
 
 from napari import Viewer
 from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QAbstractSlider, QVBoxLayout, QWidget
 
+from napari_maxtree.files.inputs import protect
 from napari_maxtree.job.state import Job
 from napari_maxtree.widgets.background import Worker, is_alive
 from napari_maxtree.widgets.gl_guard import guard_closing, guard_layer_removal
@@ -27,6 +29,16 @@ _STEP_KEYS = ((",", "."), ("Down", "Up"))
 _ENDS_OF_A_DRAG = (QEvent.Type.MouseButtonRelease, QEvent.Type.Hide, QEvent.Type.EnabledChange)
 
 _of_viewer: dict[int, "Workbench"] = {}
+
+
+def _files_in_use() -> list[Path]:
+    sources = [
+        each for bench in list(_of_viewer.values()) for each in list(bench.context.sources.all.values())
+    ]
+    return [path for source in sources for path in source.files()]
+
+
+protect(_files_in_use)
 
 
 class Workbench:

@@ -58,7 +58,8 @@ class Masks(QObject):
             stored = tuple(shape[axis] for axis in np.argsort(order))
 
             def read() -> np.ndarray:
-                volume = load(Source([path]))
+                volume = load(files := Source([path]))
+                source.region_files[str(path)] = files.paths + files.companions
                 voxels = volume.data[next(iter(frame_indices(volume)))]
                 if voxels.shape != stored:
                     raise ValueError(

@@ -9,7 +9,6 @@ from napari_maxtree.job.strands import MOST_STRANDS
 from napari_maxtree.job.tracing import LOCAL_RADIUS
 from napari_maxtree.job.wording import counted
 from napari_maxtree.measure.network.report import MEASURES
-from napari_maxtree.widgets.export.volumes import check_not_source
 from napari_maxtree.widgets.geometry import layer_units
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import Form, button, explained_menu, menu, row
@@ -189,7 +188,6 @@ class VesselsPage(Form):
             )
             if path is None:
                 return
-            check_not_source(path, masking.snapshot.layer)
         except USER_ERRORS as error:
             return self._job.say(str(error))
 

@@ -112,7 +112,7 @@ class PictureExport(Form):
             save_movie(path, pages, cancel) if len(pages) > 1 else save_figure(path, pages[0])
 
         message = f"Saved {path.name}, {width} × {height} pixels."
-        self.worker.submit(work, lambda _: self.said.emit(message), f"Writing {path.name}…", interrupt=False)
+        self.worker.enqueue(work, lambda _: self.said.emit(message), f"Writing {path.name}…")
 
 
 def _between(least: int, most: int) -> Callable[[float], int]:

@@ -43,9 +43,11 @@ class Closing(QObject):
         """Whether its work is saved or given up."""
         text = f"Save your work on {source.layer.name} before closing?"
         answer = _ask(window, text, _Answer.Save | _Answer.Discard | _Answer.Cancel)
-        if answer == _Answer.Save and (path := self._workspaces.ask_path(source)):
+        if answer == _Answer.Save:
             try:
-                save_workspace(path, self._workspaces.gathering(source, verified=True)())
+                if (path := self._workspaces.ask_path(source)) is None:
+                    return False
+                save_workspace(path, self._workspaces.gathering(source, verified=True)(), source.workspace)
             except USER_ERRORS as error:
                 _ask(window, str(error), _Answer.Ok)
                 return False

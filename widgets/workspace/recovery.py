@@ -12,12 +12,12 @@ from uuid import uuid4
 
 import psutil
 from napari.settings import get_settings
-from qtpy.QtCore import QTimer, Signal
+from qtpy.QtCore import QFileSystemWatcher, QTimer, Signal
 
 from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.job.work import Work
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.workspace import SUFFIX, load_workspace, save_workspace
+from napari_maxtree.recipe.workspace import SUFFIX, Workspace, load_workspace, save_workspace
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import button
 from napari_maxtree.widgets.panel.notice import Notice
@@ -25,6 +25,7 @@ from napari_maxtree.widgets.panel.source import Source
 from napari_maxtree.widgets.workspace.workspaces import Workspaces
 
 _REST_MS = 1500
+_RETRY_MS = 2000
 _MOST_KEPT = 10
 
 # One thread, so that a copy is never written after it was deleted. Python waits for it at exit.
@@ -46,6 +47,7 @@ class _Copy:
 
 class Recovery(Notice):
     _failed = Signal(str)
+    _written = Signal(Path, object, str)  # a copy, how it was to be written, and why that failed
 
     def __init__(self, context: Context, workspaces: Workspaces) -> None:
         self.restore = button("Restore", "Open its scan again, with that work.", self._restore)
@@ -55,7 +57,16 @@ class Recovery(Notice):
         self._context, self._workspaces = context, workspaces
         self._copies: dict[Work, _Copy] = {}
         self._offered: Path | None = None
-        self._has_failed = False
+        self._complaint = ""
+        self._unwritten: dict[
+            Path, Callable[[], Workspace]
+        ] = {}  # the latest of each copy, until it is on disk
+        self._retry = QTimer(self)
+        self._retry.setSingleShot(True)
+        self._retry.timeout.connect(self._write_again)
+        self._watcher = QFileSystemWatcher(self)  # another viewer may restore or discard what is on offer
+        self._watcher.fileChanged.connect(self._withdraw_if_gone)
+        self._written.connect(self._on_written)
         self._rest = QTimer(self)
         self._rest.setSingleShot(True)
         self._rest.timeout.connect(self.keep_all)
@@ -74,12 +85,14 @@ class Recovery(Notice):
     def keep_all(self) -> None:
         for source in self._context.sources.all.values():
             self._keep(source)
+        if self._complaint:  # the window may be closing, and this the last chance
+            self._write_again()
 
     def give_up(self, source: Source) -> None:
         """The user does not want this work, unless they change it again."""
         if copy := self._copy_of(source.work):
             copy.recipe = source.work.recipe
-            self._on_disk(partial(copy.path.unlink, missing_ok=True))
+            self._delete(copy.path)
 
     def _soon(self) -> None:
         if not self._rest.isActive():
@@ -95,14 +108,49 @@ class Recovery(Notice):
         work = source.work
         if not _is_at_risk(source):
             if copy := self._copies.pop(work, None):
-                self._on_disk(partial(copy.path.unlink, missing_ok=True))
+                self._delete(copy.path)
         elif (copy := self._copy_of(work)) and copy.recipe != work.recipe:
             with suppress(ValueError):  # a recipe that cannot be applied is not stored: the last one stays
                 work.recipe.check()
-                copy.recipe, path = work.recipe, copy.path
-                gather = self._workspaces.gathering(source, verified=False)
-                self._on_disk(partial(path.parent.mkdir, mode=0o700, parents=True, exist_ok=True))
-                self._on_disk(lambda: save_workspace(path, gather()))
+                copy.recipe = work.recipe
+                self._write(copy.path, self._workspaces.gathering(source, verified=False))
+
+    def _write(self, path: Path, gather: Callable[[], Workspace]) -> None:
+        def write() -> None:
+            failure = ""
+            try:
+                path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+                save_workspace(path, gather())
+            except USER_ERRORS as error:
+                failure = str(error) or type(error).__name__
+            with suppress(RuntimeError):  # the window has gone
+                self._written.emit(path, gather, failure)
+
+        self._unwritten[path] = gather
+        self._on_disk(write)
+
+    def _write_again(self) -> None:
+        for path, gather in list(self._unwritten.items()):
+            self._write(path, gather)
+
+    def _on_written(self, path: Path, gather: object, failure: str) -> None:
+        """A copy that failed is tried again until it is kept, even after its layer has been deleted."""
+        if self._unwritten.get(path) is not gather:
+            return
+        if failure:
+            self._retry.start(_RETRY_MS)
+            return self._complain(failure)
+        del self._unwritten[path]
+        if self._complaint and not self._unwritten:
+            if self._context.job.message == self._complaint:
+                self._context.job.say("")
+            self._complaint = ""
+        if path not in _in_use and self._offered != path:
+            self._offer()
+
+    def _delete(self, path: Path) -> None:
+        self._unwritten.pop(path, None)
+        self._on_disk(partial(path.unlink, missing_ok=True))
 
     def _on_disk(self, action: Callable[[], object]) -> None:
         _disk.submit(action).add_done_callback(self._report)
@@ -113,9 +161,9 @@ class Recovery(Notice):
                 self._failed.emit(str(error))
 
     def _complain(self, message: str) -> None:
-        if not self._has_failed:
-            self._has_failed = True
-            self._context.job.say(f"No recovery copy can be kept, so save your work: {message}")
+        if not self._complaint:
+            self._complaint = f"No recovery copy can be kept, so save your work: {message}"
+            self._context.job.say(self._complaint)
 
     def _on_dropped(self, source: Source) -> None:
         """napari lets nobody stop a layer's deletion, so the question comes afterwards."""
@@ -136,19 +184,32 @@ class Recovery(Notice):
     def _show(self, found: tuple[Path, str] | None) -> None:
         self._offered, text = found or (None, "")
         self.say(text)
+        if watched := self._watcher.files():
+            self._watcher.removePaths(watched)
+        if self._offered:
+            self._watcher.addPath(str(self._offered))
+
+    def _withdraw_if_gone(self) -> None:
+        if self._offered and not self._offered.exists():
+            self._show(None)
+            self._offer()
 
     def _restore(self) -> None:
-        if self._offered:
+        if self._offered and not self._offered.exists():  # a network drive tells no watcher
+            self._withdraw_if_gone()
+            self._context.job.say("That work has been restored or discarded in another window.")
+        elif self._offered:
             self._workspaces.open(self._offered)
 
     def _discard(self) -> None:
         if self._offered:
-            self._on_disk(partial(self._offered.unlink, missing_ok=True))
+            self._delete(self._offered)
             self._offer()
 
     def _on_opened(self, path: Path, source: Source) -> None:
         """Recovered work is still unsaved, and its copy becomes this process's."""
         if path == self._offered and (copy := self._copy_of(source.work)):
+            source.workspace = None
             self._context.job.mark_saved(source.work, None)
             self._on_disk(partial(path.replace, copy.path))
             self._offer()

@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from napari.layers import Image
+from napari.utils.notifications import show_warning
 from qtpy.QtCore import Signal
 
+from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.recipe.workspace import SUFFIX, ScanMissing, Workspace, load_workspace, save_workspace
 from napari_maxtree.widgets.geometry import layer_order
 from napari_maxtree.widgets.opening.layers import announce
 from napari_maxtree.widgets.panel.context import Context
 from napari_maxtree.widgets.panel.controls import button
-from napari_maxtree.widgets.panel.dialogs import ask_new_file, ask_old_file
+from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind, ask_old_file
 from napari_maxtree.widgets.panel.notice import Notice
 from napari_maxtree.widgets.panel.outputs import RESULT
 from napari_maxtree.widgets.panel.source import Source
@@ -35,12 +37,11 @@ class Workspaces(Notice):
 
     def __init__(self, context: Context) -> None:
         self.locate = button("Find the scan…", "Say where its file is now.", self._locate)
-        super().__init__(
-            self.locate, button("Cancel", "Leave the workspace unopened.", partial(self.say, ""))
-        )
+        self.skip = button("Cancel", "Leave the workspace unopened.", self._skip)
+        super().__init__(self.locate, self.skip)
         self._context, self._job = context, context.job
-        self._missing: tuple[Path, Workspace] | None = None
-        self._reader, self._writer = context.worker(self), context.worker(self)
+        self._missing: dict[Path, tuple[Workspace, str]] = {}  # with why; asked about one at a time
+        self._writer = context.worker(self)
         context.opener.workspace_asked.connect(self.open)
 
     def ask_open(self) -> None:
@@ -48,24 +49,28 @@ class Workspaces(Notice):
             self.open(path)
 
     def ask_save(self) -> None:
-        if (source := self._context.source) and (path := self.ask_path(source)):
-            self.save(source, path)
+        try:
+            if (source := self._context.source) and (path := self.ask_path(source)):
+                self.save(source, path)
+        except USER_ERRORS as error:
+            self._job.say(str(error))
 
     def ask_path(self, source: Source) -> Path | None:
-        return ask_new_file(self, f"Save the work on {source.layer.name}", source.layer.name, SUFFIX)
+        """Raises ValueError for a name that must not be written."""
+        return ask_file_of_kind(self, f"Save the work on {source.layer.name}", source.layer.name, SUFFIX)
 
     def save(self, source: Source, path: Path) -> None:
         gather, work, recipe = self.gathering(source, verified=True), source.work, source.work.recipe
 
         def write(*_: object) -> bool:
-            save_workspace(path, workspace := gather())
+            save_workspace(path, workspace := gather(), source.workspace)
             return workspace.scan.volume is not None
 
         def done(holds_scan: bool) -> None:
             self._job.mark_saved(work, recipe)
             self._job.say(f"Saved {path.name}" + (", with a copy of the scan in it." if holds_scan else "."))
 
-        self._writer.submit(write, done, f"Saving {path.name}…", interrupt=False)
+        self._writer.enqueue(write, done, f"Saving {path.name}…")
 
     def gathering(self, source: Source, verified: bool) -> Callable[[], Workspace]:
         """The work for a worker, on things as they are now."""
@@ -97,13 +102,14 @@ class Workspaces(Notice):
             except ScanMissing:
                 return _Found(found, opened, None)
 
-        self.say("")
-        self._reader.submit(find, partial(self._take, path), f"Opening {path.name}…", interrupt=False)
+        self._missing.pop(path, None)
+        self._ask_for_scan()
+        self._context.opener.worker.enqueue(find, partial(self._take, path, source), f"Opening {path.name}…")
 
-    def _take(self, path: Path, found: _Found | tuple[Workspace, str]) -> None:
+    def _take(self, path: Path, open_source: Source | None, found: _Found | tuple[Workspace, str]) -> None:
         if not isinstance(found, _Found):
-            self._missing = path, found[0]
-            return self.say(f"{found[1]}.")
+            self._missing[path] = found
+            return self._ask_for_scan()
         context, workspace = self._context, found.workspace
         if not context.sources.active:
             context.viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")
@@ -113,6 +119,10 @@ class Workspaces(Notice):
         if found.scan:
             context.opener.opened.emit([layer := self._add(found.scan)])
             context.sources.choose(layer)
+        elif open_source and open_source.layer in context.viewer.layers:
+            context.sources.choose(open_source.layer)
+        else:
+            return self.open(path)  # the image that it was meant for has been closed since
         if (source := context.source) is None:
             return
         restore_viewpoint(context.viewer, source.layer, workspace.view)
@@ -121,8 +131,11 @@ class Workspaces(Notice):
             context.sources.links.value = links
         elif workspace.links:
             doubts.append(f"The layer to connect by, {workspace.links.name}, is missing.")
+        source.workspace = path.absolute()
         self.opened.emit(path, source)
         self._job.say(" ".join(doubts))
+        for doubt in doubts:  # the next workspace to open would clear the panel's line
+            show_warning(doubt)
 
     def _restore(self, source: Source, found: _Found) -> list[str]:
         recipe, order = found.workspace.recipe, layer_order(source.layer)
@@ -151,10 +164,15 @@ class Workspaces(Notice):
         ]
         return added[opened.chosen]
 
+    def _ask_for_scan(self) -> None:
+        self.say(next((f"{why}." for _, why in self._missing.values()), ""))
+
+    def _skip(self) -> None:
+        del self._missing[next(iter(self._missing))]
+        self._ask_for_scan()
+
     def _locate(self) -> None:
-        if self._missing is None:
-            return
-        path, workspace = self._missing
+        path, (workspace, _) = next(iter(self._missing.items()))
         paths = workspace.scan.paths
         if chosen := ask_old_file(self, f"Where is {paths[0].name if paths else workspace.scan.name}?", ""):
             self.open(path, replace(workspace, scan=replace(workspace.scan, paths=_moved(paths, chosen))))
