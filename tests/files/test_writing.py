@@ -102,7 +102,9 @@ def test_ome_states_the_spacing_for_others(tmp_path):
     with tifffile.TiffFile(tmp_path / "a.ome.tif") as tiff:
         pixels = tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]["Pixels"]
     assert [pixels[f"PhysicalSize{axis}"] for axis in ("Z", "Y", "X", "XUnit")] == [2.5, 0.75, 0.5, "µm"]
-    assert read_with_itk(tmp_path / "a.ome.tif").GetSpacing()[:2] == pytest.approx((0.5e-3, 0.75e-3))
+    assert read_with_itk(tmp_path / "a.ome.tif").GetSpacing()[:2] == pytest.approx(
+        (0.5e-3, 0.75e-3), rel=1e-5
+    )  # TIFF holds a fraction
 
 
 def test_a_long_axis_makes_nifti_2(tmp_path):

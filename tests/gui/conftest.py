@@ -89,6 +89,7 @@ def viewer(_shared_viewer, _look, qtbot):
     if workbench := Workbench.existing(viewer):
         workbench.dispose()
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    viewer.window._qt_viewer.setFocus()  # napari 0.8 raises when a slider that has gone loses the focus
     viewer.layers.clear()
     recovery._disk.submit(shutil.rmtree, recovery.recovery_folder(), ignore_errors=True).result()
     camera(viewer).angles = (0, 0, 0)

@@ -90,7 +90,7 @@ def test_applying_to_the_whole_opens_the_exact_result_lazily(viewer, panel, sour
     np.testing.assert_allclose(whole.data_to_world((1, 2, 3)), source.data_to_world((1, 2, 3)))
     assert panel.image.value is source
     click(panel.large_volume.apply)
-    assert "out.zarr exists" in panel.message.text()
+    assert "out.zarr: is an input" in panel.message.text()
 
 
 def test_applying_a_whole_recipe_to_more_than_the_memory_limit(viewer, panel, tmp_path, monkeypatch):
