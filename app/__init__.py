@@ -7,12 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_maxtree.base.labelling import distance_transform, label
     from napari_maxtree.base.volume import Volume
     from napari_maxtree.chunked import filter_chunked
     from napari_maxtree.files import read, write
     from napari_maxtree.kernels.threads import Cancelled
-    from napari_maxtree.measure import distance_transform, label, topological_watershed, watershed
-    from napari_maxtree.measure.network import centrelines
+    from napari_maxtree.network.network import centrelines
+    from napari_maxtree.objects.watersheds import topological_watershed, watershed
     from napari_maxtree.prepare import smooth, tubeness
     from napari_maxtree.recipe.recipe import Recipe
     from napari_maxtree.recipe.suggestions import suggest
@@ -54,7 +55,7 @@ _HOMES = {
     "chunked": ("filter_chunked",),
     "files": ("read", "write"),
     "kernels.threads": ("Cancelled",),
-    "measure.network": ("centrelines",),
+    "network.network": ("centrelines",),
     "prepare": ("smooth", "tubeness"),
     "recipe.recipe": ("Recipe",),
     "recipe.suggestions": ("suggest",),
@@ -65,7 +66,8 @@ _HOMES = {
         "closing_by_reconstruction",
         "opening_by_reconstruction",
     ),
-    "measure": ("distance_transform", "label", "topological_watershed", "watershed"),
+    "base.labelling": ("distance_transform", "label"),
+    "objects.watersheds": ("topological_watershed", "watershed"),
     "tree.maxtree": ("MaxTree", "MinTree"),
     "base.volume": ("Volume",),
 }

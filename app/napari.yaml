@@ -5,19 +5,19 @@ contributions:
   commands:
     - id: napari-maxtree.filter_panel
       title: Filter a volume live on its Max-tree
-      python_name: napari_maxtree.widgets.panel:FilterPanel
+      python_name: napari_maxtree.widgets.workbench.filter_panel:FilterPanel
     - id: napari-maxtree.measure_panel
       title: Segment a volume and measure its objects
-      python_name: napari_maxtree.widgets.panel:MeasurePanel
+      python_name: napari_maxtree.widgets.workbench.filter_panel:MeasurePanel
     - id: napari-maxtree.phantom
       title: Generate the vessel phantom
       python_name: napari_maxtree.widgets.sample:phantom_layers
     - id: napari-maxtree.read
       title: Open a scan
-      python_name: napari_maxtree.widgets.opening.plugin:get_reader
+      python_name: napari_maxtree.widgets.plugin:get_reader
     - id: napari-maxtree.write
       title: Save a layer with its geometry
-      python_name: napari_maxtree.widgets.opening.plugin:write_layer
+      python_name: napari_maxtree.widgets.plugin:write_layer
   readers:
     - command: napari-maxtree.read
       accepts_directories: true

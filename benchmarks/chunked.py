@@ -20,12 +20,12 @@ from benchmarks import volumes
 from benchmarks.timing import median_seconds, print_table
 from napari_maxtree.base.memory import format_bytes
 from napari_maxtree.chunked.plan import plan_filter
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.kernels.tree import chunks
 from napari_maxtree.kernels.tree.build import build_tree
 from napari_maxtree.kernels.tree.partition import Region
-from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.kernels.tree.source import KeyReader
 from napari_maxtree.kernels.tree.statistics import MOMENTS
-from napari_maxtree.recipe.settings import Criterion, Settings
 
 FILTER = ("non_compactness", 2.0, "subtractive")
 
@@ -49,7 +49,7 @@ def show_boundary_trees(images: dict[str, np.ndarray]) -> None:
     for name, image in images.items():
         for side in (128, 256) if image.dtype.kind == "f" else (128, 256, 512):
             cube = mirrored(image, [range((size - side) // 2, (size + side) // 2) for size in image.shape])
-            boundary = build_tree(Source(cube), 6, 2, open_sides=(True,) * 6).boundary
+            boundary = build_tree(KeyReader(cube), 6, 2, open_sides=(True,) * 6).boundary
             size = sum(each.nbytes for each in boundary) + boundary.key.size * (8 * MOMENTS.columns + 1)
             rows.append(
                 [
@@ -70,7 +70,7 @@ def show_floats(name: str, image: np.ndarray) -> None:
         cube = mirrored(image, [range((size - side) // 2, (size + side) // 2) for size in image.shape])
         region, counts = Region((1,) * 3, (side + 1,) * 3), []
         for criterion in criteria:
-            job = plan_filter(Settings(criteria=(criterion,)), (side + 2,) * 3, cube.dtype, None)
+            job = plan_filter(FilterSettings(criteria=(criterion,)), (side + 2,) * 3, cube.dtype, None)
             counts.append(chunks.summarise(job, region, cube).boundary.key.size)
         rows.append([f"{side}³", *(f"{each:,} ({each / (6 * side**2):.2f})" for each in counts)])
     print_table(["cube", *(f"{each.attribute} (for each voxel of a side)" for each in criteria)], rows)

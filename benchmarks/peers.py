@@ -15,7 +15,7 @@ from benchmarks.timing import alternating_medians, print_table, seconds
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map, split
 from napari_maxtree.kernels.tree.footprint import estimate_memory
-from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.kernels.tree.source import KeyReader
 
 AREA = 100
 RANK = {6: 1, 26: 3}
@@ -92,7 +92,7 @@ def compare_builds(volumes: dict[str, np.ndarray], threads: int, repeats: int) -
             if differing := [library for library, run in runs.items() if run.digest != runs["ours"].digest]:
                 raise SystemExit(f"{name}, {connectivity}-connected: our result differs from {differing}")
             results[f"{name}, {connectivity}"] = runs
-            estimate = estimate_memory(Source(image), connectivity, threads)
+            estimate = estimate_memory(KeyReader(image), connectivity, threads)
             rows.append((f"{name}, {connectivity}", image.size, estimate))
 
     libraries = list(NAMES.values())

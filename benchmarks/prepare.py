@@ -8,7 +8,7 @@ import diplib
 
 import napari_maxtree as mt
 from benchmarks.timing import alternating_medians, print_table
-from napari_maxtree.recipe.steps import Steps
+from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.suggestions import suggestions
 
 THREADS = 2
@@ -43,7 +43,9 @@ def compare_filters(volume: mt.Volume) -> None:
 
 def time_suggestions(volumes: dict[str, mt.Volume]) -> None:
     def thumbnails(volume: mt.Volume) -> object:
-        return list(suggestions(Steps(volume.data, volume.spacing), "vessels", mt.Recipe(), volume.modality))
+        return list(
+            suggestions(Pipeline(volume.data, volume.spacing), "vessels", mt.Recipe(), volume.modality)
+        )
 
     rows = []
     for name, volume in volumes.items():

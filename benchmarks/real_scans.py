@@ -18,9 +18,9 @@ from skimage.morphology import skeletonize
 
 import napari_maxtree as mt
 from benchmarks.timing import print_table
+from napari_maxtree.filter.settings import FilterSettings, TreeSettings
+from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.region import bounds
-from napari_maxtree.recipe.settings import Settings, TreeSettings
-from napari_maxtree.recipe.steps import Steps
 from napari_maxtree.recipe.suggestions import suggestions
 
 SCALES = (1.2, 2.4, 4.8)
@@ -118,8 +118,8 @@ def measure(folder: Path, name: str, parts: list[str], keep: Path | None) -> dic
 
 
 def ours(scan: Scan) -> dict[str, Any]:
-    base = mt.Recipe(Settings(TreeSettings(dark=scan.dark))).within(scan.region, scan.volume)
-    shown = suggestions(Steps(scan.volume.data, scan.volume.spacing), "vessels", base)
+    base = mt.Recipe(FilterSettings(TreeSettings(dark=scan.dark))).within(scan.region, scan.volume)
+    shown = suggestions(Pipeline(scan.volume.data, scan.volume.spacing), "vessels", base)
     strengths = [scan.strength(each.recipe) for each in shown]
     first, best = scan.strength(scan.suggested()), max(strengths, key=scan.precision)
     return {"ndim": scan.truth.ndim, "First": scan.scores(first), "Best shown": scan.scores(best)}
@@ -130,7 +130,7 @@ def plain(scan: Scan) -> dict[str, Any]:
     images = {
         "Unfiltered": scan.strength(),
         "Gaussian": mt.smooth(scan.strength(), 0.7 * min(spacing), spacing),
-        "No suggestion": scan.strength(mt.Recipe(Settings(TreeSettings(dark=scan.dark)))),
+        "No suggestion": scan.strength(mt.Recipe(FilterSettings(TreeSettings(dark=scan.dark)))),
     }
     return {name: scan.scores(image) for name, image in images.items()}
 

@@ -105,7 +105,7 @@ def phases_of(image: np.ndarray) -> dict[str, float]:
     and the numbering of the chains that were put back.
     """
     spent, total = _timed_build(image)
-    whole = build.plan_blocks(build.Source(image))
+    whole = build.plan_blocks(build.KeyReader(image))
     counts = [len({box.start[axis] for box in whole.boxes()}) for axis in range(3)]
     with patch.object(build, "even_cuts", lambda *_: [range(count + 1) for count in counts]):
         empty, _ = _timed_build(np.zeros(counts, image.dtype))

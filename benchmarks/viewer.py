@@ -28,10 +28,10 @@ from qtpy.QtCore import QEventLoop, Qt, QTimer
 
 import napari_maxtree as mt
 from napari_maxtree.files.phantom import vessel_phantom
-from napari_maxtree.widgets.geometry import layer_data
-from napari_maxtree.widgets.panel import FilterPanel
-from napari_maxtree.widgets.view.compat import kept_with
+from napari_maxtree.widgets.base.geometry import layer_data
+from napari_maxtree.widgets.base.viewer_parts import kept_with
 from napari_maxtree.widgets.view.screen import Screen
+from napari_maxtree.widgets.workbench.filter_panel import FilterPanel
 
 
 def pause(milliseconds: int) -> None:
@@ -41,10 +41,10 @@ def pause(milliseconds: int) -> None:
 
 
 def settle(panel: FilterPanel) -> None:
-    while panel.busy:
+    while panel.workbench.busy:
         pause(20)
-    if panel.job.message:
-        raise SystemExit(panel.job.message)
+    if panel.workbench.session.message:
+        raise SystemExit(panel.workbench.session.message)
 
 
 def longest_stall(finished: Callable[[], object]) -> float:
@@ -65,17 +65,17 @@ def longest_stall(finished: Callable[[], object]) -> float:
 
 def time_stalls(layer: napari.layers.Image, panel: FilterPanel) -> list[float]:
     """From a change of data until the new result is on show; and while the two layers were first added."""
-    adding = longest_stall(lambda: not panel.busy)
+    adding = longest_stall(lambda: not panel.workbench.busy)
     pause(500)
     layer.data = layer.data
-    return [longest_stall(lambda: not panel.busy), adding]
+    return [longest_stall(lambda: not panel.workbench.busy), adding]
 
 
 def time_moves(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[float]:
     """Medians of the bare filter, the move, and the drawing."""
-    canvas, layer = viewer.window._qt_viewer.canvas.native, panel.outputs.layers()["filtered"]
-    assert panel.job.built
-    tree, loop, handed = panel.job.built.tree, QEventLoop(), []
+    canvas, layer = viewer.window._qt_viewer.canvas.native, panel.workbench.outputs.layers()["filtered"]
+    assert panel.workbench.session.built
+    tree, loop, handed = panel.workbench.session.built.tree, QEventLoop(), []
     out = np.zeros(tree.shape, tree.dtype)
 
     def on_handed() -> None:
@@ -93,9 +93,9 @@ def time_moves(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[fl
     layer.events.set_data.connect(on_handed, position="last")
     rows = []
     for tick in np.linspace(250, 750, moves + 2).astype(int):
-        panel.outputs.pace.stop()  # each move stands alone, and gets a whole picture
+        panel.workbench.outputs.pace.stop()  # each move stands alone, and gets a whole picture
         start = time.perf_counter()
-        panel.control.slider.setValue(int(tick))
+        panel.workbench.header.control.slider.setValue(int(tick))
         loop.exec()
         move = handed[-1] - start
         drawing = seconds(draw)
@@ -110,7 +110,7 @@ def time_moves(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[fl
 def time_drag(viewer: napari.Viewer, panel: FilterPanel, duration: float) -> list[float]:
     """Whole frames a second; new frames a second while λ moves; and the wait for the whole one after that."""
     canvas, screen = viewer.window._qt_viewer.canvas.native, kept_with(viewer, Screen)
-    layer, slider = panel.outputs.layers()["filtered"], panel.control.slider
+    layer, slider = panel.workbench.outputs.layers()["filtered"], panel.workbench.header.control.slider
     canvas.setUpdatesEnabled(True)
     pause(200)
     whole = statistics.median(seconds(canvas.grabFramebuffer) for _ in range(3))
@@ -126,7 +126,7 @@ def time_drag(viewer: napari.Viewer, panel: FilterPanel, duration: float) -> lis
             is_new.clear()
 
     draws = viewer.window._qt_viewer.canvas.events.draw
-    panel.outputs.shown.connect(is_new.append)
+    panel.workbench.outputs.shown.connect(is_new.append)
     draws.connect(on_drawn, position="first")
     hand.timeout.connect(move)
     hand.start(16)
@@ -135,12 +135,14 @@ def time_drag(viewer: napari.Viewer, panel: FilterPanel, duration: float) -> lis
     pause(round(1000 * duration))
     hand.stop()
     moving, stopped = drawn[3:], time.perf_counter()
-    while panel.busy or layer.is_draft or is_new:
+    while panel.workbench.busy or layer.is_draft or is_new:
         pause(10)
-    panel.outputs.shown.disconnect(is_new.append)
+    panel.workbench.outputs.shown.disconnect(is_new.append)
     draws.disconnect(on_drawn)
-    assert panel.job.built
-    if screen.shrink != 1 or not np.array_equal(layer.data, panel.job.settings.apply(panel.job.built.tree)):
+    assert panel.workbench.session.built
+    if screen.shrink != 1 or not np.array_equal(
+        layer.data, panel.workbench.session.settings.apply(panel.workbench.session.built.tree)
+    ):
         raise SystemExit("the picture at rest is not the whole result")
     return [1 / whole, (len(moving) - 1) / (moving[-1] - moving[0]), screen.drawn_at - stopped]
 
@@ -186,8 +188,8 @@ def main() -> None:
             continue
         stalls.append([name, *(f"{1000 * each:.0f}" for each in time_stalls(layer, panel))])
         for plots, page in ("closed", None), ("open", "Map"):
-            panel.control.plot.setVisible(page is not None)
-            panel.pages.unfold(page or "Criteria")
+            panel.workbench.header.control.plot.setVisible(page is not None)
+            panel.workbench.pages.unfold(page or "Criteria")
             settle(panel)
             bare, move, drawing = time_moves(viewer, panel, arguments.moves)
             times = (bare, move, 2 * bare + 0.005, drawing)

@@ -14,10 +14,10 @@ from benchmarks.isolated import in_new_process
 from benchmarks.scaling import phases_of
 from benchmarks.timing import alternating_medians, print_table, seconds
 from napari_maxtree.filter.spectra import LogAxis
-from napari_maxtree.job.built import Built
-from napari_maxtree.job.picking import Pick
 from napari_maxtree.kernels.tree.footprint import estimate_memory
-from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.kernels.tree.source import KeyReader
+from napari_maxtree.session.built import BuiltTree
+from napari_maxtree.session.picking import Pick
 from napari_maxtree.tree.catalog import ATTRIBUTES
 from napari_maxtree.tree.shortcuts import attributes_of, repaint
 
@@ -43,7 +43,7 @@ def show_attributes(image: np.ndarray, spacing: tuple[float, ...], threads: int)
     brightest = tuple(map(int, np.unravel_index(image.argmax(), image.shape)))
 
     def pick() -> object:
-        picked = Pick.at(Built(tree), brightest)
+        picked = Pick.at(BuiltTree(tree), brightest)
         return picked.mask(), attributes_of(tree, picked.node)
 
     calls = {"build": partial(peers.ours, image, 6, threads)}
@@ -75,7 +75,7 @@ def show_floats(image: np.ndarray, spacing: tuple[float, ...], threads: int) -> 
         ["build, s", f"{ours.seconds:.2f}"],
         ["Higra's, s", f"{higra.seconds:.1f} ({higra.seconds / ours.seconds:.1f}×)"],
         ["peak bytes a voxel", f"{ours.peak_bytes / image.size:.1f}"],
-        ["our estimate of that", f"{estimate_memory(Source(image), 6, threads) / image.size:.1f}"],
+        ["our estimate of that", f"{estimate_memory(KeyReader(image), 6, threads) / image.size:.1f}"],
         ["serial", f"{median(phases_of(image)['serial'] for _ in range(3)):.1%}"],
     ]
     for name, each in alternating_medians(calls, 3).items():

@@ -16,8 +16,8 @@ from uuid import uuid4
 
 import llvmlite.binding
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
+
+from napari_maxtree.kernels.numba_private import FunctionCache, dumps, python_tag, set_cache_files
 
 
 @cache
@@ -33,9 +33,8 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        version = self._impl.filename_base.rpartition(".")[2]  # such as py311
-        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{version}"
-        self._cache_file = _Files(Path(self.cache_path), name)
+        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{python_tag(self)}"
+        set_cache_files(self, _Files(Path(self.cache_path), name))
 
 
 class _Files:

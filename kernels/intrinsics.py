@@ -5,8 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import alloca_once_value, false_bit, int32_t, voidptr_t
 from numba.extending import intrinsic as _intrinsic
+
+from napari_maxtree.kernels.numba_private import alloca_once_value, false_bit, int32_t, voidptr_t
 
 RUN, LANES = 64, 16
 

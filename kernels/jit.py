@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
 from napari_maxtree.kernels.cache import KernelCache
+from napari_maxtree.kernels.numba_private import NO_REFERENCE_COUNTS, event, has_cache, set_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,9 +20,9 @@ def kernel(function: Function) -> Function:
     Never ``parallel=True``: beside napari's own parallel kernel that can abort the process.
     """
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    if hasattr(compiled, "_cache"):  # it has none under NUMBA_DISABLE_JIT
+    if has_cache(compiled):
         with suppress(RuntimeError):  # no folder is writable: compile in each process
-            compiled._cache = KernelCache(function)
+            set_cache(compiled, KernelCache(function))
     return cast(Function, compiled)
 
 
@@ -36,7 +36,7 @@ def light_step(function: Function) -> Function:
 
     The counting is atomic, and numba cannot always prune it. At each voxel, that shows.
     """
-    options: dict[str, Any] = _STEP_OPTIONS | {"_nrt": False}
+    options: dict[str, Any] = _STEP_OPTIONS | NO_REFERENCE_COUNTS
     return cast(Function, numba.njit(**options)(function))
 
 

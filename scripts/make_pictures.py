@@ -67,13 +67,16 @@ class Studio:
         first.save(ROOT / "assets/slider.gif", save_all=True, append_images=rest, duration=durations, loop=0)
 
     def click_brightest(self) -> None:
-        result = self.panel.outputs.layers()["filtered"]
+        result = self.panel.workbench.outputs.layers()["filtered"]
         voxel = np.unravel_index(np.argmax(settle(self.panel)), result.data.shape)
         drag(canvas(self.viewer), pixel_of(self.viewer, result, voxel))
 
     def click_a_rod(self) -> None:
         """The brightest voxel with no vessel in front of it or behind it."""
-        result, vessels = self.panel.outputs.layers()["filtered"], self.viewer.layers["true vessels"].data
+        result, vessels = (
+            self.panel.workbench.outputs.layers()["filtered"],
+            self.viewer.layers["true vessels"].data,
+        )
         apart = np.where(ndimage.binary_dilation(vessels.any(axis=0), iterations=3), 0, settle(self.panel))
         drag(
             canvas(self.viewer), pixel_of(self.viewer, result, np.unravel_index(apart.argmax(), apart.shape))
@@ -87,13 +90,13 @@ def follow_the_tutorial() -> Studio:
     studio.animate()
     studio.save("screenshot.png", whole=True)
 
-    click(panel.suggestions_page.tiles[1])
+    click(panel.workbench.pages.widgets["Suggest"].tiles[1])
     settle(panel)
-    click(panel.undo)
+    click(panel.workbench.footer.undo)
 
     click(turn_to(panel, "View").side_by_side)
     studio.save("tutorial-compare.png")
-    click(panel.view_page.side_by_side)
+    click(panel.workbench.pages.widgets["View"].side_by_side)
 
     studio.click_brightest()
     studio.save("tutorial-pick.png")
@@ -101,9 +104,9 @@ def follow_the_tutorial() -> Studio:
     settle(panel)
     studio.click_a_rod()
     settle(panel)
-    click(panel.marks_page.inspector.remove)
+    click(panel.workbench.pages.widgets["Marks"].inspector.remove)
 
-    choose(panel.task, "round")
+    choose(panel.workbench.header.task, "round")
     settle(panel)
     click(turn_to(panel, "Objects").find)
     studio.save("tutorial-count.png", whole=True)

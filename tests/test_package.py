@@ -53,7 +53,7 @@ def test_works_with_no_folder_for_the_compiled_code():
 def test_an_edit_to_a_step_in_another_file_is_compiled_anew(tmp_path):
     package = tmp_path / "napari_maxtree" / "kernels"
     package.mkdir(parents=True)
-    for name in "__init__.py", "jit.py", "cache.py":
+    for name in "__init__.py", "jit.py", "cache.py", "numba_private.py":
         (package / name).write_bytes((ROOT / "kernels" / name).read_bytes())
     (package.parent / "__init__.py").touch()
     (package / "outer.py").write_text(

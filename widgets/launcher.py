@@ -14,7 +14,7 @@ from napari_maxtree.widgets.qt_probe import probing_qt
 if TYPE_CHECKING:
     from napari import Viewer
 
-    from napari_maxtree.widgets.panel import FilterPanel
+    from napari_maxtree.widgets.workbench.filter_panel import FilterPanel
 
 _PLUGIN = "napari-maxtree"
 
@@ -25,7 +25,7 @@ def launch(files: Sequence[str], **reading: Any) -> None:
     with probing_qt():
         import napari
 
-        import napari_maxtree.job.warming  # noqa: F401 (numba loads while the probe runs)
+        import napari_maxtree.session.warming  # noqa: F401 (numba loads while the probe runs)
     from napari.qt import get_qapp
 
     get_qapp()
@@ -37,7 +37,7 @@ def launch(files: Sequence[str], **reading: Any) -> None:
 @contextmanager
 def launched(files: Sequence[str], **reading: Any) -> Iterator[tuple["Viewer", "FilterPanel"]]:
     """`open_viewer`, while the kernels compile beside it."""
-    from napari_maxtree.job.warming import warming_in_background
+    from napari_maxtree.session.warming import warming_in_background
 
     _keep_quiet_about_units()
     with warming_in_background():
@@ -49,19 +49,19 @@ def launched(files: Sequence[str], **reading: Any) -> Iterator[tuple["Viewer", "
 def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "FilterPanel"]:
     """A window on the files, or on the phantom, in maximum intensity projection."""
     import napari
-    from napari._qt import qt_main_window
 
+    from napari_maxtree.widgets.base.napari_private import hide_pyqt5_warning
     from napari_maxtree.widgets.stage import Stage
 
-    # It says that a later napari will drop PyQt5, and our extra rules that one out.
-    qt_main_window.SHOW_QT_WARNING = False
+    hide_pyqt5_warning()
     viewer = napari.Viewer(title=_PLUGIN, show=False)
     _, panel = viewer.window.add_plugin_dock_widget(_PLUGIN, "Max-tree filter")
-    panel.opener.take_drops()
-    stage = Stage(viewer, panel.opener)
+    opener = panel.workbench.opener
+    opener.take_drops()
+    stage = Stage(viewer, opener)
     stage.show_window()
     if files:
-        panel.opener.open(list(files), **reading)
+        opener.open(list(files), **reading)
     else:
         stage.show_phantom()
     return viewer, panel

@@ -4,9 +4,9 @@ from napari import Viewer
 from qtpy.QtCore import QObject, QSize
 from qtpy.QtWidgets import QApplication
 
+from napari_maxtree.widgets.base.viewer_parts import kept_with, main_window
 from napari_maxtree.widgets.opening.opener import Opener
-from napari_maxtree.widgets.panel.live_image import LiveImage
-from napari_maxtree.widgets.view.compat import kept_with
+from napari_maxtree.widgets.scan.live_image import LiveImage
 from napari_maxtree.widgets.view.framing import Framing
 
 _PHANTOM = ("napari-maxtree", "phantom")
@@ -24,7 +24,7 @@ class Stage(QObject):
 
     def show_window(self) -> None:
         self._viewer.show()
-        window = self._viewer.window._qt_window
+        window = main_window(self._viewer)
         room = window.screen().availableGeometry()
         size = window.size().expandedTo(_SMALLEST_WINDOW).boundedTo(room.size() - _TITLE_BAR)
         if size != window.size() and not window.isMaximized():

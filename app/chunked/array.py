@@ -8,9 +8,9 @@ import numpy as np
 
 from napari_maxtree.base.extras import require_dask_extra
 from napari_maxtree.chunked.plan import plan_filter, result_dtype
+from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.kernels.tree import chunks
 from napari_maxtree.kernels.tree.footprint import MOST_VERTICES
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 
 def filter_chunked(
@@ -39,7 +39,9 @@ def filter_chunked(
     image = dask.array.asarray(image)
     if np.isnan(image.shape).any():
         raise ValueError("the image's chunk sizes are unknown; call compute_chunk_sizes() on it first")
-    settings = Settings(TreeSettings(connectivity, dark), (Criterion(attribute, threshold, upper),), rule)
+    settings = FilterSettings(
+        TreeSettings(connectivity, dark), (Criterion(attribute, threshold, upper),), rule
+    )
     job = plan_filter(settings, image.shape, image.dtype, spacing)
     chunking = tuple(tuple(size for size in sizes if size) for sizes in image.chunks)
     if np.prod([max(sizes) for sizes in chunking], dtype=float) > MOST_VERTICES:

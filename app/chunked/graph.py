@@ -11,11 +11,11 @@ from dask.task_spec import DataNode
 
 from napari_maxtree.chunked.reading import Chunking, Reader, load
 from napari_maxtree.kernels.tree import chunks
-from napari_maxtree.kernels.tree.chunks import Filter, Outcome
+from napari_maxtree.kernels.tree.chunks import Filter, NodeResults
 from napari_maxtree.kernels.tree.partition import Region, partition
 from napari_maxtree.kernels.tree.values import landmarks
 
-LastStep = Callable[[Filter, Region, np.ndarray, Outcome], Any]
+LastStep = Callable[[Filter, Region, np.ndarray, NodeResults], Any]
 """What to do with a chunk on the way down, such as `chunks.filter_chunk`."""
 
 
@@ -88,7 +88,7 @@ def _merge(axis: int, job: Filter, low: chunks.Summary, high: chunks.Summary) ->
     return chunks.merge(job, axis, _received(low), _received(high))
 
 
-def _conclude(job: Filter, whole: chunks.Summary) -> Outcome:
+def _conclude(job: Filter, whole: chunks.Summary) -> NodeResults:
     return chunks.conclude(job, _received(whole))
 
 

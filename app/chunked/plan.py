@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.base import checks
-from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, Subject
+from napari_maxtree.filter.settings import Criterion, FilterSettings
+from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, ImageInfo
 from napari_maxtree.kernels.tree.chunks import CHUNKED_RULES, Filter, Test
 from napari_maxtree.kernels.tree.contrast import distance_dtype
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.criteria import within
 
 _MOST_VOXELS_A_TASK = 256**3
@@ -30,7 +30,7 @@ def check_recipe(recipe: Recipe) -> None:
     check_supported(recipe.settings)
 
 
-def check_supported(settings: Settings) -> None:
+def check_supported(settings: FilterSettings) -> None:
     for criterion in settings.criteria:
         if not isinstance(criterion.attribute, str):
             raise ValueError("an array of values a node is not supported in chunks; name an attribute")
@@ -45,10 +45,10 @@ def check_supported(settings: Settings) -> None:
         raise ValueError("keeping the largest peaks is not supported in chunks")
 
 
-def plan_filter(settings: Settings, shape: tuple[int, ...], dtype: np.dtype, spacing: Any) -> Filter:
+def plan_filter(settings: FilterSettings, shape: tuple[int, ...], dtype: np.dtype, spacing: Any) -> Filter:
     check_supported(settings)
     checks.check_layout(shape, dtype)
-    subject = Subject(
+    subject = ImageInfo(
         (1,) * (3 - len(shape)) + shape,
         checks.check_spacing(spacing, len(shape)),
         settings.tree.dark,

@@ -24,7 +24,7 @@ Box = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
-class Frame:
+class FrameView:
     """``array[index].transpose(order)``, for an array that has no views, such as Zarr's. It takes boxes."""
 
     array: Any
@@ -52,7 +52,7 @@ class Frame:
 def frame_of(array: Any, index: tuple[int, ...], order: tuple[int, ...]) -> Any:
     """One time point and channel with its axes in this order, unread."""
     has_views = isinstance(array, np.ndarray | dask.array.Array)
-    return array[index].transpose(order) if has_views else Frame(array, index, order)
+    return array[index].transpose(order) if has_views else FrameView(array, index, order)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from napari_maxtree.chunked.graph import filter_graph
 from napari_maxtree.chunked.passes import Boxes
 from napari_maxtree.chunked.plan import check_recipe, plan_filter, result_dtype, task_shape
 from napari_maxtree.chunked.preparing import Preparer
-from napari_maxtree.chunked.reading import Frame, check_shared, frame_of
+from napari_maxtree.chunked.reading import FrameView, check_shared, frame_of
 from napari_maxtree.chunked.running import Runner, on_threads
 from napari_maxtree.files import zarr_writing
 from napari_maxtree.files.atomic import check_replaceable, publish_folder
@@ -70,7 +70,7 @@ def filter_to_zarr(
     def filter_frame(index: tuple[int, ...], out: Any, folder: Path, progress: Progress) -> None:
         preparing, filtering = _part(progress, 0, share), _part(progress, share, 1 - share)
         with preparer.prepared(frame_of(image, index, order), folder / "scratch", preparing, cancel) as ready:
-            write = partial(_write_chunk, Frame(out, index, order), folder / "receipts")
+            write = partial(_write_chunk, FrameView(out, index, order), folder / "receipts")
             graph = filter_graph(job, ready, chunking, write)
             runner.run(graph.tasks, graph.milestones, filtering, cancel)
 
@@ -116,7 +116,12 @@ def _workshop(path: Path, description: str) -> Iterator[Path]:
 
 
 def _write_chunk(
-    out: Frame, receipts: Path, job: chunks.Filter, region: Region, chunk: np.ndarray, live: chunks.Outcome
+    out: FrameView,
+    receipts: Path,
+    job: chunks.Filter,
+    region: Region,
+    chunk: np.ndarray,
+    live: chunks.NodeResults,
 ) -> None:
     check_shared(receipts)
     digest = hashlib.sha256()

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from napari_maxtree.measure import distance_transform
+    from napari_maxtree.base.labelling import distance_transform
 
     volume = shared.read_grey(arguments, [arguments.output])
 

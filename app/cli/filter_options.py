@@ -19,9 +19,9 @@ from napari_maxtree.cli.prepare_options import (
     region_from,
     with_region_file,
 )
+from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.recipe.command import flags_of
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 from napari_maxtree.recipe.suggestions import recipe_for_volume
 from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.separation.marks_file import read_marks
@@ -77,7 +77,7 @@ def add_filter_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--peaks-by",
         metavar="A",
-        help=f"the increasing attribute that ranks them (default: {Settings.peaks_by})",
+        help=f"the increasing attribute that ranks them (default: {FilterSettings.peaks_by})",
     )
     add("--rule", metavar="R", help=f"{either(list(RULES))} (default: direct)")
     add("--residue", action=argparse.BooleanOptionalAction, help="write what the filter removes")
@@ -103,7 +103,7 @@ def recipe_from(arguments: argparse.Namespace, base: Recipe | None = None) -> Re
     """``base``, or else the preset if there is one, changed by the flags that were given."""
     if base is None and arguments.preset is not None:
         base = Recipe.load(arguments.preset)
-    recipe = tree_recipe_from(arguments, base or Recipe(Settings(criteria=(), rule="direct")))
+    recipe = tree_recipe_from(arguments, base or Recipe(FilterSettings(criteria=(), rule="direct")))
     settings = replace(
         recipe.settings,
         criteria=(*_criteria(arguments, recipe.settings.criteria), *arguments.also),
@@ -112,7 +112,7 @@ def recipe_from(arguments: argparse.Namespace, base: Recipe | None = None) -> Re
     if settings.peaks is None and arguments.peaks_by is not None:
         raise ValueError("--peaks-by needs --peaks")
     if base is None and settings.peaks is None and not settings.criteria:
-        settings = replace(settings, criteria=Settings.criteria)
+        settings = replace(settings, criteria=FilterSettings.criteria)
     settings.check()
     return replace(recipe, settings=settings)
 
@@ -148,7 +148,7 @@ def recipe_for(
     if getattr(arguments, "task", None) is None:
         return recipe
     dark = TASKS[arguments.task].dark if arguments.dark is None else arguments.dark
-    base = Recipe(Settings(TreeSettings(dark=dark)), recipe.region)
+    base = Recipe(FilterSettings(TreeSettings(dark=dark)), recipe.region)
     chosen = recipe_from(arguments, recipe_for_volume(volume, arguments.task, base, frame, arguments.threads))
     tqdm.write(f"{chosen.describe(volume.units)}\n  {flags_of(chosen)}")
     return chosen

@@ -13,8 +13,8 @@ from napari_maxtree.base.errors import report
 from napari_maxtree.base.memory import available_memory
 from napari_maxtree.base.volume import SPACE, Volume, frame_shape
 from napari_maxtree.files.source import Source
-from napari_maxtree.job.region import describe_region, region_around
 from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.session.tuning_box import describe_region, region_around
 
 _SURVEY_BYTES_A_VOXEL = 8  # beside the image: a CT's masks and their labels
 

@@ -8,24 +8,26 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_maxtree.base.arrays import workers_for
 from napari_maxtree.base.errors import report
+from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.base.volume import SPACE, Volume, frame_shape, space_last, world_order
 from napari_maxtree.cli import options
 from napari_maxtree.cli import segment_options as shared
 from napari_maxtree.cli.measure_options import Subject, add_measuring, measuring_from, read_subject
 from napari_maxtree.cli.prepare_options import with_region_file
-from napari_maxtree.export.provenance import measure_flags, recipe_text
-from napari_maxtree.export.series import Frame, Series
-from napari_maxtree.export.tables import Origin, save_rows, write_rows
 from napari_maxtree.files import write
-from napari_maxtree.measure.counting import Counter, Objects
-from napari_maxtree.measure.inputs import workers_for
-from napari_maxtree.measure.measuring import Measuring
-from napari_maxtree.measure.totals import describe_totals, total_rows
+from napari_maxtree.files.tables import Provenance, save_rows, write_rows
+from napari_maxtree.objects.counting import Counter, Objects
+from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.objects.totals import describe_totals, total_rows
+from napari_maxtree.recipe.provenance import measure_flags, recipe_text
 from napari_maxtree.recipe.recipe import Recipe, frame_steps
 from napari_maxtree.recipe.suggestions import recipe_for_volume
 
-Count = Callable[[Frame, np.ndarray], tuple[Objects, str]]  # with intensities; gives the recipe in words too
+Count = Callable[
+    [FrameIndex, np.ndarray], tuple[Objects, str]
+]  # with intensities; gives the recipe in words too
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
             lit = _index(volume, frame if channel is None else series.in_channel(frame, channel))
             intensity = intensity_at(lit)
             objects, how = count(frame, np.asarray(volume.data[lit]) if intensity is None else intensity)
-        origin = Origin(subject.file, series.name(frame), how)
+        origin = Provenance(subject.file, series.name(frame), how)
         tables.append(objects.table.rows(origin).led_by(series.places(frame)))
         totals.append(total_rows(objects, origin).led_by(series.places(frame)))
         labels += [objects.labels] if arguments.labels else []
@@ -103,7 +105,7 @@ def _of_file(
         inside = region.inside(np.empty(frame_shape(volume), bool), spacing, workers_for(threads, None))
     is_labelled = arguments.connectivity is None and arguments.split is None
 
-    def count(frame: Frame, intensity: np.ndarray) -> tuple[Objects, str]:
+    def count(frame: FrameIndex, intensity: np.ndarray) -> tuple[Objects, str]:
         image = volume.data[_index(volume, frame)]
         counter = Counter(image, spacing, volume.units, inside, threads)
         if arguments.threshold is not None:
@@ -133,7 +135,7 @@ def _of_result(
         recipe.check_fits(frame_shape(volume))
     upright, measuring = recipe.transposed(order), measuring_from(arguments, recipe, len(order))
 
-    def count(frame: Frame, intensity: np.ndarray) -> tuple[Objects, str]:
+    def count(frame: FrameIndex, intensity: np.ndarray) -> tuple[Objects, str]:
         steps = frame_steps(volume, _index(volume, frame), links, threads)
         counter = Counter.of_result(steps, upright.for_frame(frame), volume.units)
         objects = counter.count(measuring, intensity.transpose(order))
@@ -148,12 +150,12 @@ def _flags(arguments: argparse.Namespace, subject: Subject, objects: Objects) ->
     return measure_flags(objects.measuring) | {"intensity": arguments.intensity} | subject.reading
 
 
-def _index(volume: Volume, frame: Frame) -> shared.Index:
+def _index(volume: Volume, frame: FrameIndex) -> shared.Index:
     places = iter(frame)
     return tuple(slice(None) if axis in SPACE else next(places) for axis in volume.axes)
 
 
-def _stacked(volume: Volume, frames: list[Frame], labels: list[np.ndarray]) -> Volume:
+def _stacked(volume: Volume, frames: list[FrameIndex], labels: list[np.ndarray]) -> Volume:
     """With the input's axes, of which one that was narrowed to a time point or a channel has length 1."""
     sizes = [len(set(along)) for along in zip(*frames, strict=True)]
     data = np.stack(labels).reshape(*sizes, *frame_shape(volume))

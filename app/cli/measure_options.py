@@ -11,12 +11,12 @@ from napari_maxtree.cli import options
 from napari_maxtree.cli.filter_options import mask_from
 from napari_maxtree.cli.segment_options import add_objects, read_grey
 from napari_maxtree.files.routing import is_workspace
-from napari_maxtree.measure.counting import EVERY_OBJECT, measuring_of
-from napari_maxtree.measure.measuring import BORDERS, Measuring
+from napari_maxtree.filter.settings import FilterSettings, TreeSettings
+from napari_maxtree.objects.counting import EVERY_OBJECT, measuring_of
+from napari_maxtree.objects.measuring import BORDERS, Measuring
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Settings, TreeSettings
 from napari_maxtree.recipe.tasks import TASKS
-from napari_maxtree.recipe.workspace import Stored, load_workspace
+from napari_maxtree.recipe.workspace import StoredImage, load_workspace
 
 _FIELDS = ("dark", "connectivity", "fill_holes", "split", "largest", "border", "intensity_channel")
 _CHOSEN = {"threshold": "otsu", "smallest": "auto"}  # the word that leaves each to the data
@@ -80,14 +80,14 @@ def read_subject(arguments: argparse.Namespace, outputs: Sequence[Path]) -> Subj
     return Subject(volume, _name(work.scan), work.scan.reading, work.recipe, links, mask)
 
 
-def _name(image: Stored) -> str:
+def _name(image: StoredImage) -> str:
     return str(image.source().path) if image.paths else f"layer {image.name}"
 
 
 def _recipe_from(arguments: argparse.Namespace) -> Recipe | None:
     """The preset, or what a task starts from. None if IN is measured as it is."""
     if arguments.task is not None:
-        return Recipe(Settings(TreeSettings(dark=TASKS[arguments.task].dark or bool(arguments.dark))))
+        return Recipe(FilterSettings(TreeSettings(dark=TASKS[arguments.task].dark or bool(arguments.dark))))
     if arguments.preset is not None:
         return Recipe.load(arguments.preset)
     if arguments.mask is not None:

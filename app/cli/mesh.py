@@ -8,10 +8,10 @@ from napari_maxtree.base.errors import report
 from napari_maxtree.cli import batch, options
 from napari_maxtree.cli.segment_options import add_threshold
 from napari_maxtree.cli.vessel_frames import check_frame_files, read_frames, threshold_of, why_empty
-from napari_maxtree.export.mesh import SMOOTHING, label_surfaces, surface
-from napari_maxtree.export.mesh_files import MESH_SUFFIXES, mesh_suffix, save_mesh
 from napari_maxtree.files.formats import stem_of
-from napari_maxtree.measure.network.polarity import as_bright
+from napari_maxtree.mesh.files import MESH_SUFFIXES, mesh_suffix, save_mesh
+from napari_maxtree.mesh.polarity import as_bright
+from napari_maxtree.mesh.surface import SMOOTHING, label_surfaces, surface
 
 _WITH_PARTS = (".glb", ".obj")
 

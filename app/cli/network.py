@@ -8,18 +8,18 @@ import numpy as np
 from tqdm import tqdm
 
 from napari_maxtree.base.errors import PROGRAM, report
+from napari_maxtree.base.thresholds import above, below
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.cli import batch, options
 from napari_maxtree.cli.segment_options import add_threshold, read_beside
 from napari_maxtree.cli.vessel_frames import Frame, check_frame_files, read_frames, threshold_of, why_empty
-from napari_maxtree.export.network import NETWORK_SUFFIXES, network_suffix, save_network
-from napari_maxtree.export.network_tables import branch_rows, profile_rows, total_rows
-from napari_maxtree.export.tables import Origin, Rows, save_rows
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.inputs import note_read
-from napari_maxtree.measure.network import Network, centrelines
-from napari_maxtree.measure.objects import above, below
+from napari_maxtree.files.tables import Provenance, Rows, save_rows
+from napari_maxtree.network.files import NETWORK_SUFFIXES, network_suffix, save_network
+from napari_maxtree.network.network import Network, centrelines
+from napari_maxtree.network.tables import branch_rows, profile_rows, total_rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -135,7 +135,7 @@ def _measure_file(
 
 def _network_of(
     arguments: argparse.Namespace, source: Path, volume: Volume, frame: Frame
-) -> tuple[Network, Origin]:
+) -> tuple[Network, Provenance]:
     image = volume.data[frame.index]
     threshold = threshold_of(arguments, image)
     mask = image if threshold is None else (below if arguments.dark else above)(image, threshold)
@@ -150,7 +150,7 @@ def _network_of(
     for name, value in (flags | options.reading_from(arguments)).items():
         if value is not None:
             words += [f"--{name}", ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
-    return network, Origin(str(source), frame.name, shlex.join(words))
+    return network, Provenance(str(source), frame.name, shlex.join(words))
 
 
 def _summary(totals: Rows) -> str:

@@ -49,7 +49,7 @@ def add_objects(parser: Any) -> None:
 
 def thresholded(arguments: argparse.Namespace, frame: np.ndarray) -> np.ndarray:
     """The frame as it is if there is no ``--threshold``."""
-    from napari_maxtree.measure.objects import above, otsu_threshold
+    from napari_maxtree.base.thresholds import above, otsu_threshold
 
     if arguments.threshold is None:
         return frame
@@ -59,8 +59,8 @@ def thresholded(arguments: argparse.Namespace, frame: np.ndarray) -> np.ndarray:
 def find_objects(
     arguments: argparse.Namespace, frame: np.ndarray, spacing: Sequence[float], **labelling: Any
 ) -> np.ndarray:
-    from napari_maxtree.measure import label
-    from napari_maxtree.measure.objects import Splitter
+    from napari_maxtree.base.labelling import label
+    from napari_maxtree.objects.splitting import Splitter
 
     image, threads = thresholded(arguments, frame), arguments.threads
     if arguments.split is None:

@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from napari_maxtree.base.checks import choose, either
+from napari_maxtree.base.series import Series
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.cli import options
 from napari_maxtree.cli.filter_options import add_tree_options, tree_recipe_from
 from napari_maxtree.cli.one_tree import add_input, build_tree
-from napari_maxtree.export.provenance import recipe_text
-from napari_maxtree.export.series import Series
-from napari_maxtree.export.tables import Origin, Rows, save_rows
 from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.files.tables import Provenance, Rows, save_rows
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.filter.spectra import MAP_BINS, SPECTRUM_BINS, SizeShapeMap, Spectrum
 from napari_maxtree.recipe.command import flags_of
+from napari_maxtree.recipe.provenance import recipe_text
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     preset = Recipe() if arguments.preset is None else Recipe.load(arguments.preset)
-    attribute = arguments.attribute or (preset.settings.criteria or Settings.criteria)[0].attribute
+    attribute = arguments.attribute or (preset.settings.criteria or FilterSettings.criteria)[0].attribute
     names = [attribute] if arguments.size is None else [arguments.size, attribute]
     for name in names:
         choose(ATTRIBUTES, name, "attribute")
@@ -102,12 +102,12 @@ def _columns(spectrum: Spectrum | SizeShapeMap) -> dict[str, np.ndarray]:
     return columns | {"mass": spectrum.mass.ravel()} | sums
 
 
-def _origin(arguments: argparse.Namespace, recipe: Recipe, volume: Volume, attribute: str) -> Origin:
+def _origin(arguments: argparse.Namespace, recipe: Recipe, volume: Volume, attribute: str) -> Provenance:
     series = Series.of(volume)
     frame = series.name(series.frames()[(arguments.frame or 1) - 1])
     flags = {"attribute": attribute, "size": arguments.size, "bins": arguments.bins}
-    tree_flags = shlex.split(flags_of(replace(recipe, settings=Settings(recipe.settings.tree, ()))))
+    tree_flags = shlex.split(flags_of(replace(recipe, settings=FilterSettings(recipe.settings.tree, ()))))
     rule = tree_flags.index("--rule")
     del tree_flags[rule : rule + 2]  # a spectrum has none
     how = f"{recipe_text('spectrum', flags | {'mask': arguments.mask})} {shlex.join(tree_flags)}".strip()
-    return Origin(str(arguments.input), frame, how)
+    return Provenance(str(arguments.input), frame, how)

@@ -47,7 +47,7 @@ def check_frame_files(
 
 
 def threshold_of(arguments: argparse.Namespace, image: np.ndarray) -> float | None:
-    from napari_maxtree.measure.objects import chosen_threshold
+    from napari_maxtree.base.thresholds import chosen_threshold
 
     if arguments.dark and arguments.threshold is None:
         raise ValueError("--dark needs a --threshold")

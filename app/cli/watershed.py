@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from napari_maxtree.measure import topological_watershed, watershed
+    from napari_maxtree.objects.watersheds import topological_watershed, watershed
 
     topological = arguments.method == "topological"
     if topological and (arguments.markers or arguments.mask or arguments.no_lines):

@@ -1,1 +1,1 @@
-"""Results as files for people and for other programs."""
+"""Pictures for people: figures, movies and sweeps of λ."""

@@ -16,8 +16,8 @@ from napari_maxtree.base.contrast import display_limits
 from napari_maxtree.export.figure_facing import Turn
 from napari_maxtree.export.figure_marks import Marks, draw_marks, font
 from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.filter.spectra import LogAxis, format_number
-from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES, Cancelled
 from napari_maxtree.tree.criteria import check_window
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
@@ -44,7 +44,10 @@ class _Tile(NamedTuple):
 
 
 def check_sweep(
-    path: str | os.PathLike[str], settings: Settings, thresholds: Sequence[float] | None, steps: int | None
+    path: str | os.PathLike[str],
+    settings: FilterSettings,
+    thresholds: Sequence[float] | None,
+    steps: int | None,
 ) -> None:
     """Refuse what `export_sweep` would, as far as that needs no tree."""
     if Path(path).suffix.lower() not in SWEEP_SUFFIXES:
@@ -61,7 +64,7 @@ def check_sweep(
 def export_sweep(
     path: str | os.PathLike[str],
     tree: MaxTree,
-    settings: Settings,
+    settings: FilterSettings,
     *,
     thresholds: Sequence[float] | None = None,
     steps: int | None = None,

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_maxtree.base.volume import Volume
-from napari_maxtree.files.dicom_frames import File, Frame, numbers, read_frames
+from napari_maxtree.files.dicom_frames import DicomFrame, File, numbers, read_frames
 from napari_maxtree.files.dicom_pixels import read_pixels
 from napari_maxtree.files.dicom_series import (
     TIME,
@@ -74,8 +74,8 @@ def _members(archive: zipfile.ZipFile) -> list[File]:
     return found
 
 
-def _frames(source: Source, files: Sequence[File]) -> list[Frame]:
-    frames: dict[object, Frame] = {}
+def _frames(source: Source, files: Sequence[File]) -> list[DicomFrame]:
+    frames: dict[object, DicomFrame] = {}
     failures = []
     for file in files:
         try:
@@ -133,7 +133,7 @@ def _leading(source: Source, series: Series) -> dict[str, int]:
     return {"T": len(series)}
 
 
-def _read_data(frames: list[Frame]) -> np.ndarray:
+def _read_data(frames: list[DicomFrame]) -> np.ndarray:
     places: dict[File, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for place, frame in enumerate(frames):
         places[frame.file][frame.index].append(place)
@@ -155,7 +155,7 @@ def _read_data(frames: list[Frame]) -> np.ndarray:
     return data
 
 
-def _warn_of_values(source: Source, frames: list[Frame], stored: np.ndarray) -> None:
+def _warn_of_values(source: Source, frames: list[DicomFrame], stored: np.ndarray) -> None:
     """Name what other programs show otherwise than by these values."""
     first = frames[0]
     if first.stated("PhotometricInterpretation") == ("MONOCHROME1",):
@@ -181,7 +181,7 @@ def _warn_of_values(source: Source, frames: list[Frame], stored: np.ndarray) -> 
                 )
 
 
-def _lps(source: Source, stack: list[Frame]) -> np.ndarray:
+def _lps(source: Source, stack: list[DicomFrame]) -> np.ndarray:
     first = stack[0]
     if first.position is not None and len(stack) > 1 and not first.cine:
         through = _slice_step(source, stack)
@@ -195,7 +195,7 @@ def _lps(source: Source, stack: list[Frame]) -> np.ndarray:
     return affine_from([*plane(first), through], np.zeros(3) if first.position is None else first.position)
 
 
-def _slice_step(source: Source, stack: list[Frame]) -> np.ndarray:
+def _slice_step(source: Source, stack: list[DicomFrame]) -> np.ndarray:
     """The vector from one slice to the next."""
     corners, up = positions(stack), normal(stack[0])
     gaps = np.diff(corners @ up)

@@ -52,7 +52,7 @@ _PIXELS = [struct.pack(f"{order}HH", 0x7FE0, element) for order in "<>" for elem
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class DicomFrame:
     """One picture. Vectors are (x, y, z) in millimetres; ``None`` is what the file does not say."""
 
     file: File
@@ -97,7 +97,7 @@ def opened(file: File) -> IO[bytes]:
         return io.BytesIO(gzip.decompress(stream.read()))
 
 
-def read_frames(file: File) -> list[Frame]:
+def read_frames(file: File) -> list[DicomFrame]:
     """The frames by the header alone; none for a report, a plan, a spectrum or a DICOMDIR."""
     with opened(file) as stream:
         header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
@@ -157,7 +157,7 @@ def _items(datasets: list[pydicom.Dataset], names: tuple[str, ...]) -> list[pydi
     return [item for dataset, tag in found if tag in dataset.keys() for item in dataset[tag].value or []]  # noqa: SIM118
 
 
-def _frame(file: File, header: pydicom.Dataset, pixels_at: int, index: int, count: int) -> Frame:
+def _frame(file: File, header: pydicom.Dataset, pixels_at: int, index: int, count: int) -> DicomFrame:
     own = header.get("PerFrameFunctionalGroupsSequence", [])[index : index + 1]
     groups = [*own, *_items([header], ("SharedFunctionalGroupsSequence",))]
     nested = _items(groups, _GROUPS)
@@ -184,7 +184,7 @@ def _frame(file: File, header: pydicom.Dataset, pixels_at: int, index: int, coun
     order = tuple(number(0, keyword) for keyword in _ORDER)
     passes = [number(0, each) for each in ("TemporalPositionIdentifier", "EchoNumbers", "EchoTime")]
     kind, place = _values(header, "ImageType"), position is None or position.tobytes()
-    return Frame(
+    return DicomFrame(
         file=file,
         index=index,
         header=header,
@@ -227,7 +227,7 @@ def _directions(cosines: np.ndarray | None) -> np.ndarray | None:
     return np.array([across, down / math.hypot(*down)]) if length * math.hypot(*down) >= 0.5 else None
 
 
-def _tiles(frame: Frame) -> Iterator[Frame]:
+def _tiles(frame: DicomFrame) -> Iterator[DicomFrame]:
     """The slices of a Siemens mosaic, whose stated position is that of one slice as large as the mosaic."""
     count, normal = _mosaic_layout(frame.header) if frame.mosaic else (0, None)
     side = math.isqrt(max(count, 1) - 1) + 1

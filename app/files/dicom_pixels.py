@@ -12,7 +12,7 @@ from pydicom import uid
 from pydicom.encaps import generate_frames
 from pydicom.pixels import apply_color_lut, apply_modality_lut, iter_pixels
 
-from napari_maxtree.files.dicom_frames import Frame, numbers, opened
+from napari_maxtree.files.dicom_frames import DicomFrame, numbers, opened
 
 _DEFLATED_FRAMES, _PLAIN_FRAMES = "1.2.840.10008.1.2.8.1", "1.2.840.10008.1.2.1.98"
 _JPEG_XL = tuple(f"1.2.840.10008.1.2.4.{number}" for number in (110, 111, 112))
@@ -21,7 +21,7 @@ _ELEMENT_BYTES = {uid.ImplicitVRLittleEndian: 8, uid.ExplicitVRLittleEndian: 12}
 _LAYOUT = ("SamplesPerPixel", "BitsAllocated", "BitsStored", "PixelRepresentation", "Rows", "Columns")
 
 
-def read_pixels(frame: Frame) -> Iterator[np.ndarray]:
+def read_pixels(frame: DicomFrame) -> Iterator[np.ndarray]:
     """The values, before slope and intercept, of each frame in this frame's file."""
     with opened(frame.file) as stream:
         if (plain := _plain_frames(frame, stream)) is not None:
@@ -42,7 +42,7 @@ def read_pixels(frame: Frame) -> Iterator[np.ndarray]:
             yield apply_modality_lut(pixels, dataset) if dataset.get("ModalityLUTSequence") else pixels
 
 
-def _plain_frames(frame: Frame, stream: IO[bytes]) -> Iterator[np.ndarray] | None:
+def _plain_frames(frame: DicomFrame, stream: IO[bytes]) -> Iterator[np.ndarray] | None:
     """Uncompressed grey, as most scanners write it, needs no second parsing of the header."""
     header = frame.header
     skip = _ELEMENT_BYTES.get(header.file_meta.get("TransferSyntaxUID"))

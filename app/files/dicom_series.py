@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_maxtree.files.dicom_frames import Frame, Name
+from napari_maxtree.files.dicom_frames import DicomFrame, Name
 
 _AXIAL = np.eye(3)[:2]
 _SAME_PLACE = 1e-4  # mm
@@ -49,14 +49,14 @@ _INDEX = "dimension index"  # an enhanced file's own, whatever it stands for
 class Stack(NamedTuple):
     """One frame for each position, in order along the normal."""
 
-    frames: list[Frame]
+    frames: list[DicomFrame]
     labels: tuple[tuple[str, Any], ...] = ()  # the dimensions that set it apart, and its value in each
 
 
 Series = list[Stack]  # at the same positions: one for each time point, echo or the like
 
 
-def sort_frames(frames: list[Frame]) -> list[Series]:
+def sort_frames(frames: list[DicomFrame]) -> list[Series]:
     """Stacks of one kind at the same positions are one series."""
     found: list[Series] = []
     for alike in _alike(frames):
@@ -78,25 +78,25 @@ def dimensions(series: Series) -> list[str]:
     return list(dict.fromkeys(name for stack in series for name, _ in stack.labels if name not in _KINDS))
 
 
-def plane(frame: Frame) -> np.ndarray:
+def plane(frame: DicomFrame) -> np.ndarray:
     """The vectors to the next column and to the next row."""
     directions = _AXIAL if frame.directions is None else frame.directions
     return directions if frame.pixel_spacing is None else directions * frame.pixel_spacing[::-1, np.newaxis]
 
 
-def normal(frame: Frame) -> np.ndarray:
+def normal(frame: DicomFrame) -> np.ndarray:
     """The direction in which slices are sorted."""
     return np.cross(*(_AXIAL if frame.directions is None else frame.directions))
 
 
-def positions(frames: list[Frame]) -> np.ndarray:
+def positions(frames: list[DicomFrame]) -> np.ndarray:
     """A row for each."""
     return np.array([frame.position for frame in frames])
 
 
-def _alike(frames: list[Frame]) -> list[list[Frame]]:
+def _alike(frames: list[DicomFrame]) -> list[list[DicomFrame]]:
     """Frames of one series, size and orientation."""
-    groups: dict[object, list[list[Frame]]] = defaultdict(list)
+    groups: dict[object, list[list[DicomFrame]]] = defaultdict(list)
     for frame in sorted(frames, key=lambda frame: (frame.series, frame.order)):
         known, own = groups[frame.series, frame.shape, frame.position is None], plane(frame)
         slack = 2e-3 * min(1, 2 * np.abs(own).max())
@@ -105,7 +105,7 @@ def _alike(frames: list[Frame]) -> list[list[Frame]]:
     return [group for known in groups.values() for group in known]
 
 
-def _stacks(frames: list[Frame], labels: tuple[tuple[str, Any], ...]) -> list[Stack]:
+def _stacks(frames: list[DicomFrame], labels: tuple[tuple[str, Any], ...]) -> list[Stack]:
     """Split by one dimension after another, until no position repeats."""
     first = frames[0]
     if first.cine:
@@ -135,7 +135,7 @@ def _stacks(frames: list[Frame], labels: tuple[tuple[str, Any], ...]) -> list[St
     return [Stack(each, labels) for each in rounds]
 
 
-def _stated(frames: list[Frame]) -> Iterator[tuple[str, list[Any]]]:
+def _stated(frames: list[DicomFrame]) -> Iterator[tuple[str, list[Any]]]:
     """Each dimension, and every frame's value in it."""
     for name, elements in (_KINDS | _RISING | _AS_ACQUIRED).items():
         for element in elements:
@@ -144,7 +144,7 @@ def _stated(frames: list[Frame]) -> Iterator[tuple[str, list[Any]]]:
         yield _INDEX, list(indices)
 
 
-def _separates(parts: list[list[Frame]], places: list[list[Frame]] | None, name: str) -> bool:
+def _separates(parts: list[list[DicomFrame]], places: list[list[DicomFrame]] | None, name: str) -> bool:
     """Whether the parts are volumes, and not the slices of one, whose times or angles may differ too."""
     if places is None:
         return name in (*_KINDS, *_RISING, "b-value", "detector") and len(
@@ -157,7 +157,7 @@ def _separates(parts: list[list[Frame]], places: list[list[Frame]] | None, name:
     return max(covered) == len(places) and sum(covered) > len(covered) * len(places) / 2
 
 
-def _places(frames: list[Frame]) -> list[list[Frame]]:
+def _places(frames: list[DicomFrame]) -> list[list[DicomFrame]]:
     """The frames at each position, which files round, and not always alike."""
     heights = positions(frames) @ normal(frames[0])
     rising = np.argsort(heights, kind="stable")
@@ -170,12 +170,12 @@ def _places(frames: list[Frame]) -> list[list[Frame]]:
     return [[frames[index] for index in sorted(place)] for place in places]
 
 
-def _slack(frame: Frame) -> float:
+def _slack(frame: DicomFrame) -> float:
     width = 0.1 if frame.pixel_spacing is None else frame.pixel_spacing.min()
     return max(min(width, frame.thickness or width) / 4, _SAME_PLACE)
 
 
-def _runs(frames: list[Frame], places: list[list[Frame]]) -> list[list[Frame]] | None:
+def _runs(frames: list[DicomFrame], places: list[list[DicomFrame]]) -> list[list[DicomFrame]] | None:
     """The passes, if the numbers sweep through the positions in one direction again and again."""
     place_of = {frame: number for number, place in enumerate(places) for frame in place}
     steps = np.sign(np.diff([place_of[frame] for frame in frames]))

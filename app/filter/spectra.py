@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.filter.settings import FilterSettings
 from napari_maxtree.tree.maxtree import MaxTree
 
 SPECTRUM_BINS = 64
@@ -131,7 +131,9 @@ class LogAxis:
         return Decimal(1).scaleb(math.floor(math.log10(self.value(start + 1 / _STEPS) - self.value(start))))
 
 
-def further_criteria(settings: Settings, plotted: tuple[str, ...] | None = None) -> Settings | None:
+def further_criteria(
+    settings: FilterSettings, plotted: tuple[str, ...] | None = None
+) -> FilterSettings | None:
     """What else a structure must meet, beside the first criterion or those on the ``plotted`` attributes.
 
     None if there is nothing. The value changes only when the colours of a plot have to be measured again.
@@ -141,10 +143,10 @@ def further_criteria(settings: Settings, plotted: tuple[str, ...] | None = None)
         others = tuple(each for each in settings.criteria if each.attribute not in plotted)
     if not others and settings.peaks is None:
         return None
-    return Settings(criteria=others, peaks=settings.peaks, peaks_by=settings.peaks_by)
+    return FilterSettings(criteria=others, peaks=settings.peaks, peaks_by=settings.peaks_by)
 
 
-def _meeting(tree: MaxTree, attribute: str, further: Settings) -> np.ndarray:
+def _meeting(tree: MaxTree, attribute: str, further: FilterSettings) -> np.ndarray:
     """The attribute, with NaN, which reaches no threshold, for the nodes that fail the further criteria."""
     return np.where(further.select(tree), tree.attribute(attribute), np.nan)
 
@@ -165,7 +167,7 @@ class Spectrum:
 
     @classmethod
     def of(
-        cls, tree: MaxTree, attribute: str, bins: int = SPECTRUM_BINS, further: Settings | None = None
+        cls, tree: MaxTree, attribute: str, bins: int = SPECTRUM_BINS, further: FilterSettings | None = None
     ) -> Self:
         axis = LogAxis.of(tree, attribute)
         edges = axis.edges(bins)
@@ -199,7 +201,7 @@ class SizeShapeMap:
         size: str = "volume",
         shape: str = "non_compactness",
         bins: int = MAP_BINS,
-        further: Settings | None = None,
+        further: FilterSettings | None = None,
     ) -> Self:
         size_axis, shape_axis = LogAxis.of(tree, size), LogAxis.of(tree, shape)
 

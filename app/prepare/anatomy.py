@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_maxtree.base.labelling import label
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.segment.workers import Workers
-from napari_maxtree.measure.regions import label
 from napari_maxtree.prepare.filters import smoothed
 from napari_maxtree.prepare.growing import grown
 from napari_maxtree.prepare.levels import sample

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_maxtree.base.arrays import foreground, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape, check_spacing
 from napari_maxtree.base.memory import require_memory
 from napari_maxtree.kernels.grid import as_volume
@@ -14,7 +15,6 @@ from napari_maxtree.kernels.prepare.gaussian import gaussian, reach_of
 from napari_maxtree.kernels.prepare.hessian import raise_to_tubeness, tube_reach_of
 from napari_maxtree.kernels.prepare.tiles import Box
 from napari_maxtree.kernels.segment.workers import Workers
-from napari_maxtree.measure.inputs import foreground, workers_for
 from napari_maxtree.prepare.levels import as_levels, dtype_range
 
 _WIDEST_SIGMA = 1000  # in voxels: more is a mistake of units, and would take hours

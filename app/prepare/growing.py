@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_maxtree.base.labelling import distance_transform
 from napari_maxtree.kernels.segment.workers import Workers
-from napari_maxtree.measure.regions import distance_transform
 
 
 def grown(inside: np.ndarray, distance: float, spacing: Sequence[float], workers: Workers) -> np.ndarray:

@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from napari_maxtree.base.arrays import foreground
 from napari_maxtree.base.checks import check_image, choose
 from napari_maxtree.kernels.segment.workers import Workers
-from napari_maxtree.measure.inputs import foreground
 from napari_maxtree.prepare.anatomy import ANATOMIES
 from napari_maxtree.prepare.growing import grown
 

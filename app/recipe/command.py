@@ -10,10 +10,10 @@ from typing import Any
 
 from napari_maxtree.base.errors import PROGRAM
 from napari_maxtree.files.formats import WRITE_SUFFIXES, stem_of
+from napari_maxtree.filter.settings import FilterSettings
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Region
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Settings
 
 Flags = list[tuple[str, Any]]  # None or False leaves a flag out, and True gives it with no value
 
@@ -34,7 +34,7 @@ def flags_of(recipe: Recipe) -> str:
     return _joined(words_of(_flags(recipe, with_links=True)))
 
 
-def output_name(source: Path, settings: Settings, extension: str | None = None) -> str:
+def output_name(source: Path, settings: FilterSettings, extension: str | None = None) -> str:
     """``NAME_filtered``, by default in the source's format if we write it."""
     own = next((each[1:] for each in WRITE_SUFFIXES if source.name.lower().endswith(each)), "nii.gz")
     return f"{stem_of(source)}_{'residue' if settings.residue else 'filtered'}.{extension or own}"
@@ -77,7 +77,7 @@ def _preparation(preparation: Preparation) -> Flags:
     ]
 
 
-def _filter(settings: Settings) -> Flags:
+def _filter(settings: FilterSettings) -> Flags:
     flags: Flags = []
     for first in settings.criteria[:1]:
         flags += [("attribute", first.attribute), ("threshold", first.threshold), ("upper", first.upper)]

@@ -17,7 +17,7 @@ import tomli_w
 
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.files.inputs import note_read
-from napari_maxtree.recipe.settings import Settings, TreeSettings
+from napari_maxtree.filter.settings import FilterSettings, TreeSettings
 from napari_maxtree.recipe.tables import plain, typed
 
 VERSION = 2
@@ -53,10 +53,10 @@ def from_table(kind: type[Recipe], table: dict[str, Any]) -> Recipe:
         raise ValueError("each of its [[criteria]] needs an attribute and a threshold")
     if version == 1 and not criteria and "peaks" not in table:
         raise ValueError("it would filter nothing: it has neither [[criteria]] nor peaks")
-    tree, settings = (_taken(table, part) for part in (TreeSettings, Settings))
+    tree, settings = (_taken(table, part) for part in (TreeSettings, FilterSettings))
     steps = _taken(table, kind)
     if table:
-        known = [name for part in (TreeSettings, Settings, kind) for name in _keys(part)]
+        known = [name for part in (TreeSettings, FilterSettings, kind) for name in _keys(part)]
         raise ValueError(f"unknown key {next(iter(table))!r}; the keys are {', '.join(known)}")
     return typed(steps | {"settings": {"rule": "direct", "tree": tree} | settings}, kind, "a preset")
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from napari_maxtree.base.volume import Volume, frame_indices, frame_shape, map_frames, world_order
 from napari_maxtree.filter.pins import Pin
-from napari_maxtree.measure.measuring import Measuring
+from napari_maxtree.filter.settings import FilterSettings
+from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.pipeline.pipeline import Pipeline, inputs_of
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Bitmap, Region
 from napari_maxtree.recipe import presets
-from napari_maxtree.recipe.settings import Settings
-from napari_maxtree.recipe.steps import Steps, inputs_of
 from napari_maxtree.recipe.wording import describe
 from napari_maxtree.separation.marks import Separation
 from napari_maxtree.tree.catalog import check_fits
@@ -28,7 +28,7 @@ class Recipe:
     ``apply``, ``save``, ``load`` and ``str(recipe)`` are public. The fields and other methods are internal.
     """
 
-    settings: Settings = field(default_factory=Settings)
+    settings: FilterSettings = field(default_factory=FilterSettings)
     region: Region = field(default_factory=Region)
     preparation: Preparation = field(default_factory=Preparation)
     pins: tuple[Pin, ...] = ()
@@ -171,11 +171,11 @@ def volume_of(scan: Any) -> Volume:
 
 def frame_steps(
     volume: Volume, index: tuple[int | slice, ...], links: Volume | None = None, threads: int | None = None
-) -> Steps:
+) -> Pipeline:
     """The steps for one time point and channel, with the axes in the world's order."""
     if not isinstance(volume.data, np.ndarray):
         check_fits(frame_shape(volume), volume.data.dtype)
     order = world_order(volume)
     mask = None if links is None else links.data[index if links.axes == volume.axes else ...].transpose(order)
     image = np.asarray(volume.data[index]).transpose(order)
-    return Steps(image, [volume.spacing[axis] for axis in order], mask, threads)
+    return Pipeline(image, [volume.spacing[axis] for axis in order], mask, threads)

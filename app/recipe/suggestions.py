@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from napari_maxtree.base.arrays import Cancel
 from napari_maxtree.base.checks import choose
 from napari_maxtree.base.volume import Volume, frame_indices, frame_shape, world_order
+from napari_maxtree.filter.settings import FilterSettings, TreeSettings
+from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.levels import sample
 from napari_maxtree.recipe.choosing.survey import Survey
 from napari_maxtree.recipe.recipe import Recipe, frame_steps, volume_of
-from napari_maxtree.recipe.settings import Settings, TreeSettings
-from napari_maxtree.recipe.steps import Cancel, Steps
 from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.tree.maxtree import MaxTree
 
@@ -48,7 +49,7 @@ def suggest(volume: Any, task: str = "vessels", region: Any = None, dark: bool =
         Whether the structures are dark. They are so in the result too. Holes always are.
     """
     volume = volume_of(volume)
-    settings = Settings(TreeSettings(dark=choose(TASKS, task, "task").dark or bool(dark)))
+    settings = FilterSettings(TreeSettings(dark=choose(TASKS, task, "task").dark or bool(dark)))
     return recipe_for_volume(volume, task, Recipe(settings).within(region, volume))
 
 
@@ -63,7 +64,7 @@ def recipe_for_volume(
 
 
 def first_recipe(
-    steps: Steps, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
+    steps: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Recipe:
     """The best recipe for the task. It keeps the region, polarity, marks and measuring of ``base``."""
     _, recipe = next(TASKS[task].choices(Survey(steps, replace(base, task=task), modality, cancel)))
@@ -71,7 +72,7 @@ def first_recipe(
 
 
 def suggestions(
-    steps: Steps, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
+    steps: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Iterator[Suggestion]:
     """Up to six, as they are found. The first is `first_recipe`."""
     survey = Survey(steps, replace(base, task=task), modality, cancel)

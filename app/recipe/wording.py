@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.prepare.preparation import Preparation
-from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def describe_preparation(preparation: Preparation, unit: str | None) -> list[str
     return parts
 
 
-def _filter(settings: Settings) -> list[str]:
+def _filter(settings: FilterSettings) -> list[str]:
     tree, tests = settings.tree, [_criterion(each) for each in settings.criteria]
     tests += (
         [] if settings.peaks is None else [f"one of the {settings.peaks} top peaks by {settings.peaks_by}"]

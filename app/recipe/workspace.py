@@ -39,7 +39,7 @@ class ScanMissing(FileNotFoundError):
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredImage:
     """An image of a workspace: the files that it is read from, or else its voxels."""
 
     name: str
@@ -72,9 +72,9 @@ class Stored:
 class Workspace:
     """``recipe`` is in the scan's stored axis order. ``links`` is a dual input; ``view`` is the viewer's."""
 
-    scan: Stored
+    scan: StoredImage
     recipe: Recipe
-    links: Stored | None = None
+    links: StoredImage | None = None
     view: dict[str, Any] = field(default_factory=dict)
 
     def volumes(self) -> tuple[Volume, Volume | None]:
@@ -146,7 +146,7 @@ def load_workspace(path: str | os.PathLike[str]) -> Workspace:
         raise ValueError(f"{path}: {error}") from error
 
 
-def _table(stored: Stored, folder: Path) -> dict[str, Any]:
+def _table(stored: StoredImage, folder: Path) -> dict[str, Any]:
     table: dict[str, Any] = {"name": stored.name, "checksum": stored.checksum}
     if stored.volume is not None:
         return table | {"geometry": {name: getattr(stored.volume, name) for name in _GEOMETRY}}
@@ -154,8 +154,8 @@ def _table(stored: Stored, folder: Path) -> dict[str, Any]:
     return table | {"paths": stored.paths, "relative": relative, "reading": stored.reading}
 
 
-def _stored(table: dict[str, Any], key: str, archive: zipfile.ZipFile, folder: Path) -> Stored:
-    stored = Stored(*(typed(table[each], str, each) for each in ("name", "checksum")))
+def _stored(table: dict[str, Any], key: str, archive: zipfile.ZipFile, folder: Path) -> StoredImage:
+    stored = StoredImage(*(typed(table[each], str, each) for each in ("name", "checksum")))
     if "geometry" in table:
         with archive.open(f"{key}.npy") as file:
             data = np.lib.format.read_array(file, allow_pickle=False)

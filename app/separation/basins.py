@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_maxtree.base.arrays import check_size, workers_for
 from napari_maxtree.base.checks import check_connectivity, check_image, check_layout, check_out
 from napari_maxtree.kernels.segment.relief import Grid
 from napari_maxtree.kernels.separation import sharing
-from napari_maxtree.measure.inputs import check_size, workers_for
 from napari_maxtree.separation.marks import Mark
 from napari_maxtree.separation.seeds import Seeds, above_floor, check_floor, whole_indices
 

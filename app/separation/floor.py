@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.base.checks import check_image
-from napari_maxtree.measure.objects import otsu_threshold
+from napari_maxtree.base.thresholds import otsu_threshold
 from napari_maxtree.separation.marks import Mark
 from napari_maxtree.separation.seeds import Seeds
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_maxtree.base.memory import available_memory, require_memory
 from napari_maxtree.kernels.tree import footprint
-from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.kernels.tree.source import KeyReader
 from napari_maxtree.kernels.tree.structure import Tree
 
 _WORTH_ASKING = 64 << 20  # bytes
@@ -21,7 +21,7 @@ def check_fits(shape: tuple[int, ...], dtype: np.dtype, dual: bool = False, load
     _require(voxels * (footprint.LEAST_BYTES_A_VOXEL + (0 if loaded else np.dtype(dtype).itemsize)), voxels)
 
 
-def check_content_fits(source: Source, connectivity: int, threads: int) -> None:
+def check_content_fits(source: KeyReader, connectivity: int, threads: int) -> None:
     """Refuse a volume whose own tree will not fit. Only one that might not is sampled."""
     vertices = source.image.size * source.vertices_a_voxel
     if vertices * footprint.MOST_BYTES_A_VERTEX > available_memory():

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from napari_maxtree.base import checks
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.threads import parallel_map, thread_count
-from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, Subject
+from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, ImageInfo
 from napari_maxtree.kernels.tree.build import build_tree
 from napari_maxtree.kernels.tree.extinction import peak_ranks
 from napari_maxtree.kernels.tree.measure import Measure, measure
 from napari_maxtree.kernels.tree.paint import paint
 from napari_maxtree.kernels.tree.passes import accumulate, downwards, inherit_largest, own_ranges
 from napari_maxtree.kernels.tree.rules import RULES, Descent, require_parent
-from napari_maxtree.kernels.tree.source import Source, nan_value
+from napari_maxtree.kernels.tree.source import KeyReader, nan_value
 from napari_maxtree.kernels.tree.spectrum import spectrum
 from napari_maxtree.tree import criteria
 from napari_maxtree.tree.capacity import check_content_fits, check_fits, check_measure_fits
@@ -84,7 +84,7 @@ class MaxTree:
         masking = None if mask is None else as_volume(checks.check_same_shape(mask, array.shape, "mask"))
 
         nan_values = (nan_value(array), None if masking is None else nan_value(masking))
-        source = Source(as_volume(array), self._reverse, masking, nan_values)
+        source = KeyReader(as_volume(array), self._reverse, masking, nan_values)
         check_content_fits(source, self._connectivity, self._threads)
         self._tree = build_tree(
             source, self._connectivity, self._threads, progress=progress, cancel=cancel
@@ -321,7 +321,7 @@ class MaxTree:
 
     def _measure(self, name: str) -> Measure:
         return ATTRIBUTES[name].measure(
-            Subject(self._tree.shape, self.spacing, self._reverse, self._tree.level)
+            ImageInfo(self._tree.shape, self.spacing, self._reverse, self._tree.level)
         )
 
     def _once(self, key: object, compute: Callable[[], np.ndarray]) -> np.ndarray:

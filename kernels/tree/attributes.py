@@ -14,7 +14,7 @@ from napari_maxtree.kernels.tree.statistics import BOUNDS, COUNT, MOMENTS, TENSO
 from napari_maxtree.kernels.tree.values import MOST_SUMMED, Peak, Sums
 
 
-class Subject(NamedTuple):
+class ImageInfo(NamedTuple):
     """What an attribute needs to know of the whole image."""
 
     shape: Sequence[int]
@@ -23,29 +23,29 @@ class Subject(NamedTuple):
     values: np.ndarray  # all that it holds, or their `landmarks`
 
 
-def _of_shape(statistic: Statistic, formula: Callable[..., np.ndarray], subject: Subject) -> Measure:
+def _of_shape(statistic: Statistic, formula: Callable[..., np.ndarray], subject: ImageInfo) -> Measure:
     """An attribute of a node's set of voxels, whatever their values."""
     if statistic in (MOMENTS, TENSOR):
         shapes.check_moments_fit(subject.shape)
     return Measure(statistic, lambda rows, *_: formula(rows, subject.spacing))
 
 
-def _height(subject: Subject) -> Measure:
+def _height(subject: ImageInfo) -> Measure:
     peak = Peak(subject.reverse)
     return Measure(peak, partial(contrast.height, peak))
 
 
-def _grey_volume(subject: Subject) -> Measure:
+def _grey_volume(subject: ImageInfo) -> Measure:
     sums = _sums(subject)
     return Measure(sums, partial(contrast.grey_volume, sums, math.prod(subject.spacing)))
 
 
-def _mean(subject: Subject) -> Measure:
+def _mean(subject: ImageInfo) -> Measure:
     sums = _sums(subject)
     return Measure(sums, partial(contrast.mean, sums))
 
 
-def _sums(subject: Subject) -> Sums:
+def _sums(subject: ImageInfo) -> Sums:
     if math.prod(subject.shape) >= MOST_SUMMED:
         raise ValueError(f"the grey values of {MOST_SUMMED:,} voxels or more cannot be summed; use height")
     return Sums.for_values(subject.values)
@@ -57,7 +57,7 @@ class Attribute:
     summary: str
     formula: str
     increasing: bool  # never smaller for a node than for one inside it
-    measure: Callable[[Subject], Measure]
+    measure: Callable[[ImageInfo], Measure]
     units: str = ""  # {length}, {volume} and {inertia} stand for powers of the unit of length
 
     def unit(self, length_unit: str | None, ndim: int) -> str:

@@ -18,7 +18,7 @@ from napari_maxtree.kernels.tree.merge import Merge, merge
 from napari_maxtree.kernels.tree.numbering import Block, number_nodes
 from napari_maxtree.kernels.tree.partition import CLOSED, Region, even_cuts, partition
 from napari_maxtree.kernels.tree.ranks import MOST_RANKS, rank_keys
-from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.kernels.tree.source import KeyReader
 from napari_maxtree.kernels.tree.structure import Blocks, Tree
 
 BLOCK_VERTICES = MOST_RANKS
@@ -31,7 +31,7 @@ class Built(NamedTuple):
 
 
 def build_tree(
-    source: Source,
+    source: KeyReader,
     connectivity: int,
     threads: int,
     *,
@@ -74,7 +74,7 @@ def _keep_scratch_memory() -> None:
     np.empty(8 << 20, np.uint8)
 
 
-def plan_blocks(source: Source) -> Region:
+def plan_blocks(source: KeyReader) -> Region:
     """The blocks depend on the shape alone, so that even the node numbers are alike at any thread count."""
     return partition(even_cuts(source.image.shape, max(1, BLOCK_VERTICES // source.vertices_a_voxel)))
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from napari_maxtree.kernels.keys import from_keys
 from napari_maxtree.kernels.tree import merge as merging
-from napari_maxtree.kernels.tree.attributes import Subject
+from napari_maxtree.kernels.tree.attributes import ImageInfo
 from napari_maxtree.kernels.tree.boundary import Boundary
 from napari_maxtree.kernels.tree.build import build_tree
 from napari_maxtree.kernels.tree.chains import only_joints
@@ -27,7 +27,7 @@ from napari_maxtree.kernels.tree.paint import paint
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.passes import fold
 from napari_maxtree.kernels.tree.rules import RULES, Descent, as_output, support_parent
-from napari_maxtree.kernels.tree.source import Source, nan_value
+from napari_maxtree.kernels.tree.source import KeyReader, nan_value
 from napari_maxtree.kernels.tree.structure import Tree
 from napari_maxtree.kernels.tree.values import landmarks
 
@@ -37,13 +37,13 @@ CHUNKED_RULES = ("direct", "min", "max", "subtractive")
 class Test(NamedTuple):
     """One criterion."""
 
-    measure: Callable[[Subject], Measure]
+    measure: Callable[[ImageInfo], Measure]
     passes: Callable[[np.ndarray], np.ndarray]  # of the measured values
     is_increasing: bool = False  # whatever holds a node that passes, passes
 
 
 class Filter(NamedTuple):
-    subject: Subject  # with the shape in 3-D; a float image's values are known only after `surveyed`
+    subject: ImageInfo  # with the shape in 3-D; a float image's values are known only after `surveyed`
     connectivity: int
     tests: tuple[Test, ...]
     rule: str
@@ -90,7 +90,7 @@ class Decided(NamedTuple):
     spared: Spared
 
 
-class Outcome(NamedTuple):
+class NodeResults(NamedTuple):
     """What becomes of some nodes."""
 
     level: np.ndarray
@@ -125,7 +125,7 @@ def merge(job: Filter, axis: int, low: Summary, high: Summary) -> tuple[Summary,
     return summary, Decided(merged.settled.parent, level, passes, numbers, spared)
 
 
-def conclude(job: Filter, whole: Summary) -> Outcome:
+def conclude(job: Filter, whole: Summary) -> NodeResults:
     """What the live nodes of the whole volume become: nothing lies beyond it, so all but the root settle."""
     parent, key = whole.boundary.parent, whole.boundary.key
     root = whole.boundary._replace(parent=parent[:1], key=key[:1])
@@ -134,14 +134,14 @@ def conclude(job: Filter, whole: Summary) -> Outcome:
     return _extend(job, _untouched(job, job.levels(root.key)), parent[1:], level, passes)[0]
 
 
-def descend(job: Filter, live: Outcome, decided: Decided) -> tuple[Outcome, ...]:
+def descend(job: Filter, live: NodeResults, decided: Decided) -> tuple[NodeResults, ...]:
     """What each half's live nodes become."""
     live = _with_spared(job, live, decided.spared)
     outcome, _ = _extend(job, live, decided.parent, decided.level, decided.passes)
-    return tuple(Outcome(*(array[nodes] for array in outcome)) for nodes in decided.numbers)
+    return tuple(NodeResults(*(array[nodes] for array in outcome)) for nodes in decided.numbers)
 
 
-def filter_chunk(job: Filter, region: Region, chunk: np.ndarray, live: Outcome) -> np.ndarray:
+def filter_chunk(job: Filter, region: Region, chunk: np.ndarray, live: NodeResults) -> np.ndarray:
     """The chunk's part of the result."""
     tree, summary, passes = _build(job, region, chunk)
     sent, spared = _spare(job, summary)
@@ -160,7 +160,7 @@ def _build(job: Filter, region: Region, chunk: np.ndarray) -> tuple[Tree, Summar
     """On one thread, as the scheduler runs chunks side by side. Also whether each settled node passes."""
     whole = job.subject
     lowest = None if nan_value(chunk) is None else whole.values[0]
-    source = Source(chunk, whole.reverse, nan_values=(lowest, None))
+    source = KeyReader(chunk, whole.reverse, nan_values=(lowest, None))
     tree, boundary = build_tree(source, job.connectivity, 1, open_sides=region.open_sides(whole.shape))
     live, shared = boundary.key.size, tree.num_shared
     passes, all_rows = np.ones(tree.parent.size, bool), []
@@ -218,16 +218,16 @@ def _spare(job: Filter, live: Summary) -> tuple[Summary, Spared]:
     return live, Spared(~is_sent, level[~is_sent])
 
 
-def _with_spared(job: Filter, sent: Outcome, spared: Spared) -> Outcome:
-    whole = Outcome(*(np.empty(spared.which.size, array.dtype) for array in sent))
+def _with_spared(job: Filter, sent: NodeResults, spared: Spared) -> NodeResults:
+    whole = NodeResults(*(np.empty(spared.which.size, array.dtype) for array in sent))
     for array, of_sent, of_spared in zip(whole, sent, _untouched(job, spared.level), strict=True):
         array[~spared.which], array[spared.which] = of_sent, of_spared
     return whole
 
 
-def _untouched(job: Filter, level: np.ndarray) -> Outcome:
+def _untouched(job: Filter, level: np.ndarray) -> NodeResults:
     """Of nodes that are kept, as is all that holds them."""
-    return Outcome(level, np.ones(level.size, bool), as_output(RULES[job.rule], level))
+    return NodeResults(level, np.ones(level.size, bool), as_output(RULES[job.rule], level))
 
 
 def _pass_all(readers: Sequence[tuple[Any, Any]], *nodes: np.ndarray) -> np.ndarray:
@@ -241,8 +241,8 @@ def _live_part(draft: Summary) -> Summary:
 
 
 def _extend(
-    job: Filter, live: Outcome, parent: np.ndarray, level: np.ndarray, passes: np.ndarray
-) -> tuple[Outcome, np.ndarray]:
+    job: Filter, live: NodeResults, parent: np.ndarray, level: np.ndarray, passes: np.ndarray
+) -> tuple[NodeResults, np.ndarray]:
     """The outcome of a box's live nodes and after them its settled ones; and the values to paint."""
     count = live.level.size
     parent = np.concatenate((np.zeros(count, np.uint32), parent))
@@ -251,4 +251,4 @@ def _extend(
     descent.output[:count] = live.output
     descent.publish(0, count)
     descent.visit(count, level.size)
-    return Outcome(level, kept, descent.output), descent.result
+    return NodeResults(level, kept, descent.output), descent.result

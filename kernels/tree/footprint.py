@@ -11,7 +11,7 @@ from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree.build import build_block, plan_blocks
 from napari_maxtree.kernels.tree.chains import has_long_chains, may_have_chains
 from napari_maxtree.kernels.tree.partition import Region
-from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.kernels.tree.source import KeyReader
 
 MOST_VERTICES = 2**32 - 1
 """Nodes are numbered in 32 bits, and there may be one for each vertex."""
@@ -33,7 +33,7 @@ _UNFUSED = (
 )
 
 
-def estimate_memory(source: Source, connectivity: int, threads: int) -> int:
+def estimate_memory(source: KeyReader, connectivity: int, threads: int) -> int:
     """Bytes, scaled up from the trees of a few blocks spread over the volume."""
     regions = plan_blocks(source).boxes()
     chosen = np.linspace(0, len(regions), min(_SAMPLES, len(regions)) + 1).astype(int)

@@ -11,7 +11,7 @@ from napari_maxtree.kernels.tree.boundary import Boundary, Settled, renumber
 from napari_maxtree.kernels.tree.chains import Chains
 from napari_maxtree.kernels.tree.merge import Merge
 from napari_maxtree.kernels.tree.partition import Region
-from napari_maxtree.kernels.tree.source import Source
+from napari_maxtree.kernels.tree.source import KeyReader
 
 _BLOCKS_A_TASK = 16
 _NODES_WORTH_A_THREAD = 6000
@@ -30,7 +30,7 @@ def number_nodes(
     merges: dict[Region, Merge],
     blocks: dict[int, Block],
     chains: Chains,
-    source: Source,
+    source: KeyReader,
     threads: int,
 ) -> tuple[np.ndarray, ...]:
     """The tree's ``parent`` and ``level``, then `Blocks`'s last four arrays. Uses up what it is given."""

@@ -12,7 +12,7 @@ _KEYS_A_TASK = 1 << 18
 
 
 @dataclass(frozen=True)
-class Source:
+class KeyReader:
     image: np.ndarray  # 3-D
     reverse: bool = False  # for a Min-tree
     mask: np.ndarray | None = None

@@ -5,8 +5,8 @@ import pytest
 
 import napari_maxtree as mt
 from napari_maxtree.base.contrast import display_limits
-from napari_maxtree.job.buffers import Buffers
-from napari_maxtree.job.pictures import Painter, draft_cell
+from napari_maxtree.session.buffers import Buffers
+from napari_maxtree.session.pictures import Painter, draft_cell
 from napari_maxtree.tree.shortcuts import repaint
 
 

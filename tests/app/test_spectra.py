@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from napari_maxtree import MaxTree, MinTree
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.filter.spectra import LogAxis, SizeShapeMap, Spectrum, format_number, further_criteria
-from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 AWKWARD = {
@@ -129,7 +129,7 @@ def test_a_constant_image_has_an_empty_spectrum():
 def test_the_eligible_mass_is_what_the_filter_keeps_of_each_bin():
     tree = MaxTree(np.random.default_rng(1).integers(0, 30, (9, 12, 14)).astype(np.uint8))
     shape, height = Criterion("non_compactness", 0.3), Criterion("height", 4, 20)
-    settings = Settings(criteria=(Criterion("volume", 5), shape, height), peaks=60)
+    settings = FilterSettings(criteria=(Criterion("volume", 5), shape, height), peaks=60)
     spectrum = Spectrum.of(tree, "volume", 8, further_criteria(settings))
 
     def kept(*criteria):
@@ -145,4 +145,4 @@ def test_the_eligible_mass_is_what_the_filter_keeps_of_each_bin():
     assert found.eligible[1:, 1:].sum() == kept(
         Criterion("volume", size), Criterion("non_compactness", slender), height
     )
-    assert further_criteria(Settings()) is None
+    assert further_criteria(FilterSettings()) is None

@@ -9,9 +9,9 @@ import napari_maxtree as mt
 from napari_maxtree import Cancelled, MaxTree, MinTree
 from napari_maxtree.__main__ import main
 from napari_maxtree.export.sweep import export_sweep
-from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 
-BY_AREA = Settings(criteria=(Criterion("area", 0),), rule="direct")
+BY_AREA = FilterSettings(criteria=(Criterion("area", 0),), rule="direct")
 
 
 @pytest.fixture
@@ -77,12 +77,12 @@ def test_dark_structures_get_a_minimum_projection_and_their_residue_a_maximum(cu
     tree, path = MinTree(200 - cubes), tmp_path / "sweep.gif"
     export_sweep(path, tree, BY_AREA, thresholds=[9])
     assert [len(boxes(frame, dark=True)) for frame in frames(path)] == [3, 2]
-    export_sweep(path, tree, Settings(criteria=BY_AREA.criteria, residue=True), thresholds=[9])
+    export_sweep(path, tree, FilterSettings(criteria=BY_AREA.criteria, residue=True), thresholds=[9])
     assert boxes(frames(path)[1]) == [(32, 32)]
 
 
 def test_other_criteria_and_the_upper_limit_hold_throughout(cubes, tmp_path, captions):
-    settings = Settings(criteria=(Criterion("area", 0, 100), Criterion("volume", 9)))
+    settings = FilterSettings(criteria=(Criterion("area", 0, 100), Criterion("volume", 9)))
     export_sweep(tmp_path / "sweep.gif", MaxTree(cubes), settings, steps=3)
     assert captions[4::3] == ["λ = 16", "λ = 29", "λ = 54"]  # 8 × (100 / 8) ^ (¼, ½, ¾), rounded up
     assert [boxes(frame) for frame in frames(tmp_path / "sweep.gif")[1:]] == [[(64, 64)]] * 3
@@ -97,7 +97,7 @@ def test_nan_and_infinity_do_not_blank_the_picture(cubes, tmp_path):
 
 
 def test_a_constant_2d_image_gives_blank_pictures(tmp_path):
-    export_sweep(tmp_path / "sheet.png", MaxTree(np.ones((1, 900), np.uint8)), Settings())
+    export_sweep(tmp_path / "sheet.png", MaxTree(np.ones((1, 900), np.uint8)), FilterSettings())
     assert boxes(*frames(tmp_path / "sheet.png")) == []
 
 
@@ -118,7 +118,7 @@ def test_cancel_leaves_the_old_file(cubes, tmp_path):
         ("sheet.png", {"steps": 0}, "1 to 200"),
         ("sheet.png", {"thresholds": []}, "1 to 200"),
         ("sheet.png", {"thresholds": [np.nan]}, "must be a number"),
-        ("sheet.png", {"settings": Settings(criteria=(), peaks=2)}, "needs a criterion"),
+        ("sheet.png", {"settings": FilterSettings(criteria=(), peaks=2)}, "needs a criterion"),
     ],
 )
 def test_bad_arguments_name_the_cause_and_write_nothing(cubes, tmp_path, name, options, cause):

@@ -5,7 +5,7 @@ from skimage.morphology import local_maxima
 
 import napari_maxtree as mt
 from napari_maxtree.files.phantom import vessel_phantom
-from napari_maxtree.recipe.settings import Settings
+from napari_maxtree.filter.settings import FilterSettings
 from napari_maxtree.recipe.tasks import TASKS
 
 SHAPES = [(96, 96), (48, 64, 64)]
@@ -63,7 +63,7 @@ def test_on_the_phantom_vessels_and_round_objects_are_told_apart(shape):
     enhanced, settings = carry_out("Enhance vessels", image)
     assert (enhanced[vessels] > 10).mean() > 0.9
     assert (enhanced[blobs] > 10).mean() < 0.01
-    assert len(shape) == 2 or settings == Settings()
+    assert len(shape) == 2 or settings == FilterSettings()
     rounded, _ = carry_out("Keep round objects", image)
     assert (rounded[vessels] > 10).mean() < 0.01
     assert (rounded[blobs] > 10).mean() > 0.5

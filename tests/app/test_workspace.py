@@ -11,13 +11,13 @@ from PIL import Image
 
 import napari_maxtree as mt
 from napari_maxtree.filter.pins import Pin
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.prepare.region import Bitmap, Region
-from napari_maxtree.recipe.settings import Criterion, Settings
-from napari_maxtree.recipe.workspace import Stored, Workspace, checksum, load_workspace, save_workspace
+from napari_maxtree.recipe.workspace import StoredImage, Workspace, checksum, load_workspace, save_workspace
 
 IMAGE = np.array([[0, 5, 5, 0, 7, 0, 0, 0], [0, 5, 5, 0, 0, 0, 3, 0], [0, 0, 0, 0, 9, 9, 0, 8]], np.uint8)
 RECIPE = mt.Recipe(
-    Settings(criteria=(Criterion("area", 2),), rule="direct"),
+    FilterSettings(criteria=(Criterion("area", 2),), rule="direct"),
     Region(mask=Bitmap.of(np.indices(IMAGE.shape)[1] > 1, "drawn")),
     pins=(Pin((1, 6), 3, keep=True),),
 )
@@ -33,7 +33,7 @@ def replay(path):
 def saved(tmp_path):
     (folder := tmp_path / "study" / "scans").mkdir(parents=True)
     np.save(folder / "ä.npy", IMAGE)
-    stored = Stored("a", checksum(IMAGE), (folder / "ä.npy",), {"spacing": (2.0, 1.0)})
+    stored = StoredImage("a", checksum(IMAGE), (folder / "ä.npy",), {"spacing": (2.0, 1.0)})
     save_workspace(tmp_path / "study" / "a.maxtree", Workspace(stored, RECIPE))
     return tmp_path / "study" / "a.maxtree"
 
@@ -66,7 +66,7 @@ def test_a_changed_scan_is_not_replayed(saved):
 
 def test_one_colour_of_a_picture_is_found_again(tmp_path):
     Image.fromarray(np.dstack([IMAGE // 2, IMAGE, 0 * IMAGE])).save(tmp_path / "a.png")
-    stored = Stored("a green", checksum(IMAGE), (tmp_path / "a.png",))
+    stored = StoredImage("a green", checksum(IMAGE), (tmp_path / "a.png",))
     save_workspace(tmp_path / "a.maxtree", Workspace(stored, RECIPE))
     assert replay(tmp_path / "a.maxtree") == RESULT
 
@@ -120,7 +120,7 @@ def test_any_damage_is_an_error_or_harmless(saved):
 
 def test_no_damage_to_a_held_scan_goes_unnoticed(tmp_path):
     image = np.random.default_rng(0).integers(0, 200, (24, 40, 40)).astype("u1")
-    scan = Stored("scan", checksum(image), volume=mt.Volume(image))
+    scan = StoredImage("scan", checksum(image), volume=mt.Volume(image))
     save_workspace(tmp_path / "good.maxtree", Workspace(scan, mt.Recipe()))
     with zipfile.ZipFile(tmp_path / "good.maxtree") as good:
         index, voxels = good.read("workspace.toml"), good.read("scan.npy")

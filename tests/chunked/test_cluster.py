@@ -19,7 +19,7 @@ import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.chunked.running import Runner, local_cluster
 from napari_maxtree.chunked.store import filter_to_zarr
-from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 
 IMAGE = np.random.default_rng(0).integers(0, 300, (6, 500, 600)).astype(np.uint16)
 FLAGS = ["--attribute", "non_compactness", "--threshold", "0.7", "--rule", "subtractive"]
@@ -60,7 +60,7 @@ class TestOnOneCluster:
                 killed.append(client.run(os.getpid)[max(holdings, key=lambda worker: len(holdings[worker]))])
                 os.kill(killed[0], signal.SIGKILL)
 
-        settings = Settings(criteria=(Criterion("non_compactness", 0.7),))
+        settings = FilterSettings(criteria=(Criterion("non_compactness", 0.7),))
         filter_to_zarr(
             mt.Volume(source),
             tmp_path / "out.zarr",

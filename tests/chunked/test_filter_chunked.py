@@ -12,9 +12,9 @@ from scipy.ndimage import gaussian_filter
 
 import napari_maxtree as mt
 from napari_maxtree.chunked.plan import plan_filter
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.kernels.tree import chunks
 from napari_maxtree.kernels.tree.partition import partition
-from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 
@@ -160,7 +160,7 @@ def test_smooth_floats_whose_chains_stay_at_home(attribute, rule):
 def test_what_floats_send_to_a_merge_grows_with_the_surface():
     """Even when put together from small chunks, and though nearly each voxel has a live node."""
     shape = (200,) * 3
-    job = plan_filter(Settings(criteria=(Criterion("area", 20),)), shape, np.dtype("f4"), None)
+    job = plan_filter(FilterSettings(criteria=(Criterion("area", 20),)), shape, np.dtype("f4"), None)
     image = gaussian_filter(np.random.default_rng(0).standard_normal((66,) * 3), 2).astype("f4")
 
     def summary(region):

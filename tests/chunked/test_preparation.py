@@ -18,11 +18,11 @@ from napari_maxtree.chunked.running import Runner
 from napari_maxtree.chunked.store import filter_to_zarr
 from napari_maxtree.cli.in_chunks import part_to_choose_from
 from napari_maxtree.filter.pins import Pin
-from napari_maxtree.job import region
+from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.prepare import levels
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Region
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.session import tuning_box as region
 
 CRITERIA = (
     Criterion("diagonal", 4),
@@ -75,7 +75,7 @@ def check(path, volume, recipe, wrap=np.asarray, memory=1 << 30):
 )
 def test_each_step_in_a_sagittal_scan(tmp_path, dtype, dark, preparation, wrap):
     volume = mt.Volume(texture((14, 20, 27), dtype), affine=SAGITTAL)
-    settings = Settings(TreeSettings(dark=dark), CRITERIA[: 1 if dtype == "?" else None], "subtractive")
+    settings = FilterSettings(TreeSettings(dark=dark), CRITERIA[: 1 if dtype == "?" else None], "subtractive")
     check(tmp_path, volume, mt.Recipe(settings, preparation=preparation), wrap)
 
 
@@ -87,7 +87,7 @@ def test_gaps_in_one_corner_of_one_frame(tmp_path, preparation):
     check(
         tmp_path,
         mt.Volume(image, axes="TYX"),
-        mt.Recipe(Settings(criteria=(), rule="direct"), preparation=preparation),
+        mt.Recipe(FilterSettings(criteria=(), rule="direct"), preparation=preparation),
     )
 
 
@@ -101,7 +101,7 @@ def test_a_wide_background_stays_within_the_memory_limit(tmp_path, monkeypatch):
 
     monkeypatch.setattr(reading.Window, "load", counted)
     monkeypatch.setattr("napari_maxtree.files.zarr_writing.chunk_shape", lambda shape: (16, 16, 16))
-    recipe = mt.Recipe(Settings(criteria=CRITERIA), preparation=Preparation(background=21))
+    recipe = mt.Recipe(FilterSettings(criteria=CRITERIA), preparation=Preparation(background=21))
     check(tmp_path, mt.Volume(texture((30, 30, 30), "u1")), recipe, zarr.array, memory=28 * 5000)
     assert 12**3 < max(sizes) <= 5000
 
@@ -128,7 +128,7 @@ def test_a_cancelled_preparation_leaves_no_scratch(tmp_path):
     with pytest.raises(mt.Cancelled):
         filter_to_zarr(volume, tmp_path / "out.zarr", recipe, progress=lambda _: cancel.set(), cancel=cancel)
     assert not (tmp_path / "out.zarr.partial" / "scratch").exists()
-    check(tmp_path, volume, replace(recipe, settings=Settings(criteria=CRITERIA)))
+    check(tmp_path, volume, replace(recipe, settings=FilterSettings(criteria=CRITERIA)))
 
 
 def test_a_task_is_chosen_from_the_middle_of_what_does_not_fit(monkeypatch, capsys):

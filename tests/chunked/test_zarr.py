@@ -14,11 +14,11 @@ import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.chunked import store
 from napari_maxtree.chunked.running import Runner
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.kernels.tree import chunks
-from napari_maxtree.recipe.settings import Criterion, Settings
 
 IMAGE = np.random.default_rng(0).integers(-99, 99, (5, 140, 300)).astype(np.int16)
-SETTINGS = Settings(criteria=(Criterion("non_compactness", 0.6), Criterion("area", 5, 900)))
+SETTINGS = FilterSettings(criteria=(Criterion("non_compactness", 0.6), Criterion("area", 5, 900)))
 SMALL_TASKS = Runner(task_memory=1, threads=2)
 
 
@@ -118,7 +118,7 @@ def test_writing_replaces_zarr_but_no_other_folder(tmp_path):
 def test_each_channel_and_the_residue(tmp_path, wrap):
     data, settings = (
         np.stack([IMAGE, -IMAGE], 1),
-        Settings(criteria=SETTINGS.criteria, rule="max", residue=True),
+        FilterSettings(criteria=SETTINGS.criteria, rule="max", residue=True),
     )
     seen = []
     volume = mt.Volume(wrap(data), (2, 1, 1), "mm", axes="ZCYX")
@@ -150,7 +150,7 @@ def interrupt(image, path, settings=SETTINGS):
 def test_interrupted_run_is_not_an_output_and_the_next_finishes_it(tmp_path, monkeypatch, change):
     out = tmp_path / "out.zarr"
     image = np.where(IMAGE > 50, IMAGE, 0) if change == "image" else IMAGE
-    interrupt(image, out, Settings() if change == "settings" else SETTINGS)
+    interrupt(image, out, FilterSettings() if change == "settings" else SETTINGS)
     assert not out.exists()
     with pytest.raises(ValueError, match="unfinished"):
         mt.read(tmp_path / "out.zarr.partial")

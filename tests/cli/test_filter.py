@@ -12,8 +12,8 @@ from skimage.morphology import area_closing, area_opening
 import napari_maxtree as mt
 from napari_maxtree import Recipe
 from napari_maxtree.__main__ import main
+from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.recipe.command import command_line
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
 
 DATA = ndimage.uniform_filter(voxels((9, 12, 13), "uint8"), 2)
 VOLUME = oblique(
@@ -84,11 +84,11 @@ def test_each_flag(run, flags):
 @pytest.mark.parametrize(
     "settings",
     [
-        Settings(criteria=(Criterion("non_compactness", 1 / 3),)),
-        Settings(
+        FilterSettings(criteria=(Criterion("non_compactness", 1 / 3),)),
+        FilterSettings(
             TreeSettings(18, True, "cut", 1), (Criterion("area", 3, 1e3), Criterion("height", -np.inf, 9))
         ),
-        Settings(TreeSettings(links="bridge", radius=2), (), "max", 4, "grey_volume", residue=True),
+        FilterSettings(TreeSettings(links="bridge", radius=2), (), "max", 4, "grey_volume", residue=True),
     ],
 )
 def test_a_preset_and_a_copied_command_give_the_settings_voxels(run, settings):
@@ -102,7 +102,7 @@ def test_a_preset_and_a_copied_command_give_the_settings_voxels(run, settings):
 
 
 def test_flags_override_a_preset(run):
-    Recipe(Settings(TreeSettings(26, dark=True), (Criterion("area", 2),))).save("my.toml")
+    Recipe(FilterSettings(TreeSettings(26, dark=True), (Criterion("area", 2),))).save("my.toml")
     run("in.nrrd out.npy --preset my.toml --threshold 9 --no-dark")
     np.testing.assert_array_equal(np.load("out.npy"), area_opening(DATA, 9, 3))
 
@@ -179,7 +179,7 @@ def test_a_mistake_gets_one_line_and_changes_nothing(run, tmp_path, line, cause)
 
 
 def test_a_batch_goes_on_past_bad_inputs_and_lists_them(run, tmp_path):
-    Recipe(Settings(criteria=(Criterion("area", 9),))).save("my.toml")
+    Recipe(FilterSettings(criteria=(Criterion("area", 9),))).save("my.toml")
     (tmp_path / "bad.mha").write_text("nonsense")
     dicom_series(tmp_path / "ct", DATA)
     (tmp_path / "other").mkdir()

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from napari_maxtree import Recipe
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 
-FULL = Settings(
+FULL = FilterSettings(
     TreeSettings(26, True, "bridge", 2),
     (Criterion("elongation", 0.1 + 0.2), Criterion("area", 50, 900)),
     "viterbi",
@@ -37,7 +37,7 @@ upper = 900
 
 
 @pytest.mark.parametrize(
-    "settings", [Settings(), FULL, Settings(criteria=(Criterion("area", np.int64(3), np.inf),))]
+    "settings", [FilterSettings(), FULL, FilterSettings(criteria=(Criterion("area", np.int64(3), np.inf),))]
 )
 def test_what_is_saved_loads(tmp_path, settings):
     Recipe(settings).save(tmp_path / "a.toml")
@@ -52,7 +52,7 @@ def test_version_1_as_editors_save_it(tmp_path, encoding):
 
 def test_the_rule_is_direct_unless_given(tmp_path):
     (tmp_path / "a.toml").write_text("version = 1\npeaks = 2")
-    assert Recipe.load(tmp_path / "a.toml") == Recipe(Settings(criteria=(), rule="direct", peaks=2))
+    assert Recipe.load(tmp_path / "a.toml") == Recipe(FilterSettings(criteria=(), rule="direct", peaks=2))
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from scipy import ndimage
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.filter.pins import Pin
-from napari_maxtree.measure.measuring import Measuring
-from napari_maxtree.recipe.settings import Criterion, Settings
+from napari_maxtree.filter.settings import Criterion, FilterSettings
+from napari_maxtree.objects.measuring import Measuring
 
 SPACING = (2.0, 0.5, 0.25)
 IMAGE = np.random.default_rng(12).integers(0, 10, (5, 8, 9), np.uint8)
@@ -128,7 +128,7 @@ def test_objects_of_one_channel_with_intensities_of_another(capsys):
 
 
 def test_a_preset_filters_first_and_flags_override_it(capsys):
-    settings = Settings(criteria=(Criterion("area", 3),), rule="direct")
+    settings = FilterSettings(criteria=(Criterion("area", 3),), rule="direct")
     recipe = mt.Recipe(settings, measuring=Measuring(7, largest=1))
     recipe.save("p.toml")
     labels, count = ndimage.label(mt.MaxTree(IMAGE).filter("area", 3) > 7)

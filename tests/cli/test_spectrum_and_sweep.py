@@ -10,12 +10,14 @@ from napari_maxtree import Recipe
 from napari_maxtree.__main__ import main
 from napari_maxtree.export.figure_facing import patient_turn
 from napari_maxtree.export.sweep import export_sweep
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 
 IMAGE = np.random.default_rng(0).integers(0, 40, (6, 8, 10), np.uint8)
 MASK = np.roll(IMAGE, 1)
 SPACING = (2, 1, 0.5)
-PRESET = Settings(TreeSettings(26, dark=True), (Criterion("diagonal", 3, 9), Criterion("area", 2)), "max")
+PRESET = FilterSettings(
+    TreeSettings(26, dark=True), (Criterion("diagonal", 3, 9), Criterion("area", 2)), "max"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -107,11 +109,11 @@ def test_a_constant_image_in_a_script_that_the_font_lacks_plots_quietly(flags):
 @pytest.mark.parametrize(
     ("flags", "settings", "options"),
     [
-        ("out.png", Settings(rule="direct"), {}),
-        ("out.gif --rule subtractive --steps 3 --axis x", Settings(), {"steps": 3, "axis": 2}),
+        ("out.png", FilterSettings(rule="direct"), {}),
+        ("out.gif --rule subtractive --steps 3 --axis x", FilterSettings(), {"steps": 3, "axis": 2}),
         (
             "out.png --attribute volume --threshold 2,8 --residue",
-            Settings(criteria=(Criterion("volume"),), rule="direct", residue=True),
+            FilterSettings(criteria=(Criterion("volume"),), rule="direct", residue=True),
             {"thresholds": [2, 8], "unit": "mm³"},
         ),
         ("out.png --preset preset.toml --steps 2", PRESET, {"steps": 2, "unit": "mm"}),

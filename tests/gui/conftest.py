@@ -39,7 +39,7 @@ def _own_settings():
 def _shared_viewer(qapp, _own_settings):
     import napari
 
-    from napari_maxtree.widgets.gl_guard import guard_layer_removal
+    from napari_maxtree.widgets.base.napari_private import guard_layer_removal
 
     viewer = napari.Viewer(show=False)
     guard_layer_removal(viewer)
@@ -72,8 +72,8 @@ def viewer(_shared_viewer, _look, qtbot):
     from napari._qt.dialogs.qt_notification import NapariQtNotification
     from qtpy.QtCore import QCoreApplication, QEvent
 
-    from napari_maxtree.widgets.panel.workbench import Workbench
-    from napari_maxtree.widgets.view.compat import camera, grid
+    from napari_maxtree.widgets.base.viewer_parts import camera, grid
+    from napari_maxtree.widgets.workbench.workbench import Workbench
     from napari_maxtree.widgets.workspace import recovery
 
     viewer = _shared_viewer
@@ -106,14 +106,14 @@ def viewer(_shared_viewer, _look, qtbot):
 def panel(viewer):
     """The filter panel, opened as from the Plugins menu, and turned away from the thumbnails' builds."""
     panel = viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")[1]
-    panel.pages.unfold("Criteria")
+    panel.workbench.pages.unfold("Criteria")
     return panel
 
 
 @pytest.fixture
 def builds(monkeypatch):
     """The shape of each image whose tree is built during the test."""
-    from napari_maxtree.recipe.settings import TreeSettings
+    from napari_maxtree.filter.settings import TreeSettings
 
     shapes, build = [], TreeSettings.build
 

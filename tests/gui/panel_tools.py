@@ -8,7 +8,7 @@ from qtpy.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_maxtree.widgets.panel.controls import native
+from napari_maxtree.widgets.controls.basic import native
 
 LEFT, NO_BUTTON, NO_KEYS = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
 
@@ -44,12 +44,13 @@ def settle(panel):
     """Wait for the panel to finish, and return its result's voxels if it has any."""
     wait_until(
         lambda: (
-            not panel.busy and all(each.loaded or not each.visible for each in panel.context.viewer.layers)
+            not panel.workbench.busy
+            and all(each.loaded or not each.visible for each in panel.workbench.context.viewer.layers)
         )
     )
     for _ in range(12):  # a change of size climbs one widget a round, and would move what a test aims at
         QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
-    layer = panel.outputs.layers().get("filtered")
+    layer = panel.workbench.outputs.layers().get("filtered")
     return None if layer is None else layer.data
 
 
@@ -88,7 +89,7 @@ def click(widget):
 
 def turn_to(panel, title):
     """Click the tabs that lead to a page, and return it."""
-    pages = panel.pages
+    pages = panel.workbench.pages
     step, index = pages.place(title)
     for bar, tab in (pages.steps, step), (pages.tabs[step], index):
         QApplication.processEvents()

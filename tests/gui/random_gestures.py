@@ -10,11 +10,11 @@ from pathlib import Path
 import napari
 import numpy as np
 from napari._qt import qt_main_window
-from panel_tools import canvas, close_panel, drag, noise, open_panel, settle
+from panel_tools import canvas, close_panel, drag, noise, open_panel, settle, wait_until
 from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtWidgets import QApplication
 
-from napari_maxtree.widgets.panel.workbench import Workbench
+from napari_maxtree.widgets.workbench.workbench import Workbench
 
 PANELS = ("Max-tree filter", "Segment and measure")
 
@@ -43,21 +43,22 @@ def gestures(viewer, rng, folder):
         yield lambda: viewer.dims.set_current_step(0, rng.randrange(2))
         yield lambda: drag(canvas(viewer), np.divide([canvas(viewer).width(), canvas(viewer).height()], 2))
     if bench():
-        yield from (bench().job.undo, bench().job.redo)
+        yield from (bench().session.undo, bench().session.redo)
     if any(name.startswith(PANELS) for name in viewer.window.dock_widgets):
         panels = [name for name in viewer.window.dock_widgets if name.startswith(PANELS)]
         yield lambda: close_panel(viewer.window.dock_widgets[rng.choice(panels)])
         yield lambda: bench().pages.unfold(rng.choice(list(bench().pages.widgets)))
-        yield lambda: setattr(bench().threshold, "value", rng.choice([0.2, 0.5, 3, 1e9]))
-        yield lambda: setattr(bench().job, "show_removed", rng.random() < 0.5)
-        yield lambda: bench().job.edit_preparation(floor=rng.choice([None, 9, 99]))
-        for name in "image", "attribute", "rule", "dark", "task":
-            yield lambda name=name: choose_any(getattr(bench(), name), rng)
+        yield lambda: setattr(bench().header.control.box, "value", rng.choice([0.2, 0.5, 3, 1e9]))
+        yield lambda: setattr(bench().session, "show_removed", rng.random() < 0.5)
+        yield lambda: bench().session.edit_preparation(floor=rng.choice([None, 9, 99]))
+        for name in "attribute", "rule", "dark", "task":
+            yield lambda name=name: choose_any(getattr(bench().header, name), rng)
+        yield lambda: choose_any(bench().context.sources.image, rng)
         yield lambda: choose_any(bench().builder.mask, rng)
         yield save
         if len(viewer.layers) < 6:
             yield lambda: bench().opener.open([folder / rng.choice(["a.npy", "a.maxtree"])])
-        yield lambda: settle(bench())
+        yield lambda: wait_until(lambda: not bench().busy)
 
 
 def choose_any(menu, rng):
@@ -91,7 +92,7 @@ def main(seed, count, folder):
     viewer.add_image(noise((14, 16)), name="last")
     settle(panel)
     panel.threshold.value = 0.25
-    np.testing.assert_array_equal(settle(panel), panel.context.snapshot().result())
+    np.testing.assert_array_equal(settle(panel), panel.workbench.context.snapshot().result())
     del panel
     viewer.close()
     gc.collect()

@@ -3,7 +3,7 @@ import threading
 import pytest
 from qtpy.QtCore import QCoreApplication, QEvent, QObject
 
-from napari_maxtree.widgets.background import Worker
+from napari_maxtree.widgets.base.background import Worker
 
 WAIT = 120_000
 pytestmark = pytest.mark.pyqt6

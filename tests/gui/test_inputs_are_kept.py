@@ -19,21 +19,21 @@ def test_no_button_replaces_the_scan(viewer, panel, tmp_path, monkeypatch, spell
     (tmp_path / "hard.tif").hardlink_to(tmp_path / "scan.tif")
     for name in "link.tif", "link.maxtree":
         (tmp_path / name).symlink_to(tmp_path / "scan.tif")
-    panel.opener.open([tmp_path / "scan.tif"])
+    panel.workbench.opener.open([tmp_path / "scan.tif"])
     settle(panel)
     before = contents(tmp_path)
     answer_dialogs(monkeypatch, tmp_path / spelling)
     for page, find in [
-        ("Save", lambda page: panel.save_work),
+        ("Save", lambda page: panel.workbench.footer.save_work),
         ("Save", lambda page: page.result),
         ("Save", lambda page: page.save_preset),
         ("Pictures", lambda page: page.view.figure),
         ("Pictures", lambda page: page.sheet),
     ]:
-        panel.job.say("")
+        panel.workbench.session.say("")
         click(find(turn_to(panel, page)))
         settle(panel)
-        assert "is an input" in panel.message.text()
+        assert "is an input" in panel.workbench.footer.message.text()
     assert contents(tmp_path) == before
 
 
@@ -64,21 +64,21 @@ def test_a_region_and_a_workspace_are_kept_but_work_may_be_saved_again(viewer, p
     with pytest.raises(ValueError, match="is an input"):
         mt.write(tmp_path / "region.npy", noise())
     answer_dialogs(monkeypatch, tmp_path / "a.maxtree")
-    click(panel.save_work)
+    click(panel.workbench.footer.save_work)
     settle(panel)
     viewer.layers.clear()
-    panel.opener.open([tmp_path / "a.maxtree"])
+    panel.workbench.opener.open([tmp_path / "a.maxtree"])
     settle(panel)
-    click(panel.save_work)
+    click(panel.workbench.footer.save_work)
     settle(panel)
-    assert panel.message.text().startswith("Saved a.maxtree")
+    assert panel.workbench.footer.message.text().startswith("Saved a.maxtree")
 
     viewer.add_image(noise(seed=1), name="second")
     settle(panel)
     before = contents(tmp_path)
-    click(panel.save_work)
+    click(panel.workbench.footer.save_work)
     settle(panel)
-    assert "is an input" in panel.message.text()
+    assert "is an input" in panel.workbench.footer.message.text()
     assert contents(tmp_path) == before
 
 

@@ -18,7 +18,7 @@ DRIVER = """
 import sys, napari, numpy as np
 from qtpy.QtCore import QTimer
 from napari_maxtree.__main__ import main
-from napari_maxtree.widgets.view.compat import camera
+from napari_maxtree.widgets.base.viewer_parts import camera
 
 def report(viewer):
     shown = [f"{each.name}:{each.rendering}:{each.data.any()}" for each in viewer.layers if each.visible]
@@ -31,14 +31,14 @@ def steps():
     assert 128 * camera(viewer).zoom > 0.7 * min(canvas.width(), canvas.height()) > 150
     for path in [None, sys.argv[1]]:
         if path:
-            panel.opener.open([path])
-        while panel.busy:
+            panel.workbench.opener.open([path])
+        while panel.workbench.busy:
             yield
         report(viewer)
     print(*(layer.name for layer in viewer.layers), sep=",")
     viewer.dims.ndisplay = 2
     viewer.add_image(np.random.default_rng(0).integers(0, 255, (200, 200, 200), np.uint8), units="mm")
-    assert panel.busy
+    assert panel.workbench.busy
     viewer.window._qt_window.close()
 
 def run(real_run=napari.run):

@@ -23,9 +23,9 @@ from scipy import ndimage
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
-from napari_maxtree.measure.measuring import Measuring
+from napari_maxtree.filter.settings import Criterion, FilterSettings
+from napari_maxtree.objects.measuring import Measuring
 from napari_maxtree.prepare.region import Bitmap, Region
-from napari_maxtree.recipe.settings import Criterion, Settings
 
 SPACING = (2.0, 0.5, 0.25)
 CUBE = np.s_[1:4, 2:14, 4:28]  # 6 mm each way
@@ -39,7 +39,7 @@ def panel(viewer):
 
 @pytest.fixture
 def page(panel):
-    return panel.objects_page
+    return panel.workbench.pages.widgets["Objects"]
 
 
 @pytest.fixture
@@ -58,7 +58,7 @@ def film(panel, tmp_path):
         for square in range(time + 1):
             data[time, 0, 2:6, 6 * square + 1 : 6 * square + 5] = 100
     mt.write(tmp_path / "film.ome.tif", mt.Volume(data, (0.5, 0.5), "µm", axes="TCYX"))
-    panel.opener.open([tmp_path / "film.ome.tif"])
+    panel.workbench.opener.open([tmp_path / "film.ome.tif"])
     settle(panel)
     use(panel, "area", 4)
     return data
@@ -67,7 +67,7 @@ def film(panel, tmp_path):
 def find(panel):
     click(turn_to(panel, "Objects").find)
     settle(panel)
-    return panel.objects_page.output.layer
+    return panel.workbench.pages.widgets["Objects"].output.layer
 
 
 def test_the_table_is_right_on_shapes_of_known_size(viewer, panel, page, scan, builds):
@@ -125,9 +125,9 @@ def test_sorting_selecting_copying_and_saving(viewer, panel, page, scan, monkeyp
     copied = [line.split("\t") for line in QApplication.clipboard().text().splitlines()]
     assert copied == [list(rows[0]), *(list(row.values()) for row in rows)]
     saved(panel, tab.save, tmp_path / "gone" / "table.csv", monkeypatch)
-    assert "its folder does not exist" in panel.message.text()
+    assert "its folder does not exist" in panel.workbench.footer.message.text()
     assert saved(panel, tab.save, tmp_path / "table.png", monkeypatch) is None
-    assert "Export > Pictures" in panel.message.text()
+    assert "Export > Pictures" in panel.workbench.footer.message.text()
 
 
 def test_limits_are_in_the_recipe_and_can_be_undone(viewer, panel, page, scan):
@@ -143,32 +143,32 @@ def test_limits_are_in_the_recipe_and_can_be_undone(viewer, panel, page, scan):
         assert (labels.data.max(), np.count_nonzero(labels.data)) == (1, int(left))
         assert page.tab.line.text().startswith("1 object, ")
         assert page.tab.line.text().endswith(f"Left out: {words}.")
-        click(panel.undo)
+        click(panel.workbench.footer.undo)
         settle(panel)
         assert shown(page.tab)["Voxels"] == ["864", "120"]
     assert (form.smallest.value, form.largest.value, form.border.value) == (None, None, "keep")
     type_into(form.largest, "5")
     type_into(form.smallest, "6")
-    assert (form.smallest.value, panel.job.recipe.measuring.smallest) == (None, None)
-    assert "above the largest" in panel.message.text()
+    assert (form.smallest.value, panel.workbench.session.recipe.measuring.smallest) == (None, None)
+    assert "above the largest" in panel.workbench.footer.message.text()
 
 
 def test_the_numbers_follow_the_filter_the_region_and_the_data(viewer, panel, page, scan):
-    labels, job = find(panel), panel.job
+    labels, session = find(panel), panel.workbench.session
     use(panel, "non_compactness", 0.1, "subtractive")
     settle(panel)
-    job.set_dragging(True)
+    session.set_dragging(True)
     panel.threshold.value = 0.8
     settle(panel)
     assert (page.tab.banner.text(), labels.visible) == ("Out of date: the filter has changed.", False)
     assert page.tab.banner.isVisible()
-    job.set_dragging(False)
+    session.set_dragging(False)
     settle(panel)
     assert (page.tab.stale, labels.visible) == ("", True)
     assert (shown(page.tab)["Voxels"], shown(page.tab)["Mean intensity"]) == (["120"], ["200"])
 
     use(panel, "area", 2)
-    job.change(region=replace(job.recipe.region, box=((0, 8), (0, 16), (0, 10))))
+    session.change(region=replace(session.recipe.region, box=((0, 8), (0, 16), (0, 10))))
     settle(panel)
     assert shown(page.tab)["Voxels"] == ["216", "30"]
     assert "of the region" in page.tab.line.text()
@@ -194,7 +194,7 @@ def test_stale_numbers_are_saved_only_on_request(viewer, panel, page, scan, monk
     answer_question(monkeypatch, "Save")
     rows = saved(panel, page.tab.save, tmp_path / "old.csv", monkeypatch)
     assert {row["file"] for row in rows} == {"layer <b>scan"}
-    assert "out of date" in panel.message.text()
+    assert "out of date" in panel.workbench.footer.message.text()
     choose(panel.image, scan)
     settle(panel)
     assert (page.tab.stale, labels.visible) == ("", True)
@@ -216,7 +216,7 @@ def test_a_film_follows_its_slider_and_is_saved_whole(viewer, panel, page, film,
     assert [row["frame"] for row in saved(panel, tab.save, tmp_path / "a.csv", monkeypatch)] == [
         "T=2 C=0"
     ] * 3
-    assert "of T=2 C=0 only" in panel.message.text()
+    assert "of T=2 C=0 only" in panel.workbench.footer.message.text()
 
     choose(tab.scope.menu, "times")
     totals = saved(panel, tab.save_totals, tmp_path / "totals.csv", monkeypatch)
@@ -238,15 +238,17 @@ def test_a_film_follows_its_slider_and_is_saved_whole(viewer, panel, page, film,
 def test_a_workspace_gives_the_panels_table_of_a_turned_scan(viewer, panel, page, monkeypatch, tmp_path):
     affine = np.array([[0, 0, 2, 0], [0.5, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
     mt.write(tmp_path / "turned.nii", mt.Volume(noise((9, 10, 11)), units="mm", affine=affine))
-    panel.opener.open([tmp_path / "turned.nii"])
+    panel.workbench.opener.open([tmp_path / "turned.nii"])
     settle(panel)
     measuring = Measuring(30, split=0.5, border="sides")
     region = Region(mask=Bitmap.of(np.indices((11, 9, 10))[1] < 7, "drawn"))
-    panel.job.take(mt.Recipe(Settings(criteria=(Criterion("area", 2),)), region, measuring=measuring))
+    panel.workbench.session.take(
+        mt.Recipe(FilterSettings(criteria=(Criterion("area", 2),)), region, measuring=measuring)
+    )
     find(panel)
     rows = saved(panel, page.tab.save, tmp_path / "panel.csv", monkeypatch)
     answer_dialogs(monkeypatch, tmp_path / "work.maxtree")
-    click(panel.save_work)
+    click(panel.workbench.footer.save_work)
     settle(panel)
     assert main(["measure", str(tmp_path / "work.maxtree"), str(tmp_path / "cli.csv")]) == 0
     assert len(rows) > 3
@@ -268,7 +270,7 @@ def test_intensities_from_another_layer(viewer, panel, page, scan):
     viewer.layers.remove(other)
     settle(panel)
     assert page.tab.stale == "the intensities have changed"
-    assert "stain, which is not open" in panel.message.text()
+    assert "stain, which is not open" in panel.workbench.footer.message.text()
 
 
 def test_the_split_follows_its_slider(viewer, panel, page):
@@ -283,7 +285,7 @@ def test_the_split_follows_its_slider(viewer, panel, page):
     drag(slider, *((slider.width() * share, middle) for share in (0.15, 0.3, 0.6, 0.9)))
     settle(panel)
     np.testing.assert_array_equal(labels.data, discs)
-    click(panel.undo)
+    click(panel.workbench.footer.undo)
     settle(panel)
     assert (labels.data.max(), len(viewer.layers), page.form.depth_text.text()) == (2, 2, "0.001 px")
 

@@ -16,15 +16,15 @@ from skimage.morphology import area_opening
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Criterion, Settings
-from napari_maxtree.widgets import geometry
+from napari_maxtree.widgets.base import geometry
+from napari_maxtree.widgets.base.viewer_parts import camera
 from napari_maxtree.widgets.opening import opener as opener_module
 from napari_maxtree.widgets.opening.correction import CorrectionDialog
 from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
 from napari_maxtree.widgets.opening.layers import layer_command, layer_origin
 from napari_maxtree.widgets.opening.opener import Opener
-from napari_maxtree.widgets.view.compat import camera
 
 DATA = voxels((5, 12, 14), "uint8")
 
@@ -65,7 +65,7 @@ def test_a_drop_of_dicom_ends_in_a_filtered_layer(viewer, panel, tmp_path, whole
     dicom_series(folder := tmp_path / "CT scan", DATA, name="IM{}")
     (folder / "readme.txt").write_text("not a slice")
     before = get_settings().model_dump()
-    panel.opener.take_drops()
+    panel.workbench.opener.take_drops()
     use(panel, "area", 6)
     drop(viewer, *([folder] if whole else folder.iterdir()))
     wait_until(lambda: "CT scan filtered" in viewer.layers)
@@ -78,9 +78,9 @@ def test_a_drop_of_dicom_ends_in_a_filtered_layer(viewer, panel, tmp_path, whole
 def test_the_panel_saves_the_very_voxels_of_its_command_line(viewer, panel, tmp_path, monkeypatch, seed):
     monkeypatch.chdir(tmp_path)
     mt.write("my scan.mha", oblique(voxels((9, 12, 14)) // 9999, seed))  # with many equal peaks
-    settings = Settings(criteria=(Criterion(threshold=0.3),), peaks=9)
-    panel.job.load(settings)
-    panel.opener.open(["my scan.mha"])
+    settings = FilterSettings(criteria=(Criterion(threshold=0.3),), peaks=9)
+    panel.workbench.session.load(settings)
+    panel.workbench.opener.open(["my scan.mha"])
     wait_until(lambda: "my scan filtered" in viewer.layers)
     settle(panel)
     viewer.layers["my scan filtered"].save("by napari.nii.gz")

@@ -15,7 +15,7 @@ from npe2 import PluginManager, PluginManifest
 
 import napari_maxtree as mt
 from napari_maxtree.files.formats import READ_SUFFIXES, WRITE_SUFFIXES
-from napari_maxtree.widgets import geometry
+from napari_maxtree.widgets.base import geometry
 
 # napari warns where it slices wrongly.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -29,7 +29,7 @@ from scipy import ndimage
 
 import napari_maxtree as mt
 from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
-from napari_maxtree.widgets.progress import ProgressRow
+from napari_maxtree.widgets.controls.progress import ProgressRow
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_every_attribute_and_rule_on_one_tree(panel, image, builds):
             choose(panel.rule, rule)
             assert_shows(panel, tree.filter(attribute, panel.threshold.value, rule))
     assert builds == []
-    assert panel.task.current_choice == "Custom"
+    assert panel.workbench.header.task.current_choice == "Custom"
 
 
 @pytest.mark.parametrize(("shape", "counts"), [((10, 18, 22), (6, 18, 26)), ((30, 30), (4, 8))])
@@ -63,7 +63,7 @@ def test_every_connectivity_bright_and_dark(viewer, panel, shape, counts):
     turn_to(panel, "Connect")
     assert panel.connectivity.choices == counts
     for dark, kind in (False, mt.MaxTree), (True, mt.MinTree):
-        choose(panel.dark, dark)
+        choose(panel.workbench.header.dark, dark)
         for count in counts:
             choose(panel.connectivity, count)
             assert_shows(panel, kind(image, count).filter("area", 12))
@@ -75,7 +75,7 @@ def test_links_and_a_mask_layer(viewer, panel):
     image[15:24, 5:14] = image[15:24, 20:29] = image[19, 14:20] = 50  # two squares of 81 on a thread
     source = viewer.add_image(image)
     use(panel, "area", 100)
-    page = panel.tree_page
+    page = panel.workbench.pages.widgets["Connect"]
     turn_to(panel, "Connect")
 
     def kept():
@@ -93,15 +93,15 @@ def test_links_and_a_mask_layer(viewer, panel):
     viewer.add_labels(np.zeros((5, 5), np.uint8))
     mask = viewer.add_image(ndimage.grey_opening(image, 3))
     panel.image.value = source
-    assert panel.builder.mask.choices == (None, mask)
-    choose(panel.builder.mask, mask)
+    assert panel.workbench.builder.mask.choices == (None, mask)
+    choose(panel.workbench.builder.mask, mask)
     assert kept() == (0, 0)
     mask.data = np.full_like(image, 100)
     assert kept() == (100, 50)
-    choose(panel.builder.mask, None)
+    choose(panel.workbench.builder.mask, None)
     choose(page.links, "cut")
     assert kept() == (0, 0)
-    choose(panel.builder.mask, mask)
+    choose(panel.workbench.builder.mask, mask)
     viewer.layers.remove(mask)
     assert kept() == (0, 0)
     choose(page.links, "none")
@@ -109,7 +109,7 @@ def test_links_and_a_mask_layer(viewer, panel):
 
 
 def test_window_second_criterion_and_residue(panel, image):
-    tree, page = mt.MaxTree(image), panel.filter_page
+    tree, page = mt.MaxTree(image), panel.workbench.pages.widgets["Criteria"]
     turn_to(panel, "Criteria")
     type_into(panel.threshold, "0.300000001")
     type_into(page.upper, "6e-1")
@@ -119,7 +119,7 @@ def test_window_second_criterion_and_residue(panel, image):
     window = tree.select("non_compactness", 0.300000001, 0.6)
     assert_shows(panel, tree.filter(window, rule="subtractive"))
 
-    panel.control.slider.setValue(panel.control.slider.maximum())
+    panel.workbench.header.control.slider.setValue(panel.workbench.header.control.slider.maximum())
     assert panel.threshold.value == 0.6
     panel.threshold.value = 0.300000001
 
@@ -131,13 +131,13 @@ def test_window_second_criterion_and_residue(panel, image):
     click(page.rows[0].remove)
     both = window & tree.select("height", 2, 6)
     assert_shows(panel, tree.filter(both, rule="subtractive"))
-    assert "from 2 to 6" in panel.summary.text()
+    assert "from 2 to 6" in panel.workbench.footer.summary.text()
     click(page.residue)
     assert_shows(panel, tree.residue(both, rule="subtractive"))
 
 
 def test_peaks_by_every_ranking(panel, image):
-    tree, page = mt.MaxTree(image), panel.filter_page
+    tree, page = mt.MaxTree(image), panel.workbench.pages.widgets["Criteria"]
     use(panel, "area", 1)
     turn_to(panel, "Criteria")
     type_into(page.peaks, "3")
@@ -152,21 +152,21 @@ def test_peaks_by_every_ranking(panel, image):
 def test_every_task_does_what_it_says(viewer, panel):
     viewer.add_image(scene())
     seen = {}
-    for task in panel.task.choices[:-1]:
-        choose(panel.task, task)
+    for task in panel.workbench.header.task.choices[:-1]:
+        choose(panel.workbench.header.task, task)
         result = settle(panel)
         seen[task] = [int(result[part].min()) for part in (ROD, CUBE, SPECK, HOLE)]
-        assert panel.task.value == task
+        assert panel.workbench.header.task.value == task
     assert seen["vessels"] == [90, 0, 0, 0]
     assert seen["specks"] == [100, 90, 10, 0]
     assert seen["holes"] == [100, 90, 120, 10]
     assert seen["round"] == [0, 80, 0, 0]
-    choose(panel.task, None)
-    assert panel.filter_page.isVisible()
+    choose(panel.workbench.header.task, None)
+    assert panel.workbench.pages.widgets["Criteria"].isVisible()
 
 
 def test_a_task_chooses_anew_for_the_next_image_unless_it_was_tuned(viewer, panel):
-    choose(panel.task, "holes")
+    choose(panel.workbench.header.task, "holes")
     thresholds = []
     for size in 30, 60:
         viewer.add_image(noise((size, size)))
@@ -184,7 +184,7 @@ def test_keys_step_lambda(viewer, panel, image):
     for target, key, sign in [
         (canvas(viewer), Qt.Key.Key_Period, 1),
         (canvas(viewer), Qt.Key.Key_Up, 1),
-        (panel.open, Qt.Key.Key_Comma, -1),
+        (panel.workbench.header.open, Qt.Key.Key_Comma, -1),
         (canvas(viewer), Qt.Key.Key_Down, -1),
     ]:
         QTest.keyClick(target, key)
@@ -194,7 +194,7 @@ def test_keys_step_lambda(viewer, panel, image):
 
 
 def test_dragging_the_spectrums_marker_moves_the_slider_beneath_it(panel, image):
-    plot, slider = panel.control.plot, panel.control.slider
+    plot, slider = panel.workbench.header.control.plot, panel.workbench.header.control.slider
     drag(plot, (200, 30), (150, 30), (100, 30))
     assert_shows(panel, mt.MaxTree(image).filter("non_compactness", panel.threshold.value, "subtractive"))
     assert 9 + (slider.width() - 18) * slider.value() / slider.maximum() == pytest.approx(100, abs=1.5)
@@ -204,7 +204,7 @@ def test_a_rectangle_on_the_map_keeps_the_cube_alone(viewer, panel):
     image = viewer.add_image(scene()).data
     turn_to(panel, "Map")
     settle(panel)
-    page, tree = panel.map_page, mt.MaxTree(image)
+    page, tree = panel.workbench.pages.widgets["Map"], mt.MaxTree(image)
 
     def at(x, y):
         frame = page.plot.frame()
@@ -220,7 +220,7 @@ def test_a_rectangle_on_the_map_keeps_the_cube_alone(viewer, panel):
             choose(menu, attribute)
             settle(panel)
             drag(page.plot, at(0.1, 0.1), at(0.8, 0.8))
-            shape, size = panel.job.settings.criteria
+            shape, size = panel.workbench.session.settings.criteria
             assert (shape.attribute, size.attribute) == (page.shape_by.value, page.size_by.value)
             both = tree.select(*vars(shape).values()) & tree.select(*vars(size).values())
             assert_shows(panel, tree.filter(both, rule="subtractive"))
@@ -240,9 +240,9 @@ def test_the_pressed_corner_stays_when_the_map_grows_during_the_drag(viewer, pan
 
 
 def test_every_control_has_a_tooltip(panel):
-    panel.filter_page.more.click()
-    cancels = [row.cancel for row in panel.body.findChildren(ProgressRow)]
-    for control in panel.parts((QAbstractButton, QComboBox, QLineEdit, QSlider)):
+    panel.workbench.pages.widgets["Criteria"].more.click()
+    cancels = [row.cancel for row in panel.workbench.body.findChildren(ProgressRow)]
+    for control in panel.workbench.parts((QAbstractButton, QComboBox, QLineEdit, QSlider)):
         if any(map(control.parent().inherits, ("QTabBar", "QTableView", "QAbstractSpinBox"))):
             continue  # Qt's own
         assert (
@@ -256,7 +256,7 @@ def test_every_control_has_a_tooltip(panel):
 @pytest.mark.drawn
 @pytest.mark.parametrize("theme", ["dark", "light"])
 def test_every_page_fits_a_small_screen(viewer, panel, theme):
-    from napari_maxtree.job.picking import Pick
+    from napari_maxtree.session.picking import Pick
 
     viewer.theme = theme
     window = viewer.window._qt_window
@@ -264,17 +264,17 @@ def test_every_page_fits_a_small_screen(viewer, panel, theme):
     window.resize(1280, 720 - 40)  # less a title bar
     viewer.add_image(scene(), name="a very long name " * 9, scale=(0.1, 0.1, 0.1), units="um")
     settle(panel)
-    panel.filter_page.more.click()
-    panel.job.pick = Pick.at(panel.job.built, (10, 6, 20))
+    panel.workbench.pages.widgets["Criteria"].more.click()
+    panel.workbench.session.pick = Pick.at(panel.workbench.session.built, (10, 6, 20))
     settle(panel)
-    for title in panel.pages.widgets:
-        panel.pages.unfold(title)
+    for title in panel.workbench.pages.widgets:
+        panel.workbench.pages.unfold(title)
         settle(panel)
         QTest.qWait(30)
         assert (window.width(), window.height()) == (1280, 680)
-        assert not panel.pages.areas[title].horizontalScrollBar().isVisible(), title
-        assert not panel.pages.areas[title].verticalScrollBar().isVisible(), title
-        for widget in panel.body.findChildren(QWidget):
+        assert not panel.workbench.pages.areas[title].horizontalScrollBar().isVisible(), title
+        assert not panel.workbench.pages.areas[title].verticalScrollBar().isVisible(), title
+        for widget in panel.workbench.body.findChildren(QWidget):
             if widget.isVisible() and isinstance(widget, QAbstractButton | QAbstractSlider | QLabel):
                 wraps = isinstance(widget, QLabel) and widget.wordWrap()
                 assert wraps or widget.width() >= widget.sizeHint().width(), (title, widget.text())

@@ -1,4 +1,4 @@
-"""The main job: a layer comes, its tree is built once, and the slider filters it."""
+"""The main session: a layer comes, its tree is built once, and the slider filters it."""
 
 import gc
 import threading
@@ -13,10 +13,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 import napari_maxtree as mt
-from napari_maxtree.job.frames import Request
-from napari_maxtree.recipe.settings import TreeSettings
-from napari_maxtree.widgets import progress
-from napari_maxtree.widgets.panel import FilterPanel
+from napari_maxtree.filter.settings import TreeSettings
+from napari_maxtree.session.rendering import RenderRequest
+from napari_maxtree.widgets.controls import progress
+from napari_maxtree.widgets.workbench.filter_panel import FilterPanel
 
 
 def default_result(image, **options):
@@ -43,13 +43,13 @@ def held_build(monkeypatch):
 def test_drop_a_file_and_drag_the_slider(viewer, panel, builds, tmp_path):
     image, spacing = scene(), (1.5, 1, 1)
     mt.write(tmp_path / "scan.nii.gz", mt.Volume(image, spacing, "mm"))
-    panel.opener.take_drops()
+    panel.workbench.opener.take_drops()
     drop(viewer, tmp_path / "scan.nii.gz")
 
     scan = mt.read(tmp_path / "scan.nii.gz")
     assert_shows(panel, mt.suggest(scan).apply(scan).data)
-    assert panel.task.value == "vessels"
-    panel.job.take(mt.Recipe())
+    assert panel.workbench.header.task.value == "vessels"
+    panel.workbench.session.take(mt.Recipe())
     result = settle(panel)
     builds.clear()
     assert (panel.attribute.value, panel.rule.value, panel.threshold.value) == (
@@ -61,7 +61,7 @@ def test_drop_a_file_and_drag_the_slider(viewer, panel, builds, tmp_path):
     expected[ROD] = 90
     np.testing.assert_array_equal(result, expected)
 
-    layer, slider = viewer.layers["scan filtered"], panel.control.slider
+    layer, slider = viewer.layers["scan filtered"], panel.workbench.header.control.slider
     drag(slider, (slider.width() / 3, slider.height() / 2))
     assert slider.value() / slider.maximum() == pytest.approx(1 / 3, abs=0.02)
     start = slider.width() / 3
@@ -73,7 +73,7 @@ def test_drop_a_file_and_drag_the_slider(viewer, panel, builds, tmp_path):
     assert tuple(layer.scale) == spacing
     assert layer.contrast_limits == pytest.approx([0, 120], abs=0.1)
     assert builds == []
-    assert "6 nodes" in panel.status.text()
+    assert "6 nodes" in panel.workbench.footer.status.text()
 
 
 def test_the_latest_value_wins_and_nothing_queues(viewer, panel, monkeypatch):
@@ -81,14 +81,14 @@ def test_the_latest_value_wins_and_nothing_queues(viewer, panel, monkeypatch):
     viewer.add_image(image)
     use(panel, "area", 1)
     settle(panel)
-    rendered, render, gate = [], Request.render, threading.Event()
+    rendered, render, gate = [], RenderRequest.render, threading.Event()
 
     def slow(self, buffers):
         gate.wait(120)
         rendered.append((self.settings.criteria[0].threshold, threading.current_thread().name))
         return render(self, buffers)
 
-    monkeypatch.setattr(Request, "render", slow)
+    monkeypatch.setattr(RenderRequest, "render", slow)
     for threshold in range(2, 60):
         panel.threshold.value = threshold
     gate.set()
@@ -105,7 +105,7 @@ def test_the_layer_and_the_gpu_get_the_exact_values_in_3d(viewer, panel, dtype):
     tree, held = mt.MaxTree(image), {}
     for threshold in (2, 5, 9, 14, 30):
         use(panel, "area", threshold)
-        wait_until(lambda: not panel.busy and viewer.layers[-1].loaded)
+        wait_until(lambda: not panel.workbench.busy and viewer.layers[-1].loaded)
         layer = viewer.layers[-1]
         on_gpu = viewer.window._qt_viewer.layer_to_visual[layer].node._last_data
         np.testing.assert_array_equal(on_gpu, tree.filter("area", threshold).transpose(2, 0, 1))
@@ -118,7 +118,7 @@ def test_the_layer_and_the_gpu_get_the_exact_values_in_3d(viewer, panel, dtype):
 def test_trees_are_kept_per_layer_rebuilt_and_freed(viewer, panel, builds):
     first = viewer.add_image(scene(), name="first")
     settle(panel)
-    tree = weakref.ref(panel.job.built.tree)
+    tree = weakref.ref(panel.workbench.session.built.tree)
     second = viewer.add_image(noise((20, 30)), name="second")
     assert panel.image.value is second
     assert_shows(panel, default_result(second.data))
@@ -152,7 +152,7 @@ def test_the_result_follows_its_sources_place_and_name(viewer, panel, builds):
     np.testing.assert_allclose(result.data_to_world((1, 2, 3)), source.data_to_world((1, 2, 3)))
     assert panel.image.current_choice == "b"
     panel.attribute.value = "volume"
-    assert panel.job.unit("volume") == "µm³"
+    assert panel.workbench.session.unit("volume") == "µm³"
 
 
 def test_contrast_follows_the_result_until_the_user_sets_it(viewer, panel):
@@ -184,7 +184,7 @@ def test_removing_either_layer_does_no_harm(viewer, panel):
 @pytest.mark.pyqt6
 def test_progress_cancel_and_build_again(viewer, panel, held_build, monkeypatch):
     viewer.add_image(scene())
-    row = panel.progress[panel.builder]
+    row = panel.workbench.footer.progress[panel.workbench.builder]
     wait_until(lambda: row.isVisible() and row.bar.value() == 50)
     monkeypatch.setattr(progress, "is_compiling", lambda: True)
     wait_until(lambda: "compiling" in row.message.text())
@@ -193,7 +193,7 @@ def test_progress_cancel_and_build_again(viewer, panel, held_build, monkeypatch)
     assert settle(panel) is None
     assert not row.isVisible()
     held_build.set()
-    click(panel.retry)
+    click(panel.workbench.footer.retry)
     assert settle(panel)[ROD].min() == 90
 
 
@@ -212,7 +212,7 @@ def test_a_closed_panel_lets_go_and_a_new_one_takes_over(viewer, panel, held_bui
     held_build.set()
     viewer.add_image(noise(), name="b")
     QTest.qWait(100)
-    assert not panel.busy
+    assert not panel.workbench.busy
     assert len(viewer.layers) == 2
     assert not viewer.keymap
 
@@ -248,8 +248,8 @@ def test_a_multiscale_layer_is_filtered_at_full_resolution(viewer, panel):
 def test_a_colour_image_gets_a_message(viewer, panel):
     viewer.add_image(noise((40, 40, 3)), rgb=True, name="<i>photo")
     assert settle(panel) is None
-    assert panel.message.text().startswith("<i>photo is a colour image")
-    assert panel.message.textFormat() == Qt.TextFormat.PlainText
+    assert panel.workbench.footer.message.text().startswith("<i>photo is a colour image")
+    assert panel.workbench.footer.message.textFormat() == Qt.TextFormat.PlainText
 
 
 def test_a_rule_that_cannot_be_applied_says_so_and_another_can_be_chosen(viewer, panel):
@@ -257,16 +257,16 @@ def test_a_rule_that_cannot_be_applied_says_so_and_another_can_be_chosen(viewer,
     image[3, 3], image[9, 9] = np.inf, np.nan
     viewer.add_image(image, contrast_limits=(0, 40))
     assert settle(panel) is None
-    assert "infinit" in panel.message.text()
-    assert panel.control.slider.isEnabled()
+    assert "infinit" in panel.workbench.footer.message.text()
+    assert panel.workbench.header.control.slider.isEnabled()
     use(panel, "area", 1)
     assert_shows(panel, image)
-    assert not panel.message.isVisible()
+    assert not panel.workbench.footer.message.isVisible()
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9, 9), (5, 6, 7)])
 def test_a_constant_image(viewer, panel, shape):
     viewer.add_image(np.full(shape, 7, np.uint8))
-    panel.pages.unfold("Map")
+    panel.workbench.pages.unfold("Map")
     assert_shows(panel, np.full(shape, 7, np.uint8))
-    assert not panel.job.message
+    assert not panel.workbench.session.message

@@ -9,12 +9,12 @@ from gui.panel_tools import answer_dialogs, assert_shows, click, noise, settle, 
 
 import napari_maxtree as mt
 from napari_maxtree.base import memory
-from napari_maxtree.job import region
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Region
+from napari_maxtree.session import tuning_box as region
 from napari_maxtree.widgets import stage
+from napari_maxtree.widgets.base.viewer_parts import camera
 from napari_maxtree.widgets.view import framing
-from napari_maxtree.widgets.view.compat import camera
 
 IMAGE = noise((24, 40, 48))
 
@@ -41,17 +41,17 @@ def test_a_huge_lazy_layer_is_refused_unread_with_an_offer(viewer, panel):
     huge = dask.array.map_blocks(read, chunks=chunks, meta=np.empty((0, 0, 0), np.uint8))
     viewer.add_image(huge, contrast_limits=(0, 255))
     assert settle(panel) is None
-    assert "10,000,000,000 voxels" in panel.message.text()
-    assert panel.large_volume.tune.isVisible()
-    assert not panel.retry.isVisible()
+    assert "10,000,000,000 voxels" in panel.workbench.footer.message.text()
+    assert panel.workbench.large_volume.tune.isVisible()
+    assert not panel.workbench.footer.retry.isVisible()
 
 
 def test_the_launchers_window_does_not_show_it_in_3d(viewer, panel, tmp_path, monkeypatch):
     np.save(tmp_path / "a.npy", IMAGE)
-    stage.Stage(viewer, panel.opener)
+    stage.Stage(viewer, panel.workbench.opener)
     for most, ndisplay in (IMAGE.size, 3), (IMAGE.size - 1, 2):
         monkeypatch.setattr(framing, "_MOST_VOXELS_IN_3D", most)
-        panel.opener.open([tmp_path / "a.npy"])
+        panel.workbench.opener.open([tmp_path / "a.npy"])
         settle(panel)
         assert viewer.dims.ndisplay == ndisplay
 
@@ -61,27 +61,27 @@ def test_tuning_on_a_region_that_can_be_moved(viewer, panel, source):
         world = source.data_to_world(centre)
         viewer.dims.set_point(0, world[0])
         camera(viewer).center = (0, *world[1:])
-        click(panel.large_volume.tune)
-        box = panel.builder.source.region
+        click(panel.workbench.large_volume.tune)
+        box = panel.workbench.builder.source.region
         assert all(each.start <= at < each.stop for each, at in zip(box, centre, strict=True))
         assert_shows(panel, mt.MaxTree(IMAGE[box], spacing=(2, 1, 1)).filter("volume", 30))
         corner = source.data_to_world([each.start for each in box])
         np.testing.assert_allclose(viewer.layers["a filtered"].data_to_world((0, 0, 0)), corner)
-    assert "cut by its edge" in panel.large_volume.note.text()
+    assert "cut by its edge" in panel.workbench.large_volume.note.text()
     assert source.visible
 
 
 def test_applying_to_the_whole_opens_the_exact_result_lazily(viewer, panel, source, tmp_path, monkeypatch):
     pytest.importorskip("zarr")
-    click(panel.large_volume.tune)
+    click(panel.workbench.large_volume.tune)
     answer_dialogs(monkeypatch, tmp_path / "out.zarr")
     panel.rule.value = "viterbi"
-    click(panel.large_volume.apply)
+    click(panel.workbench.large_volume.apply)
     settle(panel)
-    assert "viterbi" in panel.message.text()
+    assert "viterbi" in panel.workbench.footer.message.text()
 
     panel.rule.value = "max"
-    click(panel.large_volume.apply)
+    click(panel.workbench.large_volume.apply)
     settle(panel)
     whole = viewer.layers["a filtered (whole)"]
     finest = whole.data[0] if whole.multiscale else whole.data
@@ -89,8 +89,8 @@ def test_applying_to_the_whole_opens_the_exact_result_lazily(viewer, panel, sour
     np.testing.assert_array_equal(finest, mt.MaxTree(IMAGE, spacing=(2, 1, 1)).filter("volume", 30, "max"))
     np.testing.assert_allclose(whole.data_to_world((1, 2, 3)), source.data_to_world((1, 2, 3)))
     assert panel.image.value is source
-    click(panel.large_volume.apply)
-    assert "out.zarr: is an input" in panel.message.text()
+    click(panel.workbench.large_volume.apply)
+    assert "out.zarr: is an input" in panel.workbench.footer.message.text()
 
 
 def test_applying_a_whole_recipe_to_more_than_the_memory_limit(viewer, panel, tmp_path, monkeypatch):
@@ -113,19 +113,21 @@ def test_applying_a_whole_recipe_to_more_than_the_memory_limit(viewer, panel, tm
         viewer.add_image(dask.array.from_array(Stored(), (50, 80, 80), name=False), name="a", scale=(2, 1, 1))
         use(panel, "grey_volume", 900)
         assert settle(panel) is None
-        click(panel.large_volume.tune)
+        click(panel.workbench.large_volume.tune)
         settle(panel)
-        recipe = replace(panel.job.recipe, preparation=Preparation(0.5, floor=100, background=5))
+        recipe = replace(
+            panel.workbench.session.recipe, preparation=Preparation(0.5, floor=100, background=5)
+        )
         answer_dialogs(patch, tmp_path / "out.zarr")
 
-        panel.job.take(replace(recipe, region=Region(box=((0, 9),) * 3)))
+        panel.workbench.session.take(replace(recipe, region=Region(box=((0, 9),) * 3)))
         settle(panel)
-        click(panel.large_volume.apply)
-        assert "a region (the box 0:9,0:9,0:9) is not supported" in panel.message.text()
+        click(panel.workbench.large_volume.apply)
+        assert "a region (the box 0:9,0:9,0:9) is not supported" in panel.workbench.footer.message.text()
 
-        panel.job.take(recipe)
+        panel.workbench.session.take(recipe)
         settle(panel)
-        click(panel.large_volume.apply)
+        click(panel.workbench.large_volume.apply)
         settle(panel)
     assert max(reads) < limit / 4
     whole, expected = viewer.layers["a filtered (whole)"], recipe.apply(mt.Volume(image, (2, 1, 1))).data

@@ -20,7 +20,7 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
-from napari_maxtree.widgets.view.compat import camera
+from napari_maxtree.widgets.base.viewer_parts import camera
 
 VESSEL, NECK, BONE, STONE = (
     np.s_[4:7, 6:9, 2:38],
@@ -58,16 +58,16 @@ def page(viewer, panel):
 
 
 def pixels(panel, *voxels):
-    viewer = panel.context.viewer
-    result, times = panel.outputs.layers()["filtered"], (0,) * (viewer.dims.ndim - 3)
+    viewer = panel.workbench.context.viewer
+    result, times = panel.workbench.outputs.layers()["filtered"], (0,) * (viewer.dims.ndim - 3)
     return [pixel_of(viewer, result, times + voxel) for voxel in voxels]
 
 
 def mark(panel, tool, *voxels):
     click(tool)
-    drag(canvas(panel.context.viewer), *pixels(panel, *voxels))
+    drag(canvas(panel.workbench.context.viewer), *pixels(panel, *voxels))
     shown = settle(panel)
-    np.testing.assert_array_equal(shown, panel.context.snapshot().result(), strict=True)
+    np.testing.assert_array_equal(shown, panel.workbench.context.snapshot().result(), strict=True)
     return shown
 
 
@@ -101,17 +101,20 @@ def test_clicks_part_what_touches_and_say_why(viewer, panel, page):
     panel.threshold.value = 1
     click(page.marks.unmarked_stays)
     assert_shows(panel, but(NECK, BONE))
-    panel.job.undo()
+    panel.workbench.session.undo()
 
     QTest.mouseClick(
         canvas(viewer), Qt.MouseButton.RightButton, pos=QPoint(*map(round, *pixels(panel, (5, 18, 24))))
     )
     settle(panel)
-    assert (panel.message.text(), page.marks.rows.currentRow()) == ("Remove 1 owns this place.", 0)
+    assert (panel.workbench.footer.message.text(), page.marks.rows.currentRow()) == (
+        "Remove 1 owns this place.",
+        0,
+    )
     np.testing.assert_array_equal(viewer.layers["a picked"].data, only(NECK, BONE) > 0)
     QTest.keyClick(page.marks.rows, Qt.Key.Key_Delete)
     assert_shows(panel, only(VESSEL, NECK, BONE))
-    click(panel.undo)
+    click(panel.workbench.footer.undo)
     assert_shows(panel, only(VESSEL))
 
     click(page.marks.extract)
@@ -119,7 +122,7 @@ def test_clicks_part_what_touches_and_say_why(viewer, panel, page):
     np.testing.assert_array_equal(viewer.layers["a kept"].data, only(VESSEL) > 0)
     click(page.marks.as_region)
     settle(panel)
-    np.testing.assert_array_equal(panel.context.snapshot().inside(), only(VESSEL) > 0)
+    np.testing.assert_array_equal(panel.workbench.context.snapshot().inside(), only(VESSEL) > 0)
     QApplication.processEvents()
     assert (rows(page), "a marks" in viewer.layers) == ([], False)
 
@@ -144,7 +147,7 @@ def test_a_mark_below_the_floor_is_flagged_and_the_rest_act(viewer, panel, page)
 def test_strokes_in_a_slice_and_in_3d_where_a_drag_still_turns(viewer, panel, page):
     centre = camera(viewer).center
     mark(panel, page.keep, (5, 7, 4), (5, 7, 10), (5, 7, 30))
-    assert panel.job.recipe.separation.marks[0].voxels == tuple((5, 7, x) for x in range(4, 31))
+    assert panel.workbench.session.recipe.separation.marks[0].voxels == tuple((5, 7, x) for x in range(4, 31))
     assert camera(viewer).center == centre
     drag_holding(
         viewer, Qt.KeyboardModifier.ShiftModifier, *pixels(panel, (5, 20, 20), (5, 20, 25), (5, 20, 30))
@@ -159,12 +162,14 @@ def test_strokes_in_a_slice_and_in_3d_where_a_drag_still_turns(viewer, panel, pa
         viewer, Qt.KeyboardModifier.ControlModifier, *pixels(panel, (5, 15, 8), (5, 15, 20), (5, 15, 32))
     )
     assert_shows(panel, only(VESSEL))
-    assert (touching()[tuple(np.transpose(panel.job.recipe.separation.marks[1].voxels))] == 200).all()
+    assert (
+        touching()[tuple(np.transpose(panel.workbench.session.recipe.separation.marks[1].voxels))] == 200
+    ).all()
     np.testing.assert_allclose(camera(viewer).angles, angles, atol=1e-3)
     mark(panel, page.remove, IN_VESSEL, (5, 10, 10), IN_BONE)
     assert not np.allclose(camera(viewer).angles, angles, atol=1)
     mark(panel, page.keep, IN_STONE)
-    assert panel.message.text().startswith("There is nothing to mark there")
+    assert panel.workbench.footer.message.text().startswith("There is nothing to mark there")
     click(page.marks.show_gone)
     np.testing.assert_array_equal(mark(panel, page.keep, IN_STONE), only(VESSEL, STONE))
 
@@ -186,7 +191,7 @@ def test_keep_brings_back_what_the_filter_rejects_and_quick_clicks_all_count(vie
 def test_marks_belong_to_their_scan_and_time_point_and_may_be_dark(viewer, panel, page):
     mark(panel, page.keep, IN_STONE)
     movie = viewer.add_image(np.stack([255 - touching()] * 2), name="b", units="mm")
-    panel.job.edit_tree(dark=True)
+    panel.workbench.session.edit_tree(dark=True)
     use(panel, "area", 1)
     viewer.dims.set_point((0, 1), (0, 5))
     settle(panel)

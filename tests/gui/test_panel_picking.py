@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 from napari_maxtree.tree.catalog import RULES
-from napari_maxtree.widgets.view.compat import camera
+from napari_maxtree.widgets.base.viewer_parts import camera
 
 IN_ROD, IN_CUBE, IN_CORE = (10, 6, 20), (10, 26, 14), (10, 24, 12)
 
@@ -35,7 +35,7 @@ def assert_is(layer, part):
 
 
 def test_a_click_in_a_slice_lights_up_measures_steps_and_extracts(viewer, panel, source):
-    page = panel.marks_page.inspector
+    page = panel.workbench.pages.widgets["Marks"].inspector
     point_at(viewer, panel, IN_CORE)
     assert_is(viewer.layers["a picked"], CUBE)
     assert page.isVisible()
@@ -62,7 +62,7 @@ def test_a_click_in_3d_takes_the_brightest_voxel_along_the_ray(viewer, panel, so
     camera(viewer).angles = (20, 30, 40)
     settle(panel)
     point_at(viewer, panel, (9.5, 23.5, 11.5))
-    assert source.data[panel.job.pick.voxel] == 110
+    assert source.data[panel.workbench.session.pick.voxel] == 110
     assert_is(viewer.layers["a picked"], CUBE)
     point_at(viewer, panel, (9.5, 6.5, 30))
     assert_is(viewer.layers["a picked"], ROD)
@@ -72,7 +72,7 @@ def test_a_click_in_3d_takes_the_brightest_voxel_along_the_ray(viewer, panel, so
     panel.threshold.value = 2
     settle(panel)
     point_at(viewer, panel, IN_CUBE)  # where nothing is left to see
-    assert panel.job.pick is None
+    assert panel.workbench.session.pick is None
 
 
 def test_a_drag_or_a_click_meant_for_another_layer_picks_nothing(viewer, panel, source):
@@ -81,11 +81,14 @@ def test_a_drag_or_a_click_meant_for_another_layer_picks_nothing(viewer, panel, 
     settle(panel)
     viewer.add_points(ndim=3, units="mm")
     point_at(viewer, panel, IN_ROD)
-    assert panel.job.pick is None
+    assert panel.workbench.session.pick is None
 
 
 def test_outlines_hold_whatever_lambda_is_and_can_be_undone(viewer, panel, source):
-    page, marks = panel.marks_page.inspector, panel.marks_page.marks
+    page, marks = (
+        panel.workbench.pages.widgets["Marks"].inspector,
+        panel.workbench.pages.widgets["Marks"].marks,
+    )
     plain = settle(panel)
     for voxel, button in (IN_CUBE, page.keep), (IN_ROD, page.remove):
         point_at(viewer, panel, voxel)
@@ -114,7 +117,7 @@ def test_outlines_hold_whatever_lambda_is_and_can_be_undone(viewer, panel, sourc
 def test_set_lambda_from_a_structure(viewer, panel, source):
     use(panel, "volume", 1)
     point_at(viewer, panel, IN_CUBE)
-    click(panel.marks_page.inspector.set_threshold)
+    click(panel.workbench.pages.widgets["Marks"].inspector.set_threshold)
     assert panel.threshold.value == 1020
     expected = np.minimum(source.data, 10)
     expected[CUBE] = 90
@@ -122,7 +125,7 @@ def test_set_lambda_from_a_structure(viewer, panel, source):
 
 
 def test_deleting_every_layer_at_once_with_overlays_on(viewer, panel, source):
-    panel.job.colour_by, panel.job.show_removed = "area", True
+    panel.workbench.session.colour_by, panel.workbench.session.show_removed = "area", True
     point_at(viewer, panel, IN_ROD)
     assert [layer.name for layer in viewer.layers] == [
         "a",

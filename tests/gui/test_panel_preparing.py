@@ -25,10 +25,10 @@ from qtpy.QtTest import QTest
 from scipy import ndimage
 
 import napari_maxtree as mt
-from napari_maxtree.job.picking import Pick
 from napari_maxtree.prepare.preparation import CT_WINDOWS, Preparation
 from napari_maxtree.recipe import suggestions
-from napari_maxtree.widgets.view.compat import camera
+from napari_maxtree.session.picking import Pick
+from napari_maxtree.widgets.base.viewer_parts import camera
 
 IMAGE = noise((10, 18, 22)) + 1
 
@@ -77,7 +77,7 @@ def test_a_box_is_dragged_in_the_viewer_and_trimmed(viewer, panel, source, ndisp
     slider = crop.sliders[0]
     drag(slider, *[(x, slider.height() / 2) for x in (8, slider.width() / 4, slider.width() / 2)])
     assert_shows(panel, only(box(slice(5, None), slice(3, 13), slice(4, 16))))
-    click(panel.undo)
+    click(panel.workbench.footer.undo)
     assert slider.value() == (0, 10)
     click(crop.clear)
     assert_shows(panel, IMAGE)
@@ -118,18 +118,20 @@ def test_a_file_in_its_scans_stored_order_and_a_picked_structure(viewer, panel, 
     sagittal = np.array([[0, 1, 0, 0], [0, 0, 1, 0], [1, 0, 0, 0], [0, 0, 0, 1.0]])
     mt.write(tmp_path / "a.nrrd", mt.Volume(scene(), affine=sagittal))
     use(panel, "area", 1)
-    panel.opener.open([tmp_path / "a.nrrd"])
+    panel.workbench.opener.open([tmp_path / "a.nrrd"])
     image, page = settle(panel), turn_to(panel, "Region")
     for mask, message in (np.ones((3, 3)), "shape"), (0 * scene(), "0 everywhere"), (scene() >= 90, ""):
         np.save(tmp_path / "mask.npy", mask)
         answer_dialogs(monkeypatch, tmp_path / "mask.npy")
         pick_entry(page.inside, "file")
         assert_shows(panel, image if message else only(image >= 90, image))
-        assert message in panel.message.text()
+        assert message in panel.workbench.footer.message.text()
         assert page.inside.current_choice == ("The whole image" if message else "mask.npy")
     choose(page.inside, "whole")
     settle(panel)
-    panel.job.pick = Pick.at(panel.job.built, tuple(np.argwhere(image == 110)[0].tolist()))
+    panel.workbench.session.pick = Pick.at(
+        panel.workbench.session.built, tuple(np.argwhere(image == 110)[0].tolist())
+    )
     settle(panel)
     pick_entry(turn_to(panel, "Region").inside, "pick")
     assert_shows(panel, only((image == 90) | (image == 110), image))
@@ -141,19 +143,19 @@ def test_a_mask_to_connect_by_is_explained_and_becomes_the_region(viewer, panel,
         viewer.add_labels(inside.astype(np.uint8), scale=(2, 1, 1), units="mm"),
         turn_to(panel, "Connect"),
     )
-    choose(panel.builder.mask, labels)
+    choose(panel.workbench.builder.mask, labels)
     settle(panel)
     assert "looks like a mask" in page.notice.label.text()
     click(page.as_region)
     assert_shows(panel, only(inside))
-    assert panel.region_page.inside.value is labels
+    assert panel.workbench.pages.widgets["Region"].inside.value is labels
 
 
 def test_the_grey_window_is_dragged_on_the_histogram(panel, source):
     page = turn_to(panel, "Grey window")
     settle(panel)
     plot = page.histogram
-    assert plot.greys.counts.tolist() == np.bincount(IMAGE.ravel())[1:].tolist()
+    assert plot.histogram.counts.tolist() == np.bincount(IMAGE.ravel())[1:].tolist()
     assert not page.usual.native.isVisible()
     drag(plot, *[(plot.x_of(level), 30) for level in (2, 6, 12)])
     drag(plot, *[(plot.x_of(level), 30) for level in (39, 30)])
@@ -162,8 +164,8 @@ def test_the_grey_window_is_dragged_on_the_histogram(panel, source):
     assert (page.floor.value, page.ceiling.value) == (None, 30)
     type_into(page.floor, "35")
     settle(panel)
-    assert "must be above the floor" in panel.message.text()
-    click(panel.undo)
+    assert "must be above the floor" in panel.workbench.footer.message.text()
+    click(panel.workbench.footer.undo)
     assert_shows(panel, IMAGE.clip(None, 30))
 
 
@@ -182,9 +184,9 @@ def test_each_enhancement_is_in_the_scans_unit(panel, source):
     for text in "1.5, 3", " x":
         QTest.keyClicks(page.scales, text)
         QTest.keyClick(page.scales, Qt.Key.Key_Return)
-    assert "lengths above 0" in panel.message.text()
-    assert panel.job.recipe.preparation == Preparation(0, None, None, 5, 0.4, (1.5, 3), True)
-    assert_shows(panel, panel.job.recipe.apply(mt.Volume(IMAGE, (2, 1, 1))).data)
+    assert "lengths above 0" in panel.workbench.footer.message.text()
+    assert panel.workbench.session.recipe.preparation == Preparation(0, None, None, 5, 0.4, (1.5, 3), True)
+    assert_shows(panel, panel.workbench.session.recipe.apply(mt.Volume(IMAGE, (2, 1, 1))).data)
 
 
 def test_a_ct_gets_its_organs_and_windows_and_the_users_choice_stands(viewer, panel):
@@ -196,13 +198,13 @@ def test_a_ct_gets_its_organs_and_windows_and_the_users_choice_stands(viewer, pa
     image[3:17, 22, 15] = 40
     viewer.add_image(image, scale=(6, 6, 6), units="mm")
     page = turn_to(panel, "Region")
-    choose(panel.task, "vessels")
+    choose(panel.workbench.header.task, "vessels")
     for choice in "body", "lungs", "whole":
         settle(panel)
         choose(page.inside, choice)
         settle(panel)
-        inside = panel.context.snapshot().inside()
-        assert (page.inside.value, panel.task.value) == (choice, "vessels")
+        inside = panel.workbench.context.snapshot().inside()
+        assert (page.inside.value, panel.workbench.header.task.value) == (choice, "vessels")
         assert inside is None if choice == "whole" else inside[10, 22, 15] and not inside[:, 46].any()
     page = turn_to(panel, "Grey window")
     settle(panel)
@@ -223,10 +225,10 @@ def test_a_click_on_a_thumbnail_sets_every_control(viewer, panel):
         recipe = tile.suggestion.recipe
         assert_shows(panel, recipe.apply(image).data)
         assert [each for each in tiles if each.is_taken] == [tile]
-        assert (panel.task.value, panel.rule.value) == ("vessels", recipe.settings.rule)
+        assert (panel.workbench.header.task.value, panel.rule.value) == ("vessels", recipe.settings.rule)
         assert panel.threshold.value == recipe.settings.criteria[0].threshold
-        assert panel.enhance_page.smoothing.box.value == recipe.preparation.smoothing
-    choose(panel.task, "round")
+        assert panel.workbench.pages.widgets["Enhance"].smoothing.box.value == recipe.preparation.smoothing
+    choose(panel.workbench.header.task, "round")
     assert settle(panel)[CUBE].mean() > settle(panel)[ROD].mean()
     assert (tiles[0].suggestion.recipe.task, tiles[0].is_taken) == ("round", True)
 
@@ -236,19 +238,22 @@ def test_a_task_that_fails_is_not_named(panel, source, monkeypatch):
         raise ValueError("nothing to go by")
 
     monkeypatch.setattr(suggestions, "Survey", refuse)
-    choose(panel.task, "round")
+    choose(panel.workbench.header.task, "round")
     assert_shows(panel, IMAGE)
-    assert (panel.task.value, panel.message.text()) == (None, "nothing to go by")
+    assert (panel.workbench.header.task.value, panel.workbench.footer.message.text()) == (
+        None,
+        "nothing to go by",
+    )
 
 
 def test_a_nearly_empty_result_is_said_with_the_way_back(panel, source):
-    wait_until(lambda: panel.emptiness._good)
+    wait_until(lambda: panel.workbench.empty_notice._good)
     for empty in (
         lambda: use(panel, "area", 10**6, "subtractive"),
-        lambda: panel.job.edit_preparation(floor=99),
+        lambda: panel.workbench.session.edit_preparation(floor=99),
     ):
         empty()
-        wait_until(panel.emptiness.isVisible)
-        click(panel.emptiness.back)
+        wait_until(panel.workbench.empty_notice.isVisible)
+        click(panel.workbench.empty_notice.back)
         assert_shows(panel, IMAGE)
-        wait_until(panel.emptiness.isHidden)
+        wait_until(panel.workbench.empty_notice.isHidden)

@@ -23,8 +23,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.filter.pins import Pin
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.prepare.region import Region
-from napari_maxtree.recipe.settings import Criterion, Settings
 
 IMAGE = noise(dtype=np.int16) - np.int16(20)
 SPACING = (2, 0.5, 0.5)
@@ -34,11 +34,11 @@ SPACING = (2, 0.5, 0.5)
 def page(panel, tmp_path, monkeypatch):
     mt.write(tmp_path / "my scan.nii", mt.Volume(IMAGE, SPACING, "mm"))
     answer_dialogs(monkeypatch, tmp_path / "my scan.nii")
-    panel.open.menu().actions()[0].trigger()
+    panel.workbench.header.open.menu().actions()[0].trigger()
     use(panel, "volume", 6, "max")
     settle(panel)
     turn_to(panel, "Save")
-    return panel.save_page
+    return panel.workbench.pages.widgets["Save"]
 
 
 def test_the_result_and_the_residue_overlay_their_source(viewer, panel, page, tmp_path, monkeypatch):
@@ -55,9 +55,13 @@ def test_the_result_and_the_residue_overlay_their_source(viewer, panel, page, tm
 
 
 def test_a_preset_and_the_copied_command_give_what_the_panel_showed(panel, page, tmp_path, monkeypatch):
-    panel.connectivity.value, panel.dark.value, panel.tree_page.links.value = 18, True, "bridge"
-    panel.filter_page.more.click()
-    panel.filter_page.rows[0].threshold.value = 20
+    (
+        panel.connectivity.value,
+        panel.workbench.header.dark.value,
+        panel.workbench.pages.widgets["Connect"].links.value,
+    ) = 18, True, "bridge"
+    panel.workbench.pages.widgets["Criteria"].more.click()
+    panel.workbench.pages.widgets["Criteria"].rows[0].threshold.value = 20
     shown = settle(panel)
     answer_dialogs(monkeypatch, tmp_path / "mine.toml")
     click(page.save_preset)
@@ -70,7 +74,7 @@ def test_a_preset_and_the_copied_command_give_what_the_panel_showed(panel, page,
     assert main(["filter", "my scan.nii", "preset.nii", "--preset", "mine.toml"]) == 0
     np.testing.assert_array_equal(mt.read("preset.nii").data, shown, strict=True)
 
-    panel.task.value = "specks"
+    panel.workbench.header.task.value = "specks"
     assert not np.array_equal(settle(panel), shown)
     click(page.load_preset)
     assert_shows(panel, shown)
@@ -88,8 +92,8 @@ def test_a_bad_preset_or_folder_gets_a_message_and_changes_nothing(panel, page, 
         answer_dialogs(monkeypatch, path)
         click(button)
         assert_shows(panel, before)
-        assert path.name in panel.message.text()
-        assert "Saved" not in panel.message.text()
+        assert path.name in panel.workbench.footer.message.text()
+        assert "Saved" not in panel.workbench.footer.message.text()
 
 
 def test_pins_are_saved_in_a_volume_and_said_to_be_missing_from_a_preset(
@@ -97,14 +101,17 @@ def test_pins_are_saved_in_a_volume_and_said_to_be_missing_from_a_preset(
 ):
     viewer.add_image(scene())
     assert settle(panel)[ROD].all()
-    panel.job.change(pins=(Pin((10, 6, 20), 100, keep=False),))
+    panel.workbench.session.change(pins=(Pin((10, 6, 20), 100, keep=False),))
     turn_to(panel, "Save")
-    for button, name in (panel.save_page.result, "a.npy"), (panel.save_page.save_preset, "a.toml"):
+    for button, name in (
+        (panel.workbench.pages.widgets["Save"].result, "a.npy"),
+        (panel.workbench.pages.widgets["Save"].save_preset, "a.toml"),
+    ):
         answer_dialogs(monkeypatch, tmp_path / name)
         click(button)
         settle(panel)
     assert not np.load(tmp_path / "a.npy").any()
-    assert "leaves out the marks" in panel.message.text()
+    assert "leaves out the marks" in panel.workbench.footer.message.text()
 
 
 def test_sweeps_are_exported(panel, page, tmp_path, monkeypatch):
@@ -125,7 +132,7 @@ def test_a_name_that_cannot_be_written_is_refused(panel, page, tmp_path, monkeyp
         answer_dialogs(monkeypatch, tmp_path / typed)
         click(page.result)
         settle(panel)
-        assert words in panel.message.text()
+        assert words in panel.workbench.footer.message.text()
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
@@ -145,15 +152,15 @@ def test_the_sources_format_and_folder_are_suggested(panel, page, tmp_path, monk
 def test_all_frames_of_a_film_or_some(viewer, panel, tmp_path, monkeypatch):
     film = mt.Volume(noise((3, 4, 2, 8, 9)), SPACING, "µm", axes="TZCYX", time_step=2.0)
     mt.write(tmp_path / "film.ome.tif", film)
-    panel.opener.open([tmp_path / "film.ome.tif"])
+    panel.workbench.opener.open([tmp_path / "film.ome.tif"])
     settle(panel)
-    panel.job.take(mt.Recipe(Settings(criteria=(Criterion("area", 5),), rule="direct")))
+    panel.workbench.session.take(mt.Recipe(FilterSettings(criteria=(Criterion("area", 5),), rule="direct")))
     viewer.dims.set_point((0, 1), (2, 1))
     settle(panel)
     page, path = turn_to(panel, "Save"), tmp_path / "out.ome.tif"
     answer_dialogs(monkeypatch, path)
     film = mt.read(tmp_path / "film.ome.tif")
-    expected = panel.job.recipe.apply(film).data
+    expected = panel.workbench.session.recipe.apply(film).data
     channel = expected.take(1, film.axes.index("C"))
     assert page.scope.menu.value == "all"
     for scope, voxels, words in (
@@ -167,28 +174,28 @@ def test_all_frames_of_a_film_or_some(viewer, panel, tmp_path, monkeypatch):
         written = mt.read(path)
         np.testing.assert_array_equal(written.data.squeeze(), voxels, strict=True)
         assert (written.spacing, written.time_step) == (SPACING, None if scope == "one" else 2.0)
-        assert words in panel.message.text()
-    panel.objects_page.form.threshold.value = 30
+        assert words in panel.workbench.footer.message.text()
+    panel.workbench.pages.widgets["Objects"].form.threshold.value = 30
     click(page.labels)
     settle(panel)
     np.testing.assert_array_equal(mt.read(path).data, mt.label(channel[2] > 30))
 
 
 def test_a_preset_leaves_what_was_drawn_unless_it_brings_its_own(panel, page, tmp_path, monkeypatch):
-    job, path, crop = panel.job, tmp_path / "p.toml", Region(box=((0, 5), (0, 9), (0, 9)))
-    job.change(region=crop)
+    session, path, crop = panel.workbench.session, tmp_path / "p.toml", Region(box=((0, 5), (0, 9), (0, 9)))
+    session.change(region=crop)
     answer_dialogs(monkeypatch, path)
     click(page.save_preset)
-    assert "leaves out the crop" in panel.message.text()
+    assert "leaves out the crop" in panel.workbench.footer.message.text()
     assert mt.Recipe.load(path).region == Region()
     panel.threshold.value = 9
     click(page.load_preset)
-    assert (job.recipe.region, panel.threshold.value) == (crop, 6)
+    assert (session.recipe.region, panel.threshold.value) == (crop, 6)
     own = Region(box=((1, 4), (2, 8), (3, 9)))
     mt.Recipe(region=own).save(path)
     click(page.load_preset)
-    assert job.recipe.region == own
+    assert session.recipe.region == own
     mt.Recipe(pins=(Pin((99, 0, 0), 1, keep=True),)).save(path)
     click(page.load_preset)
-    assert (job.recipe.pins, job.recipe.region) == ((), own)
-    assert "leaves out the marks" in panel.message.text()
+    assert (session.recipe.pins, session.recipe.region) == ((), own)
+    assert "leaves out the marks" in panel.workbench.footer.message.text()

@@ -21,10 +21,10 @@ from gui.view_tools import pixels_of
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
-from napari_maxtree.job.colouring import PALETTE
-from napari_maxtree.recipe.settings import Criterion
+from napari_maxtree.filter.settings import Criterion
+from napari_maxtree.session.colouring import PALETTE
 from napari_maxtree.tree.catalog import ATTRIBUTES
-from napari_maxtree.widgets.view.compat import camera, grid, grid_cell
+from napari_maxtree.widgets.base.viewer_parts import camera, grid, grid_cell
 
 IN_ROD, IN_CUBE = (10, 6.5, 20), (10, 26, 14)
 
@@ -35,7 +35,7 @@ def page(viewer, panel):
     settle(panel)
     viewer.dims.set_point(0, 10)
     turn_to(panel, "View")
-    return panel.view_page
+    return panel.workbench.pages.widgets["View"]
 
 
 def drawn(viewer, voxel, layer="a filtered"):
@@ -111,19 +111,22 @@ def test_colour_by_every_attribute_with_a_legend(viewer, panel, page):
     for attribute in ATTRIBUTES:
         choose(page.colour_by, attribute)
         settle(panel)
-        assert ATTRIBUTES[attribute].label.lower() in panel.legend.title
-        assert panel.legend.isVisible()
+        assert ATTRIBUTES[attribute].label.lower() in panel.workbench.footer.legend.title
+        assert panel.workbench.footer.legend.isVisible()
     choose(page.colour_by, "area")
     settle(panel)
     colours = viewer.layers["a coloured"].data[..., :3]
-    assert (panel.legend.labels[0], panel.legend.labels[-1]) == ("144", "512")
+    assert (panel.workbench.footer.legend.labels[0], panel.workbench.footer.legend.labels[-1]) == (
+        "144",
+        "512",
+    )
     np.testing.assert_allclose(colours[ROD], np.broadcast_to(PALETTE[0], (2, 2, 36, 3)), atol=2)
     np.testing.assert_allclose(colours[CUBE], np.broadcast_to(0.9 * PALETTE[-1], (8, 8, 8, 3)), atol=2)
     assert drawn(viewer, IN_ROD) == PALETTE[0].tolist()
     choose(page.colour_by, None)
     settle(panel)
     assert "a coloured" not in viewer.layers
-    assert not panel.legend.isVisible()
+    assert not panel.workbench.footer.legend.isVisible()
 
 
 @pytest.mark.drawn
@@ -141,11 +144,11 @@ def test_dark_structures_get_the_minimum_projection_and_their_residue_the_maximu
     click(page.views["mip"])
     camera(viewer).zoom = 3
     use(panel, "area", 1)
-    panel.job.edit_tree(dark=True)
+    panel.workbench.session.edit_tree(dark=True)
     settle(panel)
     assert viewer.layers["a filtered"].rendering == "minip"
     assert max(drawn(viewer, HOLE)) + 8 < min(drawn(viewer, (10, 15, 30)))
-    panel.job.edit(residue=True)
+    panel.workbench.session.edit(residue=True)
     settle(panel)
     assert [layer.rendering for layer in viewer.layers] == ["mip", "mip"]
 
@@ -157,7 +160,7 @@ def test_the_map_colours_only_what_meets_the_other_criteria_and_can_be_enlarged(
     plot = maps.large.plot
 
     def blue_pixels(*criteria):
-        panel.job.edit(criteria=(Criterion("volume", 0), *criteria))
+        panel.workbench.session.edit(criteria=(Criterion("volume", 0), *criteria))
         settle(panel)
         pixels = pixels_of(plot.grab(plot.frame().toRect()).toImage())
         return np.count_nonzero(pixels[..., 2] > pixels[..., 0] + 50)

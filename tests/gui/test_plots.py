@@ -6,8 +6,8 @@ from qtpy.QtWidgets import QApplication
 
 from napari_maxtree import MaxTree
 from napari_maxtree.files.phantom import vessel_phantom
+from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.filter.spectra import LogAxis, SizeShapeMap, Spectrum
-from napari_maxtree.recipe.settings import Criterion, Settings
 from napari_maxtree.widgets.plots import SizeShapePlot, SpectrumPlot
 
 pytestmark = pytest.mark.pyqt6
@@ -145,7 +145,7 @@ def test_a_rectangle_on_the_map_keeps_the_structures_under_it(size_shape, qtbot)
         drag(qtbot, size_shape, spot(size_shape, *start), spot(size_shape, *stop))
         expected = np.zeros_like(image)
         expected[part] = 9
-        assert np.array_equal(Settings(criteria=windows[-1]).apply(tree), expected)
+        assert np.array_equal(FilterSettings(criteria=windows[-1]).apply(tree), expected)
     assert [(each.attribute, each.upper) for each in windows[0]] == [
         ("non_compactness", None),
         ("volume", None),

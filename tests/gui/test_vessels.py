@@ -26,7 +26,7 @@ from qtpy.QtWidgets import QApplication
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.prepare.region import Bitmap, Region
-from napari_maxtree.widgets.geometry import layer_order
+from napari_maxtree.widgets.base.geometry import layer_order
 from napari_maxtree.widgets.view.facing import face, marks_of
 
 # The file's axes lie along the world's y, -x and z, and are turned a little.
@@ -57,12 +57,12 @@ def done(panel):
 @pytest.fixture
 def file(panel, tmp_path):
     mt.write(tmp_path / "scan.nrrd", mt.Volume(vessels(), None, "mm", AFFINE))
-    panel.opener.open([tmp_path / "scan.nrrd"])
+    panel.workbench.opener.open([tmp_path / "scan.nrrd"])
     settle(panel)
-    panel.job.take(mt.Recipe())
+    panel.workbench.session.take(mt.Recipe())
     use(panel, "area", 2)
     done(panel)
-    assert layer_order(panel.context.source.layer) == (2, 0, 1)
+    assert layer_order(panel.workbench.context.source.layer) == (2, 0, 1)
     return tmp_path / "scan.nrrd"
 
 
@@ -75,7 +75,7 @@ def find(panel):
 
 def press(panel, voxel):
     """On a voxel in the file's order."""
-    viewer, layer = panel.context.viewer, panel.outputs.layers()["filtered"]
+    viewer, layer = panel.workbench.context.viewer, panel.workbench.outputs.layers()["filtered"]
     drag(canvas(viewer), pixel_of(viewer, layer, np.take(voxel, layer_order(layer))))
     done(panel)
 
@@ -102,14 +102,14 @@ def coloured_pixels(viewer):
 
 def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypatch, tmp_path):
     page = find(panel)
-    tab, pointing, job = page.tab, page.pointing, panel.job
+    tab, pointing, session = page.tab, page.pointing, panel.workbench.session
     type_into(page.prune.length, "1")
     done(panel)
     assert tab.line.text().startswith("6 branches, 2 junctions, 6 ends, 0 loops, 2 pieces.")
     assert page.histogram.lengths.sum() == pytest.approx(tab.report.table["length"].sum())
 
     # The lines lie in the vessels, and are seen through them from each side.
-    layer, scan = page.lines.layer, panel.context.source.layer
+    layer, scan = page.lines.layer, panel.workbench.context.source.layer
     for plane in 0, 2, 1:
         face(viewer, plane, False, 3)
         done(panel)
@@ -121,14 +121,14 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     assert marks_of(viewer).key.title == "Length in mm"
 
     press(panel, SIDE)
-    assert panel.pages.current == "Vessels"
-    assert job.pick is None
+    assert panel.workbench.pages.current == "Vessels"
+    assert session.pick is None
     assert tab.report.table["mean_radius"][tab.view.selected()] == pytest.approx(1.6, rel=0.12)
 
     click(page.path)
     press(panel, START)
     press(panel, APART)
-    assert job.message.startswith("No path joins")
+    assert session.message.startswith("No path joins")
     press(panel, END)
     route = pointing.route
     assert route.length == pytest.approx(27, abs=0.8)
@@ -148,7 +148,7 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
         click(page.save)
         done(panel)
         assert (tmp_path / name).exists() == (name != "ours.stl")
-    assert "Export > Mesh" in job.message
+    assert "Export > Mesh" in session.message
     np.testing.assert_allclose(*(np.loadtxt(tmp_path / f"{n}.swc") for n in ("ours", "theirs")), atol=1e-5)
 
     # The slider takes the stub, in one step of Undo, and the path stays.
@@ -157,9 +157,9 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     done(panel)
     assert len(tab.report.table) < 6
     assert (tab.stale, pointing.route.length) == ("", pytest.approx(route.length, abs=0.6))
-    click(panel.undo)
+    click(panel.workbench.footer.undo)
     done(panel)
-    assert (len(tab.report.table), job.recipe.measuring.prune, page.prune.length.value) == (6, 1, 1)
+    assert (len(tab.report.table), session.recipe.measuring.prune, page.prune.length.value) == (6, 1, 1)
 
     # A slice shows the lines of the vessels that it cuts, and a row leads to its slice.
     face(viewer, 1, False, 2)
@@ -174,11 +174,11 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     assert pointing.row == tab.report.table["length"].argmax()
 
     # Numbers are marked while they are of another result, and then follow it.
-    job.set_dragging(True)
+    session.set_dragging(True)
     use(panel, "area", 1000)
     done(panel)
     assert (tab.stale, page.save.isEnabled(), coloured_pixels(viewer)) == ("the filter has changed", False, 0)
-    job.set_dragging(False)
+    session.set_dragging(False)
     done(panel)
     assert (tab.stale, tab.report.totals.columns["components"].tolist()) == ("", [1])
     before = tab.report.rows.columns["start_z"]
@@ -188,7 +188,7 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
 
     turn_to(panel, "Objects")
     press(panel, START)
-    assert job.pick is not None
+    assert session.pick is not None
     viewer.layers.remove(page.lines.layer)
     done(panel)
     assert tab.report is None
@@ -207,13 +207,13 @@ def test_dark_vessels_in_2d_with_a_region_and_with_none(viewer, panel, monkeypat
     assert shown(page.tab)["Length (px)"] == ["30", "30", "20", "20"]
     assert "network --dark --threshold 200 --prune" in page.tab.report.rows.origin.recipe
     assert coloured_pixels(viewer) > 100
-    assert not panel.mesh_page.display.isEnabled()
+    assert not panel.workbench.pages.widgets["Mesh"].display.isEnabled()
     press(panel, (5, 30))
     assert page.tab.report.table["length"][page.tab.view.selected()] == pytest.approx(20)
 
     left = np.zeros(image.shape, bool)
     left[:, :20] = True
-    panel.job.take(replace(panel.job.recipe, region=Region(mask=Bitmap.of(left))))
+    panel.workbench.session.take(replace(panel.workbench.session.recipe, region=Region(mask=Bitmap.of(left))))
     done(panel)
     (totals,) = saved(panel, page.tab.save_totals, tmp_path / "totals.csv", monkeypatch)
     assert (totals["branches"], float(totals["volume_fraction"])) == ("1", pytest.approx(5 / 41))
@@ -262,7 +262,7 @@ def test_time_points_cancelling_renaming_and_closing(viewer, panel, monkeypatch,
 
 
 def test_meshes_lie_on_their_scan_and_equal_the_command(viewer, panel, file, monkeypatch, tmp_path):
-    page, scan = turn_to(panel, "Mesh"), panel.context.source.layer
+    page, scan = turn_to(panel, "Mesh"), panel.workbench.context.source.layer
 
     def save(name):
         answer_dialogs(monkeypatch, tmp_path / name)
@@ -296,8 +296,8 @@ def test_meshes_lie_on_their_scan_and_equal_the_command(viewer, panel, file, mon
     assert not layer.visible
     assert "out of date" in page.note.text()
     save("none.stl")
-    assert panel.job.message == "There is no surface: no voxel of the result is above 250."
-    click(panel.undo)
+    assert panel.workbench.session.message == "There is no surface: no voxel of the result is above 250."
+    click(panel.workbench.footer.undo)
     assert layer.visible
 
     choose(page.subject, "picked")
@@ -308,11 +308,11 @@ def test_meshes_lie_on_their_scan_and_equal_the_command(viewer, panel, file, mon
     save("picked.ply")
     picked = trimesh.load_mesh(tmp_path / "picked.ply")
     assert picked.is_watertight
-    assert picked.volume == pytest.approx(panel.job.pick.mask().sum() / 4, rel=0.15)
+    assert picked.volume == pytest.approx(panel.workbench.session.pick.mask().sum() / 4, rel=0.15)
 
     click(turn_to(panel, "Objects").find)
     done(panel)
-    labels = panel.objects_page.output.layer
+    labels = panel.workbench.pages.widgets["Objects"].output.layer
     answer_dialogs(monkeypatch, tmp_path / "labels.nrrd")
     click(turn_to(panel, "Save").labels)
     done(panel)
@@ -327,4 +327,4 @@ def test_meshes_lie_on_their_scan_and_equal_the_command(viewer, panel, file, mon
     for label in 1, 2:
         assert_equal_files(f"each_{label}.stl", f"part_{label}.stl")
     save("each.stl")
-    assert panel.job.message.startswith("Nothing was saved: each_1.stl exists")
+    assert panel.workbench.session.message.startswith("Nothing was saved: each_1.stl exists")

@@ -22,9 +22,9 @@ from PIL import ImageSequence
 from qtpy.QtWidgets import QProgressDialog
 
 import napari_maxtree as mt
-from napari_maxtree.widgets.panel import live_image
+from napari_maxtree.widgets.base import napari_private
+from napari_maxtree.widgets.base.viewer_parts import camera, kept_with
 from napari_maxtree.widgets.view import capture, pace
-from napari_maxtree.widgets.view.compat import camera, kept_with
 from napari_maxtree.widgets.view.pictures import PictureExport
 from napari_maxtree.widgets.view.screen import Screen
 
@@ -64,12 +64,12 @@ def slow(monkeypatch):
 
 def move(panel, threshold):
     panel.threshold.value = threshold
-    wait_until(lambda: not panel.outputs.worker.busy)
+    wait_until(lambda: not panel.workbench.outputs.worker.busy)
 
 
 def rest(panel):
-    panel.outputs.pace.stop()
-    panel.outputs.pace.rested.emit()
+    panel.workbench.outputs.pace.stop()
+    panel.workbench.outputs.pace.rested.emit()
     settle(panel)
 
 
@@ -91,7 +91,7 @@ def test_a_draft_keeps_thin_things_in_place_while_the_data_stay_exact(viewer, pa
         np.testing.assert_allclose(spots(on_canvas(viewer)[..., 0])[:, :2], whole[:count, :2], atol=2.5)
         assert kept_with(viewer, Screen).shrink == 2
         np.testing.assert_array_equal(result.data, tree.filter("area", threshold), strict=True)
-        assert panel.busy
+        assert panel.workbench.busy
     rest(panel)
     np.testing.assert_array_equal(on_gpu(viewer, result), tree.filter("area", 20))
     np.testing.assert_array_equal(spots(on_canvas(viewer)[..., 0], 60), whole[:1])
@@ -113,8 +113,8 @@ def test_no_ray_of_a_draft_misses_a_thin_sheet(viewer, panel, slow, monkeypatch)
 
 
 def test_no_draft_outlasts_slices_a_rename_or_a_figure(viewer, panel, cubes, slow):
-    panel.job.colour_by, panel.job.show_removed = "area", True
-    wait_until(lambda: not panel.outputs.worker.busy)
+    panel.workbench.session.colour_by, panel.workbench.session.show_removed = "area", True
+    wait_until(lambda: not panel.workbench.outputs.worker.busy)
     for threshold, end in (
         (2, lambda: list(capture.Capture(viewer, 200, None, False).steps())),
         (3, lambda: setattr(viewer.dims, "ndisplay", 2)),
@@ -122,7 +122,7 @@ def test_no_draft_outlasts_slices_a_rename_or_a_figure(viewer, panel, cubes, slo
     ):
         viewer.dims.ndisplay = 3
         move(panel, threshold)
-        assert all(layer.is_draft for layer in panel.outputs.layers().values())
+        assert all(layer.is_draft for layer in panel.workbench.outputs.layers().values())
         end()
         wait_until(lambda: not cubes.is_draft)
     np.testing.assert_array_equal(on_gpu(viewer, cubes), two_cubes())
@@ -134,7 +134,7 @@ def test_results_are_exact_in_another_napari(viewer, panel, monkeypatch, slow, t
     if trouble == "async slicing":
         monkeypatch.setattr(get_settings().experimental, "async_", True)
     else:
-        monkeypatch.setitem(live_image._CLASS_NAMES, Image, ("_no_such_name",))
+        monkeypatch.setitem(napari_private.CLASS_NAMES, Image, ("_no_such_name",))
     image = noise(dtype=np.int16) - 20
     viewer.add_image(image)
     settle(panel)
@@ -143,7 +143,7 @@ def test_results_are_exact_in_another_napari(viewer, panel, monkeypatch, slow, t
     viewer.dims.ndisplay, camera(viewer).zoom = 3, 2
     for threshold in 3, 9, 30:
         use(panel, "area", threshold)
-        wait_until(lambda: not panel.outputs.worker.busy)
+        wait_until(lambda: not panel.workbench.outputs.worker.busy)
         np.testing.assert_array_equal(result.data, tree.filter("area", threshold), strict=True)
     rest(panel)
     wait_until(lambda: result.loaded)
@@ -171,7 +171,7 @@ def test_a_volume_beyond_the_texture_limit_keeps_its_thin_structures(viewer, mon
 
 @pytest.mark.pyqt6
 def test_stereo_puts_near_things_before_the_screen_while_lambda_stays_live(viewer, panel, cubes):
-    stereo = panel.view_page.stereo
+    stereo = panel.workbench.pages.widgets["View"].stereo
     stereo.eyes.setValue(120)
     parallax = ZOOM * 16 * 120 / 600  # the left eye sees a near point further right
     choose(stereo.mode, "red-cyan")

@@ -6,7 +6,7 @@ from gui.panel_tools import click, settle, turn_to
 from gui.view_tools import on_canvas, open_scan, pixels_of, spots
 
 import napari_maxtree as mt
-from napari_maxtree.widgets.view.compat import camera, kept_with
+from napari_maxtree.widgets.base.viewer_parts import camera, kept_with
 from napari_maxtree.widgets.view.facing import plane_of, screen_axes
 from napari_maxtree.widgets.view.screen import Screen
 

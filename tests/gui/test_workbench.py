@@ -1,4 +1,4 @@
-"""One job for each viewer: nothing is lost by closing, renaming or a second panel, and all can be undone."""
+"""One session for each viewer: closing, renaming or a second panel loses nothing, and all can be undone."""
 
 import gc
 
@@ -34,7 +34,7 @@ def opened(image, area):
 def test_a_renamed_layer_is_the_users(viewer, panel):
     source = viewer.add_image(noise(dtype=np.int16), name="a")
     use(panel, "area", 4)
-    panel.job.show_removed = True
+    panel.workbench.session.show_removed = True
     settle(panel)
     mine, removed = viewer.layers["a filtered"], viewer.layers["a removed"]
     mine.name, removed.name = "mine", "mine too"
@@ -52,9 +52,9 @@ def test_a_renamed_layer_is_the_users(viewer, panel):
 @pytest.mark.pyqt6
 def test_the_work_outlasts_the_dock(viewer):
     panel, image = open_panel(viewer), viewer.add_image(noise()).data
-    panel.pages.unfold("Criteria")
+    panel.workbench.pages.unfold("Criteria")
     use(panel, "area", 7)
-    panel.job.edit_preparation(floor=5)
+    panel.workbench.session.edit_preparation(floor=5)
     settle(panel)
     close_panel(panel)
     del panel
@@ -62,7 +62,7 @@ def test_the_work_outlasts_the_dock(viewer):
     panel = open_panel(viewer)
     assert (panel.attribute.value, panel.threshold.value) == ("area", 7)
     assert_shows(panel, opened(np.maximum(image, 5), 7))
-    click(panel.undo)
+    click(panel.workbench.footer.undo)
     assert_shows(panel, opened(image, 7))
     assert len(viewer.layers) == 2
 
@@ -71,7 +71,7 @@ def test_two_panels_are_one_workbench_in_one_dock(viewer, panel):
     image = viewer.add_image(noise()).data
     second = open_panel(viewer, "Segment and measure")
     wait_until(lambda: second.isVisible() and not panel.isVisible())
-    assert second.pages.current == "Objects"
+    assert second.workbench.pages.current == "Objects"
     use(panel, "area", 3)
     second.threshold.value = 9
     assert_shows(panel, opened(image, 9))
@@ -86,30 +86,35 @@ def test_the_measuring_panel_alone_filters_nothing_until_asked(viewer):
     panel = open_panel(viewer, "Segment and measure")
     assert settle(panel) is None
     assert source.visible
-    np.testing.assert_array_equal(panel.context.snapshot().result(), source.data)
+    np.testing.assert_array_equal(panel.workbench.context.snapshot().result(), source.data)
     use(panel, "area", 2)
     assert_shows(panel, opened(source.data, 2))
 
 
 def test_every_change_is_undone_and_redone_and_a_drag_is_one(viewer, panel):
     viewer.add_image(noise())
-    slider, states = panel.control.slider, [(settle(panel), panel.job.recipe)]
+    slider, states = panel.workbench.header.control.slider, [(settle(panel), panel.workbench.session.recipe)]
     for gesture in (
         lambda: choose(panel.attribute, "area"),  # which moves λ too
         lambda: drag(slider, *[(x, 8) for x in (60, 50, 40, 30)]),
-        lambda: panel.job.edit_region(box=((0, 9), (2, 15), (3, 20))),
-        lambda: choose(panel.dark, True),
-        lambda: choose(panel.task, "specks"),
+        lambda: panel.workbench.session.edit_region(box=((0, 9), (2, 15), (3, 20))),
+        lambda: choose(panel.workbench.header.dark, True),
+        lambda: choose(panel.workbench.header.task, "specks"),
     ):
         gesture()
-        states.append((settle(panel), panel.job.recipe))
+        states.append((settle(panel), panel.workbench.session.recipe))
     for modifiers, expected in (CONTROL, states[-2::-1]), (CONTROL | SHIFT, states[1:]):
         for voxels, recipe in expected:
             QTest.keyClick(canvas(viewer), Qt.Key.Key_Z, modifiers)
             assert_shows(panel, voxels)
-            assert (panel.job.recipe, panel.task.value) == (recipe, recipe.task)
+            assert (panel.workbench.session.recipe, panel.workbench.header.task.value) == (
+                recipe,
+                recipe.task,
+            )
             assert panel.threshold.value == recipe.settings.criteria[0].threshold
-        assert not (panel.undo if modifiers == CONTROL else panel.redo).isEnabled()
+        assert not (
+            panel.workbench.footer.undo if modifiers == CONTROL else panel.workbench.footer.redo
+        ).isEnabled()
 
 
 def test_a_person_gets_a_suggestion_and_a_program_the_apis_default(viewer, panel, tmp_path, monkeypatch):
@@ -120,14 +125,14 @@ def test_a_person_gets_a_suggestion_and_a_program_the_apis_default(viewer, panel
     )
     drop(viewer, tmp_path / "a.npy")
     assert_shows(panel, mt.suggest(scene()).apply(scene()).data)
-    panel.job.edit_preparation(ceiling=95)
-    first, recipe = panel.image.value, panel.job.recipe
+    panel.workbench.session.edit_preparation(ceiling=95)
+    first, recipe = panel.image.value, panel.workbench.session.recipe
 
     image = viewer.add_image(noise()).data
     assert_shows(panel, mt.MaxTree(image).filter("non_compactness", 2, "subtractive"))
-    assert panel.task.value is None
+    assert panel.workbench.header.task.value is None
     panel.image.value = first
-    assert (panel.job.recipe, panel.task.value) == (recipe, "vessels")
+    assert (panel.workbench.session.recipe, panel.workbench.header.task.value) == (recipe, "vessels")
 
 
 def test_a_threshold_never_changes_its_unit(viewer, panel):
@@ -137,16 +142,16 @@ def test_a_threshold_never_changes_its_unit(viewer, panel):
     assert (panel.attribute.value, panel.threshold.value) == ("volume", 30)
     viewer.layers.clear()
     viewer.add_image(noise(), scale=(0.1, 0.1, 0.1), units="mm")
-    assert panel.job.recipe == mt.Recipe()
+    assert panel.workbench.session.recipe == mt.Recipe()
 
 
 def test_a_snapshot_is_stale_only_while_its_inputs_differ(viewer, panel):
-    source, context = viewer.add_image(noise((2, 6, 9, 9))), panel.context
+    source, context = viewer.add_image(noise((2, 6, 9, 9))), panel.workbench.context
     viewer.dims.set_current_step(0, 0)
     then = context.snapshot()
     panel.threshold.value = 3
     assert (context.is_stale(then), context.is_stale(then, "tree")) == (True, False)
-    panel.job.undo()
+    panel.workbench.session.undo()
     viewer.dims.set_current_step(0, 1)
     assert context.is_stale(then)
     assert_shows(panel, then.at((1,)).result())

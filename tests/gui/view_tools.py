@@ -38,9 +38,9 @@ def spots(grey, least=128):
 def open_scan(panel, path, volume, attribute="area", threshold=1):
     """Write a volume, open it as a person would, and filter it with no preparation."""
     mt.write(path, volume)
-    panel.opener.open([path])
+    panel.workbench.opener.open([path])
     settle(panel)
-    panel.job.take(mt.Recipe())
+    panel.workbench.session.take(mt.Recipe())
     panel.attribute.value, panel.threshold.value, panel.rule.value = attribute, threshold, "direct"
     settle(panel)
-    return panel.outputs.layers()["filtered"]
+    return panel.workbench.outputs.layers()["filtered"]

@@ -13,7 +13,7 @@ from vtkmodules.vtkIOPLY import vtkPLYReader
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
-from napari_maxtree.export.mesh import surface
+from napari_maxtree.mesh.surface import surface
 
 CENTRE = np.array([12.3, 14.6, 16.1])
 DEPTHS = 10 - np.linalg.norm(np.moveaxis(np.indices((26, 30, 34)), 0, -1) - CENTRE, axis=-1)
@@ -99,7 +99,7 @@ def test_smoothing_does_not_shrink_a_thin_vessel(width):
 
 @pytest.mark.parametrize("threshold", [1, 2, 4])
 def test_noise_is_closed_across_slabs(monkeypatch, threshold):
-    monkeypatch.setattr("napari_maxtree.export.mesh._SLAB_VOXELS", 1)
+    monkeypatch.setattr("napari_maxtree.mesh.surface._SLAB_VOXELS", 1)
     noise = np.random.default_rng(0).integers(0, 6, (14, 12, 12))
     noise[3:9] *= threshold != 4
     assert solid(noise, threshold).volume > 0

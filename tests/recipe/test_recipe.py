@@ -8,18 +8,18 @@ from skimage.morphology import area_opening
 
 import napari_maxtree as mt
 from napari_maxtree.filter.pins import Pin
+from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
+from napari_maxtree.pipeline.pipeline import STEPS, Pipeline
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Bitmap, Region
 from napari_maxtree.recipe.command import quoted_for_windows
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
-from napari_maxtree.recipe.steps import STEPS, Steps
 from napari_maxtree.separation.marks import Mark, Separation
 
 STORED = Path(__file__).parent / "stored"
 RNG = np.random.default_rng(0)
 IMAGE = ndimage.uniform_filter(RNG.integers(-900, 900, (10, 16, 18)), 2).astype(np.int16)
 BLOB = np.indices(IMAGE.shape).sum(0) % 19 < 11
-AREA = Settings(criteria=(Criterion("area", 9),), rule="direct")
+AREA = FilterSettings(criteria=(Criterion("area", 9),), rule="direct")
 EVERY_STEP = Preparation(0.8, -300, 350, 7, 0.4, (1.0, 2.0), slicewise=True)
 FULL = mt.Recipe(
     replace(AREA, tree=TreeSettings(26)),
@@ -55,7 +55,7 @@ def test_a_region_parts_what_it_cuts_and_a_box_is_a_crop():
     bar, gap = np.zeros((2, 5, 14), np.uint8)
     bar[2, 1:13], gap[:, 4] = 9, 1
     for links in "none", "bridge":
-        recipe = mt.Recipe(Settings(TreeSettings(links=links), (Criterion("area", 5),), "direct"))
+        recipe = mt.Recipe(FilterSettings(TreeSettings(links=links), (Criterion("area", 5),), "direct"))
         assert np.flatnonzero(recipe.apply(bar, 1 - gap).data[2]).tolist() == list(range(5, 13))
     recipe, box = mt.Recipe(AREA, preparation=EVERY_STEP), np.s_[2:9, 1:12, 5:]
     boxed = replace(recipe, region=Region(box=((2, 9), (1, 12), (5, 18))))
@@ -91,7 +91,7 @@ def test_places_are_in_the_files_order_whatever_the_worlds():
 
 
 def test_a_change_recomputes_only_what_follows():
-    steps, recipe = Steps(IMAGE), replace(FULL, pins=(), separation=Separation())
+    steps, recipe = Pipeline(IMAGE), replace(FULL, pins=(), separation=Separation())
     steps.result(recipe)
 
     def kept(**changes):
@@ -113,7 +113,7 @@ def test_what_is_saved_loads(tmp_path):
 
 def test_stored_presets_of_each_version_load():
     criteria = Criterion("elongation", 3), Criterion("area", 50, 900)
-    first = mt.Recipe(Settings(TreeSettings(26, True, "bridge", 2), criteria, "max", 5, "volume", True))
+    first = mt.Recipe(FilterSettings(TreeSettings(26, True, "bridge", 2), criteria, "max", 5, "volume", True))
     assert mt.Recipe.load(STORED / "version-1.toml") == first
     second = mt.Recipe.load(STORED / "version-2.toml")
     assert replace(second, region=Region()) == replace(FULL, region=Region())

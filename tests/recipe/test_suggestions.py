@@ -8,8 +8,8 @@ from skimage.filters import threshold_otsu
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.files.phantom import vessel_phantom
+from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.choosing import survey
-from napari_maxtree.recipe.steps import Steps
 from napari_maxtree.recipe.suggestions import nearly_empty, suggestions
 from napari_maxtree.recipe.tasks import TASKS
 
@@ -84,7 +84,7 @@ def test_what_is_plain_to_see_stays(shared_data, name, task):
 @pytest.mark.parametrize("task", TASKS)
 def test_up_to_six_different_pictures_with_the_suggestion_first(task):
     first = mt.suggest(PHANTOM.image, task)
-    shown = list(suggestions(Steps(PHANTOM.image), task, first))
+    shown = list(suggestions(Pipeline(PHANTOM.image), task, first))
     assert shown[0].recipe == first and first.task == task
     assert (
         len({each.thumbnail.tobytes() for each in shown}) == len({each.title for each in shown}) == len(shown)
@@ -116,7 +116,7 @@ def test_odd_scans_get_a_recipe(task):
     images = holed, np.full((4, 4), np.nan), rng.random((7, 1, 5)) > 0.5, rng.integers(0, 9, (2, 2, 3, 4, 5))
     for image in images:
         assert mt.suggest(image, task).apply(image).data.shape == image.shape
-    assert list(suggestions(Steps(holed), task, mt.suggest(holed, task, holed > 0.98)))
+    assert list(suggestions(Pipeline(holed), task, mt.suggest(holed, task, holed > 0.98)))
 
 
 def test_nearly_empty():

@@ -7,11 +7,11 @@ from skimage.filters import threshold_otsu
 from skimage.segmentation import clear_border
 
 import napari_maxtree as mt
-from napari_maxtree.measure.counting import Counter, measuring_of
-from napari_maxtree.measure.measuring import Measuring
-from napari_maxtree.measure.totals import describe_totals, totals
+from napari_maxtree.filter.settings import FilterSettings, TreeSettings
+from napari_maxtree.objects.counting import Counter, measuring_of
+from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.objects.totals import describe_totals, totals
 from napari_maxtree.recipe.recipe import Recipe, frame_steps
-from napari_maxtree.recipe.settings import Settings, TreeSettings
 
 
 def blobs(shape, seed):
@@ -95,7 +95,7 @@ def test_the_threshold_is_chosen_inside_the_region_for_either_polarity():
 
 
 def test_what_the_filter_decides():
-    dark = Recipe(Settings(TreeSettings(26, dark=True)))
+    dark = Recipe(FilterSettings(TreeSettings(26, dark=True)))
     assert measuring_of(dark, 3) == Measuring(dark=True, connectivity=26)
     assert measuring_of(replace(dark, task="holes"), 2) == Measuring(dark=False, connectivity=8)
     assert not measuring_of(replace(dark, settings=replace(dark.settings, residue=True)), 3).dark
@@ -115,6 +115,6 @@ def test_specks_are_small_beside_the_typical_object_and_in_voxels():
 def test_the_nuclei_of_a_real_image_are_counted_unaided(shared_data, task):
     """Eleven nuclei are mostly in the picture, and the top edge cuts off two more."""
     volume = mt.read(shared_data / "volumes" / "nuclei_2d.tif")
-    recipe = mt.suggest(volume, task) if task else Recipe(Settings(criteria=(), rule="direct"))
+    recipe = mt.suggest(volume, task) if task else Recipe(FilterSettings(criteria=(), rule="direct"))
     counter = Counter.of_result(frame_steps(volume, (slice(None),) * 2), recipe, volume.units)
     assert len(counter.count(measuring_of(recipe, 2), volume.data).table) == 13

@@ -5,7 +5,7 @@ from segment import naive_segment as naive
 from skimage.morphology import local_minima
 
 import napari_maxtree as mt
-from napari_maxtree.kernels.segment import immersion, thinning
+from napari_maxtree.kernels.segment import immersion, topological_watershed
 
 GRIDS = [((11, 12), 4), ((11, 12), 8), ((4, 5, 6), 6), ((4, 5, 6), 18), ((4, 5, 6), 26), ((1, 25), 4)]
 each_method = pytest.mark.parametrize("method", ["topographic", "immersion"])
@@ -162,7 +162,9 @@ def test_real_scan_has_one_basin_for_each_minimum(shared_data, method):
 )
 @pytest.mark.parametrize("parallel_passes", [0, 4])
 def test_topological_watershed_meets_its_definition(shape, connectivity, parallel_passes, monkeypatch):
-    monkeypatch.setattr(thinning, "_PASSES", parallel_passes)  # with none, the queue has all the work
+    monkeypatch.setattr(
+        topological_watershed, "_PASSES", parallel_passes
+    )  # with none, the queue has all the work
     for image in landscapes(shape, 8):
         result = mt.topological_watershed(image, connectivity, threads=1)
         assert naive.topological_faults(image, result, connectivity) == []

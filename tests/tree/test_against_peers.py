@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage import morphology
 
 import napari_maxtree as mt
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
+from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.tree.operators import box_closing, box_opening
 
 RANK = {4: 1, 8: 2, 6: 1, 18: 2, 26: 3}
@@ -125,7 +125,7 @@ def test_dual_input_keeps_the_broken_vessel_that_the_plain_filter_loses(dark):
     image[12:17, 12:17, 30:35] = 100
     sign = -1 if dark else 1
     for links, expected in (("none", 0 * vessel), ("bridge", sign * vessel)):
-        settings = Settings(TreeSettings(dark=dark, links=links), (Criterion("non_compactness", 2),))
+        settings = FilterSettings(TreeSettings(dark=dark, links=links), (Criterion("non_compactness", 2),))
         assert_array_equal(settings.apply(settings.tree.build(sign * image)), expected)
 
 

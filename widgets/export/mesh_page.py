@@ -13,13 +13,12 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QLabel
 
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.export.mesh import SMOOTHING, Mesh
-from napari_maxtree.export.mesh_files import MESH_SUFFIXES
-from napari_maxtree.job.wording import counted
-from napari_maxtree.widgets.background import Progress
-from napari_maxtree.widgets.geometry import shown_index, shown_shape, spatial_ndim
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import (
+from napari_maxtree.base.wording import counted
+from napari_maxtree.mesh.files import MESH_SUFFIXES
+from napari_maxtree.mesh.surface import SMOOTHING, Mesh
+from napari_maxtree.widgets.base.background import Progress
+from napari_maxtree.widgets.base.geometry import shown_index, shown_shape, spatial_ndim
+from napari_maxtree.widgets.controls.basic import (
     Form,
     NumberBox,
     bind,
@@ -29,13 +28,14 @@ from napari_maxtree.widgets.panel.controls import (
     renew_choices,
     row,
 )
-from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
-from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.controls.progress import plain_label
+from napari_maxtree.widgets.export.meshes import Meshes, Subject, of_labels, of_pick, of_result, view_axes
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.tables.origins import layer_series
 from napari_maxtree.widgets.vessels.layers import OwnLayer
 from napari_maxtree.widgets.vessels.level import LevelRow, edit_measuring
 from napari_maxtree.widgets.vessels.masks import Masking
-from napari_maxtree.widgets.vessels.meshes import Meshes, Subject, of_labels, of_pick, of_result, view_axes
 from napari_maxtree.widgets.view.facing import face, nearest_plane, shows_patient
 
 RESULT, PICKED = "result", "picked"
@@ -63,7 +63,7 @@ class MeshPage(Form):
 
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, self._viewer, self._job = context, context.viewer, context.job
+        self._context, self._viewer, self._session = context, context.viewer, context.session
         self._made: _Made | None = None
         self._stale, self._is_hidden = "", False
         self._editions: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()
@@ -76,15 +76,15 @@ class MeshPage(Form):
         context.builder.rescanned.connect(self._refresh)
         context.sources.listed.connect(self._list)
         context.sources.edited.connect(self._on_edited)
-        for signal in context.changed, context.sources.moved, self._job.events.dragging:
+        for signal in context.changed, context.sources.moved, self._session.events.dragging:
             signal.connect(self._follow)
-        self._job.events.pick.connect(self._on_pick)
+        self._session.events.pick.connect(self._on_pick)
         self._refresh()
 
     def _make_controls(self) -> None:
-        job = self._job
+        session = self._session
         self.subject = name_menu(self._subjects, "What the surface encloses.")
-        self.level = LevelRow(job)
+        self.level = LevelRow(session)
         self.smoothing = NumberBox(
             None,
             "Rounds of smoothing; 0 for none. It never moves the surface by more than half a voxel.",
@@ -93,9 +93,9 @@ class MeshPage(Form):
         )
         bind(
             self.smoothing,
-            job.events.recipe,
-            lambda: job.recipe.measuring.mesh_smoothing,
-            lambda value: edit_measuring(job, mesh_smoothing=value),
+            session.events.recipe,
+            lambda: session.recipe.measuring.mesh_smoothing,
+            lambda value: edit_measuring(session, mesh_smoothing=value),
         )
         self.display = button("Show surface", "Add it as a Surface layer, and go to 3-D.", self._show)
         self.format = explained_menu(_FORMATS, "The format of the file.")
@@ -134,7 +134,7 @@ class MeshPage(Form):
 
     @property
     def _rounds(self) -> int:
-        rounds = self._job.recipe.measuring.mesh_smoothing
+        rounds = self._session.recipe.measuring.mesh_smoothing
         return SMOOTHING if rounds is None else min(rounds, _MOST_ROUNDS)
 
     def _obstacle(self) -> str:
@@ -142,9 +142,9 @@ class MeshPage(Form):
             return ""
         if self._context.source is None:
             return "Open a scan first."
-        if self._job.ndim != 3:
+        if self._session.ndim != 3:
             return "A mesh needs a 3-D scan, and this is 2-D."
-        is_unpicked = self.subject.value == PICKED and self._job.pick is None
+        is_unpicked = self.subject.value == PICKED and self._session.pick is None
         return "Click a structure in the view to pick it, and come back here." * is_unpicked
 
     def _refresh(self) -> None:
@@ -163,7 +163,7 @@ class MeshPage(Form):
         self.note.setText(note)
 
     def _follow(self, *_: object) -> None:
-        if self._made is None or (self._stale and self._job.dragging) or not self._context.sources.active:
+        if self._made is None or (self._stale and self._session.dragging) or not self._context.sources.active:
             return  # each tick of λ comes by here
         stale, layer = self._made.why_stale(), self.surface.layer
         if stale != self._stale and layer is not None:
@@ -180,20 +180,20 @@ class MeshPage(Form):
 
     def _now(self) -> tuple[Subject, Callable[[], str]] | None:
         """What is asked for, and how to tell later why that is no longer so."""
-        choice, rounds, pick, context = self.subject.value, self._rounds, self._job.pick, self._context
+        choice, rounds, pick, context = self.subject.value, self._rounds, self._session.pick, self._context
         if isinstance(choice, Labels):
             subject, then = of_labels(choice, self._frame_of(choice)), self._state_of(choice)
 
             def why_changed() -> str:
                 return "the labels have changed" * (self._state_of(choice) != then)
         elif (masking := Masking.now(context)) is None:
-            self._job.say("The filter is still being chosen. Try again in a moment.")
+            self._session.say("The filter is still being chosen. Try again in a moment.")
             return None
         elif choice == PICKED and pick is not None:
             subject, picked = of_pick(masking, pick), (pick.voxel, pick.node)
 
             def why_changed() -> str:
-                now = self._job.pick
+                now = self._session.pick
                 return "another structure is picked" * (now is not None and (now.voxel, now.node) != picked)
         else:
             subject, kept = of_result(masking), masking.detached()
@@ -217,7 +217,7 @@ class MeshPage(Form):
         return lambda progress, cancel: subject.make(rounds, progress, cancel)
 
     def _show(self) -> None:
-        self._job.say("")
+        self._session.say("")
         if (now := self._now()) is None:
             return
         (subject, why_stale), choice, make = now, self.subject.value, self._work(now[0])
@@ -252,10 +252,10 @@ class MeshPage(Form):
             if (path := self._ask(subject, frame)) is None:
                 return
         except USER_ERRORS as error:
-            return self._job.say(str(error))
+            return self._session.say(str(error))
         self.worker.submit(
             lambda progress, cancel: work(progress, cancel).save(path, subject.placing.affine),
-            lambda said: self._job.say(said + f" It is of {frame} only." * bool(frame)),
+            lambda said: self._session.say(said + f" It is of {frame} only." * bool(frame)),
             f"Saving {path.name}…",
         )
 

@@ -3,12 +3,12 @@
 from functools import partial
 
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.export.provenance import by_hand
 from napari_maxtree.export.sweep import SWEEP_SUFFIXES, export_sweep
+from napari_maxtree.recipe.provenance import by_hand
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import Form, button, row
-from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.controls.basic import Form, button, row
+from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.view.facing import sweep_view
 from napari_maxtree.widgets.view.pictures import PictureExport
 
@@ -27,30 +27,30 @@ class PicturesPage(Form):
         self.animation = button("GIF…", "An animation in which λ sweeps.", partial(self._sweep, ".gif"))
         self.add(self.view)
         self.add(row(self.sheet, self.animation), "λ sweep")
-        self.view.said.connect(context.job.say)
-        context.job.events.built.connect(self._enable)
+        self.view.said.connect(context.session.say)
+        context.session.events.built.connect(self._enable)
         self.worker.changed.connect(self._enable)
         self._enable()
 
     def _enable(self) -> None:
         for each in self.sheet, self.animation:
-            each.setEnabled(self._context.job.built is not None and not self.worker.busy)
+            each.setEnabled(self._context.session.built is not None and not self.worker.busy)
 
     def _name(self) -> str:
         return self._context.source.layer.name if self._context.source else "view"
 
     def _sweep(self, suffix: str) -> None:
-        job, now = self._context.job, self._context.snapshot()
-        built, settings = job.built, job.settings
+        session, now = self._context.session, self._context.snapshot()
+        built, settings = session.built, session.settings
         if built is None or now is None:
             return
-        facing, unit = sweep_view(self._context.viewer, now.layer), built.unit(job.criterion.attribute)
+        facing, unit = sweep_view(self._context.viewer, now.layer), built.unit(session.criterion.attribute)
         try:
             path = ask_file_of_kind(
                 self, "Save a λ sweep", f"{self._name()} sweep", *dict.fromkeys([suffix, *SWEEP_SUFFIXES])
             )
         except USER_ERRORS as error:
-            return job.say(str(error))
+            return session.say(str(error))
         if path is None:
             return
         ignored = by_hand(Recipe(pins=now.recipe.pins, separation=now.recipe.separation))
@@ -59,6 +59,6 @@ class PicturesPage(Form):
             lambda progress, cancel: export_sweep(
                 path, built.tree, settings, **facing, unit=unit, progress=progress, cancel=cancel
             ),
-            lambda _: job.say(said),
+            lambda _: session.say(said),
             f"Drawing {path.name}…",
         )

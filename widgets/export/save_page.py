@@ -10,16 +10,16 @@ import numpy as np
 from qtpy.QtWidgets import QApplication, QPushButton
 
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.export.series import Frame, Series
+from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.recipe.carrying import for_other_scans, on_this_scan
 from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.widgets.base.geometry import layer_order
+from napari_maxtree.widgets.controls.basic import Form, button, row
+from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind, ask_old_file, ask_volume_file, start_in
 from napari_maxtree.widgets.export.volumes import Make, files_of, suggested_suffix, writer
-from napari_maxtree.widgets.geometry import layer_order
 from napari_maxtree.widgets.measure.counts import Counting, Inputs, counter_of
 from napari_maxtree.widgets.opening.layers import layer_command
-from napari_maxtree.widgets.panel.context import Context, Snapshot
-from napari_maxtree.widgets.panel.controls import Form, button, row
-from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind, ask_old_file, ask_volume_file, start_in
+from napari_maxtree.widgets.scan.context import Context, Snapshot
 from napari_maxtree.widgets.tables.origins import layer_series
 from napari_maxtree.widgets.tables.scope import ScopeMenu
 
@@ -27,7 +27,7 @@ from napari_maxtree.widgets.tables.scope import ScopeMenu
 class SavePage(Form):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, self._job = context, context.job
+        self._context, self._session = context, context.session
         self.worker = context.worker(self)
         self.scope = ScopeMenu("all", "Which time points and channels go into the file.")
         self.result = self._button(
@@ -59,7 +59,7 @@ class SavePage(Form):
         self.add(row(self.save_preset, self.load_preset), "Preset")
         self.add(self.copy)
         context.builder.rescanned.connect(self._refresh)
-        context.job.events.wish.connect(self._refresh)
+        context.session.events.pending.connect(self._refresh)
         context.sources.moved.connect(self._refresh)
         context.sources.switched.connect(self._go_to_scan)
         self.worker.changed.connect(self._refresh)
@@ -70,7 +70,7 @@ class SavePage(Form):
             try:
                 action()
             except USER_ERRORS as error:
-                self._job.say(str(error))
+                self._session.say(str(error))
 
         return button(text, tooltip, explained)
 
@@ -105,18 +105,18 @@ class SavePage(Form):
         said += ", just the part that is loaded." if now.scan.image.region else "."
         make = _labels_of(now) if kind == "objects" else _images_of(now, residue=kind == "residue")
         self.worker.submit(
-            writer(source, frames, make, path), lambda _: self._job.say(said), f"Saving {path.name}…"
+            writer(source, frames, make, path), lambda _: self._session.say(said), f"Saving {path.name}…"
         )
 
     def _save_preset(self) -> None:
         source, now = self._context.source, self._context.snapshot()
-        recipe, left_out = for_other_scans(now.whole if now else self._job.recipe)
+        recipe, left_out = for_other_scans(now.whole if now else self._session.recipe)
         left_out += ["the second image"] * bool(source and source.links is not None)
         if path := ask_file_of_kind(
             self, "Save a preset", source.layer.name if source else "preset", ".toml"
         ):
             recipe.save(path)
-            self._job.say(f"Saved {path.name}.{_without(left_out, 'Save work… keeps everything.')}")
+            self._session.say(f"Saved {path.name}.{_without(left_out, 'Save work… keeps everything.')}")
 
     def _load_preset(self) -> None:
         if path := ask_old_file(self, "Load a preset", ".toml"):
@@ -125,11 +125,11 @@ class SavePage(Form):
                 recipe, left_out = for_other_scans(preset)
             else:
                 recipe, left_out = on_this_scan(
-                    preset, self._job.recipe, source.shape, layer_order(source.layer)
+                    preset, self._session.recipe, source.shape, layer_order(source.layer)
                 )
-            self._job.take(recipe)
+            self._session.take(recipe)
             self._context.builder.wake()
-            self._job.say(f"Loaded {path.name}.{_without(left_out, 'It is from another scan.')}")
+            self._session.say(f"Loaded {path.name}.{_without(left_out, 'It is from another scan.')}")
 
     def _copy_command(self) -> None:
         if (now := self._context.snapshot()) is None:
@@ -143,7 +143,7 @@ class SavePage(Form):
             said += " Put the file of the region in place of REGION."
         if not files_of(now.layer):
             said += " Put the scan's file in place of IN."
-        self._job.say(said)
+        self._session.say(said)
 
 
 def _images_of(now: Snapshot, residue: bool) -> Make:
@@ -156,7 +156,7 @@ def _labels_of(now: Snapshot) -> Make:
     now = replace(now, whole=replace(now.whole, measuring=measuring))
     counting = Counting(Inputs(now))
 
-    def make(frame: Frame, cancel: threading.Event) -> np.ndarray:
+    def make(frame: FrameIndex, cancel: threading.Event) -> np.ndarray:
         snapshot = now.at(frame)
         return counting.count(snapshot, counter_of(snapshot, None, cancel), cancel)[0].labels
 

@@ -10,16 +10,16 @@ from napari.layers import Layer
 
 from napari_maxtree import Cancelled
 from napari_maxtree.base.memory import require_memory
+from napari_maxtree.base.series import FrameIndex
 from napari_maxtree.base.volume import Volume
-from napari_maxtree.export.series import Frame
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import WRITE_SUFFIXES
-from napari_maxtree.widgets.background import Progress
-from napari_maxtree.widgets.geometry import layer_anatomical, state_volume, volume_maker
+from napari_maxtree.widgets.base.background import Progress
+from napari_maxtree.widgets.base.geometry import layer_anatomical, state_volume, volume_maker
 from napari_maxtree.widgets.opening.layers import layer_origin
-from napari_maxtree.widgets.panel.source import Source
+from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 
-Make = Callable[[Frame, threading.Event], np.ndarray]
+Make = Callable[[FrameIndex, threading.Event], np.ndarray]
 
 
 def suggested_suffix(layer: Layer) -> str:
@@ -34,7 +34,7 @@ def files_of(layer: Layer) -> tuple[Path, ...]:
     return origin.paths if origin else (Path(layer.source.path),) if layer.source.path else ()
 
 
-def writer(source: Source, frames: list[Frame], make: Make, path: Path) -> Callable[..., None]:
+def writer(source: ScanLayer, frames: list[FrameIndex], make: Make, path: Path) -> Callable[..., None]:
     """Work for a worker. One frame is a file with only space; several keep the scan's axes."""
     placing, whole, is_pyramid = source.geometry(), volume_maker(source.layer), source.layer.multiscale
 

@@ -4,8 +4,8 @@ import numpy as np
 from napari.layers import Layer, Points
 from qtpy.QtCore import QObject, QTimer
 
-from napari_maxtree.job.marking import Entry
-from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.session.marking import Entry
+from napari_maxtree.widgets.scan.context import Context
 
 COLOURS = {True: "#2ecc71", False: "#ff5a3c"}  # for Keep and Remove
 UNUSABLE = "#e6a028"

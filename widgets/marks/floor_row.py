@@ -1,4 +1,4 @@
-"""The floor: a slider over the prepared image's greys, and a box for any other value."""
+"""The floor: a slider over the prepared image's grey values, and a box for any other value."""
 
 from functools import partial
 
@@ -6,11 +6,11 @@ import numpy as np
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QWidget
 
-from napari_maxtree.job.built import Built
-from napari_maxtree.job.marking import floor_ticks
+from napari_maxtree.session.built import BuiltTree
+from napari_maxtree.session.marking import floor_ticks
+from napari_maxtree.widgets.controls.basic import JumpSlider, NumberBox, button, tip
 from napari_maxtree.widgets.marks.marker import Marker
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import JumpSlider, NumberBox, button, tip
+from napari_maxtree.widgets.scan.context import Context
 
 _TOOLTIP = (
     "Only what is at least this bright is shared out between the marks; for dark structures, at least this "
@@ -21,9 +21,9 @@ _TOOLTIP = (
 class FloorRow(QWidget):
     def __init__(self, context: Context, marker: Marker) -> None:
         super().__init__()
-        self._job, self._marker = context.job, marker
+        self._session, self._marker = context.session, marker
         self._ticks = np.zeros(1)
-        self._ticks_for: Built | None = None
+        self._ticks_for: BuiltTree | None = None
         self._worker = context.worker(self)
         self.label = QLabel("Floor")
         self.slider = JumpSlider(0, 0, tip(_TOOLTIP))
@@ -41,13 +41,13 @@ class FloorRow(QWidget):
         self._show()
 
     def _show(self) -> None:
-        job, outcome = self._job, self._marker.outcome
-        is_used = job.built is not None and any(entry.seed is not None for entry in self._marker.entries)
-        floor = outcome.parted.floor if outcome and outcome.parted else job.recipe.separation.floor
+        session, outcome = self._session, self._marker.outcome
+        is_used = session.built is not None and any(entry.seed is not None for entry in self._marker.entries)
+        floor = outcome.parted.floor if outcome and outcome.parted else session.recipe.separation.floor
         self.setEnabled(is_used)
-        self.label.setText("Ceiling" if job.settings.tree.dark else "Floor")
-        self.auto.setEnabled(job.recipe.separation.floor is not None)
-        built = job.built if is_used else None
+        self.label.setText("Ceiling" if session.settings.tree.dark else "Floor")
+        self.auto.setEnabled(session.recipe.separation.floor is not None)
+        built = session.built if is_used else None
         if built is not self._ticks_for:
             self._find_ticks(built)
         if floor is not None or not is_used:
@@ -55,7 +55,7 @@ class FloorRow(QWidget):
                 self.box.value = floor
                 self.slider.setValue(int(np.abs(self._ticks - (floor or 0)).argmin()))
 
-    def _find_ticks(self, built: Built | None) -> None:
+    def _find_ticks(self, built: BuiltTree | None) -> None:
         self._ticks_for = built
         self._worker.cancel()
         if built:

@@ -3,13 +3,13 @@
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from napari_maxtree.job.built import Voxel
-from napari_maxtree.job.marking import Entry
-from napari_maxtree.job.picking import Pick
-from napari_maxtree.job.pictures import Picture
+from napari_maxtree.session.built import Voxel
+from napari_maxtree.session.marking import Entry
+from napari_maxtree.session.picking import Pick
+from napari_maxtree.session.pictures import Picture
 from napari_maxtree.widgets.marks.marker import Marker, add_labels
 from napari_maxtree.widgets.marks.pointer import Gesture
-from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.scan.context import Context
 
 
 class Highlight(QObject):
@@ -18,17 +18,17 @@ class Highlight(QObject):
 
     def __init__(self, context: Context, marker: Marker) -> None:
         super().__init__(context)
-        self._context, self._job, self._marker = context, context.job, marker
+        self._context, self._session, self._marker = context, context.session, marker
         self.entry: Entry | None = None
         self._said = ""
         self._asked_about: Voxel | None = None  # while the marks' outcome is still to come
         self._aiming, self._painting = context.worker(self), context.worker(self)
-        self._job.events.pick.connect(self._on_pick)
-        self._job.events.built.connect(self._light_up)
+        self._session.events.pick.connect(self._on_pick)
+        self._session.events.built.connect(self._light_up)
         marker.changed.connect(self._on_marks)
 
     def inspect(self, gesture: Gesture) -> None:
-        built, settings, pins = gesture.built, self._job.settings, self._job.pins
+        built, settings, pins = gesture.built, self._session.settings, self._session.pins
 
         def find(*_: object) -> Pick | None:
             voxels, kept, rule = gesture.voxels(), None, settings.rule
@@ -51,7 +51,7 @@ class Highlight(QObject):
             if outcome is self._marker.outcome:
                 self.select(found[0])
                 self._said = found[1]
-                self._job.say(self._said)
+                self._session.say(self._said)
                 self._context.show_page("Marks")
 
         outcome = self._marker.outcome
@@ -60,31 +60,31 @@ class Highlight(QObject):
             self._aiming.submit(lambda *_: (outcome.owner_at(voxel), outcome.describe_owner(voxel)), show)
 
     def select(self, entry: Entry | None) -> None:
-        if self._job.message == self._said:
-            self._job.say("")
+        if self._session.message == self._said:
+            self._session.say("")
         if entry != self.entry:
             self.entry = entry
             if entry:
-                self._job.pick = None
+                self._session.pick = None
             self._light_up()
             self.selected.emit()
 
     def let_go(self) -> None:
-        self._job.pick = None
+        self._session.pick = None
         self.select(None)
 
     def extract(self) -> None:
         """Add the picked structure as a Labels layer."""
         if (picked := self._context.outputs.layers().get("picked")) is not None:
             add_labels(self._context, picked.data.copy(), "structure")
-            self._job.pick = None
+            self._session.pick = None
 
     def _take_pick(self, pick: Pick | None) -> None:
         self.select(None)
-        self._job.pick = pick if pick and pick.built is self._job.built else None
+        self._session.pick = pick if pick and pick.built is self._session.built else None
 
     def _on_pick(self) -> None:
-        if self._job.pick:
+        if self._session.pick:
             self.select(None)
         self._light_up()
 
@@ -94,11 +94,11 @@ class Highlight(QObject):
             self.show_owner(voxel)
         if self.entry and self.entry not in self._marker.entries:
             self.select(None)
-        elif self.entry and (self._marker.outcome or not self._job.built):
+        elif self.entry and (self._marker.outcome or not self._session.built):
             self._light_up()
 
     def _light_up(self) -> None:
-        pick, entry, outcome = self._job.pick, self.entry, self._marker.outcome
+        pick, entry, outcome = self._session.pick, self.entry, self._marker.outcome
 
         def examine(*_: object) -> tuple[np.ndarray | None, dict[str, float] | None]:
             if pick:

@@ -5,20 +5,20 @@ from dataclasses import replace
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from napari_maxtree.job.marking import with_mark
-from napari_maxtree.job.wording import describe_pick, quantity
+from napari_maxtree.session.marking import with_mark
+from napari_maxtree.session.wording import describe_pick, quantity
 from napari_maxtree.tree.catalog import ATTRIBUTES
+from napari_maxtree.widgets.controls.basic import Form, button, row, tip
+from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.marks.highlight import Highlight
 from napari_maxtree.widgets.marks.marker import Marker
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import Form, button, row, tip
-from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.widgets.scan.context import Context
 
 
 class Inspector(Form):
     def __init__(self, context: Context, marker: Marker, highlight: Highlight) -> None:
         super().__init__()
-        self._job = job = context.job
+        self._session = session = context.session
         self._marker, self._highlight = marker, highlight
         self.inner = button("Inner", "The smaller structure inside this one.", lambda: self._step(-1))
         self.enclosing = button("Enclosing", "The larger structure around this one.", lambda: self._step(1))
@@ -31,7 +31,7 @@ class Inspector(Form):
             "Remove this", "Mark just this outline: it goes, whatever λ is.", lambda: self._mark(False)
         )
         self.set_threshold = button(
-            "Set λ from this", "Move λ to where this structure just passes.", job.threshold_from_pick
+            "Set λ from this", "Move λ to where this structure just passes.", session.threshold_from_pick
         )
         self.owner, self.level = plain_label(), plain_label()
         self.show_owner = button("Show", "Light up all that this mark owns.", self._show_owner)
@@ -55,29 +55,29 @@ class Inspector(Form):
         self.add(self._ownership)
         self.add(table)
         highlight.lit.connect(self._show)
-        job.events.recipe.connect(self._describe)
+        session.events.recipe.connect(self._describe)
         marker.changed.connect(self._describe)
 
     def _step(self, steps: int) -> None:
-        self._job.pick = self._job.pick and self._job.pick.moved(steps)
+        self._session.pick = self._session.pick and self._session.pick.moved(steps)
 
     def _mark(self, keep: bool) -> None:
         """And let go of the structure, so that the effect can be seen."""
-        job = self._job
-        if pick := job.pick:
-            job.pick = None
-            recipe = with_mark(job.recipe, replace(pick.pin(keep), frame=pick.built.frame))
-            job.change(pins=recipe.pins, separation=recipe.separation)
+        session = self._session
+        if pick := session.pick:
+            session.pick = None
+            recipe = with_mark(session.recipe, replace(pick.pin(keep), frame=pick.built.frame))
+            session.change(pins=recipe.pins, separation=recipe.separation)
 
     def _show_owner(self) -> None:
-        if pick := self._job.pick:
+        if pick := self._session.pick:
             self._highlight.show_owner(pick.voxel)
 
     def _describe(self) -> None:
         pick, settings, pins, outcome = (
-            self._job.pick,
-            self._job.settings,
-            self._job.pins,
+            self._session.pick,
+            self._session.settings,
+            self._session.pins,
             self._marker.outcome,
         )
 
@@ -99,9 +99,9 @@ class Inspector(Form):
         self._ownership.setVisible(bool(owner))
 
     def _show(self, measures: dict[str, float] | None) -> None:
-        pick = self._job.pick
+        pick = self._session.pick
         self._describe()
         self.inner.setEnabled(pick is not None and pick.step > 0)
         self.enclosing.setEnabled(pick is not None and pick.node != 0)
         for name, value in (measures or {}).items():
-            self.values[name].setText(quantity(value, self._job.unit(name)))
+            self.values[name].setText(quantity(value, self._session.unit(name)))

@@ -5,19 +5,19 @@ from qtpy.QtCore import QSignalBlocker, QSize, Qt, Signal
 from qtpy.QtGui import QColor, QKeyEvent
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
+from napari_maxtree.widgets.controls.basic import bind, button, row, tip
+from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.marks.dots import COLOURS, UNUSABLE
 from napari_maxtree.widgets.marks.floor_row import FloorRow
 from napari_maxtree.widgets.marks.highlight import Highlight
 from napari_maxtree.widgets.marks.marker import Marker
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import bind, button, row, tip
-from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.widgets.scan.context import Context
 
 
 class MarkList(QWidget):
     def __init__(self, context: Context, marker: Marker, highlight: Highlight) -> None:
         super().__init__()
-        self._marker, self._highlight, job = marker, highlight, context.job
+        self._marker, self._highlight, session = marker, highlight, context.session
         self.floor = FloorRow(context, marker)
         self.rows = _Rows()
         self.note = plain_label()
@@ -44,14 +44,14 @@ class MarkList(QWidget):
         )
         bind(
             self.show_gone,
-            job.events.show_removed,
-            lambda: job.show_removed,
-            lambda wanted: setattr(job, "show_removed", wanted),
+            session.events.show_removed,
+            lambda: session.show_removed,
+            lambda wanted: setattr(session, "show_removed", wanted),
         )
         bind(
             self.unmarked_stays,
-            job.events.recipe,
-            lambda: job.recipe.separation.unmarked_stays,
+            session.events.recipe,
+            lambda: session.recipe.separation.unmarked_stays,
             lambda wanted: marker.edit(unmarked_stays=wanted),
         )
         layout = QVBoxLayout(self)

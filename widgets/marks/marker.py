@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from napari_maxtree.job.built import Pin
-from napari_maxtree.job.marking import Entry, Outcome, entries_of, mark_at, with_mark, without
 from napari_maxtree.prepare.region import Region
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.separation.marks import Mark
+from napari_maxtree.session.built import Pin
+from napari_maxtree.session.marking import Entry, MarkEffects, entries_of, mark_at, with_mark, without
 from napari_maxtree.widgets.marks.pointer import Gesture
-from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.scan.context import Context
 
 _SURVEYING = "Finding where structures touch…"
 
@@ -24,32 +24,39 @@ class Marker(QObject):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._context, self._job = context, context.job
+        self._context, self._session = context, context.session
         self.entries: list[Entry] = []  # of the frame on show
-        self.outcome: Outcome | None = None  # None until it is known for these entries
+        self.outcome: MarkEffects | None = None  # None until it is known for these entries
         self._asked: tuple[object, ...] = ()
         self._gestures: deque[Gesture] = deque()  # a worker keeps only the latest, and no click may be lost
         self._just_marked = self._lent_overlay = False
         self._aiming, self._parting, self._making = (context.worker(self) for _ in range(3))
         self._aiming.changed.connect(self._aim)
         context.changed.connect(self._follow)
-        self._job.events.built.connect(self._follow)
+        self._session.events.built.connect(self._follow)
 
     def mark(self, gesture: Gesture) -> None:
         self._gestures.append(gesture)
         self._aim()
 
     def delete(self, *entries: Entry) -> None:
-        self._take(without(self._job.recipe, *(entry.mark for entry in entries)))
+        self._take(without(self._session.recipe, *(entry.mark for entry in entries)))
 
     def edit(self, **changes: Any) -> None:
-        self._job.change(separation=replace(self._job.recipe.separation, strict=False, **changes))
+        self._session.change(separation=replace(self._session.recipe.separation, strict=False, **changes))
 
     def get_ready(self) -> None:
         """Do the costly work while the user looks for a place to click."""
-        scan, built = self._context.builder.scan, self._job.built
-        if scan and built and not self._making.busy and not scan.steps().has("parting", self._job.recipe):
-            self._making.submit(partial(scan.steps().parting, self._job.recipe), lambda _: None, _SURVEYING)
+        scan, built = self._context.builder.scan, self._session.built
+        if (
+            scan
+            and built
+            and not self._making.busy
+            and not scan.pipeline().has("parting", self._session.recipe)
+        ):
+            self._making.submit(
+                partial(scan.pipeline().parting, self._session.recipe), lambda _: None, _SURVEYING
+            )
 
     def use_as_region(self) -> None:
         if outcome := self.outcome:
@@ -66,30 +73,30 @@ class Marker(QObject):
     def _aim(self) -> None:
         if self._gestures and not self._aiming.busy:
             gesture = self._gestures.popleft()
-            recipe = self._job.recipe.for_frame(gesture.built.frame)
+            recipe = self._session.recipe.for_frame(gesture.built.frame)
             self._aiming.submit(
                 lambda *_: mark_at(gesture.built, recipe, gesture.voxels(), bool(gesture.keep)),
                 partial(self._place, gesture),
             )
 
     def _place(self, gesture: Gesture, mark: Mark | Pin | None) -> None:
-        job = self._job
+        session = self._session
         if gesture.scan is not self._context.builder.scan:
             return
         if mark is None:
-            hint = ' To bring something back, tick "Show what is gone".' * (not job.show_removed)
-            return job.say("There is nothing to mark there." + hint * bool(gesture.keep))
+            hint = ' To bring something back, tick "Show what is gone".' * (not session.show_removed)
+            return session.say("There is nothing to mark there." + hint * bool(gesture.keep))
         self._just_marked = True
-        self._take(with_mark(job.recipe, mark))
+        self._take(with_mark(session.recipe, mark))
         if isinstance(mark, Pin):
-            job.say("The filter rejects this structure. It now stays, whatever λ is.")
+            session.say("The filter rejects this structure. It now stays, whatever λ is.")
 
     def _take(self, recipe: Recipe) -> None:
-        self._job.change(pins=recipe.pins, separation=recipe.separation)
+        self._session.change(pins=recipe.pins, separation=recipe.separation)
 
     def _follow(self) -> None:
-        scan, built = self._context.builder.scan, self._job.built
-        recipe = self._job.recipe.for_frame(scan.image.index) if scan else Recipe()
+        scan, built = self._context.builder.scan, self._session.built
+        recipe = self._session.recipe.for_frame(scan.image.index) if scan else Recipe()
         asked = scan, built, recipe.pins, recipe.separation
         if asked == self._asked:
             return
@@ -98,15 +105,15 @@ class Marker(QObject):
         self._asked, self.entries, self.outcome = asked, entries_of(recipe), None
         self._parting.cancel()
         if scan and built and self.entries:
-            steps = scan.steps()
+            steps = scan.pipeline()
             is_slow = recipe.separation.marks and not steps.has("parting", recipe) and not self._making.busy
-            work = partial(Outcome.of, steps, built, recipe)
+            work = partial(MarkEffects.of, steps, built, recipe)
             self._parting.submit(work, self._on_outcome, _SURVEYING if is_slow else "")
         else:
             self._lend_overlay(False)
         self.changed.emit()
 
-    def _on_outcome(self, outcome: Outcome) -> None:
+    def _on_outcome(self, outcome: MarkEffects) -> None:
         self.outcome = outcome
         if self._just_marked or not outcome.is_surprising:
             self._lend_overlay(outcome.is_surprising)
@@ -115,22 +122,24 @@ class Marker(QObject):
 
     def _lend_overlay(self, needed: bool) -> None:
         """A click that takes nearly everything would leave nothing to put the next one on."""
-        job = self._job
-        if needed and not job.show_removed:
-            self._lent_overlay = job.show_removed = True
-            job.say("That took nearly everything, so what is gone is shown in magenta. Click on, or undo.")
+        session = self._session
+        if needed and not session.show_removed:
+            self._lent_overlay = session.show_removed = True
+            session.say(
+                "That took nearly everything, so what is gone is shown in magenta. Click on, or undo."
+            )
         elif self._lent_overlay and not needed:
-            self._lent_overlay = job.show_removed = False
+            self._lent_overlay = session.show_removed = False
 
-    def _take_region(self, outcome: Outcome, region: Region) -> None:
+    def _take_region(self, outcome: MarkEffects, region: Region) -> None:
         """The marks have done their work, and those that removed would lie outside the region."""
         if outcome is self.outcome:
-            rest = without(self._job.recipe, *outcome.recipe.separation.marks)
-            self._job.change(region=region, separation=rest.separation)
-            self._job.say("What the marks left is now the region. Undo brings the marks back.")
+            rest = without(self._session.recipe, *outcome.recipe.separation.marks)
+            self._session.change(region=region, separation=rest.separation)
+            self._session.say("What the marks left is now the region. Undo brings the marks back.")
 
-    def _add(self, outcome: Outcome, name: str, mask: np.ndarray) -> None:
-        if outcome.built is self._job.built:
+    def _add(self, outcome: MarkEffects, name: str, mask: np.ndarray) -> None:
+        if outcome.built is self._session.built:
             add_labels(self._context, mask, name)
 
 

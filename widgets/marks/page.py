@@ -3,15 +3,15 @@
 from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QButtonGroup, QVBoxLayout, QWidget
 
+from napari_maxtree.widgets.controls.basic import button, row
+from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.marks.dots import COLOURS, Dots
 from napari_maxtree.widgets.marks.highlight import Highlight
 from napari_maxtree.widgets.marks.inspector import Inspector
 from napari_maxtree.widgets.marks.mark_list import MarkList
 from napari_maxtree.widgets.marks.marker import Marker
 from napari_maxtree.widgets.marks.pointer import Pointer
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import button, row
-from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.widgets.scan.context import Context
 
 
 class MarksPage(QWidget):

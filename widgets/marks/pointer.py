@@ -11,14 +11,15 @@ from qtpy.QtCore import QObject, QPointF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
-from napari_maxtree.job.built import Built, Voxel
-from napari_maxtree.job.sight import Sight
+from napari_maxtree.session.built import BuiltTree, Voxel
+from napari_maxtree.session.ray_picking import Sight
+from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.viewer_parts import camera, grid, grid_cell
 from napari_maxtree.widgets.marks.dots import COLOURS, is_dots
-from napari_maxtree.widgets.panel.clicks import CLICK_PIXELS, Clicks, ends_as_click
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.outputs import RESULT
-from napari_maxtree.widgets.panel.source import Scan
-from napari_maxtree.widgets.view.compat import camera, grid, grid_cell, napari_canvas
+from napari_maxtree.widgets.scan.clicks import CLICK_PIXELS, Clicks, ends_as_click
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.outputs import RESULT
+from napari_maxtree.widgets.scan.scan_layer import Scan
 
 _LEFT, _RIGHT = 1, 2
 
@@ -28,7 +29,7 @@ class Gesture:
     """A click or a stroke, with the picture that it was made on."""
 
     scan: Scan
-    built: Built
+    built: BuiltTree
     path: list[np.ndarray]  # in voxels
     direction: np.ndarray  # of the view; 0 in a slice
     sight: Sight
@@ -37,7 +38,7 @@ class Gesture:
 
     def voxels(self) -> tuple[Voxel, ...]:
         """For a worker."""
-        sight = replace(self.sight, shown=self.scan.steps().image) if self.on_source else self.sight
+        sight = replace(self.sight, shown=self.scan.pipeline().image) if self.on_source else self.sight
         return sight.under(self.built, self.path, self.direction)
 
 
@@ -107,10 +108,10 @@ class Pointer(QObject):
 
     def _report(self, signal: Any, event: Any, positions: list[Any], keep: bool | None) -> None:
         context, viewer = self._context, self._viewer
-        source, scan, built = context.source, context.builder.scan, context.job.built
+        source, scan, built = context.source, context.builder.scan, context.session.built
         if source is None or scan is None or built is None:
             if keep is not None:
-                context.job.say("Marks can be placed once the result is there.")
+                context.session.say("Marks can be placed once the result is there.")
             return
         path = [source.voxel_at(list(position), viewer) for position in positions]
         ahead = event.view_direction if len(event.dims_displayed) == len(built.tree.shape) == 3 else 0
@@ -119,7 +120,7 @@ class Pointer(QObject):
         if result is None or not self._is_under(event, result) or result.data.shape != built.tree.shape:
             sight, on_source = _sight_of(source.layer, None), True
         else:  # what is gone, if it is shown, can be asked about and brought back
-            sees_all = context.job.show_removed and keep is not False
+            sees_all = context.session.show_removed and keep is not False
             sight, on_source = _sight_of(result, None if sees_all else result.data), False
         signal.emit(Gesture(scan, built, path, direction, sight, on_source, keep))
 

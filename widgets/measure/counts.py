@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from napari.layers import Layer
 
-from napari_maxtree.export.provenance import measure_flags
-from napari_maxtree.export.series import Frame
-from napari_maxtree.measure.counting import Counter, Objects, measuring_of
-from napari_maxtree.measure.measuring import Measuring
-from napari_maxtree.measure.totals import describe_totals, total_rows
-from napari_maxtree.recipe.steps import Cancel, Progress
-from napari_maxtree.widgets.panel.context import Snapshot
-from napari_maxtree.widgets.panel.source import Part
+from napari_maxtree.base.arrays import Cancel, Progress
+from napari_maxtree.base.series import FrameIndex
+from napari_maxtree.objects.counting import Counter, Objects, measuring_of
+from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.objects.totals import describe_totals, total_rows
+from napari_maxtree.recipe.provenance import measure_flags
+from napari_maxtree.widgets.scan.context import Snapshot
+from napari_maxtree.widgets.scan.scan_layer import Part
 from napari_maxtree.widgets.tables.origins import Origins, file_of
 from napari_maxtree.widgets.tables.tab import Report
 
@@ -81,7 +81,7 @@ class Counting:
         rows = objects.table.rows(origin)
         return objects, Report(objects.table, rows, describe_totals(objects), total_rows(objects, origin))
 
-    def report_at(self, frame: Frame, cancel: Cancel) -> Report:
+    def report_at(self, frame: FrameIndex, cancel: Cancel) -> Report:
         snapshot = detached(self.inputs.snapshot.at(frame))
         return self.count(snapshot, counter_of(snapshot, None, cancel), cancel)[1]
 
@@ -96,7 +96,7 @@ class Counting:
                 "choose another."
             )
         if measuring.intensity_channel is None:
-            return snapshot.scan.steps().image
+            return snapshot.scan.pipeline().image
         return replace(
             image, index=self.origins.series.in_channel(image.index, measuring.intensity_channel)
         ).read()
@@ -104,7 +104,7 @@ class Counting:
 
 def counter_of(snapshot: Snapshot, progress: Progress, cancel: Cancel) -> Counter:
     """For a worker: the snapshot's result, ready to be thresholded within its region."""
-    return Counter.of_result(snapshot.scan.steps(), snapshot.recipe, snapshot.scan.unit, progress, cancel)
+    return Counter.of_result(snapshot.scan.pipeline(), snapshot.recipe, snapshot.scan.unit, progress, cancel)
 
 
 def _leading(layer: Layer, part: Part) -> list[int]:

@@ -9,15 +9,15 @@ from napari import Viewer
 from napari.layers import Labels, Layer
 from qtpy.QtCore import QObject, Signal
 
-from napari_maxtree.export.series import Frame
-from napari_maxtree.widgets.measure.made import MadeLayers
-from napari_maxtree.widgets.panel.clicks import ends_as_click
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import tip
-from napari_maxtree.widgets.panel.subscriptions import Subscriptions
+from napari_maxtree.base.series import FrameIndex
+from napari_maxtree.widgets.base.subscriptions import Subscriptions
+from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
+from napari_maxtree.widgets.controls.basic import tip
+from napari_maxtree.widgets.scan.clicks import ends_as_click
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.derived_layer import MadeLayers
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.tab import OtherFrames, Report
-from napari_maxtree.widgets.view.compat import camera, world_per_unit
 
 EDITED = "the labels have been edited (Tools > Measure labels measures them as they are)"
 
@@ -34,7 +34,7 @@ class LabelledTable(QObject):
         self.layer: Layer | None = None
         self.is_edited = False
         self._labels: np.ndarray | None = None
-        self._leading: Frame = ()
+        self._leading: FrameIndex = ()
         self._hidden = False
         self.alone = CheckBox(
             text="Show only selected", tooltip=tip("Hide all objects but the selected row's.")
@@ -52,7 +52,7 @@ class LabelledTable(QObject):
         labels: np.ndarray,
         report: Report,
         others: OtherFrames | None = None,
-        leading: Frame = (),
+        leading: FrameIndex = (),
     ) -> None:
         """``labels`` are what the layer holds at the index ``leading``."""
         if layer is not self.layer:

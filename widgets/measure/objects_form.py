@@ -10,13 +10,13 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QLabel
 
-from napari_maxtree.measure.counting import measuring_of, shows_dark
-from napari_maxtree.measure.measuring import BORDERS, Measuring
-from napari_maxtree.measure.totals import short
+from napari_maxtree.base.wording import short
+from napari_maxtree.objects.counting import measuring_of, shows_dark
+from napari_maxtree.objects.measuring import BORDERS, Measuring
 from napari_maxtree.tree.catalog import ATTRIBUTES, CONNECTIVITIES
-from napari_maxtree.widgets.geometry import layer_spacing, layer_units
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import Form, JumpSlider, NumberBox, menu, renew_choices, row, tip
+from napari_maxtree.widgets.base.geometry import layer_spacing, layer_units
+from napari_maxtree.widgets.controls.basic import Form, JumpSlider, NumberBox, menu, renew_choices, row, tip
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.tables.origins import layer_series
 
 _TICKS = 10  # of the neck's slider, to a step of the finest axis
@@ -70,7 +70,7 @@ class ObjectsForm(Form):
         self.intensity.changed.connect(self._set_intensity)
         self.split.changed.connect(self._set_split)
         self.depth.valueChanged.connect(self._set_depth)
-        context.job.events.recipe.connect(self._on_recipe)
+        context.session.events.recipe.connect(self._on_recipe)
         context.builder.rescanned.connect(self._show)
         context.sources.listed.connect(self._show)
         self._show()
@@ -80,7 +80,7 @@ class ObjectsForm(Form):
         for name in "threshold", "smallest":
             box, value = getattr(self, name), getattr(chosen, name, None)
             box.text.native.setPlaceholderText("auto" if value is None else f"auto: {short(value, 3)}")
-        if deepest is not None and not self._context.job.dragging:
+        if deepest is not None and not self._context.session.dragging:
             self._reach = max(deepest / self._step, 2)
             self._show()
 
@@ -100,7 +100,7 @@ class ObjectsForm(Form):
 
     @property
     def _measuring(self) -> Measuring:
-        return self._context.job.recipe.measuring
+        return self._context.session.recipe.measuring
 
     @property
     def _step(self) -> float:
@@ -108,21 +108,21 @@ class ObjectsForm(Form):
         return min(layer_spacing(source.layer)) if source else 1.0
 
     def _edit(self, **changes: Any) -> None:
-        job, measuring = self._context.job, replace(self._measuring, **changes)
+        session, measuring = self._context.session, replace(self._measuring, **changes)
         if self._showing:
             return
         try:
             measuring.check()
         except ValueError as error:
-            job.say(f"{str(error).capitalize()}.")
+            session.say(f"{str(error).capitalize()}.")
             return self._show()
-        job.change(measuring=measuring)
+        session.change(measuring=measuring)
 
     def _set(self, name: str, value: Any) -> None:
         self._edit(**{name: value})
 
     def _set_side(self, dark: bool) -> None:
-        self._edit(dark=None if dark == shows_dark(self._context.job.recipe) else dark)
+        self._edit(dark=None if dark == shows_dark(self._context.session.recipe) else dark)
 
     def _set_intensity(self, choice: int | str | None) -> None:
         self._edit(
@@ -137,11 +137,11 @@ class ObjectsForm(Form):
         self._edit(split=float(f"{ticks / _TICKS * self._step:.3g}"))
 
     def _borders(self, _: object) -> list[tuple[str, str]]:
-        offered = [name for name in BORDERS if name != "sides" or self._context.job.ndim == 3]
+        offered = [name for name in BORDERS if name != "sides" or self._context.session.ndim == 3]
         return [(BORDERS[name][0], name) for name in offered]
 
     def _connectivities(self, _: object) -> list[tuple[str, int | None]]:
-        ndim = self._context.job.ndim
+        ndim = self._context.session.ndim
         names = ("Faces", "Edges too", "Corners too") if ndim == 3 else ("Sides", "Corners too")
         choices = [
             (f"{name} ({count})", count) for name, count in zip(names, CONNECTIVITIES[ndim], strict=True)
@@ -166,24 +166,24 @@ class ObjectsForm(Form):
 
     def _on_recipe(self) -> None:
         """Each tick of λ comes by here, and changes none of these controls."""
-        recipe = self._context.job.recipe
+        recipe = self._context.session.recipe
         if (recipe.measuring, shows_dark(recipe)) != self._on_show:
             self._show()
 
     def _show(self, *_: object) -> None:
-        job, source, measuring = self._context.job, self._context.source, self._measuring
-        unit, ndim = layer_units(source.layer) if source else None, job.ndim
-        self._showing, self._on_show = True, (measuring, shows_dark(job.recipe))
+        session, source, measuring = self._context.session, self._context.source, self._measuring
+        unit, ndim = layer_units(source.layer) if source else None, session.ndim
+        self._showing, self._on_show = True, (measuring, shows_dark(session.recipe))
         try:
             for name in "threshold", "smallest", "largest", "fill_holes":
                 if getattr(self, name).value != getattr(measuring, name):
                     getattr(self, name).value = getattr(measuring, name)
-            self.side.value = shows_dark(job.recipe) if measuring.dark is None else measuring.dark
+            self.side.value = shows_dark(session.recipe) if measuring.dark is None else measuring.dark
             renew_choices(
                 self.border, "drop" if measuring.border == "sides" and ndim == 2 else measuring.border
             )
             renew_choices(
-                self.connectivity, measuring.connectivity and measuring_of(job.recipe, ndim).connectivity
+                self.connectivity, measuring.connectivity and measuring_of(session.recipe, ndim).connectivity
             )
             renew_choices(self.intensity, measuring.intensity_layer or measuring.intensity_channel)
             self.unit.setText(ATTRIBUTES["volume"].unit(unit, ndim))

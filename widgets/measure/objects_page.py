@@ -10,15 +10,15 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_maxtree import Cancelled
-from napari_maxtree.measure.counting import Counter, Objects
-from napari_maxtree.measure.measuring import Measuring
-from napari_maxtree.widgets.geometry import shown_index
+from napari_maxtree.objects.counting import Counter, Objects
+from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.widgets.base.geometry import shown_index
+from napari_maxtree.widgets.controls.basic import button, row
 from napari_maxtree.widgets.measure.counts import Counting, Inputs, Lit, counter_of
 from napari_maxtree.widgets.measure.labelled import LabelledTable
 from napari_maxtree.widgets.measure.objects_form import ObjectsForm
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import button, row
-from napari_maxtree.widgets.panel.source import Part
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.scan_layer import Part
 from napari_maxtree.widgets.tables.tab import OtherFrames, Report
 
 _MOST_FOLLOWED = 1 << 26  # voxels: a larger count takes so long that it waits for Update
@@ -28,7 +28,7 @@ _PAUSE_SECONDS = 0.15  # for the picture to come first, and the next key press
 class ObjectsPage(QWidget):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, job = context, context.job
+        self._context, session = context, context.session
         self._shown: Counting | None = None
         self._asked: Counting | None = None  # what is under way, was cancelled or has failed
         self._chosen: Measuring | None = None  # its values, where the data chose them
@@ -57,7 +57,7 @@ class ObjectsPage(QWidget):
         context.sources.listed.connect(self._follow)
         context.sources.edited.connect(self._on_edited)
         context.sources.moved.connect(self._place)
-        job.events.dragging.connect(self._follow)
+        session.events.dragging.connect(self._follow)
         context.subscriptions.listen(context.viewer.dims.events.point, self._follow)
         self._follow()
 
@@ -76,12 +76,12 @@ class ObjectsPage(QWidget):
         self._follow()
 
     def _find(self) -> None:
-        self._context.job.say("")
+        self._context.session.say("")
         self._awaited = self.inputs() is None
         self._start(by_hand=True)
 
     def _follow(self, *_: object) -> None:
-        if self._is_dragged_away and self._context.job.dragging:
+        if self._is_dragged_away and self._context.session.dragging:
             return  # each tick of λ comes by here
         self._is_dragged_away = False
         now, shown, asked = self.inputs(), self._shown, self._asked
@@ -96,7 +96,7 @@ class ObjectsPage(QWidget):
             moved = shown.inputs.why_moved(now)
             self.output.set_stale(shown.inputs.why_stale(now), misplaced=now is not None and bool(moved))
             self.form.show_chosen(None if self.tab.stale else self._chosen)
-            self._is_dragged_away = bool(moved) and self._context.job.dragging
+            self._is_dragged_away = bool(moved) and self._context.session.dragging
         if now is not None and wanted is not None and now.snapshot.layer is wanted.inputs.snapshot.layer:
             self._catch_up(now)
 
@@ -108,7 +108,7 @@ class ObjectsPage(QWidget):
         shown = self._shown.inputs
         moved = bool(shown.why_moved(now))
         is_slow = math.prod(now.snapshot.scan.image.shape) > _MOST_FOLLOWED
-        if not shown.why_stale(now) or is_slow or (moved and self._context.job.dragging):
+        if not shown.why_stale(now) or is_slow or (moved and self._context.session.dragging):
             self._stop()
         else:
             self._start(pause=_PAUSE_SECONDS * moved)
@@ -139,7 +139,7 @@ class ObjectsPage(QWidget):
             return objects, report, counter.splitter.deepest if counter.splitter else None
 
         # A drag of the neck's depth shows results on its way.
-        interrupt = not self._context.job.dragging
+        interrupt = not self._context.session.dragging
         self.worker.submit(
             work, partial(self._finish, counting, by_hand), "Finding objects…", interrupt=interrupt
         )

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_maxtree.base.checks import check_image, check_same_shape
-from napari_maxtree.export.provenance import measure_flags
-from napari_maxtree.measure import distance_transform, label, topological_watershed, watershed
-from napari_maxtree.measure.counting import EVERY_OBJECT, Counter, Objects
-from napari_maxtree.measure.measuring import Measuring
-from napari_maxtree.measure.objects import Splitter
+from napari_maxtree.base.labelling import distance_transform, label
+from napari_maxtree.objects.counting import EVERY_OBJECT, Counter, Objects
+from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.objects.splitting import Splitter
+from napari_maxtree.objects.watersheds import topological_watershed, watershed
+from napari_maxtree.recipe.provenance import measure_flags
 
 
 @dataclass

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from napari.layers import Labels, Layer
 
-from napari_maxtree.export.series import Frame
-from napari_maxtree.measure.measuring import Measuring
-from napari_maxtree.widgets.geometry import shown_index
+from napari_maxtree.base.series import FrameIndex
+from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.widgets.base.geometry import shown_index
 from napari_maxtree.widgets.measure.counts import detached, why_stale
-from napari_maxtree.widgets.panel.context import Context, Snapshot
-from napari_maxtree.widgets.panel.live_image import LiveImage
-from napari_maxtree.widgets.panel.outputs import RESULT
-from napari_maxtree.widgets.panel.source import Part, spatial_shape
+from napari_maxtree.widgets.scan.context import Context, Snapshot
+from napari_maxtree.widgets.scan.live_image import LiveImage
+from napari_maxtree.widgets.scan.outputs import RESULT
+from napari_maxtree.widgets.scan.scan_layer import Part, spatial_shape
 from napari_maxtree.widgets.tables.origins import Origins, file_of, layer_series
 
 Reader = Callable[[], np.ndarray | None]
@@ -28,7 +28,7 @@ class Readings:
         live = [each for each in layers.values() if snapshot and _origin(each) is snapshot.layer]
         self._is_result = image in live and image.role == RESULT
         fits = snapshot is not None and snapshot.scan.image.shape == spatial_shape(image)
-        self._has_region = limited and fits and not context.job.recipe.region.is_everything
+        self._has_region = limited and fits and not context.session.recipe.region.is_everything
         self._snapshot = detached(snapshot) if snapshot and (live or self._has_region) else None
         self._live, self._first = live, snapshot if self._snapshot else None
         self._parts = {name: Part(layer, shown_index(layer, point), None) for name, layer in layers.items()}
@@ -46,10 +46,10 @@ class Readings:
         self.origins = Origins(described, snapshot if self._is_result else None)
         self.files = {name: file_of(layer) for name, layer in layers.items() if name != "image"}
         if self._has_region:
-            self.files["region"] = context.job.recipe.region.describe()
+            self.files["region"] = context.session.recipe.region.describe()
         self._in_step = {name for name, layer in layers.items() if layer_series(layer) == self.origins.series}
 
-    def readers(self, frame: Frame) -> dict[str, Reader]:
+    def readers(self, frame: FrameIndex) -> dict[str, Reader]:
         """For a worker. Layers with the image's time points and channels go to ``frame`` with it."""
         snapshot, self._first = self._first, None  # only the first run shares the panel's tree
         if snapshot is None and self._snapshot is not None:
@@ -90,7 +90,7 @@ class Readings:
         is_same = then is None or not self._has_region or (now and now.recipe.region == then.recipe.region)
         return "" if is_same else "the region has changed"
 
-    def _reader(self, name: str, frame: Frame, snapshot: Snapshot | None) -> Reader:
+    def _reader(self, name: str, frame: FrameIndex, snapshot: Snapshot | None) -> Reader:
         layer, part = self.layers[name], self._parts[name]
         if (copy := self._copies.get(name)) is not None:
             return lambda: copy
@@ -107,5 +107,5 @@ def _origin(layer: Layer) -> Layer | None:
 
 
 def _limits(context: Context) -> Measuring:
-    measuring = context.job.recipe.measuring
+    measuring = context.session.recipe.measuring
     return Measuring(smallest=measuring.smallest, largest=measuring.largest, border=measuring.border)

@@ -8,13 +8,13 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QFormLayout
 
-from napari_maxtree.measure.regions import METRICS
+from napari_maxtree.base.labelling import METRICS
 from napari_maxtree.tree.catalog import CONNECTIVITIES
-from napari_maxtree.widgets import geometry
+from napari_maxtree.widgets.base import geometry
+from napari_maxtree.widgets.controls.basic import Form, NumberBox, explained_menu, menu, renew_choices, tip
 from napari_maxtree.widgets.measure.operations import OPERATIONS
-from napari_maxtree.widgets.panel.controls import Form, NumberBox, explained_menu, menu, renew_choices, tip
-from napari_maxtree.widgets.panel.live_image import LiveImage
-from napari_maxtree.widgets.panel.source import spatial_shape
+from napari_maxtree.widgets.scan.live_image import LiveImage
+from napari_maxtree.widgets.scan.scan_layer import spatial_shape
 
 _METHODS = {
     "topographic": (

@@ -8,17 +8,17 @@ import numpy as np
 from napari.layers import Labels, Layer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from napari_maxtree.export.series import Frame
-from napari_maxtree.measure.totals import describe_totals, total_rows
-from napari_maxtree.widgets import geometry
+from napari_maxtree.base.series import FrameIndex
+from napari_maxtree.objects.totals import describe_totals, total_rows
+from napari_maxtree.widgets.base import geometry
+from napari_maxtree.widgets.base.subscriptions import Subscriptions
+from napari_maxtree.widgets.controls.basic import button, row
+from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.measure.labelled import LabelledTable
 from napari_maxtree.widgets.measure.operations import OPERATIONS, Operation, Outcome, Request
 from napari_maxtree.widgets.measure.readings import Readings
 from napari_maxtree.widgets.measure.tools_form import OperationForm
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import button, row
-from napari_maxtree.widgets.panel.subscriptions import Subscriptions
-from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.tables.tab import OtherFrames, Report
 
 
@@ -31,7 +31,7 @@ class _Run:
     request: Request
     placing: dict[str, Any]
 
-    def report(self, outcome: Outcome, frame: Frame) -> Report:
+    def report(self, outcome: Outcome, frame: FrameIndex) -> Report:
         assert outcome.objects is not None
         objects, flags = outcome.objects, outcome.flags | self.readings.files
         origin = self.readings.origins.of(frame, self.operation.command, flags)
@@ -39,7 +39,7 @@ class _Run:
             objects.table, objects.table.rows(origin), describe_totals(objects), total_rows(objects, origin)
         )
 
-    def report_at(self, options: dict[str, Any], frame: Frame, cancel: Any) -> Report:
+    def report_at(self, options: dict[str, Any], frame: FrameIndex, cancel: Any) -> Report:
         request = Request(self.request.spacing, self.request.unit, options, self.readings.readers(frame))
         return self.report(self.operation.compute(request, cancel), frame)
 
@@ -106,7 +106,7 @@ class ToolsPage(QWidget):
             if all(each in self._context.viewer.layers for each in run.readings.layers.values()):
                 self._begin(run.operation, run.readings.layers, dict(run.request.options))
             else:
-                self._context.job.say("A layer that these numbers came from has been closed.")
+                self._context.session.say("A layer that these numbers came from has been closed.")
 
     def _begin(self, operation: Operation, layers: dict[str, Layer], options: dict[str, Any]) -> None:
         source = layers["image"]
@@ -123,7 +123,7 @@ class ToolsPage(QWidget):
             for name in "data", "scale", "affine", "units", *["paint"] * isinstance(layer, Labels):
                 self._ties.listen(getattr(layer.events, name), self._on_input)
         self.status.clear()
-        self._context.job.say("")
+        self._context.session.say("")
         self._submit(self._latest, {}, interrupt=True)
 
     def _split_again(self) -> None:

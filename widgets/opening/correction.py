@@ -8,10 +8,10 @@ from qtpy.QtWidgets import QComboBox, QGridLayout, QLabel, QWidget
 from napari_maxtree.base.volume import SPACE
 from napari_maxtree.files.axes import letters_of
 from napari_maxtree.files.world import METRES, NO_UNIT
-from napari_maxtree.widgets import geometry
+from napari_maxtree.widgets.base import geometry
+from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.opening.dialogs import Question, step_box
 from napari_maxtree.widgets.opening.layers import layer_origin
-from napari_maxtree.widgets.progress import plain_label
 
 _MEANINGS = {
     "Z": "Slices (z)",

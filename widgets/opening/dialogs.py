@@ -21,7 +21,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_maxtree.files.raw import layout_in_name
-from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.widgets.controls.progress import plain_label
 
 Answer = Callable[..., object]  # takes keyword arguments of ``read``
 

@@ -19,15 +19,15 @@ from napari_maxtree.files.source import READING, Source
 from napari_maxtree.files.world import NO_UNIT, unit_named
 from napari_maxtree.recipe.command import command_line, output_name
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.widgets.geometry import layer_data, layer_unit, layer_units, stored_spacing
-from napari_maxtree.widgets.view.compat import camera
+from napari_maxtree.widgets.base.geometry import layer_data, layer_unit, layer_units, stored_spacing
+from napari_maxtree.widgets.base.viewer_parts import camera
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 _ORIGIN = "napari_maxtree.origin"
 
 
-class Origin(NamedTuple):
+class FileOrigin(NamedTuple):
     """``Source(list(paths), **reading)`` reads a layer's voxels again."""
 
     paths: tuple[Path, ...]  # one file or folder, or the slices that were opened together
@@ -40,7 +40,7 @@ class Origin(NamedTuple):
         return Source(list(self.paths)).path
 
 
-def layer_origin(layer: Layer) -> Origin | None:
+def layer_origin(layer: Layer) -> FileOrigin | None:
     """How we opened the layer, with any spacing and unit set since. None for others' layers."""
     origin = layer.metadata.get(_ORIGIN)
     if origin is None:
@@ -53,7 +53,7 @@ def layer_origin(layer: Layer) -> Origin | None:
         reading["spacing"] = spacing
     if units != unit_named(origin["units"]):
         reading["units"] = units or NO_UNIT
-    return Origin(tuple(map(Path, origin["paths"])), reading, origin["axes"])
+    return FileOrigin(tuple(map(Path, origin["paths"])), reading, origin["axes"])
 
 
 def files_read(metadata: Mapping[str, Any]) -> list[Path]:

@@ -16,8 +16,8 @@ from napari_maxtree.files import write
 from napari_maxtree.files.formats import READ_SUFFIXES
 from napari_maxtree.files.routing import group_paths, is_workspace
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
-from napari_maxtree.widgets.background import Worker
-from napari_maxtree.widgets.geometry import volume_maker
+from napari_maxtree.widgets.base.background import Worker
+from napari_maxtree.widgets.base.geometry import volume_maker
 from napari_maxtree.widgets.opening.correction import CorrectionDialog
 from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
 from napari_maxtree.widgets.opening.drops import DropFilter

@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_warning
 
 from napari_maxtree.files.inputs import protect
-from napari_maxtree.widgets.geometry import adopt_geometry, layer_tilt, on_same_grid, spatial_ndim
+from napari_maxtree.widgets.base.geometry import adopt_geometry, layer_tilt, on_same_grid, spatial_ndim
 from napari_maxtree.widgets.opening.layers import files_read
 
 _viewers: WeakSet[ViewerModel] = WeakSet()

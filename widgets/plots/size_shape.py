@@ -8,8 +8,8 @@ from qtpy.QtCore import QPoint, QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QImage, QPainter, QPaintEvent, QRegion
 from qtpy.QtWidgets import QApplication, QWidget
 
+from napari_maxtree.filter.settings import Criterion
 from napari_maxtree.filter.spectra import LogAxis, SizeShapeMap
-from napari_maxtree.recipe.settings import Criterion
 from napari_maxtree.tree.catalog import ATTRIBUTES
 from napari_maxtree.widgets.plots.base import KEPT, Plot, log_heights
 

@@ -2,8 +2,8 @@
 
 from napari.layers import Image
 
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.outputs import RESULT
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.outputs import RESULT
 
 
 class Backdrop:

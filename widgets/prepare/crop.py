@@ -11,11 +11,12 @@ from qtpy.QtGui import QHideEvent
 from qtpy.QtWidgets import QFrame, QGridLayout, QLabel, QWidget
 from superqt import QRangeSlider
 
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import button, row, tip
-from napari_maxtree.widgets.panel.outputs import RESULT
+from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.viewer_parts import camera
+from napari_maxtree.widgets.controls.basic import button, row, tip
 from napari_maxtree.widgets.prepare.backdrop import Backdrop
-from napari_maxtree.widgets.view.compat import camera, napari_canvas
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.outputs import RESULT
 
 Box = tuple[tuple[int, int], ...]
 
@@ -64,15 +65,17 @@ class Crop(QWidget):
 
     @property
     def _box(self) -> Box:
-        return self._context.job.recipe.region.box or tuple((0, size) for size in self._shape)
+        return self._context.session.recipe.region.box or tuple((0, size) for size in self._shape)
 
     def _set(self, box: Box | None) -> None:
-        self._context.job.edit_region(box=None if box == tuple((0, size) for size in self._shape) else box)
+        self._context.session.edit_region(
+            box=None if box == tuple((0, size) for size in self._shape) else box
+        )
 
     def _show(self) -> None:
         shape, box, source = self._shape, self._box, self._context.source
         self.draw.setEnabled(bool(shape))
-        self.clear.setEnabled(self._context.job.recipe.region.box is not None)
+        self.clear.setEnabled(self._context.session.recipe.region.box is not None)
         for axis, slider in enumerate(self.sliders):
             for widget in self._names[axis], slider, self._values[axis]:
                 widget.setVisible(axis < len(shape) == len(box))
@@ -97,7 +100,7 @@ class Crop(QWidget):
         context.viewer.layers.selection.active = context.outputs.layers().get(RESULT, context.source.layer)
         self._backdrop.show()
         camera(context.viewer).mouse_pan = False
-        context.job.say(_PROMPT)
+        context.session.say(_PROMPT)
 
     def _disarm(self) -> None:
         if self.draw.isChecked():
@@ -107,8 +110,8 @@ class Crop(QWidget):
     def _restore(self) -> None:
         self._backdrop.hide()
         camera(self._context.viewer).mouse_pan = True
-        if self._context.job.message == _PROMPT:
-            self._context.job.say("")
+        if self._context.session.message == _PROMPT:
+            self._context.session.say("")
 
     def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
         if not self.draw.isChecked() or event.button != 1:
@@ -147,7 +150,7 @@ class Crop(QWidget):
         if all(start < stop for start, stop in box):
             self._set(tuple(box))
         else:
-            self._context.job.say("That rectangle lies beside the scan.")
+            self._context.session.say("That rectangle lies beside the scan.")
 
 
 def _point(pixel: Any) -> QPoint:

@@ -6,28 +6,28 @@ from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QLabel, QLineEdit
 
 from napari_maxtree.prepare.preparation import usual_scales
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import Form, bind, row, tip
-from napari_maxtree.widgets.prepare.amount import Amount
+from napari_maxtree.widgets.controls.basic import Form, bind, row, tip
+from napari_maxtree.widgets.scan.amount import Amount
+from napari_maxtree.widgets.scan.context import Context
 
 
 class EnhancePage(Form):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, job = context, context.job
+        self._context, session = context, context.session
         self.smoothing = Amount(
             context,
             "Blur away noise, which breaks thin structures up. This is a Gaussian's sigma; 0 is off.",
-            lambda: job.recipe.preparation.smoothing,
-            lambda it: job.edit_preparation(smoothing=it),
+            lambda: session.recipe.preparation.smoothing,
+            lambda it: session.edit_preparation(smoothing=it),
             voxels=5,
         )
         self.background = Amount(
             context,
             "Take away whatever is wider than this, such as uneven light or tissue (a top-hat). "
             "Choose more than the width of your widest structure; 0 is off.",
-            lambda: job.recipe.preparation.background,
-            lambda it: job.edit_preparation(background=it),
+            lambda: session.recipe.preparation.background,
+            lambda it: session.edit_preparation(background=it),
             voxels=250,
         )
         self.slicewise = CheckBox(
@@ -37,8 +37,8 @@ class EnhancePage(Form):
             context,
             "Mix in a measure of how much each place looks like a tube, which brings out faint vessels. "
             "At 100 % that measure is filtered in place of the image.",
-            lambda: round(100 * job.recipe.preparation.tubeness, 9),
-            lambda it: job.edit_preparation(tubeness=it / 100),
+            lambda: round(100 * session.recipe.preparation.tubeness, 9),
+            lambda it: session.edit_preparation(tubeness=it / 100),
         )
         self.scales, self._unit = QLineEdit(), QLabel()
         self.scales.setToolTip(
@@ -54,9 +54,9 @@ class EnhancePage(Form):
 
         bind(
             self.slicewise,
-            job.events.recipe,
-            lambda: job.recipe.preparation.slicewise,
-            lambda it: job.edit_preparation(slicewise=it),
+            session.events.recipe,
+            lambda: session.recipe.preparation.slicewise,
+            lambda it: session.edit_preparation(slicewise=it),
         )
         self.scales.editingFinished.connect(self._read_scales)
         self.scales.returnPressed.connect(self.scales.clearFocus)
@@ -64,13 +64,13 @@ class EnhancePage(Form):
         self._show()
 
     def _show(self) -> None:
-        job, scan = self._context.job, self._context.builder.scan
-        preparation = job.recipe.preparation
+        session, scan = self._context.session, self._context.builder.scan
+        preparation = session.recipe.preparation
         self.scales.setText(_spelled(preparation.scales))
         self.scales.setPlaceholderText(_spelled(usual_scales(scan.spacing if scan else (1,))))
         self.scales.setEnabled(preparation.tubeness > 0)
         self._unit.setText((scan and scan.unit) or "px")
-        self.slicewise.enabled = preparation.background > 0 and job.ndim == 3
+        self.slicewise.enabled = preparation.background > 0 and session.ndim == 3
 
     def _read_scales(self) -> None:
         text = self.scales.text().replace(self.scales.locale().decimalPoint(), ".")
@@ -79,9 +79,9 @@ class EnhancePage(Form):
             if not all(0 < each < float("inf") for each in scales):
                 raise ValueError
         except ValueError:
-            self._context.job.say("Tube scales are lengths above 0, such as 1 2 4.")
+            self._context.session.say("Tube scales are lengths above 0, such as 1 2 4.")
         else:
-            self._context.job.edit_preparation(scales=scales)
+            self._context.session.edit_preparation(scales=scales)
         self._show()
 
 

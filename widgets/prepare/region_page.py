@@ -6,16 +6,16 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 
-from napari_maxtree.job.greys import is_ct
 from napari_maxtree.prepare.region import ANATOMIES
-from napari_maxtree.widgets.geometry import layer_modality
-from napari_maxtree.widgets.panel.context import Context, Snapshot
-from napari_maxtree.widgets.panel.controls import Form, bind, name_menu, renew_choices, tip
-from napari_maxtree.widgets.panel.dialogs import ask_old_file
-from napari_maxtree.widgets.panel.lookup import Lookup
-from napari_maxtree.widgets.prepare.amount import Amount
+from napari_maxtree.session.histogram import is_ct
+from napari_maxtree.widgets.base.geometry import layer_modality
+from napari_maxtree.widgets.controls.basic import Form, bind, name_menu, renew_choices, tip
+from napari_maxtree.widgets.controls.dialogs import ask_old_file
 from napari_maxtree.widgets.prepare.crop import Crop
-from napari_maxtree.widgets.prepare.masks import Masks
+from napari_maxtree.widgets.prepare.region_masks import RegionMasks
+from napari_maxtree.widgets.scan.amount import Amount
+from napari_maxtree.widgets.scan.context import Context, Snapshot
+from napari_maxtree.widgets.scan.lookup import Lookup
 
 WHOLE, PRESENT, PICK, PAINT, FILE = "whole", "present", "pick", "paint", "file"
 
@@ -23,9 +23,9 @@ WHOLE, PRESENT, PICK, PAINT, FILE = "whole", "present", "pick", "paint", "file"
 class RegionPage(Form):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, self._job = context, context.job
-        job, self._is_ct = context.job, False
-        self.masks = Masks(self, context)
+        self._context, self._session = context, context.session
+        session, self._is_ct = context.session, False
+        self.masks = RegionMasks(self, context)
         self.inside = name_menu(
             self._choices,
             "What lies outside the region joins nothing, is not measured and does not bleed into smoothing. "
@@ -34,8 +34,8 @@ class RegionPage(Form):
         self.grow = Amount(
             context,
             "Widen the region by this distance on every side, or with a negative one shrink it.",
-            lambda: job.recipe.region.grow,
-            lambda it: job.edit_region(grow=it),
+            lambda: session.recipe.region.grow,
+            lambda it: session.edit_region(grow=it),
             voxels=30,
             signed=True,
         )
@@ -48,9 +48,9 @@ class RegionPage(Form):
 
         bind(
             self.invert,
-            job.events.recipe,
-            lambda: job.recipe.region.invert,
-            lambda it: job.edit_region(invert=it),
+            session.events.recipe,
+            lambda: session.recipe.region.invert,
+            lambda it: session.edit_region(invert=it),
         )
         self.inside.changed.connect(self._choose)
         context.region_asked.connect(self.masks.use_layer)
@@ -61,7 +61,7 @@ class RegionPage(Form):
         self._show()
 
     def _choices(self, *_: object) -> list[tuple[str, Any]]:
-        region = self._job.recipe.region
+        region = self._session.recipe.region
         choices: list[tuple[str, Any]] = [("The whole image", WHOLE)]
         choices += [
             (each.label, name) for name, each in ANATOMIES.items() if self._is_ct or name == region.anatomy
@@ -72,7 +72,7 @@ class RegionPage(Form):
         return [*choices, ("The picked structure", PICK), ("Paint a region…", PAINT), ("A file…", FILE)]
 
     def _current(self) -> Any:
-        region, layer = self._job.recipe.region, self.masks.layer
+        region, layer = self._session.recipe.region, self.masks.layer
         if layer is not None:
             return layer
         return PRESENT if region.mask is not None else region.anatomy or WHOLE
@@ -83,7 +83,7 @@ class RegionPage(Form):
             self._shown = shown
             renew_choices(self.inside, shown[1])
         self.inside.enabled = self._context.source is not None
-        self.invert.enabled = not self._job.recipe.region.is_everything
+        self.invert.enabled = not self._session.recipe.region.is_everything
         self.grow.setEnabled(self.invert.enabled)
 
     def _set_is_ct(self, found: bool | None) -> None:
@@ -102,9 +102,9 @@ class RegionPage(Form):
                 self.masks.use_file(path)
         elif choice != PRESENT:
             self.masks.let_go()
-            self._job.choose_anatomy(None if choice == WHOLE else choice)
+            self._session.choose_anatomy(None if choice == WHOLE else choice)
         self._show()
 
 
 def _is_ct(now: Snapshot, _: threading.Event) -> bool:
-    return is_ct(now.scan.steps().image, layer_modality(now.layer))
+    return is_ct(now.scan.pipeline().image, layer_modality(now.layer))

@@ -4,13 +4,13 @@ import threading
 
 from qtpy.QtWidgets import QLabel
 
-from napari_maxtree.job.greys import Greys, is_ct
 from napari_maxtree.prepare.preparation import CT_WINDOWS
-from napari_maxtree.widgets.geometry import layer_modality
-from napari_maxtree.widgets.panel.context import Context, Snapshot
-from napari_maxtree.widgets.panel.controls import Form, NumberBox, bind, menu, row
-from napari_maxtree.widgets.panel.lookup import Lookup
-from napari_maxtree.widgets.prepare.histogram import Histogram
+from napari_maxtree.session.histogram import GreyHistogram, is_ct
+from napari_maxtree.widgets.base.geometry import layer_modality
+from napari_maxtree.widgets.controls.basic import Form, NumberBox, bind, menu, row
+from napari_maxtree.widgets.plots.histogram import Histogram
+from napari_maxtree.widgets.scan.context import Context, Snapshot
+from napari_maxtree.widgets.scan.lookup import Lookup
 
 _OFF, _OTHER = "off", "other"
 _WINDOWS = {_OFF: (None, None)} | CT_WINDOWS
@@ -19,7 +19,7 @@ _WINDOWS = {_OFF: (None, None)} | CT_WINDOWS
 class WindowPage(Form):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._job = job = context.job
+        self._session = session = context.session
         self.histogram = Histogram()
         self.floor = NumberBox(
             None, "Darker voxels are raised to this, and so become one background.", "none"
@@ -39,18 +39,18 @@ class WindowPage(Form):
         self.add(row(QLabel("Floor"), self.floor, QLabel("Ceiling"), self.ceiling))
         self.add(self._for_ct)
 
-        changed = job.events.recipe
-        bind(self.floor, changed, lambda: self._window[0], lambda it: job.edit_preparation(floor=it))
-        bind(self.ceiling, changed, lambda: self._window[1], lambda it: job.edit_preparation(ceiling=it))
+        changed = session.events.recipe
+        bind(self.floor, changed, lambda: self._window[0], lambda it: session.edit_preparation(floor=it))
+        bind(self.ceiling, changed, lambda: self._window[1], lambda it: session.edit_preparation(ceiling=it))
         bind(self.usual, changed, self._name, self._choose)
         changed.connect(lambda: self.histogram.set_window(*self._window))
-        self.histogram.dragged.connect(lambda end, level: job.edit_preparation(**{end: level}))
+        self.histogram.dragged.connect(lambda end, level: session.edit_preparation(**{end: level}))
         Lookup(self, context, lambda now: now.inputs_of("inside"), _survey, self._show)
         self._show(None)
 
     @property
     def _window(self) -> tuple[float | None, float | None]:
-        return self._job.recipe.preparation.floor, self._job.recipe.preparation.ceiling
+        return self._session.recipe.preparation.floor, self._session.recipe.preparation.ceiling
 
     def _name(self) -> str:
         return next((name for name, window in _WINDOWS.items() if window == self._window), _OTHER)
@@ -58,14 +58,14 @@ class WindowPage(Form):
     def _choose(self, name: str) -> None:
         if name != _OTHER:
             floor, ceiling = _WINDOWS[name]
-            self._job.edit_preparation(floor=floor, ceiling=ceiling)
+            self._session.edit_preparation(floor=floor, ceiling=ceiling)
 
-    def _show(self, found: tuple[Greys, bool] | None) -> None:
-        greys, for_ct = found or (None, False)
-        self.histogram.set_greys(greys)
+    def _show(self, found: tuple[GreyHistogram, bool] | None) -> None:
+        histogram, for_ct = found or (None, False)
+        self.histogram.set_greys(histogram)
         self._for_ct.setVisible(for_ct)
 
 
-def _survey(now: Snapshot, cancel: threading.Event) -> tuple[Greys, bool]:
-    image = now.scan.steps().image
-    return Greys.of(image, now.inside(cancel)), is_ct(image, layer_modality(now.layer))
+def _survey(now: Snapshot, cancel: threading.Event) -> tuple[GreyHistogram, bool]:
+    image = now.scan.pipeline().image
+    return GreyHistogram.of(image, now.inside(cancel)), is_ct(image, layer_modality(now.layer))

@@ -13,10 +13,11 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import tip
+from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.viewer_parts import camera, main_window
+from napari_maxtree.widgets.controls.basic import tip
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.tables.tab import TableTab
-from napari_maxtree.widgets.view.compat import camera, napari_canvas
 
 _HEIGHT_IN_LINES = 12
 _TABS = """
@@ -41,7 +42,7 @@ class Tables(QObject):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._context, self._is_open = context, True
-        self._window = context.viewer.window.main_menu.parentWidget()
+        self._window = main_window(context.viewer)
         self.tabs: list[TableTab] = []  # those with numbers, in the bar's order
         self.bar, self._stack, self._actions = QTabBar(), QStackedWidget(), QHBoxLayout()
         self.bar.setStyleSheet(_TABS)
@@ -76,7 +77,7 @@ class Tables(QObject):
 
     def add(self, title: str) -> TableTab:
         """A tab that appears once it is given numbers. Call this while the page is being made."""
-        tab = TableTab(title, self._context.worker(self), self._context.job.say)
+        tab = TableTab(title, self._context.worker(self), self._context.session.say)
         self._stack.addWidget(tab)
         self._actions.addWidget(tab.actions_row)
         tab.actions_row.hide()

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from napari_maxtree.export.provenance import recipe_text
-from napari_maxtree.export.series import Frame, Series
-from napari_maxtree.export.tables import Origin
-from napari_maxtree.widgets.geometry import spatial_ndim, volume_maker
+from napari_maxtree.base.series import FrameIndex, Series
+from napari_maxtree.files.tables import Provenance
+from napari_maxtree.recipe.provenance import recipe_text
+from napari_maxtree.widgets.base.geometry import spatial_ndim, volume_maker
 from napari_maxtree.widgets.opening.layers import layer_origin
-from napari_maxtree.widgets.panel.context import Snapshot
+from napari_maxtree.widgets.scan.context import Snapshot
 
 MADE_FROM = "napari_maxtree.made_from"  # in a layer's metadata
 
@@ -39,7 +39,7 @@ def file_of(layer: Layer) -> str:
 
 
 class Origins:
-    """Made on the GUI thread. `of` gives a worker the `Origin` for any frame of the layer."""
+    """Made on the GUI thread. `of` gives a worker the `Provenance` for any frame of the layer."""
 
     def __init__(self, layer: Layer, snapshot: Snapshot | None = None) -> None:
         """With a ``snapshot``, it is the recipe's result that is measured."""
@@ -51,8 +51,8 @@ class Origins:
         self._links = file_of(links.layer) if links else None
         self._part = part and ",".join(f"{side.start}:{side.stop}" for side in part)
 
-    def of(self, frame: Frame, command: str, flags: Mapping[str, Any]) -> Origin:
+    def of(self, frame: FrameIndex, command: str, flags: Mapping[str, Any]) -> Provenance:
         recipe = self._recipe and self._recipe.for_frame(frame)
         text = recipe_text(command, {**flags, **self._reading}, recipe, self._links)
         note = f" # on the part {self._part} alone" if self._part else ""
-        return Origin(self.file, self.series.name(frame), text + note)
+        return Provenance(self.file, self.series.name(frame), text + note)

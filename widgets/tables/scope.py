@@ -2,8 +2,8 @@
 
 from qtpy.QtWidgets import QComboBox
 
-from napari_maxtree.export.series import Frame, Series
-from napari_maxtree.widgets.panel.controls import menu, renew_choices
+from napari_maxtree.base.series import FrameIndex, Series
+from napari_maxtree.widgets.controls.basic import menu, renew_choices
 
 
 class ScopeMenu:
@@ -16,10 +16,10 @@ class ScopeMenu:
         self.menu.changed.connect(self._remember)
 
     @property
-    def frames(self) -> list[Frame]:
+    def frames(self) -> list[FrameIndex]:
         return self._scopes[self.menu.value][1]
 
-    def offer(self, series: Series, shown: Frame) -> None:
+    def offer(self, series: Series, shown: FrameIndex) -> None:
         self._scopes = series.scopes(shown)
         renew_choices(self.menu, self._wanted if self._wanted in self._scopes else list(self._scopes)[-1])
         self.menu.native.setVisible(len(self._scopes) > 1)

@@ -9,16 +9,15 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QApplication, QMessageBox, QVBoxLayout, QWidget
 
 from napari_maxtree import Cancelled
+from napari_maxtree.base.arrays import Cancel, Progress
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.export.series import Frame, Series
-from napari_maxtree.export.tables import Rows, save_rows, write_rows
-from napari_maxtree.job.wording import counted
-from napari_maxtree.measure.table import Table
-from napari_maxtree.recipe.steps import Cancel, Progress
-from napari_maxtree.widgets.background import Worker
-from napari_maxtree.widgets.panel.controls import button, row
-from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
-from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.base.series import FrameIndex, Series
+from napari_maxtree.base.wording import counted
+from napari_maxtree.files.tables import Rows, Table, save_rows, write_rows
+from napari_maxtree.widgets.base.background import Worker
+from napari_maxtree.widgets.controls.basic import button, row
+from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.tables.scope import ScopeMenu
 from napari_maxtree.widgets.tables.view import TableView
 
@@ -38,8 +37,8 @@ class OtherFrames(NamedTuple):
     """How a worker gets the same report for another time point or channel."""
 
     series: Series
-    shown: Frame
-    report_at: Callable[[Frame, Cancel], Report]
+    shown: FrameIndex
+    report_at: Callable[[FrameIndex, Cancel], Report]
 
 
 class TableTab(QWidget):
@@ -186,7 +185,7 @@ class TableTab(QWidget):
 def _gathered(
     shown: Report,
     others: OtherFrames,
-    frames: list[Frame],
+    frames: list[FrameIndex],
     pick: Callable[[Report], Rows],
     progress: Progress,
     cancel: Cancel,

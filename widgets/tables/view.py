@@ -6,7 +6,7 @@ import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Qt, Signal
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from napari_maxtree.measure.table import Table
+from napari_maxtree.files.tables import Table
 
 _ROOT = QModelIndex()
 

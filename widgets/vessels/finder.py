@@ -7,8 +7,8 @@ from functools import partial
 from qtpy.QtCore import QObject, Signal
 
 from napari_maxtree import Cancelled
-from napari_maxtree.widgets.background import Progress
-from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.base.background import Progress
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.vessels.masks import Masking
 from napari_maxtree.widgets.vessels.work import PRUNED, Found, Search
 
@@ -22,7 +22,7 @@ class Finder(QObject):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._context, self._job = context, context.job
+        self._context, self._session = context, context.session
         self.found: Found | None = None
         self.stale = ""
         self.misplaced = False  # the lines would lie over other voxels than they came from
@@ -33,10 +33,10 @@ class Finder(QObject):
         self.worker.changed.connect(self._on_worker)
         context.changed.connect(self._follow)
         context.sources.moved.connect(self._follow)
-        self._job.events.dragging.connect(self._follow)
+        self._session.events.dragging.connect(self._follow)
 
     def find(self) -> None:
-        self._job.say("")
+        self._session.say("")
         now = Masking.now(self._context)
         self._awaited = now is None and self._context.source is not None
         if now is not None:
@@ -48,7 +48,7 @@ class Finder(QObject):
 
     def _follow(self, *_: object) -> None:
         is_idle = self.found is None and self._asked is None and not self._awaited
-        if is_idle or (self._waits_for_drag and self._job.dragging):
+        if is_idle or (self._waits_for_drag and self._session.dragging):
             return  # each tick of λ comes by here
         now, asked = Masking.now(self._context), self._asked
         if self._awaited and now is not None:
@@ -67,7 +67,7 @@ class Finder(QObject):
             return self._start(now, by_hand=True)
         why = self.found.search.why_stale(now)
         is_slow = math.prod(now.snapshot.scan.image.shape) > _MOST_FOLLOWED
-        if not why or (why != PRUNED and (is_slow or self._job.dragging)):
+        if not why or (why != PRUNED and (is_slow or self._session.dragging)):
             self._stop()
         else:
             self._start(now, by_hand=False)
@@ -75,7 +75,7 @@ class Finder(QObject):
     def _judge(self, now: Masking | None) -> None:
         why = self.found.search.why_stale(now) if self.found else ""
         self.misplaced = why not in ("", PRUNED) and self._context.sources.active
-        self._waits_for_drag = self.misplaced and self._job.dragging
+        self._waits_for_drag = self.misplaced and self._session.dragging
         # A banner for each tick of the pruning slider would hide the totals that it is moved for.
         self.stale = "" if why == PRUNED and self.worker.busy else why
         self.judged.emit()
@@ -103,7 +103,7 @@ class Finder(QObject):
 
         label = "Finding centrelines…" if thinned is None else "Pruning…"
         # A drag of the pruning length shows results on its way.
-        self.worker.submit(work, partial(self._finish, by_hand), label, interrupt=not self._job.dragging)
+        self.worker.submit(work, partial(self._finish, by_hand), label, interrupt=not self._session.dragging)
 
     def _finish(self, by_hand: bool, found: Found) -> None:
         self.found, self.stale, self.misplaced = found, "", False

@@ -6,7 +6,7 @@ from weakref import WeakSet, ref
 from napari.layers import Layer, Surface
 from qtpy.QtCore import QObject, Signal
 
-from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.vessels.masks import Placing
 
 

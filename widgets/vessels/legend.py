@@ -3,9 +3,10 @@
 from qtpy.QtCore import QObject
 
 from napari_maxtree.export.figure_marks import Marks
-from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.viewer_parts import kept_with
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.vessels.sketch import Sketch
-from napari_maxtree.widgets.view.compat import kept_with, napari_canvas
 from napari_maxtree.widgets.view.overlay import Overlay
 from napari_maxtree.widgets.view.screen import Screen
 

@@ -6,26 +6,26 @@ from typing import Any
 
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QWidget
 
-from napari_maxtree.job.state import Job
-from napari_maxtree.measure.counting import shows_dark
-from napari_maxtree.measure.network import Network
-from napari_maxtree.measure.totals import short
-from napari_maxtree.widgets.panel.controls import JumpSlider, NumberBox, bind, menu, row, tip
+from napari_maxtree.base.wording import short
+from napari_maxtree.network.network import Network
+from napari_maxtree.objects.counting import shows_dark
+from napari_maxtree.session.state import Session
+from napari_maxtree.widgets.controls.basic import JumpSlider, NumberBox, bind, menu, row, tip
 
 _TICKS = 200
 _REACH = (2, 12)  # the least and the most that the slider spans, in default pruning lengths
 
 
-def edit_measuring(job: Job, **changes: Any) -> None:
-    job.change(measuring=replace(job.recipe.measuring, **changes))
+def edit_measuring(session: Session, **changes: Any) -> None:
+    session.change(measuring=replace(session.recipe.measuring, **changes))
 
 
 class LevelRow(QWidget):
     """The Objects page's level."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._job = job
+        self._session = session
         self.side = menu([("Above", False), ("Below", True)], "Whether structures are bright or dark.")
         self.threshold = NumberBox(
             None,
@@ -34,29 +34,29 @@ class LevelRow(QWidget):
             "auto",
         )
         _hold(self, row(self.side, self.threshold, stretch=1))
-        bind(self.side, job.events.recipe, self._is_dark, self._set_side)
+        bind(self.side, session.events.recipe, self._is_dark, self._set_side)
         bind(
             self.threshold,
-            job.events.recipe,
-            lambda: job.recipe.measuring.threshold,
-            lambda value: edit_measuring(job, threshold=value),
+            session.events.recipe,
+            lambda: session.recipe.measuring.threshold,
+            lambda value: edit_measuring(session, threshold=value),
         )
 
     def show_chosen(self, threshold: float | None) -> None:
-        _show_chosen(self.threshold, threshold if self._job.recipe.measuring.threshold is None else None)
+        _show_chosen(self.threshold, threshold if self._session.recipe.measuring.threshold is None else None)
 
     def _is_dark(self) -> bool:
-        recipe = self._job.recipe
+        recipe = self._session.recipe
         return shows_dark(recipe) if recipe.measuring.dark is None else recipe.measuring.dark
 
     def _set_side(self, dark: bool) -> None:
-        edit_measuring(self._job, dark=None if dark == shows_dark(self._job.recipe) else dark)
+        edit_measuring(self._session, dark=None if dark == shows_dark(self._session.recipe) else dark)
 
 
 class PruneRow(QWidget):
-    def __init__(self, job: Job) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._job, self._reach, self._chosen = job, 1.0, 0.0
+        self._session, self._reach, self._chosen = session, 1.0, 0.0
         words = "Side branches that stand out from their vessel's wall by less than this are dropped."
         self.slider = JumpSlider(0, _TICKS, tip(words))
         self.length = NumberBox(
@@ -70,9 +70,9 @@ class PruneRow(QWidget):
         _hold(self, row(self.slider, self.length, self.unit, stretch=0))
         bind(
             self.length,
-            job.events.recipe,
-            lambda: job.recipe.measuring.prune,
-            lambda value: edit_measuring(job, prune=value),
+            session.events.recipe,
+            lambda: session.recipe.measuring.prune,
+            lambda value: edit_measuring(session, prune=value),
         )
         self.length.changed.connect(self._place_handle)
         self.slider.valueChanged.connect(self._on_slider)
@@ -100,7 +100,7 @@ class PruneRow(QWidget):
     def _on_slider(self, ticks: int) -> None:
         """Squared, since most spurs are short."""
         if not self._is_placing:
-            edit_measuring(self._job, prune=float(f"{self._reach * (ticks / _TICKS) ** 2:.3g}"))
+            edit_measuring(self._session, prune=float(f"{self._reach * (ticks / _TICKS) ** 2:.3g}"))
 
 
 def _hold(holder: QWidget, content: QWidget) -> None:

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from napari_maxtree.base.volume import Volume
-from napari_maxtree.measure.counting import measuring_of
-from napari_maxtree.measure.measuring import Measuring
-from napari_maxtree.widgets.geometry import layer_order, state_volume
+from napari_maxtree.objects.counting import measuring_of
+from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.widgets.base.geometry import layer_order, state_volume
 from napari_maxtree.widgets.measure.counts import detached, why_stale
-from napari_maxtree.widgets.panel.context import Context, Snapshot
+from napari_maxtree.widgets.scan.context import Context, Snapshot
 
 
 @dataclass(frozen=True, eq=False)

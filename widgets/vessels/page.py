@@ -4,16 +4,16 @@ from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QButtonGroup
 
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.export.network import NETWORK_SUFFIXES, save_network
-from napari_maxtree.job.strands import MOST_STRANDS
-from napari_maxtree.job.tracing import LOCAL_RADIUS
-from napari_maxtree.job.wording import counted
-from napari_maxtree.measure.network.report import MEASURES
-from napari_maxtree.widgets.geometry import layer_units
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import Form, button, explained_menu, menu, row
-from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
-from napari_maxtree.widgets.progress import plain_label
+from napari_maxtree.base.wording import counted
+from napari_maxtree.network.files import NETWORK_SUFFIXES, save_network
+from napari_maxtree.network.report import MEASURES
+from napari_maxtree.session.network_drawing import LOCAL_RADIUS
+from napari_maxtree.session.tube_mesh import MOST_POLYLINES
+from napari_maxtree.widgets.base.geometry import layer_units
+from napari_maxtree.widgets.controls.basic import Form, button, explained_menu, menu, row
+from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.controls.progress import plain_label
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.tab import OtherFrames
 from napari_maxtree.widgets.vessels.finder import Finder
@@ -38,7 +38,7 @@ class VesselsPage(Form):
 
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, self._job, self._is_shown = context, context.job, False
+        self._context, self._session, self._is_shown = context, context.session, False
         self._drawing: Drawing | None = None
         self.finder, self.saver = Finder(context), context.worker(self)
         self.lines, self.histogram = Sketch(context, "centrelines"), RadiusHistogram()
@@ -65,7 +65,7 @@ class VesselsPage(Form):
             "Trace and measure the vessels that the result shows. The numbers then follow the settings.",
             self.finder.find,
         )
-        self.level, self.prune = LevelRow(self._job), PruneRow(self._job)
+        self.level, self.prune = LevelRow(self._session), PruneRow(self._session)
         self.colour_by = menu(
             [
                 ("Radius at each point", LOCAL_RADIUS),
@@ -123,7 +123,7 @@ class VesselsPage(Form):
     def _colour(self) -> None:
         if (found := self.finder.found) is not None:
             shading = found.tracing.shading(self.colour_by.value)
-            strokes = [Stroke(found.tracing.strands, _LINE_PIXELS, shading.colours)]
+            strokes = [Stroke(found.tracing.polylines, _LINE_PIXELS, shading.colours)]
             key = shading.key if len(found.tracing.network) else None
             self._drawing = Drawing(found.search.masking, lambda _: strokes, key)
             self.lines.show(None if self.finder.misplaced else self._drawing)
@@ -169,8 +169,8 @@ class VesselsPage(Form):
             return "Vessels are what passes the level in the result, within the region and after your marks."
         if self.finder.stale:
             return f"Out of date: {self.finder.stale}."
-        if len(found.tracing.network) > MOST_STRANDS:
-            return f"Only the {MOST_STRANDS:,} longest branches are drawn. Filter the noise out first."
+        if len(found.tracing.network) > MOST_POLYLINES:
+            return f"Only the {MOST_POLYLINES:,} longest branches are drawn. Filter the noise out first."
         if not self.path.isChecked():
             return "Click a centreline to find its row, or a row to find its branch."
         return (
@@ -189,7 +189,7 @@ class VesselsPage(Form):
             if path is None:
                 return
         except USER_ERRORS as error:
-            return self._job.say(str(error))
+            return self._session.say(str(error))
 
         def work(*_: object) -> str:
             save_network(path, network, origin)
@@ -198,4 +198,4 @@ class VesselsPage(Form):
                 said += f" SWC has no loops: {counted(loops, 'loop')} opened, each at its thinnest branch."
             return said
 
-        self.saver.submit(work, self._job.say, f"Saving {path.name}…")
+        self.saver.submit(work, self._session.say, f"Saving {path.name}…")

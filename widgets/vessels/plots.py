@@ -7,11 +7,11 @@ import numpy as np
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 
-from napari_maxtree.widgets.panel.controls import tip
+from napari_maxtree.widgets.controls.basic import tip
 from napari_maxtree.widgets.plots.base import KEPT, TICK, Plot
 
 if TYPE_CHECKING:
-    from napari_maxtree.measure.network.routes import Route
+    from napari_maxtree.network.routes import Route
 
 # Of the rings in the view, and of the same places in the plot.
 START, END, NARROWEST, CURSOR = "#ffd23c", "#28d2e6", "#ff3c28", "#ff40ff"

@@ -9,22 +9,23 @@ from napari import Viewer
 from qtpy.QtCore import QObject, Qt, Signal
 from qtpy.QtGui import QColor
 
-from napari_maxtree.export.network_tables import profile_rows
-from napari_maxtree.job.strands import Strands
-from napari_maxtree.measure.network.report import describe_route, profile_table
-from napari_maxtree.widgets.panel.clicks import Clicks, ends_as_click
-from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.network.report import describe_route, profile_table
+from napari_maxtree.network.tables import profile_rows
+from napari_maxtree.session.tube_mesh import Polylines
+from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
+from napari_maxtree.widgets.scan.clicks import Clicks, ends_as_click
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.tab import Report, TableTab
 from napari_maxtree.widgets.vessels.plots import CURSOR, END, NARROWEST, START, DiameterPlot
 from napari_maxtree.widgets.vessels.sketch import Drawing, Look, Sketch, Stroke, look_at
 from napari_maxtree.widgets.vessels.tabs import tab_with_plot
 from napari_maxtree.widgets.vessels.work import Found
-from napari_maxtree.widgets.view.compat import camera, napari_canvas, world_per_unit
 from napari_maxtree.widgets.view.facing import screen_axes
 
 if TYPE_CHECKING:
-    from napari_maxtree.measure.network.routes import Route
+    from napari_maxtree.network.routes import Route
 
 _REACH_PIXELS = 8
 _LIT_PIXELS, _RING_PIXELS, _RING_MARGIN = 4.5, 2.5, 5
@@ -71,7 +72,7 @@ class Pointing(QObject):
             self.row = None if place is None else int(found.tracing.network.lines.rows[place])
             self._branches.mark(self.row)
         if any(found.tracing.place_near(end) is None for end in self.ends):
-            self._context.job.say("The path is gone: one of its ends no longer lies on a centreline.")
+            self._context.session.say("The path is gone: one of its ends no longer lies on a centreline.")
             self._drop_path()
         elif len(self.ends) == 2:
             self._find_route(self.ends, by_hand=False)
@@ -110,15 +111,15 @@ class Pointing(QObject):
         if found is None or not (active is None or active.mode == "pan_zoom"):
             return
         if self._is_stale or layer is None or not layer.visible:
-            return self._context.job.say("There are no centrelines on show to click.")
+            return self._context.session.say("There are no centrelines on show to click.")
         units, look = world_per_unit(viewer, layer), look_at(viewer, layer)
         ahead = event.view_direction if len(event.dims_displayed) == layer.ndim == 3 else 0
         voxel, beyond = (
             np.array(layer.world_to_data(np.add(event.position, step)[-layer.ndim :] / units))
             for step in (0, ahead)
         )
-        place = found.tracing.strands.hit(voxel, beyond - voxel, look.plane, _REACH_PIXELS * look.pixel)
-        self._context.job.say("")
+        place = found.tracing.polylines.hit(voxel, beyond - voxel, look.plane, _REACH_PIXELS * look.pixel)
+        self._context.session.say("")
         (self._add_end if self.takes_path else self._select)(found, place)
 
     def _select(self, found: Found, place: int | None) -> None:
@@ -130,7 +131,7 @@ class Pointing(QObject):
 
     def _add_end(self, found: Found, place: int | None) -> None:
         if place is None:
-            return self._context.job.say("No centreline is there. Click on one.")
+            return self._context.session.say("No centreline is there. Click on one.")
         voxel = found.tracing.stored(place)
         if len(self.ends) != 1:
             self.clear()
@@ -155,11 +156,11 @@ class Pointing(QObject):
 
     def _show_route(self, found: Found, ends: list[np.ndarray], by_hand: bool, route: "Route | None") -> None:
         if route is None and by_hand:
-            return self._context.job.say(
+            return self._context.session.say(
                 "No path joins these points: their vessels do not touch. Try another."
             )
         if route is None:
-            self._context.job.say("The path is gone: its ends are no longer joined.")
+            self._context.session.say("The path is gone: its ends are no longer joined.")
             self._drop_path()
             return self._draw()
         network, origin = found.tracing.network, found.report.rows.origin
@@ -179,13 +180,13 @@ class Pointing(QObject):
     def _go_to_branch(self, row: int) -> None:
         if self._found is not None:
             self.row = row
-            self._go_to(self._found.tracing.strands.points[_middle(self._found, row)])
+            self._go_to(self._found.tracing.polylines.points[_middle(self._found, row)])
 
     def _go_along(self, place: int) -> None:
         if self._found is not None and self.route is not None:
             self.plot.point_at(place)
             self.tab.mark(place)
-            self._go_to(self._found.tracing.strands_of(self.route).points[place])
+            self._go_to(self._found.tracing.polylines_of(self.route).points[place])
 
     def _go_to(self, voxel: np.ndarray) -> None:
         """Bring the slice to a voxel, and the camera too if it is out of view."""
@@ -200,23 +201,25 @@ class Pointing(QObject):
         found, lit, rings = self._found, [], []
         if found is None or (self.row is None and not self.ends):
             return self.sketch.remove()
-        strands = found.tracing.strands
+        polylines = found.tracing.polylines
         if self.route is not None:
-            lit.append(path := found.tracing.strands_of(self.route))
+            lit.append(path := found.tracing.polylines_of(self.route))
             places = {0: START, len(path.points) - 1: END, self.route.narrowest: NARROWEST}
             places |= {} if self.plot.cursor_at is None else {self.plot.cursor_at: CURSOR}
             rings += [(path, place, colour) for place, colour in places.items()]
         elif self.ends:
-            rings.append((strands, found.tracing.network.nearest(self.ends[0]).place, START))
+            rings.append((polylines, found.tracing.network.nearest(self.ends[0]).place, START))
         if self.row is not None:
-            lit.append(strands.taken(np.arange(*found.tracing.network.lines.first[self.row : self.row + 2])))
+            lit.append(
+                polylines.taken(np.arange(*found.tracing.network.lines.first[self.row : self.row + 2]))
+            )
         drawing = Drawing(found.search.masking, partial(_strokes, lit, rings))
         self.sketch.show(None if self._is_stale else drawing)
 
 
-def _strokes(lit: list[Strands], rings: list[tuple[Strands, int, str]], look: Look) -> list[Stroke]:
-    def plain(strands: Strands, pixels: float, colour: str) -> Stroke:
-        return Stroke(strands, pixels, lambda _: QColor(colour).getRgbF()[:3])
+def _strokes(lit: list[Polylines], rings: list[tuple[Polylines, int, str]], look: Look) -> list[Stroke]:
+    def plain(polylines: Polylines, pixels: float, colour: str) -> Stroke:
+        return Stroke(polylines, pixels, lambda _: QColor(colour).getRgbF()[:3])
 
     return [plain(each, _LIT_PIXELS, CURSOR) for each in lit] + [
         plain(each.ring(place, look.plane, _RING_MARGIN * look.pixel), _RING_PIXELS, colour)

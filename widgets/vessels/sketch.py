@@ -13,11 +13,11 @@ from napari.layers import Layer, Surface
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_maxtree.export.figure_marks import Key
-from napari_maxtree.job.strands import Plane, Strands
-from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.session.tube_mesh import Plane, Polylines
+from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.vessels.layers import OwnLayer
 from napari_maxtree.widgets.vessels.masks import Masking
-from napari_maxtree.widgets.view.compat import camera, world_per_unit
 from napari_maxtree.widgets.view.facing import LEGEND
 
 _ZOOM_STEPS = 3  # to a doubling: how often the lines are drawn anew
@@ -25,7 +25,7 @@ _ZOOM_REST_MS = 120
 
 
 class Stroke(NamedTuple):
-    strands: Strands
+    polylines: Polylines
     pixels: float
     colours: Callable[[np.ndarray], Any]  # RGB from 0 to 1, for these of its points
 
@@ -136,8 +136,8 @@ def _nothing(ndim: int) -> tuple[np.ndarray, np.ndarray]:
 def _fill(layer: Surface, drawing: Drawing | None, look: Look) -> None:
     vertices, faces = ([each] for each in _nothing(layer.ndim))
     colours = [np.zeros((3, 3))]
-    for strands, pixels, colours_of in drawing.strokes(look) if drawing else ():
-        triangles = strands.triangles(pixels * look.pixel, look.plane)
+    for polylines, pixels, colours_of in drawing.strokes(look) if drawing else ():
+        triangles = polylines.triangles(pixels * look.pixel, look.plane)
         faces.append(triangles.faces + sum(map(len, vertices)))
         vertices.append(triangles.vertices)
         colours.append(np.broadcast_to(colours_of(triangles.places), (len(triangles.places), 3)))

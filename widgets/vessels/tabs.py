@@ -2,7 +2,7 @@
 
 from qtpy.QtWidgets import QSplitter, QWidget
 
-from napari_maxtree.widgets.panel.context import Context
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.tab import TableTab
 

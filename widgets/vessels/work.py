@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.export.network_tables import branch_rows, total_rows
-from napari_maxtree.export.series import Frame
-from napari_maxtree.job.tracing import Tracing
-from napari_maxtree.measure.network import centrelines
-from napari_maxtree.measure.network.report import branch_table, describe_totals
-from napari_maxtree.recipe.steps import Cancel, Progress
+from napari_maxtree.base.arrays import Cancel, Progress
+from napari_maxtree.base.series import FrameIndex
+from napari_maxtree.network.network import centrelines
+from napari_maxtree.network.report import branch_table, describe_totals
+from napari_maxtree.network.tables import branch_rows, total_rows
+from napari_maxtree.session.network_drawing import Tracing
 from napari_maxtree.widgets.measure.counts import counter_of, detached
-from napari_maxtree.widgets.panel.context import Snapshot
+from napari_maxtree.widgets.scan.context import Snapshot
 from napari_maxtree.widgets.tables.origins import Origins
 from napari_maxtree.widgets.tables.tab import Report
 from napari_maxtree.widgets.vessels.masks import Masking
@@ -55,10 +55,10 @@ class Search:
         report = self._report(tracing, self.masking.snapshot.frame)
         return Found(self, tracing, report, tracing.network.radius_histogram(_BINS, tracing.inside))
 
-    def report_at(self, frame: Frame, cancel: Cancel) -> Report:
+    def report_at(self, frame: FrameIndex, cancel: Cancel) -> Report:
         return self._report(self.trace(detached(self.masking.snapshot.at(frame)), None, cancel), frame)
 
-    def _report(self, tracing: Tracing, frame: Frame) -> Report:
+    def _report(self, tracing: Tracing, frame: FrameIndex) -> Report:
         network, in_region = tracing.network, tracing.inside is not None
         flags = {"dark": self.masking.level.dark, "threshold": tracing.threshold, "prune": network.prune}
         origin = self.origins.of(frame, "network", flags | {"region": "REGION" if in_region else None})

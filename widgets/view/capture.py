@@ -11,7 +11,8 @@ from PIL import Image
 
 from napari_maxtree.export.figure import Page
 from napari_maxtree.export.figure_marks import edge_letters
-from napari_maxtree.widgets.view.compat import camera, grid, kept_with, napari_canvas
+from napari_maxtree.widgets.base.napari_private import napari_canvas, scene_canvas
+from napari_maxtree.widgets.base.viewer_parts import camera, grid, kept_with
 from napari_maxtree.widgets.view.facing import facing_of, marks_of, screen_axes
 from napari_maxtree.widgets.view.framing import visible_box
 from napari_maxtree.widgets.view.rendering import Box, Eye, eyes_of
@@ -42,7 +43,7 @@ class Capture:
 
     def steps(self) -> Iterator[float]:
         """Fill ``pages``, and yield the share that is done after each tile."""
-        (width, height), paper = self.layout.picture, tuple(self._canvas._scene_canvas.bgcolor.RGB.tolist())
+        (width, height), paper = self.layout.picture, tuple(scene_canvas(self._canvas).bgcolor.RGB.tolist())
         corners = list(itertools.product(range(0, width, _TILE), range(0, height, _TILE)))
         done, total = 0, len(self._turns) * len(self._eyes) * len(corners)
         for turn in self._turns:
@@ -85,7 +86,7 @@ class Capture:
 
     def _visible_part(self) -> Box:
         viewer, model = self._viewer, camera(self._viewer)
-        size, box = np.array(self._canvas._scene_canvas.size, float), visible_box(viewer)
+        size, box = np.array(scene_canvas(self._canvas).size, float), visible_box(viewer)
         if box is None:
             raise ValueError("no layer is visible, so there is nothing to draw")
         if grid(viewer).enabled or (viewer.dims.ndisplay == 3 and model.perspective):

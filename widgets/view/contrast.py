@@ -9,7 +9,7 @@ from napari import Viewer
 from napari.layers import Image
 
 from napari_maxtree.base.contrast import Projection, display_limits
-from napari_maxtree.widgets.geometry import shown_data, shown_index
+from napari_maxtree.widgets.base.geometry import shown_data, shown_index
 
 Limits = tuple[float, float]
 Window = Callable[[Projection], Limits]

@@ -11,8 +11,9 @@ from napari_maxtree.export.figure_facing import Facing, nearest_turn, planes
 from napari_maxtree.export.figure_marks import Key, Marks, edge_letters
 from napari_maxtree.files.world import unit_named
 from napari_maxtree.filter.spectra import format_number
-from napari_maxtree.widgets.geometry import layer_anatomical, layer_units, spatial_ndim
-from napari_maxtree.widgets.view.compat import camera, napari_canvas
+from napari_maxtree.widgets.base.geometry import layer_anatomical, layer_units, spatial_ndim
+from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.viewer_parts import camera
 
 LEGEND = "napari_maxtree.legend"  # in a layer's metadata: the fields of a Key
 

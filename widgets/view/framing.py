@@ -9,9 +9,10 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtCore import QObject
 
-from napari_maxtree.widgets.geometry import layer_anatomical, layer_spacing, spatial_ndim
+from napari_maxtree.widgets.base.geometry import layer_anatomical, layer_spacing, spatial_ndim
+from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.viewer_parts import camera, grid, world_per_unit
 from napari_maxtree.widgets.opening.layers import layer_origin
-from napari_maxtree.widgets.view.compat import camera, grid, napari_canvas, world_per_unit
 from napari_maxtree.widgets.view.contrast import fit_scan
 from napari_maxtree.widgets.view.facing import face, screen_axes
 

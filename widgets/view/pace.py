@@ -5,9 +5,9 @@ import time
 from napari import Viewer
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_maxtree.job.pictures import Cell, draft_cell
+from napari_maxtree.session.pictures import Cell, draft_cell
 from napari_maxtree.tree.maxtree import MaxTree
-from napari_maxtree.widgets.view.compat import kept_with
+from napari_maxtree.widgets.base.viewer_parts import kept_with
 from napari_maxtree.widgets.view.screen import SLOW_SECONDS, Screen
 
 _ONE_GESTURE_SECONDS = 0.005  # changes this close together, with no frame between them, count as one

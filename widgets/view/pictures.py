@@ -12,9 +12,9 @@ from qtpy.QtWidgets import QApplication, QLabel, QProgressDialog
 from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.export.figure import FIGURE_FORMATS, SIDES, save_figure
 from napari_maxtree.export.movie import MOVIE_FORMATS, check_movie, save_movie
-from napari_maxtree.widgets.background import Worker
-from napari_maxtree.widgets.panel.controls import Form, NumberBox, button, menu, row, tip
-from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.base.background import Worker
+from napari_maxtree.widgets.controls.basic import Form, NumberBox, button, menu, row, tip
+from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
 from napari_maxtree.widgets.view.capture import Capture
 
 _FRAMES = (8, 720)

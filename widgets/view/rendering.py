@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from vispy import gloo
 
+from napari_maxtree.widgets.base.napari_private import scene_canvas
+from napari_maxtree.widgets.base.vispy_private import volume_texture
+
 STEREO_MODES = {
     "red-cyan": ("Red-cyan", "For glasses with red over the left eye."),
     "parallel": ("Side by side", "The left eye's picture on the left, for a stereoscope or a 3-D screen."),
@@ -84,7 +87,7 @@ class Renderer:
 
     def __init__(self, canvas: Any) -> None:
         """``canvas`` is napari's."""
-        self._canvas, self._scene = canvas, canvas._scene_canvas
+        self._canvas, self._scene = canvas, scene_canvas(canvas)
         self._texture = gloo.Texture2D((1, 1, 4), interpolation="linear")
         self._buffer = gloo.FrameBuffer(self._texture, gloo.RenderBuffer((1, 1)))
         self._program = gloo.Program(_VERTEX_SHADER, _FRAGMENT_SHADER)
@@ -139,15 +142,15 @@ class Renderer:
         """One nearest voxel for each step of a ray, which halves a software renderer's work."""
         visuals = self._canvas.layer_to_visual.items() if wanted else ()
         nodes = [visual.node for layer, visual in visuals if getattr(layer, "rendering", "") in _PROJECTIONS]
-        nodes = [node for node in nodes if hasattr(node, "relative_step_size") and hasattr(node, "_texture")]
-        before = [(node, node._texture.interpolation, node.relative_step_size) for node in nodes]
+        nodes = [node for node in nodes if volume_texture(node) is not None]
+        before = [(node, volume_texture(node).interpolation, node.relative_step_size) for node in nodes]
         try:
             for node in nodes:
-                node._texture.interpolation, node.relative_step_size = "nearest", _ROUGH_STEP
+                volume_texture(node).interpolation, node.relative_step_size = "nearest", _ROUGH_STEP
             yield
         finally:
             for node, interpolation, step in before:
-                node._texture.interpolation, node.relative_step_size = interpolation, step
+                volume_texture(node).interpolation, node.relative_step_size = interpolation, step
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:

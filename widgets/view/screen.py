@@ -10,8 +10,9 @@ from typing import Any
 from napari import Viewer
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_maxtree.widgets.gl_guard import respect_texture_limit
-from napari_maxtree.widgets.view.compat import grid, napari_canvas
+from napari_maxtree.widgets.base.napari_private import napari_canvas, respect_texture_limit, scene_canvas
+from napari_maxtree.widgets.base.viewer_parts import grid
+from napari_maxtree.widgets.base.vispy_private import can_take_over_drawing, mark_drawn
 from napari_maxtree.widgets.view.contrast import follow_view
 from napari_maxtree.widgets.view.facing import marks_of
 from napari_maxtree.widgets.view.overlay import Overlay
@@ -32,7 +33,7 @@ class Screen(QObject):
         super().__init__()
         respect_texture_limit()
         self._viewer, self._canvas = viewer, napari_canvas(viewer)
-        self.available = self._canvas is not None and hasattr(self._canvas._scene_canvas, "_update_pending")
+        self.available = self._canvas is not None and can_take_over_drawing(scene_canvas(self._canvas))
         self.letters = self.scale_bar = False
         self.stereo: Stereo | None = None
         self.shrink = 1.0  # how much wider than the screen's the pixels of the last frame were
@@ -43,7 +44,7 @@ class Screen(QObject):
         self._pointer_half = 0
         viewer.dims.events.ndisplay.connect(self._follow_view, position="last")
         if self.available:
-            self._scene = scene = self._canvas._scene_canvas
+            self._scene = scene = scene_canvas(self._canvas)
             self.renderer = Renderer(self._canvas)
             self.overlay = Overlay(scene.native)
             self._rest, self._marking = self._timer(self._stop_turning), self._timer(self._show_marks)
@@ -105,7 +106,7 @@ class Screen(QObject):
         if (stereo is None and self.shrink == 1) or min(self._scene.size) < 2:
             self._draw_plainly(event)
         else:
-            self._scene._update_pending = False
+            mark_drawn(self._scene)
             self.renderer.show(eyes_of(stereo), self._source(), self.shrink)
         if is_3d:
             self._scene.context.finish()  # or only the time to give the orders would be measured

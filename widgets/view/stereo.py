@@ -3,7 +3,7 @@
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QHBoxLayout, QSpinBox, QWidget
 
-from napari_maxtree.widgets.panel.controls import explained_menu, tip
+from napari_maxtree.widgets.controls.basic import explained_menu, tip
 from napari_maxtree.widgets.view.rendering import EYE_MILLIMETRES, STEREO_MODES, Stereo
 from napari_maxtree.widgets.view.screen import Screen
 

@@ -7,8 +7,9 @@ from qtpy.QtWidgets import QMessageBox, QWidget
 
 from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.recipe.workspace import save_workspace
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.source import Source
+from napari_maxtree.widgets.base.napari_private import cancel_quitting, is_quitting
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 from napari_maxtree.widgets.workspace.recovery import Recovery
 from napari_maxtree.widgets.workspace.workspaces import Workspaces
 
@@ -20,18 +21,18 @@ class Closing(QObject):
 
     def __init__(self, context: Context, window: QWidget, workspaces: Workspaces, recovery: Recovery) -> None:
         super().__init__(context)
-        self._job, self._workspaces, self._recovery = context.job, workspaces, recovery
+        self._session, self._workspaces, self._recovery = context.session, workspaces, recovery
         window.installEventFilter(self)
 
     def eventFilter(self, window: Any, event: QEvent) -> bool:
         if event.type() != QEvent.Type.Close:
             return False
         self._recovery.keep_all()
-        unsaved, by_menu = self._recovery.unsaved(), getattr(window, "_quit_app", False)
+        unsaved, by_menu = self._recovery.unsaved(), is_quitting(window)
         if not unsaved or not (event.spontaneous() or by_menu):
             return False
         if not all(self._settle(window, source) for source in unsaved):
-            window._quit_app = False
+            cancel_quitting(window)
         elif by_menu:
             return False
         else:
@@ -39,7 +40,7 @@ class Closing(QObject):
         event.ignore()
         return True
 
-    def _settle(self, window: QWidget, source: Source) -> bool:
+    def _settle(self, window: QWidget, source: ScanLayer) -> bool:
         """Whether its work is saved or given up."""
         text = f"Save your work on {source.layer.name} before closing?"
         answer = _ask(window, text, _Answer.Save | _Answer.Discard | _Answer.Cancel)
@@ -51,7 +52,7 @@ class Closing(QObject):
             except USER_ERRORS as error:
                 _ask(window, str(error), _Answer.Ok)
                 return False
-            self._job.mark_saved(source.work, source.work.recipe)
+            self._session.mark_saved(source.work, source.work.recipe)
         elif answer != _Answer.Discard:
             return False
         self._recovery.give_up(source)

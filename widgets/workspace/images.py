@@ -14,10 +14,10 @@ from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import in_memory
 from napari_maxtree.files.source import Source as Files
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.workspace import Stored, checksum
-from napari_maxtree.widgets.geometry import layer_data, layer_order, state_volume, volume_maker
+from napari_maxtree.recipe.workspace import StoredImage, checksum
+from napari_maxtree.widgets.base.geometry import layer_data, layer_order, state_volume, volume_maker
 from napari_maxtree.widgets.opening.layers import LayerData, layer_origin, read_layers
-from napari_maxtree.widgets.panel.source import Source
+from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 
 
 class Opened(NamedTuple):
@@ -29,7 +29,7 @@ class Opened(NamedTuple):
     changed: bool = False
 
 
-def storing(layer: Layer, verified: bool) -> Callable[[], Stored]:
+def storing(layer: Layer, verified: bool) -> Callable[[], StoredImage]:
     """The work for a worker, on the layer as it is now.
 
     If ``verified``, its file is read again, and the voxels themselves are stored unless it still gives them.
@@ -38,25 +38,25 @@ def storing(layer: Layer, verified: bool) -> Callable[[], Stored]:
     data = np.array(layer.data) if isinstance(layer, Labels) and not layer.multiscale else layer.data
     foreign = (Path(layer.source.path).absolute(),) if layer.source.path else ()
 
-    def store() -> Stored:
+    def store() -> StoredImage:
         volume = make_volume(data)
-        stored = Stored(name, checksum(volume.data), foreign)
+        stored = StoredImage(name, checksum(volume.data), foreign)
         if origin is not None:
             stored = replace(stored, paths=origin.paths, reading=origin.reading)
         if not verified or (origin is not None and _is_on_disk(stored)):
             return stored
-        return Stored(name, stored.checksum, volume=replace(volume, data=in_memory(volume.data)))
+        return StoredImage(name, stored.checksum, volume=replace(volume, data=in_memory(volume.data)))
 
     return store
 
 
-def stored_recipe(source: Source, recipe: Recipe) -> Recipe:
+def stored_recipe(source: ScanLayer, recipe: Recipe) -> Recipe:
     """In the file's axis order. What was drawn on a part of a huge layer has no place in the whole."""
     recipe = recipe.portable() if source.region else recipe
     return recipe.transposed(np.argsort(layer_order(source.layer)).tolist())
 
 
-def read_stored(stored: Stored) -> Opened:
+def read_stored(stored: StoredImage) -> Opened:
     """For a worker."""
     if stored.volume is not None:
         return Opened([_layer_of(stored.volume, stored.name)], 0)
@@ -69,7 +69,7 @@ def read_stored(stored: Stored) -> Opened:
     return Opened(layers, sums.index(stored.checksum), files)
 
 
-def _is_on_disk(stored: Stored) -> bool:
+def _is_on_disk(stored: StoredImage) -> bool:
     try:
         stored.read()
     except USER_ERRORS:

@@ -15,13 +15,13 @@ from napari.settings import get_settings
 from qtpy.QtCore import QFileSystemWatcher, QTimer, Signal
 
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.job.work import Work
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.workspace import SUFFIX, Workspace, load_workspace, save_workspace
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import button
-from napari_maxtree.widgets.panel.notice import Notice
-from napari_maxtree.widgets.panel.source import Source
+from napari_maxtree.session.work import Work
+from napari_maxtree.widgets.controls.basic import button
+from napari_maxtree.widgets.controls.notice import Notice
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 from napari_maxtree.widgets.workspace.workspaces import Workspaces
 
 _REST_MS = 1500
@@ -72,14 +72,14 @@ class Recovery(Notice):
         self._rest.timeout.connect(self.keep_all)
         self._reader = context.worker(self)
         self._failed.connect(self._complain)
-        context.job.events.recipe.connect(self._soon)
-        context.job.events.history.connect(self._soon)
+        context.session.events.recipe.connect(self._soon)
+        context.session.events.history.connect(self._soon)
         context.sources.dropped.connect(self._on_dropped)
         context.subscriptions.callback(self._let_go)
         workspaces.opened.connect(self._on_opened)
         self._offer()
 
-    def unsaved(self) -> list[Source]:
+    def unsaved(self) -> list[ScanLayer]:
         return list(filter(_is_at_risk, self._context.sources.all.values()))
 
     def keep_all(self) -> None:
@@ -88,7 +88,7 @@ class Recovery(Notice):
         if self._complaint:  # the window may be closing, and this the last chance
             self._write_again()
 
-    def give_up(self, source: Source) -> None:
+    def give_up(self, source: ScanLayer) -> None:
         """The user does not want this work, unless they change it again."""
         if copy := self._copy_of(source.work):
             copy.recipe = source.work.recipe
@@ -104,7 +104,7 @@ class Recovery(Notice):
             _in_use.add(self._copies[work].path)
         return self._copies.get(work)
 
-    def _keep(self, source: Source) -> None:
+    def _keep(self, source: ScanLayer) -> None:
         work = source.work
         if not _is_at_risk(source):
             if copy := self._copies.pop(work, None):
@@ -142,8 +142,8 @@ class Recovery(Notice):
             return self._complain(failure)
         del self._unwritten[path]
         if self._complaint and not self._unwritten:
-            if self._context.job.message == self._complaint:
-                self._context.job.say("")
+            if self._context.session.message == self._complaint:
+                self._context.session.say("")
             self._complaint = ""
         if path not in _in_use and self._offered != path:
             self._offer()
@@ -163,9 +163,9 @@ class Recovery(Notice):
     def _complain(self, message: str) -> None:
         if not self._complaint:
             self._complaint = f"No recovery copy can be kept, so save your work: {message}"
-            self._context.job.say(self._complaint)
+            self._context.session.say(self._complaint)
 
-    def _on_dropped(self, source: Source) -> None:
+    def _on_dropped(self, source: ScanLayer) -> None:
         """napari lets nobody stop a layer's deletion, so the question comes afterwards."""
         self._keep(source)
         if copy := self._copies.pop(source.work, None):
@@ -197,7 +197,7 @@ class Recovery(Notice):
     def _restore(self) -> None:
         if self._offered and not self._offered.exists():  # a network drive tells no watcher
             self._withdraw_if_gone()
-            self._context.job.say("That work has been restored or discarded in another window.")
+            self._context.session.say("That work has been restored or discarded in another window.")
         elif self._offered:
             self._workspaces.open(self._offered)
 
@@ -206,16 +206,16 @@ class Recovery(Notice):
             self._delete(self._offered)
             self._offer()
 
-    def _on_opened(self, path: Path, source: Source) -> None:
+    def _on_opened(self, path: Path, source: ScanLayer) -> None:
         """Recovered work is still unsaved, and its copy becomes this process's."""
         if path == self._offered and (copy := self._copy_of(source.work)):
             source.workspace = None
-            self._context.job.mark_saved(source.work, None)
+            self._context.session.mark_saved(source.work, None)
             self._on_disk(partial(path.replace, copy.path))
             self._offer()
 
 
-def _is_at_risk(source: Source) -> bool:
+def _is_at_risk(source: ScanLayer) -> bool:
     return source.work.unsaved and source.layer.source.sample is None
 
 

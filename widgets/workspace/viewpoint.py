@@ -7,7 +7,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image
 
-from napari_maxtree.widgets.view.compat import camera, world_per_unit
+from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
 
 _LOOK = ("rendering", "gamma")
 

@@ -12,14 +12,14 @@ from qtpy.QtCore import Signal
 
 from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.recipe.workspace import SUFFIX, ScanMissing, Workspace, load_workspace, save_workspace
-from napari_maxtree.widgets.geometry import layer_order
+from napari_maxtree.widgets.base.geometry import layer_order
+from napari_maxtree.widgets.controls.basic import button
+from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind, ask_old_file
+from napari_maxtree.widgets.controls.notice import Notice
 from napari_maxtree.widgets.opening.layers import announce
-from napari_maxtree.widgets.panel.context import Context
-from napari_maxtree.widgets.panel.controls import button
-from napari_maxtree.widgets.panel.dialogs import ask_file_of_kind, ask_old_file
-from napari_maxtree.widgets.panel.notice import Notice
-from napari_maxtree.widgets.panel.outputs import RESULT
-from napari_maxtree.widgets.panel.source import Source
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.outputs import RESULT
+from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 from napari_maxtree.widgets.workspace.images import Opened, read_stored, stored_recipe, storing
 from napari_maxtree.widgets.workspace.viewpoint import restore_viewpoint, viewpoint
 
@@ -39,7 +39,7 @@ class Workspaces(Notice):
         self.locate = button("Find the scan…", "Say where its file is now.", self._locate)
         self.skip = button("Cancel", "Leave the workspace unopened.", self._skip)
         super().__init__(self.locate, self.skip)
-        self._context, self._job = context, context.job
+        self._context, self._session = context, context.session
         self._missing: dict[Path, tuple[Workspace, str]] = {}  # with why; asked about one at a time
         self._writer = context.worker(self)
         context.opener.workspace_asked.connect(self.open)
@@ -53,13 +53,13 @@ class Workspaces(Notice):
             if (source := self._context.source) and (path := self.ask_path(source)):
                 self.save(source, path)
         except USER_ERRORS as error:
-            self._job.say(str(error))
+            self._session.say(str(error))
 
-    def ask_path(self, source: Source) -> Path | None:
+    def ask_path(self, source: ScanLayer) -> Path | None:
         """Raises ValueError for a name that must not be written."""
         return ask_file_of_kind(self, f"Save the work on {source.layer.name}", source.layer.name, SUFFIX)
 
-    def save(self, source: Source, path: Path) -> None:
+    def save(self, source: ScanLayer, path: Path) -> None:
         gather, work, recipe = self.gathering(source, verified=True), source.work, source.work.recipe
 
         def write(*_: object) -> bool:
@@ -67,12 +67,14 @@ class Workspaces(Notice):
             return workspace.scan.volume is not None
 
         def done(holds_scan: bool) -> None:
-            self._job.mark_saved(work, recipe)
-            self._job.say(f"Saved {path.name}" + (", with a copy of the scan in it." if holds_scan else "."))
+            self._session.mark_saved(work, recipe)
+            self._session.say(
+                f"Saved {path.name}" + (", with a copy of the scan in it." if holds_scan else ".")
+            )
 
         self._writer.enqueue(write, done, f"Saving {path.name}…")
 
-    def gathering(self, source: Source, verified: bool) -> Callable[[], Workspace]:
+    def gathering(self, source: ScanLayer, verified: bool) -> Callable[[], Workspace]:
         """The work for a worker, on things as they are now."""
         context, recipe, view = self._context, source.work.recipe, {}
         if source is context.source and source.layer in context.viewer.layers:
@@ -106,7 +108,7 @@ class Workspaces(Notice):
         self._ask_for_scan()
         self._context.opener.worker.enqueue(find, partial(self._take, path, source), f"Opening {path.name}…")
 
-    def _take(self, path: Path, open_source: Source | None, found: _Found | tuple[Workspace, str]) -> None:
+    def _take(self, path: Path, open_source: ScanLayer | None, found: _Found | tuple[Workspace, str]) -> None:
         if not isinstance(found, _Found):
             self._missing[path] = found
             return self._ask_for_scan()
@@ -133,11 +135,11 @@ class Workspaces(Notice):
             doubts.append(f"The layer to connect by, {workspace.links.name}, is missing.")
         source.workspace = path.absolute()
         self.opened.emit(path, source)
-        self._job.say(" ".join(doubts))
+        self._session.say(" ".join(doubts))
         for doubt in doubts:  # the next workspace to open would clear the panel's line
             show_warning(doubt)
 
-    def _restore(self, source: Source, found: _Found) -> list[str]:
+    def _restore(self, source: ScanLayer, found: _Found) -> list[str]:
         recipe, order = found.workspace.recipe, layer_order(source.layer)
         doubts = [
             f"{each.files.path.name} has changed since this work was saved, so the result may differ."
@@ -149,7 +151,7 @@ class Workspaces(Notice):
         except ValueError:
             recipe = recipe.portable()
             doubts.append("What was drawn and marked on it no longer fits, and is left out.")
-        self._job.restore(recipe.transposed(order))
+        self._session.restore(recipe.transposed(order))
         return doubts
 
     def _add(self, opened: Opened, visible: bool = True, **metadata: str) -> Image:

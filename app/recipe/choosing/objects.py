@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_maxtree.filter.settings import Criterion
 from napari_maxtree.prepare.preparation import Preparation, rounded
 from napari_maxtree.recipe.choosing.survey import VESSEL, VISIBLE, Choice, Survey
-from napari_maxtree.recipe.settings import Criterion
 from napari_maxtree.tree.maxtree import MaxTree
 
 # Non-compactness, by the number of dimensions, of an ellipse or an egg twice as long as it is wide.

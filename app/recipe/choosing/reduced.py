@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_maxtree.base.arrays import Cancel
+from napari_maxtree.filter.settings import Criterion
+from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.levels import as_levels, level_step, sample
 from napari_maxtree.prepare.region import Bitmap, Region
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Criterion
-from napari_maxtree.recipe.steps import Cancel, Steps
 from napari_maxtree.separation.marks import Separation
 from napari_maxtree.tree.maxtree import MaxTree
 
@@ -22,7 +23,7 @@ class Reduced:
 
     def __init__(
         self,
-        steps: Steps,
+        steps: Pipeline,
         box: tuple[slice, ...],
         inside: np.ndarray | None,
         factors: tuple[int, ...],
@@ -40,7 +41,7 @@ class Reduced:
             self._inside = shares == shares.max()  # whole blocks, unless the region is too thin for any
         self._region = Region(mask=None if self._inside is None else Bitmap.of(self._inside))
         self.spacing = np.multiply(steps.spacing, factors).tolist()
-        self._steps = Steps(image, self.spacing, threads=steps.threads)
+        self._steps = Pipeline(image, self.spacing, threads=steps.threads)
 
     @staticmethod
     def factors(shape: Sequence[int], spacing: Sequence[float], most_voxels: int) -> tuple[int, ...]:

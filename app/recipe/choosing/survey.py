@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_maxtree.base.arrays import Cancel, workers_for
 from napari_maxtree.base.contrast import finite_range
+from napari_maxtree.base.thresholds import otsu_threshold
+from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.kernels.grid import as_volume
-from napari_maxtree.measure.inputs import workers_for
-from napari_maxtree.measure.objects import otsu_threshold
+from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.filters import smoothed, without_background
 from napari_maxtree.prepare.levels import sample
 from napari_maxtree.prepare.preparation import Preparation, rounded, slice_axis
 from napari_maxtree.prepare.region import Region, bounds
 from napari_maxtree.recipe.choosing.reduced import Reduced, scaled
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Criterion, Settings, TreeSettings
-from napari_maxtree.recipe.steps import Cancel, Steps
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
 
 Choice = tuple[str, Recipe]  # with its title
@@ -35,7 +35,7 @@ _LEVELLING_OFF, _A_LULL = 1.3, 1.45  # how many times the signal a top-hat twice
 class Survey:
     """One image in the region and polarity of ``base``. Each figure is worked out when first asked for."""
 
-    def __init__(self, steps: Steps, base: Recipe, modality: str | None, cancel: Cancel) -> None:
+    def __init__(self, steps: Pipeline, base: Recipe, modality: str | None, cancel: Cancel) -> None:
         self.steps, self.base, self.modality, self.cancel = steps, base, modality, cancel
         self.dark, self.ndim, self.voxel = base.settings.tree.dark, steps.image.ndim, min(steps.spacing)
         self.inside = steps.inside(base, cancel=cancel)
@@ -64,7 +64,7 @@ class Survey:
     ) -> Recipe:
         if self._finite_window and preparation.floor is None and preparation.ceiling is None:
             preparation = replace(preparation, floor=self._finite_window[0], ceiling=self._finite_window[1])
-        settings = Settings(TreeSettings(connectivity, self.dark), criteria, rule)
+        settings = FilterSettings(TreeSettings(connectivity, self.dark), criteria, rule)
         return replace(self.base, settings=settings, preparation=preparation, pins=())
 
     def trial(self, recipe: Recipe | None = None) -> "Trial":
@@ -199,7 +199,7 @@ class Trial:
         return _ratio(peak, (self._top - self._typical) or self._height.max(), 0), share
 
     def _levels(self, criteria: tuple[Criterion, ...], rule: str) -> np.ndarray:
-        selection = Settings(criteria=scaled(criteria, self.voxels_each)).select(self.tree)
+        selection = FilterSettings(criteria=scaled(criteria, self.voxels_each)).select(self.tree)
         return self.tree.filtered_levels(selection, rule=rule)
 
     def _heights(self, levels: np.ndarray, above: float) -> np.ndarray:

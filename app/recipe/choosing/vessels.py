@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_maxtree.filter.settings import Criterion
 from napari_maxtree.prepare.anatomy import looks_like_ct
 from napari_maxtree.prepare.levels import sample
 from napari_maxtree.prepare.preparation import CT_WINDOWS, Preparation
@@ -13,7 +14,6 @@ from napari_maxtree.prepare.region import Region
 from napari_maxtree.recipe.choosing.objects import speck_size
 from napari_maxtree.recipe.choosing.survey import VESSEL, VISIBLE, Choice, Survey
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.settings import Criterion
 
 # Non-compactness, by the number of dimensions, below which a structure is clutter.
 _COMPACT = {2: 0.8, 3: 1.0}

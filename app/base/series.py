@@ -1,0 +1,72 @@
+"""The time points and channels of a scan, and which of them an export takes."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+from napari_maxtree.base.volume import SPACE, Volume
+
+FrameIndex = tuple[int, ...]  # an index for each axis that is not space
+
+_NAMES = {"T": "time", "C": "channel", "S": "colour"}
+
+
+@dataclass(frozen=True)
+class Series:
+    """``axes`` has a T or a C for each of a frame's indices."""
+
+    axes: str = ""
+    sizes: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, volume: Volume) -> Self:
+        others = [each for each in zip(volume.axes, volume.data.shape, strict=True) if each[0] not in SPACE]
+        return cls("".join(axis for axis, _ in others), tuple(size for _, size in others))
+
+    def __len__(self) -> int:
+        return math.prod(self.sizes)
+
+    def count(self, axis: str) -> int:
+        """How many time points, or channels, there are."""
+        return self.sizes[self.axes.index(axis)] if axis in self.axes else 1
+
+    def name(self, frame: FrameIndex) -> str:
+        """Such as ``T=2 C=0``; empty if there is no other frame."""
+        return " ".join(f"{a}={at}" for a, at in zip(self.axes, frame, strict=True)) if len(self) > 1 else ""
+
+    def places(self, frame: FrameIndex) -> dict[str, int]:
+        """The columns that lead a table of several frames."""
+        places: dict[str, int] = {}
+        for axis, at in zip(self.axes, frame, strict=True):
+            places[_NAMES[axis] + (f"_{len(places)}" if _NAMES[axis] in places else "")] = at
+        return places
+
+    def frames(self, **fixed: int | None) -> list[FrameIndex]:
+        """All, or with ``T=2`` or ``C=0`` only those."""
+        for axis, at in fixed.items():
+            if at is not None and not 0 <= at < self.count(axis):
+                name, last = _NAMES[axis].replace("time", "time point"), self.count(axis) - 1
+                raise ValueError(f"there is no {name} {at}; counting from 0, the last is {last}")
+        ranges = [
+            range(size) if (at := fixed.get(axis)) is None or axis in self.axes[:place] else [at]
+            for place, (axis, size) in enumerate(zip(self.axes, self.sizes, strict=True))
+        ]
+        return list(product(*ranges))
+
+    def in_channel(self, frame: FrameIndex, channel: int) -> FrameIndex:
+        """The same time point in another channel."""
+        self.frames(C=channel)
+        return tuple(channel if place == self.axes.find("C") else at for place, at in enumerate(frame))
+
+    def scopes(self, frame: FrameIndex) -> dict[str, tuple[str, list[FrameIndex]]]:
+        """What can be exported while ``frame`` is shown: for each key, its words and its frames."""
+        scopes = {"one": (f"Only {self.name(frame)}", [frame])}
+        times, channels = self.count("T"), self.count("C")
+        if times > 1 and channels > 1:
+            channel = frame[self.axes.index("C")]
+            scopes["times"] = f"All {times} time points of C={channel}", self.frames(C=channel)
+        if len(self) > 1:
+            what = "time points" if len(self) == times else "channels" if len(self) == channels else "frames"
+            scopes["all"] = f"All {len(self)} {what}", self.frames()
+        return scopes

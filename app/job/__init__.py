@@ -1,1 +1,0 @@
-"""One interactive filtering job: its state, and the work on it that needs no viewer."""

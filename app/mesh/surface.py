@@ -1,0 +1,166 @@
+"""The smooth, closed surface of a mask, of what lies above a threshold, or of each label."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import marching_cubes
+
+from napari_maxtree.base.arrays import bounding_box, foreground, renumber
+from napari_maxtree.base.checks import check_image
+from napari_maxtree.base.memory import require_memory
+from napari_maxtree.base.thresholds import above
+from napari_maxtree.kernels.network.fairing import fair
+from napari_maxtree.kernels.segment.workers import Workers
+
+SMOOTHING = 20
+MOST_LABELS = 10_000
+_MOST_TRIANGLES = 30_000_000
+_BYTES_A_TRIANGLE = 300
+_SLAB_VOXELS = 1 << 20  # marching cubes holds the interpreter's lock, and cannot be cancelled
+# Values keep this factor from the threshold, either way, so that no two vertices fall together.
+_CONTRAST = 30
+# Voxels that share only an edge are joined. A tie there would leave four triangles on one edge.
+_INSIDE_WEIGHT = 1.004
+
+Progress = Callable[[float], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Triangles that run anticlockwise as seen from outside, if the three columns are right-handed axes."""
+
+    vertices: np.ndarray  # as made, voxel indices (z, y, x)
+    faces: np.ndarray
+
+    def placed(self, affine: np.ndarray) -> "Mesh":
+        """In the world of a 4 × 4 matrix, such as a Volume's, still facing outwards if that mirrors."""
+        linear = np.asarray(affine)[:3, :3]
+        faces = self.faces if np.linalg.det(linear) > 0 else self.faces[:, ::-1]
+        return Mesh(self.vertices @ linear.T + np.asarray(affine)[:3, 3], faces)
+
+    def in_lps(self, affine: np.ndarray) -> "Mesh":
+        """As x, y, z in DICOM's world, given a Volume's affine."""
+        return self.placed(np.asarray(affine)[[2, 1, 0, 3]])
+
+
+def surface(
+    image: Any,
+    threshold: float | None = None,
+    smoothing: int = SMOOTHING,
+    *,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> Mesh:
+    """The surface of the voxels above ``threshold``, or else of those that are not zero. It may be empty.
+
+    It crosses between voxels where the grey values do, or halfway if the background has only one value.
+    The image's edge closes it. ``smoothing`` is a number of rounds.
+    """
+    image, workers = _check_volume(image, smoothing), Workers(1, cancel)
+
+    def report(done: float) -> None:
+        workers.stop_if_cancelled()
+        if progress is not None:
+            progress(done)
+
+    inside = foreground(image) if threshold is None else above(image, threshold)
+    box = bounding_box(inside)
+    image, inside = image[box], inside[box]
+    if not inside.any():
+        return Mesh(np.empty((0, 3)), np.empty((0, 3), np.int32))
+    _check_triangles(inside)
+    heights = _heights(image, inside, threshold)
+    vertices, faces = _march(heights, lambda done: report(0.6 * done))
+    origins = vertices.copy()
+    for done in range(smoothing):
+        report(0.6 + 0.4 * done / smoothing)
+        fair(vertices, origins, faces)
+    report(1.0)
+    return Mesh(vertices + [part.start - 1 for part in box], faces)
+
+
+def label_surfaces(
+    labels: Any,
+    smoothing: int = SMOOTHING,
+    *,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> Iterator[tuple[int, Mesh]]:
+    """Each non-zero label and its surface, in rising order."""
+    ids, numbers = renumber(_check_volume(labels, smoothing), "labels")
+    if len(ids) - 1 > MOST_LABELS:
+        raise ValueError(
+            f"{len(ids) - 1:,} labels are too many for a mesh each; keep at most {MOST_LABELS:,}"
+        )
+    for number, box in enumerate(ndimage.find_objects(numbers), 1):
+        mesh = surface(numbers[box] == number, None, smoothing, cancel=cancel)
+        yield int(ids[number]), Mesh(mesh.vertices + [part.start for part in box], mesh.faces)
+        if progress is not None:
+            progress(number / (len(ids) - 1))
+
+
+def _check_volume(image: Any, smoothing: int) -> np.ndarray:
+    image = check_image(image)
+    if image.ndim != 3:
+        raise ValueError("a mesh needs a 3-D image, and this is 2-D")
+    if not hasattr(smoothing, "__index__") or smoothing < 0:
+        raise ValueError(f"smoothing must be a whole number of rounds from 0 up, not {smoothing!r}")
+    return image
+
+
+def _check_triangles(inside: np.ndarray) -> None:
+    """A voxel's open side makes about two."""
+    count = 2 * sum(int(np.count_nonzero(np.diff(inside, axis=axis))) for axis in range(3))
+    advice = "filter the noise out, or raise the threshold"
+    if count > _MOST_TRIANGLES:
+        raise ValueError(f"its surface would have about {count / 1e6:.0f} million triangles; {advice}")
+    if inside.size > _SLAB_VOXELS:
+        require_memory(_BYTES_A_TRIANGLE * count + 16 * inside.size, "the mesh", advice)
+
+
+def _heights(image: np.ndarray, inside: np.ndarray, threshold: float | None) -> np.ndarray:
+    """Positive inside and negative outside, with a margin that closes the surface on the image's edge."""
+    sizes = np.ones(inside.shape, np.float32)
+    is_grey = threshold is not None and math.isfinite(threshold) and not inside.all()
+    if threshold is not None and is_grey and not (inside | (image == image.flat[inside.argmin()])).all():
+        level = threshold if image.dtype.kind == "f" else math.floor(threshold) + 0.5
+        with np.errstate(over="ignore"):
+            sizes = np.abs(image - np.float64(level)).astype(np.float32)
+        walls = [np.diff(inside, axis=axis, append=inside.take([-1], axis)) for axis in range(3)]
+        near = sizes[(walls[0] | walls[1] | walls[2]) & np.isfinite(sizes) & (sizes > 0)]
+        sizes /= np.median(near) if len(near) else 1
+        np.nan_to_num(sizes, copy=False, nan=1).clip(1 / _CONTRAST, _CONTRAST, out=sizes)
+    heights = np.pad(-sizes, 1, "edge")
+    np.multiply(sizes, _INSIDE_WEIGHT, out=heights[1:-1, 1:-1, 1:-1], where=inside)
+    return heights
+
+
+def _march(heights: np.ndarray, report: Progress) -> tuple[np.ndarray, np.ndarray]:
+    """Marching cubes in slabs, each welded to the last along the slice that they share."""
+    depth = max(_SLAB_VOXELS // heights[0].size, 4)
+    all_vertices, all_faces, count, seam = [], [], 0, np.empty(0, np.int64)
+    for start in range(0, len(heights) - 1, depth):
+        report(start / len(heights))
+        slab = heights[start : start + depth + 1]
+        if not slab.min() < 0 < slab.max():
+            continue
+        vertices, faces, *_ = marching_cubes(slab, 0, gradient_direction="ascent")
+        is_new = vertices[:, 0] > 0
+        numbers = count + np.cumsum(is_new) - 1
+        numbers[_in_slice(vertices, 0)] = seam
+        seam, count = numbers[_in_slice(vertices, depth)], count + int(is_new.sum())
+        all_vertices.append(vertices[is_new] + np.array([start, 0.0, 0.0]))
+        all_faces.append(numbers[faces].astype(np.int32))
+    return np.concatenate(all_vertices), np.concatenate(all_faces)
+
+
+def _in_slice(vertices: np.ndarray, z: int) -> np.ndarray:
+    """The vertices in a slice, in the order of the grid's edges that they lie on."""
+    found = np.flatnonzero(vertices[:, 0] == z)
+    edges = np.floor(vertices[found, 1:]) + np.ceil(vertices[found, 1:])
+    return found[np.lexsort(edges.T)]

@@ -1,0 +1,121 @@
+"""The branches that are left at one pruning length, and their measures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree.kernels.network.curves import fit_curves
+from napari_maxtree.kernels.network.links import hand_over
+from napari_maxtree.kernels.network.nodes import norms
+from napari_maxtree.kernels.network.tracing import trace
+from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.network.skeleton import Skeleton
+
+_KINDS = np.array(["point", "end", "ring", "junction", "border"])
+_BORDER = 4
+_NEAR = 1.8  # junctions this many of the finest steps apart are one, however thin the vessel
+
+
+class Nodes(NamedTuple):
+    positions: np.ndarray  # index × spacing
+    radii: np.ndarray
+    degrees: np.ndarray
+    kinds: np.ndarray  # "junction", "end", "border" (an end at the image's edge), "ring" or "point"
+
+
+class Lines(NamedTuple):
+    """All branches' polylines in a row: that of row ``b`` is ``first[b]`` up to ``first[b + 1]``."""
+
+    first: np.ndarray
+    points: np.ndarray  # index × spacing
+    radii: np.ndarray
+    rows: np.ndarray  # each point's branch
+    lengths: np.ndarray  # each point's share of its branch's length
+
+
+class Graph(NamedTuple):
+    nodes: Nodes
+    lines: Lines
+    ends: np.ndarray  # each branch's two nodes, counted from 0
+    columns: dict[str, np.ndarray]
+    kept: np.ndarray  # which of the skeleton's voxels
+
+
+def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
+    spacing, ndim = np.array(skeleton.lumen.spacing), len(skeleton.shape)
+    traces = trace(
+        skeleton.links,
+        skeleton.protrusions >= prune,
+        skeleton.positions,
+        skeleton.inscribed,
+        _NEAR * spacing.min(),
+    )
+    inscribed = skeleton.inscribed[traces.voxels]
+    on_path = skeleton.voxels[traces.voxels], skeleton.positions.take(traces.voxels, axis=0), inscribed
+    curves = fit_curves(skeleton.lumen, traces, *on_path, workers)
+    corner = (np.array(skeleton.shape) - 1) * spacing[-ndim:]
+    points, node_positions = (each[:, -ndim:].clip(0, corner) for each in (curves.points, curves.nodes))
+
+    first, ends = traces.first, traces.ends
+    rows = np.repeat(np.arange(len(ends)), np.diff(first))
+    steps = np.zeros(len(points) + 1)
+    steps[1:-1] = norms(np.diff(points, axis=0))
+    steps[first] = 0
+    lines = Lines(first, points, curves.radii, rows, (steps[:-1] + steps[1:]) / 2)
+
+    degrees = np.bincount(ends.ravel(), minlength=len(node_positions))
+    kinds = np.minimum(degrees, 3)
+    kinds[ends[curves.is_cut]] = _BORDER
+    node_radii = np.where(degrees == 0, traces.node_radii, 0)
+    np.maximum.at(node_radii, ends.ravel(), curves.radii[np.stack([first[:-1], first[1:] - 1], 1).ravel()])
+    nodes = Nodes(node_positions, node_radii, degrees, _KINDS[kinds])
+
+    volumes = hand_over(skeleton.links, skeleton.volumes, traces.voxels)
+    columns = {"branch": np.arange(1, len(ends) + 1), **_sizes(lines, nodes, ends, inscribed, volumes)}
+    columns["branching_angle"] = _branching_angles(ends, degrees, curves.headings.reshape(-1, 3))
+    for side, name in enumerate(("start", "end")):
+        columns[f"{name}_node"] = ends[:, side] + 1
+        columns[f"{name}_kind"] = nodes.kinds[ends[:, side]]
+    return Graph(nodes, lines, ends, columns, traces.kept)
+
+
+def _sizes(
+    lines: Lines, nodes: Nodes, ends: np.ndarray, inscribed: np.ndarray, volumes: np.ndarray
+) -> dict[str, np.ndarray]:
+    starts, radii, is_flat = lines.first[:-1], lines.radii, lines.points.shape[1] == 2
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        total = np.add.reduceat(values * lines.lengths, starts)
+        return np.divide(total, length, out=values[starts], where=length > 0)
+
+    length, volume = np.add.reduceat(lines.lengths, starts), np.add.reduceat(volumes, starts)
+    chord = np.linalg.norm(nodes.positions[ends[:, 0]] - nodes.positions[ends[:, 1]], axis=1)
+    least, greatest = np.minimum.reduceat(radii, starts), np.maximum.reduceat(radii, starts)
+    return {
+        "length": length,
+        "mean_radius": mean(radii).clip(least, greatest),
+        "min_radius": least,
+        "max_radius": greatest,
+        "inscribed_radius": mean(inscribed),
+        "tortuosity": np.divide(length, chord, out=np.full(len(ends), np.nan), where=chord > 0).clip(min=1),
+        "volume": volume,
+        "surface": 2 * length if is_flat else 2 * np.sqrt(np.pi * volume * length),
+    }
+
+
+def _branching_angles(ends: np.ndarray, degrees: np.ndarray, headings: np.ndarray) -> np.ndarray:
+    """The least angle, in degrees, between each branch and another at either of its junctions."""
+    at = ends.ravel()
+    order = np.argsort(at, kind="stable")
+    order = order[degrees[at[order]] > 2]
+    cosines = np.full(len(at), np.nan)
+    places, gap = np.arange(len(order)), 0
+    while len(places):  # a junction's branches lie side by side: pair each with the next, the one after, ...
+        gap += 1
+        places = places[places + gap < len(order)]
+        places = places[at[order[places]] == at[order[places + gap]]]
+        pair = order[places], order[places + gap]
+        cosine = np.einsum("ij,ij->i", headings[pair[0]], headings[pair[1]])
+        for each in pair:
+            cosines[each] = np.fmax(cosines[each], cosine)
+    return np.degrees(np.arccos(np.fmax(cosines[::2], cosines[1::2]).clip(-1, 1)))

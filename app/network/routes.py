@@ -1,0 +1,54 @@
+"""The shortest way along the centrelines between two of their points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from napari_maxtree.network.branches import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A path, with an entry for each of its points."""
+
+    points: np.ndarray  # voxel indices
+    distances: np.ndarray  # along the path, from its start
+    diameters: np.ndarray
+    rows: np.ndarray  # of the table of branches
+
+    @property
+    def length(self) -> float:
+        return float(self.distances[-1])
+
+    @property
+    def narrowest(self) -> int:
+        """The point of least diameter."""
+        return int(self.diameters.argmin())
+
+    @property
+    def narrowing(self) -> float:
+        """How far the least diameter falls short of the median, as a fraction of that."""
+        return float(1 - self.diameters.min() / np.median(self.diameters))
+
+
+def route(graph: Graph, start: int, stop: int, spacing: tuple[float, ...]) -> Route:
+    """``start`` and ``stop`` index the graph's lines."""
+    lines, count = graph.lines, len(graph.lines.points)
+    within = np.flatnonzero(lines.rows[:-1] == lines.rows[1:])
+    tips = np.stack([lines.first[:-1], lines.first[1:] - 1], axis=1).ravel()
+    # The nodes are vertices after the points. A stored zero is a link of no length.
+    steps = np.linalg.norm(lines.points[within + 1] - lines.points[within], axis=1)
+    links = np.concatenate([within, tips]), np.concatenate([within + 1, count + graph.ends.ravel()])
+    size = count + len(graph.nodes.degrees)
+    matrix = csr_array((np.concatenate([steps, np.zeros(len(tips))]), links), shape=(size, size))
+    distances, previous = dijkstra(matrix, directed=False, indices=start, return_predecessors=True)
+    if np.isinf(distances[stop]):
+        raise ValueError("no path joins these two points: they lie on vessels that do not touch")
+    backwards = [stop]
+    while backwards[-1] != start:
+        backwards.append(previous[backwards[-1]])
+    path = np.array([vertex for vertex in reversed(backwards) if vertex < count])
+    path = path[np.diff(distances[path], prepend=-1) > 0]  # a junction is a point of both its branches
+    return Route(lines.points[path] / spacing, distances[path], 2 * lines.radii[path], lines.rows[path])

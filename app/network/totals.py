@@ -1,0 +1,30 @@
+"""The counts of a network's parts within a region."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from napari_maxtree.network.branches import Graph
+
+
+def count_topology(graph: Graph, on_lines: np.ndarray, on_nodes: np.ndarray) -> dict[str, int]:
+    """A branch or a component counts if any of it lies in the region, and a loop if all of it does."""
+    starts, kinds = graph.lines.first[:-1], graph.nodes.kinds[on_nodes]
+    partly, wholly = np.logical_or.reduceat(on_lines, starts), np.logical_and.reduceat(on_lines, starts)
+    count = len(on_nodes)
+    piece_of = pieces(graph.ends, count)
+    inner_pieces = pieces(graph.ends[wholly], count).max(initial=-1) + 1
+    return {
+        "branches": int(partly.sum()),
+        "junctions": int((kinds == "junction").sum()),
+        "ends": int(((kinds == "end") | (kinds == "border")).sum()),
+        "border_ends": int((kinds == "border").sum()),
+        "loops": int(wholly.sum() - count + inner_pieces),
+        "components": len(np.union1d(piece_of[on_nodes], piece_of[graph.ends[partly, 0]])),
+    }
+
+
+def pieces(ends: np.ndarray, count: int) -> np.ndarray:
+    """The component, from 0, of each of ``count`` nodes."""
+    links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
+    return connected_components(links, directed=False)[1]

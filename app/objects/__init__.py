@@ -1,0 +1,1 @@
+"""From a mask to objects: splitting, leaving some out, and their table; and the watersheds."""

@@ -1,0 +1,55 @@
+"""Which objects count: not the specks, the giants, or those that an edge has cut."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree.base.labelling import on_border
+from napari_maxtree.objects.measuring import Measuring
+
+_SPECK_SHARE = 0.01  # of the typical object
+_LARGEST_SPECK = 64  # voxels: beside one huge vessel tree, its loose twigs are still objects
+_ROUNDING = 1e-9
+
+
+class Sieved(NamedTuple):
+    """Each object that is left out is counted once, for the first reason."""
+
+    keeps: np.ndarray  # for each number; never 0
+    smallest: float
+    too_small: int
+    too_large: int
+    on_border: int
+
+
+def sieve(
+    numbers: np.ndarray, measuring: Measuring, spacing: Sequence[float], inside: np.ndarray | None = None
+) -> Sieved:
+    """Judge the objects 1..n of an image that is 0 outside the region."""
+    counts, voxel = np.bincount(numbers[numbers > 0], minlength=1), math.prod(spacing)
+    smallest = speck_limit(counts) * voxel if measuring.smallest is None else measuring.smallest
+    keeps = counts > 0
+    reasons = [counts * voxel < smallest * (1 - _ROUNDING), np.zeros_like(keeps), np.zeros_like(keeps)]
+    if measuring.largest is not None:
+        reasons[1] = counts * voxel > measuring.largest * (1 + _ROUNDING)
+    if measuring.border != "keep":
+        reasons[2] = on_border(numbers, len(counts), inside, ends=measuring.border == "drop")
+    left_out = []
+    for reason in reasons:
+        left_out.append(int(np.count_nonzero(keeps & reason)))
+        keeps &= ~reason
+    return Sieved(keeps, smallest, *left_out)
+
+
+def speck_limit(counts: np.ndarray) -> int:
+    """The fewest voxels that are no speck, or 0 if one is enough.
+
+    The typical object is the one that holds the median voxel, which no number of specks can sway.
+    """
+    sizes = np.sort(counts)
+    running = sizes.cumsum()
+    typical = sizes[np.searchsorted(running, running[-1] / 2)]
+    limit = min(math.ceil(typical * _SPECK_SHARE), _LARGEST_SPECK)
+    return limit if limit > 1 else 0

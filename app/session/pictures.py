@@ -1,0 +1,154 @@
+"""Voxels that are ready to draw: whole, or coarsely while λ moves."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from napari_maxtree.base.contrast import Projection, display_limits, finite_range
+from napari_maxtree.kernels.display.coarse import Tips, find_tips, paint_coarsely
+from napari_maxtree.kernels.threads import thread_count
+from napari_maxtree.separation.painting import heights, paint_without
+from napari_maxtree.session.buffers import Buffers
+from napari_maxtree.tree.maxtree import MaxTree
+
+Cell = tuple[int, ...]
+
+_GPU_DTYPES = (np.bool_, np.uint8, np.uint16, np.float32)
+
+_tips: WeakKeyDictionary[MaxTree, tuple[Cell, np.ndarray | None, Tips]] = WeakKeyDictionary()
+
+
+@dataclass(eq=False)
+class Picture:
+    """Voxels and their range.
+
+    The view may need only ``texture``: the same voxels where no user can reach them, in float32 for a type
+    that a GPU cannot take; or in a *draft* one value for each ``cell`` of them. Then ``array`` is blank until
+    `complete` is called, which most frames of a drag are spared.
+    """
+
+    array: np.ndarray
+    limits: tuple[float, float]
+    texture: np.ndarray | None = None
+    fill: Callable[[], object] | None = None
+    cell: Cell | None = None
+    projection: Projection = None  # the view that it was painted for
+    _windows: dict[Projection, tuple[float, float]] = field(default_factory=dict, repr=False)
+
+    def complete(self) -> None:
+        if fill := self.fill:
+            fill()
+            self.fill = None
+
+    def to_slice(self, in_3d: bool) -> np.ndarray | None:
+        """The texture, where it spares painting the array or converting it."""
+        if self.texture is None or self.cell:
+            return None
+        is_wanted = self.fill is not None if self.texture.dtype == self.array.dtype else in_3d
+        return self.texture if is_wanted else None
+
+    def window(self, projection: Projection) -> tuple[float, float]:
+        """The contrast limits that suit a view."""
+        if projection not in self._windows:
+            voxels = self.array if self.texture is None else self.texture
+            self._windows[projection] = display_limits(voxels, projection, self.limits)
+        return self._windows[projection]
+
+
+@dataclass(frozen=True)
+class Painter:
+    """Paints a tree for a view: slices or a ``projection``, and with a ``cell`` as a draft."""
+
+    tree: MaxTree
+    buffers: Buffers
+    projection: Projection = None
+    cell: Cell | None = None
+    gone: np.ndarray | None = None  # what the marks take away
+    residue: bool = False
+
+    def grey(self, values: np.ndarray, trend: Projection = None) -> Picture:
+        """From a value for each node. With a ``trend``, they only rise ("max") or fall towards the leaves."""
+        tree, limits = self.tree, finite_range(values)
+        if self.residue and self.gone is not None:
+            limits, trend = finite_range(heights(tree)), None
+        array = self.buffers.take(tree.shape, values.dtype)
+        fill = partial(paint_without, tree, self.gone, values, array, self.residue)
+        picture = Picture(array, limits, None, fill, projection=self.projection)
+        needs_floats = values.dtype not in _GPU_DTYPES
+        suits_gpu = not needs_floats or _suits_float32(*limits)
+        if self.cell and suits_gpu:
+            darkest = self.projection == "min"
+            if trend == self.projection:
+                coarse = self._from_tips(values.astype("f4") if values.dtype == "f2" else values, darkest)
+            else:
+                picture.complete()
+                coarse = reduce_cells(array, self.cell, darkest)
+            picture.texture, picture.cell = coarse.astype("f4") if needs_floats else coarse, self.cell
+        elif self.projection and needs_floats and suits_gpu:
+            picture.texture = self._texture(values.astype("f4"))
+        elif self.gone is None:
+            picture.texture = self._texture(values)
+            picture.fill = partial(np.copyto, array, picture.texture)
+        else:
+            picture.complete()
+        picture.window(self.projection)  # now, off the GUI thread
+        return picture
+
+    def colours(self, colours: np.ndarray) -> Picture:
+        """From an opaque RGBA row for each node. A draft has the lightest colour among each cell's peaks."""
+        packed = self.buffers.take(self.tree.shape, np.dtype(np.uint32))
+        fill = partial(paint_without, self.tree, self.gone, colours.view(np.uint32)[:, 0], packed)
+        array = packed[..., None].view(np.uint8)
+        if not self.cell:
+            fill()
+            return Picture(array, (0, 255))
+        ranked = colours.copy()  # alpha is the highest byte, so it can hold the rank
+        ranked[:, 3] = colours[:, 0] // 5 + colours[:, 1] // 3 * 2 + colours[:, 2] // 14
+        texture = self._from_tips(ranked.view("<u4")[:, 0], darkest=False)[..., None].view(np.uint8)
+        texture[..., 3] = 255
+        return Picture(array, (0, 255), texture, fill, self.cell)
+
+    def _texture(self, values: np.ndarray) -> np.ndarray:
+        if self.gone is None:
+            return self.buffers.painted(self.tree, values)
+        out = self.buffers.take(self.tree.shape, values.dtype)
+        return paint_without(self.tree, self.gone, values, out, self.residue)
+
+    def _from_tips(self, values: np.ndarray, darkest: bool) -> np.ndarray:
+        assert self.cell
+        tree, threads = self.tree, thread_count(None)
+        cell, gone, tips = _tips.get(tree, (None, None, None))
+        if tips is None or cell != self.cell or gone is not self.gone:
+            numbers = np.arange(1, tree.num_nodes + 1, dtype=np.uint32)
+            numbers = paint_without(tree, self.gone, numbers, self.buffers.take(tree.shape, numbers.dtype))
+            tips = find_tips(numbers, self.cell, threads)
+            _tips[tree] = self.cell, self.gone, tips
+        return paint_coarsely(tips, values, darkest, threads)
+
+
+def draft_cell(shape: Sequence[int], spacing: Sequence[float], side: int) -> Cell:
+    """Cells that are about as long as wide, about ``side`` of them along the volume's longest edge."""
+    length = max(np.multiply(shape, spacing)) / side
+    return tuple(min(size, max(1, round(length / step))) for size, step in zip(shape, spacing, strict=True))
+
+
+def reduce_cells(volume: np.ndarray, cell: Sequence[int], darkest: bool = False) -> np.ndarray:
+    """Each cell's brightest value, or its darkest. The last cells may be cut short."""
+    choose = np.fmin if darkest else np.fmax
+    for axis, side in enumerate(cell):
+        if side > 1:
+            rows = np.moveaxis(volume, axis, 0)
+            reduced = rows[::side].copy("K")
+            for offset in range(1, side):
+                part = rows[offset::side]
+                choose(reduced[: len(part)], part, out=reduced[: len(part)])
+            volume = np.moveaxis(reduced, 0, axis)
+    return volume
+
+
+def _suits_float32(low: float, high: float) -> bool:
+    """Whether it has enough shades in this range."""
+    return 1e-30 < max(-low, high) < min(1e30, 1e4 * (high - low))

@@ -1,0 +1,275 @@
+"""The state that the panel shows. Widgets subscribe to ``Session.events``, and change it by its methods."""
+
+import math
+from dataclasses import dataclass, field, replace
+from decimal import ROUND_FLOOR, Context, Decimal
+from typing import Any, ClassVar
+
+from psygnal import SignalGroupDescriptor
+
+from napari_maxtree.filter.pins import Pin
+from napari_maxtree.filter.settings import Criterion, FilterSettings
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.tasks import TASKS
+from napari_maxtree.session.built import BuiltTree
+from napari_maxtree.session.picking import Pick
+from napari_maxtree.session.work import SuggestionRequest, Work, unmarked
+from napari_maxtree.tree.catalog import CONNECTIVITIES
+
+_ALWAYS_TRUE = Criterion("area", 1)
+
+
+@dataclass(eq=False)
+class Session:
+    """One for each viewer. Each field has a signal of its name in ``events``.
+
+    The first group of fields mirrors ``work``, the current scan's: read them, and change them by the methods.
+    """
+
+    events: ClassVar[SignalGroupDescriptor] = SignalGroupDescriptor()
+
+    work: Work = field(default_factory=lambda: Work(has_scan=False))
+    recipe: Recipe = field(default_factory=Recipe)
+    settings: FilterSettings = field(default_factory=FilterSettings)
+    pins: tuple[Pin, ...] = ()  # those of this frame
+    pending: SuggestionRequest | None = None
+    task: str | None = None
+    goal: str = next(iter(TASKS))
+    history: tuple[bool, bool, bool] = (False, False, False)  # can undo, can redo, is unsaved
+
+    ndim: int = 3
+    built: BuiltTree | None = None  # never that of another recipe's tree
+    pick: Pick | None = None
+    colour_by: str | None = None
+    show_removed: bool = False
+    dragging: bool = False  # the changes of one drag are undone together
+    message: str = ""
+
+    def __post_init__(self) -> None:
+        self._frame: tuple[int, ...] = ()
+        self._dragged = False
+
+    @property
+    def criterion(self) -> Criterion:
+        """The criterion whose threshold is λ."""
+        return self.settings.criteria[0]
+
+    def unit(self, attribute: str) -> str:
+        return self.built.unit(attribute) if self.built else ""
+
+    def say(self, message: str) -> None:
+        self.message = message
+
+    # Changing the recipe. Each call is one step to undo.
+
+    def take(self, recipe: Recipe, pending: SuggestionRequest | None = None) -> None:
+        """Go over to a whole recipe, such as a preset's, in place of any that was to come from the data."""
+        recipe = _fitted(recipe, self.ndim)
+        if recipe == self.recipe and pending == self.pending:
+            return
+        self.work.record(recipe, amend=self.dragging and self._dragged)
+        self.work.pending, self._dragged, self.message = pending, self.dragging, ""
+        self._mirror()
+
+    def change(self, **steps: Any) -> None:
+        """Replace fields of the recipe. A task that has still to choose the filter goes on waiting."""
+        self.take(replace(self.recipe, **steps), self.pending)
+
+    def load(self, settings: FilterSettings) -> None:
+        """Take the user's settings for the tree and the filter."""
+        recipe, dark = _fitted(replace(self.recipe, settings=settings), self.ndim), settings.tree.dark
+        if recipe == self.recipe:
+            return
+        if _purpose(recipe.settings) != _purpose(self.settings):
+            recipe = replace(recipe, task=None)
+        self.take(recipe if dark == self.settings.tree.dark else unmarked(recipe))
+
+    def edit(self, **changes: Any) -> None:
+        self.load(replace(self.settings, **changes))
+
+    def edit_tree(self, **changes: Any) -> None:
+        self.edit(tree=replace(self.settings.tree, **changes))
+
+    def edit_criterion(self, index: int = 0, **changes: Any) -> None:
+        criteria = list(self.settings.criteria)
+        criteria[index] = replace(criteria[index], **changes)
+        self.edit(criteria=tuple(criteria))
+
+    def edit_preparation(self, **changes: Any) -> None:
+        self.take(replace(self.recipe, preparation=replace(self.recipe.preparation, **changes)))
+
+    def edit_region(self, **changes: Any) -> None:
+        """A task whose choice is untuned chooses again for other tissue, but not for a crop or a margin."""
+        recipe, pending = replace(self.recipe, region=replace(self.recipe.region, **changes)), self.pending
+        if self.work.untuned and not pending and recipe != self.recipe and changes.keys() - {"box", "grow"}:
+            pending = SuggestionRequest(self.task, self.settings.tree.dark, amends=True)
+        self.take(recipe, pending)
+
+    def choose_anatomy(self, anatomy: str | None) -> None:
+        """In place of any mask. None is the whole image."""
+        self.work.anatomy_by_hand = True
+        self.edit_region(anatomy=anatomy, mask=None)
+
+    def set_dark(self, dark: bool) -> None:
+        """A task for either polarity chooses again, unless its choice has been tuned."""
+        if self.task and self.work.untuned and not TASKS[self.task].dark:
+            tree = replace(self.settings.tree, dark=dark)
+            recipe = replace(unmarked(self.recipe), settings=replace(self.settings, tree=tree), task=None)
+            self.take(recipe, SuggestionRequest(self.task, dark, amends=True))
+        else:
+            self.edit_tree(dark=dark)
+
+    def undo(self) -> None:
+        self._travel(self.work.past, self.work.future)
+
+    def redo(self) -> None:
+        self._travel(self.work.future, self.work.past)
+
+    def set_dragging(self, dragging: bool) -> None:
+        self._dragged, self.dragging = False, dragging
+
+    def mark_saved(self, work: Work, recipe: Recipe | None) -> None:
+        """Note what a workspace now holds. None is for work that was recovered, and is in none."""
+        work.saved, work.recovered = recipe, recipe is None
+        self._mirror()
+
+    def restore(self, recipe: Recipe) -> None:
+        """Take a workspace's recipe. A scan that has only just been opened has nothing to undo to."""
+        work, recipe = self.work, _fitted(recipe, self.ndim)
+        work.record(recipe, amend=not work.past)
+        work.saved, work.pending, work.suggested, work.goal = recipe, None, None, recipe.task or work.goal
+        work.opened, work.anatomy_by_hand = True, recipe.region.anatomy is not None
+        self._mirror()
+
+    # What the data decide.
+
+    def choose_task(self, task: str) -> None:
+        """The polarity stays, unless it is this task's own or was the last one's."""
+        dark = TASKS[task].dark or (self.settings.tree.dark and not TASKS[self.goal].dark)
+        self.work.goal = task
+        self.take(self.recipe, SuggestionRequest(task, dark))
+        self._mirror()
+
+    def suggest_threshold(self) -> None:
+        """Move λ to the middle of its range: one attribute's threshold means nothing for another."""
+        self.take(self.recipe, SuggestionRequest(None, amends=True))
+
+    def holds(self, suggestion: Recipe) -> bool:
+        return replace(self._with(suggestion), task=None) == replace(self.recipe, task=None)
+
+    def take_suggestion(self, suggestion: Recipe, amend: bool = False) -> None:
+        work = self.work
+        work.suggested = self._with(suggestion)
+        work.record(work.suggested, amend)
+        work.pending, self.message = None, ""
+        self._mirror()
+
+    def fulfil(self, pending: SuggestionRequest, recipe: Recipe | None) -> None:
+        """Take what the data decided, or with None give the request up."""
+        if pending != self.pending:
+            return
+        if recipe is not None and pending.task:
+            return self.take_suggestion(recipe, pending.amends)
+        if recipe is not None:
+            self.work.record(replace(self.recipe, settings=recipe.settings), amend=True)
+        self.work.pending = None
+        self._mirror()
+
+    # The scan.
+
+    def turn_to(self, work: Work, ndim: int | None = None, unit: str | None = None) -> None:
+        """Another scan's work, or a new one that has no scan."""
+        if work is not self.work:
+            work.inherit_settings(self.work, None if ndim is None else (unit, ndim))
+        ndim = ndim or self.ndim
+        work.recipe = _fitted(work.recipe, ndim)
+        self._mirror(work=work, ndim=ndim, built=None, pick=None)
+
+    def set_ndim(self, ndim: int) -> None:
+        self.work.recipe = _fitted(self.work.recipe, ndim)
+        self._mirror(ndim=ndim)
+
+    def forget_places(self, work: Work) -> None:
+        """The scan has another shape, so that what was drawn on it has no place, now or after an undo."""
+        work.recipe = work.recipe.portable()
+        work.past, work.future = ([each.portable() for each in side] for side in (work.past, work.future))
+        self._mirror()
+
+    def set_built(self, built: BuiltTree | None) -> None:
+        self._frame = built.frame if built else self._frame
+        self._mirror(built=built, pick=None)
+
+    # The picked structure.
+
+    def threshold_from_pick(self) -> None:
+        """Set λ to the highest three-digit value at which the picked structure passes."""
+        if self.pick:
+            value = float(self.pick.built.measure(self.criterion.attribute)[self.pick.node])
+            upper = self.criterion.upper
+            if math.isnan(value):
+                return self.say("This structure has no such value.")
+            threshold = float(Context(prec=3, rounding=ROUND_FLOOR).plus(Decimal(value)))
+            self.edit_criterion(threshold=threshold, upper=None if upper is None or upper < value else upper)
+
+    def _with(self, suggestion: Recipe) -> Recipe:
+        """Its anatomy, preparation and filter. What the user has marked and drawn stays."""
+        recipe, settings = self.recipe, suggestion.settings
+        taken = replace(
+            recipe,
+            settings=settings,
+            region=replace(recipe.region, anatomy=suggestion.region.anatomy),
+            preparation=suggestion.preparation,
+            task=suggestion.task,
+        )
+        return _fitted(
+            taken if settings.tree.dark == recipe.settings.tree.dark else unmarked(taken), self.ndim
+        )
+
+    def _travel(self, source: list[Recipe], sink: list[Recipe]) -> None:
+        if source:
+            sink.append(self.work.recipe)
+            self.work.recipe, self.work.pending, self.message = _fitted(source.pop(), self.ndim), None, ""
+            self.work.goal = self.work.recipe.task or self.work.goal
+            self._dragged = False
+            self._mirror()
+
+    def _mirror(self, **others: Any) -> None:
+        work, built = others.get("work", self.work), others.get("built", self.built)
+        recipe = work.recipe
+        if built and built.inputs not in (None, recipe.inputs_of("tree")):
+            others |= {"built": None, "pick": None}
+        self._update(
+            **others,
+            pending=work.pending,
+            recipe=recipe,
+            settings=recipe.settings,
+            pins=recipe.for_frame(self._frame).pins,
+            task=work.task,
+            goal=work.goal,
+            history=(bool(work.past), bool(work.future), work.unsaved),
+        )
+
+    def _update(self, **values: Any) -> None:
+        """Set fields together: a listener to any of them must find them all up to date."""
+        changed = [name for name, value in values.items() if value != getattr(self, name)]
+        vars(self).update(values)
+        for name in changed:
+            self.events[name].emit(getattr(self, name), None)
+
+
+def _fitted(recipe: Recipe, ndim: int) -> Recipe:
+    """With a criterion for the slider, and the like connectivity for this many dimensions."""
+    settings = recipe.settings
+    allowed, connectivity = CONNECTIVITIES[ndim], settings.tree.connectivity
+    if connectivity in (None, *(choices[0] for choices in CONNECTIVITIES.values())):
+        connectivity = None  # so that a preset suits 2-D and 3-D alike
+    elif connectivity not in allowed:
+        connectivity = allowed[-1]
+    tree = replace(settings.tree, connectivity=connectivity)
+    fitted = replace(settings, tree=tree, criteria=settings.criteria or (_ALWAYS_TRUE,))
+    return recipe if fitted == settings else replace(recipe, settings=fitted)
+
+
+def _purpose(settings: FilterSettings) -> tuple[object, ...]:
+    """What makes a task that task. The rest is fine tuning."""
+    return settings.criteria[0].attribute, settings.tree.dark, settings.rule

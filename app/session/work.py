@@ -1,0 +1,112 @@
+"""What the user has done to one scan."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from napari_maxtree.filter.settings import FilterSettings
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.tasks import TASKS
+from napari_maxtree.separation.marks import Separation
+from napari_maxtree.tree.catalog import ATTRIBUTES
+
+FIRST_TASK = next(iter(TASKS))
+
+
+class SuggestionRequest(NamedTuple):
+    """A change that the data must decide: a task's recipe or, with no task, the middle of λ's range."""
+
+    task: str | None
+    dark: bool = False
+    amends: bool = False  # it completes the latest change, and is undone with it
+
+
+@dataclass(eq=False)
+class Work:
+    """A recipe with its history."""
+
+    recipe: Recipe = field(default_factory=Recipe)
+    past: list[Recipe] = field(default_factory=list)
+    future: list[Recipe] = field(default_factory=list)
+    pending: SuggestionRequest | None = None
+    goal: str = FIRST_TASK  # the task that suggestions are for
+    suggested: Recipe | None = None  # the latest that a task chose
+    anatomy_by_hand: bool = False  # or else a task may choose the lungs or the body
+    saved: Recipe | None = None
+    recovered: bool = False
+    has_scan: bool = True  # False for what the controls hold while no scan is open
+    opened: bool = False  # by a person, or from a workspace: its settings are for this scan alone
+    measure: tuple[str | None, int] | None = None  # the scan's unit and dimensions, once it has been shown
+
+    @property
+    def task(self) -> str | None:
+        """The task that chose the recipe, or is about to."""
+        return self.pending.task if self.pending and self.pending.task else self.recipe.task
+
+    @property
+    def untuned(self) -> bool:
+        """Whether the filter is just what a task chose, so that the task may choose again."""
+        if self.pending:
+            return self.pending.task is not None
+        return self.suggested is not None and _choice(self.recipe) == _choice(self.suggested)
+
+    @property
+    def unsaved(self) -> bool:
+        return self.has_scan and (self.recovered or bool(self.past)) and self.recipe != self.saved
+
+    def record(self, recipe: Recipe, amend: bool = False) -> None:
+        if recipe != self.recipe:
+            if not amend:
+                self.past.append(self.recipe)
+            self.future.clear()
+            self.recipe = recipe
+
+    def inherit_settings(self, before: "Work", measure: tuple[str | None, int] | None) -> None:
+        """Start a new scan from the previous scan's task or filter settings."""
+        was_shown, self.measure = self.measure is not None, measure or before.measure
+        if was_shown:
+            if self._is_plain and before._is_plain:
+                self.record(self._with(before._settings_for(self.measure)))
+        elif not before.has_scan and before.past and not before.pending:  # set up for whatever comes next
+            self.recipe, self.goal = before.recipe.portable(), before.goal
+        else:
+            self.goal = (before.task or FIRST_TASK) if before.has_scan else before.goal
+            if self.opened:
+                dark = (
+                    before.pending.dark if before.pending and not before.has_scan else TASKS[self.goal].dark
+                )
+                self.pending = SuggestionRequest(self.goal, dark, amends=True)
+            elif not before.opened and before.untuned:
+                dark = before.pending.dark if before.pending else before.recipe.settings.tree.dark
+                self.pending = SuggestionRequest(self.goal, dark, amends=True)
+            elif not before.opened:
+                self.recipe = self._with(before._settings_for(self.measure))
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it is no more than the controls that a script sets, which hold for any image."""
+        recipe = self.recipe
+        return not (self.opened or self.task) and recipe == Recipe(
+            recipe.settings, pins=recipe.pins, measuring=recipe.measuring
+        )
+
+    def _with(self, settings: FilterSettings) -> Recipe:
+        same_polarity = settings.tree.dark == self.recipe.settings.tree.dark
+        return replace(self.recipe if same_polarity else unmarked(self.recipe), settings=settings)
+
+    def _settings_for(self, measure: tuple[str | None, int] | None) -> FilterSettings:
+        """The settings, unless a threshold would change its unit: 30 px³ are not 30 mm³."""
+        settings = self.recipe.settings
+        if self.measure is None or measure is None or self.measure[0] == measure[0]:
+            return settings
+        units = [ATTRIBUTES[each.attribute].unit for each in settings.criteria]
+        alike = all(unit(self.measure[0], measure[1]) == unit(*measure) for unit in units)
+        return settings if alike else FilterSettings()
+
+
+def unmarked(recipe: Recipe) -> Recipe:
+    """For the other polarity, in which no mark means what it meant."""
+    return replace(recipe, pins=(), separation=Separation())
+
+
+def _choice(recipe: Recipe) -> tuple[object, ...]:
+    return recipe.settings, recipe.preparation, recipe.task

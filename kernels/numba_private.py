@@ -1,0 +1,31 @@
+"""Every name of numba's that we use and that it does not promise to keep."""
+
+from typing import Any
+
+from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.cgutils import alloca_once_value, false_bit, int32_t, voidptr_t
+from numba.core.serialize import dumps
+
+__all__ = ["FunctionCache", "alloca_once_value", "dumps", "event", "false_bit", "int32_t", "voidptr_t"]
+
+NO_REFERENCE_COUNTS: dict[str, Any] = {"_nrt": False}
+
+
+def has_cache(compiled: Any) -> bool:
+    """A function has none under NUMBA_DISABLE_JIT."""
+    return hasattr(compiled, "_cache")
+
+
+def set_cache(compiled: Any, cache: FunctionCache) -> None:
+    compiled._cache = cache
+
+
+def python_tag(cache: Any) -> str:
+    """Such as ``py311``."""
+    return cache._impl.filename_base.rpartition(".")[2]
+
+
+def set_cache_files(cache: Any, files: Any) -> None:
+    """``files`` has numba's ``load``, ``save`` and ``flush``."""
+    cache._cache_file = files

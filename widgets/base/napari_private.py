@@ -1,0 +1,228 @@
+"""Every private name of napari's that we use. Without one, we do without the feature or take a slower way."""
+
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+from napari.utils.transforms import Affine
+
+from napari_maxtree.session.pictures import reduce_cells
+
+try:
+    from napari.layers.image.image import _ImageSlicingState
+except ImportError:
+    _ImageSlicingState = object
+
+# What `QuickImage` needs: of these classes, and of each layer.
+CLASS_NAMES = {
+    Image: (
+        "_data_view",
+        "_get_layer_slicing_state",
+        "_get_level_shapes",
+        "_slice_input",
+        "_type_string",
+        "_update_thumbnail",
+    ),
+    _ImageSlicingState: ("_make_slice_request_internal", "_update_slice_response"),
+}
+LAYER_NAMES = ("_data", "_data_raw", "_transforms")
+
+_slicing = threading.local()
+
+
+def hide_pyqt5_warning() -> None:
+    """napari warns that a later release will drop PyQt5. Our extra rules that release out."""
+    with suppress(ImportError):
+        from napari._qt import qt_main_window
+
+        qt_main_window.SHOW_QT_WARNING = False
+
+
+def is_quitting(window: Any) -> bool:
+    """Whether the main window is closing because of File > Exit."""
+    return getattr(window, "_quit_app", False)
+
+
+def cancel_quitting(window: Any) -> None:
+    window._quit_app = False
+
+
+def guard_layer_removal(viewer: Viewer) -> None:
+    """Make the canvas's OpenGL context current whenever a layer goes.
+
+    napari frees a removed layer's buffers in whichever context is current, which is often the one that Qt
+    draws the window with. Mesa then crashes when the canvas is next resized.
+    """
+    if canvas := napari_canvas(viewer):
+        make_current = canvas._scene_canvas.set_current
+        viewer.layers.events.removing.connect(make_current, position="last")
+        viewer.layers.events.removed.connect(make_current, position="last")  # for the end of a batch
+
+
+def guard_closing(viewer: Viewer) -> None:
+    """napari ends its slicing thread before it removes the layers, and so fails if that shows another."""
+    with suppress(AttributeError):
+        slicer = viewer._layer_slicer
+        shut_down = slicer.shutdown
+
+        def shutdown() -> None:
+            shut_down()
+            slicer._force_sync = True
+
+        if "shutdown" not in vars(slicer):
+            slicer.shutdown = shutdown
+
+
+@cache
+def respect_texture_limit() -> None:
+    """Reduce a volume that is too long for the graphics card by the maximum, in every viewer from now on.
+
+    napari skips voxels, which loses thin structures, and raises an error for a multiscale layer. It does so
+    while it makes a layer's visual, so there is no moment at which a single visual could be changed.
+    """
+    with suppress(ImportError, AttributeError):
+        from napari._vispy.layers.scalar_field import VispyScalarFieldBaseLayer
+
+        skip_voxels = VispyScalarFieldBaseLayer.downsample_texture
+
+        def downsample_texture(visual: Any, data: np.ndarray, limit: int) -> np.ndarray:
+            if visual.layer._slice_input.ndisplay == 3 and max(data.shape[:3]) > limit:
+                return _reduced(visual, data, limit)
+            return skip_voxels(visual, data, limit)
+
+        VispyScalarFieldBaseLayer.downsample_texture = downsample_texture
+
+
+def _reduced(visual: Any, data: np.ndarray, limit: int) -> np.ndarray:
+    layer = visual.layer
+    cell = [-(-size // limit) for size in data.shape[:3]]
+    stretch_texture(layer, cell)
+    layer.events.rendering.connect(layer.events.set_data)  # the minimum projection needs the minimum
+    return reduce_cells(data, cell, darkest=layer.rendering == "minip")
+
+
+def napari_canvas(viewer: Viewer) -> Any:
+    """napari's wrapper of the vispy canvas; None in a napari that keeps it elsewhere."""
+    canvas = getattr(getattr(viewer.window, "_qt_viewer", None), "canvas", None)
+    return canvas if all(hasattr(canvas, name) for name in ("_scene_canvas", "view", "grid_views")) else None
+
+
+def stretch_texture(layer: Layer, cell: Sequence[int]) -> None:
+    """Draw each texel of the 3-D view over a cell of voxels, whose sides are in the order of display.
+
+    It lasts until the layer is sliced again.
+    """
+    displayed = list(layer._slice_input.displayed)
+    voxel = np.array(layer.downsample_factors[layer.data_level], float)
+    scale, translate = np.ones(layer.ndim), np.zeros(layer.ndim)
+    scale[displayed] = voxel[displayed] * cell[-len(displayed) :]
+    translate[displayed] = (scale - voxel)[displayed] / 2
+    layer._transforms[0] = Affine(scale, translate, name="tile2data")
+
+
+def scene_canvas(canvas: Any) -> Any:
+    """The vispy canvas inside `napari_canvas`."""
+    return canvas._scene_canvas
+
+
+class QuickImage(Image):
+    """An Image layer that can take a new volume without the work that setting ``data`` does.
+
+    That setter scans the volume for a thumbnail, measures the scene anew, and converts every type but three
+    to float32, all on the GUI thread. ``quick`` is false in a napari that lacks a name that this needs.
+    """
+
+    _data: np.ndarray
+
+    def __init__(self, data: np.ndarray, **options: Any) -> None:
+        self.quick = self.is_settled = False
+        self._draft: np.ndarray | None = None
+        self._cell: list[int] = []
+        super().__init__(data, **options)
+        self.quick = _has_private_names(self)
+        self.is_settled = not self.quick
+
+    @property
+    def is_draft(self) -> bool:
+        """Whether the 3-D view has a coarse picture. ``data`` is exact all the same."""
+        return self._draft is not None
+
+    @property
+    def is_3d(self) -> bool:
+        return self._slice_input.ndisplay == 3
+
+    def slicing_ndisplay(self, array: np.ndarray) -> int | None:
+        """2 or 3 while this thread slices the layer's present ``array`` for the view, and else None."""
+        return getattr(_slicing, "ndisplay", None) if self.quick and self._data is array else None
+
+    def swap_data(self, array: np.ndarray) -> bool:
+        """Take an array of the same shape and type, telling no one. Returns False if that cannot be done."""
+        if not self.quick or (array.shape, array.dtype) != (self._data.shape, self._data.dtype):
+            return False
+        self._data = self._data_raw = array
+        self.is_settled = False
+        return True
+
+    def show_draft(self, texture: np.ndarray, cell: Sequence[int]) -> None:
+        """Hand a coarse texture to the canvas with no slicing. The next slicing ends the draft."""
+        order = list(self._slice_input.displayed)
+        cell = [cell[axis] for axis in order]
+        if self._draft is None or cell != self._cell:
+            stretch_texture(self, cell)
+        self._draft, self._cell = texture.transpose([*order, 3] if self.rgb else order), cell
+        with self.events.blocker():  # or the layer list would be painted again for each frame
+            self.events.set_data()
+
+    def catch_up(self) -> None:
+        """Draw the thumbnail, and tell whoever follows this layer's data."""
+        if not self.is_settled:
+            self.is_settled = True
+            self._update_thumbnail()
+            self.events.data(value=self.data)
+
+    @property
+    def _type_string(self) -> str:
+        return "image"
+
+    @property
+    def _data_view(self) -> np.ndarray:
+        return super()._data_view if self._draft is None else self._draft
+
+    def _update_thumbnail(self) -> None:
+        if self.is_settled:
+            super()._update_thumbnail()
+
+    def _get_level_shapes(self) -> Any:
+        if not self.quick:
+            return super()._get_level_shapes()
+        return [self._data.shape[:-1] if self.rgb else self._data.shape]  # asked at each draw: read no voxel
+
+    def _get_layer_slicing_state(self, data: Any, cache: bool) -> Any:
+        if not _has_private_names():
+            return super()._get_layer_slicing_state(data, cache)
+        return _TextureSlicing(self, data, cache)
+
+
+def _has_private_names(layer: Image | None = None) -> bool:
+    of_classes = all(hasattr(owner, name) for owner, names in CLASS_NAMES.items() for name in names)
+    return of_classes and (layer is None or all(hasattr(layer, name) for name in LAYER_NAMES))
+
+
+class _TextureSlicing(_ImageSlicingState):
+    """Gives the view the picture's texture, where it has one."""
+
+    def _make_slice_request_internal(self, **request: Any) -> Any:
+        _slicing.ndisplay = request["slice_input"].ndisplay
+        try:
+            return super()._make_slice_request_internal(**request)
+        finally:
+            _slicing.ndisplay = None
+
+    def _update_slice_response(self, response: Any) -> None:
+        self.layer._draft = None
+        super()._update_slice_response(response)

@@ -1,0 +1,17 @@
+"""Every private name of vispy's that we use."""
+
+from typing import Any
+
+
+def can_take_over_drawing(scene: Any) -> bool:
+    return hasattr(scene, "_update_pending")
+
+
+def mark_drawn(scene: Any) -> None:
+    """Tell a canvas that someone else has drawn its frame, so that it asks for the next."""
+    scene._update_pending = False
+
+
+def volume_texture(node: Any) -> Any:
+    """The texture of a visual that casts rays through a volume, or None."""
+    return getattr(node, "_texture", None) if hasattr(node, "relative_step_size") else None

@@ -1,0 +1,229 @@
+"""Small controls that the pages share, and the way they are tied to the session."""
+
+import html
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from magicgui.widgets import ComboBox, LineEdit, Widget
+from magicgui.widgets.bases import BaseValueWidget, ValuedContainerWidget
+from psygnal import SignalInstance
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QPushButton,
+    QSlider,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+    QWidget,
+)
+
+from napari_maxtree.tree.catalog import ATTRIBUTES
+
+HALF_HANDLE = 9  # pixels from a slider's end to the middle of its handle, in napari's style
+_WIDEST_LIST = 700
+
+
+def tip(text: str) -> str:
+    """Plain text as a tooltip that wraps."""
+    return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>"
+
+
+def button(text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tip(tooltip))
+    made.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # a click leaves the keys with the viewer
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def menu(choices: Any, tooltip: str) -> ComboBox:
+    """A drop-down list that a long name cannot widen. ``choices`` are as magicgui takes them."""
+    made = ComboBox(choices=choices, tooltip=tip(tooltip))
+    made.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    made.native.setMinimumContentsLength(4)
+    made.native.setMaxVisibleItems(20)
+    made.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # with the focus, it would take H for "Height"
+    # magicgui keeps quiet when the choice is None.
+    made.native.currentIndexChanged.connect(lambda _: made.changed.emit(None) if made.value is None else None)
+    return made
+
+
+def name_menu(choices: Any, tooltip: str) -> ComboBox:
+    """A `menu` of names, which often differ only at their ends."""
+    made = menu(choices, tooltip)
+    made.native.installEventFilter(_Eliding(made.native))
+    made.native.view().setTextElideMode(Qt.TextElideMode.ElideMiddle)
+    return made
+
+
+class _Eliding(QObject):
+    """Shortens a drop-down list's text in the middle, and lets the open list be as wide as its names."""
+
+    def eventFilter(self, box: Any, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.MouseButtonPress, QEvent.Type.KeyPress):
+            box.view().setMinimumWidth(min(box.view().sizeHintForColumn(0) + 30, _WIDEST_LIST))
+        if event.type() != QEvent.Type.Paint:
+            return False
+        option, kind = QStyleOptionComboBox(), QStyle.ComplexControl.CC_ComboBox
+        box.initStyleOption(option)
+        room = box.style().subControlRect(kind, option, QStyle.SubControl.SC_ComboBoxEditField, box).width()
+        option.currentText = box.fontMetrics().elidedText(
+            option.currentText, Qt.TextElideMode.ElideMiddle, room
+        )
+        painter = QStylePainter(box)
+        painter.drawComplexControl(kind, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        painter.end()
+        return True
+
+
+def explained_menu(choices: Mapping[Any, tuple[str, str]], tooltip: str) -> ComboBox:
+    """A drop-down list from each value's label and explanation, which its tooltips show."""
+    made = menu([(label, value) for value, (label, _) in choices.items()], tooltip)
+    for index, (_, explanation) in enumerate(choices.values()):
+        made.native.setItemData(index, tip(explanation), Qt.ItemDataRole.ToolTipRole)
+
+    def explain(value: Any) -> None:
+        made.tooltip = tip(f"{tooltip}\n\n{choices[value][1]}")
+
+    made.changed.connect(explain)
+    explain(made.value)
+    return made
+
+
+def attribute_choices(increasing: bool | None = None) -> dict[str | None, tuple[str, str]]:
+    """For `explained_menu`: every attribute, or those that are or are not increasing."""
+    return {
+        name: (each.label, each.tooltip)
+        for name, each in ATTRIBUTES.items()
+        if increasing in (None, each.increasing)
+    }
+
+
+def renew_choices(control: ComboBox, value: Any) -> None:
+    """Read the choices again and select ``value`` if it is among them, telling no one."""
+    with control.changed.blocked():
+        control.reset_choices()
+        if value in control.choices:
+            control.value = value
+
+
+def bind(
+    control: BaseValueWidget, signal: SignalInstance, read: Callable[[], Any], write: Callable[[Any], object]
+) -> None:
+    """Show ``read()`` now and whenever ``signal`` fires, and ``write`` what the user enters."""
+
+    def show() -> None:
+        if control.value != read():
+            control.value = read()
+
+    def enter(value: Any) -> None:
+        if value != read():
+            write(value)
+
+    show()
+    signal.connect(show)
+    control.changed.connect(enter)
+
+
+def native(widget: Widget | QWidget) -> QWidget:
+    return widget.native if isinstance(widget, Widget) else widget
+
+
+def row(*widgets: Widget | QWidget, stretch: int | None = None) -> QWidget:
+    """Widgets side by side. The one at index ``stretch`` takes the spare width."""
+    made = QWidget()
+    layout = QHBoxLayout(made)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for index, widget in enumerate(widgets):
+        layout.addWidget(native(widget), int(index == stretch))
+    return made
+
+
+class Form(QWidget):
+    """Labelled rows."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._form = QFormLayout(self)
+        self._form.setContentsMargins(0, 0, 0, 0)
+        self._form.setSpacing(4)
+        self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+
+    def add(self, widget: Widget | QWidget, label: str | None = None) -> None:
+        """Without a label, the widget takes the whole width."""
+        if label is None:
+            self._form.addRow(native(widget))
+        else:
+            self._form.addRow(label, native(widget))
+
+
+class JumpSlider(QSlider):
+    """Its handle jumps to a click, as a plot's marker does."""
+
+    def __init__(self, low: int, high: int, tooltip: str) -> None:
+        super().__init__(Qt.Orientation.Horizontal)
+        self.setRange(low, high)
+        self.setToolTip(tooltip)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        ticks_a_pixel = (self.maximum() - self.minimum()) / max(self.width() - 2 * HALF_HANDLE, 1)
+        tick = self.minimum() + (event.pos().x() - HALF_HANDLE) * ticks_a_pixel
+        if (
+            event.button() == Qt.MouseButton.LeftButton
+            and abs(tick - self.value()) > HALF_HANDLE * ticks_a_pixel
+        ):
+            self.setValue(round(tick))
+        super().mousePressEvent(event)
+
+
+class NumberBox(ValuedContainerWidget):
+    """A number of any size, kept exactly, which a spin box would round. With ``empty`` it may be None."""
+
+    def __init__(
+        self,
+        value: float | None,
+        tooltip: str,
+        empty: str | None = None,
+        convert: Callable[[float], float] = float,
+    ) -> None:
+        self._convert = convert
+        self.text = LineEdit()
+        self._number, self._optional = value, empty is not None
+        super().__init__(widgets=[self.text], labels=False, tooltip=tip(tooltip))
+        self.margins = (0, 0, 0, 0)
+        self.text.native.setPlaceholderText(empty or "")
+        self.text.native.editingFinished.connect(self._read)
+        self.text.native.returnPressed.connect(self.text.native.clearFocus)
+        self._write()
+
+    def get_value(self) -> float | None:
+        return self._number
+
+    def set_value(self, value: float | None) -> None:
+        if not (value is None and self._optional):
+            value = math.nan if value is None else self._convert(value)
+            if math.isnan(value):
+                raise ValueError("the threshold must be a number")
+        changed, self._number = value != self._number, value
+        self._write()
+        if changed:
+            self.changed.emit(value)
+
+    def _write(self) -> None:
+        self.text.value = "" if self._number is None else repr(float(self._number)).removesuffix(".0")
+        self.text.native.setCursorPosition(0)
+
+    def _read(self) -> None:
+        text = self.text.value.strip().replace(self.text.native.locale().decimalPoint(), ".")
+        try:
+            self.set_value(float(text) if text else None)
+        except ValueError:
+            self._write()

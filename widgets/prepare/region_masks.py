@@ -1,0 +1,134 @@
+"""A layer, a file or the picked structure as the region's mask."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from weakref import WeakKeyDictionary, ref
+
+import numpy as np
+from napari.layers import Labels, Layer
+from qtpy.QtCore import QObject
+
+from napari_maxtree.base.volume import frame_indices
+from napari_maxtree.files import load
+from napari_maxtree.files.source import Source
+from napari_maxtree.prepare.region import Bitmap
+from napari_maxtree.session.work import Work
+from napari_maxtree.widgets.base.geometry import layer_order, shown_index
+from napari_maxtree.widgets.prepare.backdrop import Backdrop
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.scan_layer import Part, spatial_shape
+
+PICKED = "the picked structure"
+_BRUSH_SHARE = 0.1
+
+
+class RegionMasks(QObject):
+    """The recipe holds the voxels themselves, and follows a layer's for as long as they are the region."""
+
+    def __init__(self, page: QObject, context: Context) -> None:
+        super().__init__(page)
+        self._context, self._session, self._backdrop = context, context.session, Backdrop(context)
+        self._followed: WeakKeyDictionary[Work, tuple[ref[Layer], list[Bitmap | None]]] = WeakKeyDictionary()
+        self.worker = context.worker(self)
+        context.sources.edited.connect(self._on_edited)
+        context.sources.switched.connect(self.worker.cancel)
+        context.sources.switched.connect(self._backdrop.hide)
+        context.subscriptions.listen(context.viewer.layers.selection.events.active, self._show_backdrop)
+
+    @property
+    def layer(self) -> Layer | None:
+        """The layer that the region now follows."""
+        layer, masks = self._followed.get(self._session.work, (lambda: None, []))
+        is_followed = self._session.recipe.region.mask in masks and not self._session.recipe.region.anatomy
+        return layer() if is_followed and layer() in self._context.sources.alike() else None
+
+    def let_go(self) -> None:
+        self.worker.cancel()
+        self._followed.pop(self._session.work, None)
+        self._backdrop.hide()
+
+    def use_layer(self, layer: Layer) -> None:
+        self._followed[self._session.work] = ref(layer), []
+        self._read_layer(layer)
+
+    def use_file(self, path: Path) -> None:
+        if source := self._context.source:
+            shape, order, part = spatial_shape(source.layer), layer_order(source.layer), source.region
+            stored = tuple(shape[axis] for axis in np.argsort(order))
+
+            def read() -> np.ndarray:
+                volume = load(files := Source([path]))
+                source.region_files[str(path)] = files.paths + files.companions
+                voxels = volume.data[next(iter(frame_indices(volume)))]
+                if voxels.shape != stored:
+                    raise ValueError(
+                        f"{path.name} has the shape {voxels.shape}; a region needs the scan's, {stored}."
+                    )
+                if not (voxels := np.asarray(voxels.transpose(order)[part or ...])).any():
+                    raise ValueError(f"{path.name} is 0 everywhere, so it marks no region.")
+                return voxels
+
+            self._use(read, str(path))
+
+    def use_pick(self) -> None:
+        if pick := self._session.pick:
+            self._use(pick.mask, PICKED)
+        else:
+            self._session.say("Click a structure first, then come back here.")
+
+    def paint(self) -> None:
+        """Add a Labels layer with the brush in hand. It starts as the present mask."""
+        source, scan, mask = (
+            self._context.source,
+            self._context.builder.scan,
+            self._session.recipe.region.mask,
+        )
+        if source is None or scan is None:
+            return
+        if source.region:
+            return self._session.say("A region cannot be painted on a layer that is too large for memory.")
+        voxels = np.zeros(scan.image.shape, np.uint8) if mask is None else mask.array().view(np.uint8)
+        self._context.viewer.dims.ndisplay = 2
+        layer = self._context.viewer.add_labels(
+            voxels, name=f"{source.layer.name} region", **source.geometry()
+        )
+        layer.n_edit_dimensions, layer.contour = layer.ndim, 1
+        layer.brush_size, layer.mode = max(3, round(_BRUSH_SHARE * max(voxels.shape))), "paint"
+        self._followed[self._session.work] = ref(layer), [mask]
+        self._session.edit_region(anatomy=None)
+        self._show_backdrop()
+        self._session.say("Paint over what should be filtered. Select another layer when you are done.")
+
+    def _on_edited(self, layer: Layer) -> None:
+        if layer is self.layer:
+            self._read_layer(layer)
+
+    def _read_layer(self, layer: Layer) -> None:
+        if source := self._context.source:
+            part = Part(layer, shown_index(layer, self._context.viewer.dims.point), source.region)
+            self._use(part.read, layer.name, self._followed[self._session.work][1])
+
+    def _use(
+        self, read: Callable[[], np.ndarray], name: str, history: list[Bitmap | None] | None = None
+    ) -> None:
+        def work(*_: object) -> Bitmap | None:
+            voxels = read()
+            return Bitmap.of(voxels, name) if voxels.any() else None
+
+        self.worker.submit(work, partial(self._take, name, history), "Reading the region…")
+
+    def _take(self, name: str, history: list[Bitmap | None] | None, mask: Bitmap | None) -> None:
+        if history is not None:
+            history.append(mask)
+        self._session.edit_region(anatomy=None, mask=mask)
+        self._show_backdrop()
+        if mask is None:
+            self._session.say(f"{name} is empty, so the whole image is used until you paint in it.")
+
+    def _show_backdrop(self, *_: object) -> None:
+        active = self._context.viewer.layers.selection.active
+        if active is self.layer and isinstance(active, Labels) and active.mode != "pan_zoom":
+            self._backdrop.show()
+        else:
+            self._backdrop.hide()

@@ -1,0 +1,32 @@
+"""Whose the clicks on the canvas are."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QObject
+
+from napari_maxtree.widgets.scan.context import Context
+
+CLICK_PIXELS = 3  # a press that moves further is a drag
+
+
+class Clicks(QObject):
+    """A click inspects a structure, unless the page on show has ``taken`` the clicks for its own tool."""
+
+    taken = False
+
+    @classmethod
+    def of(cls, context: Context) -> "Clicks":
+        return context.findChild(cls) or cls(context)
+
+
+def ends_as_click(event: Any) -> Generator[None, None, bool]:
+    """For ``yield from`` in a drag callback: follow a press until it is released or has become a drag."""
+    start = np.array(event.pos)
+    yield
+    while event.type == "mouse_move":
+        if np.abs(event.pos - start).max() > CLICK_PIXELS:
+            return False
+        yield
+    return True

@@ -1,0 +1,73 @@
+"""The Image layer that shows a result while it changes."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from napari_maxtree.session.pictures import Picture
+from napari_maxtree.widgets.base.napari_private import QuickImage
+from napari_maxtree.widgets.view.contrast import fit_contrast
+
+
+class LiveImage(QuickImage):
+    """A layer that the panel keeps up to date for a source layer. `show` is quick; `settle` catches up."""
+
+    contrast_limits_range: tuple[float, float]
+
+    def __init__(self, picture: Picture, origin: Layer, role: str, **options: Any) -> None:
+        self.origin, self.role, self._picture = weakref.ref(origin), role, picture
+        super().__init__(picture.array, contrast_limits=picture.limits, **options)
+        self._fit(anew=True)
+
+    @property
+    def data(self) -> np.ndarray:
+        picture = self._picture
+        ndisplay = self.slicing_ndisplay(picture.array)
+        if ndisplay and (texture := picture.to_slice(ndisplay == 3)) is not None:
+            return texture
+        picture.complete()
+        return Image.data.fget(self)
+
+    @data.setter
+    def data(self, data: np.ndarray) -> None:
+        Image.data.fset(self, data)
+
+    def show(self, picture: Picture, refit: bool = False) -> None:
+        """Show new voxels. The contrast follows them until the user sets it, and again from a ``refit``."""
+        self._picture = picture
+        if not self.swap_data(picture.array):
+            picture.complete()
+            self.is_settled = not self.quick
+            self.data = picture.array
+        elif picture.cell and self.is_3d:
+            assert picture.texture is not None
+            self.show_draft(picture.texture, picture.cell)
+        elif self.visible and self.loaded:  # async slicing would only make a frame late
+            self._slice_now()
+        else:  # after the slice that is under way, or that one would replace this
+            self.refresh(thumbnail=False, extent=False, highlight=False)
+        self._fit(refit)
+
+    def sharpen(self) -> None:
+        """Replace a draft by the whole picture, at once and on this thread."""
+        if self.is_draft:
+            self._slice_now()
+
+    def settle(self) -> None:
+        """Draw the whole picture and the thumbnail, and tell whoever follows this layer's data."""
+        self.sharpen()
+        self.catch_up()
+
+    def _slice_now(self) -> None:
+        self.set_view_slice()
+        self.events.set_data()
+
+    def _fit(self, anew: bool) -> None:
+        if self.rgb:
+            return
+        picture, (lowest, highest) = self._picture, self.contrast_limits_range
+        if picture.limits[0] < lowest or picture.limits[1] > highest:  # let the slider reach every value
+            self.contrast_limits_range = min(lowest, picture.limits[0]), max(highest, picture.limits[1])
+        fit_contrast(self, picture.window, picture.projection, anew, roughly=self.is_draft)

@@ -1,0 +1,169 @@
+"""What the panel remembers about one image layer."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+
+from napari_maxtree.base.arrays import Cancel, Progress
+from napari_maxtree.pipeline.pipeline import Pipeline
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.session.built import BuiltTree
+from napari_maxtree.session.stopwatch import Stopwatch
+from napari_maxtree.session.tuning_box import Box
+from napari_maxtree.session.work import Work
+from napari_maxtree.tree.catalog import check_fits
+from napari_maxtree.widgets.base import geometry
+from napari_maxtree.widgets.base.viewer_parts import world_per_unit
+
+_editions = count()
+
+
+def spatial_shape(layer: Layer) -> tuple[int, ...]:
+    return tuple(layer.level_shapes[0][-geometry.spatial_ndim(layer) :].tolist())
+
+
+def _in_own_unit(position: Sequence[float], layer: Layer, viewer: Viewer) -> np.ndarray:
+    own = np.zeros(layer.ndim)
+    own[-len(position) :] = position[-layer.ndim :]
+    return own / world_per_unit(viewer, layer)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One time point and channel of a layer, or a box of that."""
+
+    layer: Layer
+    index: tuple[int, ...]
+    region: Box | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (
+            tuple(each.stop - each.start for each in self.region)
+            if self.region
+            else spatial_shape(self.layer)
+        )
+
+    def read(self) -> np.ndarray:
+        """This may wait for a disk or a network."""
+        return np.asarray(geometry.shown_data(self.layer)[(*self.index, *(self.region or (...,)))])
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The voxels that a recipe is carried out on. Two are equal if they have the same voxels and spacing."""
+
+    image: Part
+    links: Part | None
+    spacing: tuple[float, ...]
+    unit: str | None
+    edition: int  # of the layers' data
+    _loaded: list[Pipeline] = field(default_factory=list, init=False, compare=False, repr=False)
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False, compare=False, repr=False)
+
+    def pipeline(self) -> Pipeline:
+        """For a worker: the first call reads the voxels."""
+        with self._lock:
+            if not self._loaded:
+                layer, dual = self.image.layer, self.links is not None
+                check_fits(
+                    self.image.shape, np.dtype(layer.dtype), dual, loaded=type(layer.data) is np.ndarray
+                )
+                self._loaded.append(
+                    Pipeline(self.image.read(), self.spacing, self.links.read() if self.links else None)
+                )
+            return self._loaded[0]
+
+    def at(self, index: tuple[int, ...]) -> "Scan":
+        """Another time point and channel."""
+        links = self.links
+        if links is not None and len(links.index) == len(index):
+            links = replace(links, index=index)
+        return (
+            self
+            if index == self.image.index
+            else replace(self, image=replace(self.image, index=index), links=links)
+        )
+
+    def build(self, recipe: Recipe, progress: Progress, cancel: Cancel) -> BuiltTree:
+        steps = self.pipeline()
+        stopwatch, ready = Stopwatch(), steps.has("tree", recipe)  # a task may have built it
+        tree = steps.tree(recipe, progress, cancel)
+        took = "" if ready else stopwatch.read()
+        return BuiltTree(tree, took, self.unit, recipe.inputs_of("tree"), self.image.index)
+
+
+@dataclass(eq=False)
+class ScanLayer:
+    """A layer with the user's work on it, and its latest tree."""
+
+    layer: Image
+    work: Work = field(default_factory=Work)
+    links: Layer | None = None  # the dual input
+    region: Box | None = None  # the part that is loaded, of a layer too large for memory
+    workspace: Path | None = None  # the file that the work was opened from
+    region_files: dict[str, list[Path]] = field(default_factory=dict)  # by the region's name
+    scan: Scan | None = None
+    built: BuiltTree | None = None
+    edition: int = field(default_factory=_editions.__next__)
+
+    def __post_init__(self) -> None:
+        self.shape = spatial_shape(self.layer)
+
+    @property
+    def corner(self) -> np.ndarray:
+        """Where the tree's first voxel lies in the layer."""
+        return np.array([each.start for each in self.region or ()] or [0] * geometry.spatial_ndim(self.layer))
+
+    def files(self) -> list[Path]:
+        """What the work is read from, beside the layers' own files: its workspace and its region."""
+        mask = self.work.recipe.region.mask
+        paths = [
+            self.workspace,
+            mask and Path(mask.name),
+            *self.region_files.get(mask.name if mask else "", ()),
+        ]
+        return [each for each in paths if each and each.is_absolute()]
+
+    def forget(self) -> None:
+        """The layer, or its dual input, has other data."""
+        self.scan, self.built, self.edition = None, None, next(_editions)
+
+    def scan_in(self, viewer: Viewer) -> Scan:
+        """What the viewer's sliders show. It stays the same object, with all it has computed, if it can."""
+
+        def part(layer: Layer) -> Part:
+            return Part(
+                layer,
+                geometry.shown_index(layer, _in_own_unit(viewer.dims.point, layer, viewer)),
+                self.region,
+            )
+
+        links = None if self.links is None else part(self.links)
+        spacing, unit = geometry.layer_spacing(self.layer), geometry.layer_units(self.layer)
+        scan = Scan(part(self.layer), links, spacing, unit, self.edition)
+        if self.scan is None or scan != self.scan:
+            self.scan, self.built = scan, None
+        return self.scan
+
+    def voxel_at(self, position: Sequence[float], viewer: Viewer) -> np.ndarray:
+        """A position in the viewer's world in the tree's voxels, not rounded."""
+        corner, own = self.corner, _in_own_unit(position, self.layer, viewer)
+        return np.asarray(self.layer.world_to_data(own))[-len(corner) :] - corner
+
+    def geometry(self) -> dict[str, Any]:
+        """The keyword arguments that put a layer of the tree's shape in its place."""
+        options = geometry.result_geometry(self.layer)
+        if self.region:
+            start = [0] * (self.layer.ndim - len(self.region))
+            ends = [self.layer.data_to_world([*start, *voxel]) for voxel in (0 * self.corner, self.corner)]
+            options["affine"] = np.array(options["affine"])
+            options["affine"][:-1, -1] += np.subtract(ends[1], ends[0])[len(start) :]
+        return options

@@ -1,0 +1,1 @@
+"""The View page, and the view that each scan opens with."""

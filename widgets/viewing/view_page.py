@@ -1,0 +1,168 @@
+"""The page for looking: projections, planes, colours, marks, stereo, and the result against the original."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+from magicgui.widgets import CheckBox
+from napari.layers import Image
+from napari.utils.colormaps import ensure_colormap
+from qtpy.QtCore import QSize
+from qtpy.QtGui import QIcon, QImage, QPixmap, QShowEvent
+from qtpy.QtWidgets import QPushButton
+
+from napari_maxtree.export.figure_facing import PATIENT_PLANES, planes
+from napari_maxtree.widgets.controls.basic import (
+    Form,
+    attribute_choices,
+    bind,
+    button,
+    explained_menu,
+    row,
+    tip,
+)
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.view.facing import face, plane_of, shows_patient
+from napari_maxtree.widgets.view.stereo import StereoControls
+from napari_maxtree.widgets.viewing.comparing import Comparing
+from napari_maxtree.widgets.viewing.presenter import Presenter
+
+_VIEWS = {
+    None: ("Slices", "One slice at a time."),
+    "mip": ("Maximum", "Maximum intensity projection: the brightest voxel along each ray."),
+    "minip": ("Minimum", "Minimum intensity projection, for dark structures."),
+    "attenuated_mip": ("Attenuated", "A projection in which what is behind is dimmer, which gives depth."),
+    "iso": ("Surface", "A lit iso-surface. Its level is among the layer's controls."),
+}
+_PLANE_TIPS = (
+    "Look along z: at a patient, from the feet.",
+    "Look along y: at a patient, from the front.",
+    "Look along x: at a patient, from the left.",
+)
+_COLOUR_TABLES = ("gray", "gray_r", "inferno", "viridis", "turbo")
+_SWATCH = QSize(30, 14)
+
+
+class ViewPage(Form):
+    """A view or a colour table applies to the original too, so that a comparison is like for like."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._viewer, session = context.viewer, context.session
+        self._presenter = presenter = Presenter(context)
+        self._screen = presenter.screen
+        self.views = {
+            name: self._choice(*texts, partial(self._set_view, name)) for name, texts in _VIEWS.items()
+        }
+        self.planes = [
+            self._choice(name, tooltip, partial(self._set_plane, index))
+            for index, (name, tooltip) in enumerate(zip(PATIENT_PLANES, _PLANE_TIPS, strict=True))
+        ]
+        self.fit = button("Fit", "Fill the canvas with what is visible.", presenter.framing.fit)
+        self.colour_tables = {name: self._swatch(name) for name in _COLOUR_TABLES}
+        self.colour_by = explained_menu(
+            {None: ("Grey value", "The result as it is.")} | attribute_choices(),
+            "Colour each structure by one of its measures. Its brightness stays that of the result.",
+        )
+        self.scale_bar = CheckBox(value=True, text="Scale bar", tooltip=tip("From the scan's spacing."))
+        self.letters = CheckBox(
+            value=True,
+            text="Orientation letters",
+            tooltip=tip("For a patient: Left, Right, Anterior, Posterior, Superior and Inferior."),
+        )
+        self.stereo = StereoControls(self._screen)
+        self.side_by_side = Comparing(context, presenter).side_by_side
+        self.removed = CheckBox(
+            text="Removed part in magenta", tooltip=tip("Lay what the filter takes away over the result.")
+        )
+        views = list(self.views.values())
+        for widgets in views[:3], views[3:], (*self.planes, self.fit), self.colour_tables.values():
+            self.add(row(*widgets))
+        self.add(self.colour_by, "Colour by")
+        self.add(self.stereo, "Stereo")
+        self.add(self.side_by_side)
+        self.add(self.removed)
+        self.add(row(self.scale_bar, self.letters))
+
+        for control, name in (self.colour_by, "colour_by"), (self.removed, "show_removed"):
+            bind(
+                control,
+                session.events[name],
+                partial(getattr, session, name),
+                partial(setattr, session, name),
+            )
+        self.stereo.chosen.connect(self._on_stereo)
+        self.scale_bar.changed.connect(self._set_marks)
+        self.letters.changed.connect(self._set_marks)
+        context.shown.connect(self._on_shown)
+        self._screen.drawn.connect(self._show_choices)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._show_choices()
+
+    def _choice(self, text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
+        made = button(text, tooltip, action)
+        made.setCheckable(True)
+        made.clicked.connect(self._show_choices)
+        return made
+
+    def _swatch(self, name: str) -> QPushButton:
+        made = self._choice("", f"The {name} colour table.", partial(self._set_colour_table, name))
+        colours = np.rint(255 * ensure_colormap(name).map(np.linspace(0, 1, _SWATCH.width())))
+        pixels = colours.astype(np.uint8).tobytes()
+        strip = QImage(pixels, _SWATCH.width(), 1, QImage.Format.Format_RGBA8888)
+        made.setIcon(QIcon(QPixmap.fromImage(strip.scaled(_SWATCH))))
+        made.setIconSize(_SWATCH)
+        made.setAccessibleName(name)
+        return made
+
+    def _show_choices(self) -> None:
+        """From the viewer itself, whose own controls change the same things."""
+        if not self.isVisible():
+            return
+        viewer, pair = self._viewer, self._presenter.pair()
+        layer: Image | None = pair[-1] if pair else None
+        rendering = ((layer and layer.rendering) or "") if viewer.dims.ndisplay == 3 else None
+        _check(self.views.items(), rendering)
+        _check(self.colour_tables.items(), layer and not self.colour_by.value and layer.colormap.name)
+        _check(enumerate(self.planes), plane_of(viewer) if pair else None)
+        for each, name in zip(self.planes, planes(shows_patient(viewer)), strict=True):
+            each.setText(name)
+        for each in (*self.planes[1:], *(view for name, view in self.views.items() if name), self.stereo):
+            each.setEnabled(self._presenter.has_volume)
+        self.letters.enabled = shows_patient(viewer)
+
+    def _set_colour_table(self, name: str) -> None:
+        self.colour_by.value = None
+        for layer in self._presenter.pair():
+            layer.colormap = name
+
+    def _set_view(self, rendering: str | None) -> None:
+        self._presenter.set_view(rendering)
+
+    def _set_plane(self, plane: int) -> None:
+        face(self._viewer, plane, shows_patient(self._viewer), self._viewer.dims.ndisplay)
+        self._presenter.framing.fit()
+
+    def _on_stereo(self) -> None:
+        stereo = self._screen.stereo
+        if stereo and stereo.is_pair:
+            self.side_by_side.value = False
+        if stereo and self._viewer.dims.ndisplay == 2:
+            self._presenter.set_view(self._presenter.fitting_projection)
+
+    def _set_marks(self) -> None:
+        self._screen.change(letters=self.letters.value, scale_bar=self.scale_bar.value)
+
+    def _on_shown(self, is_open: bool) -> None:
+        """With no panel there would be no way to switch them off."""
+        if is_open:
+            self._set_marks()
+        else:
+            self.stereo.mode.value = None
+            self._screen.change(letters=False, scale_bar=False)
+
+
+def _check(buttons: Iterable[tuple[object, QPushButton]], chosen: object) -> None:
+    for name, each in buttons:
+        each.setChecked(name == chosen)

@@ -1,0 +1,1 @@
+"""The dock that leads from a scan to its export. It only puts the pages together."""

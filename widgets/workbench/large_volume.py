@@ -1,0 +1,121 @@
+"""What the panel offers for a layer that is too large for memory."""
+
+import threading
+from functools import partial
+
+import numpy as np
+from napari.layers import Image
+
+from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.base.extras import require_dask_extra
+from napari_maxtree.files.source import Source
+from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.session.tuning_box import describe_region, region_around
+from napari_maxtree.widgets.base.background import Progress
+from napari_maxtree.widgets.base.geometry import shown_data, volume_maker
+from napari_maxtree.widgets.base.viewer_parts import camera
+from napari_maxtree.widgets.controls.basic import Form, button, row
+from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.controls.progress import plain_label
+from napari_maxtree.widgets.opening.layers import LayerData, read_layers
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.outputs import RESULT
+from napari_maxtree.widgets.scan.scan_layer import spatial_shape
+
+_OFFER = "Tune λ on a region around the middle of the view, then apply it to the whole volume."
+_CAVEAT = "Structures cut by its edge may come out differently in the whole volume."
+
+
+class LargeVolume(Form):
+    """Hidden, unless the current layer has been refused or is being tuned on a region."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._builder, self._outputs = context.builder, context.outputs
+        self._viewer, self._session = context.viewer, context.session
+        self.worker = context.worker(self)
+        self.note = plain_label()
+        self.tune = button("Tune on a region", "Load the part at the middle of the view.", self._tune)
+        self.apply = button(
+            "Apply to all…",
+            "Prepare and filter the whole volume exactly, in chunks, into an OME-Zarr folder, and open that.",
+            self._apply,
+        )
+        self.add(self.note)
+        self.add(row(self.tune, self.apply))
+        context.builder.worker.changed.connect(self._show)
+        self.worker.changed.connect(self._show)
+        self.hide()
+
+    def _show(self) -> None:
+        scan = self._builder.scan
+        region = scan.image.region if scan else None
+        self.note.setText(f"Tuning on the region {describe_region(region)}. {_CAVEAT}" if region else _OFFER)
+        self.apply.setEnabled(not self.worker.busy)
+        self.tune.setText("Move the region" if region else "Tune on a region")
+        self.setVisible(region is not None or self._builder.too_large)
+
+    def _tune(self) -> None:
+        source, dims = self._builder.source, self._viewer.dims
+        assert source
+        middle = np.array(dims.point)
+        middle[list(dims.displayed)] = camera(self._viewer).center[-len(dims.displayed) :]
+        centre = source.voxel_at(middle.tolist(), self._viewer) + source.corner
+        source.region = region_around(
+            centre.tolist(), spatial_shape(source.layer), np.dtype(source.layer.dtype)
+        )
+        self._session.forget_places(source.work)
+        self._builder.retry()
+
+    def _apply(self) -> None:
+        scan, recipe = self._builder.scan, self._session.recipe
+        assert scan
+        if refusal := _refusal(recipe, bool(scan.links)):
+            self._session.say(refusal)
+            return
+        source = scan.image.layer
+        try:
+            path = ask_file_of_kind(self, "Filter the whole volume into", f"{source.name} {RESULT}", ".zarr")
+        except USER_ERRORS as error:
+            return self._session.say(str(error))
+        if path is None:
+            return
+        if path.exists():
+            self._session.say(f"{path.name} exists: choose a new name.")
+            return
+        data, make_volume, multiscale = shown_data(source), volume_maker(source), source.multiscale
+
+        def work(progress: Progress, cancel: threading.Event) -> list[LayerData]:
+            import dask.array
+
+            from napari_maxtree.chunked.store import filter_to_zarr
+
+            lazy = data if isinstance(data, np.ndarray) else dask.array.asarray(data)
+            volume = make_volume([lazy] if multiscale else lazy)
+            filter_to_zarr(volume, path, recipe, progress=progress, cancel=cancel)
+            return read_layers(Source([path]))
+
+        self._session.say("")
+        self.worker.submit(work, partial(self._open, source), f"Filtering into {path.name}…")
+
+    def _open(self, source: Image, layers: list[LayerData]) -> None:
+        ((data, options, _),) = layers
+        options["metadata"]["derived_from"] = source.name
+        options |= {"name": f"{source.name} {RESULT} (whole)", "colormap": source.colormap}
+        if (tuned := self._outputs.layers().get(RESULT)) is not None:
+            options["contrast_limits"] = tuned.contrast_limits
+        self._viewer.add_image(data, **options)
+
+
+def _refusal(recipe: Recipe, has_links: bool) -> str:
+    """What stands in the way, so that nobody is asked for a file name in vain."""
+    if has_links:
+        return "A layer to connect by is not supported in chunks."
+    try:
+        require_dask_extra("Filtering in chunks")
+        from napari_maxtree.chunked.plan import check_recipe
+
+        check_recipe(recipe)
+    except (ImportError, ValueError) as error:
+        return str(error)
+    return ""

@@ -1,0 +1,85 @@
+"""The panel's steps and their pages. A new page is one row here."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from qtpy.QtWidgets import QWidget
+
+from napari_maxtree.widgets.export.mesh_page import MeshPage
+from napari_maxtree.widgets.export.pictures_page import PicturesPage
+from napari_maxtree.widgets.export.save_page import SavePage
+from napari_maxtree.widgets.filter.criteria_page import FilterPage
+from napari_maxtree.widgets.filter.map_page import MapPage
+from napari_maxtree.widgets.filter.suggestions_page import SuggestionsPage
+from napari_maxtree.widgets.filter.tree_page import TreePage
+from napari_maxtree.widgets.marks.page import MarksPage
+from napari_maxtree.widgets.measure.objects_page import ObjectsPage
+from napari_maxtree.widgets.measure.tools_page import ToolsPage
+from napari_maxtree.widgets.prepare.enhance_page import EnhancePage
+from napari_maxtree.widgets.prepare.region_page import RegionPage
+from napari_maxtree.widgets.prepare.window_page import WindowPage
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.vessels.page import VesselsPage
+from napari_maxtree.widgets.viewing.view_page import ViewPage
+
+
+class Page(NamedTuple):
+    title: str  # no two alike
+    make: Callable[[Context], QWidget]
+    tooltip: str
+
+
+class Step(NamedTuple):
+    title: str
+    tooltip: str
+    pages: list[Page]
+
+
+STEPS = [
+    Step(
+        "1 Prepare",
+        "Choose a part of the scan, and clean it up before it is filtered.",
+        [
+            Page("Region", RegionPage, "Work on an organ, a box or a mask."),
+            Page("Grey window", WindowPage, "Leave out what is too dark or too bright."),
+            Page("Enhance", EnhancePage, "Smoothing, background removal and tubeness."),
+        ],
+    ),
+    Step(
+        "2 Filter",
+        "Choose which structures stay.",
+        [
+            Page("Suggest", SuggestionsPage, "Settings for the task, best first."),
+            Page("Criteria", FilterPage, "An upper limit, and further tests to pass."),
+            Page("Connect", TreePage, "What counts as one structure."),
+            Page("Map", MapPage, "Choose by size and shape at once."),
+            Page("Marks", MarksPage, "Click to inspect, keep or remove, and part what touches."),
+        ],
+    ),
+    Step(
+        "3 Measure",
+        "Turn the result into numbers.",
+        [
+            Page("Objects", ObjectsPage, "Count and measure the result's objects."),
+            Page("Vessels", VesselsPage, "Centrelines, branches, and paths along them."),
+            Page("Tools", ToolsPage, "Labels, distances and watersheds, on any layer."),
+        ],
+    ),
+    Step(
+        "4 Export",
+        "Save results, settings and pictures.",
+        [
+            Page("Save", SavePage, "Volumes, presets and the command line."),
+            Page("Mesh", MeshPage, "Closed surfaces, as a layer and as files."),
+            Page("Pictures", PicturesPage, "Figures, movies and sweeps of λ."),
+        ],
+    ),
+    Step(
+        "View",
+        "Projections, colours, and comparing with the original. None of it changes the result.",
+        [
+            Page("View", ViewPage, "Projections, colours, and comparing with the original."),
+        ],
+    ),
+]
+FIRST_PAGE = "Suggest"
