@@ -11,10 +11,13 @@ if TYPE_CHECKING:
     from napari_maxtree.base.volume import Volume
     from napari_maxtree.chunked import filter_chunked
     from napari_maxtree.files import read, write
+    from napari_maxtree.files.tables import Table
     from napari_maxtree.kernels.threads import Cancelled
-    from napari_maxtree.network.network import centrelines
+    from napari_maxtree.mesh.mesh import Mesh
+    from napari_maxtree.network.network import Network, centrelines
     from napari_maxtree.objects.watersheds import topological_watershed, watershed
     from napari_maxtree.prepare import smooth, tubeness
+    from napari_maxtree.recipe.analysis import Analysis, analyse
     from napari_maxtree.recipe.recipe import Recipe
     from napari_maxtree.recipe.suggestions import suggest
     from napari_maxtree.separation import separate
@@ -27,11 +30,16 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Analysis",
     "Cancelled",
     "MaxTree",
+    "Mesh",
     "MinTree",
+    "Network",
     "Recipe",
+    "Table",
     "Volume",
+    "analyse",
     "area_closing",
     "area_opening",
     "centrelines",
@@ -55,7 +63,10 @@ _HOMES = {
     "chunked": ("filter_chunked",),
     "files": ("read", "write"),
     "kernels.threads": ("Cancelled",),
-    "network.network": ("centrelines",),
+    "network.network": ("Network", "centrelines"),
+    "files.tables": ("Table",),
+    "mesh.mesh": ("Mesh",),
+    "recipe.analysis": ("Analysis", "analyse"),
     "prepare": ("smooth", "tubeness"),
     "recipe.recipe": ("Recipe",),
     "recipe.suggestions": ("suggest",),

@@ -43,9 +43,7 @@ def compare_filters(volume: mt.Volume) -> None:
 
 def time_suggestions(volumes: dict[str, mt.Volume]) -> None:
     def thumbnails(volume: mt.Volume) -> object:
-        return list(
-            suggestions(Pipeline(volume.data, volume.spacing), "vessels", mt.Recipe(), volume.modality)
-        )
+        return list(suggestions(Pipeline(volume), "vessels", mt.Recipe(), volume.modality))
 
     rows = []
     for name, volume in volumes.items():

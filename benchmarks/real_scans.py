@@ -119,7 +119,7 @@ def measure(folder: Path, name: str, parts: list[str], keep: Path | None) -> dic
 
 def ours(scan: Scan) -> dict[str, Any]:
     base = mt.Recipe(FilterSettings(TreeSettings(dark=scan.dark))).within(scan.region, scan.volume)
-    shown = suggestions(Pipeline(scan.volume.data, scan.volume.spacing), "vessels", base)
+    shown = suggestions(Pipeline(scan.volume, order=range(scan.volume.data.ndim)), "vessels", base)
     strengths = [scan.strength(each.recipe) for each in shown]
     first, best = scan.strength(scan.suggested()), max(strengths, key=scan.precision)
     return {"ndim": scan.truth.ndim, "First": scan.scores(first), "Best shown": scan.scores(best)}

@@ -3,7 +3,8 @@
 A move is timed from the slider's signal until vispy has the new voxels, in the 3-D view. The bare filter is
 ``tree.filter(..., out=)`` at the same λ, between moves. Drawing is the graphics card's work, and is apart.
 
-With ``--drag``, λ keeps moving and the frames that reach the screen are counted instead.
+With ``--drag``, λ keeps moving and the frames that reach the screen are counted instead. With
+``--mask``, a move of the Mask page's slider is timed until vispy has its outline in a slice.
 """
 
 import argparse
@@ -147,6 +148,37 @@ def time_drag(viewer: napari.Viewer, panel: FilterPanel, duration: float) -> lis
     return [1 / whole, (len(moving) - 1) / (moving[-1] - moving[0]), screen.drawn_at - stopped]
 
 
+def time_mask(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[float]:
+    """Medians until vispy has the new outline, and of drawing it; and the slowest move."""
+    viewer.dims.ndisplay = 2
+    panel.workbench.pages.unfold("Mask")
+    page, canvas = panel.workbench.pages.widgets["Mask"], viewer.window._qt_viewer.canvas.native
+    pause(200)
+    settle(panel)
+    now, loop, rows = panel.workbench.context.snapshot(), QEventLoop(), []
+    filtered = now.pipeline().filtered(now.recipe)
+    arrivals = []
+    page.follower.arrived.connect(lambda: (arrivals.append(time.perf_counter()), loop.quit()))
+    panel.workbench.session.set_dragging(True)
+    for share in np.linspace(0.2, 0.7, moves + 2):
+        start = time.perf_counter()
+        page.level.slider.setValue(round(share * page.level.slider.maximum()))
+        loop.exec()
+        handed = arrivals[-1] - start
+        canvas.setUpdatesEnabled(True)
+        rows.append((handed, seconds(canvas.grabFramebuffer)))
+        canvas.setUpdatesEnabled(False)
+        pause(150)
+    panel.workbench.session.set_dragging(False)
+    now = panel.workbench.context.snapshot()
+    if now.pipeline().filtered(now.recipe) is not filtered:
+        raise SystemExit("the filter was run again")
+    if not np.array_equal(page.overlay.layer.data, now.pipeline().mask(now.recipe).binary):
+        raise SystemExit("the layer differs from the mask")
+    panel.workbench.pages.unfold("Criteria")
+    return [*np.median(rows[2:], axis=0), max(handed for handed, _ in rows[2:])]
+
+
 def with_slices(volume: mt.Volume, count: int) -> mt.Volume:
     """Mirrored at its last slice as often as need be."""
     data = np.pad(volume.data, [(0, max(count - len(volume.data), 0)), (0, 0), (0, 0)], "reflect")
@@ -158,6 +190,7 @@ def main() -> None:
     parser.add_argument("files", nargs="*", help="volumes; by default the phantom, as uint8 and as int16")
     parser.add_argument("--moves", type=int, default=11)
     parser.add_argument("--drag", type=float, metavar="SECONDS", help="count frames for this long")
+    parser.add_argument("--mask", action="store_true", help="time the mask's slider")
     parser.add_argument("--slices", type=int, help="lengthen each volume to this many, by mirroring it")
     arguments = parser.parse_args()
     volumes = {Path(file).name: mt.read(file) for file in arguments.files}
@@ -174,10 +207,17 @@ def main() -> None:
     viewer.window.add_dock_widget(panel)
     viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
     gc.freeze()  # as the launcher does
-    moves, stalls, drags = [], [], []
+    moves, stalls, drags, masks = [], [], [], []
     for name, volume in volumes.items():
         data, options = layer_data(volume)
         layer = viewer.add_image(data, rgb=False, **options)
+        if arguments.mask:
+            settle(panel)
+            masks.append(
+                [name, *(f"{1000 * each:.0f}" for each in time_mask(viewer, panel, arguments.moves))]
+            )
+            viewer.layers.clear()
+            continue
         if arguments.drag:
             settle(panel)
             viewer.reset_view()
@@ -196,6 +236,8 @@ def main() -> None:
             moves.append([name, data.dtype, plots, *(f"{1000 * each:.1f}" for each in times)])
         viewer.layers.clear()
     viewer.close()
+    if masks:
+        return print_table(["volume", "move, ms", "drawing, ms", "slowest move, ms"], masks)
     if drags:
         return print_table(
             ["volume", "shape", "whole, 1/s", "λ moving, 1/s", "ratio", "whole again, s"], drags

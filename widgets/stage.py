@@ -10,7 +10,7 @@ from napari_maxtree.widgets.scan.live_image import LiveImage
 from napari_maxtree.widgets.view.framing import Framing
 
 _PHANTOM = ("napari-maxtree", "phantom")
-_MADE = ("objects", "structure", "centrelines", "surface")
+_MADE = ("mask", "objects", "structure", "centrelines", "surface")
 _SMALLEST_WINDOW = QSize(1366, 768)  # where the screen allows: two panels leave the picture little room
 _TITLE_BAR = QSize(0, 40)
 

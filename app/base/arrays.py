@@ -58,3 +58,14 @@ def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
         slice(max(int(at[0]) - 1, 0), min(int(at[-1]) + 2, size)) if len(at) else slice(0, 1)
         for at, size in zip(filled, mask.shape, strict=True)
     )
+
+
+def reporting(progress: Progress, workers: Workers) -> Callable[[float], None]:
+    """A function that passes the finished fraction on, and raises `Cancelled` if the work should stop."""
+
+    def report(done: float) -> None:
+        workers.stop_if_cancelled()
+        if progress is not None:
+            progress(done)
+
+    return report

@@ -1,11 +1,14 @@
 """The time points and channels of a scan, and which of them an export takes."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
 
-from napari_maxtree.base.volume import SPACE, Volume
+import numpy as np
+
+from napari_maxtree.base.volume import SPACE, Volume, frame_shape, space_last
 
 FrameIndex = tuple[int, ...]  # an index for each axis that is not space
 
@@ -70,3 +73,21 @@ class Series:
             what = "time points" if len(self) == times else "channels" if len(self) == channels else "frames"
             scopes["all"] = f"All {len(self)} {what}", self.frames()
         return scopes
+
+
+def frame_index(volume: Volume, frame: FrameIndex) -> tuple[int | slice, ...]:
+    """The index into ``volume.data`` of one time point and channel."""
+    places = iter(frame)
+    return tuple(slice(None) if axis in SPACE else next(places) for axis in volume.axes)
+
+
+def frame_of(volume: Volume, frame: FrameIndex) -> np.ndarray:
+    """The voxels of one time point and channel. This reads them, if they are on disk."""
+    return np.asarray(volume.data[frame_index(volume, frame)])
+
+
+def stacked(volume: Volume, frames: Sequence[FrameIndex], images: Sequence[np.ndarray]) -> Volume:
+    """An image for each frame, with the volume's axes. One that was narrowed to one index has length 1."""
+    sizes = [len(set(along)) for along in zip(*frames, strict=True)]
+    data = np.stack(images).reshape(*sizes, *frame_shape(volume))
+    return replace(volume, data=data.transpose(np.argsort(space_last(volume.axes))))

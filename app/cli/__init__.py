@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 COMMANDS = {
     "filter": "Filter one volume, or many.",
+    "segment": "Write the mask of the structures in a scan.",
     "spectrum": "Write a pattern spectrum as CSV, and plot it.",
     "sweep": "Show a range of thresholds as a contact sheet or an animation.",
     "label": "Number the connected components.",
@@ -13,7 +14,7 @@ COMMANDS = {
     "watershed": "Compute a watershed.",
     "measure": "Write a table of the objects in a volume.",
     "network": "Write the centrelines of vessels, and a table of their branches.",
-    "mesh": "Write the surface of what lies above a threshold.",
+    "mesh": "Write the surface of a mask, or of each object.",
 }
 
 

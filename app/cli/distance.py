@@ -5,12 +5,12 @@ import argparse
 import numpy as np
 
 from napari_maxtree.base.errors import report
-from napari_maxtree.cli import segment_options as shared
+from napari_maxtree.cli import operators
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    shared.add_files(parser)
-    shared.add_threshold(parser)
+    operators.add_files(parser)
+    operators.add_threshold(parser)
     parser.add_argument(
         "--metric",
         choices=["euclidean", "manhattan", "chessboard"],
@@ -22,10 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from napari_maxtree.base.labelling import distance_transform
 
-    volume = shared.read_grey(arguments, [arguments.output])
+    volume = operators.read_grey(arguments, [arguments.output])
 
-    def transform(index: shared.Index) -> np.ndarray:
-        binary = shared.thresholded(arguments, volume.data[index])
+    def transform(index: operators.Index) -> np.ndarray:
+        binary = operators.thresholded(arguments, volume.data[index])
         distances = distance_transform(binary, arguments.metric, volume.spacing, threads=arguments.threads)
         if np.isinf(distances.flat[0]):
             report(
@@ -33,4 +33,4 @@ def run(arguments: argparse.Namespace) -> None:
             )
         return distances.astype(np.float32)  # which every format holds
 
-    shared.write_each(arguments, volume, transform)
+    operators.write_each(arguments, volume, transform)

@@ -10,7 +10,9 @@ from typing import Any
 from tqdm import tqdm
 
 from napari_maxtree.base.checks import either
+from napari_maxtree.base.series import FrameIndex
 from napari_maxtree.base.volume import Volume, frame_shape
+from napari_maxtree.base.wording import shell_line
 from napari_maxtree.cli import options
 from napari_maxtree.cli.prepare_options import (
     add_prepare_options,
@@ -19,7 +21,7 @@ from napari_maxtree.cli.prepare_options import (
     region_from,
     with_region_file,
 )
-from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
+from napari_maxtree.filter.settings import NO_FILTER, Criterion, FilterSettings, TreeSettings
 from napari_maxtree.recipe.command import flags_of
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.suggestions import recipe_for_volume
@@ -103,7 +105,7 @@ def recipe_from(arguments: argparse.Namespace, base: Recipe | None = None) -> Re
     """``base``, or else the preset if there is one, changed by the flags that were given."""
     if base is None and arguments.preset is not None:
         base = Recipe.load(arguments.preset)
-    recipe = tree_recipe_from(arguments, base or Recipe(FilterSettings(criteria=(), rule="direct")))
+    recipe = tree_recipe_from(arguments, base or Recipe(NO_FILTER))
     settings = replace(
         recipe.settings,
         criteria=(*_criteria(arguments, recipe.settings.criteria), *arguments.also),
@@ -122,7 +124,9 @@ def add_marks_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("parting what touches").add_argument
     add("--marks", type=options.path, metavar="FILE", help="a CSV of voxels to keep and to remove")
     add(
+        "--sharing-limit",
         "--marks-floor",
+        dest="marks_floor",
         type=float,
         metavar="GREY",
         help="share out what is above this (default: from the scan)",
@@ -135,13 +139,17 @@ def with_marks(arguments: argparse.Namespace, recipe: Recipe, volume: Volume) ->
         separation = replace(separation, marks=read_marks(arguments.marks, frame_shape(volume)), strict=True)
     if arguments.marks_floor is not None:
         if not separation.marks:
-            raise ValueError("--marks-floor needs --marks")
+            raise ValueError("--sharing-limit (--marks-floor) needs --marks")
         separation = replace(separation, floor=arguments.marks_floor)
     return replace(recipe, separation=separation)
 
 
 def recipe_for(
-    arguments: argparse.Namespace, recipe: Recipe, volume: Volume, outputs: Sequence[Path], frame: int = 0
+    arguments: argparse.Namespace,
+    recipe: Recipe,
+    volume: Volume,
+    outputs: Sequence[Path],
+    frame: FrameIndex | None = None,
 ) -> Recipe:
     """With what has to wait for the volume: the region's file, and the choices of ``--task``."""
     recipe = replace(recipe, region=with_region_file(arguments, recipe.region, volume, outputs))
@@ -149,9 +157,13 @@ def recipe_for(
         return recipe
     dark = TASKS[arguments.task].dark if arguments.dark is None else arguments.dark
     base = Recipe(FilterSettings(TreeSettings(dark=dark)), recipe.region)
-    chosen = recipe_from(arguments, recipe_for_volume(volume, arguments.task, base, frame, arguments.threads))
-    tqdm.write(f"{chosen.describe(volume.units)}\n  {flags_of(chosen)}")
-    return chosen
+    return recipe_from(arguments, recipe_for_volume(volume, arguments.task, base, frame, arguments.threads))
+
+
+def print_choice(arguments: argparse.Namespace, recipe: Recipe, volume: Volume) -> None:
+    """What ``--task`` chose, in words and as flags."""
+    if arguments.task is not None:
+        tqdm.write(f"{recipe.describe(volume.units)}\n  {shell_line(flags_of(recipe))}")
 
 
 def mask_from(arguments: argparse.Namespace, volume: Volume, outputs: Sequence[Path] = ()) -> Volume | None:

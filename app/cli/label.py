@@ -2,23 +2,32 @@
 
 import argparse
 
-from napari_maxtree.cli import segment_options as shared
+import numpy as np
+
+from napari_maxtree.cli import operators, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    shared.add_files(parser)
-    shared.add_objects(parser)
+    operators.add_files(parser)
+    operators.add_threshold(parser)
+    options.add_connectivity(parser)
+    options.add_split(parser)
     parser.add_argument("--no-background", action="store_true", help="label the zeros like any other value")
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from napari_maxtree.base.labelling import label
+    from napari_maxtree.objects.splitting import Splitter
+
     if arguments.no_background and arguments.split is not None:
         raise ValueError("--split needs a background; leave out --no-background")
-    volume = shared.read_grey(arguments, [arguments.output])
-    shared.write_each(
-        arguments,
-        volume,
-        lambda index: shared.find_objects(
-            arguments, volume.data[index], volume.spacing, zero_is_background=not arguments.no_background
-        ),
-    )
+    volume = operators.read_grey(arguments, [arguments.output])
+    connectivity, threads = arguments.connectivity, arguments.threads
+
+    def find_objects(index: operators.Index) -> np.ndarray:
+        image = operators.thresholded(arguments, volume.data[index])
+        if arguments.split is None:
+            return label(image, connectivity, threads=threads, zero_is_background=not arguments.no_background)
+        return Splitter(image, connectivity, volume.spacing, threads=threads).split(arguments.split)
+
+    operators.write_each(arguments, volume, find_objects)

@@ -2,161 +2,110 @@
 
 import argparse
 import sys
-from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from napari_maxtree.base.arrays import workers_for
+from napari_maxtree.base.checks import check_connectivity
 from napari_maxtree.base.errors import report
-from napari_maxtree.base.series import FrameIndex, Series
-from napari_maxtree.base.volume import SPACE, Volume, frame_shape, space_last, world_order
-from napari_maxtree.cli import options
-from napari_maxtree.cli import segment_options as shared
-from napari_maxtree.cli.measure_options import Subject, add_measuring, measuring_from, read_subject
-from napari_maxtree.cli.prepare_options import with_region_file
+from napari_maxtree.base.series import frame_index, stacked
+from napari_maxtree.cli import batch, options, runner
 from napari_maxtree.files import write
-from napari_maxtree.files.tables import Provenance, save_rows, write_rows
-from napari_maxtree.objects.counting import Counter, Objects
-from napari_maxtree.objects.measuring import Measuring
-from napari_maxtree.objects.totals import describe_totals, total_rows
-from napari_maxtree.recipe.provenance import measure_flags, recipe_text
-from napari_maxtree.recipe.recipe import Recipe, frame_steps
-from napari_maxtree.recipe.suggestions import recipe_for_volume
+from napari_maxtree.files.formats import stem_of
+from napari_maxtree.files.tables import Rows, save_rows, write_rows
+from napari_maxtree.objects.measuring import BORDERS
 
-Count = Callable[
-    [FrameIndex, np.ndarray], tuple[Objects, str]
-]  # with intensities; gives the recipe in words too
+_STANDARD_OUTPUT = Path("standard output")
+_FIELDS = ("connectivity", "fill_holes", "split", "smallest", "largest", "border", "intensity_channel")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "Without --threshold, --connectivity, --split, --preset or --task, IN holds labels, and each is one "
-        "object. IN may also be a workspace."
+        "With no OUT.csv the table goes to standard output. Without --threshold, --connectivity, --split or "
+        "a recipe, IN holds labels, and each is one object."
     )
-    shared.add_input(parser)
-    add = parser.add_argument
-    add("output", nargs="?", type=options.path, metavar="OUT.csv", help="(default: standard output)")
-    add("--totals", type=options.path, metavar="FILE.csv", help="write the totals, a row for each frame")
-    add("--labels", type=options.volume_path, metavar="FILE", help="write the objects that were counted")
-    add("--time", type=int, metavar="T", help="only this time point, counting from 0")
-    add("--channel", type=int, metavar="C", help="only this channel, counting from 0")
-    add_measuring(parser)
-
-
-def run(arguments: argparse.Namespace) -> None:
-    outputs = _outputs(arguments)
-    subject = read_subject(arguments, outputs)
-    volume, recipe = subject.volume, subject.recipe
-    series, intensity_at = (
-        Series.of(volume),
-        shared.read_beside(arguments, arguments.intensity, volume, outputs),
+    batch.add_files(parser, "NAME_objects.csv, and one totals.csv,", [".csv"], "csv")
+    batch.add_totals(parser)
+    parser.add_argument(
+        "--labels", type=options.volume_path, metavar="FILE", help="write the objects that were counted"
     )
-    with options.naming(arguments.input):
-        frames = series.frames(T=arguments.time, C=arguments.channel)
-    measuring = measuring_from(arguments, recipe, len(volume.spacing))
-    if recipe is None:
-        count = _of_file(arguments, subject, measuring, outputs)
-    else:
-        count = _of_result(arguments, subject, recipe, series.frames().index(frames[0]), outputs)
+    runner.add_recipe_options(parser, "measure only where this is not 0")
 
-    tables, totals, labels = [], [], []
-    for frame in frames:
-        with options.naming(arguments.input):
-            channel = measuring.intensity_channel
-            lit = _index(volume, frame if channel is None else series.in_channel(frame, channel))
-            intensity = intensity_at(lit)
-            objects, how = count(frame, np.asarray(volume.data[lit]) if intensity is None else intensity)
-        origin = Provenance(subject.file, series.name(frame), how)
-        tables.append(objects.table.rows(origin).led_by(series.places(frame)))
-        totals.append(total_rows(objects, origin).led_by(series.places(frame)))
-        labels += [objects.labels] if arguments.labels else []
-        if recipe is not None or objects.too_small or objects.too_large or objects.on_border:
-            report(f"{origin.file} {origin.frame}".rstrip() + f": {describe_totals(objects)}")
+    group = parser.add_argument_group("objects; sizes are areas or volumes in the file's unit")
+    options.add_connectivity(group)
+    options.add_split(group)
+    add = group.add_argument
+    add("--fill-holes", action=argparse.BooleanOptionalAction, help="add to an object what it encloses")
+    add(
+        "--smallest",
+        type=options.number_or("auto"),
+        metavar="SIZE",
+        help="leave out smaller objects; 'auto' leaves out specks",
+    )
+    add("--largest", type=float, metavar="SIZE", help="leave out larger objects")
+    add(
+        "--border",
+        choices=list(BORDERS),
+        help="keep objects on the edge of the image or region (default), drop them, or drop only those at "
+        "the sides of a stack",
+    )
+    add("--intensity", type=options.path, metavar="FILE", help="to take mean intensities from (default: IN)")
+    add("--intensity-channel", type=int, metavar="C", help="take them from this channel, counting from 0")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.output_dir is None and len(arguments.files) == 1:
+        arguments.files.append(_STANDARD_OUTPUT)
+    work = partial(_measure_file, arguments)
+    return batch.run_files(arguments, lambda path: f"{stem_of(path)}_objects.csv", work, "measured", "labels")
+
+
+def _measure_file(
+    arguments: argparse.Namespace, path: Path, output: Path, progress: batch.Progress
+) -> list[Rows]:
+    """Write one input's files, and return its totals."""
+    table = None if output is _STANDARD_OUTPUT else output
+    options.check_tables(table, arguments.totals)
+    outputs = options.distinct(table, arguments.totals, arguments.labels)
+    job = _with_object_flags(arguments, runner.measuring_job(arguments, path, outputs, "labels"))
+    volume, series, channel = job.volume, job.record.series, job.record.recipe.measuring.intensity_channel
+    intensity_at = options.read_beside(arguments, arguments.intensity, volume, outputs)
+
+    rows, totals, labels = [], [], []
+    for run, share in job.runs(progress):
+        with options.naming(path):
+            lit = run.frame if channel is None else series.in_channel(run.frame, channel)
+            intensity = intensity_at(frame_index(volume, lit))
+            found = run.object_report(
+                None if intensity is None else intensity.transpose(run.pipeline.order), share
+            )
+        counted = run.pipeline.counted(run.recipe)
+        rows.append(found.rows.led_by(series.places(run.frame)))
+        totals.append(found.totals.led_by(series.places(run.frame)))
+        labels += [run.pipeline.stored(counted.labels).data] if arguments.labels else []
+        if job.record.names_filter or counted.too_small or counted.too_large or counted.on_border:
+            report(f"{job.record.file} {series.name(run.frame)}".rstrip() + f": {found.line}")
+        job.warn(run.frame, found.warnings)
 
     if arguments.labels:
-        write(arguments.labels, _stacked(volume, frames, labels))
-    if arguments.totals:
-        save_rows(arguments.totals, totals)
-    if arguments.output:
-        save_rows(arguments.output, tables)
+        write(arguments.labels, stacked(volume, job.frames, labels))
+    if table is not None:
+        save_rows(table, rows)
     else:
-        write_rows(sys.stdout, tables)
+        if rows[0].origin.preset:
+            report("warning: the recipe column names a preset, which is written only beside an OUT.csv")
+        write_rows(sys.stdout, rows)
+    return totals
 
 
-def _outputs(arguments: argparse.Namespace) -> list[Path]:
-    tables = [each for each in (arguments.output, arguments.totals) if each]
-    for table in tables:
-        if table.suffix.lower() != ".csv":
-            raise ValueError(f"{table}: the table's name must end in .csv")
-    if len({each.resolve() for each in tables}) < len(tables):
-        raise ValueError("the table and the totals have the same name; give each its own")
-    return tables + ([arguments.labels] if arguments.labels else [])
-
-
-def _of_file(
-    arguments: argparse.Namespace, subject: Subject, measuring: Measuring, outputs: list[Path]
-) -> Count:
-    """The objects of the file as it is, along its own axes."""
-    volume, spacing, threads = subject.volume, subject.volume.spacing, arguments.threads
-    region = with_region_file(arguments, Recipe().region, volume, outputs)
-    with options.naming(arguments.input):
-        inside = region.inside(np.empty(frame_shape(volume), bool), spacing, workers_for(threads, None))
-    is_labelled = arguments.connectivity is None and arguments.split is None
-
-    def count(frame: FrameIndex, intensity: np.ndarray) -> tuple[Objects, str]:
-        image = volume.data[_index(volume, frame)]
-        counter = Counter(image, spacing, volume.units, inside, threads)
-        if arguments.threshold is not None:
-            objects = counter.count(measuring, intensity)
-        elif is_labelled:
-            objects = counter.tally(counter.image, measuring, intensity, keep_ids=True)
-        else:
-            image = image if inside is None else np.where(inside, image, image.dtype.type(0))
-            labels = shared.find_objects(arguments, image, spacing)
-            objects = counter.tally(labels, measuring, intensity, keep_ids=False)
-        more = {"connectivity": arguments.connectivity, "region": arguments.region}
-        return objects, recipe_text("measure", _flags(arguments, subject, objects) | more)
-
-    return count
-
-
-def _of_result(
-    arguments: argparse.Namespace, subject: Subject, recipe: Recipe, first: int, outputs: list[Path]
-) -> Count:
-    """The objects of a recipe's result. Its axes are in the viewer's order, so the table is the panel's."""
-    volume, links = subject.volume, subject.links
-    recipe = replace(recipe, region=with_region_file(arguments, recipe.region, volume, outputs))
-    order, threads = world_order(volume), arguments.threads
-    with options.naming(arguments.input):
-        if arguments.task:
-            recipe = recipe_for_volume(volume, arguments.task, recipe, first, threads)
-        recipe.check_fits(frame_shape(volume))
-    upright, measuring = recipe.transposed(order), measuring_from(arguments, recipe, len(order))
-
-    def count(frame: FrameIndex, intensity: np.ndarray) -> tuple[Objects, str]:
-        steps = frame_steps(volume, _index(volume, frame), links, threads)
-        counter = Counter.of_result(steps, upright.for_frame(frame), volume.units)
-        objects = counter.count(measuring, intensity.transpose(order))
-        mask = None if links is None else str(subject.links_file)
-        how = recipe_text("measure", _flags(arguments, subject, objects), recipe.for_frame(frame), mask)
-        return replace(objects, labels=objects.labels.transpose(np.argsort(order))), how
-
-    return count
-
-
-def _flags(arguments: argparse.Namespace, subject: Subject, objects: Objects) -> dict[str, object]:
-    return measure_flags(objects.measuring) | {"intensity": arguments.intensity} | subject.reading
-
-
-def _index(volume: Volume, frame: FrameIndex) -> shared.Index:
-    places = iter(frame)
-    return tuple(slice(None) if axis in SPACE else next(places) for axis in volume.axes)
-
-
-def _stacked(volume: Volume, frames: list[FrameIndex], labels: list[np.ndarray]) -> Volume:
-    """With the input's axes, of which one that was narrowed to a time point or a channel has length 1."""
-    sizes = [len(set(along)) for along in zip(*frames, strict=True)]
-    data = np.stack(labels).reshape(*sizes, *frame_shape(volume))
-    return replace(volume, data=data.transpose(np.argsort(space_last(volume.axes))))
+def _with_object_flags(arguments: argparse.Namespace, job: runner.Job) -> runner.Job:
+    given = options.given(arguments, *_FIELDS)
+    if arguments.smallest == "auto":
+        given["smallest"] = None
+    if arguments.intensity is not None:
+        given.setdefault("intensity_channel", None)
+    if arguments.intensity is not None or arguments.intensity_channel is not None:
+        given["intensity_layer"] = None
+    if arguments.connectivity is not None:
+        with options.naming(job.path):
+            check_connectivity(arguments.connectivity, len(job.volume.spacing))
+    return job.measured_with({"intensity": arguments.intensity}, **given)

@@ -1,90 +1,72 @@
-"""``napari-maxtree mesh``: the surface of a mask, of what lies above a threshold, or of each label."""
+"""``napari-maxtree mesh``: the surface of the mask, or of each object."""
 
 import argparse
 from functools import partial
 from pathlib import Path
 
-from napari_maxtree.base.errors import report
-from napari_maxtree.cli import batch, options
-from napari_maxtree.cli.segment_options import add_threshold
-from napari_maxtree.cli.vessel_frames import check_frame_files, read_frames, threshold_of, why_empty
+from napari_maxtree.cli import batch, options, runner
 from napari_maxtree.files.formats import stem_of
-from napari_maxtree.mesh.files import MESH_SUFFIXES, mesh_suffix, save_mesh
-from napari_maxtree.mesh.polarity import as_bright
-from napari_maxtree.mesh.surface import SMOOTHING, label_surfaces, surface
-
-_WITH_PARTS = (".glb", ".obj")
+from napari_maxtree.mask.warnings import why_empty
+from napari_maxtree.mesh.mesh import MESH_SUFFIXES, in_world, mesh_suffix, save_parts
+from napari_maxtree.objects.measuring import MESH_SMOOTHING
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "OUT ends in .stl, .ply, .obj or .glb, and is in DICOM's (LPS) world. "
-        "Without --threshold or --labels, all that is not zero is inside."
+        "Without --threshold or a recipe, all that is not zero is inside."
     )
-    batch.add_files(parser, "NAME_mesh")
+    batch.add_files(parser, "NAME_mesh", MESH_SUFFIXES, "stl")
     parser.add_argument(
-        "--format", choices=[each[1:] for each in MESH_SUFFIXES], help="of the files in DIR (default: stl)"
-    )
-    inside = parser.add_mutually_exclusive_group()
-    add_threshold(inside)
-    inside.add_argument(
         "--labels",
         action="store_true",
-        help="a surface for each label: parts of a GLB or OBJ file, or STL or PLY files OUT_1, OUT_2, ...",
+        help="a surface for each label or object: parts of a GLB or OBJ file, or STL or PLY files OUT_1, ...",
     )
-    parser.add_argument("--dark", action="store_true", help="the inside lies below the threshold")
     parser.add_argument(
         "--smoothing",
+        dest="mesh_smoothing",
         type=_rounds,
-        default=SMOOTHING,
         metavar="ROUNDS",
-        help="0 for none (default: %(default)s)",
+        help=f"0 for none (default: {MESH_SMOOTHING})",
     )
-    options.add_reading(parser)
+    runner.add_recipe_options(parser, "work only where this is not 0")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.output_dir is not None:
-        extension = arguments.format or "stl"
-        work = partial(_mesh_file, arguments)
-        return batch.run_batch(
-            arguments, lambda source: f"{stem_of(source)}_mesh.{extension}", work, "meshed"
-        )
-    with batch.progress_bar() as progress:
-        _mesh_file(arguments, *batch.one_pair(arguments), progress)
-    return 0
+    name = f"_mesh.{arguments.format or 'stl'}"
+    return batch.run_files(
+        arguments, lambda path: stem_of(path) + name, partial(_mesh_file, arguments), "meshed"
+    )
 
 
-def _mesh_file(arguments: argparse.Namespace, source: Path, output: Path, progress: batch.Progress) -> None:
-    has_parts = mesh_suffix(output) in _WITH_PARTS
-    volume, frames = read_frames(arguments, source, [output], progress)
-    check_frame_files(arguments, frames, [output])
-    empty = []
-    for frame in frames:
-        image, target = volume.data[frame.index], frame.file(output)
-        with options.naming(source):
-            if arguments.labels:
-                meshes = dict(label_surfaces(image, arguments.smoothing, progress=frame.progress))
-            else:
-                threshold = threshold_of(arguments, image)
-                if arguments.dark and threshold is not None:
-                    image, threshold = as_bright(image, threshold)
-                meshes = {0: surface(image, threshold, arguments.smoothing, progress=frame.progress)}
-        if not any(len(mesh.faces) for mesh in meshes.values()):
-            empty.append(frame.name)
-        elif not arguments.labels or has_parts:
-            save_mesh(target, meshes if arguments.labels else meshes[0], volume.affine)
+def _mesh_file(arguments: argparse.Namespace, path: Path, output: Path, progress: batch.Progress) -> None:
+    mesh_suffix(output)
+    job = runner.measuring_job(arguments, path, [output], "labels" if arguments.labels else "nonzero")
+    job = job.measured_with(**options.given(arguments, "mesh_smoothing"))
+    files, empty = job.frame_files(arguments, output), {}
+    for (pipeline, recipe, _, frame), share in job.runs(progress):
+        with options.naming(path):
+            meshes = (
+                pipeline.object_meshes(recipe, share)
+                if arguments.labels
+                else {0: pipeline.mesh(recipe, share)}
+            )
+        meshes = {
+            label: in_world(mesh, job.volume.affine) for label, mesh in meshes.items() if len(mesh.faces)
+        }
+        if not meshes:
+            mask = pipeline.mask(recipe)
+            empty[frame] = "no object counts" if mask.binary.any() else why_empty(mask, recipe.mask_is_dark)
+            continue
+        if arguments.labels:
+            save_parts(files[frame], meshes, partial(options.check_output, arguments))
         else:
-            files = {label: target.with_stem(f"{target.stem}_{label}") for label in meshes}
-            for file in files.values():
-                options.check_output(arguments, file)
-            for label, file in files.items():
-                save_mesh(file, meshes[label], volume.affine)
-    cause = why_empty(arguments)
-    if len(empty) == len(frames):
-        raise ValueError(f"{source}: has no surface: {cause}")
-    for name in empty:
-        report(f"warning: {source}: frame {name} has no surface: {cause}")
+            meshes[0].save(files[frame])
+        job.warn(frame, pipeline.warnings(recipe))
+    if len(empty) == len(job.frames):
+        raise ValueError(f"{path}: has no surface: {empty[job.frames[0]]}")
+    for frame, cause in empty.items():
+        job.warn(frame, [f"has no surface: {cause}"])
 
 
 def _rounds(text: str) -> int:

@@ -13,8 +13,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from napari_maxtree.base.checks import either
 from napari_maxtree.base.errors import report
-from napari_maxtree.base.volume import Volume
+from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.files import in_memory, load
 from napari_maxtree.files.formats import format_to_write
 from napari_maxtree.files.inputs import check_not_input, note_read
@@ -60,6 +63,19 @@ def count(text: str) -> int:
     return int(text)
 
 
+def number_or(*words: str) -> Callable[[str], float | str]:
+    """The type of a number, or one of these words."""
+
+    def parse(text: str) -> float | str:
+        try:
+            return text if text in words else float(text)
+        except ValueError:
+            choices = either(["a number", *map(repr, words)])
+            raise argparse.ArgumentTypeError(f"must be {choices}, not {text!r}") from None
+
+    return parse
+
+
 def add_reading(parser: argparse.ArgumentParser) -> None:
     """The flags that say what a file does not."""
     group = parser.add_argument_group("reading")
@@ -78,6 +94,14 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_input(parser: argparse.ArgumentParser) -> None:
+    """For a command that takes one input and no batch."""
+    parser.add_argument("input", type=path, metavar="IN", help="a volume, or a folder of slices")
+    add_overwrite(parser)
+    add_threads(parser)
+    add_reading(parser)
+
+
 def add_overwrite(parser: argparse.ArgumentParser) -> None:
     """``--overwrite``, which `check_output` obeys."""
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
@@ -87,6 +111,15 @@ def add_connectivity(parser: Any) -> None:
     """``--connectivity``."""
     parser.add_argument(
         "--connectivity", type=int, metavar="C", help="4 or 8 in 2-D; 6, 18 or 26 in 3-D (default: 4 or 6)"
+    )
+
+
+def add_split(parser: Any) -> None:
+    parser.add_argument(
+        "--split",
+        type=float,
+        metavar="DEPTH",
+        help="cut touching objects where a neck's radius is this much below theirs, in the file's unit",
     )
 
 
@@ -109,9 +142,29 @@ def read_input(
     arguments: argparse.Namespace, file: str | Path, outputs: Sequence[str | Path] = (), *, flags: bool = True
 ) -> Volume:
     """`open_input`'s volume, in memory."""
-    volume, _ = open_input(arguments, file, outputs, flags=flags)
+    return loaded(file, open_input(arguments, file, outputs, flags=flags)[0])
+
+
+def read_beside(
+    arguments: argparse.Namespace, file: Path | None, volume: Volume, outputs: Sequence[Path]
+) -> Callable[[tuple[int | slice, ...]], np.ndarray | None]:
+    """A second file, which has the input's shape or that of one frame, as a function of a frame's index."""
+    if file is None:
+        return lambda _: None
+    data = read_input(arguments, file, outputs, flags=False).data
+    if data.shape not in (volume.data.shape, frame_shape(volume)):
+        raise ValueError(f"{file}: must have the input's shape {volume.data.shape}, not {data.shape}")
+    return lambda index: data[index] if data.shape == volume.data.shape else data
+
+
+def loaded(file: str | Path, volume: Volume) -> Volume:
     with naming(file):
         return volume.with_data(in_memory(volume.data))
+
+
+def refuse_colour(file: str | Path, volume: Volume) -> None:
+    if "S" in volume.axes:
+        raise ValueError(f"{file}: is a colour image; save one channel, or a grey copy, first")
 
 
 def open_input(
@@ -149,6 +202,20 @@ def check_output(arguments: argparse.Namespace, output: str | Path) -> None:
         raise FileNotFoundError(f"{output}: cannot be written: its folder does not exist")
     if not os.access(target.parent, os.W_OK):
         raise PermissionError(f"{output}: cannot be written: its folder is read-only")
+
+
+def check_tables(*tables: Path | None) -> None:
+    for table in filter(None, tables):
+        if table.suffix.lower() != ".csv":
+            raise ValueError(f"{table}: a table's name must end in .csv")
+
+
+def distinct(*outputs: Path | None) -> list[Path]:
+    """The outputs that were asked for, once sure that no two are the same file."""
+    paths = list(filter(None, outputs))
+    if len({each.resolve() for each in paths}) < len(paths):
+        raise ValueError("two outputs have the same name; give each its own")
+    return paths
 
 
 def volume_path(text: str) -> Path:

@@ -29,9 +29,23 @@ def add_prepare_options(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("preparation, in this order; lengths in the spacing's unit").add_argument
     add("--smooth", type=float, dest="smoothing", metavar="SIGMA", help="smooth with a Gaussian")
-    add("--window", choices=list(CT_WINDOWS), metavar="NAME", help="a CT's floor and ceiling: %(choices)s")
-    add("--floor", type=float, metavar="GREY", help="raise darker voxels to this")
-    add("--ceiling", type=float, metavar="GREY", help="lower brighter voxels to this")
+    add("--window", choices=list(CT_WINDOWS), metavar="NAME", help="clip a CT to a window: %(choices)s")
+    add(
+        "--clip-below",
+        "--floor",
+        dest="floor",
+        type=float,
+        metavar="GREY",
+        help="raise darker voxels to this",
+    )
+    add(
+        "--clip-above",
+        "--ceiling",
+        dest="ceiling",
+        type=float,
+        metavar="GREY",
+        help="lower brighter voxels to this",
+    )
     add("--background", type=float, metavar="WIDTH", help="remove what is wider than this (a top-hat)")
     add("--slicewise", action=argparse.BooleanOptionalAction, help="in each slice on its own")
     add("--tubeness", type=float, metavar="SHARE", help="mix in this share of the tube measure, up to 1")

@@ -1,25 +1,24 @@
 """``napari-maxtree spectrum``: a pattern spectrum as a table and a plot."""
 
 import argparse
-import shlex
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from napari_maxtree.base.checks import choose, either
-from napari_maxtree.base.series import Series
-from napari_maxtree.base.volume import Volume
-from napari_maxtree.cli import options
+from napari_maxtree.base.errors import PROGRAM
+from napari_maxtree.base.wording import shell_line
+from napari_maxtree.cli import batch, options, runner
 from napari_maxtree.cli.filter_options import add_tree_options, tree_recipe_from
-from napari_maxtree.cli.one_tree import add_input, build_tree
 from napari_maxtree.files.atomic import atomic_path
-from napari_maxtree.files.tables import Provenance, Rows, save_rows
+from napari_maxtree.files.tables import Provenance, Rows, preset_name, save_rows
 from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.filter.spectra import MAP_BINS, SPECTRUM_BINS, SizeShapeMap, Spectrum
-from napari_maxtree.recipe.command import flags_of
-from napari_maxtree.recipe.provenance import recipe_text
+from napari_maxtree.recipe import presets
+from napari_maxtree.recipe.command import flags_of, words_of
 from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.reports import Run
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -27,7 +26,7 @@ _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s IN OUT.csv [options]"
-    add_input(parser)
+    runner.add_one_frame(parser)
     parser.add_argument("output", type=options.path, metavar="OUT.csv", help="the table, with a row a bin")
     group = parser.add_argument_group("spectrum")
     group.add_argument(
@@ -61,9 +60,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--size and --attribute must differ, and both are {attribute}")
     table, *plots = outputs = _outputs(arguments)
 
-    tree, recipe, volume = build_tree(arguments, tree_recipe_from(arguments, preset), outputs)
+    frame = runner.one_frame(arguments, tree_recipe_from(arguments, preset), outputs)
+    volume = frame.pipeline.volume
     spectrum: Spectrum | SizeShapeMap
-    with options.naming(arguments.input):
+    with options.naming(arguments.input), batch.progress_bar() as progress:
+        tree = frame.pipeline.tree(frame.recipe, progress)
         if arguments.size is None:
             spectrum = Spectrum.of(tree, attribute, arguments.bins or SPECTRUM_BINS)
         else:
@@ -75,7 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
         units = {name: ATTRIBUTES[name].unit(volume.units, len(tree.shape)) for name in names}
         with atomic_path(plot) as draft:
             save_figure(draft, spectrum, arguments.input.absolute().name, units)
-    save_rows(table, [Rows(_columns(spectrum), volume.units, _origin(arguments, recipe, volume, attribute))])
+    save_rows(table, [Rows(_columns(spectrum), volume.units, _origin(arguments, frame, attribute))])
 
 
 def _outputs(arguments: argparse.Namespace) -> list[Path]:
@@ -102,12 +103,15 @@ def _columns(spectrum: Spectrum | SizeShapeMap) -> dict[str, np.ndarray]:
     return columns | {"mass": spectrum.mass.ravel()} | sums
 
 
-def _origin(arguments: argparse.Namespace, recipe: Recipe, volume: Volume, attribute: str) -> Provenance:
-    series = Series.of(volume)
-    frame = series.name(series.frames()[(arguments.frame or 1) - 1])
-    flags = {"attribute": attribute, "size": arguments.size, "bins": arguments.bins}
-    tree_flags = shlex.split(flags_of(replace(recipe, settings=FilterSettings(recipe.settings.tree, ()))))
-    rule = tree_flags.index("--rule")
-    del tree_flags[rule : rule + 2]  # a spectrum has none
-    how = f"{recipe_text('spectrum', flags | {'mask': arguments.mask})} {shlex.join(tree_flags)}".strip()
-    return Provenance(str(arguments.input), frame, how)
+def _origin(arguments: argparse.Namespace, run: Run, attribute: str) -> Provenance:
+    record, preset = run.record, ""
+    recipe = replace(record.recipe.with_edits(()), settings=FilterSettings(run.recipe.settings.tree, ()))
+    if recipe.region.mask is not None and record.region_file is None:
+        preset = presets.text_of(recipe.to_dict())
+        words = ["--preset", preset_name(preset)]
+    else:
+        words = flags_of(recipe)
+        del words[(rule := words.index("--rule")) : rule + 2]  # a spectrum has none
+    flags = {"attribute": attribute, "size": arguments.size, "bins": arguments.bins, **record.flags}
+    line = shell_line([PROGRAM, "spectrum", *words_of(flags.items()), *words])
+    return Provenance(record.file, record.series.name(run.frame), line, preset)

@@ -3,10 +3,9 @@
 import argparse
 import math
 
-from napari_maxtree.cli import options
+from napari_maxtree.cli import batch, options, runner
 from napari_maxtree.cli.filter_options import add_filter_options, recipe_from
-from napari_maxtree.cli.one_tree import add_input, build_tree, progress_bar
-from napari_maxtree.export.figure_facing import patient_turn
+from napari_maxtree.export.figure_facing import Turn, patient_turn
 from napari_maxtree.export.sweep import ANIMATION_STEPS, SHEET_STEPS, check_sweep, export_sweep
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
@@ -15,7 +14,7 @@ _AXES = ("z", "y", "x")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s IN OUT [options]"
-    add_input(parser)
+    runner.add_one_frame(parser)
     parser.add_argument(
         "output", type=options.path, metavar="OUT", help="a .png contact sheet, or a .gif animation"
     )
@@ -40,20 +39,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     recipe = recipe_from(arguments)
     check_sweep(arguments.output, recipe.settings, arguments.thresholds, arguments.steps)
-    tree, recipe, volume = build_tree(arguments, recipe, [arguments.output])
-    settings, axis = recipe.settings, _AXES.index(arguments.axis)
-    is_patient = volume.anatomical and len(tree.shape) == 3
-    with options.naming(arguments.input), progress_bar("filtering") as bar:
+    pipeline, recipe, *_ = runner.one_frame(arguments, recipe, [arguments.output])
+    volume, order, settings = pipeline.volume, pipeline.order, recipe.settings
+    # The flag names an axis of the file, and the tree has its axes in the world's order.
+    axis = order.index(_AXES.index(arguments.axis)) if len(order) == 3 else _AXES.index(arguments.axis)
+    shown = order if len(order) == 2 else order[:axis] + order[axis + 1 :]
+    turn = Turn(swapped=shown != sorted(shown))
+    if volume.anatomical and len(order) == 3:
+        turn = patient_turn(volume.affine[:-1, order], axis)
+    with options.naming(arguments.input), batch.progress_bar() as progress:
         export_sweep(
             arguments.output,
-            tree,
+            pipeline.tree(recipe, lambda done: progress(done / 2)),
             settings,
             thresholds=arguments.thresholds,
             steps=arguments.steps,
             axis=axis,
-            turn=patient_turn(volume.affine[:-1, :-1], axis) if is_patient else None,
-            unit=ATTRIBUTES[settings.criteria[0].attribute].unit(volume.units, len(tree.shape)),
-            progress=lambda done: bar.update(done - bar.n),
+            turn=turn,
+            unit=ATTRIBUTES[settings.criteria[0].attribute].unit(volume.units, len(order)),
+            progress=lambda done: progress((1 + done) / 2),
         )
 
 

@@ -4,12 +4,11 @@ import argparse
 
 import numpy as np
 
-from napari_maxtree.cli import options
-from napari_maxtree.cli import segment_options as shared
+from napari_maxtree.cli import operators, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    shared.add_files(parser)
+    operators.add_files(parser)
     parser.add_argument(
         "--method",
         choices=["topographic", "immersion", "topological"],
@@ -28,11 +27,11 @@ def run(arguments: argparse.Namespace) -> None:
     topological = arguments.method == "topological"
     if topological and (arguments.markers or arguments.mask or arguments.no_lines):
         raise ValueError("--method topological takes no --markers, --mask or --no-lines")
-    volume = shared.read_grey(arguments, [arguments.output])
-    markers = shared.read_beside(arguments, arguments.markers, volume, [arguments.output])
-    mask = shared.read_beside(arguments, arguments.mask, volume, [arguments.output])
+    volume = operators.read_grey(arguments, [arguments.output])
+    markers = options.read_beside(arguments, arguments.markers, volume, [arguments.output])
+    mask = options.read_beside(arguments, arguments.mask, volume, [arguments.output])
 
-    def flood(index: shared.Index) -> np.ndarray:
+    def flood(index: operators.Index) -> np.ndarray:
         image, connectivity, threads = volume.data[index], arguments.connectivity, arguments.threads
         if topological:
             return topological_watershed(image, connectivity, threads=threads)
@@ -41,4 +40,4 @@ def run(arguments: argparse.Namespace) -> None:
             image, connectivity, arguments.method, markers(index), mask(index), lines, threads=threads
         )
 
-    shared.write_each(arguments, volume, flood)
+    operators.write_each(arguments, volume, flood)

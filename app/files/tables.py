@@ -1,33 +1,73 @@
 """Tables as CSV that loses no digit, and in which each row says where it came from."""
 
 import csv
+import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
+from napari_maxtree.base.errors import PROGRAM
+from napari_maxtree.base.wording import shell_line
 from napari_maxtree.files.atomic import atomic_path
 
 _ROWS_AT_ONCE = 10_000
 
 
 class Provenance(NamedTuple):
-    """Which file and frame made a table, and how."""
+    """Which file and frame made a table, and how.
+
+    ``recipe`` is a command, without its input and output. ``preset`` is the text of a preset that it needs.
+    """
 
     file: str = ""
     frame: str = ""
     recipe: str = ""
+    preset: str = ""
+
+    def texts(self) -> dict[str, str]:
+        """As a file names them."""
+        return {"file": self.file, "frame": self.frame, "recipe": self.recipe, "version": package_version()}
+
+    def saved_beside(self, path: str | os.PathLike[str]) -> "Provenance":
+        """Write the preset, if there is one, into the folder of ``path``, and let the command name it."""
+        if not self.preset:
+            return self
+        name, content = preset_name(self.preset), self.preset.encode("utf-8", "backslashreplace")
+        file = Path(path).expanduser().absolute().with_name(name)
+        if not file.is_file() or file.read_bytes() != content:
+            with atomic_path(file) as draft:
+                draft.write_bytes(content)
+        return self._replace(recipe=self.recipe.replace(name, shell_line([str(file)]), 1), preset="")
+
+
+def preset_name(text: str) -> str:
+    """Named by its content, so that one table's preset never replaces another's."""
+    return f"recipe-{hashlib.sha256(text.encode('utf-8', 'backslashreplace')).hexdigest()[:10]}.toml"
+
+
+@cache
+def package_version() -> str:
+    return version(PROGRAM)
 
 
 class Rows(NamedTuple):
-    """Columns of equal length, and the texts that end each of their rows. ``missing`` stands for NaN."""
+    """Columns of equal length, and the texts that follow in each row. ``missing`` stands for NaN.
+
+    Columns that later releases added come ``last``, so that no script finds an older one moved.
+    """
 
     columns: Mapping[str, Any]
     units: str | None
     origin: Provenance
     missing: str = ""
+    last: Mapping[str, float | str] = MappingProxyType({})
 
     @property
     def length(self) -> int:
@@ -47,19 +87,22 @@ def save_rows(path: str | os.PathLike[str], parts: Sequence[Rows]) -> None:
         atomic_path(path) as draft,
         draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
-        write_rows(file, parts)
+        write_rows(file, [part._replace(origin=part.origin.saved_beside(path)) for part in parts])
 
 
 def write_rows(file: TextIO, parts: Sequence[Rows], delimiter: str = ",") -> None:
     """One table under one header."""
     writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-    writer.writerow([*parts[0].columns, "length_unit", *Provenance._fields])
+    # Scans of one batch may differ in their axes, and so in the columns that lead.
+    names = max((list(part.columns) for part in parts), key=len)
+    names[:0] = dict.fromkeys(name for part in parts for name in part.columns if name not in names)
+    writer.writerow([*names, "length_unit", *parts[0].origin.texts(), *parts[0].last])
     for part in parts:
-        texts = [_as_text(text) for text in (part.units or "px", *part.origin)]
+        ending = part.units or "px", *part.origin.texts().values(), *part.last.values()
+        texts = [_as_text(each) if isinstance(each, str) else each for each in ending]
+        columns = [part.columns.get(name, np.full(part.length, "")) for name in names]
         for start in range(0, part.length, _ROWS_AT_ONCE):
-            cells = [
-                _cells(each[start : start + _ROWS_AT_ONCE], part.missing) for each in part.columns.values()
-            ]
+            cells = [_cells(each[start : start + _ROWS_AT_ONCE], part.missing) for each in columns]
             writer.writerows([*row, *texts] for row in zip(*cells, strict=True))
 
 

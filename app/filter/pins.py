@@ -1,13 +1,13 @@
 """Structures that are kept or removed whatever the filter says. The panel lists them as marks."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from napari_maxtree.base.edits import Voxel, check_voxel, transposed_voxel
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
-
-Voxel = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,12 @@ class Pin:
     level: float
     keep: bool
     frame: tuple[int, ...] = ()
+
+    def check_fits(self, shape: tuple[int, ...]) -> None:
+        check_voxel(self.voxel, shape, "pin")
+
+    def transposed(self, order: Sequence[int]) -> Self:
+        return replace(self, voxel=transposed_voxel(self.voxel, order))
 
 
 def lineage(tree: MaxTree, voxel: Voxel) -> Iterator[int]:

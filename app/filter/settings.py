@@ -116,3 +116,12 @@ class FilterSettings:
         """The filtered image, or what the filter removes."""
         paint = tree.residue if self.residue else tree.filter
         return paint(self.select(tree), rule=self.rule, out=out)
+
+    @property
+    def changes_nothing(self) -> bool:
+        passes_all = all(each == ALWAYS_TRUE for each in self.criteria) and self.peaks is None
+        return passes_all and self.rule == "direct" and self.tree.links == "none" and not self.residue
+
+
+ALWAYS_TRUE = Criterion("area", 1)
+NO_FILTER = FilterSettings(criteria=(), rule="direct")

@@ -1,1 +1,1 @@
-"""From the filtered image to the mask that objects, centrelines and meshes are all made from."""
+"""The mask step: from a filtered image to the voxels that objects, centrelines and meshes are made of."""

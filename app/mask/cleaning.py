@@ -1,21 +1,63 @@
 """Smoothing a mask, filling its holes and dropping its specks."""
 
-import threading
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from napari_maxtree.base.labelling import label, on_border
+from napari_maxtree.kernels.grid import CONNECTIVITIES
+from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.mask.mask import Mask, Wall
+from napari_maxtree.mask.settings import Masking
+from napari_maxtree.prepare.filters import smoothed
+
+_ROUNDING = 1e-9  # so that a size which is typed as a whole number of voxels includes that number
+
+
+def cleaned(
+    mask: Mask, masking: Masking, spacing: Sequence[float], inside: np.ndarray | None, workers: Workers
+) -> Mask:
+    """The mask after the three cleaning steps of ``masking``."""
+    if not (masking.smoothing or masking.largest_hole or masking.smallest_piece):
+        return mask
+    binary, wall, voxel = mask.binary, mask.wall, math.prod(spacing)
+    if masking.smoothing:
+        wall = Wall(smoothed(binary.view(np.uint8), masking.smoothing, spacing, inside, workers), 0.5)
+        binary = wall.values > wall.level
+    if masking.largest_hole:
+        binary = filled(binary, inside, workers, masking.largest_hole / voxel * (1 + _ROUNDING))
+    if masking.smallest_piece:
+        binary = without_specks(binary, masking.smallest_piece / voxel * (1 - _ROUNDING), workers)
+    return Mask(binary if mask.labels.dtype == bool else _labelled(binary, mask, spacing), wall, mask.level)
 
 
 def filled(
-    binary: np.ndarray,
-    inside: np.ndarray | None = None,
-    *,
-    threads: int | None = None,
-    cancel: threading.Event | None = None,
+    binary: np.ndarray, inside: np.ndarray | None, workers: Workers, most_voxels: float = math.inf
 ) -> np.ndarray:
-    """With every piece of background that does not reach the edge of the image or of the region."""
-    gaps = label(~binary, threads=threads, cancel=cancel)
-    is_open = on_border(gaps, int(gaps.max()) + 1, inside)
-    is_open[0] = False
-    return ~is_open[gaps]
+    """The mask with its holes filled, up to a size. A hole does not reach the image's or region's edge."""
+    gaps = label(~binary, threads=workers.threads, cancel=workers.cancel)
+    stays_open = on_border(gaps, int(gaps.max()) + 1, inside)
+    if most_voxels < binary.size:
+        stays_open |= np.bincount(gaps.ravel()) > most_voxels
+    stays_open[0] = False
+    return ~stays_open[gaps]
+
+
+def without_specks(binary: np.ndarray, fewest_voxels: float, workers: Workers) -> np.ndarray:
+    """Without the smaller pieces. Corners connect, as they do for centrelines."""
+    pieces = label(binary, CONNECTIVITIES[binary.ndim][-1], threads=workers.threads, cancel=workers.cancel)
+    numbers, kept = pieces[binary], np.zeros(binary.shape, bool)
+    kept[binary] = (np.bincount(numbers) >= fewest_voxels)[numbers]
+    return kept
+
+
+def _labelled(binary: np.ndarray, before: Mask, spacing: Sequence[float]) -> np.ndarray:
+    """The labels of ``before`` on a cleaned mask. A voxel that was added takes the nearest."""
+    from scipy.ndimage import distance_transform_edt
+
+    labels, added = np.where(binary, before.labels, before.labels.dtype.type(0)), binary & ~before.binary
+    if added.any():
+        nearest = distance_transform_edt(~before.binary, spacing, return_distances=False, return_indices=True)
+        labels[added] = before.labels[tuple(axis[added] for axis in nearest)]
+    return labels

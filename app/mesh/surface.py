@@ -1,23 +1,20 @@
-"""The smooth, closed surface of a mask, of what lies above a threshold, or of each label."""
+"""The smooth, closed surface of a mask, or of each label."""
 
-import math
-import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
-from napari_maxtree.base.arrays import bounding_box, foreground, renumber
+from napari_maxtree.base.arrays import Cancel, Progress, bounding_box, renumber, reporting
 from napari_maxtree.base.checks import check_image
 from napari_maxtree.base.memory import require_memory
-from napari_maxtree.base.thresholds import above
 from napari_maxtree.kernels.network.fairing import fair
 from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.mask.mask import Mask, Wall
+from napari_maxtree.mesh.mesh import Mesh
 
-SMOOTHING = 20
 MOST_LABELS = 10_000
 _MOST_TRIANGLES = 30_000_000
 _BYTES_A_TRIANGLE = 300
@@ -27,54 +24,21 @@ _CONTRAST = 30
 # Voxels that share only an edge are joined. A tie there would leave four triangles on one edge.
 _INSIDE_WEIGHT = 1.004
 
-Progress = Callable[[float], object]
 
+def surface(mask: Mask, smoothing: int, *, progress: Progress = None, cancel: Cancel = None) -> Mesh:
+    """The surface of a mask, in voxel indices. It may be empty.
 
-@dataclass(frozen=True, eq=False)
-class Mesh:
-    """Triangles that run anticlockwise as seen from outside, if the three columns are right-handed axes."""
-
-    vertices: np.ndarray  # as made, voxel indices (z, y, x)
-    faces: np.ndarray
-
-    def placed(self, affine: np.ndarray) -> "Mesh":
-        """In the world of a 4 × 4 matrix, such as a Volume's, still facing outwards if that mirrors."""
-        linear = np.asarray(affine)[:3, :3]
-        faces = self.faces if np.linalg.det(linear) > 0 else self.faces[:, ::-1]
-        return Mesh(self.vertices @ linear.T + np.asarray(affine)[:3, 3], faces)
-
-    def in_lps(self, affine: np.ndarray) -> "Mesh":
-        """As x, y, z in DICOM's world, given a Volume's affine."""
-        return self.placed(np.asarray(affine)[[2, 1, 0, 3]])
-
-
-def surface(
-    image: Any,
-    threshold: float | None = None,
-    smoothing: int = SMOOTHING,
-    *,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-) -> Mesh:
-    """The surface of the voxels above ``threshold``, or else of those that are not zero. It may be empty.
-
-    It crosses between voxels where the grey values do, or halfway if the background has only one value.
-    The image's edge closes it. ``smoothing`` is a number of rounds.
+    It crosses between voxels at the mask's wall, or halfway if the background has only one value. The image's
+    edge closes it. ``smoothing`` is a number of rounds.
     """
-    image, workers = _check_volume(image, smoothing), Workers(1, cancel)
-
-    def report(done: float) -> None:
-        workers.stop_if_cancelled()
-        if progress is not None:
-            progress(done)
-
-    inside = foreground(image) if threshold is None else above(image, threshold)
+    inside, workers = _check_volume(mask.binary, smoothing), Workers(1, cancel)
+    report = reporting(progress, workers)
     box = bounding_box(inside)
-    image, inside = image[box], inside[box]
+    inside = inside[box]
     if not inside.any():
         return Mesh(np.empty((0, 3)), np.empty((0, 3), np.int32))
     _check_triangles(inside)
-    heights = _heights(image, inside, threshold)
+    heights = _heights(inside, mask.wall and Wall(mask.wall.values[box], mask.wall.level))
     vertices, faces = _march(heights, lambda done: report(0.6 * done))
     origins = vertices.copy()
     for done in range(smoothing):
@@ -86,10 +50,10 @@ def surface(
 
 def label_surfaces(
     labels: Any,
-    smoothing: int = SMOOTHING,
+    smoothing: int,
     *,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
+    progress: Progress = None,
+    cancel: Cancel = None,
 ) -> Iterator[tuple[int, Mesh]]:
     """Each non-zero label and its surface, in rising order."""
     ids, numbers = renumber(_check_volume(labels, smoothing), "labels")
@@ -98,7 +62,7 @@ def label_surfaces(
             f"{len(ids) - 1:,} labels are too many for a mesh each; keep at most {MOST_LABELS:,}"
         )
     for number, box in enumerate(ndimage.find_objects(numbers), 1):
-        mesh = surface(numbers[box] == number, None, smoothing, cancel=cancel)
+        mesh = surface(Mask(numbers[box] == number), smoothing, cancel=cancel)
         yield int(ids[number]), Mesh(mesh.vertices + [part.start for part in box], mesh.faces)
         if progress is not None:
             progress(number / (len(ids) - 1))
@@ -123,14 +87,12 @@ def _check_triangles(inside: np.ndarray) -> None:
         require_memory(_BYTES_A_TRIANGLE * count + 16 * inside.size, "the mesh", advice)
 
 
-def _heights(image: np.ndarray, inside: np.ndarray, threshold: float | None) -> np.ndarray:
+def _heights(inside: np.ndarray, wall: Wall | None) -> np.ndarray:
     """Positive inside and negative outside, with a margin that closes the surface on the image's edge."""
     sizes = np.ones(inside.shape, np.float32)
-    is_grey = threshold is not None and math.isfinite(threshold) and not inside.all()
-    if threshold is not None and is_grey and not (inside | (image == image.flat[inside.argmin()])).all():
-        level = threshold if image.dtype.kind == "f" else math.floor(threshold) + 0.5
+    if wall is not None and not (inside | (wall.values == wall.values.flat[inside.argmin()])).all():
         with np.errstate(over="ignore"):
-            sizes = np.abs(image - np.float64(level)).astype(np.float32)
+            sizes = np.abs(wall.values - np.float64(wall.level)).astype(np.float32)
         walls = [np.diff(inside, axis=axis, append=inside.take([-1], axis)) for axis in range(3)]
         near = sizes[(walls[0] | walls[1] | walls[2]) & np.isfinite(sizes) & (sizes > 0)]
         sizes /= np.median(near) if len(near) else 1
@@ -140,7 +102,7 @@ def _heights(image: np.ndarray, inside: np.ndarray, threshold: float | None) -> 
     return heights
 
 
-def _march(heights: np.ndarray, report: Progress) -> tuple[np.ndarray, np.ndarray]:
+def _march(heights: np.ndarray, report: Callable[[float], object]) -> tuple[np.ndarray, np.ndarray]:
     """Marching cubes in slabs, each welded to the last along the slice that they share."""
     depth = max(_SLAB_VOXELS // heights[0].size, 4)
     all_vertices, all_faces, count, seam = [], [], 0, np.empty(0, np.int64)

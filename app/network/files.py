@@ -30,14 +30,14 @@ def save_network(path: str | os.PathLike[str], network: "Network", origin: Prove
     if suffix == ".csv":
         return save_rows(path, [branch_rows(network, origin)])
     with atomic_path(path) as draft:
-        _WRITERS[suffix](draft, network, origin)
+        _WRITERS[suffix](draft, network, origin.saved_beside(path))
 
 
 def _write_graphml(path: Path, network: "Network", origin: Provenance) -> None:
     """A multigraph: two nodes may share several branches, and a ring joins its node to itself."""
     import networkx
 
-    texts = {"space": "LPS", "length_unit": network.units or "px", **origin._asdict()}
+    texts = {"space": "LPS", "length_unit": network.units or "px", **origin.texts()}
     # XML cannot hold control characters, which a file's name can.
     graph = networkx.MultiGraph(
         **{name: text if text.isprintable() else ascii(text) for name, text in texts.items()}
@@ -62,7 +62,9 @@ def _write_vtk(path: Path, network: "Network", origin: Provenance) -> None:
     cells = np.insert(numbers, lines.first[:-1], np.diff(lines.first))
     points = network.to_world(np.concatenate([nodes.positions, lines.points[is_inner]]) / network.spacing)
     measures = {name: values for name, values in network.branches.items() if values.dtype.kind != "U"}
-    title = f"SPACE=LPS unit={ascii_unit(network.units)} {' '.join(map(ascii, origin))}"[:255]
+    title = f"SPACE=LPS unit={ascii_unit(network.units)} {' '.join(map(ascii, origin.texts().values()))}"[
+        :255
+    ]
     with path.open("wb") as file:
 
         def write(header: str, values: np.ndarray, dtype: str) -> None:

@@ -1,5 +1,6 @@
 """A network of centrelines, and what can be asked of it."""
 
+import copy
 import math
 import os
 import threading
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from napari_maxtree.base.arrays import foreground, workers_for
+from napari_maxtree.base.arrays import foreground, reporting, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape
 from napari_maxtree.base.volume import Volume, with_spacing
 from napari_maxtree.kernels.grid import as_volume
@@ -207,16 +208,20 @@ def centrelines(
     else:
         volume = mask if spacing is None else with_spacing(mask, spacing)
     prune, workers = _check_prune(prune), workers_for(threads, cancel)
-
-    def report(done: float) -> None:
-        workers.stop_if_cancelled()
-        if progress is not None:
-            progress(done)
-
+    report = reporting(progress, workers)
     thinned = thin_mask(foreground(image), volume.spacing, workers, lambda done: report(0.8 * done))
     network = Network(thinned, Geometry(volume.spacing, volume.units, volume.affine), prune, workers)
     report(1.0)
     return network
+
+
+def placed_network(network: Network, geometry: Geometry) -> Network:
+    """The same network, for a scan that has been moved."""
+    if np.array_equal(network.affine, geometry.affine):
+        return network
+    moved = copy.copy(network)
+    moved._geometry, moved.affine = geometry, geometry.affine
+    return moved
 
 
 def _check_prune(prune: Any) -> float | None:

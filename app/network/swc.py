@@ -25,7 +25,7 @@ def write_swc(path: Path, network: "Network", origin: Provenance) -> None:
     places = np.concatenate([lines.points, nodes.positions]) / network.spacing
     values = np.column_stack([network.to_world(places), np.concatenate([lines.radii, nodes.radii])])
     samples, parents, loops = _samples(network)
-    notes = {"space": "LPS", "length_unit": network.units or "px", **origin._asdict()}
+    notes = {"space": "LPS", "length_unit": network.units or "px", **origin.texts()}
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.writelines(f"# {name} {text!a}\n" for name, text in notes.items())
         file.writelines(f"# loop: sample {tip} is sample {node}\n" for tip, node in loops)

@@ -1,8 +1,6 @@
 """A network's tables: branches, totals and the profile of a path."""
 
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from napari_maxtree.files.tables import Provenance, Rows
 
@@ -19,11 +17,6 @@ def branch_rows(network: "Network", origin: Provenance) -> Rows:
         for number, axis in enumerate("xyz")
     }
     return Rows(network.branches | places, network.units, origin)
-
-
-def total_rows(network: "Network", origin: Provenance, region: Any = None) -> Rows:
-    totals = network.totals(region) | {"prune": network.prune}
-    return Rows({name: np.array([value]) for name, value in totals.items()}, network.units, origin)
 
 
 def profile_rows(network: "Network", route: "Route", origin: Provenance) -> Rows:

@@ -7,6 +7,7 @@ from typing import Self
 from napari_maxtree.base.checks import choose, either
 from napari_maxtree.tree.catalog import CONNECTIVITIES
 
+MESH_SMOOTHING = 20  # rounds
 # What becomes of objects that an edge cuts: a label and an explanation.
 BORDERS = {
     "keep": ("Count cut objects", "Objects that an edge cuts are measured as far as they are seen."),
@@ -23,14 +24,12 @@ BORDERS = {
 
 @dataclass(frozen=True)
 class Measuring:
-    """How a result becomes objects. Lengths and sizes are in the spacing's unit.
+    """How a mask becomes objects, centrelines and a mesh. Lengths and sizes are in the spacing's unit.
 
-    With None, the data choose ``threshold`` and ``smallest``, and the filter ``dark`` and ``connectivity``.
+    With None, the data choose ``smallest`` and ``prune``, and the filter ``connectivity``.
     Intensities come from the scan itself, from its ``intensity_channel``, or from ``intensity_layer``.
     """
 
-    threshold: float | None = None
-    dark: bool | None = None
     connectivity: int | None = None
     fill_holes: bool = False
     split: float | None = None  # the least depth of a neck that is cut
@@ -42,13 +41,15 @@ class Measuring:
     prune: float | None = None  # of the centrelines' spurs
     mesh_smoothing: int | None = None  # rounds
 
+    @property
+    def rounds(self) -> int:
+        return MESH_SMOOTHING if self.mesh_smoothing is None else self.mesh_smoothing
+
     def for_objects(self) -> Self:
         """Without what only centrelines and meshes depend on."""
         return replace(self, prune=None, mesh_smoothing=None)
 
     def check(self) -> None:
-        if self.threshold != self.threshold:
-            raise ValueError("the threshold must be a number, not NaN")
         allowed = [each for choices in CONNECTIVITIES.values() for each in choices]
         if self.connectivity not in (None, *allowed):
             raise ValueError(f"connectivity must be {either(allowed)}, not {self.connectivity!r}")

@@ -1,1 +1,1 @@
-"""The table of steps, and the one place that carries them out and keeps their results."""
+"""The table of steps, and the pipeline that carries them out and keeps their results."""

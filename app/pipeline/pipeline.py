@@ -1,77 +1,114 @@
 """A recipe carried out on one image. Each step's result is kept with the inputs that made it."""
 
+import copy
+import math
 import threading
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from napari_maxtree.base.arrays import Cancel, Progress, workers_for
-from napari_maxtree.base.checks import check_image, check_spacing
+from napari_maxtree.base.arrays import Cancel, Progress, reporting, workers_for
+from napari_maxtree.base.checks import check_image
+from napari_maxtree.base.labelling import label
+from napari_maxtree.base.series import FrameIndex, Series, frame_of
+from napari_maxtree.base.thresholds import chosen_threshold
+from napari_maxtree.base.volume import Volume, frame_shape, world_order
 from napari_maxtree.filter.pins import with_pins
 from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.mask.cleaning import cleaned
+from napari_maxtree.mask.mask import Mask, Wall, as_it_is, cut_at
+from napari_maxtree.mask.settings import Masking
+from napari_maxtree.mask.warnings import mask_warnings
+from napari_maxtree.mesh.mesh import Mesh
+from napari_maxtree.mesh.surface import label_surfaces, surface
+from napari_maxtree.network.network import Geometry, Network, placed_network
+from napari_maxtree.network.skeleton import Skeleton, thin_mask
+from napari_maxtree.objects.counting import Counted, Objects, count
+from napari_maxtree.objects.splitting import Splitter
+from napari_maxtree.objects.table import measure
+from napari_maxtree.pipeline.settings import Settings
+from napari_maxtree.pipeline.steps import inputs_of
 from napari_maxtree.prepare.levels import extremes
-from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import bounds
 from napari_maxtree.separation.painting import paint_without
-from napari_maxtree.separation.parting import Parted, Parting, seeds_of
+from napari_maxtree.separation.parting import Parted, Parting
+from napari_maxtree.tree.catalog import check_fits
 from napari_maxtree.tree.maxtree import MaxTree
-
-if TYPE_CHECKING:
-    from napari_maxtree.recipe.recipe import Recipe
 
 Result = TypeVar("Result")
 
-# For each step: the steps that it builds on, and what it reads from the recipe.
-STEPS: dict[str, tuple[tuple[str, ...], Callable[["Recipe"], object]]] = {
-    "inside": ((), lambda recipe: recipe.region),
-    "smooth": (("inside",), lambda recipe: recipe.preparation.smoothing),
-    "prepared": (("smooth",), lambda recipe: (recipe.preparation, recipe.settings.tree.dark)),
-    "tree": (("prepared",), lambda recipe: recipe.settings.tree),
-    "parting": (("prepared",), lambda recipe: recipe.settings.tree.connectivity),
-    "removed": (("parting",), lambda recipe: (recipe.separation, seeds_of(recipe.separation, recipe.pins))),
-    "result": (("tree", "removed"), lambda recipe: (recipe.settings, recipe.pins)),
-    "measured": (("result",), lambda recipe: recipe.measuring),
-}
-
-
-def inputs_of(recipe: "Recipe", step: str) -> tuple[object, ...]:
-    earlier, read = STEPS[step]
-    return read(recipe), *(inputs_of(recipe, each) for each in earlier)
-
 
 class Pipeline:
-    """The latest result of each step for one 2-D or 3-D image. Any thread may ask, and none may write to one.
+    """The latest result of each step for one frame. Any thread may ask, and none may write to a result.
 
-    ``links`` is a dual input, which takes the place of the recipe's.
+    It works on ``volume.data.transpose(order)``, by default with the axes in the world's order, as the viewer
+    shows them. Its settings and arrays are in that order. ``links`` is a dual input, which takes the place of
+    the recipe's, and ``channel`` gives the scan's other channels. Networks and meshes are in the file's
+    order, so that they equal those made from a saved mask.
     """
 
     def __init__(
         self,
-        image: Any,
-        spacing: Sequence[float] | None = None,
+        volume: Volume,
         links: np.ndarray | None = None,
         threads: int | None = None,
+        order: Sequence[int] | None = None,
+        channel: Callable[[int], np.ndarray] | None = None,
     ) -> None:
-        self.image = check_image(image)
-        self.spacing = check_spacing(spacing, self.image.ndim)
-        self.links, self.threads = links, threads
+        self.volume, self.order = volume, list(world_order(volume) if order is None else order)
+        self.image = check_image(volume.data).transpose(self.order)
+        self.spacing = tuple(volume.spacing[axis] for axis in self.order)
+        self.links, self.threads, self._channel = links, threads, channel
         self._kept: dict[str, tuple[object, Any]] = {}
         self._locks: dict[str, threading.Lock] = {}
 
-    def inside(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> np.ndarray | None:
+    @classmethod
+    def of_frame(
+        cls,
+        volume: Volume,
+        frame: FrameIndex,
+        links: Volume | None = None,
+        threads: int | None = None,
+        order: Sequence[int] | None = None,
+    ) -> Self:
+        """For one time point and channel. ``links`` covers the whole volume, or each of its frames alike."""
+        if not isinstance(volume.data, np.ndarray):
+            check_fits(frame_shape(volume), volume.data.dtype)
+        axes, series = world_order(volume) if order is None else order, Series.of(volume)
+        return cls(
+            volume.with_data(frame_of(volume, frame)),
+            None
+            if links is None
+            else frame_of(links, frame if links.axes == volume.axes else ()).transpose(axes),
+            threads,
+            axes,
+            lambda channel: frame_of(volume, series.in_channel(frame, channel)).transpose(axes),
+        )
+
+    def moved(self, volume: Volume) -> Self:
+        """For the same voxels in another place. The two share their results."""
+        moved = copy.copy(self)
+        moved.volume = volume
+        return moved
+
+    def stored(self, image: np.ndarray) -> Volume:
+        """One of its arrays in the file's axis order, and in the scan's place."""
+        return self.volume.with_data(image.transpose(np.argsort(self.order)))
+
+    def inside(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> np.ndarray | None:
         """The region as a bool image, or None if it is the whole image."""
         return self._once(
             "inside", recipe, lambda: recipe.region.inside(self.image, self.spacing, self._workers(cancel))
         )
 
-    def prepared(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> np.ndarray:
+    def prepared(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> np.ndarray:
         """What the tree is built on. Outside the region it is at the root's level, and so joins nothing."""
-        if recipe.preparation == Preparation() and recipe.region.is_everything:
+        if recipe.preparation.changes_nothing and recipe.region.is_everything:
             return self.image
         return self._once("prepared", recipe, lambda: self._prepare(recipe, cancel))
 
-    def tree(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> MaxTree:
+    def tree(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> MaxTree:
         def build() -> MaxTree:
             return recipe.settings.tree.build(
                 self.prepared(recipe, cancel=cancel),
@@ -86,12 +123,12 @@ class Pipeline:
         return self._once("tree", recipe, build)
 
     def removed(
-        self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None
+        self, recipe: Settings, progress: Progress = None, cancel: Cancel = None
     ) -> np.ndarray | None:
         """The voxels that the marks take out of the picture, or None if there are no marks."""
         return self.parted(recipe, progress, cancel).gone if recipe.separation.marks else None
 
-    def parted(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> Parted:
+    def parted(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Parted:
         """`removed`, with the floor, each place's owner and the marks that cannot be used."""
 
         def part() -> Parted:
@@ -99,7 +136,7 @@ class Pipeline:
 
         return self._once("removed", recipe, part)
 
-    def parting(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> Parting:
+    def parting(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Parting:
         def survey() -> Parting:
             image, tree = self.prepared(recipe, cancel=cancel), recipe.settings.tree
             preparation = recipe.preparation
@@ -110,11 +147,11 @@ class Pipeline:
 
         return self._once("parting", recipe, survey)
 
-    def selection(self, recipe: "Recipe", tree: MaxTree) -> tuple[np.ndarray, str]:
+    def selection(self, recipe: Settings, tree: MaxTree) -> tuple[np.ndarray, str]:
         """The nodes that pass and the rule to filter with, pins included."""
         return with_pins(tree, recipe.settings.select(tree), recipe.settings.rule, recipe.pins)
 
-    def result(self, recipe: "Recipe", progress: Progress = None, cancel: Cancel = None) -> np.ndarray:
+    def result(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> np.ndarray:
         """The filtered image, or what the filter and marks remove. It is new each time, and the caller's."""
         tree = self.tree(recipe, progress, cancel)
         selection, rule = self.selection(recipe, tree)
@@ -124,11 +161,124 @@ class Pipeline:
         levels = tree.filtered_levels(selection, rule=rule, residue=residue)
         return paint_without(tree, removed, levels, residue=residue)
 
-    def has(self, step: str, recipe: "Recipe") -> bool:
+    def filtered(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> np.ndarray:
+        """`result`, kept for the mask. Where no filter acts it is the scan, and no tree is built."""
+        if recipe.changes_nothing and self.links is None:
+            return self.image
+        return self._once("filtered", recipe, lambda: self.result(recipe, progress, cancel))
+
+    def otsu(self, recipe: Settings, cancel: Cancel = None) -> float:
+        """Otsu's level of the filtered image, within the region."""
+
+        def choose() -> float:
+            image, inside = self.filtered(recipe, cancel=cancel), self.inside(recipe, cancel=cancel)
+            return chosen_threshold(image, recipe.mask_is_dark, inside)
+
+        return self._once("otsu", recipe, choose)
+
+    def mask(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Mask:
+        def cut() -> Mask:
+            image, inside = self.filtered(recipe, progress, cancel), self.inside(recipe, cancel=cancel)
+            masking = recipe.mask
+            if masking.takes_as_is:
+                mask = as_it_is(image, masking.keeps_labels, inside)
+            else:
+                level = self.otsu(recipe, cancel) if masking.level is None else masking.level
+                mask = cut_at(image, level, recipe.mask_is_dark, inside)
+            return cleaned(mask, masking, self.spacing, inside, self._workers(cancel))
+
+        return self._once("mask", recipe, cut)
+
+    def warnings(self, recipe: Settings, cancel: Cancel = None) -> list[str]:
+        mask, inside = self.mask(recipe, cancel=cancel), self.inside(recipe, cancel=cancel)
+        return mask_warnings(mask, inside, recipe.mask_is_dark)
+
+    def necks(self, recipe: Settings, cancel: Cancel = None) -> Splitter:
+        """What cuts the mask's touching objects apart, at any depth."""
+
+        def survey() -> Splitter:
+            image, connectivity = (
+                self._solid(recipe, cancel),
+                recipe.for_objects(self.image.ndim).connectivity,
+            )
+            return Splitter(image, connectivity, self.spacing, threads=self.threads, cancel=cancel)
+
+        return self._once("necks", recipe, survey)
+
+    def counted(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Counted:
+        """The labels of the objects that count."""
+
+        def find() -> Counted:
+            self.mask(recipe, progress, cancel)
+            measuring, keep_ids = recipe.for_objects(self.image.ndim), False
+            if measuring.split is not None:
+                labels = self.necks(recipe, cancel).split(measuring.split, cancel)
+            elif keep_ids := recipe.mask.keeps_labels and measuring.connectivity is None:
+                labels = self._solid(recipe, cancel)
+            else:
+                solid = self._solid(recipe, cancel)
+                labels = label(solid, measuring.connectivity, threads=self.threads, cancel=cancel)
+            return count(labels, measuring, self.spacing, self.inside(recipe), keep_ids=keep_ids)
+
+        return self._once("counted", recipe, find)
+
+    def objects(
+        self,
+        recipe: Settings,
+        progress: Progress = None,
+        cancel: Cancel = None,
+        intensity: np.ndarray | None = None,
+    ) -> Objects:
+        """The objects with their table. ``intensity`` takes the place of the image that the recipe names."""
+
+        def tabulate() -> Objects:
+            greys = self._intensity(recipe) if intensity is None else intensity
+            counted, units = self.counted(recipe, progress, cancel), self.volume.units
+            table = measure(counted.labels, greys, self.spacing, units, threads=self.threads, cancel=cancel)
+            return Objects(counted, table)
+
+        return self._once("objects", recipe, tabulate) if intensity is None else tabulate()
+
+    def network(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Network:
+        volume, workers = self.volume, self._workers(cancel)
+        geometry = Geometry(volume.spacing, volume.units, volume.affine)
+
+        def thin() -> Skeleton:
+            mask = self.stored(self.mask(recipe, cancel=cancel).binary).data
+            return thin_mask(mask, volume.spacing, workers, reporting(progress, workers))
+
+        def prune() -> Network:
+            return Network(self._once("skeleton", recipe, thin), geometry, recipe.measuring.prune, workers)
+
+        return placed_network(self._once("network", recipe, prune), geometry)
+
+    def mesh(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Mesh:
+        """The mask's surface, in voxel indices of the file."""
+
+        def enclose() -> Mesh:
+            mask = self.mask(recipe, cancel=cancel)
+            wall = mask.wall and Wall(self.stored(mask.wall.values).data, mask.wall.level)
+            stored = Mask(self.stored(mask.binary).data, wall)
+            return surface(stored, recipe.measuring.rounds, progress=progress, cancel=cancel)
+
+        return self._once("mesh", recipe, enclose)
+
+    def object_meshes(
+        self, recipe: Settings, progress: Progress = None, cancel: Cancel = None
+    ) -> dict[int, Mesh]:
+        """`mesh` for each object that counts, by its label."""
+
+        def enclose() -> dict[int, Mesh]:
+            labels = self.stored(self.counted(recipe, cancel=cancel).labels).data
+            return dict(label_surfaces(labels, recipe.measuring.rounds, progress=progress, cancel=cancel))
+
+        return self._once("object meshes", recipe, enclose)
+
+    def has(self, step: str, recipe: Settings) -> bool:
         """Whether asking for this step would cost nothing."""
         return self._kept.get(step, (None,))[0] == inputs_of(recipe, step)
 
-    def _prepare(self, recipe: "Recipe", cancel: Cancel) -> np.ndarray:
+    def _prepare(self, recipe: Settings, cancel: Cancel) -> np.ndarray:
         """Only the box around the region is worked on."""
         preparation, dark, workers = recipe.preparation, recipe.settings.tree.dark, self._workers(cancel)
         preparation.check()
@@ -149,14 +299,32 @@ class Pipeline:
         return whole
 
     def _smooth(
-        self, recipe: "Recipe", box: tuple[slice, ...], inside: np.ndarray | None, cancel: Cancel
+        self, recipe: Settings, box: tuple[slice, ...], inside: np.ndarray | None, cancel: Cancel
     ) -> np.ndarray:
         image, workers = self.image[box], self._workers(cancel)
         return self._once(
             "smooth", recipe, lambda: recipe.preparation.smooth(image, self.spacing, inside, workers)
         )
 
-    def _once(self, step: str, recipe: "Recipe", compute: Callable[[], Result]) -> Result:
+    def _solid(self, recipe: Settings, cancel: Cancel) -> np.ndarray:
+        """The mask's labels, with their holes filled if the objects' settings ask for that."""
+        holes = Masking(largest_hole=math.inf if recipe.measuring.fill_holes else 0)
+        mask, inside = self.mask(recipe, cancel=cancel), self.inside(recipe, cancel=cancel)
+        return cleaned(mask, holes, self.spacing, inside, self._workers(cancel)).labels
+
+    def _intensity(self, recipe: Settings) -> np.ndarray:
+        layer, channel = recipe.measuring.intensity_layer, recipe.measuring.intensity_channel
+        if layer is not None:
+            raise ValueError(
+                f"intensities are to come from the layer {layer!r}: open it, give it with --intensity, or "
+                "choose another"
+            )
+        if channel is None or self._channel is None:
+            Series().frames(C=channel)
+            return self.image
+        return self._channel(channel)
+
+    def _once(self, step: str, recipe: Settings, compute: Callable[[], Result]) -> Result:
         """A step only ever waits for earlier ones, so no two threads can wait for each other."""
         with self._locks.setdefault(step, threading.Lock()):
             if not self.has(step, recipe):

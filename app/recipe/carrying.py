@@ -8,8 +8,8 @@ from napari_maxtree.recipe.recipe import Recipe
 
 def for_other_scans(recipe: Recipe) -> tuple[Recipe, list[str]]:
     """The recipe without what belongs to one scan, and a phrase for each thing that is left out."""
-    layer = recipe.measuring.intensity_layer
-    return recipe.portable(), _places(recipe) + ["the intensity layer"] * (layer is not None)
+    layers = [] if recipe.measuring.intensity_layer is None else ["the intensity layer"]
+    return recipe.portable(), _places(recipe) + layers
 
 
 def on_this_scan(
@@ -36,7 +36,7 @@ def on_this_scan(
 
 def _places(recipe: Recipe) -> list[str]:
     parts = {
-        "the marks": recipe.pins or recipe.separation.marks,
+        "the marks": recipe.edits,
         "the region's mask": recipe.region.mask,
         "the crop": recipe.region.box,
     }

@@ -1,19 +1,18 @@
 """A recipe as the command line that carries it out."""
 
-import os
-import re
-import shlex
-import subprocess
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from napari_maxtree.base.errors import PROGRAM
+from napari_maxtree.base.wording import shell_line
 from napari_maxtree.files.formats import WRITE_SUFFIXES, stem_of
 from napari_maxtree.filter.settings import FilterSettings
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Region
 from napari_maxtree.recipe.recipe import Recipe
+
+OWN_FORMAT = "the input's if it is one of these, else nii.gz"  # what `output_name` chooses
 
 Flags = list[tuple[str, Any]]  # None or False leaves a flag out, and True gives it with no value
 
@@ -26,18 +25,24 @@ def command_line(
     Pins and marks are left out, and a region that came from no file is called REGION.
     """
     others: Flags = [("mask", mask), *reading.items()]
-    return _joined([PROGRAM, "filter", source, output, *words_of([*_flags(recipe, mask is None), *others])])
+    return shell_line(
+        [PROGRAM, "filter", source, output, *words_of([*_flags(recipe, mask is None), *others])]
+    )
 
 
-def flags_of(recipe: Recipe) -> str:
-    """Only the flags of `command_line`."""
-    return _joined(words_of(_flags(recipe, with_links=True)))
+def flags_of(recipe: Recipe) -> list[str]:
+    """Only the flags of `command_line`, as words."""
+    return words_of(_flags(recipe, with_links=True))
 
 
-def output_name(source: Path, settings: FilterSettings, extension: str | None = None) -> str:
-    """``NAME_filtered``, by default in the source's format if we write it."""
+def result_word(settings: FilterSettings) -> str:
+    return "residue" if settings.residue else "filtered"
+
+
+def output_name(source: Path, ending: str, extension: str | None = None) -> str:
+    """``NAME_ending``, by default in the source's format if we write it."""
     own = next((each[1:] for each in WRITE_SUFFIXES if source.name.lower().endswith(each)), "nii.gz")
-    return f"{stem_of(source)}_{'residue' if settings.residue else 'filtered'}.{extension or own}"
+    return f"{stem_of(source)}_{ending}.{extension or own}"
 
 
 def _flags(recipe: Recipe, with_links: bool) -> Flags:
@@ -68,8 +73,8 @@ def _is_file(name: str) -> bool:
 def _preparation(preparation: Preparation) -> Flags:
     return [
         ("smooth", preparation.smoothing or None),
-        ("floor", preparation.floor),
-        ("ceiling", preparation.ceiling),
+        ("clip-below", preparation.floor),
+        ("clip-above", preparation.ceiling),
         ("background", preparation.background or None),
         ("slicewise", preparation.slicewise and bool(preparation.background)),
         ("tubeness", preparation.tubeness or None),
@@ -102,15 +107,3 @@ def _spelled(value: Any, separator: str = ",") -> str:
     if isinstance(value, tuple | list):
         return separator.join(_spelled(each) for each in value if each is not None)
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def _joined(words: list[str]) -> str:
-    return " ".join(map(quoted_for_windows, words)) if os.name == "nt" else shlex.join(words)
-
-
-def quoted_for_windows(word: str) -> str:
-    """In double quotes unless it is plain: cmd.exe and PowerShell act on a bare &, >, comma and more."""
-    if re.fullmatch(r"[\w\-.:\\/+]+", word):
-        return word
-    # With a space in it, the word is put in quotes and its own quotes and backslashes are escaped.
-    return '"' + subprocess.list2cmdline([f" {word}"])[2:]

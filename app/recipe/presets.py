@@ -1,7 +1,7 @@
 """A recipe as a versioned TOML file. The format is public: a later version may add keys, and reads these.
 
-Version 1 has the tree and the filter. Version 2 adds a table for each other step. The keys are the fields'
-names, so renaming a field needs a migration here.
+Version 1 has the tree and the filter. Version 2 adds a table for each other step, and version 3 that of the
+mask. The keys are the fields' names, so renaming a field needs a migration here.
 """
 
 import codecs
@@ -20,7 +20,7 @@ from napari_maxtree.files.inputs import note_read
 from napari_maxtree.filter.settings import FilterSettings, TreeSettings
 from napari_maxtree.recipe.tables import plain, typed
 
-VERSION = 2
+VERSION = 3
 _LARGEST = 1 << 28  # a noisy region of a large scan takes megabytes
 
 Recipe = TypeVar("Recipe")
@@ -34,12 +34,13 @@ def to_table(recipe: Any) -> dict[str, Any]:
     table, idle = plain(recipe, type(recipe)), plain(type(recipe)(), type(recipe))
     settings = table.pop("settings")
     steps = {name: step for name, step in table.items() if step != idle.get(name)}
-    version = VERSION if steps or not (settings["criteria"] or "peaks" in settings) else 1
+    version = 2 if steps or not (settings["criteria"] or "peaks" in settings) else 1
+    version = 3 if "mask" in steps or recipe.task == "none" else version
     return {"version": version} | settings.pop("tree") | settings | steps
 
 
 def from_table(kind: type[Recipe], table: dict[str, Any]) -> Recipe:
-    table = dict(table)
+    table = _with_level_in_mask(table)
     version, criteria = table.pop("version", None), table.setdefault("criteria", [])
     if type(version) is not int or version < 1:
         raise ValueError(f"it is not a preset: it has no line version = {VERSION} (without quotes)")
@@ -62,10 +63,14 @@ def from_table(kind: type[Recipe], table: dict[str, Any]) -> Recipe:
 
 
 def write(path: str | os.PathLike[str], table: dict[str, Any]) -> None:
+    with atomic_path(path) as draft:
+        draft.write_text(text_of(table), "utf-8", "backslashreplace")
+
+
+def text_of(table: dict[str, Any]) -> str:
     rest = {key: value for key, value in table.items() if key != "criteria"}
     criteria = "".join(f"\n[[criteria]]\n{tomli_w.dumps(each)}" for each in table["criteria"])
-    with atomic_path(path) as draft:
-        draft.write_text(f"# A preset of napari-maxtree\n{tomli_w.dumps(rest)}{criteria}", "utf-8")
+    return f"# A preset of napari-maxtree\n{tomli_w.dumps(rest)}{criteria}"
 
 
 @contextmanager
@@ -86,6 +91,17 @@ def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
         raise ValueError(f"{path}: it is not a TOML file: {error}") from error
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
+
+
+def _with_level_in_mask(table: dict[str, Any]) -> dict[str, Any]:
+    """A copy. Version 2 had the mask's level and side as ``threshold`` and ``dark`` of [measuring]."""
+    measuring, mask = table.get("measuring"), table.get("mask", {})
+    if not isinstance(measuring, dict) or not isinstance(mask, dict):
+        return dict(table)
+    new_names = {"threshold": "level", "dark": "dark"}
+    moved = {new: measuring[old] for old, new in new_names.items() if old in measuring}
+    rest = {key: value for key, value in measuring.items() if key not in new_names}
+    return table | {"measuring": rest, "mask": mask | moved}
 
 
 def _keys(part: Any) -> list[str]:

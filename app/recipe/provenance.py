@@ -1,61 +1,102 @@
-"""The ``recipe`` column of a table: the commands that made it, without their input and output."""
+"""The ``recipe`` column of a table: the command that makes it again, without its input and output."""
 
-import hashlib
 import shlex
 from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from napari_maxtree.base.errors import PROGRAM
-from napari_maxtree.objects.counting import changes_nothing
-from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.base.series import FrameIndex, Series
+from napari_maxtree.base.wording import shell_line
+from napari_maxtree.files.tables import Provenance, preset_name
+from napari_maxtree.recipe import presets
 from napari_maxtree.recipe.command import flags_of, words_of
 from napari_maxtree.recipe.recipe import Recipe
 
 
-def recipe_text(
-    command: str, flags: Mapping[str, Any], recipe: Recipe | None = None, links: str | None = None
-) -> str:
-    """``command`` with its flags, after the filter of ``recipe`` if that acts. ``links`` names a dual input.
+@dataclass(frozen=True)
+class Record:
+    """What the tables of one scan say about how they were made.
 
-    The recipe is one frame's, in the file's axis order. What no flag holds is named at the end, with a
-    checksum, so that tables from different marks or drawings never read alike.
+    ``recipe`` is in the file's axis order. ``flags`` are those that name other files, or say how the scan is
+    read. With ``names_filter`` false the command takes the file as it is. ``region_file`` is known to hold
+    the region's voxels; any others need a preset beside the table.
     """
-    text = shlex.join([PROGRAM, command, *words_of(flags.items())])
-    if recipe is None or (changes_nothing(recipe) and recipe.region.is_everything and links is None):
-        return text
-    first = " ".join([PROGRAM, "filter", flags_of(recipe), *map(shlex.quote, words_of([("mask", links)]))])
-    drawn = by_hand(recipe)
-    return f"{first}; {text}" + (
-        f" # with {' and '.join(drawn)}, checksum {_checksum(recipe)}" if drawn else ""
-    )
+
+    file: str
+    series: Series
+    recipe: Recipe
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    names_filter: bool = True
+    region_file: str | None = None
+    note: str = ""  # what keeps the command from giving the same table
+
+    def of(self, command: str, frame: FrameIndex, level: float | None, **chosen: Any) -> Provenance:
+        """For one frame's rows. ``level`` and ``chosen``, fields of `Measuring`, are what the data chose.
+
+        In a table of several frames they stay unsaid, so that the command chooses them again for each.
+        """
+        recipe = self.recipe
+        if len(self.series.frames(T=self.flags.get("time"), C=self.flags.get("channel"))) == 1:
+            mask = recipe.mask if level is None else replace(recipe.mask, level=level)
+            recipe = replace(
+                recipe.for_frame(frame), mask=mask, measuring=replace(recipe.measuring, **chosen)
+            )
+        recipe, preset = replace(recipe, measuring=replace(recipe.measuring, intensity_layer=None)), ""
+        flags = _mask_flags(recipe) | _STEP_FLAGS[command](recipe)
+        if not self.names_filter:
+            words = words_of([*flags.items(), ("region", self.region_file)])
+        elif recipe.edits or (recipe.region.mask is not None and self.region_file is None):
+            preset = presets.text_of(recipe.to_dict())
+            words = ["--preset", preset_name(preset)]
+        else:
+            words = _filter_words(recipe) + words_of(flags.items())
+        line = shell_line([PROGRAM, command, *words, *words_of(sorted(self.flags.items()))])
+        return Provenance(
+            self.file, self.series.name(frame), f"{line} # {self.note}" if self.note else line, preset
+        )
+
+    def narrowed(self, frames: list[FrameIndex]) -> "Record":
+        """For a table of only these frames: one, all, or those of one time point or channel."""
+        fixed = {
+            name: frames[0][place]
+            for axis, name in (("T", "time"), ("C", "channel"))
+            if self.series.count(axis) > 1
+            and len({frame[place := self.series.axes.index(axis)] for frame in frames}) == 1
+        }
+        return replace(self, flags={**self.flags, "time": None, "channel": None} | fixed)
 
 
-def measure_flags(measuring: Measuring) -> dict[str, Any]:
-    """The flags of ``measure``. One that changes nothing is None or False."""
+def _filter_words(recipe: Recipe) -> list[str]:
+    """``--task none`` has the command work as the panel does, with no filter beside the one that is named."""
+    if recipe.changes_nothing and recipe.region.is_everything and recipe.settings.tree.connectivity is None:
+        return ["--task", "none"]
+    return ["--task", "none", f"--filter={shlex.join(flags_of(recipe))}"]
+
+
+def _mask_flags(recipe: Recipe) -> dict[str, Any]:
+    mask = recipe.mask
     return {
-        "threshold": measuring.threshold,
-        "dark": measuring.dark,
-        "connectivity": None if measuring.connectivity in (4, 6) else measuring.connectivity,
+        "threshold": mask.method if mask.level is None else mask.level,
+        "dark": recipe.mask_is_dark,
+        "no-dark": recipe.settings.tree.dark and not recipe.mask_is_dark,
+        "smooth-mask": mask.smoothing or None,
+        "largest-hole": mask.largest_hole or None,
+        "smallest-piece": mask.smallest_piece or None,
+    }
+
+
+def _object_flags(recipe: Recipe) -> dict[str, Any]:
+    measuring = recipe.measuring
+    return {
+        "connectivity": measuring.connectivity,
         "fill-holes": measuring.fill_holes,
         "split": measuring.split,
-        "smallest": float(f"{measuring.smallest:.12g}") if measuring.smallest else None,
+        "smallest": "auto" if measuring.smallest is None else float(f"{measuring.smallest:.12g}"),
         "largest": measuring.largest,
         "border": None if measuring.border == "keep" else measuring.border,
         "intensity-channel": measuring.intensity_channel,
     }
 
 
-def by_hand(recipe: Recipe) -> list[str]:
-    """A phrase for each kind of thing in the recipe that belongs to one scan's voxels."""
-    count = len(recipe.pins) + len(recipe.separation.marks)
-    return [f"{count} mark{'s' * (count > 1)}"] * bool(count) + ["the region's mask"] * (
-        recipe.region.mask is not None
-    )
-
-
-def _checksum(recipe: Recipe) -> str:
-    table = Recipe(pins=recipe.pins, separation=recipe.separation).to_table()
-    digest = hashlib.sha256(repr([table.get("pins"), table.get("separation")]).encode())
-    if recipe.region.mask is not None:
-        digest.update(recipe.region.mask.array().tobytes())
-    return digest.hexdigest()[:8]
+_STEP_FLAGS = {"measure": _object_flags, "network": lambda recipe: {"prune": recipe.measuring.prune}}

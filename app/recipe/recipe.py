@@ -2,39 +2,32 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from napari_maxtree.base.volume import Volume, frame_indices, frame_shape, map_frames, world_order
+from napari_maxtree.base.edits import Edit
+from napari_maxtree.base.series import Series
+from napari_maxtree.base.volume import Volume, frame_shape, map_frames, world_order
 from napari_maxtree.filter.pins import Pin
-from napari_maxtree.filter.settings import FilterSettings
-from napari_maxtree.objects.measuring import Measuring
-from napari_maxtree.pipeline.pipeline import Pipeline, inputs_of
-from napari_maxtree.prepare.preparation import Preparation
+from napari_maxtree.pipeline.pipeline import Pipeline
+from napari_maxtree.pipeline.settings import Settings
+from napari_maxtree.pipeline.steps import inputs_of
 from napari_maxtree.prepare.region import Bitmap, Region
 from napari_maxtree.recipe import presets
 from napari_maxtree.recipe.wording import describe
-from napari_maxtree.separation.marks import Separation
-from napari_maxtree.tree.catalog import check_fits
+from napari_maxtree.separation.marks import Mark, Separation
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """How a scan is prepared, filtered, parted and measured. Get one from `suggest` or `Recipe.load`.
+class Recipe(Settings):
+    """How a scan is prepared, filtered, masked and measured. Get one from `suggest` or `Recipe.load`.
 
-    ``apply``, ``save``, ``load`` and ``str(recipe)`` are public. The fields and other methods are internal.
+    ``apply``, ``save``, ``load``, ``to_dict``, ``from_dict`` and ``str(recipe)`` are public. The fields and
+    other methods are internal.
     """
-
-    settings: FilterSettings = field(default_factory=FilterSettings)
-    region: Region = field(default_factory=Region)
-    preparation: Preparation = field(default_factory=Preparation)
-    pins: tuple[Pin, ...] = ()
-    separation: Separation = field(default_factory=Separation)
-    measuring: Measuring = field(default_factory=Measuring)
-    task: str | None = None  # the one that chose it
 
     def __str__(self) -> str:
         return self.describe()
@@ -57,22 +50,23 @@ class Recipe:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as a preset. A region's voxels are saved with it."""
-        presets.write(path, self.to_table())
+        presets.write(path, self.to_dict())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a preset of any version."""
         with presets.reading(path) as table:
-            return cls.from_table(table)
+            return cls.from_dict({"version": None} | table)  # a file must state its version
 
-    def to_table(self) -> dict[str, Any]:
-        """What a preset holds, as TOML's own types."""
+    def to_dict(self) -> dict[str, Any]:
+        """A preset's keys and values, as new dicts and lists. A step that does nothing is left out."""
         self.check()
         return presets.to_table(self)
 
     @classmethod
-    def from_table(cls, table: dict[str, Any]) -> Self:
-        recipe = presets.from_table(cls, table)
+    def from_dict(cls, keys: Mapping[str, Any]) -> Self:
+        """The recipe with a preset's keys and values. ``version`` may be left out."""
+        recipe = presets.from_table(cls, {"version": presets.VERSION, **keys})
         recipe.check()
         return recipe
 
@@ -82,22 +76,17 @@ class Recipe:
 
     def check(self) -> None:
         """Raise ValueError for what no image would accept."""
-        for part in self.settings, self.region, self.preparation, self.separation, self.measuring:
+        for part in self.settings, self.region, self.preparation, self.separation, self.mask, self.measuring:
             part.check()
 
     def check_fits(self, shape: tuple[int, ...]) -> None:
         """Raise ValueError if it names places that an image of this shape does not have."""
         self.region.check_fits(shape)
-        marked = [voxel for mark in self.separation.marks for voxel in mark.voxels]
-        if any(len(voxel) != len(shape) for voxel in marked):
-            raise ValueError(f"each mark needs {len(shape)} indices for an image of shape {shape}")
-        for what, voxels in ("pin", [pin.voxel for pin in self.pins]), ("mark", marked):
-            for voxel in voxels:
-                if len(voxel) != len(shape) or not all(0 <= i < n for i, n in zip(voxel, shape, strict=True)):
-                    raise ValueError(f"the {what} at {voxel} lies outside the image, of shape {shape}")
+        for edit in self.edits:
+            edit.check_fits(shape)
 
     def inputs_of(self, step: str) -> tuple[object, ...]:
-        """All that a step in `steps.STEPS` depends on. Its result is stale once this has changed."""
+        """All that a step in `STEPS` depends on. Its result is stale once this has changed."""
         return inputs_of(self, step)
 
     def within(self, region: Any, volume: Volume) -> Self:
@@ -109,34 +98,34 @@ class Recipe:
         recipe.region.check_fits(frame_shape(volume))
         return recipe
 
+    @property
+    def edits(self) -> tuple[Edit, ...]:
+        """What the user has done to particular voxels of the scan."""
+        return *self.pins, *self.separation.marks
+
+    def with_edits(self, edits: Iterable[Edit]) -> Self:
+        """With these in place of `edits`."""
+        edits = list(edits)
+        marks = tuple(each for each in edits if isinstance(each, Mark))
+        pins = tuple(each for each in edits if isinstance(each, Pin))
+        return replace(self, pins=pins, separation=replace(self.separation, marks=marks))
+
     def portable(self) -> Self:
-        """Without what belongs to one scan: its drawn region, box, pins, marks and other layers."""
+        """Without what belongs to one scan: its drawn region, box, edits and other layers."""
         region = replace(self.region, mask=None, box=None) if self.region.anatomy else Region()
         measuring = replace(self.measuring, intensity_layer=None)
-        return replace(self, region=region, pins=(), separation=Separation(), measuring=measuring)
+        return replace(self.with_edits(()), region=region, separation=Separation(), measuring=measuring)
 
     def for_frame(self, frame: Sequence[int]) -> Self:
-        """With the pins and marks of one time point and channel only."""
-        here = ((), tuple(frame))
-        marks = tuple(mark for mark in self.separation.marks if mark.frame in here)
-        pins = tuple(pin for pin in self.pins if pin.frame in here)
-        return replace(self, pins=pins, separation=replace(self.separation, marks=marks))
+        """With the edits of one time point and channel only."""
+        return self.with_edits(each for each in self.edits if each.frame in ((), tuple(frame)))
 
     def transposed(self, order: Sequence[int]) -> Self:
         """The same recipe for ``image.transpose(order)``."""
         if list(order) == sorted(order):
             return self
-
-        def turned(voxel: tuple[int, ...]) -> tuple[int, ...]:
-            return tuple(voxel[axis] for axis in order)
-
-        marks = tuple(replace(mark, voxels=tuple(map(turned, mark.voxels))) for mark in self.separation.marks)
-        return replace(
-            self,
-            region=self.region.transposed(order),
-            pins=tuple(replace(pin, voxel=turned(pin.voxel)) for pin in self.pins),
-            separation=replace(self.separation, marks=marks),
-        )
+        turned = self.with_edits(each.transposed(order) for each in self.edits)
+        return replace(turned, region=self.region.transposed(order))
 
     def run(
         self,
@@ -149,17 +138,14 @@ class Recipe:
         """`apply`, with a dual input that covers the whole volume or each of its frames alike."""
         self.check()
         self.check_fits(frame_shape(volume))
-        # In the viewer's axis order, so that even rounding and ties among peaks fall as in the panel.
-        order = world_order(volume)
-        upright, indices = self.transposed(order), list(frame_indices(volume))
-        turns = enumerate(indices)
+        upright, frames = self.transposed(world_order(volume)), Series.of(volume).frames()
+        turns = enumerate(frames)
 
         def filtered(_: np.ndarray) -> np.ndarray:
-            turn, index = next(turns)
-            steps = frame_steps(volume, index, links, threads)
-            report = progress and (lambda done: progress((turn + done) / len(indices)))
-            recipe = upright.for_frame([at for at in index if isinstance(at, int)])
-            return steps.result(recipe, progress=report, cancel=cancel).transpose(np.argsort(order))
+            turn, frame = next(turns)
+            pipeline = Pipeline.of_frame(volume, frame, links, threads)
+            report = progress and (lambda done: progress((turn + done) / len(frames)))
+            return pipeline.stored(pipeline.result(upright.for_frame(frame), report, cancel)).data
 
         return map_frames(volume, filtered)
 
@@ -167,15 +153,3 @@ class Recipe:
 def volume_of(scan: Any) -> Volume:
     """A Volume as it is, and an array with unit spacing."""
     return scan if isinstance(scan, Volume) else Volume(scan)
-
-
-def frame_steps(
-    volume: Volume, index: tuple[int | slice, ...], links: Volume | None = None, threads: int | None = None
-) -> Pipeline:
-    """The steps for one time point and channel, with the axes in the world's order."""
-    if not isinstance(volume.data, np.ndarray):
-        check_fits(frame_shape(volume), volume.data.dtype)
-    order = world_order(volume)
-    mask = None if links is None else links.data[index if links.axes == volume.axes else ...].transpose(order)
-    image = np.asarray(volume.data[index]).transpose(order)
-    return Pipeline(image, [volume.spacing[axis] for axis in order], mask, threads)

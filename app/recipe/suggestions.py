@@ -9,12 +9,13 @@ from PIL import Image
 
 from napari_maxtree.base.arrays import Cancel
 from napari_maxtree.base.checks import choose
-from napari_maxtree.base.volume import Volume, frame_indices, frame_shape, world_order
+from napari_maxtree.base.series import FrameIndex, Series
+from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.filter.settings import FilterSettings, TreeSettings
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.levels import sample
 from napari_maxtree.recipe.choosing.survey import Survey
-from napari_maxtree.recipe.recipe import Recipe, frame_steps, volume_of
+from napari_maxtree.recipe.recipe import Recipe, volume_of
 from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.tree.maxtree import MaxTree
 
@@ -42,7 +43,7 @@ def suggest(volume: Any, task: str = "vessels", region: Any = None, dark: bool =
     volume
         A `Volume`, or a 2-D or 3-D array. Of several time points or channels, the first decides.
     task
-        ``"vessels"``, ``"specks"``, ``"holes"`` or ``"round"``.
+        ``"vessels"``, ``"specks"``, ``"holes"``, ``"round"``, or ``"none"`` for no filter.
     region
         An image of the same shape, non-zero inside. The recipe keeps it.
     dark
@@ -54,28 +55,28 @@ def suggest(volume: Any, task: str = "vessels", region: Any = None, dark: bool =
 
 
 def recipe_for_volume(
-    volume: Volume, task: str, base: Recipe, frame: int = 0, threads: int | None = None
+    volume: Volume, task: str, base: Recipe, frame: FrameIndex | None = None, threads: int | None = None
 ) -> Recipe:
-    """`first_recipe`, for a base and a result in the file's axis order."""
+    """`first_recipe`, with base and result in the file's axis order. By default the first frame decides."""
     base.check_fits(frame_shape(volume))
-    order, steps = world_order(volume), frame_steps(volume, list(frame_indices(volume))[frame], None, threads)
-    chosen = first_recipe(steps, task, base.transposed(order), volume.modality)
-    return chosen.transposed(np.argsort(order).tolist())
+    pipeline = Pipeline.of_frame(volume, frame or Series.of(volume).frames()[0], None, threads)
+    chosen = first_recipe(pipeline, task, base.transposed(pipeline.order), volume.modality)
+    return chosen.transposed(np.argsort(pipeline.order).tolist())
 
 
 def first_recipe(
-    steps: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
+    pipeline: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Recipe:
     """The best recipe for the task. It keeps the region, polarity, marks and measuring of ``base``."""
-    _, recipe = next(TASKS[task].choices(Survey(steps, replace(base, task=task), modality, cancel)))
+    _, recipe = next(TASKS[task].choices(Survey(pipeline, replace(base, task=task), modality, cancel)))
     return recipe
 
 
 def suggestions(
-    steps: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
+    pipeline: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Iterator[Suggestion]:
     """Up to six, as they are found. The first is `first_recipe`."""
-    survey = Survey(steps, replace(base, task=task), modality, cancel)
+    survey = Survey(pipeline, replace(base, task=task), modality, cancel)
     tried: list[Recipe] = []
     shown: list[np.ndarray] = []
     for title, recipe in TASKS[task].choices(survey):

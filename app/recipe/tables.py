@@ -5,6 +5,8 @@ from dataclasses import MISSING, fields, is_dataclass
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
+import numpy as np
+
 from napari_maxtree.base.checks import choose
 
 _WORDS = {
@@ -35,10 +37,12 @@ def typed(value: Any, kind: Any, key: str) -> Any:
         return _instance(value, kind, key)
     if get_origin(kind) is tuple:
         kinds = get_args(kind)
-        if not isinstance(value, list) or (kinds[-1] is not ... and len(value) != len(kinds)):
+        if not isinstance(value, list | tuple) or (kinds[-1] is not ... and len(value) != len(kinds)):
             count = "" if kinds[-1] is ... else f" of {len(kinds)}"
             raise ValueError(f"{key} must be a list{count} in square brackets, not {value!r}")
         return tuple(typed(each, kinds[0], key) for each in value)
+    if isinstance(value, np.generic):  # a caller of `Recipe.from_dict` may have computed it
+        value = value.item()
     if kind is bytes and isinstance(value, str):
         return base64.b64decode(value)
     if type(value) is not kind and (type(value), kind) != (int, float):
@@ -50,7 +54,8 @@ def _instance(table: Any, kind: Any, key: str) -> Any:
     if not isinstance(table, dict):
         raise ValueError(f"{key} must be a table of keys and values, not {table!r}")
     kinds = get_type_hints(kind)
-    values = {name: typed(each, choose(kinds, name, "key"), name) for name, each in table.items()}
+    given = {name: each for name, each in table.items() if each is not None}
+    values = {name: typed(each, choose(kinds, name, "key"), name) for name, each in given.items()}
     for each in fields(kind):
         if each.name not in values and each.default is MISSING and each.default_factory is MISSING:
             raise ValueError(f"{key} needs the key {each.name}")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from napari_maxtree.recipe.choosing.objects import holes, round_objects, specks
+from napari_maxtree.recipe.choosing.objects import holes, round_objects, specks, unfiltered
 from napari_maxtree.recipe.choosing.survey import Choice, Survey
 from napari_maxtree.recipe.choosing.vessels import vessels
 
@@ -40,4 +40,14 @@ TASKS = {
         "Keep compact structures of at least λ voxels, and remove long ones and the background.",
         round_objects,
     ),
+    "none": Task(
+        "None",
+        "Leave the image unfiltered. A mask or a label image is measured as it is, a grey one at a level.",
+        unfiltered,
+    ),
 }
+
+
+def first_task(is_mask: bool = False) -> str:
+    """The task that a scan opens with."""
+    return "none" if is_mask else "vessels"

@@ -1,31 +1,28 @@
 """A recipe in plain words."""
 
-from typing import TYPE_CHECKING
-
+from napari_maxtree.base.wording import counted
 from napari_maxtree.filter.settings import Criterion, FilterSettings
+from napari_maxtree.pipeline.settings import Settings
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
-if TYPE_CHECKING:
-    from napari_maxtree.recipe.recipe import Recipe
 
-
-def describe(recipe: "Recipe", unit: str | None) -> str:
+def describe(recipe: Settings, unit: str | None) -> str:
     parts = [] if recipe.region.is_everything else [f"in {recipe.region.describe(unit or '')}"]
     parts += [*describe_preparation(recipe.preparation, unit), *_filter(recipe.settings)]
     if marks := len(recipe.pins) + len(recipe.separation.marks):
-        parts.append(f"{marks} mark{'s' * (marks > 1)}")
-    return "; ".join(parts)
+        parts.append(counted(marks, "mark"))
+    return "; ".join(parts + _mask(recipe, unit))
 
 
 def describe_preparation(preparation: Preparation, unit: str | None) -> list[str]:
     """A phrase for each step that acts."""
     unit = f" {unit}" if unit else ""
-    parts = [f"smoothed by {preparation.smoothing:g}{unit}"] * bool(preparation.smoothing)
-    for name, level in ("floor", preparation.floor), ("ceiling", preparation.ceiling):
-        parts += [] if level is None else [f"{name} {level:g}"]
+    parts = [f"smoothed by {preparation.smoothing:g}{unit}"] if preparation.smoothing else []
+    for side, level in ("below", preparation.floor), ("above", preparation.ceiling):
+        parts += [] if level is None else [f"clipped {side} {level:g}"]
     if preparation.background:
-        where = " in each slice" * preparation.slicewise
+        where = " in each slice" if preparation.slicewise else ""
         parts.append(f"background wider than {preparation.background:g}{unit} removed{where}")
     if preparation.tubeness:
         scales = ", ".join(f"{scale:g}" for scale in preparation.scales)
@@ -33,7 +30,23 @@ def describe_preparation(preparation: Preparation, unit: str | None) -> list[str
     return parts
 
 
+def _mask(recipe: Settings, unit: str | None) -> list[str]:
+    mask, parts = recipe.mask, []
+    if mask.level is not None:
+        parts.append(f"mask {'below' if recipe.mask_is_dark else 'above'} {mask.level:g}")
+    elif mask.takes_as_is:
+        parts.append("taken as labels" if mask.keeps_labels else "taken as a mask")
+    cleaning = {
+        f"mask smoothed by {mask.smoothing:g} {unit or ''}".rstrip(): mask.smoothing,
+        f"holes filled up to a size of {mask.largest_hole:g}": mask.largest_hole,
+        f"pieces dropped under a size of {mask.smallest_piece:g}": mask.smallest_piece,
+    }
+    return parts + [words for words, acts in cleaning.items() if acts]
+
+
 def _filter(settings: FilterSettings) -> list[str]:
+    if settings.changes_nothing:
+        return ["no filter"]
     tree, tests = settings.tree, [_criterion(each) for each in settings.criteria]
     tests += (
         [] if settings.peaks is None else [f"one of the {settings.peaks} top peaks by {settings.peaks_by}"]
@@ -42,7 +55,7 @@ def _filter(settings: FilterSettings) -> list[str]:
     parts.append(f"{settings.rule} rule")
     parts += [] if tree.connectivity is None else [f"{tree.connectivity}-connected"]
     parts += [] if tree.links == "none" else [f"{tree.links} with radius {tree.radius}"]
-    return parts + ["showing what is removed"] * settings.residue
+    return [*parts, "showing what is removed"] if settings.residue else parts
 
 
 def _criterion(criterion: Criterion) -> str:

@@ -9,6 +9,7 @@ import os
 import tomllib
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tokenize import TokenError
@@ -28,10 +29,15 @@ from napari_maxtree.recipe.tables import typed
 
 VERSION = 1
 SUFFIX = ".maxtree"
+ONE_COLOUR = {"one colour": True}  # the header of a scan that is only part of its file
 _INDEX = "workspace.toml"
 _GEOMETRY = ("spacing", "units", "affine", "axes", "time_step", "modality", "anatomical")
 _CHECKED_WHOLE = 1 << 28  # voxels; a larger scan may not fit in memory, and only its middle is checked
 _MIDDLE = 64
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, AttributeError, RuntimeError, SyntaxError,
+    TokenError,
+)  # fmt: skip
 
 
 class ScanMissing(FileNotFoundError):
@@ -100,7 +106,7 @@ def save_workspace(path: str | os.PathLike[str], workspace: Workspace, own: Path
     folder = Path(path).expanduser().absolute().parent
     images = {key: each for key in ("scan", "links") if (each := getattr(workspace, key))}
     index = {"version": VERSION, **{key: _table(each, folder) for key, each in images.items()}}
-    index |= {"recipe": workspace.recipe.to_table(), "view": workspace.view}
+    index |= {"recipe": workspace.recipe.to_dict(), "view": workspace.view}
     with (
         atomic_path(path, own) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -118,32 +124,34 @@ def load_workspace(path: str | os.PathLike[str]) -> Workspace:
     folder = Path(path).expanduser().absolute().parent
     try:
         with zipfile.ZipFile(Path(path).expanduser()) as archive:
-            require_memory(sum(each.file_size for each in archive.infolist()), "reading the workspace")
-            index = tomllib.loads(archive.read(_INDEX).decode("utf-8-sig", "surrogateescape"))
+            index = _index(archive)
             if (version := typed(index["version"], int, "version")) > VERSION:
                 raise ValueError(
                     f"it is a workspace of version {version}; upgrade napari-maxtree, which reads {VERSION}"
                 )
             links = _stored(index["links"], "links", archive, folder) if "links" in index else None
-            scan, recipe = _stored(index["scan"], "scan", archive, folder), Recipe.from_table(index["recipe"])
+            scan, recipe = _stored(index["scan"], "scan", archive, folder), Recipe.from_dict(index["recipe"])
             note_read(path, *scan.paths, *(links.paths if links else ()))
             return Workspace(scan, recipe, links, dict(index.get("view", {})))
     except OSError as error:
         raise type(error)(f"{path}: {error.strerror or error}") from error
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        RuntimeError,
-        SyntaxError,
-        TokenError,
-    ) as error:
+    except _DAMAGE as error:
         raise ValueError(f"{path}: it is not a workspace, or it is damaged") from error
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
+
+
+def note_scans_read(path: Path) -> None:
+    """Protect the files that a workspace names, before it is opened. A damaged one is reported then."""
+    with suppress(OSError, ValueError, *_DAMAGE), zipfile.ZipFile(path) as archive:
+        for key, table in _index(archive).items():
+            if key in ("scan", "links") and "paths" in table:
+                note_read(*_stored(table, key, archive, path.absolute().parent).paths)
+
+
+def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
+    require_memory(sum(each.file_size for each in archive.infolist()), "reading the workspace")
+    return tomllib.loads(archive.read(_INDEX).decode("utf-8-sig", "surrogateescape"))
 
 
 def _table(stored: StoredImage, folder: Path) -> dict[str, Any]:
@@ -200,4 +208,6 @@ def _colours(volume: Volume) -> list[Volume]:
     if "S" not in volume.axes:
         return []
     planes = np.moveaxis(volume.data, volume.axes.index("S"), 0)
-    return [replace(volume, data=each, axes=volume.axes.replace("S", "")) for each in planes]
+    return [
+        replace(volume, data=each, axes=volume.axes.replace("S", ""), header=ONE_COLOUR) for each in planes
+    ]

@@ -1,7 +1,11 @@
 """The user's Keep and Remove marks, as part of a recipe."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from napari_maxtree.base.edits import check_voxel, transposed_voxel
 
 
 @dataclass(frozen=True)
@@ -11,6 +15,13 @@ class Mark:
     voxels: tuple[tuple[int, ...], ...]
     keep: bool
     frame: tuple[int, ...] = ()
+
+    def check_fits(self, shape: tuple[int, ...]) -> None:
+        for voxel in self.voxels:
+            check_voxel(voxel, shape, "mark")
+
+    def transposed(self, order: Sequence[int]) -> Self:
+        return replace(self, voxels=tuple(transposed_voxel(voxel, order) for voxel in self.voxels))
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,6 @@ class Separation:
 
     def check(self) -> None:
         if self.floor is not None and math.isnan(self.floor):
-            raise ValueError("the marks' floor must be a number, not NaN")
+            raise ValueError("the marks' sharing limit must be a number, not NaN")
         if not all(mark.voxels for mark in self.marks):
             raise ValueError("a mark needs at least one voxel")

@@ -109,7 +109,7 @@ def floor_ticks(built: BuiltTree) -> np.ndarray:
 class MarkEffects:
     """What one frame's marks do. All but the wording is for a worker."""
 
-    steps: Pipeline
+    pipeline: Pipeline
     built: BuiltTree
     recipe: Recipe
     parted: Parted | None  # None if there are only pins
@@ -117,12 +117,12 @@ class MarkEffects:
 
     @classmethod
     def of(
-        cls, steps: Pipeline, built: BuiltTree, recipe: Recipe, progress: Progress, cancel: Cancel
+        cls, pipeline: Pipeline, built: BuiltTree, recipe: Recipe, progress: Progress, cancel: Cancel
     ) -> Self:
         if not recipe.separation.marks:
-            return cls(steps, built, recipe, None, None)
-        parted = steps.parted(recipe, progress, cancel)
-        return cls(steps, built, recipe, parted, steps.parting(recipe, progress, cancel).first_floor)
+            return cls(pipeline, built, recipe, None, None)
+        parted = pipeline.parted(recipe, progress, cancel)
+        return cls(pipeline, built, recipe, parted, pipeline.parting(recipe, progress, cancel).first_floor)
 
     @property
     def is_surprising(self) -> bool:
@@ -145,7 +145,7 @@ class MarkEffects:
             return f"{owner.name} owns this place."
         if self.parted is None:
             return "No mark owns this place."
-        value, floor = self.steps.prepared(self.recipe)[voxel], self.parted.floor
+        value, floor = self.pipeline.prepared(self.recipe)[voxel], self.parted.floor
         takes_part = value <= floor if self.built.dark else value >= floor
         beyond = "above the ceiling" if self.built.dark else "below the floor"
         return f"No mark owns this place: {'it touches none' if takes_part else f'it is {beyond}'}."
@@ -161,7 +161,7 @@ class MarkEffects:
     def region(self) -> Region:
         """All that the marks leave in the picture."""
         assert self.parted
-        inside, left = self.steps.inside(self.recipe), ~self.parted.gone
+        inside, left = self.pipeline.inside(self.recipe), ~self.parted.gone
         if inside is not None:
             left &= inside
         if not left.any():

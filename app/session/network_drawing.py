@@ -40,20 +40,18 @@ class Shading(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tracing:
-    """The layer's voxels are ``stored.transpose(order)``. ``inside`` is in the file's order."""
+    """The layer's voxels are ``stored.transpose(order)``."""
 
     network: "Network"
     order: tuple[int, ...]
-    inside: np.ndarray | None
-    threshold: float
 
     @cached_property
     def polylines(self) -> Polylines:
         lines = self.network.lines
-        return self._strands(lines.points / self.network.spacing, lines.radii, lines.rows)
+        return self._in_layer_order(lines.points / self.network.spacing, lines.radii, lines.rows)
 
     def polylines_of(self, route: "Route") -> Polylines:
-        return self._strands(route.points, route.diameters / 2, 0 * route.rows)
+        return self._in_layer_order(route.points, route.diameters / 2, 0 * route.rows)
 
     def stored(self, place: int) -> np.ndarray:
         """A point of `polylines` as a voxel index of the file."""
@@ -82,6 +80,6 @@ class Tracing:
         unit = unit_of("mean_radius" if is_local else measure, self.network)
         return Shading(values, low, high, Key(f"{title} in {unit}" if unit else title, _PALETTE, labels))
 
-    def _strands(self, voxels: np.ndarray, radii: np.ndarray, rows: np.ndarray) -> Polylines:
+    def _in_layer_order(self, voxels: np.ndarray, radii: np.ndarray, rows: np.ndarray) -> Polylines:
         order = list(self.order)
         return Polylines(voxels[:, order], radii, rows, np.array(self.network.spacing)[order])

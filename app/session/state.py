@@ -8,15 +8,14 @@ from typing import Any, ClassVar
 from psygnal import SignalGroupDescriptor
 
 from napari_maxtree.filter.pins import Pin
-from napari_maxtree.filter.settings import Criterion, FilterSettings
+from napari_maxtree.filter.settings import ALWAYS_TRUE, Criterion, FilterSettings
+from napari_maxtree.mask.settings import METHODS
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.session.built import BuiltTree
 from napari_maxtree.session.picking import Pick
-from napari_maxtree.session.work import SuggestionRequest, Work, unmarked
+from napari_maxtree.session.work import FIRST_TASK, SuggestionRequest, Work, unmarked
 from napari_maxtree.tree.catalog import CONNECTIVITIES
-
-_ALWAYS_TRUE = Criterion("area", 1)
 
 
 @dataclass(eq=False)
@@ -34,7 +33,7 @@ class Session:
     pins: tuple[Pin, ...] = ()  # those of this frame
     pending: SuggestionRequest | None = None
     task: str | None = None
-    goal: str = next(iter(TASKS))
+    goal: str = FIRST_TASK
     history: tuple[bool, bool, bool] = (False, False, False)  # can undo, can redo, is unsaved
 
     ndim: int = 3
@@ -48,6 +47,7 @@ class Session:
     def __post_init__(self) -> None:
         self._frame: tuple[int, ...] = ()
         self._dragged = False
+        self._grey_work = self.work  # the latest that was not on a mask
 
     @property
     def criterion(self) -> Criterion:
@@ -97,6 +97,12 @@ class Session:
 
     def edit_preparation(self, **changes: Any) -> None:
         self.take(replace(self.recipe, preparation=replace(self.recipe.preparation, **changes)))
+
+    def edit_mask(self, **changes: Any) -> None:
+        self.change(mask=replace(self.recipe.mask, **changes))
+
+    def edit_measuring(self, **changes: Any) -> None:
+        self.change(measuring=replace(self.recipe.measuring, **changes))
 
     def edit_region(self, **changes: Any) -> None:
         """A task whose choice is untuned chooses again for other tissue, but not for a crop or a margin."""
@@ -180,7 +186,8 @@ class Session:
     def turn_to(self, work: Work, ndim: int | None = None, unit: str | None = None) -> None:
         """Another scan's work, or a new one that has no scan."""
         if work is not self.work:
-            work.inherit_settings(self.work, None if ndim is None else (unit, ndim))
+            self._grey_work = self._grey_work if self.work.is_mask else self.work
+            work.inherit_settings(self._grey_work, None if ndim is None else (unit, ndim))
         ndim = ndim or self.ndim
         work.recipe = _fitted(work.recipe, ndim)
         self._mirror(work=work, ndim=ndim, built=None, pick=None)
@@ -212,15 +219,19 @@ class Session:
             self.edit_criterion(threshold=threshold, upper=None if upper is None or upper < value else upper)
 
     def _with(self, suggestion: Recipe) -> Recipe:
-        """Its anatomy, preparation and filter. What the user has marked and drawn stays."""
+        """The suggestion's anatomy, preparation, filter and mask method. Marks and drawings stay."""
         recipe, settings = self.recipe, suggestion.settings
         taken = replace(
             recipe,
             settings=settings,
             region=replace(recipe.region, anatomy=suggestion.region.anatomy),
             preparation=suggestion.preparation,
+            mask=replace(recipe.mask, method=suggestion.mask.method),
             task=suggestion.task,
         )
+        if (as_is := suggestion.mask.takes_as_is) != METHODS[recipe.mask.method].takes_as_is:
+            measuring = replace(recipe.measuring, smallest=0.0 if as_is else None)
+            taken = replace(taken, mask=replace(taken.mask, level=None), measuring=measuring)
         return _fitted(
             taken if settings.tree.dark == recipe.settings.tree.dark else unmarked(taken), self.ndim
         )
@@ -266,7 +277,7 @@ def _fitted(recipe: Recipe, ndim: int) -> Recipe:
     elif connectivity not in allowed:
         connectivity = allowed[-1]
     tree = replace(settings.tree, connectivity=connectivity)
-    fitted = replace(settings, tree=tree, criteria=settings.criteria or (_ALWAYS_TRUE,))
+    fitted = replace(settings, tree=tree, criteria=settings.criteria or (ALWAYS_TRUE,))
     return recipe if fitted == settings else replace(recipe, settings=fitted)
 
 

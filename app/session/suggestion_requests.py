@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from napari_maxtree.filter.settings import Criterion
 from napari_maxtree.filter.spectra import LogAxis
+from napari_maxtree.mask.settings import Masking
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.suggestions import first_recipe
@@ -21,16 +22,21 @@ def suggestion_base(work: Work, dark: bool, modality: str | None) -> tuple[Recip
     elif region.anatomy is None and region.mask is None:
         modality = _NOT_A_CT
     settings = replace(settings, tree=replace(settings.tree, dark=dark))
-    return replace(work.recipe, settings=settings, region=region), modality
+    mask = Masking("labels") if work.is_mask and work.goal == "none" else Masking()
+    return replace(work.recipe, settings=settings, region=region, mask=mask), modality
 
 
 def decide(
-    pending: SuggestionRequest, steps: Pipeline, recipe: Recipe, modality: str | None, cancel: threading.Event
+    pending: SuggestionRequest,
+    pipeline: Pipeline,
+    recipe: Recipe,
+    modality: str | None,
+    cancel: threading.Event,
 ) -> Recipe:
     """For a worker. For a task, ``recipe`` and ``modality`` come from `suggestion_base`."""
     if pending.task:
-        return first_recipe(steps, pending.task, recipe, modality, cancel)
+        return first_recipe(pipeline, pending.task, recipe, modality, cancel)
     settings = recipe.settings
     first, *others = settings.criteria
-    middle = float(f"{LogAxis.of(steps.tree(recipe, cancel=cancel), first.attribute).value(0.5):.2g}")
+    middle = float(f"{LogAxis.of(pipeline.tree(recipe, cancel=cancel), first.attribute).value(0.5):.2g}")
     return replace(recipe, settings=replace(settings, criteria=(Criterion(first.attribute, middle), *others)))

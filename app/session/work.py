@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from napari_maxtree.filter.settings import FilterSettings
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.tasks import TASKS
+from napari_maxtree.recipe.tasks import TASKS, first_task
 from napari_maxtree.separation.marks import Separation
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
-FIRST_TASK = next(iter(TASKS))
+FIRST_TASK = first_task()
 
 
 class SuggestionRequest(NamedTuple):
@@ -35,6 +35,7 @@ class Work:
     recovered: bool = False
     has_scan: bool = True  # False for what the controls hold while no scan is open
     opened: bool = False  # by a person, or from a workspace: its settings are for this scan alone
+    is_mask: bool = False  # the scan is a mask or a label image, and so starts unfiltered
     measure: tuple[str | None, int] | None = None  # the scan's unit and dimensions, once it has been shown
 
     @property
@@ -66,6 +67,9 @@ class Work:
         if was_shown:
             if self._is_plain and before._is_plain:
                 self.record(self._with(before._settings_for(self.measure)))
+        elif self.is_mask:
+            self.goal = first_task(is_mask=True)
+            self.pending = SuggestionRequest(self.goal, amends=True)
         elif not before.has_scan and before.past and not before.pending:  # set up for whatever comes next
             self.recipe, self.goal = before.recipe.portable(), before.goal
         else:
@@ -85,9 +89,8 @@ class Work:
     def _is_plain(self) -> bool:
         """Whether it is no more than the controls that a script sets, which hold for any image."""
         recipe = self.recipe
-        return not (self.opened or self.task) and recipe == Recipe(
-            recipe.settings, pins=recipe.pins, measuring=recipe.measuring
-        )
+        plain = Recipe(recipe.settings, pins=recipe.pins, measuring=recipe.measuring, mask=recipe.mask)
+        return not (self.opened or self.task or self.is_mask) and recipe == plain
 
     def _with(self, settings: FilterSettings) -> Recipe:
         same_polarity = settings.tree.dark == self.recipe.settings.tree.dark

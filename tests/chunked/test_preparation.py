@@ -95,7 +95,7 @@ def test_a_wide_background_stays_within_the_memory_limit(tmp_path, monkeypatch):
     sizes, load = [], reading.Window.load
 
     def counted(window):
-        if isinstance(window.array, zarr.Array | reading.Frame):
+        if isinstance(window.array, zarr.Array | reading.FrameView):
             sizes.append(math.prod(side.stop - side.start for side in window.box))
         return load(window)
 

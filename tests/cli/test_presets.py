@@ -59,7 +59,7 @@ def test_the_rule_is_direct_unless_given(tmp_path):
     ("right", "wrong", "cause"),
     [
         ("version = 1", "", "not a preset"),
-        ("version = 1", "version = 3", "version 3; upgrade"),
+        ("version = 1", "version = 4", "version 4; upgrade"),
         ("dark =", "drak =", "unknown key 'drak'"),
         ("upper = 900", "upper = 900\nrule = 'min'", "unknown key 'rule'"),
         ("dark = true", "dark = 'no'", "dark must be true or false, not 'no'"),

@@ -11,6 +11,7 @@ import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.filter.pins import Pin
 from napari_maxtree.filter.settings import Criterion, FilterSettings
+from napari_maxtree.mask.settings import Masking
 from napari_maxtree.objects.measuring import Measuring
 
 SPACING = (2.0, 0.5, 0.25)
@@ -93,7 +94,7 @@ def test_the_released_columns_come_first_and_then_the_origin(capsys):
     [row, *_] = rows_of("measure in.nii --threshold otsu --spacing 1,2,3", capsys)
     assert ",".join(row) == (
         "label,voxels,volume,mean_intensity,non_compactness,inscribed_radius,centroid_z,centroid_y,centroid_x,"
-        "first_z,last_z,first_y,last_y,first_x,last_x,length_unit,file,frame,recipe"
+        "first_z,last_z,first_y,last_y,first_x,last_x,length_unit,file,frame,recipe,version"
     )
     assert list(row.values())[-3:] == ["in.nii", "", "napari-maxtree measure --threshold 4 --spacing 1,2,3"]
 
@@ -124,12 +125,14 @@ def test_objects_of_one_channel_with_intensities_of_another(capsys):
         ("1", "T=1 C=0", "4.0"),
     ]
     np.testing.assert_array_equal(mt.read("labels.ome.tif").data.squeeze(), film[:, :, 0])
-    assert rows_of(f"{command} --time 1 --overwrite", capsys) == rows[1:]
+    later = rows_of(f"{command} --time 1 --overwrite", capsys)
+    assert later[0]["recipe"].endswith("--channel 0 --time 1")
+    assert [row | {"recipe": ""} for row in later] == [row | {"recipe": ""} for row in rows[1:]]
 
 
 def test_a_preset_filters_first_and_flags_override_it(capsys):
     settings = FilterSettings(criteria=(Criterion("area", 3),), rule="direct")
-    recipe = mt.Recipe(settings, measuring=Measuring(7, largest=1))
+    recipe = mt.Recipe(settings, measuring=Measuring(largest=1), mask=Masking(level=7))
     recipe.save("p.toml")
     labels, count = ndimage.label(mt.MaxTree(IMAGE).filter("area", 3) > 7)
     sizes, means = np.bincount(labels.ravel())[1:], ndimage.mean(IMAGE, labels, range(1, count + 1))
@@ -161,7 +164,7 @@ def test_a_preset_filters_first_and_flags_override_it(capsys):
         ("measure in.nii out.csv --smallest nan", "0 or more"),
         ("measure in.nii out.csv --intensity-channel 1", "no channel 1"),
         ("measure in.nii out.csv --time 2", "no time point 2"),
-        ("measure in.nii out.csv --dark", "need --threshold"),
+        ("measure in.nii out.csv --dark", "needs a --threshold"),
         ("measure in.nii out.csv --mask in.nii", "use --region"),
         ("measure in.nii out.csv --region small.npy", "must have the image's shape"),
     ],

@@ -39,8 +39,8 @@ def run(line):
 def table():
     with Path("out.csv").open(newline="") as file:
         header, *rows = csv.reader(file)
-    assert header[-4:] == ["length_unit", "file", "frame", "recipe"]
-    return header[:-4], np.array([row[:-4] for row in rows], float)
+    assert header[-5:] == ["length_unit", "file", "frame", "recipe", "version"]
+    return header[:-5], np.array([row[:-5] for row in rows], float)
 
 
 def test_the_table_says_what_made_it():
@@ -48,7 +48,7 @@ def test_the_table_says_what_made_it():
     with Path("out.csv").open(newline="") as file:
         row = next(csv.DictReader(file))
     assert (row["file"], row["frame"]) == ("series.npy", "T=1")
-    assert row["recipe"] == "napari-maxtree spectrum --attribute area --dark"
+    assert row["recipe"] == "napari-maxtree spectrum --attribute area --frame 2 --dark"
 
 
 @pytest.mark.parametrize(

@@ -118,6 +118,13 @@ def type_into(box, text):
     QTest.keyClick(box.text.native, Qt.Key.Key_Return)
 
 
+def set_level(panel, text):
+    """On the Mask page, and come back."""
+    before = panel.workbench.pages.current
+    type_into(turn_to(panel, "Mask").level.box, text)
+    turn_to(panel, before)
+
+
 def answer_dialogs(monkeypatch, path):
     """Let every file dialog return this path at once."""
     monkeypatch.setattr(QFileDialog, "exec", lambda _: 1)

@@ -5,6 +5,8 @@ import gc
 import random
 import sys
 import traceback
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import napari
@@ -12,11 +14,27 @@ import numpy as np
 from napari._qt import qt_main_window
 from panel_tools import canvas, close_panel, drag, noise, open_panel, settle, wait_until
 from qtpy.QtCore import QCoreApplication, QEvent
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QApplication
 
+import napari_maxtree as mt
 from napari_maxtree.widgets.workbench.workbench import Workbench
 
 PANELS = ("Max-tree filter", "Segment and measure")
+CONTROLS = {
+    "Mask": {
+        "level.slider": (),
+        "level.box": (None, 5, 30),
+        "level.method": (),
+        "level.side": (),
+        "keep": (False, True),
+    }
+    | {"smoothing": (None, 0.7), "largest_hole": (None, 9), "smallest_piece": (None, 3)},
+    "Objects": {"find": (), "measure_selected": (), "form.split": (False, True), "form.smallest": (None, 2)}
+    | {"form.border": (), "form.intensity": (), "form.connectivity": ()},
+    "Vessels": {"find": (), "prune.slider": (), "colour_by": (), "clear": ()},
+    "Tools": {"run": (), "measure": (), "form.operation": (), "form.image": ()},
+    "Mesh": {"display": (), "subject": (), "smoothing": (None, 0, 3)},
+}
 
 
 def gestures(viewer, rng, folder):
@@ -56,9 +74,22 @@ def gestures(viewer, rng, folder):
         yield lambda: choose_any(bench().context.sources.image, rng)
         yield lambda: choose_any(bench().builder.mask, rng)
         yield save
+        yield from (partial(use_page, bench().pages.widgets[title], title, rng) for title in CONTROLS)
         if len(viewer.layers) < 6:
             yield lambda: bench().opener.open([folder / rng.choice(["a.npy", "a.maxtree"])])
         yield lambda: wait_until(lambda: not bench().busy)
+
+
+def use_page(page, title, rng):
+    """Press one of a page's buttons, or give one of its controls another value."""
+    name, values = rng.choice(list(CONTROLS[title].items()))
+    control = page.cleaning[name] if name in getattr(page, "cleaning", ()) else attrgetter(name)(page)
+    if isinstance(control, QAbstractButton):
+        control.isHidden() or control.click()
+    elif isinstance(control, QAbstractSlider):
+        control.setValue(rng.randint(control.minimum(), control.maximum()))
+    elif choices := values or control.choices:
+        control.value = rng.choice(choices)
 
 
 def choose_any(menu, rng):
@@ -92,7 +123,14 @@ def main(seed, count, folder):
     viewer.add_image(noise((14, 16)), name="last")
     settle(panel)
     panel.threshold.value = 0.25
-    np.testing.assert_array_equal(settle(panel), panel.workbench.context.snapshot().result())
+    shown, now = settle(panel), panel.workbench.context.snapshot()
+    np.testing.assert_array_equal(shown, now.stored_recipe().apply(noise((14, 16))).data)
+    page = panel.workbench.pages.widgets["Objects"]
+    page.find.click()
+    settle(panel)
+    expected = mt.analyse(noise((14, 16)), now.stored_recipe()).objects["voxels"]
+    np.testing.assert_array_equal(page.tab.report.table["voxels"], expected)
+    del now, page
     del panel
     viewer.close()
     gc.collect()

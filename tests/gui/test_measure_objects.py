@@ -1,6 +1,7 @@
 """The Objects page and the tables' dock, driven with the mouse."""
 
 from dataclasses import replace
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from gui.panel_tools import (
     drag,
     noise,
     pixel_of,
+    set_level,
     settle,
     turn_to,
     type_into,
@@ -24,6 +26,7 @@ from scipy import ndimage
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.filter.settings import Criterion, FilterSettings
+from napari_maxtree.mask.settings import Masking
 from napari_maxtree.objects.measuring import Measuring
 from napari_maxtree.prepare.region import Bitmap, Region
 
@@ -76,7 +79,7 @@ def test_the_table_is_right_on_shapes_of_known_size(viewer, panel, page, scan, b
     np.testing.assert_array_equal(labels.extent.world, scan.extent.world)
     assert (labels.name, labels.units, scan.visible, builds) == ("<b>scan objects", scan.units, True, [])
     assert page.tab.line.text() == "2 objects, 246 mm³ in all (19.2% of the image), mean 123, median 123."
-    assert page.form.threshold.text.native.placeholderText() == "auto: 10"
+    assert page.form.smallest.text.native.placeholderText() == "auto: 2.25"
     rod_shape = (2**2 + 1.5**2 + 10**2) / 12 / 30 ** (2 / 3)
     assert shown(page.tab) == {
         "Label": ["1", "2"],
@@ -116,10 +119,11 @@ def test_sorting_selecting_copying_and_saving(viewer, panel, page, scan, monkeyp
 
     rows = saved(panel, tab.save, tmp_path / "table.csv", monkeypatch)
     assert [(row["label"], row["volume"]) for row in rows] == [("2", "30.0"), ("1", "216.0")]
-    assert list(rows[0].values())[-3:] == [
+    assert list(rows[0].values())[-4:] == [
         "layer <b>scan",
         "",
-        "napari-maxtree measure --threshold 10 --smallest 2.25",
+        "napari-maxtree measure --task none --threshold 10 --smallest 2.25",
+        version("napari-maxtree"),
     ]
     click(tab.copy)
     copied = [line.split("\t") for line in QApplication.clipboard().text().splitlines()]
@@ -185,7 +189,7 @@ def test_stale_numbers_are_saved_only_on_request(viewer, panel, page, scan, monk
     labels = find(panel)
     viewer.add_image(np.eye(5), name="other")
     settle(panel)
-    assert (page.tab.stale, labels.visible) == ("these numbers are of <b>scan", False)
+    assert (page.tab.stale, labels.visible) == ("this was made from <b>scan", False)
     asked = answer_question(monkeypatch, "Cancel")
     QApplication.clipboard().setText("before")
     click(page.tab.copy)
@@ -240,10 +244,15 @@ def test_a_workspace_gives_the_panels_table_of_a_turned_scan(viewer, panel, page
     mt.write(tmp_path / "turned.nii", mt.Volume(noise((9, 10, 11)), units="mm", affine=affine))
     panel.workbench.opener.open([tmp_path / "turned.nii"])
     settle(panel)
-    measuring = Measuring(30, split=0.5, border="sides")
+    measuring = Measuring(split=0.5, border="sides")
     region = Region(mask=Bitmap.of(np.indices((11, 9, 10))[1] < 7, "drawn"))
     panel.workbench.session.take(
-        mt.Recipe(FilterSettings(criteria=(Criterion("area", 2),)), region, measuring=measuring)
+        mt.Recipe(
+            FilterSettings(criteria=(Criterion("area", 2),)),
+            region,
+            measuring=measuring,
+            mask=Masking(level=30),
+        )
     )
     find(panel)
     rows = saved(panel, page.tab.save, tmp_path / "panel.csv", monkeypatch)
@@ -270,7 +279,7 @@ def test_intensities_from_another_layer(viewer, panel, page, scan):
     viewer.layers.remove(other)
     settle(panel)
     assert page.tab.stale == "the intensities have changed"
-    assert "stain, which is not open" in panel.workbench.footer.message.text()
+    assert "the layer 'stain': open it" in panel.workbench.footer.message.text()
 
 
 def test_the_split_follows_its_slider(viewer, panel, page):
@@ -293,13 +302,13 @@ def test_the_split_follows_its_slider(viewer, panel, page):
 def test_renamed_or_painted_labels_are_the_users(viewer, panel, page, scan):
     kept = find(panel)
     kept.name = "mine"
-    type_into(page.form.threshold, "150")
+    set_level(panel, "150")
     settle(panel)
     painted = viewer.layers["<b>scan objects"]
     assert (kept.data.max(), painted.data.max()) == (2, 1)
     painted.paint((0, 0, 0), 9)
     assert "edited" in page.tab.stale
-    type_into(page.form.threshold, "50")
+    set_level(panel, "50")
     settle(panel)
     assert page.tab.stale
     fresh = find(panel)
@@ -324,6 +333,6 @@ def test_the_dock_lies_below_the_canvas_and_goes_with_the_panel(viewer, panel, p
     settle(panel)
     assert (tables.dock.isVisible(), page.tab.stale, labels.visible) == (True, "", True)
     click(tables.close)
-    type_into(page.form.threshold, "150")
+    set_level(panel, "150")
     settle(panel)
     assert (tables.dock.isVisible(), labels.data.max()) == (False, 2)

@@ -15,6 +15,7 @@ from gui.panel_tools import (
     drag,
     open_panel,
     pixel_of,
+    set_level,
     settle,
     turn_to,
     type_into,
@@ -81,17 +82,15 @@ def press(panel, voxel):
 
 
 def replay(recipe, source, output, *more):
-    """Run the commands of a table's recipe column."""
-    first, second = (shlex.split(each)[1:] for each in recipe.split("; "))
-    filtered = output.with_name("filtered.nrrd")
-    assert not main([first[0], str(source), str(filtered), *first[1:], "--overwrite"])
-    assert not main([second[0], str(filtered), str(output), *second[1:], *more, "--overwrite"])
+    """Run the command of a table's recipe column."""
+    _, command, *flags = shlex.split(recipe)
+    assert not main([command, str(source), str(output), *flags, *more, "--overwrite"])
 
 
 def assert_same_numbers(ours, theirs):
     assert (len(ours), list(ours[0])) == (len(theirs), list(theirs[0]))
     for one, other in zip(ours, theirs, strict=True):
-        for name in set(one) - {"file", "recipe"}:
+        for name in set(one) - {"recipe"}:
             assert one[name] == other[name] or float(one[name]) == pytest.approx(float(other[name]), abs=1e-6)
 
 
@@ -201,11 +200,10 @@ def test_dark_vessels_in_2d_with_a_region_and_with_none(viewer, panel, monkeypat
     image[18:23], image[:, 28:33] = 20, 20
     viewer.add_image(image, name="<b>eye")
     use(panel, "area", 1)
-    page = turn_to(panel, "Vessels")
-    choose(page.level.side, True)
-    find(panel)
+    choose(turn_to(panel, "Mask").level.side, True)
+    page = find(panel)
     assert shown(page.tab)["Length (px)"] == ["30", "30", "20", "20"]
-    assert "network --dark --threshold 200 --prune" in page.tab.report.rows.origin.recipe
+    assert "network --task none --threshold 200 --dark --prune" in page.tab.report.rows.origin.recipe
     assert coloured_pixels(viewer) > 100
     assert not panel.workbench.pages.widgets["Mesh"].display.isEnabled()
     press(panel, (5, 30))
@@ -218,9 +216,9 @@ def test_dark_vessels_in_2d_with_a_region_and_with_none(viewer, panel, monkeypat
     (totals,) = saved(panel, page.tab.save_totals, tmp_path / "totals.csv", monkeypatch)
     assert (totals["branches"], float(totals["volume_fraction"])) == ("1", pytest.approx(5 / 41))
 
-    type_into(page.level.threshold, "0")
+    set_level(panel, "0")
     done(panel)
-    assert page.tab.line.text() == "No vessels: nothing in the region passes the level."
+    assert page.tab.line.text().endswith("The mask is empty: no voxel is below the threshold, 0.")
     press(panel, (20, 10))
     assert coloured_pixels(viewer) == 0
 
@@ -240,11 +238,11 @@ def test_time_points_cancelling_renaming_and_closing(viewer, panel, monkeypatch,
     assert [(row["frame"], float(row["length"])) for row in rows] == [(f"T={t}", 39) for t in (0, 1, 1)]
 
     type_into(page.prune.length, "3")
-    page.finder.worker.cancel()
+    page.follower.worker.cancel()
     assert (page.tab.stale, page.save.isEnabled()) == ("the pruning has changed", False)
     click(page.tab.again)
     done(panel)
-    assert page.tab.report.rows.origin.recipe.endswith("--prune 3")
+    assert page.tab.report.rows.origin.recipe.endswith("--prune 3 --time 1")
 
     kept = page.lines.layer
     kept.name, vertices = "mine", kept.vertices
@@ -274,7 +272,7 @@ def test_meshes_lie_on_their_scan_and_equal_the_command(viewer, panel, file, mon
         np.testing.assert_allclose(one.vertices, other.vertices, atol=1e-4)
         np.testing.assert_array_equal(one.faces, other.faces)
 
-    type_into(page.level.threshold, "100")
+    set_level(panel, "100")
     type_into(page.smoothing, "5")
     click(page.display)
     done(panel)
@@ -292,11 +290,11 @@ def test_meshes_lie_on_their_scan_and_equal_the_command(viewer, panel, file, mon
         assert not main(["mesh", str(file), str(tmp_path / f"theirs.{suffix}"), *flags])
         assert_equal_files(f"ours.{suffix}", f"theirs.{suffix}")
 
-    type_into(page.level.threshold, "250")
+    set_level(panel, "250")
     assert not layer.visible
     assert "out of date" in page.note.text()
     save("none.stl")
-    assert panel.workbench.session.message == "There is no surface: no voxel of the result is above 250."
+    assert panel.workbench.session.message == "There is no surface: no voxel is above the threshold, 250."
     click(panel.workbench.footer.undo)
     assert layer.visible
 
@@ -310,17 +308,13 @@ def test_meshes_lie_on_their_scan_and_equal_the_command(viewer, panel, file, mon
     assert picked.is_watertight
     assert picked.volume == pytest.approx(panel.workbench.session.pick.mask().sum() / 4, rel=0.15)
 
-    click(turn_to(panel, "Objects").find)
-    done(panel)
-    labels = panel.workbench.pages.widgets["Objects"].output.layer
     answer_dialogs(monkeypatch, tmp_path / "labels.nrrd")
     click(turn_to(panel, "Save").labels)
     done(panel)
     turn_to(panel, "Mesh")
-    choose(page.subject, labels)
-    click(page.display)
+    choose(page.subject, "objects")
     done(panel)
-    assert page.note.text().strip().endswith("for 2 labels.")
+    assert page.note.text().strip().endswith("for 2 objects.")
     save("each.stl")
     flags = ["--labels", "--smoothing", "5"]
     assert not main(["mesh", str(tmp_path / "labels.nrrd"), str(tmp_path / "part.stl"), *flags])

@@ -13,6 +13,7 @@ from vtkmodules.vtkIOPLY import vtkPLYReader
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
+from napari_maxtree.mask.mask import as_it_is, cut_at
 from napari_maxtree.mesh.surface import surface
 
 CENTRE = np.array([12.3, 14.6, 16.1])
@@ -32,8 +33,8 @@ def closed(vertices, faces):
     return mesh
 
 
-def solid(*arguments):
-    mesh = surface(*arguments)
+def solid(image, threshold=None, smoothing=20):
+    mesh = surface(as_it_is(image, False) if threshold is None else cut_at(image, threshold), smoothing)
     return closed(mesh.vertices, mesh.faces)
 
 
@@ -144,4 +145,4 @@ def test_refusals(capsys, image, words, message):
 def test_progress_and_cancel():
     cancel = threading.Event()
     with pytest.raises(mt.Cancelled):
-        surface(DEPTHS, 0, progress=lambda done: done > 0.7 and cancel.set(), cancel=cancel)
+        surface(cut_at(DEPTHS, 0), 20, progress=lambda done: done > 0.7 and cancel.set(), cancel=cancel)

@@ -49,7 +49,7 @@ def test_csv(network, capsys):
     assert [float(row["length"]) for row in rows] == network.branches["length"].tolist()
     assert_holds_the_tips([[row[f"end_{axis}"] for axis in "xyz"] for row in rows])
     recipe = f"napari-maxtree network --threshold 100.0 --prune {network.prune}"
-    assert list(rows[0].items())[-4:] == [
+    assert list(rows[0].items())[-5:-1] == [
         ("length_unit", "mm"),
         ("file", "in.nrrd"),
         ("frame", ""),

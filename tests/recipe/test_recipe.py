@@ -7,12 +7,13 @@ from scipy import ndimage
 from skimage.morphology import area_opening
 
 import napari_maxtree as mt
+from napari_maxtree.base.wording import quoted_for_windows
 from napari_maxtree.filter.pins import Pin
 from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
-from napari_maxtree.pipeline.pipeline import STEPS, Pipeline
+from napari_maxtree.pipeline.pipeline import Pipeline
+from napari_maxtree.pipeline.steps import STEPS
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Bitmap, Region
-from napari_maxtree.recipe.command import quoted_for_windows
 from napari_maxtree.separation.marks import Mark, Separation
 
 STORED = Path(__file__).parent / "stored"
@@ -91,11 +92,11 @@ def test_places_are_in_the_files_order_whatever_the_worlds():
 
 
 def test_a_change_recomputes_only_what_follows():
-    steps, recipe = Pipeline(IMAGE), replace(FULL, pins=(), separation=Separation())
-    steps.result(recipe)
+    pipeline, recipe = Pipeline(mt.Volume(IMAGE)), replace(FULL, pins=(), separation=Separation())
+    pipeline.result(recipe)
 
     def kept(**changes):
-        return [step for step in STEPS if steps.has(step, replace(recipe, **changes))]
+        return [step for step in STEPS if pipeline.has(step, replace(recipe, **changes))]
 
     assert kept(settings=replace(recipe.settings, rule="max")) == ["inside", "smooth", "prepared", "tree"]
     assert kept(settings=AREA) == ["inside", "smooth", "prepared"]

@@ -84,12 +84,12 @@ def test_what_is_plain_to_see_stays(shared_data, name, task):
 @pytest.mark.parametrize("task", TASKS)
 def test_up_to_six_different_pictures_with_the_suggestion_first(task):
     first = mt.suggest(PHANTOM.image, task)
-    shown = list(suggestions(Pipeline(PHANTOM.image), task, first))
+    shown = list(suggestions(Pipeline(mt.Volume(PHANTOM.image)), task, first))
     assert shown[0].recipe == first and first.task == task
     assert (
         len({each.thumbnail.tobytes() for each in shown}) == len({each.title for each in shown}) == len(shown)
     )
-    assert (3 if task != "holes" else 1) <= len(shown) <= 6
+    assert (1 if task in ("holes", "none") else 3) <= len(shown) <= 6
 
 
 def test_the_choice_follows_the_picture_and_not_its_units():
@@ -116,7 +116,7 @@ def test_odd_scans_get_a_recipe(task):
     images = holed, np.full((4, 4), np.nan), rng.random((7, 1, 5)) > 0.5, rng.integers(0, 9, (2, 2, 3, 4, 5))
     for image in images:
         assert mt.suggest(image, task).apply(image).data.shape == image.shape
-    assert list(suggestions(Pipeline(holed), task, mt.suggest(holed, task, holed > 0.98)))
+    assert list(suggestions(Pipeline(mt.Volume(holed)), task, mt.suggest(holed, task, holed > 0.98)))
 
 
 def test_nearly_empty():

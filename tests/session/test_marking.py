@@ -34,18 +34,25 @@ def test_the_result_its_residue_and_the_live_pictures_agree(seed, dark):
     bright = ndimage.uniform_filter(np.random.default_rng(seed).integers(-900, 900, (8, 14, 14), np.int16), 2)
     image = -bright if dark else bright
     voxels = list(map(tuple, np.random.default_rng(seed).permutation(np.argwhere(bright > 200))[:6].tolist()))
-    recipe, steps = marked(voxels[:3], voxels[3:], dark, 4, floor=20 if dark else -20), Pipeline(image)
+    recipe, pipeline = (
+        marked(voxels[:3], voxels[3:], dark, 4, floor=20 if dark else -20),
+        Pipeline(mt.Volume(image)),
+    )
     kept = mt.separate(bright, voxels[:3], voxels[3:], -20)
-    result = np.where(kept, steps.tree(recipe).filter("area", 4), image.max() if dark else image.min())
+    result = np.where(kept, pipeline.tree(recipe).filter("area", 4), image.max() if dark else image.min())
     residue = np.abs(image - result).astype(np.uint16)
     for is_residue, expected in (False, result), (True, residue):
         settings = replace(recipe.settings, residue=is_residue)
-        np.testing.assert_array_equal(steps.result(replace(recipe, settings=settings)), expected, strict=True)
+        np.testing.assert_array_equal(
+            pipeline.result(replace(recipe, settings=settings)), expected, strict=True
+        )
         darkest = dark and not is_residue
         for cell in None, (2, 3, 3):
-            shown = None, True, True, darkest, cell, steps.removed(recipe)
+            shown = None, True, True, darkest, cell, pipeline.removed(recipe)
             pictures = (
-                RenderRequest(BuiltTree(steps.tree(recipe)), settings, (), *shown).render(Buffers()).pictures
+                RenderRequest(BuiltTree(pipeline.tree(recipe)), settings, (), *shown)
+                .render(Buffers())
+                .pictures
             )
             texture = reduce_cells(expected, cell or (1, 1, 1), darkest)
             np.testing.assert_array_equal(pictures["filtered"].texture if cell else texture, texture)
@@ -59,48 +66,51 @@ def test_a_remove_alone_leaves_no_halo_and_spares_the_rest():
     sharp[:, 8:11, 5:55] = sharp[:, 25:50, 10:50] = 1300
     noise = np.random.default_rng(0).normal(0, 5, sharp.shape)
     image = (ndimage.gaussian_filter(sharp, 1.5) + noise).astype(np.int16)
-    result = Pipeline(image).result(marked(remove=[(6, 9, 30)], floor=600))
+    result = Pipeline(mt.Volume(image)).result(marked(remove=[(6, 9, 30)], floor=600))
     assert result[:, :18].max() < 50
     np.testing.assert_array_equal(result[:, 21:], image[:, 21:])
 
 
 def test_unusable_marks_are_passed_over_or_refused_in_the_users_greys():
-    recipe, steps = marked([(0, 1), (0, 8), (0, 20)], [(0, 5)], dark=True, floor=97), Pipeline(100 - ROW)
-    np.testing.assert_array_equal(100 - steps.result(recipe), [[1, 9, 7, 4, 1, 1, 1, 1, 1]])
-    faults = steps.parted(recipe).faults
+    recipe, pipeline = (
+        marked([(0, 1), (0, 8), (0, 20)], [(0, 5)], dark=True, floor=97),
+        Pipeline(mt.Volume(100 - ROW)),
+    )
+    np.testing.assert_array_equal(100 - pipeline.result(recipe), [[1, 9, 7, 4, 1, 1, 1, 1, 1]])
+    faults = pipeline.parted(recipe).faults
     assert {mark: fault.brief for mark, fault in faults.items()} == {
         1: "above the ceiling",
         2: "outside the image",
     }
     with pytest.raises(ValueError, match=r"falls to 98 there and the ceiling is 97.*2 marks"):
-        steps.result(replace(recipe, separation=replace(recipe.separation, strict=True)))
+        pipeline.result(replace(recipe, separation=replace(recipe.separation, strict=True)))
 
 
 def test_a_grey_window_does_not_put_the_floor_between_vessels_and_bone():
     image = np.random.default_rng(0).normal(40, 10, (60, 60)).astype(np.int16)
     image[:8], image[20:30, 5:25], image[40:43, :30], image[40:43, 30:] = image[:8] - 1040, 700, 220, 130
     recipe = replace(marked([(41, 5)]), preparation=Preparation(floor=100, ceiling=700))
-    assert (Pipeline(image).result(recipe)[40:43] == image[40:43]).all()
+    assert (Pipeline(mt.Volume(image)).result(recipe)[40:43] == image[40:43]).all()
 
 
 def test_nan_stays_nan():
     image = np.where(ROW == 5, np.nan, ROW).astype(np.float32)
-    result = Pipeline(image).result(marked([(0, 1)], [(0, 5)], floor=3))
+    result = Pipeline(mt.Volume(image)).result(marked([(0, 1)], [(0, 5)], floor=3))
     np.testing.assert_array_equal(result, [[1, 9, 7, 4, 1, 1, 1, np.nan, 1]])
 
 
 def test_a_keep_on_what_the_filter_rejects_brings_back_that_alone():
     image = np.pad(ROW, ((0, 9), (0, 0)), constant_values=1)
-    steps, recipe = Pipeline(image), marked(least=3, floor=3)
-    built = BuiltTree(steps.tree(recipe))
+    pipeline, recipe = Pipeline(mt.Volume(image)), marked(least=3, floor=3)
+    built = BuiltTree(pipeline.tree(recipe))
     assert mark_at(built, recipe, ((5, 5),), True) is None
     assert mark_at(built, recipe, ((0, 1),), True) == Mark(((0, 1),), True)
     recipe = with_mark(recipe, mark_at(built, recipe, ((0, 7),), True))
-    assert steps.result(recipe)[0].tolist() == [1, 4, 4, 4, 4, 4, 1, 5, 1]
+    assert pipeline.result(recipe)[0].tolist() == [1, 4, 4, 4, 4, 4, 1, 5, 1]
     recipe = with_mark(with_mark(recipe, Mark(((0, 1),), True)), Mark(((0, 5),), False))
-    assert steps.result(recipe)[0].tolist() == [1, 4, 4, 4, 1, 1, 1, 5, 1]
-    assert Recipe.from_table(recipe.to_table()) == recipe
-    outcome = MarkEffects.of(steps, built, recipe, None, None)
+    assert pipeline.result(recipe)[0].tolist() == [1, 4, 4, 4, 1, 1, 1, 5, 1]
+    assert Recipe.from_dict(recipe.to_dict()) == recipe
+    outcome = MarkEffects.of(pipeline, built, recipe, None, None)
     assert [outcome.owner_at((0, x)).name for x in (7, 2, 4)] == ["Keep 1", "Keep 2", "Remove 3"]
     assert outcome.describe_owner((5, 5)) == "No mark owns this place: it is below the floor."
     assert floor_ticks(built).tolist() == list(range(2, 10))

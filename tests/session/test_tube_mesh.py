@@ -1,9 +1,7 @@
 """Centrelines as triangles, and the point that a click means."""
 
 import numpy as np
-import pytest
 
-from napari_maxtree.mesh.polarity import as_bright
 from napari_maxtree.session import tube_mesh as polylines
 from napari_maxtree.session.tube_mesh import Plane, Polylines
 
@@ -50,11 +48,3 @@ def test_a_click_takes_the_vessel_that_it_is_on():
     hits = [both.hit(np.array([50, y, 5.0]), down, None, 1) for y in (10, 13.5, 15, 30)]
     assert hits == [5, 5, 16, None]
     assert both.hit(np.array([0, 15, 5.0]), 0 * down, Plane(0, 0), 1) == 5
-
-
-@pytest.mark.parametrize("dtype", ["uint8", "int16", "float32", "bool"])
-def test_what_lay_below_lies_above(dtype):
-    image = np.arange(-3, 9).astype(dtype)
-    for threshold in -1, 0, 0.5, 1, 4, 4.5:
-        turned, level = as_bright(image, threshold)
-        np.testing.assert_array_equal(turned.astype(float) > level, image.astype(float) < threshold)

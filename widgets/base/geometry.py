@@ -12,6 +12,7 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import Affine, CompositeAffine
 
+from napari_maxtree.base.series import Series
 from napari_maxtree.base.volume import SPACE, Volume, default_axes, space_last, spacing_of, world_order
 from napari_maxtree.files.world import METRES, unit_named
 
@@ -34,6 +35,7 @@ def layer_data(volume: Volume) -> tuple[np.ndarray, dict[str, Any]]:
     arranged[leading:] = [arranged[leading + axis] for axis in order]
     stored = {"axes": volume.axes, "order": order, "tilt": tilt.tolist(), "time_step": volume.time_step}
     stored |= {"modality": volume.modality, "anatomical": volume.anatomical, "header": volume.header}
+    stored |= {"affine": volume.affine.tolist(), "spacing": volume.spacing}
     return volume.data.transpose(arranged), {
         "scale": [1.0] * leading + [volume.spacing[axis] for axis in order],
         "translate": [0.0] * leading + list(signs * np.linalg.solve(tilt, volume.affine[:-1, -1])),
@@ -162,6 +164,15 @@ def volume_maker(layer: Layer) -> Callable[[Any], Volume]:
     return partial(state_volume, state=_state(layer) | kind)
 
 
+def layer_series(layer: Layer) -> Series:
+    """The layer's time points and channels."""
+    shape = layer.level_shapes[0].tolist()
+    leading = layer.ndim - spatial_ndim(layer)
+    stand_in = np.broadcast_to(False, shape + [1] * getattr(layer, "rgb", False))
+    axes = Series.of(volume_maker(layer)([stand_in] if layer.multiscale else stand_in)).axes
+    return Series(axes[:leading], tuple(shape[:leading]))
+
+
 def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
     """What napari hands to a writer, in the axis order and the place of the file that it came from."""
     data = data[0] if state.get("multiscale") else data
@@ -179,6 +190,9 @@ def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
         back = np.argsort(stored["order"])
         affine[:-1] = stored["tilt"] @ affine[:-1]
         affine[:, :-1], spacing = affine[:, back], spacing[back]
+        if np.allclose(affine, stored.get("affine", np.nan), rtol=0, atol=1e-10 * spacing.min()):
+            # Not moved since: the file's own digits give the very numbers that a command does.
+            affine, spacing = np.array(stored["affine"]), np.array(stored["spacing"])
         data = data.transpose([*range(leading), *(leading + back), *range(len(labels), data.ndim)])
         if sorted(stored["axes"]) == sorted(axes) and not state.get("rgb"):
             data, axes = data.transpose(list(np.argsort(space_last(stored["axes"])))), stored["axes"]

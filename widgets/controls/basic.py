@@ -22,6 +22,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_maxtree.base.wording import short
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
 HALF_HANDLE = 9  # pixels from a slider's end to the middle of its handle, in napari's style
@@ -216,6 +217,10 @@ class NumberBox(ValuedContainerWidget):
         self._write()
         if changed:
             self.changed.emit(value)
+
+    def show_automatic(self, value: float | None) -> None:
+        """Name, in the empty box, the value that the data chose."""
+        self.text.native.setPlaceholderText("auto" if value is None else f"auto: {short(value, 3)}")
 
     def _write(self) -> None:
         self.text.value = "" if self._number is None else repr(float(self._number)).removesuffix(".0")

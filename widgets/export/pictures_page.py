@@ -3,9 +3,8 @@
 from functools import partial
 
 from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.base.wording import counted
 from napari_maxtree.export.sweep import SWEEP_SUFFIXES, export_sweep
-from napari_maxtree.recipe.provenance import by_hand
-from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.widgets.controls.basic import Form, button, row
 from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
 from napari_maxtree.widgets.scan.context import Context
@@ -53,8 +52,8 @@ class PicturesPage(Form):
             return session.say(str(error))
         if path is None:
             return
-        ignored = by_hand(Recipe(pins=now.recipe.pins, separation=now.recipe.separation))
-        said = f"Saved {path.name}." + (f" It leaves out {' and '.join(ignored)}." if ignored else "")
+        marks = len(now.recipe.edits)
+        said = f"Saved {path.name}." + (f" It leaves out {counted(marks, 'mark')}." if marks else "")
         self.worker.submit(
             lambda progress, cancel: export_sweep(
                 path, built.tree, settings, **facing, unit=unit, progress=progress, cancel=cancel

@@ -13,14 +13,13 @@ from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.recipe.carrying import for_other_scans, on_this_scan
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.widgets.base.geometry import layer_order
+from napari_maxtree.widgets.base.geometry import layer_order, layer_series
 from napari_maxtree.widgets.controls.basic import Form, button, row
 from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind, ask_old_file, ask_volume_file, start_in
-from napari_maxtree.widgets.export.volumes import Make, files_of, suggested_suffix, writer
-from napari_maxtree.widgets.measure.counts import Counting, Inputs, counter_of
+from napari_maxtree.widgets.export.volumes import files_of, suggested_suffix, writer
 from napari_maxtree.widgets.opening.layers import layer_command
-from napari_maxtree.widgets.scan.context import Context, Snapshot
-from napari_maxtree.widgets.tables.origins import layer_series
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.snapshot import Snapshot
 from napari_maxtree.widgets.tables.scope import ScopeMenu
 
 
@@ -35,6 +34,9 @@ class SavePage(Form):
         )
         self.residue = self._button(
             "Residue…", "Save what the filter removes.", partial(self._save, "residue")
+        )
+        self.mask = self._button(
+            "Mask…", "Save the mask, as 0 and 1 or as its labels.", partial(self._save, "mask")
         )
         self.labels = self._button(
             "Objects…",
@@ -54,7 +56,8 @@ class SavePage(Form):
             "The command that gives the same result with no display.",
             self._copy_command,
         )
-        self.add(row(self.result, self.residue, self.labels), "Image")
+        self.add(row(self.result, self.residue), "Image")
+        self.add(row(self.mask, self.labels), "Labels")
         self.add(self.scope.menu, "")
         self.add(row(self.save_preset, self.load_preset), "Preset")
         self.add(self.copy)
@@ -76,7 +79,7 @@ class SavePage(Form):
 
     def _refresh(self) -> None:
         now = self._context.snapshot()
-        for each in self.result, self.residue, self.labels:
+        for each in self.result, self.residue, self.mask, self.labels:
             each.setEnabled(now is not None and not self.worker.busy)
         self.copy.setEnabled(now is not None)
         if now is None or now.scan.image.region:  # for a layer loaded in part, Apply to all… does the rest
@@ -99,12 +102,12 @@ class SavePage(Form):
         path = ask_volume_file(self, "Save an image", name, suggested_suffix(now.layer))
         if path is None:
             return
-        said = f"Saved {path.name}" + (
-            f": {only} only" if only else f": {len(frames)} frames" * (len(frames) > 1)
-        )
+        said = f"Saved {path.name}"
+        if only or len(frames) > 1:
+            said += f": {only} only" if only else f": {len(frames)} frames"
         said += ", just the part that is loaded." if now.scan.image.region else "."
-        make = _labels_of(now) if kind == "objects" else _images_of(now, residue=kind == "residue")
-        self.worker.submit(
+        make = partial(_image_of, now, kind)
+        self.worker.enqueue(
             writer(source, frames, make, path), lambda _: self._session.say(said), f"Saving {path.name}…"
         )
 
@@ -137,7 +140,7 @@ class SavePage(Form):
         recipe, links = now.stored_recipe(), now.scan.links
         QApplication.clipboard().setText(layer_command(now.layer, recipe, links and links.layer))
         mask = recipe.region.mask
-        lacking = ["the marks"] * bool(recipe.pins or recipe.separation.marks)
+        lacking = ["the marks"] * bool(recipe.edits)
         said = f"Copied the command.{_without(lacking, 'For those, give it a saved workspace as IN.')}"
         if mask is not None and not os.path.exists(mask.name):  # noqa: PTH110 (a layer's name may be any text)
             said += " Put the file of the region in place of REGION."
@@ -146,21 +149,14 @@ class SavePage(Form):
         self._session.say(said)
 
 
-def _images_of(now: Snapshot, residue: bool) -> Make:
-    wanted = replace(now, whole=replace(now.whole, settings=replace(now.whole.settings, residue=residue)))
-    return lambda frame, cancel: wanted.at(frame).result(cancel=cancel)
-
-
-def _labels_of(now: Snapshot) -> Make:
-    measuring = replace(now.whole.measuring, intensity_channel=None, intensity_layer=None)
-    now = replace(now, whole=replace(now.whole, measuring=measuring))
-    counting = Counting(Inputs(now))
-
-    def make(frame: FrameIndex, cancel: threading.Event) -> np.ndarray:
-        snapshot = now.at(frame)
-        return counting.count(snapshot, counter_of(snapshot, None, cancel), cancel)[0].labels
-
-    return make
+def _image_of(now: Snapshot, kind: str, frame: FrameIndex, cancel: threading.Event) -> np.ndarray:
+    pipeline, recipe = now.at(frame).pipeline(), now.whole.for_frame(frame)
+    if kind == "objects":
+        return pipeline.counted(recipe, cancel=cancel).labels
+    if kind == "mask":
+        return pipeline.mask(recipe, cancel=cancel).as_numbers()
+    settings = replace(recipe.settings, residue=kind == "residue")
+    return pipeline.result(replace(recipe, settings=settings), cancel=cancel)
 
 
 def _without(parts: list[str], advice: str) -> str:

@@ -11,8 +11,9 @@ from napari_maxtree.prepare.levels import sample
 from napari_maxtree.tree.catalog import CONNECTIVITIES
 from napari_maxtree.widgets.controls.basic import Form, bind, button, explained_menu, menu, renew_choices, tip
 from napari_maxtree.widgets.controls.notice import Notice
-from napari_maxtree.widgets.scan.context import Context, Snapshot
-from napari_maxtree.widgets.scan.lookup import Lookup
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.follower import PageFollower
+from napari_maxtree.widgets.scan.snapshot import Snapshot
 
 _NEIGHBOURS = {
     4: "sides",
@@ -54,10 +55,10 @@ class TreePage(Form):
         self.notice = Notice(self.as_region)
         self.add(self.notice)
         self._context = context
-        Lookup(
+        PageFollower(
             self,
             context,
-            lambda now: now.scan,
+            "scan",
             _is_a_mask,
             lambda found: self.notice.say(_A_MASK * bool(found)),
         )

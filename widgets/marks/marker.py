@@ -105,9 +105,11 @@ class Marker(QObject):
         self._asked, self.entries, self.outcome = asked, entries_of(recipe), None
         self._parting.cancel()
         if scan and built and self.entries:
-            steps = scan.pipeline()
-            is_slow = recipe.separation.marks and not steps.has("parting", recipe) and not self._making.busy
-            work = partial(MarkEffects.of, steps, built, recipe)
+            pipeline = scan.pipeline()
+            is_slow = (
+                recipe.separation.marks and not pipeline.has("parting", recipe) and not self._making.busy
+            )
+            work = partial(MarkEffects.of, pipeline, built, recipe)
             self._parting.submit(work, self._on_outcome, _SURVEYING if is_slow else "")
         else:
             self._lend_overlay(False)

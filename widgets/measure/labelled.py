@@ -7,35 +7,29 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Labels, Layer
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject
 
 from napari_maxtree.base.series import FrameIndex
+from napari_maxtree.recipe.reports import Report
 from napari_maxtree.widgets.base.subscriptions import Subscriptions
 from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
 from napari_maxtree.widgets.controls.basic import tip
 from napari_maxtree.widgets.scan.clicks import ends_as_click
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.scan.derived_layer import MadeLayers
 from napari_maxtree.widgets.tables.dock import Tables
-from napari_maxtree.widgets.tables.tab import OtherFrames, Report
-
-EDITED = "the labels have been edited (Tools > Measure labels measures them as they are)"
+from napari_maxtree.widgets.tables.tab import OtherFrames
 
 
 class LabelledTable(QObject):
     """A row leads to its object, and a click on an object to its row. The table goes with its layer."""
 
-    edited = Signal()  # the labels, by the user
-
     def __init__(self, page: QObject, context: Context, title: str) -> None:
         super().__init__(page)
         self._viewer, self.tables = context.viewer, Tables.of(context)
-        self.tab, self.made = self.tables.add(title), MadeLayers(context.viewer)
+        self.tab = self.tables.add(title)
         self.layer: Layer | None = None
-        self.is_edited = False
         self._labels: np.ndarray | None = None
         self._leading: FrameIndex = ()
-        self._hidden = False
         self.alone = CheckBox(
             text="Show only selected", tooltip=tip("Hide all objects but the selected row's.")
         )
@@ -47,48 +41,23 @@ class LabelledTable(QObject):
         context.subscriptions.on_press(context.viewer, self._on_press)
 
     def present(
-        self,
-        layer: Layer,
-        labels: np.ndarray,
-        report: Report,
-        others: OtherFrames | None = None,
-        leading: FrameIndex = (),
+        self, layer: Labels, labels: np.ndarray, report: Report, others: OtherFrames, leading: FrameIndex
     ) -> None:
         """``labels`` are what the layer holds at the index ``leading``."""
         if layer is not self.layer:
-            self._hidden = False
             self._ties.close()
-            if isinstance(layer, Labels):
-                self._ties.listen(layer.events.selected_label, self._mark)
-                self._ties.listen(layer.events.paint, self._on_edit)
-            self._ties.listen(layer.events.data, self._on_edit)
-        self.layer, self._labels, self._leading, self.is_edited = layer, labels, leading, False
+            self._ties.listen(layer.events.selected_label, self._mark)
+        self.layer, self._labels, self._leading = layer, labels, leading
         self.tab.present(report, layer.name, others)
-        self.set_stale("")
         self._isolate()
-
-    def set_stale(self, why: str, misplaced: bool = False) -> None:
-        """Labels of ours are hidden while they are ``misplaced``: over other voxels than they came from."""
-        self.tab.set_stale(why or EDITED * self.is_edited)
-        layer = self.layer
-        if layer is not None and misplaced and self.made.owns(layer) and layer.visible:
-            self._hidden, layer.visible = True, False
-        elif layer is not None and not misplaced and self._hidden:
-            self._hidden, layer.visible = False, True
 
     def _let_go(self) -> None:
         self._ties.close()
-        self.layer, self._labels, self._hidden, self.is_edited = None, None, False, False
+        self.layer, self._labels = None, None
 
     def _on_removed(self, event: Any) -> None:
-        if event.value is self.layer and not self.made.is_writing:
+        if event.value is self.layer:
             self.tab.clear()
-
-    def _on_edit(self, _: object) -> None:
-        if not self.made.is_writing:
-            self.is_edited = True
-            self.tab.set_stale(self.tab.stale or EDITED)
-            self.edited.emit()
 
     def _isolate(self) -> None:
         if isinstance(self.layer, Labels):

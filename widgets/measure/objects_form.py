@@ -10,14 +10,11 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QLabel
 
-from napari_maxtree.base.wording import short
-from napari_maxtree.objects.counting import measuring_of, shows_dark
 from napari_maxtree.objects.measuring import BORDERS, Measuring
 from napari_maxtree.tree.catalog import ATTRIBUTES, CONNECTIVITIES
-from napari_maxtree.widgets.base.geometry import layer_spacing, layer_units
+from napari_maxtree.widgets.base.geometry import layer_series, layer_spacing, layer_units
 from napari_maxtree.widgets.controls.basic import Form, JumpSlider, NumberBox, menu, renew_choices, row, tip
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.tables.origins import layer_series
 
 _TICKS = 10  # of the neck's slider, to a step of the finest axis
 _FIRST_REACH = 10  # steps
@@ -29,12 +26,6 @@ class ObjectsForm(Form):
         self._context, self._showing = context, False
         self._reach = float(_FIRST_REACH)
         self._named: WeakValueDictionary[str, Layer] = WeakValueDictionary()
-        self.side = menu(
-            [("Above", False), ("Below", True)], "Whether objects are bright or dark in the result."
-        )
-        self.threshold = NumberBox(
-            None, "A grey level of the filtered result. Leave it empty for Otsu's threshold.", "auto"
-        )
         self.smallest = NumberBox(
             None,
             "Smaller objects are left out; 0 keeps all. Leave it empty to drop only specks, of under a "
@@ -57,16 +48,14 @@ class ObjectsForm(Form):
             0, 1, tip("Cut only where the parts' radii exceed the neck's by this. More cuts less.")
         )
         self.depth_text.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.000 mm"))
-        self.add(row(self.side, self.threshold, stretch=1), "Level")
         self.add(row(self.smallest, QLabel("to"), self.largest, self.unit), "Size")
         self.add(self.border, "Border")
         self.add(self.intensity, "Intensity")
         self.add(row(self.connectivity, self.fill_holes, stretch=0), "Join by")
         self.add(row(self.split, self.depth, self.depth_text, stretch=1))
 
-        for name in "threshold", "smallest", "largest", "border", "connectivity", "fill_holes":
+        for name in "smallest", "largest", "border", "connectivity", "fill_holes":
             getattr(self, name).changed.connect(partial(self._set, name))
-        self.side.changed.connect(self._set_side)
         self.intensity.changed.connect(self._set_intensity)
         self.split.changed.connect(self._set_split)
         self.depth.valueChanged.connect(self._set_depth)
@@ -75,13 +64,13 @@ class ObjectsForm(Form):
         context.sources.listed.connect(self._show)
         self._show()
 
-    def show_chosen(self, chosen: Measuring | None, deepest: float | None = None) -> None:
-        """What the data made of the empty boxes, and the deepest neck that there could be."""
-        for name in "threshold", "smallest":
-            box, value = getattr(self, name), getattr(chosen, name, None)
-            box.text.native.setPlaceholderText("auto" if value is None else f"auto: {short(value, 3)}")
-        if deepest is not None and not self._context.session.dragging:
-            self._reach = max(deepest / self._step, 2)
+    def show_smallest(self, chosen: float | None) -> None:
+        """The size that the data chose, for an empty box."""
+        self.smallest.show_automatic(chosen)
+
+    def set_deepest_neck(self, depth: float | None) -> None:
+        if depth is not None and not self._context.session.dragging:
+            self._reach = max(depth / self._step, 2)
             self._show()
 
     def intensity_layer(self) -> Layer | None:
@@ -121,9 +110,6 @@ class ObjectsForm(Form):
     def _set(self, name: str, value: Any) -> None:
         self._edit(**{name: value})
 
-    def _set_side(self, dark: bool) -> None:
-        self._edit(dark=None if dark == shows_dark(self._context.session.recipe) else dark)
-
     def _set_intensity(self, choice: int | str | None) -> None:
         self._edit(
             intensity_channel=choice if isinstance(choice, int) else None,
@@ -146,7 +132,7 @@ class ObjectsForm(Form):
         choices = [
             (f"{name} ({count})", count) for name, count in zip(names, CONNECTIVITIES[ndim], strict=True)
         ]
-        return [("As the filter", None), *choices]
+        return [("Each label is one" if self._shown_values()[1] else "As the filter", None), *choices]
 
     def _intensities(self, _: object) -> list[tuple[str, int | str | None]]:
         source, measuring = self._context.source, self._measuring
@@ -161,29 +147,32 @@ class ObjectsForm(Form):
             name = measuring.intensity_layer
             choices[name] = f"{name} (not open)" if chosen is None else chosen.name
         elif (channel := measuring.intensity_channel) is not None:
-            choices.setdefault(channel, f"Channel {channel}" + " (not in this scan)" * (channel >= count))
+            choices.setdefault(
+                channel, f"Channel {channel}{' (not in this scan)' if channel >= count else ''}"
+            )
         return [(label, value) for value, label in choices.items()]
+
+    def _shown_values(self) -> tuple[Measuring, bool]:
+        return self._measuring, self._context.session.recipe.mask.keeps_labels
 
     def _on_recipe(self) -> None:
         """Each tick of λ comes by here, and changes none of these controls."""
-        recipe = self._context.session.recipe
-        if (recipe.measuring, shows_dark(recipe)) != self._on_show:
+        if self._shown_values() != self._on_show:
             self._show()
 
     def _show(self, *_: object) -> None:
         session, source, measuring = self._context.session, self._context.source, self._measuring
         unit, ndim = layer_units(source.layer) if source else None, session.ndim
-        self._showing, self._on_show = True, (measuring, shows_dark(session.recipe))
+        self._showing, self._on_show = True, self._shown_values()
         try:
-            for name in "threshold", "smallest", "largest", "fill_holes":
+            for name in "smallest", "largest", "fill_holes":
                 if getattr(self, name).value != getattr(measuring, name):
                     getattr(self, name).value = getattr(measuring, name)
-            self.side.value = shows_dark(session.recipe) if measuring.dark is None else measuring.dark
             renew_choices(
                 self.border, "drop" if measuring.border == "sides" and ndim == 2 else measuring.border
             )
             renew_choices(
-                self.connectivity, measuring.connectivity and measuring_of(session.recipe, ndim).connectivity
+                self.connectivity, measuring.connectivity and session.recipe.for_objects(ndim).connectivity
             )
             renew_choices(self.intensity, measuring.intensity_layer or measuring.intensity_channel)
             self.unit.setText(ATTRIBUTES["volume"].unit(unit, ndim))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, cast
 
-from magicgui.widgets import CheckBox, FloatSlider
+from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QFormLayout
@@ -30,14 +30,10 @@ _LABELS = {
     "method": "Method",
     "markers": "Markers",
     "mask": "Mask",
-    "intensity": "Intensity of",
     "background": None,
     "lines": None,
-    "limited": None,
-    "split": None,
-    "depth": "Neck depth",
 }
-_OTHER_LAYERS = ("markers", "mask", "intensity")
+_OTHER_LAYERS = ("markers", "mask")
 
 
 class OperationForm:
@@ -62,7 +58,6 @@ class OperationForm:
         self.method = explained_menu(_METHODS, "Which definition of the watershed.")
         self.markers = menu(self._beside("Every minimum"), "Labels to grow into basins, 0 elsewhere.")
         self.mask = menu(self._beside("None"), "Label only where this layer is not 0.")
-        self.intensity = menu(self._beside("The layer itself"), "The layer that mean intensities come from.")
         self.background = CheckBox(
             text="Zero is background", value=True, tooltip=tip("Untick this to label the zeros too.")
         )
@@ -71,44 +66,22 @@ class OperationForm:
             value=True,
             tooltip=tip("Leave at 0 what no one basin can claim."),
         )
-        self.limited = CheckBox(
-            text="With the limits of the Objects page",
-            tooltip=tip("Leave out labels by its sizes and its border, and measure only inside the region."),
-        )
-        self.split = CheckBox(
-            text="Split touching objects",
-            tooltip=tip("Cut objects at their necks, by a watershed of the distance."),
-        )
-        self.depth = FloatSlider(
-            value=1,
-            max=10,
-            step=0.1,
-            enabled=False,
-            tooltip=tip(
-                "Cut only where the parts' radii exceed the neck's by this many steps. More cuts less."
-            ),
-        )
         self.widget.add(self.operation, "Operation")
         self.widget.add(self.image, "Layer")
         for name, label in _LABELS.items():
             self.widget.add(getattr(self, name), label)
 
         self.operation.changed.connect(self._show_controls)
-        self.image.changed.connect(self._follow_image)
-        self.split.changed.connect_setattr(self.depth, "enabled", maxargs=1)
+        self.image.changed.connect(self._renew_others)
         self._show_controls()
         filtered = [layer for layer in self._layers() if _is_filtered(layer)]
         renew_choices(self.image, filtered[0] if filtered else viewer.layers.selection.active)
-        self._follow_image()
+        self._renew_others()
 
     def renew(self, added: Layer | None = None) -> None:
-        """Follow a change in the layer list. A new result of the filter is what users measure next."""
-        before = self.image.value
-        renew_choices(self.image, added if _is_filtered(added) else before)
-        if self.image.value is before:
-            self._renew_others()
-        else:
-            self._follow_image()
+        """Follow a change in the layer list. A new result of the filter is what users work on next."""
+        renew_choices(self.image, added if _is_filtered(added) else self.image.value)
+        self._renew_others()
 
     def layers(self) -> dict[str, Layer]:
         """Those that the chosen operation reads, by their controls' names."""
@@ -116,7 +89,9 @@ class OperationForm:
         return {name: layer for name in ("image", *names) if (layer := getattr(self, name).value) is not None}
 
     def options(self) -> dict[str, Any]:
-        return {name: getattr(self, name).value for name in _LABELS if name not in _OTHER_LAYERS}
+        """The values of the chosen operation's other controls."""
+        names = OPERATIONS[self.operation.value].controls
+        return {name: getattr(self, name).value for name in names if name not in _OTHER_LAYERS}
 
     def _layers(self) -> list[Layer]:
         return [layer for layer in reversed(self._viewer.layers) if isinstance(layer, Image | Labels)]
@@ -133,18 +108,8 @@ class OperationForm:
         return choices
 
     def _renew_others(self) -> None:
-        for control in (self.connectivity, self.markers, self.mask, self.intensity):
+        for control in (self.connectivity, self.markers, self.mask):
             renew_choices(control, control.value)
-
-    def _follow_image(self) -> None:
-        self._renew_others()
-        if isinstance(self.image.value, LiveImage):  # filtering changes the grey values
-            renew_choices(self.intensity, self.image.value.origin())
-        elif isinstance(self.image.value, Labels):
-            made_from = self.image.value.metadata.get("derived_from")
-            renew_choices(
-                self.intensity, next((each for each in self._layers() if each.name == made_from), None)
-            )
 
     def _show_controls(self) -> None:
         for name in _LABELS:

@@ -11,13 +11,14 @@ from napari.layers import Layer
 from napari.utils.notifications import show_warning
 
 from napari_maxtree.base.contrast import finite_range
-from napari_maxtree.base.volume import Volume
+from napari_maxtree.base.volume import Volume, frame_indices
 from napari_maxtree.files import load
 from napari_maxtree.files.axes import on_disk
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.source import READING, Source
 from napari_maxtree.files.world import NO_UNIT, unit_named
-from napari_maxtree.recipe.command import command_line, output_name
+from napari_maxtree.mask.recognition import mask_method
+from napari_maxtree.recipe.command import command_line, output_name, result_word
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.widgets.base.geometry import layer_data, layer_unit, layer_units, stored_spacing
 from napari_maxtree.widgets.base.viewer_parts import camera
@@ -75,8 +76,31 @@ def read_together(layer: Layer, viewer: ViewerModel) -> list[Layer]:
     ]
 
 
-def read_layers(source: Source) -> list[LayerData]:
-    """One image layer, or one for each colour of an RGB image. Safe off the GUI thread."""
+def stored_dtype(layer: Layer) -> np.dtype:
+    """The type of the voxels in the layer's file. Labels that it has as floats are integers in the layer."""
+    return np.dtype(layer.metadata.get(_ORIGIN, {}).get("dtype", layer.dtype))
+
+
+def add_layer(viewer: ViewerModel, layer: LayerData, **options: Any) -> Layer:
+    data, own_options, kind = layer
+    return (viewer.add_labels if kind == "labels" else viewer.add_image)(data, **own_options | options)
+
+
+def as_labels(layer: LayerData) -> LayerData:
+    """An image layer's data and place, for a Labels layer."""
+    data, options, _ = layer
+    if data.dtype.kind == "f":
+        options["metadata"].get(_ORIGIN, {})["dtype"] = data.dtype.name
+        data = np.nan_to_num(data).astype(np.uint8 if np.nanmax(data) < 256 else np.int32)
+    return (
+        data,
+        {name: each for name, each in options.items() if name not in ("rgb", "contrast_limits")},
+        "labels",
+    )
+
+
+def read_layers(source: Source, recognise_masks: bool = True) -> list[LayerData]:
+    """One image or labels layer, or an image for each colour of an RGB image. Safe off the GUI thread."""
     volume = load(source)
     name = source.title or stem_of(source.path) + (f" series {source.series}" if source.series else "")
     reading = {name: value for name in READING if (value := getattr(source, name))}
@@ -88,7 +112,8 @@ def read_layers(source: Source) -> list[LayerData]:
         return [_lazy_image(volume, source.levels, origin, name)]
     colours = ("red", "green", "blue")
     if "S" not in volume.axes or volume.data.shape[volume.axes.index("S")] not in (3, 4):
-        return [_image(volume, origin, name=name)]
+        layer = _image(volume, origin, name=name)
+        return [as_labels(layer) if recognise_masks and _holds_masks(volume) else layer]
     limits = finite_range(volume.data)
     return [
         _image(
@@ -116,8 +141,19 @@ def layer_command(layer: Layer, recipe: Recipe, mask: Layer | None = None) -> st
     origin = layer_origin(layer)
     reading = origin.reading if origin else {"spacing": stored_spacing(layer)}
     source = _file_of(layer, "IN")
-    output = output_name(Path(source), recipe.settings)
+    output = output_name(Path(source), result_word(recipe.settings))
     return command_line(recipe, source, output, None if mask is None else _file_of(mask, "MASK"), **reading)
+
+
+def _holds_masks(volume: Volume) -> bool:
+    """Whether each frame is a mask, a label image or empty, and not all are empty."""
+    is_any = False
+    for frame in (volume.data[index] for index in frame_indices(volume)):
+        if mask_method(frame) is not None:
+            is_any = True
+        elif frame.any():
+            return False
+    return is_any
 
 
 def _file_of(layer: Layer, unknown: str) -> str:

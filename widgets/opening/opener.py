@@ -21,7 +21,13 @@ from napari_maxtree.widgets.base.geometry import volume_maker
 from napari_maxtree.widgets.opening.correction import CorrectionDialog
 from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
 from napari_maxtree.widgets.opening.drops import DropFilter
-from napari_maxtree.widgets.opening.layers import announce, layer_origin, read_layers, read_together
+from napari_maxtree.widgets.opening.layers import (
+    add_layer,
+    announce,
+    layer_origin,
+    read_layers,
+    read_together,
+)
 from napari_maxtree.widgets.opening.watching import watch
 
 _PATTERNS = " ".join(f"*{each} *{each.upper()}" for each in (*READ_SUFFIXES, ".maxtree"))
@@ -121,7 +127,7 @@ class Opener(QObject):
                     self._viewer.layers.remove(layer)
             self.opening.emit()
             announce(source, self._viewer)
-            self.opened.emit([self._viewer.add_image(data, **options) for data, options, _ in result])
+            self.opened.emit([add_layer(self._viewer, each) for each in result])
 
         self._queue(f"Reading {source.path.name}…", work, done)
 

@@ -1,4 +1,4 @@
-"""The scan's grey values, with a floor and a ceiling to drag."""
+"""Histograms of grey values, with the limits of a window or the level of a mask to drag."""
 
 from typing import Any
 
@@ -6,11 +6,12 @@ from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QPainter, QPaintEvent, QPolygonF
 
 from napari_maxtree.session.histogram import GreyHistogram
+from napari_maxtree.widgets.controls.basic import HALF_HANDLE
 from napari_maxtree.widgets.plots.base import KEPT, TICK, Plot, log_heights
 
 _TOOLTIP = (
     "How many voxels have each grey value, on a logarithmic scale.\n"
-    "Drag the markers to set the floor and the ceiling. At either end a marker is off."
+    "Drag the markers to clip darker and brighter voxels. At either end a marker is off."
 )
 _GRIP, _LABELS = 6, 15
 
@@ -18,15 +19,15 @@ _GRIP, _LABELS = 6, 15
 class Histogram(Plot):
     dragged = Signal(str, object)  # "floor" or "ceiling", and its level or None
 
-    def __init__(self) -> None:
-        super().__init__(_TOOLTIP, None)
+    def __init__(self, tooltip: str = _TOOLTIP) -> None:
+        super().__init__(tooltip, None)
         self.setMinimumHeight(80)
         self.setCursor(Qt.CursorShape.SizeHorCursor)
         self.histogram: GreyHistogram | None = None
         self._window: tuple[float | None, float | None] = None, None
         self._holds_ceiling = False
 
-    def set_greys(self, histogram: GreyHistogram | None) -> None:
+    def set_histogram(self, histogram: GreyHistogram | None) -> None:
         self.histogram = histogram
         self.update()
 
@@ -35,7 +36,7 @@ class Histogram(Plot):
         self.update()
 
     def frame(self) -> QRectF:
-        return QRectF(self.rect()).adjusted(_GRIP, 0, -_GRIP, -_LABELS)
+        return QRectF(self.rect()).adjusted(HALF_HANDLE, 0, -HALF_HANDLE, -_LABELS)
 
     def x_of(self, level: float) -> float:
         assert self.histogram
@@ -72,7 +73,7 @@ class Histogram(Plot):
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(self.ink())
-            for x in low, high:
+            for x in self._handles():
                 painter.drawRect(QRectF(x - 0.75, 0, 1.5, frame.bottom()))
                 painter.drawPolygon(QPolygonF([QPointF(x - _GRIP, 0), QPointF(x + _GRIP, 0), QPointF(x, 8)]))
 
@@ -80,6 +81,9 @@ class Histogram(Plot):
         floor, ceiling = self._window
         low = self.frame().left() if floor is None else self.x_of(floor)
         return low, self.frame().right() if ceiling is None else self.x_of(ceiling)
+
+    def _handles(self) -> tuple[float, ...]:
+        return self._markers()
 
     def _draw_ticks(self, painter: QPainter, histogram: GreyHistogram) -> None:
         bottom, metrics = self.frame().bottom(), painter.fontMetrics()
@@ -89,3 +93,18 @@ class Histogram(Plot):
             width = metrics.horizontalAdvance(label)
             left = min(max(x - width / 2, 0), self.width() - width)
             painter.drawText(QPointF(left, bottom + TICK + metrics.ascent()), label)
+
+
+class LevelHistogram(Histogram):
+    """With one marker: the lower limit of `set_window` for a bright mask, and the upper for a dark one."""
+
+    def __init__(self) -> None:
+        super().__init__("The filtered result's grey values, on a logarithmic scale. Blue is in the mask.")
+
+    def mouseMoveEvent(self, event: Any) -> None:
+        if self.histogram is not None and event.buttons() & Qt.MouseButton.LeftButton:
+            position = (event.pos().x() - self.frame().left()) / self.frame().width()
+            self.dragged.emit("level", self.histogram.level(position))
+
+    def _handles(self) -> tuple[float, ...]:
+        return tuple(self.x_of(level) for level in self._window if level is not None)

@@ -14,8 +14,9 @@ from napari_maxtree.widgets.controls.dialogs import ask_old_file
 from napari_maxtree.widgets.prepare.crop import Crop
 from napari_maxtree.widgets.prepare.region_masks import RegionMasks
 from napari_maxtree.widgets.scan.amount import Amount
-from napari_maxtree.widgets.scan.context import Context, Snapshot
-from napari_maxtree.widgets.scan.lookup import Lookup
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.follower import PageFollower
+from napari_maxtree.widgets.scan.snapshot import Snapshot
 
 WHOLE, PRESENT, PICK, PAINT, FILE = "whole", "present", "pick", "paint", "file"
 
@@ -57,7 +58,7 @@ class RegionPage(Form):
         for signal in context.changed, context.sources.listed, self.masks.worker.changed:
             signal.connect(self._show)
         self._shown: object = None
-        Lookup(self, context, lambda now: now.scan.edition, _is_ct, self._set_is_ct)
+        PageFollower(self, context, "scan", _is_ct, self._set_is_ct)
         self._show()
 
     def _choices(self, *_: object) -> list[tuple[str, Any]]:

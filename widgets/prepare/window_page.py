@@ -9,8 +9,9 @@ from napari_maxtree.session.histogram import GreyHistogram, is_ct
 from napari_maxtree.widgets.base.geometry import layer_modality
 from napari_maxtree.widgets.controls.basic import Form, NumberBox, bind, menu, row
 from napari_maxtree.widgets.plots.histogram import Histogram
-from napari_maxtree.widgets.scan.context import Context, Snapshot
-from napari_maxtree.widgets.scan.lookup import Lookup
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.follower import PageFollower
+from napari_maxtree.widgets.scan.snapshot import Snapshot
 
 _OFF, _OTHER = "off", "other"
 _WINDOWS = {_OFF: (None, None)} | CT_WINDOWS
@@ -36,7 +37,7 @@ class WindowPage(Form):
         )
         self._for_ct = row(QLabel("CT window"), self.usual, stretch=1)
         self.add(self.histogram)
-        self.add(row(QLabel("Floor"), self.floor, QLabel("Ceiling"), self.ceiling))
+        self.add(row(QLabel("Clip below"), self.floor, QLabel("above"), self.ceiling))
         self.add(self._for_ct)
 
         changed = session.events.recipe
@@ -45,7 +46,7 @@ class WindowPage(Form):
         bind(self.usual, changed, self._name, self._choose)
         changed.connect(lambda: self.histogram.set_window(*self._window))
         self.histogram.dragged.connect(lambda end, level: session.edit_preparation(**{end: level}))
-        Lookup(self, context, lambda now: now.inputs_of("inside"), _survey, self._show)
+        PageFollower(self, context, "inside", _survey, self._show)
         self._show(None)
 
     @property
@@ -62,10 +63,11 @@ class WindowPage(Form):
 
     def _show(self, found: tuple[GreyHistogram, bool] | None) -> None:
         histogram, for_ct = found or (None, False)
-        self.histogram.set_greys(histogram)
+        self.histogram.set_histogram(histogram)
         self._for_ct.setVisible(for_ct)
 
 
 def _survey(now: Snapshot, cancel: threading.Event) -> tuple[GreyHistogram, bool]:
-    image = now.scan.pipeline().image
-    return GreyHistogram.of(image, now.inside(cancel)), is_ct(image, layer_modality(now.layer))
+    pipeline = now.pipeline()
+    image, inside = pipeline.image, pipeline.inside(now.recipe, cancel=cancel)
+    return GreyHistogram.of(image, inside), is_ct(image, layer_modality(now.layer))

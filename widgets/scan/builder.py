@@ -28,6 +28,7 @@ class Builder(QObject):
 
     switched = Signal()  # to another source
     moved = Signal()  # the source has another place or name
+    unfiltered = Signal()  # the source itself is the result
     rescanned = Signal()  # `scan` is another
 
     def __init__(
@@ -36,7 +37,8 @@ class Builder(QObject):
         super().__init__(parent)
         self._viewer, self._session = viewer, session
         self.scan: Scan | None = None
-        self.resting = True
+        self._is_awake = False
+        self._insisted: Scan | None = None  # a mask whose tree was asked for
         self._asked: tuple[object, ...] = ()  # what is shown, under way, or given up on
         self._refused: tuple[object, ...] | None = None
         self._deciding: SuggestionRequest | None = None
@@ -56,6 +58,17 @@ class Builder(QObject):
         return self.sources.current
 
     @property
+    def resting(self) -> bool:
+        return not (self._is_awake or self._session.work.is_mask)
+
+    @property
+    def needs_no_tree(self) -> bool:
+        """Whether the scan is a mask that is taken as it is."""
+        recipe, scan = self._session.recipe, self.scan
+        is_plain = scan is not None and scan.links is None and scan is not self._insisted
+        return is_plain and recipe.mask.takes_as_is and recipe.changes_nothing and not self._session.pending
+
+    @property
     def too_large(self) -> bool:
         """Whether the latest build was refused, or gave up, for want of memory."""
         return self.scan is not None and self._refused == self._asked[:1]
@@ -70,7 +83,7 @@ class Builder(QObject):
             return  # napari moves its sliders before it tells us that the layer has gone
         scan = source.scan_in(self._viewer) if source else None
         if scan is not self.scan:
-            self.scan, self._asked, self._refused = scan, (), None
+            self.scan, self._asked, self._refused, self._insisted = scan, (), None, None
             self._stop()
             self._session.set_built(None)
             self._session.say("")
@@ -78,14 +91,14 @@ class Builder(QObject):
         self._on_recipe()
 
     def wake(self, *_: object) -> None:
-        if self.resting:
-            self.resting = False
+        if not self._is_awake:
+            self._is_awake = True
             self._on_recipe()
             self.rescanned.emit()
 
     def retry(self) -> None:
         self.wake()
-        self._asked = ()
+        self._asked, self._insisted = (), self.scan
         self._session.say("")
         self.sync()
 
@@ -94,11 +107,11 @@ class Builder(QObject):
         if source is None or scan is None or scan is not source.scan or session.work is not source.work:
             return
         if self.resting:
-            if session.pending or session.recipe.inputs_of("result") != Recipe().inputs_of("result"):
+            if session.pending or session.recipe.inputs_of("filtered") != Recipe().inputs_of("filtered"):
                 self.wake()
             return
         recipe, pending = session.recipe.for_frame(scan.image.index), session.pending
-        asked = scan, recipe.inputs_of("tree"), pending
+        asked = scan, recipe.inputs_of("tree"), pending, self.needs_no_tree
         if asked == self._asked:
             return
         self._asked, self._refused = asked, None
@@ -110,10 +123,13 @@ class Builder(QObject):
                 else (recipe, None)
             )
             work = partial(_decide, pending, scan, *asked_with)
-            self._submit(
-                work, partial(self._fulfil, pending), "Choosing settings for this scan…" * bool(pending.task)
-            )
+            label = "Choosing settings for this scan…" if pending.task else ""
+            self._submit(work, partial(self._fulfil, pending), label)
             self._deciding = pending
+        elif self.needs_no_tree:
+            source.built = None
+            session.set_built(None)
+            self.unfiltered.emit()
         elif source.built and source.built.inputs == recipe.inputs_of("tree"):
             if session.built is not source.built:
                 session.set_built(source.built)
@@ -144,7 +160,7 @@ class Builder(QObject):
     def _on_worker(self) -> None:
         """A request that has failed or was cancelled is given up, so that no task is named in vain."""
         if (pending := self._deciding) and not self.worker.busy:
-            self._deciding, self._asked = None, (*self._asked[:2], None)
+            self._deciding, self._asked = None, (*self._asked[:2], None, False)
             self._session.fulfil(pending, None)
 
     def _adopt(self, source: ScanLayer, built: BuiltTree) -> None:

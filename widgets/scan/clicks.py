@@ -1,4 +1,4 @@
-"""Whose the clicks on the canvas are."""
+"""Routes canvas clicks to the active tool."""
 
 from collections.abc import Generator
 from typing import Any

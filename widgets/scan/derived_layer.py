@@ -1,86 +1,161 @@
-"""The layers that measuring adds. One that the user renames or edits is theirs from then on."""
+"""Owns a layer that a page makes from a scan, until the user renames it, edits it or works on it."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
-from napari import Viewer
-from napari.layers import Image, Labels, Layer
+from napari.layers import Labels, Layer, Surface
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_maxtree.widgets.base.geometry import result_geometry
-from napari_maxtree.widgets.tables.origins import MADE_FROM, path_of
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.origins import MADE_FROM, path_of
+
+_REST_MS = 250
 
 
 class _Claim(NamedTuple):
     source: ref[Layer]
     purpose: str
+    placing: dict[str, Any]
     is_ours: bool = True
 
 
-class MadeLayers:
-    def __init__(self, viewer: Viewer) -> None:
-        self._viewer = viewer
-        self._claims: WeakKeyDictionary[Layer, _Claim] = WeakKeyDictionary()
-        self.is_writing = False  # the change or removal that is now reported is ours
+class DerivedLayer(QObject):
+    """``layer`` is the latest. Images and labels of other scans stay; a surface replaces the last one."""
 
-    def owns(self, layer: Layer | None) -> bool:
-        claim = None if layer is None else self._claims.get(layer)
-        return claim is not None and claim.is_ours and layer in self._viewer.layers
+    deleted = Signal()  # `layer`, by the user
+    renamed = Signal(object)  # what was `layer`, and is now the user's
+    edited = Signal()  # likewise
+
+    def __init__(self, context: Context, is_live: bool = False) -> None:
+        """With ``is_live``, labels are copied into the layer's array, and napari is told once they rest."""
+        super().__init__(context)
+        self._is_live, self._resting = is_live, QTimer(self)
+        self._resting.setSingleShot(True)
+        self._resting.timeout.connect(self._announce)
+        self._context, self._layers = context, context.viewer.layers
+        self.layer: Layer | None = None
+        self._claims: WeakKeyDictionary[Layer, _Claim] = WeakKeyDictionary()
+        self._is_hidden = self._is_writing = False
+        context.subscriptions.listen(self._layers.events.removed, self._on_removed)
+        context.sources.switched.connect(self._on_switched)
 
     def put(
         self,
+        kind: type[Layer],
+        data: Any,
         source: Layer,
         purpose: str,
-        data: np.ndarray,
         placing: dict[str, Any],
-        limits: tuple[float, float] | None = None,
-        spared: tuple[Layer, ...] = (),
+        spared: Collection[Layer] = (),
+        **style: Any,
     ) -> Layer:
-        """Show labels, or with ``limits`` a grey image, in place of our last for this source and purpose."""
-        layers = self._viewer.layers
-        earlier = [each for each in layers if self._claims.get(each, ())[:2] == (ref(source), purpose)]
-        for layer in earlier:
-            if not self.owns(layer) or layer in spared:
-                continue
-            self.is_writing = True
-            try:
-                if limits is None and not _misplaced(layer, placing):
-                    layer.data = data
+        """Show data as ``<source> <purpose>``. Labels are refilled, which keeps their look."""
+        key, self._is_writing = (ref(source), purpose), True
+        earlier = [each for each in self._layers if each in self._claims and each not in spared]
+        try:
+            for layer in (each for each in earlier if kind is Surface or self._claims[each][:2] == key):
+                if not self._claims[layer].is_ours:
+                    layer.visible = False  # it would be taken for the new one
+                    del self._claims[layer]
+                elif kind is Labels and layer.ndim == data.ndim:
+                    self._refill(layer, data)
+                    if placing is not self._claims[layer].placing:
+                        self._claims[layer] = self._claims[layer]._replace(placing=placing)
+                        _move(layer, placing)
+                    self.layer = layer
+                    self.hide(False)
                     return layer
-                layers.remove(layer)
-            finally:
-                self.is_writing = False
-        for layer in earlier:
-            if layer in layers and layer not in spared:
-                layer.visible = False  # it would be taken for the new one
+                else:
+                    self._layers.remove(layer)
+            return self._add(kind, data, source, _Claim(ref(source), purpose, placing), placing | style)
+        finally:
+            self._is_writing = False
 
-        metadata = placing["metadata"] | {"derived_from": source.name, MADE_FROM: path_of(source)}
-        options = placing | {"name": f"{source.name} {purpose}", "metadata": metadata}
-        made = (
-            Labels(data, **options)
-            if limits is None
-            else Image(data, rgb=False, contrast_limits=limits, **options)
+    def lies_on(self, source: Layer, placing: dict[str, Any]) -> bool:
+        claim = None if self.layer is None else self._claims[self.layer]
+        return claim is not None and claim.source() is source and claim.placing is placing
+
+    def hide(self, wanted: bool) -> None:
+        """Hide the layer for a while, and show it again unless it was the user who hid it."""
+        if self.layer is not None and (self.layer.visible if wanted else self._is_hidden):
+            self._is_hidden, self.layer.visible = wanted, not wanted
+
+    def remove(self) -> None:
+        """Not from within one of napari's events: it may be half-way through removing or slicing layers."""
+        layer, self.layer = self.layer, None
+        if layer is not None:
+            self._layers.remove(layer)
+
+    def _add(
+        self, kind: type[Layer], data: Any, source: Layer, claim: _Claim, options: dict[str, Any]
+    ) -> Layer:
+        metadata = options["metadata"] | {"derived_from": source.name, MADE_FROM: path_of(source)}
+        layer = kind(
+            self._own(data), **options | {"name": f"{source.name} {claim.purpose}", "metadata": metadata}
         )
-        selected = layers.selection.active
-        self._viewer.add_layer(made)
-        if limits is None and selected is not None:
-            layers.selection.active = selected  # selected labels would take Ctrl+Z from the panel
-        self._claims[made] = _Claim(ref(source), purpose)
-        for emitter in made.events.data, made.events.name, *([made.events.paint] if limits is None else []):
-            emitter.connect(self._give_away)
-        return made
+        selected = list(self._layers.selection)
+        self._layers.append(layer)
+        self._layers.selection = selected  # selected labels would take Ctrl+Z from the panel
+        self.layer, self._claims[layer], self._is_hidden = layer, claim, False
+        layer.events.name.connect(self._on_renamed)
+        if kind is not Surface:
+            layer.events.data.connect(self._on_edited)
+        if kind is Labels:
+            layer.events.paint.connect(self._on_edited)
+        return layer
 
-    @staticmethod
-    def move(layer: Layer, placing: dict[str, Any]) -> None:
-        if layer.ndim == len(placing["scale"]):
-            for name in _misplaced(layer, placing):
-                setattr(layer, name, placing[name])
+    def _refill(self, layer: Labels, data: np.ndarray) -> None:
+        if not self._is_live or (layer.data.shape, layer.data.dtype) != (data.shape, data.dtype):
+            layer.data = self._own(data)  # napari measures the whole scene anew, which takes several frames
+            return
+        np.copyto(layer.data, data)
+        layer.refresh(thumbnail=False, extent=False, highlight=False)
+        self._resting.start(_REST_MS)
 
-    def _give_away(self, event: Any) -> None:
-        if not self.is_writing:
-            self._claims[event.source] = self._claims[event.source]._replace(is_ours=False)
+    def _own(self, data: Any) -> Any:
+        return data.copy() if self._is_live else data
+
+    def _announce(self) -> None:
+        if self._context.session.dragging:
+            self._resting.start(_REST_MS)
+        elif self.layer is not None:
+            self._is_writing = True
+            self.layer.events.data(value=self.layer.data)
+            self._is_writing = False
+
+    def _give_away(self, layer: Layer) -> bool:
+        """Returns whether it was the latest."""
+        if self._is_writing or layer not in self._claims:
+            return False
+        self._claims[layer], was_latest = self._claims[layer]._replace(is_ours=False), layer is self.layer
+        if was_latest:
+            self.hide(False)
+            self.layer = None
+        return was_latest
+
+    def _on_renamed(self, event: Any) -> None:
+        if self._give_away(event.source):
+            self.renamed.emit(event.source)
+
+    def _on_edited(self, event: Any) -> None:
+        if self._give_away(event.source):
+            self.edited.emit()
+
+    def _on_switched(self) -> None:
+        if source := self._context.source:
+            self._give_away(source.layer)
+
+    def _on_removed(self, event: Any) -> None:
+        if event.value is self.layer:
+            self.layer = None
+            if not self._is_writing:
+                self.deleted.emit()
 
 
-def _misplaced(layer: Layer, placing: dict[str, Any]) -> list[str]:
-    now = result_geometry(layer)
-    return [name for name in now if name != "metadata" and not np.array_equal(now[name], placing[name])]
+def _move(layer: Layer, placing: dict[str, Any]) -> None:
+    for name, value in result_geometry(layer).items():
+        if name != "metadata" and not np.array_equal(value, placing[name]):
+            setattr(layer, name, placing[name])

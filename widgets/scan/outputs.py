@@ -40,7 +40,7 @@ _PATIENCE_SECONDS = 0.05
 class Outputs(QObject):
     """Filters off the GUI thread whenever the session changes, and shows each frame as it comes."""
 
-    shown = Signal(object)  # a Frame
+    shown = Signal(object)  # a Rendering
 
     def __init__(
         self, builder: Builder, viewer: Viewer, session: Session, subscriptions: Subscriptions
@@ -64,6 +64,7 @@ class Outputs(QObject):
         for name in ("recipe", "pending", "built", "colour_by", "show_removed"):
             session.events[name].connect(self._request)
         builder.switched.connect(self._on_switched)
+        builder.unfiltered.connect(self._show_source)
         builder.moved.connect(self._place)
         subscriptions.listen(viewer.layers.events.removed, self._on_removed)
         subscriptions.listen(viewer.layers.events.renamed, self._on_renamed)
@@ -94,7 +95,7 @@ class Outputs(QObject):
         requested = (
             built,
             session.pending,
-            session.recipe.inputs_of("result"),
+            session.recipe.inputs_of("filtered"),
             session.colour_by,
             session.show_removed,
         )
@@ -157,9 +158,8 @@ class Outputs(QObject):
         source, layers = self._builder.source, self._viewer.layers
         assert source
         ours, roles = self.layers(), list(_STYLES)
-        style = (
-            {name: getattr(source.layer, name) for name in _INHERITED} if role == RESULT else _STYLES[role]
-        )
+        inherits = role == RESULT and isinstance(source.layer, Image)
+        style = {name: getattr(source.layer, name) for name in _INHERITED} if inherits else _STYLES[role]
         options = {"name": f"{source.layer.name} {role}", "rgb": False} | style | source.geometry()
         below = [source.layer, *(ours[each] for each in roles[: roles.index(role)] if each in ours)]
         selected = layers.selection.active
@@ -187,6 +187,12 @@ class Outputs(QObject):
                 now = result_geometry(layer)
                 for name in (name for name in options if not np.array_equal(options[name], now[name])):
                     setattr(layer, name, options[name])
+
+    def _show_source(self) -> None:
+        if (layers := self.layers()) and (source := self._builder.source):
+            source.layer.visible = True
+        for layer in layers.values():
+            self._retire(layer)
 
     def _on_switched(self) -> None:
         """Show this source's result alone: two scans in one view hide each other, unlike two channels."""

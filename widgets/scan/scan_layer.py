@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from napari_maxtree.base.arrays import Cancel, Progress
 from napari_maxtree.pipeline.pipeline import Pipeline
@@ -21,6 +21,8 @@ from napari_maxtree.session.work import Work
 from napari_maxtree.tree.catalog import check_fits
 from napari_maxtree.widgets.base import geometry
 from napari_maxtree.widgets.base.viewer_parts import world_per_unit
+from napari_maxtree.widgets.opening.layers import stored_dtype
+from napari_maxtree.widgets.scan.placing import Placing
 
 _editions = count()
 
@@ -53,7 +55,13 @@ class Part:
 
     def read(self) -> np.ndarray:
         """This may wait for a disk or a network."""
-        return np.asarray(geometry.shown_data(self.layer)[(*self.index, *(self.region or (...,)))])
+        voxels = geometry.shown_data(self.layer)[(*self.index, *(self.region or (...,)))]
+        # Labels are painted in place, and a kernel's input must hold still.
+        return (
+            np.array(voxels, stored_dtype(self.layer))
+            if isinstance(self.layer, Labels)
+            else np.asarray(voxels)
+        )
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,7 @@ class Scan:
     spacing: tuple[float, ...]
     unit: str | None
     edition: int  # of the layers' data
+    placing: Placing = field(compare=False)  # at first; it may have been moved since
     _loaded: list[Pipeline] = field(default_factory=list, init=False, compare=False, repr=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False, compare=False, repr=False)
 
@@ -76,8 +85,16 @@ class Scan:
                 check_fits(
                     self.image.shape, np.dtype(layer.dtype), dual, loaded=type(layer.data) is np.ndarray
                 )
+                image, series = self.image, self.placing.series
                 self._loaded.append(
-                    Pipeline(self.image.read(), self.spacing, self.links.read() if self.links else None)
+                    Pipeline(
+                        self.placing.stored(image.read()),
+                        self.links.read() if self.links else None,
+                        order=self.placing.order,
+                        channel=lambda number: replace(
+                            image, index=series.in_channel(image.index, number)
+                        ).read(),
+                    )
                 )
             return self._loaded[0]
 
@@ -93,9 +110,9 @@ class Scan:
         )
 
     def build(self, recipe: Recipe, progress: Progress, cancel: Cancel) -> BuiltTree:
-        steps = self.pipeline()
-        stopwatch, ready = Stopwatch(), steps.has("tree", recipe)  # a task may have built it
-        tree = steps.tree(recipe, progress, cancel)
+        pipeline = self.pipeline()
+        stopwatch, ready = Stopwatch(), pipeline.has("tree", recipe)  # a task may have built it
+        tree = pipeline.tree(recipe, progress, cancel)
         took = "" if ready else stopwatch.read()
         return BuiltTree(tree, took, self.unit, recipe.inputs_of("tree"), self.image.index)
 
@@ -104,7 +121,7 @@ class Scan:
 class ScanLayer:
     """A layer with the user's work on it, and its latest tree."""
 
-    layer: Image
+    layer: Image | Labels
     work: Work = field(default_factory=Work)
     links: Layer | None = None  # the dual input
     region: Box | None = None  # the part that is loaded, of a layer too large for memory
@@ -116,6 +133,7 @@ class ScanLayer:
 
     def __post_init__(self) -> None:
         self.shape = spatial_shape(self.layer)
+        self._placing: tuple[Box | None, Placing] | None = None
 
     @property
     def corner(self) -> np.ndarray:
@@ -134,7 +152,17 @@ class ScanLayer:
 
     def forget(self) -> None:
         """The layer, or its dual input, has other data."""
-        self.scan, self.built, self.edition = None, None, next(_editions)
+        self.scan, self.built, self.edition, self._placing = None, None, next(_editions), None
+
+    def note_move(self) -> None:
+        self._placing = None
+
+    def placing(self) -> Placing:
+        """Kept from one move to the next, since each tick of λ asks for it."""
+        if self._placing is None or self._placing[0] != self.region:
+            order, series = geometry.layer_order(self.layer), geometry.layer_series(self.layer)
+            self._placing = self.region, Placing(self.geometry(), order, series)
+        return self._placing[1]
 
     def scan_in(self, viewer: Viewer) -> Scan:
         """What the viewer's sliders show. It stays the same object, with all it has computed, if it can."""
@@ -148,7 +176,7 @@ class ScanLayer:
 
         links = None if self.links is None else part(self.links)
         spacing, unit = geometry.layer_spacing(self.layer), geometry.layer_units(self.layer)
-        scan = Scan(part(self.layer), links, spacing, unit, self.edition)
+        scan = Scan(part(self.layer), links, spacing, unit, self.edition, self.placing())
         if self.scan is None or scan != self.scan:
             self.scan, self.built = scan, None
         return self.scan

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
@@ -12,6 +13,7 @@ from napari_maxtree.session.work import Work
 from napari_maxtree.widgets.base.geometry import layer_units, spatial_ndim
 from napari_maxtree.widgets.base.subscriptions import Subscriptions
 from napari_maxtree.widgets.controls.basic import name_menu, renew_choices
+from napari_maxtree.widgets.opening.layers import layer_origin
 from napari_maxtree.widgets.scan.live_image import LiveImage
 from napari_maxtree.widgets.scan.scan_layer import ScanLayer, spatial_shape
 
@@ -28,7 +30,7 @@ class Sources(QObject):
     listed = Signal()  # a layer has come, gone, or has another name or shape
     edited = Signal(object)  # a layer with other voxels
     _painted = Signal(object)
-    dropped = Signal(object)  # a Source whose layer is deleted
+    dropped = Signal(object)  # a ScanLayer whose layer is deleted
 
     def __init__(
         self, parent: QObject, viewer: Viewer, session: Session, subscriptions: Subscriptions
@@ -40,8 +42,11 @@ class Sources(QObject):
         self.all: dict[Layer, ScanLayer] = {}
         self.is_opened_by_hand: Callable[[Image], bool] = lambda _: False  # asked as a layer comes
         self.active = False
+        self.editions: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()  # how often each was edited
         self._watched: dict[Layer, Subscriptions] = {}
-        self.image = name_menu(self._image_choices, "The image to filter. A newly opened one is picked up.")
+        self.image = name_menu(
+            self._image_choices, "The image or labels to work on. A newly opened file is picked up."
+        )
         self.links = name_menu(
             lambda _: [("(none)", None), *((layer.name, layer) for layer in self.alike())],
             "A second grey image of the same shape, whose levels decide what is connected in place of the "
@@ -77,7 +82,9 @@ class Sources(QObject):
 
     def source_of(self, layer: Image) -> ScanLayer:
         if layer not in self.all:
-            self.all[layer] = ScanLayer(layer, Work(opened=self.is_opened_by_hand(layer)))
+            self.all[layer] = ScanLayer(
+                layer, Work(opened=self.is_opened_by_hand(layer), is_mask=isinstance(layer, Labels))
+            )
         return self.all[layer]
 
     def choose(self, layer: Image | None) -> None:
@@ -120,15 +127,19 @@ class Sources(QObject):
         self.listed.emit()
 
     def _image_choices(self, *_: object) -> list[tuple[str, Layer | None]]:
-        images = [(layer.name, layer) for layer in self._viewer.layers if is_image(layer)]
+        images = [(layer.name, layer) for layer in self._viewer.layers if layer in self._watched]
         return images if self.current else [("Drop or open a scan", None), *images]
 
     def _top_image(self) -> Image | None:
-        return next(filter(_is_scan, reversed(self._viewer.layers)), None)
+        layers = [layer for layer in reversed(self._viewer.layers) if layer in self._watched]
+        labels = [
+            layer for layer in layers if isinstance(layer, Labels) and "derived_from" not in layer.metadata
+        ]
+        return next(iter([*filter(_is_scan, layers), *labels]), None)
 
     def _on_inserted(self, event: Any) -> None:
         self._watch(event.value)
-        if _is_scan(event.value):
+        if _is_scan(event.value) or (self.current is None and event.value is self._top_image()):
             self.source_of(event.value)
             self.choose(event.value)
         elif event.value in self._watched:
@@ -162,6 +173,7 @@ class Sources(QObject):
         self._note_edit(event.source)
 
     def _note_edit(self, layer: Layer) -> None:
+        self.editions[layer] = self.editions.get(layer, 0) + 1
         for each in self.all.values():
             if layer is each.layer or layer is each.links:
                 each.forget()
@@ -173,11 +185,12 @@ class Sources(QObject):
 
     def _on_moved(self, event: Any) -> None:
         if source := self.all.get(event.source):
+            source.note_move()
             self._reshape(source)
         self._renew_menus()
         if source and source is self.current:
-            self.moved.emit()
             self.changed.emit()
+            self.moved.emit()
 
     def _reshape(self, source: ScanLayer) -> None:
         if source.shape != spatial_shape(source.layer):
@@ -202,5 +215,8 @@ def is_image(layer: Layer | None) -> bool:
 
 
 def _is_scan(layer: Layer) -> bool:
-    """Whether to switch to a layer unasked."""
-    return is_image(layer) and "derived_from" not in layer.metadata
+    """Whether to switch to a layer unasked. Labels that came from no file are often drawn on a scan."""
+    is_opened_mask = (
+        isinstance(layer, Labels) and layer_origin(layer) is not None and layer.source.parent is None
+    )
+    return (is_image(layer) or is_opened_mask) and "derived_from" not in layer.metadata

@@ -13,7 +13,9 @@ from napari_maxtree.base.arrays import Cancel, Progress
 from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.base.wording import counted
-from napari_maxtree.files.tables import Rows, Table, save_rows, write_rows
+from napari_maxtree.files.tables import Rows, save_rows, write_rows
+from napari_maxtree.recipe.provenance import Record
+from napari_maxtree.recipe.reports import Report
 from napari_maxtree.widgets.base.background import Worker
 from napari_maxtree.widgets.controls.basic import button, row
 from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
@@ -24,19 +26,11 @@ from napari_maxtree.widgets.tables.view import TableView
 _WARNING = "background: rgb(255, 200, 60); color: black; font-weight: bold; padding: 2px 4px"
 
 
-class Report(NamedTuple):
-    """The numbers of one frame. ``rows`` are the ``table``'s as they are saved, perhaps with more columns."""
-
-    table: Table
-    rows: Rows
-    line: str = ""  # the totals in words
-    totals: Rows | None = None
-
-
 class OtherFrames(NamedTuple):
     """How a worker gets the same report for another time point or channel."""
 
-    series: Series
+    record: Record
+    command: str
     shown: FrameIndex
     report_at: Callable[[FrameIndex, Cancel], Report]
 
@@ -87,7 +81,8 @@ class TableTab(QWidget):
         self.report, self._name, self._others, self.stale = report, name, others, ""
         self.view.show_table(report.table)
         frame = report.rows.origin.frame
-        self.line.setText(f"{frame}: {report.line}" if frame else report.line)
+        line = " ".join([report.line, *report.warnings])
+        self.line.setText(f"{frame}: {line}" if frame else line)
         self._refresh()
         self.presented.emit()
 
@@ -115,9 +110,9 @@ class TableTab(QWidget):
         self._warning.setVisible(bool(self.stale))
         self.line.setVisible(not self.stale)
         self.view.setEnabled(not self.stale)
-        self.scope.offer(*((others.series, others.shown) if others else (Series(), ())))
+        self.scope.offer(*((others.record.series, others.shown) if others else (Series(), ())))
         self.scope.menu.enabled = not self.stale
-        self.save_totals.setVisible(report is not None and report.totals is not None)
+        self.save_totals.setVisible(report is not None and report.totals is not report.rows)
         for each in self.copy, self.save, self.save_totals:
             each.setEnabled(report is not None and not self.worker.busy)
 
@@ -142,7 +137,12 @@ class TableTab(QWidget):
             text = io.StringIO()
             write_rows(text, [report.rows.taken(order)], "\t")
             QApplication.clipboard().setText(text.getvalue())
-            self._say(f"Copied {counted(len(order), 'row')}.")
+            lacking = (
+                " Their recipe needs a preset, which only Save CSV writes."
+                if report.rows.origin.preset
+                else ""
+            )
+            self._say(f"Copied {counted(len(order), 'row')}.{lacking}")
 
     def _save(self, totals: bool) -> None:
         # Taken now: newer numbers may come while a dialog is open.
@@ -151,7 +151,9 @@ class TableTab(QWidget):
         if report is None or not self._agrees_to_stale("Save"):
             return
         try:
-            path = ask_file_of_kind(self, "Save the table", self._name + " totals" * totals, ".csv")
+            path = ask_file_of_kind(
+                self, "Save the table", f"{self._name} totals" if totals else self._name, ".csv"
+            )
         except USER_ERRORS as error:
             self._say(str(error))
             return
@@ -159,7 +161,7 @@ class TableTab(QWidget):
             return
 
         def pick(each: Report) -> Rows:
-            if totals and each.totals is not None:
+            if totals:
                 return each.totals
             return each.rows.taken(order) if each is report and not frames else each.rows
 
@@ -179,7 +181,7 @@ class TableTab(QWidget):
     def _saved(self, path: Path, rows: int, report: Report, frames: int, is_stale: bool) -> None:
         frame = report.rows.origin.frame
         of = f" of {frames} frames" if frames else f" of {frame} only" if frame else ""
-        self._say(f"Saved {path.name}: {counted(rows, 'row')}{of}{', out of date' * is_stale}.")
+        self._say(f"Saved {path.name}: {counted(rows, 'row')}{of}{', out of date' if is_stale else ''}.")
 
 
 def _gathered(
@@ -193,7 +195,8 @@ def _gathered(
     parts = []
     for done, frame in enumerate(frames, 1):
         report = shown if frame == others.shown else others.report_at(frame, cancel)
-        parts.append(pick(report).led_by(others.series.places(frame)))
+        origin = others.record.narrowed(frames).of(others.command, frame, None)
+        parts.append(pick(report)._replace(origin=origin).led_by(others.record.series.places(frame)))
         if cancel is not None and cancel.is_set():
             raise Cancelled("cancelled")
         if progress is not None:

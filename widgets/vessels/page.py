@@ -1,4 +1,4 @@
-"""The page for the result's centrelines, their branches and the paths along them."""
+"""The page for the mask's centrelines, their branches and the paths along them."""
 
 from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QButtonGroup
@@ -14,16 +14,18 @@ from napari_maxtree.widgets.controls.basic import Form, button, explained_menu, 
 from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
 from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.follower import Follower
+from napari_maxtree.widgets.scan.origins import file_name
 from napari_maxtree.widgets.tables.dock import Tables
-from napari_maxtree.widgets.tables.tab import OtherFrames
-from napari_maxtree.widgets.vessels.finder import Finder
+from napari_maxtree.widgets.vessels.centrelines import Centrelines, centreline_work
 from napari_maxtree.widgets.vessels.legend import CanvasLegend
-from napari_maxtree.widgets.vessels.level import LevelRow, PruneRow
 from napari_maxtree.widgets.vessels.plots import RadiusHistogram
 from napari_maxtree.widgets.vessels.pointing import Pointing
+from napari_maxtree.widgets.vessels.prune_row import PruneRow
 from napari_maxtree.widgets.vessels.sketch import Drawing, Sketch, Stroke
 from napari_maxtree.widgets.vessels.tabs import tab_with_plot
 
+_MOST_FOLLOWED = 1 << 25  # voxels: thinning more takes so long that it waits for Update
 _LINE_PIXELS = 2.2
 _FORMATS = {
     ".vtk": ("VTK", "Polylines with radii and measures, for 3D Slicer, ParaView and VMTK."),
@@ -40,17 +42,26 @@ class VesselsPage(Form):
         super().__init__()
         self._context, self._session, self._is_shown = context, context.session, False
         self._drawing: Drawing | None = None
-        self.finder, self.saver = Finder(context), context.worker(self)
+        self.follower = Follower(
+            self,
+            context,
+            "network",
+            centreline_work,
+            "Finding centrelines…",
+            upstream="mask",
+            most_voxels=_MOST_FOLLOWED,
+        )
+        self.saver = context.worker(self)
         self.lines, self.histogram = Sketch(context, "centrelines"), RadiusHistogram()
         self.legend = CanvasLegend(context, self.lines)
         self.tab = tab_with_plot(context, "Branches", self.histogram, 0.33)
         self.pointing = Pointing(context, self.lines, self.tab)
         self._make_controls()
 
-        self.finder.arrived.connect(self._present)
-        self.finder.judged.connect(self._judge)
+        self.follower.arrived.connect(self._present)
+        self.follower.judged.connect(self._judge)
         for tab in self.tab, self.pointing.tab:
-            tab.update_asked.connect(self.finder.find)
+            tab.update_asked.connect(self.follower.start)
         self.tab.cleared.connect(self._forget)
         self.lines.deleted.connect(self.tab.clear)
         self.colour_by.changed.connect(self._colour)
@@ -62,10 +73,10 @@ class VesselsPage(Form):
     def _make_controls(self) -> None:
         self.find = button(
             "Find centrelines",
-            "Trace and measure the vessels that the result shows. The numbers then follow the settings.",
-            self.finder.find,
+            "Trace and measure the mask's vessels. The numbers then follow the settings.",
+            self.follower.start,
         )
-        self.level, self.prune = LevelRow(self._session), PruneRow(self._session)
+        self.prune = PruneRow(self._session)
         self.colour_by = menu(
             [
                 ("Radius at each point", LOCAL_RADIUS),
@@ -91,7 +102,6 @@ class VesselsPage(Form):
             "Save centrelines…", "Save the network on show, in the world of the scan's file.", self._save
         )
         self.add(self.find)
-        self.add(self.level, "Level")
         self.add(self.prune, "Prune")
         self.add(self.colour_by, "Colour")
         self.add(row(self.branch, self.path, self.clear), "Click")
@@ -106,42 +116,39 @@ class VesselsPage(Form):
         self._is_shown = False
         self.pointing.take_clicks(False)
 
-    def _present(self, by_hand: bool) -> None:
-        found = self.finder.found
-        assert found
-        search, network = found.search, found.tracing.network
-        others = OtherFrames(search.origins.series, search.masking.snapshot.frame, search.report_at)
-        self.histogram.display(*found.histogram, network.units or "px")
-        self.tab.present(found.report, f"{search.origins.name}_branches", others)
+    def _present(self, was_started: bool) -> None:
+        found: Centrelines = self.follower.result
+        self.histogram.display(*found.histogram, found.tracing.network.units or "px")
+        self.tab.present(found.report, f"{found.snapshot.layer.name}_branches", found.others)
         self._colour()
         self.pointing.follow(found)
-        if by_hand:
+        if was_started:
             Tables.of(self._context).raise_tab(self.tab)
             if self.lines.layer is not None:
                 self.lines.layer.visible = True
 
     def _colour(self) -> None:
-        if (found := self.finder.found) is not None:
+        if (found := self.follower.result) is not None:
             shading = found.tracing.shading(self.colour_by.value)
             strokes = [Stroke(found.tracing.polylines, _LINE_PIXELS, shading.colours)]
             key = shading.key if len(found.tracing.network) else None
-            self._drawing = Drawing(found.search.masking, lambda _: strokes, key)
-            self.lines.show(None if self.finder.misplaced else self._drawing)
+            self._drawing = Drawing(found.snapshot, lambda _: strokes, key)
+            self.lines.show(None if self.follower.misplaced else self._drawing)
 
     def _judge(self) -> None:
-        finder = self.finder
-        self.tab.set_stale(finder.stale)
-        self.histogram.setEnabled(not finder.stale)
-        self.pointing.set_stale(finder.stale, finder.misplaced)
-        if finder.found is not None:
-            self.lines.show(None if finder.misplaced else self._drawing)
+        follower = self.follower
+        self.tab.set_stale(follower.stale)
+        self.histogram.setEnabled(not follower.stale)
+        self.pointing.set_stale(follower.stale, follower.misplaced)
+        if follower.result is not None:
+            self.lines.show(None if follower.misplaced else self._drawing)
         self._refresh()
 
     def _forget(self) -> None:
-        if self.finder.misplaced:
+        if self.follower.misplaced:
             self.lines.remove()
         self._drawing = None
-        self.finder.forget()
+        self.follower.forget()
         self.pointing.follow(None)
         self._refresh()
 
@@ -152,23 +159,22 @@ class VesselsPage(Form):
         self._refresh()
 
     def _refresh(self) -> None:
-        source, found = self._context.source, None if self.finder.misplaced else self.finder.found
+        source, found = self._context.source, None if self.follower.misplaced else self.follower.result
         self.find.setEnabled(source is not None)
-        self.level.show_chosen(found and found.tracing.threshold)
         self.prune.follow(found and found.tracing.network)
         self.prune.unit.setText((layer_units(source.layer) or "px") if source else "")
         for each in self.branch, self.path, self.clear:
             each.setEnabled(found is not None)
-        self.save.setEnabled(found is not None and not self.finder.stale and not self.saver.busy)
-        self.pointing.take_clicks(self._is_shown and self.finder.found is not None)
+        self.save.setEnabled(found is not None and not self.follower.stale and not self.saver.busy)
+        self.pointing.take_clicks(self._is_shown and self.follower.result is not None)
         self.hint.setText(self._hint())
 
     def _hint(self) -> str:
-        found = self.finder.found
+        found = self.follower.result
         if found is None:
-            return "Vessels are what passes the level in the result, within the region and after your marks."
-        if self.finder.stale:
-            return f"Out of date: {self.finder.stale}."
+            return "Centrelines are traced in the mask of step 3."
+        if self.follower.stale:
+            return f"Out of date: {self.follower.stale}."
         if len(found.tracing.network) > MOST_POLYLINES:
             return f"Only the {MOST_POLYLINES:,} longest branches are drawn. Filter the noise out first."
         if not self.path.isChecked():
@@ -178,13 +184,13 @@ class VesselsPage(Form):
         )
 
     def _save(self) -> None:
-        if (found := self.finder.found) is None:
+        if (found := self.follower.result) is None:
             return
-        masking, network, origin = found.search.masking, found.tracing.network, found.report.rows.origin
+        network, origin = found.tracing.network, found.report.rows.origin
         suffixes = dict.fromkeys([self.format.value, *NETWORK_SUFFIXES])
         try:
             path = ask_file_of_kind(
-                self, "Save the centrelines", masking.file_name("network", origin.frame), *suffixes
+                self, "Save the centrelines", file_name(found.snapshot, "network"), *suffixes
             )
             if path is None:
                 return
@@ -193,9 +199,9 @@ class VesselsPage(Form):
 
         def work(*_: object) -> str:
             save_network(path, network, origin)
-            said = f"Saved {path.name}{f' ({origin.frame} only)' * bool(origin.frame)}."
+            said = f"Saved {path.name} ({origin.frame} only)." if origin.frame else f"Saved {path.name}."
             if path.suffix.lower() == ".swc" and (loops := int(network.totals()["loops"])):
                 said += f" SWC has no loops: {counted(loops, 'loop')} opened, each at its thinnest branch."
             return said
 
-        self.saver.submit(work, self._session.say, f"Saving {path.name}…")
+        self.saver.enqueue(work, self._session.say, f"Saving {path.name}…")

@@ -11,17 +11,19 @@ from qtpy.QtGui import QColor
 
 from napari_maxtree.network.report import describe_route, profile_table
 from napari_maxtree.network.tables import profile_rows
+from napari_maxtree.recipe.reports import Report
 from napari_maxtree.session.tube_mesh import Polylines
 from napari_maxtree.widgets.base.napari_private import napari_canvas
 from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
 from napari_maxtree.widgets.scan.clicks import Clicks, ends_as_click
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.origins import file_name
 from napari_maxtree.widgets.tables.dock import Tables
-from napari_maxtree.widgets.tables.tab import Report, TableTab
+from napari_maxtree.widgets.tables.tab import TableTab
+from napari_maxtree.widgets.vessels.centrelines import Centrelines
 from napari_maxtree.widgets.vessels.plots import CURSOR, END, NARROWEST, START, DiameterPlot
 from napari_maxtree.widgets.vessels.sketch import Drawing, Look, Sketch, Stroke, look_at
 from napari_maxtree.widgets.vessels.tabs import tab_with_plot
-from napari_maxtree.widgets.vessels.work import Found
 from napari_maxtree.widgets.view.facing import screen_axes
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ class Pointing(QObject):
     def __init__(self, context: Context, lines: Sketch, branches: TableTab) -> None:
         super().__init__(context)
         self._context, self._viewer, self._lines, self._branches = context, context.viewer, lines, branches
-        self._found: Found | None = None
+        self._found: Centrelines | None = None
         self._is_stale = False
         self.has_clicks = self.takes_path = False
         self.row: int | None = None
@@ -63,7 +65,7 @@ class Pointing(QObject):
     def take_clicks(self, takes: bool) -> None:
         self.has_clicks = Clicks.of(self._context).taken = takes
 
-    def follow(self, found: Found | None) -> None:
+    def follow(self, found: Centrelines | None) -> None:
         before, self._found, self._is_stale = self._found, found, False
         if found is None or before is None or not _is_same_scan(before, found):
             return self.clear()
@@ -122,14 +124,14 @@ class Pointing(QObject):
         self._context.session.say("")
         (self._add_end if self.takes_path else self._select)(found, place)
 
-    def _select(self, found: Found, place: int | None) -> None:
+    def _select(self, found: Centrelines, place: int | None) -> None:
         self.row = None if place is None else int(found.tracing.network.lines.rows[place])
         self._branches.mark(self.row)
         if place is not None:
             Tables.of(self._context).raise_tab(self._branches)
         self._draw()
 
-    def _add_end(self, found: Found, place: int | None) -> None:
+    def _add_end(self, found: Centrelines, place: int | None) -> None:
         if place is None:
             return self._context.session.say("No centreline is there. Click on one.")
         voxel = found.tracing.stored(place)
@@ -154,7 +156,9 @@ class Pointing(QObject):
         done = partial(self._show_route, found, ends, by_hand)
         self.worker.submit(find, done, "Finding the path…", interrupt=by_hand)
 
-    def _show_route(self, found: Found, ends: list[np.ndarray], by_hand: bool, route: "Route | None") -> None:
+    def _show_route(
+        self, found: Centrelines, ends: list[np.ndarray], by_hand: bool, route: "Route | None"
+    ) -> None:
         if route is None and by_hand:
             return self._context.session.say(
                 "No path joins these points: their vessels do not touch. Try another."
@@ -169,8 +173,8 @@ class Pointing(QObject):
         rows = profile_rows(network, route, origin._replace(recipe=f"{command} --path {points}{mark}{note}"))
         self.ends, self.route = ends, route
         self.plot.display(route, network.units or "px")
-        report = Report(profile_table(network, route), rows, describe_route(network, route))
-        self.tab.present(report, found.search.masking.file_name("path", origin.frame))
+        report = Report(profile_table(network, route), rows, describe_route(network, route), rows, ())
+        self.tab.present(report, file_name(found.snapshot, "path"))
         self.tab.set_stale(self._branches.stale)
         if by_hand:
             Tables.of(self._context).raise_tab(self.tab)
@@ -213,7 +217,7 @@ class Pointing(QObject):
             lit.append(
                 polylines.taken(np.arange(*found.tracing.network.lines.first[self.row : self.row + 2]))
             )
-        drawing = Drawing(found.search.masking, partial(_strokes, lit, rings))
+        drawing = Drawing(found.snapshot, partial(_strokes, lit, rings))
         self.sketch.show(None if self._is_stale else drawing)
 
 
@@ -234,11 +238,11 @@ def _bring_into_view(viewer: Viewer, point: np.ndarray) -> None:
         view.center = tuple(point.tolist())
 
 
-def _middle(found: Found, row: int) -> int:
+def _middle(found: Centrelines, row: int) -> int:
     return int(found.tracing.network.lines.first[row : row + 2].sum() - 1) // 2
 
 
-def _is_same_scan(one: Found, other: Found) -> bool:
-    return one.search.masking.snapshot.layer is other.search.masking.snapshot.layer and (
+def _is_same_scan(one: Centrelines, other: Centrelines) -> bool:
+    return one.snapshot.layer is other.snapshot.layer and (
         one.tracing.network.shape == other.tracing.network.shape
     )

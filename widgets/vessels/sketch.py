@@ -16,8 +16,8 @@ from napari_maxtree.export.figure_marks import Key
 from napari_maxtree.session.tube_mesh import Plane, Polylines
 from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.vessels.layers import OwnLayer
-from napari_maxtree.widgets.vessels.masks import Masking
+from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
+from napari_maxtree.widgets.scan.snapshot import Snapshot
 from napari_maxtree.widgets.view.facing import LEGEND
 
 _ZOOM_STEPS = 3  # to a doubling: how often the lines are drawn anew
@@ -36,7 +36,7 @@ class Look(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    on: Masking
+    on: Snapshot
     strokes: Callable[[Look], Sequence[Stroke]]
     key: Key | None = None
 
@@ -58,7 +58,7 @@ class Sketch(QObject):
 
     def __init__(self, context: Context, purpose: str) -> None:
         super().__init__(context)
-        self._viewer, self._own = context.viewer, OwnLayer(context, purpose)
+        self._viewer, self._own, self._purpose = context.viewer, DerivedLayer(context), purpose
         self.drawing: Drawing | None = None
         self._drawn: tuple[Drawing, Look] | None = None
         self._is_wanted = False
@@ -113,11 +113,13 @@ class Sketch(QObject):
                 _fill(layer, None, Look(None, 1))
             self._drawn = None
             return
-        if layer is None or not self._own.lies_on(drawing.on.snapshot.layer, drawing.on.placing):
+        if layer is None or not self._own.lies_on(drawing.on.layer, drawing.on.placing.options):
             layer = self._own.put(
-                drawing.on.snapshot.layer,
-                drawing.on.placing,
+                Surface,
                 _nothing(len(drawing.on.placing.order)),
+                drawing.on.layer,
+                self._purpose,
+                drawing.on.placing.options,
                 shading="none",
                 blending="translucent_no_depth",
             )
@@ -142,7 +144,7 @@ def _fill(layer: Surface, drawing: Drawing | None, look: Look) -> None:
         vertices.append(triangles.vertices)
         colours.append(np.broadcast_to(colours_of(triangles.places), (len(triangles.places), 3)))
     # Within the scan, or the sliders would gain steps that lie between its slices.
-    corner = np.array(drawing.on.snapshot.scan.image.shape, np.float32) - 1 if drawing else 0
+    corner = np.array(drawing.on.scan.image.shape, np.float32) - 1 if drawing else 0
     layer.metadata.pop(LEGEND, None)
     if drawing and drawing.key:
         layer.metadata[LEGEND] = drawing.key._asdict()

@@ -73,6 +73,7 @@ def follow_view(viewer: Viewer) -> None:
 
 
 def set_rendering(viewer: Viewer, layers: list[Image], rendering: str) -> None:
+    layers = [layer for layer in layers if isinstance(layer, Image)]  # labels have renderings of their own
     for layer in layers:
         # The colours of dark structures are light too.
         layer.rendering = "mip" if layer.rgb and rendering == "minip" else rendering

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary, WeakSet, ref
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QObject
 
 from napari_maxtree.widgets.base.geometry import layer_anatomical, layer_spacing, spatial_ndim
@@ -51,7 +51,11 @@ class Framing(QObject):
     def show(self, scan: Layer) -> None:
         """Frame a scan that came from a file or a sample. What a script adds, it arranges itself."""
         viewer, previous = self._viewer, self.scan
-        if not isinstance(scan, Image) or _came_from(scan) is None or (previous and _belongs(scan, previous)):
+        if (
+            not isinstance(scan, Image | Labels)
+            or _came_from(scan) is None
+            or (previous and _belongs(scan, previous))
+        ):
             if self._has_left and self.prefers_3d and previous and _suits_3d(previous):
                 viewer.dims.ndisplay = 3
             self._has_left = False
@@ -65,7 +69,7 @@ class Framing(QObject):
         self._go_to_middle(scan)
         is_patient = spatial_ndim(scan) == 3 and layer_anatomical(scan)
         face(viewer, _widest_plane(scan), is_patient, 3 if in_3d else 2)
-        if is_new:
+        if is_new and isinstance(scan, Image):
             fit_scan(viewer, scan)
         self.fit()
 

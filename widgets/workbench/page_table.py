@@ -13,6 +13,7 @@ from napari_maxtree.widgets.filter.map_page import MapPage
 from napari_maxtree.widgets.filter.suggestions_page import SuggestionsPage
 from napari_maxtree.widgets.filter.tree_page import TreePage
 from napari_maxtree.widgets.marks.page import MarksPage
+from napari_maxtree.widgets.mask.page import MaskPage
 from napari_maxtree.widgets.measure.objects_page import ObjectsPage
 from napari_maxtree.widgets.measure.tools_page import ToolsPage
 from napari_maxtree.widgets.prepare.enhance_page import EnhancePage
@@ -57,16 +58,21 @@ STEPS = [
         ],
     ),
     Step(
-        "3 Measure",
-        "Turn the result into numbers.",
+        "3 Mask",
+        "Say which voxels are structure.",
+        [Page("Mask", MaskPage, "The mask that objects, centrelines and meshes are made from.")],
+    ),
+    Step(
+        "4 Measure",
+        "Turn the mask into numbers.",
         [
-            Page("Objects", ObjectsPage, "Count and measure the result's objects."),
+            Page("Objects", ObjectsPage, "Count and measure the mask's objects."),
             Page("Vessels", VesselsPage, "Centrelines, branches, and paths along them."),
             Page("Tools", ToolsPage, "Labels, distances and watersheds, on any layer."),
         ],
     ),
     Step(
-        "4 Export",
+        "5 Export",
         "Save results, settings and pictures.",
         [
             Page("Save", SavePage, "Volumes, presets and the command line."),

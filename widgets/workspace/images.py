@@ -16,7 +16,13 @@ from napari_maxtree.files.source import Source as Files
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.workspace import StoredImage, checksum
 from napari_maxtree.widgets.base.geometry import layer_data, layer_order, state_volume, volume_maker
-from napari_maxtree.widgets.opening.layers import LayerData, layer_origin, read_layers
+from napari_maxtree.widgets.opening.layers import (
+    LayerData,
+    as_labels,
+    layer_origin,
+    read_layers,
+    stored_dtype,
+)
 from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 
 
@@ -35,7 +41,11 @@ def storing(layer: Layer, verified: bool) -> Callable[[], StoredImage]:
     If ``verified``, its file is read again, and the voxels themselves are stored unless it still gives them.
     """
     make_volume, origin, name = volume_maker(layer), layer_origin(layer), layer.name
-    data = np.array(layer.data) if isinstance(layer, Labels) and not layer.multiscale else layer.data
+    data = (
+        np.array(layer.data, stored_dtype(layer))
+        if isinstance(layer, Labels) and not layer.multiscale
+        else layer.data
+    )
     foreign = (Path(layer.source.path).absolute(),) if layer.source.path else ()
 
     def store() -> StoredImage:
@@ -56,12 +66,21 @@ def stored_recipe(source: ScanLayer, recipe: Recipe) -> Recipe:
     return recipe.transposed(np.argsort(layer_order(source.layer)).tolist())
 
 
-def read_stored(stored: StoredImage) -> Opened:
+def read_stored(stored: StoredImage, is_mask: bool = False) -> Opened:
     """For a worker."""
+    opened = _read_as_images(stored)
+    data = opened.layers[0][0]
+    if not is_mask or len(opened.layers) > 1 or type(data) is not np.ndarray:
+        return opened
+    is_whole = data.dtype.kind != "f" or (data == np.rint(data)).all()
+    return opened._replace(layers=[as_labels(opened.layers[0])]) if is_whole else opened
+
+
+def _read_as_images(stored: StoredImage) -> Opened:
     if stored.volume is not None:
         return Opened([_layer_of(stored.volume, stored.name)], 0)
     files = stored.source()
-    layers = read_layers(files)
+    layers = read_layers(files, recognise_masks=False)
     sums = [checksum(_as_stored(data, options)) for data, options, _ in layers]
     if stored.checksum not in sums:
         return Opened(layers, len(layers) - 1, files, changed=True)

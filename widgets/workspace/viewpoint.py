@@ -15,6 +15,9 @@ _LOOK = ("rendering", "gamma")
 def viewpoint(viewer: Viewer, scan: Image, result: Image | None) -> dict[str, Any]:
     dims, model, per_unit = viewer.dims, camera(viewer), world_per_unit(viewer, scan)
     others, shown = dims.ndim - scan.ndim, scan if result is None else result
+    look = {}
+    if isinstance(shown, Image):
+        look = {"colormap": shown.colormap.name} | {name: getattr(shown, name) for name in _LOOK}
     return {
         "ndisplay": dims.ndisplay,
         "order": [axis - others for axis in dims.order if axis >= others],
@@ -24,15 +27,14 @@ def viewpoint(viewer: Viewer, scan: Image, result: Image | None) -> dict[str, An
         "perspective": model.perspective,
         "center": np.divide(model.center, per_unit[-1]),
         "zoom": model.zoom * per_unit[-1],
-        "colormap": shown.colormap.name,
-    } | {name: getattr(shown, name) for name in _LOOK}
+    } | look
 
 
 def restore_viewpoint(viewer: Viewer, scan: Image, view: dict[str, Any]) -> None:
     """As much as can be: a view that is missing or does not fit is no reason to withhold the work."""
     dims, model, per_unit = viewer.dims, camera(viewer), world_per_unit(viewer, scan)
     others = dims.ndim - scan.ndim
-    for name in *_LOOK, "colormap":
+    for name in (*_LOOK, "colormap") if isinstance(scan, Image) else ():
         with suppress(KeyError, TypeError, ValueError):
             setattr(scan, name, view[name])
     with suppress(KeyError, TypeError, ValueError):

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from napari.layers import Image
+from napari.layers import Layer
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import Signal
 
@@ -16,7 +16,7 @@ from napari_maxtree.widgets.base.geometry import layer_order
 from napari_maxtree.widgets.controls.basic import button
 from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind, ask_old_file
 from napari_maxtree.widgets.controls.notice import Notice
-from napari_maxtree.widgets.opening.layers import announce
+from napari_maxtree.widgets.opening.layers import add_layer, announce
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.outputs import RESULT
 from napari_maxtree.widgets.scan.scan_layer import ScanLayer
@@ -33,7 +33,7 @@ class _Found(NamedTuple):
 class Workspaces(Notice):
     """The notice is for a workspace whose scan has moved."""
 
-    opened = Signal(Path, object)  # a workspace, and the Source that now has its work
+    opened = Signal(Path, object)  # a workspace, and the ScanLayer that now has its work
 
     def __init__(self, context: Context) -> None:
         self.locate = button("Find the scan…", "Say where its file is now.", self._locate)
@@ -96,7 +96,7 @@ class Workspaces(Notice):
                 is_open = (
                     not scan.paths and not scan.volume and current and current().checksum == scan.checksum
                 )
-                opened = None if is_open else read_stored(scan)
+                opened = None if is_open else read_stored(scan, found.recipe.mask.takes_as_is)
             except ScanMissing as error:
                 return found, str(error)
             try:
@@ -154,15 +154,13 @@ class Workspaces(Notice):
         self._session.restore(recipe.transposed(order))
         return doubts
 
-    def _add(self, opened: Opened, visible: bool = True, **metadata: str) -> Image:
+    def _add(self, opened: Opened, visible: bool = True, **metadata: str) -> Layer:
         viewer = self._context.viewer
         if opened.files:
             announce(opened.files, viewer)
         added = [
-            viewer.add_image(
-                data, **options | {"visible": visible, "metadata": options["metadata"] | metadata}
-            )
-            for data, options, _ in opened.layers
+            add_layer(viewer, each, visible=visible, metadata=each[1]["metadata"] | metadata)
+            for each in opened.layers
         ]
         return added[opened.chosen]
 

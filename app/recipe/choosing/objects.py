@@ -1,4 +1,4 @@
-"""Recipes for specks, holes and round objects."""
+"""Recipes for specks, holes and round objects, and the one that filters nothing."""
 
 import math
 from collections.abc import Iterator
@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from napari_maxtree.filter.settings import Criterion
+from napari_maxtree.mask.recognition import mask_method
+from napari_maxtree.mask.settings import Masking
 from napari_maxtree.prepare.preparation import Preparation, rounded
 from napari_maxtree.recipe.choosing.survey import VESSEL, VISIBLE, Choice, Survey
 from napari_maxtree.tree.maxtree import MaxTree
@@ -15,6 +17,15 @@ from napari_maxtree.tree.maxtree import MaxTree
 _ROUND = {2: 0.2, 3: 0.3}
 _OVALS = (1, 1.7, 2.5, 3.3)  # times that: a microscope draws a ball out along its axis
 _LITTLE_LOSS, _NO_LOSS = 0.05, 0.005  # as shares of the foreground
+
+
+def unfiltered(survey: Survey) -> Iterator[Choice]:
+    recipe = survey.recipe(Preparation(), rule="direct")
+    declared = survey.base.mask.method if survey.base.mask.takes_as_is else None  # as a Labels layer is
+    if method := mask_method(survey.pipeline.image) or declared:
+        # Someone made this mask on purpose, so none of its pieces is a speck.
+        recipe = replace(recipe, mask=Masking(method), measuring=replace(recipe.measuring, smallest=0.0))
+    yield "Unfiltered", recipe
 
 
 def specks(survey: Survey) -> Iterator[Choice]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_maxtree.base.arrays import Cancel
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.filter.settings import Criterion
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.levels import as_levels, level_step, sample
@@ -23,13 +24,13 @@ class Reduced:
 
     def __init__(
         self,
-        steps: Pipeline,
+        pipeline: Pipeline,
         box: tuple[slice, ...],
         inside: np.ndarray | None,
         factors: tuple[int, ...],
         cancel: Cancel,
     ) -> None:
-        image, self._cancel, self.voxels_each = steps.image[box], cancel, math.prod(factors)
+        image, self._cancel, self.voxels_each = pipeline.image[box], cancel, math.prod(factors)
         if self.voxels_each > 1:
             means = _block_means(image, factors)
             image = as_levels(means, image.dtype, level_step(image, None)).astype(
@@ -40,8 +41,8 @@ class Reduced:
             shares = _block_means(inside[box], factors)
             self._inside = shares == shares.max()  # whole blocks, unless the region is too thin for any
         self._region = Region(mask=None if self._inside is None else Bitmap.of(self._inside))
-        self.spacing = np.multiply(steps.spacing, factors).tolist()
-        self._steps = Pipeline(image, self.spacing, threads=steps.threads)
+        self.spacing = np.multiply(pipeline.spacing, factors).tolist()
+        self._pipeline = Pipeline(Volume(image, self.spacing), threads=pipeline.threads)
 
     @staticmethod
     def factors(shape: Sequence[int], spacing: Sequence[float], most_voxels: int) -> tuple[int, ...]:
@@ -53,14 +54,14 @@ class Reduced:
         return tuple(factors.tolist())
 
     def tree(self, recipe: Recipe) -> MaxTree:
-        return self._steps.tree(self._own(recipe), cancel=self._cancel)
+        return self._pipeline.tree(self._own(recipe), cancel=self._cancel)
 
     def values(self, recipe: Recipe) -> np.ndarray:
         """A sample of the prepared image in the region."""
-        return sample(self._steps.prepared(self._own(recipe), cancel=self._cancel), self._inside)
+        return sample(self._pipeline.prepared(self._own(recipe), cancel=self._cancel), self._inside)
 
     def result(self, recipe: Recipe) -> np.ndarray:
-        return self._steps.result(self._own(recipe), cancel=self._cancel)
+        return self._pipeline.result(self._own(recipe), cancel=self._cancel)
 
     def _own(self, recipe: Recipe) -> Recipe:
         settings = replace(recipe.settings, criteria=scaled(recipe.settings.criteria, self.voxels_each))

@@ -11,6 +11,7 @@ from napari_maxtree.base.contrast import finite_range
 from napari_maxtree.base.thresholds import otsu_threshold
 from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.kernels.grid import as_volume
+from napari_maxtree.mask.settings import Masking
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.filters import smoothed, without_background
 from napari_maxtree.prepare.levels import sample
@@ -35,11 +36,11 @@ _LEVELLING_OFF, _A_LULL = 1.3, 1.45  # how many times the signal a top-hat twice
 class Survey:
     """One image in the region and polarity of ``base``. Each figure is worked out when first asked for."""
 
-    def __init__(self, steps: Pipeline, base: Recipe, modality: str | None, cancel: Cancel) -> None:
-        self.steps, self.base, self.modality, self.cancel = steps, base, modality, cancel
-        self.dark, self.ndim, self.voxel = base.settings.tree.dark, steps.image.ndim, min(steps.spacing)
-        self.inside = steps.inside(base, cancel=cancel)
-        self._workers = workers_for(steps.threads, cancel)
+    def __init__(self, pipeline: Pipeline, base: Recipe, modality: str | None, cancel: Cancel) -> None:
+        self.pipeline, self.base, self.modality, self.cancel = pipeline, base, modality, cancel
+        self.dark, self.ndim, self.voxel = base.settings.tree.dark, pipeline.image.ndim, min(pipeline.spacing)
+        self.inside = pipeline.inside(base, cancel=cancel)
+        self._workers = workers_for(pipeline.threads, cancel)
         self._copies: dict[tuple[int, ...], Reduced] = {}
         self._surveys: dict[Region, Survey | None] = {base.region: None}  # None, as a cycle would hold memory
 
@@ -51,7 +52,7 @@ class Survey:
     def within(self, region: Region) -> "Survey":
         if region not in self._surveys:
             self._surveys[region] = Survey(
-                self.steps, replace(self.base, region=region), self.modality, self.cancel
+                self.pipeline, replace(self.base, region=region), self.modality, self.cancel
             )
         return self._surveys[region] or self
 
@@ -65,7 +66,8 @@ class Survey:
         if self._finite_window and preparation.floor is None and preparation.ceiling is None:
             preparation = replace(preparation, floor=self._finite_window[0], ceiling=self._finite_window[1])
         settings = FilterSettings(TreeSettings(connectivity, self.dark), criteria, rule)
-        return replace(self.base, settings=settings, preparation=preparation, pins=())
+        mask = replace(self.base.mask, method=Masking.method)
+        return replace(self.base, settings=settings, preparation=preparation, pins=(), mask=mask)
 
     def trial(self, recipe: Recipe | None = None) -> "Trial":
         """Of a recipe's tree, or of the image's own."""
@@ -74,9 +76,9 @@ class Survey:
 
     def copy(self, most_voxels: int = _MOST_VOXELS) -> Reduced:
         """The box around the region, reduced to at most this size."""
-        factors = Reduced.factors(self._image.shape, self.steps.spacing, most_voxels)
+        factors = Reduced.factors(self._image.shape, self.pipeline.spacing, most_voxels)
         if factors not in self._copies:
-            self._copies[factors] = Reduced(self.steps, self._box, self.inside, factors, self.cancel)
+            self._copies[factors] = Reduced(self.pipeline, self._box, self.inside, factors, self.cancel)
         return self._copies[factors]
 
     @cached_property
@@ -89,7 +91,9 @@ class Survey:
         middle = tuple(
             slice((n - side) // 2, (n + side) // 2) for n, side in zip(self.shape, sides, strict=True)
         )
-        return plain.settings.tree.build(self._image[middle], threads=self.steps.threads, cancel=self.cancel)
+        return plain.settings.tree.build(
+            self._image[middle], threads=self.pipeline.threads, cancel=self.cancel
+        )
 
     @cached_property
     def typical(self) -> float:
@@ -137,14 +141,16 @@ class Survey:
 
     @property
     def _image(self) -> np.ndarray:
-        return self.steps.image[self._box]
+        return self.pipeline.image[self._box]
 
     @cached_property
     def _slices(self) -> tuple[np.ndarray, np.ndarray | None]:
         """A few slices at full resolution, and the region in them."""
 
         def some(array: np.ndarray) -> np.ndarray:
-            stack = np.moveaxis(as_volume(array), slice_axis(self.steps.spacing) if self.ndim == 3 else 0, 0)
+            stack = np.moveaxis(
+                as_volume(array), slice_axis(self.pipeline.spacing) if self.ndim == 3 else 0, 0
+            )
             return stack[np.unique((np.arange(_SLICES) + 0.5) * len(stack) // _SLICES).astype(int)]
 
         return some(self._image), None if self.inside is None else some(self.inside[self._box])

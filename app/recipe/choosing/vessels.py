@@ -81,7 +81,7 @@ def _set_free(survey: Survey) -> Choice:
     longest = survey.copy().tree(_shaped(survey, preparation)).attribute("non_compactness").max()
     criteria = [Criterion(threshold=round(float(np.clip(longest / 2, usual / 2, usual)), 1))]
     # In thick slices a few voxels of noise are a rod already, so shape alone would keep them.
-    if max(survey.steps.spacing) > 3 * survey.voxel:
+    if max(survey.pipeline.spacing) > 3 * survey.voxel:
         criteria.append(speck_size(survey))
     return "Set free", survey.recipe(preparation, *criteria, rule="subtractive")
 
@@ -115,7 +115,7 @@ def _in_a_ct(survey: Survey) -> Iterator[Choice]:
 
 def _is_chest(survey: Survey) -> bool:
     """The histogram rules most scans out at no cost, but a cushion has the lungs' density too."""
-    values = sample(survey.steps.image)
+    values = sample(survey.pipeline.image)
     lung, body = np.histogram(values, [*_LUNG_HU, np.inf])[0] / values.size
     lungs = _within(survey, "lungs") if lung > _A_CHEST * body else None
     return lungs is not None and lungs.inside is not None and bool(np.mean(lungs.inside) > _A_CHEST * body)
@@ -141,7 +141,7 @@ def _in_the_body(survey: Survey) -> Iterator[Choice]:
 
 
 def _is_whole_ct(survey: Survey) -> bool:
-    is_ct = survey.modality in (None, "CT") and looks_like_ct(survey.steps.image)
+    is_ct = survey.modality in (None, "CT") and looks_like_ct(survey.pipeline.image)
     return is_ct and not survey.dark and survey.base.region.mask is None
 
 
@@ -162,7 +162,7 @@ def _flattened(survey: Survey, smoothing: float, width: int) -> Preparation:
         survey.length(smoothing),
         background=survey.length(width),
         # Slices this thick are separate exposures, each with its own background.
-        slicewise=survey.ndim == 3 and max(survey.steps.spacing) > 1.9 * survey.voxel,
+        slicewise=survey.ndim == 3 and max(survey.pipeline.spacing) > 1.9 * survey.voxel,
     )
     if survey.ndim == 2 or survey.base.region.mask is None:
         return preparation

@@ -1,0 +1,38 @@
+"""The flags of the mask step."""
+
+import argparse
+from dataclasses import replace
+
+from napari_maxtree.base.checks import either
+from napari_maxtree.cli import options
+from napari_maxtree.mask.settings import METHODS, Masking
+
+
+def add_mask_options(parser: argparse.ArgumentParser, *, beside_filter_flags: bool = False) -> None:
+    """Beside the filter's flags, ``--threshold`` and ``--dark`` are the filter's."""
+    add = parser.add_argument_group("mask; lengths and sizes in the spacing's unit").add_argument
+    add(
+        "--level",
+        *([] if beside_filter_flags else ["--threshold"]),
+        type=options.number_or(*METHODS),
+        metavar="GREY",
+        help=f"take the voxels above this; or a method: {either(list(METHODS))}",
+    )
+    if beside_filter_flags:
+        parser.set_defaults(mask_dark=None)
+    else:
+        add("--dark", dest="mask_dark", action=argparse.BooleanOptionalAction, help="take those below it")
+    add("--smooth-mask", type=float, metavar="SIGMA", help="then smooth the mask with a Gaussian")
+    add("--largest-hole", type=float, metavar="SIZE", help="fill its holes up to this size")
+    add("--smallest-piece", type=float, metavar="SIZE", help="drop its pieces under this size")
+
+
+def masking_from(arguments: argparse.Namespace, base: Masking) -> Masking:
+    """``base`` changed by the flags that were given."""
+    given = options.given(arguments, "level", "mask_dark", "smooth_mask", "largest_hole", "smallest_piece")
+    if isinstance(arguments.level, str):
+        given |= {"method": arguments.level, "level": None}
+    fields = {"mask_dark": "dark", "smooth_mask": "smoothing"}
+    masking = replace(base, **{fields.get(flag, flag): value for flag, value in given.items()})
+    masking.check()
+    return masking

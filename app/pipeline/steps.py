@@ -1,0 +1,57 @@
+"""What each step depends on. This table alone decides when a result is out of date."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from napari_maxtree.pipeline.settings import Settings
+from napari_maxtree.separation.parting import seeds_of
+
+
+class Step(NamedTuple):
+    after: tuple[str, ...]  # the steps that it builds on
+    reads: Callable[[Settings], object]
+    change: str  # what to tell the user when that has changed
+
+
+_FILTER = "the filter has changed"
+_MASK = "the mask has changed"
+_OBJECTS = "the settings have changed"
+
+STEPS = {
+    "scan": Step((), lambda _: None, ""),
+    "inside": Step((), lambda it: it.region, "the region has changed"),
+    "smooth": Step(("inside",), lambda it: it.preparation.smoothing, _FILTER),
+    "prepared": Step(("smooth",), lambda it: (it.preparation, it.settings.tree.dark), _FILTER),
+    "tree": Step(("prepared",), lambda it: it.settings.tree, _FILTER),
+    "parting": Step(("prepared",), lambda it: it.settings.tree.connectivity, _FILTER),
+    "removed": Step(
+        ("parting",), lambda it: (it.separation, seeds_of(it.separation, it.pins)), "the marks have changed"
+    ),
+    "filtered": Step(("tree", "removed"), lambda it: (it.settings, it.pins), _FILTER),
+    "otsu": Step(("filtered",), lambda it: it.mask_is_dark, _MASK),
+    "mask": Step(("filtered",), lambda it: replace(it.mask, dark=it.mask_is_dark), _MASK),
+    "necks": Step(("mask",), lambda it: (it.measuring.fill_holes, it.measuring.connectivity), _OBJECTS),
+    "counted": Step(
+        ("necks",),
+        lambda it: replace(it.measuring.for_objects(), intensity_channel=None, intensity_layer=None),
+        _OBJECTS,
+    ),
+    "objects": Step(("counted",), lambda it: it.measuring.for_objects(), _OBJECTS),
+    "skeleton": Step(("mask",), lambda _: None, _MASK),
+    "network": Step(("skeleton",), lambda it: it.measuring.prune, "the pruning has changed"),
+    "mesh": Step(("mask",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
+    "object meshes": Step(("counted",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
+}
+
+
+def inputs_of(settings: Settings, step: str) -> tuple[object, ...]:
+    """All that a step's result depends on, beside the scan."""
+    return STEPS[step].reads(settings), *(inputs_of(settings, each) for each in STEPS[step].after)
+
+
+def what_changed(then: Settings, now: Settings, step: str) -> str:
+    """Why a step would now give another result, by the earliest change that it depends on; or ""."""
+    after, reads, change = STEPS[step]
+    earlier = next(filter(None, (what_changed(then, now, each) for each in after)), "")
+    return earlier or (change if reads(then) != reads(now) else "")

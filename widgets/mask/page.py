@@ -1,0 +1,132 @@
+"""The page for the mask that objects, centrelines and meshes are all made from."""
+
+import math
+import threading
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import QTimer
+from qtpy.QtGui import QHideEvent, QShowEvent
+from qtpy.QtWidgets import QLabel
+
+from napari_maxtree.base.wording import short
+from napari_maxtree.tree.catalog import ATTRIBUTES
+from napari_maxtree.widgets.base.background import Progress
+from napari_maxtree.widgets.base.geometry import layer_units
+from napari_maxtree.widgets.controls.basic import Form, NumberBox, bind, row, tip
+from napari_maxtree.widgets.controls.progress import plain_label
+from napari_maxtree.widgets.mask.level import LevelControl
+from napari_maxtree.widgets.mask.overlay import MaskOverlay
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.follower import Follower
+from napari_maxtree.widgets.scan.snapshot import Snapshot
+
+_CLEANING = {
+    "smoothing": ("Smooth by", "The sigma of a Gaussian that rounds the mask's wall. It thins fine vessels."),
+    "largest_hole": ("Fill holes up to", "Enclosed holes of at most this size are filled; inf fills all."),
+    "smallest_piece": ("Drop specks under", "Smaller pieces are dropped."),
+}
+
+
+class _MaskView(NamedTuple):
+    labels: np.ndarray
+    is_binary: bool
+    level: float | None
+    summary: str
+
+
+class MaskPage(Form):
+    """The mask is computed and shown while the page can be seen, or if the user keeps it on show."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context, self._session, self._is_shown = context, context.session, False
+        self.follower = Follower(
+            self, context, "mask", lambda now: partial(_view_of, now), "Making the mask…"
+        )
+        self.level, self.overlay = LevelControl(context), MaskOverlay(context)
+        self.add(self.level)
+        self.cleaning: dict[str, NumberBox] = {}
+        self._units: dict[str, QLabel] = {}
+        for name, (label, tooltip) in _CLEANING.items():
+            self._add_cleaning(name, label, tooltip)
+        self.keep = CheckBox(
+            text="Keep it on show",
+            tooltip=tip("Leave the mask's layer in the viewer on the other pages too."),
+        )
+        self.summary = plain_label()
+        self.summary.setStyleSheet("font-size: 11px")
+        self.add(self.keep)
+        self.add(self.summary)
+
+        self._soon = QTimer(self)  # napari may be half-way through removing layers
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._switch)
+        self.keep.changed.connect(self._switch)
+        self.follower.arrived.connect(self._present)
+        self.follower.judged.connect(self._judge)
+        self.overlay.output.deleted.connect(partial(setattr, self.keep, "value", False))
+        context.builder.rescanned.connect(self._soon.start)
+        context.shown.connect(lambda _: self._soon.start())
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._is_shown = True
+        self._switch()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._is_shown = False
+        self._soon.start()
+
+    def _add_cleaning(self, name: str, label: str, tooltip: str) -> None:
+        session, most = self._session, 1e30 if name == "smoothing" else math.inf
+        box = self.cleaning[name] = NumberBox(None, tooltip, "off", lambda value: min(max(value, 0.0), most))
+        self._units[name] = QLabel()
+        self.add(row(box, self._units[name], stretch=0), label)
+        bind(
+            box,
+            session.events.recipe,
+            lambda: getattr(session.recipe.mask, name) or None,
+            lambda value: session.edit_mask(**{name: value or 0.0}),
+        )
+
+    def _switch(self) -> None:
+        source = self._context.source
+        is_wanted = source is not None and (self._is_shown or self.keep.value)
+        self.overlay.feature(is_wanted and self._is_shown)
+        self.follower.follow_any_scan(is_wanted)
+        if not is_wanted and (self._context.sources.active or not self.keep.value):
+            self.overlay.output.remove()
+        unit = layer_units(source.layer) if source else None
+        for name, label in self._units.items():
+            label.setText(
+                unit or "px" if name == "smoothing" else ATTRIBUTES["volume"].unit(unit, self._session.ndim)
+            )
+
+    def _present(self) -> None:
+        view = self.follower.result
+        self.overlay.show(self.follower.snapshot, view.labels, view.is_binary)
+
+    def _judge(self) -> None:
+        view = None if self.follower.misplaced else self.follower.result
+        self.overlay.output.hide(self.follower.misplaced)
+        self.level.set_automatic(view and view.level)
+        self.summary.setText(view.summary if view else "")
+
+
+def _view_of(now: Snapshot, progress: Progress, cancel: threading.Event) -> _MaskView:
+    pipeline, recipe = now.pipeline(), now.recipe
+    mask, inside = pipeline.mask(recipe, progress, cancel), pipeline.inside(recipe)
+    voxels, room = (
+        mask.voxels,
+        mask.binary.size if inside is None else np.count_nonzero(inside),
+    )
+    unit = ATTRIBUTES["volume"].unit(now.scan.unit, mask.binary.ndim)
+    size = f"{short(voxels * math.prod(pipeline.spacing))} {unit}"
+    share = f"{size}, {short(100 * voxels / room, 3)}% of the {'image' if inside is None else 'region'}."
+    summary = " ".join([share, *pipeline.warnings(recipe, cancel)])
+    is_binary = mask.labels.dtype == bool
+    return _MaskView(
+        mask.labels.view(np.uint8) if is_binary else mask.as_numbers(), is_binary, mask.level, summary
+    )

@@ -1,0 +1,42 @@
+"""The work of finding a mask's centrelines, and what it gives the page."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_maxtree.base.arrays import Cancel
+from napari_maxtree.base.series import FrameIndex
+from napari_maxtree.recipe.reports import Report
+from napari_maxtree.session.network_drawing import Tracing
+from napari_maxtree.widgets.base.background import Progress
+from napari_maxtree.widgets.scan.follower import Work
+from napari_maxtree.widgets.scan.origins import record_of
+from napari_maxtree.widgets.scan.snapshot import Snapshot
+from napari_maxtree.widgets.tables.tab import OtherFrames
+
+_BINS = 24
+
+
+class Centrelines(NamedTuple):
+    snapshot: Snapshot
+    tracing: Tracing
+    report: Report
+    others: OtherFrames
+    histogram: tuple[np.ndarray, np.ndarray]  # of radii
+
+
+def centreline_work(now: Snapshot) -> Work:
+    record, kept = record_of(now), now.detached()
+
+    def report_at(frame: FrameIndex, cancel: Cancel) -> Report:
+        return kept.at(frame).detached().run(record).branch_report(cancel=cancel)
+
+    def work(progress: Progress, cancel: threading.Event) -> Centrelines:
+        run = now.run(record)
+        report, network = run.branch_report(None, progress, cancel), run.pipeline.network(run.recipe)
+        others = OtherFrames(record, "network", now.frame, report_at)
+        histogram = network.radius_histogram(_BINS, run.stored_region())
+        return Centrelines(kept, Tracing(network, now.placing.order), report, others, histogram)
+
+    return work
