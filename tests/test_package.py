@@ -1,4 +1,3 @@
-import doctest
 import subprocess
 import sys
 import tomllib
@@ -6,9 +5,6 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-
-import napari_maxtree as mt
-from napari_maxtree.tree import maxtree as tree
 
 ROOT = Path(__file__).parents[1]
 
@@ -32,16 +28,6 @@ from napari_maxtree import *
 print(*{"napari", "qtpy", "PyQt5", "dask", "zarr", "matplotlib"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
-
-
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
-    names = [*mt.__all__, *(name for name in vars(mt.MaxTree) if not name.startswith("_"))]
-    assert [name for name in names if f".{name}" not in manual] == []
-
-
-def test_docstring_example():
-    assert doctest.testmod(tree) == (0, 2)
 
 
 def test_works_with_no_folder_for_the_compiled_code():

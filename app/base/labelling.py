@@ -1,12 +1,15 @@
 """Connected components and distance transforms."""
 
+from __future__ import annotations
+
 import threading
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_maxtree.base.arrays import check_size, foreground, workers_for
 from napari_maxtree.base.checks import check_connectivity, check_image, check_spacing, choose
+from napari_maxtree.base.volume import Spacing, Volume, unpack
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.segment.components import label_components
 from napari_maxtree.kernels.segment.distance import CHESSBOARD, EUCLIDEAN, MANHATTAN, zone_distances
@@ -15,7 +18,7 @@ METRICS = {"euclidean": EUCLIDEAN, "manhattan": MANHATTAN, "chessboard": CHESSBO
 
 
 def label(
-    image: Any,
+    image: Volume | ArrayLike,
     connectivity: int | None = None,
     *,
     zero_is_background: bool = True,
@@ -27,23 +30,22 @@ def label(
     Parameters
     ----------
     image
-        2-D or 3-D, of bool, integers or floats.
+        2-D or 3-D.
     connectivity
         4 or 8 in 2-D; 6, 18 or 26 in 3-D. By default 4 or 6.
     zero_is_background
         If true, zero and NaN get label 0. If false, each forms flat zones like any other value.
-    threads
-        By default, every core. The result does not depend on it.
-    cancel
-        Set this event to stop the work with `Cancelled`.
+    threads, cancel
+        As in `MaxTree`.
 
     Returns
     -------
-    int32 labels 1..n, in the order in which a scan meets the components.
+    numpy.ndarray
+        int32 labels 1..n, in the scan order of each component's first voxel.
 
     Examples
     --------
-    >>> label([[7, 7, 0, 7], [0, 2, 2, 7]])
+    >>> mt.label([[7, 7, 0, 7], [0, 2, 2, 7]])
     array([[1, 1, 0, 2],
            [0, 3, 3, 2]], dtype=int32)
     """
@@ -61,14 +63,14 @@ def label(
 
 
 def distance_transform(
-    binary: Any,
+    binary: Volume | ArrayLike,
     metric: str = "euclidean",
-    spacing: Any = None,
+    spacing: Spacing = None,
     *,
     threads: int | None = None,
     cancel: threading.Event | None = None,
 ) -> np.ndarray:
-    """The exact distance from each voxel's centre to that of the nearest zero.
+    """Compute the exact distance from each voxel's centre to that of the nearest zero.
 
     Parameters
     ----------
@@ -77,21 +79,23 @@ def distance_transform(
     metric
         ``"euclidean"``, ``"manhattan"`` or ``"chessboard"``.
     spacing
-        The step along each axis, slowest first, for all three metrics. By default 1.
+        The voxel size along each axis, or one for all. By default the Volume's, or 1.
     threads, cancel
-        As in `label`.
+        As in `MaxTree`.
 
     Returns
     -------
-    float64 distances in the units of ``spacing``. They are all infinite if there is no background.
+    numpy.ndarray
+        float64 distances in the spacing's unit. They are all infinite if there is no background.
 
     Examples
     --------
-    >>> distance_transform([[0, 1, 1], [1, 1, 1]], "manhattan", spacing=(2, 0.5))
+    >>> mt.distance_transform([[0, 1, 1], [1, 1, 1]], "manhattan", spacing=(2, 0.5))
     array([[0. , 0.5, 1. ],
            [2. , 2.5, 3. ]])
     """
-    binary = check_image(binary)
+    voxels, spacing = unpack(binary, spacing)
+    binary = check_image(voxels)
     chosen, steps = choose(METRICS, metric, "metric"), check_spacing(spacing, binary.ndim)
     workers = workers_for(threads, cancel)
     check_size(binary.shape, 10, "the distance transform")

@@ -1,25 +1,32 @@
 """Voxels together with where they lie."""
 
-from collections.abc import Callable, Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_maxtree.base.checks import check_spacing
 
 SPACE = "ZYX"
 
+Spacing = Sequence[float] | np.ndarray | float | None
+
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Volume:
-    """An image with its geometry.
+    """An image with its geometry. Each parameter is also an attribute, which cannot be set.
 
-    Attributes
+    ``np.asarray(volume)`` gives the voxels, unless there are time or channel axes.
+
+    Parameters
     ----------
     data
-        The real values, slowest axis first.
+        The voxel values, slowest axis first: a NumPy array, or a Dask array if they stay on disk.
     spacing
         The step along each of the 2 or 3 spatial axes, in that order. By default the affine's, or else 1.
     units
@@ -39,6 +46,11 @@ class Volume:
         Whether the file says that its directions are a patient's. Those of a stack in µm or nm never are.
     header
         For the writers: what the file stated beyond ``affine``, such as NIfTI's second transform.
+
+    Examples
+    --------
+    >>> mt.Volume(np.zeros((4, 6, 6), np.uint8), spacing=(2, 0.5, 0.5), units="mm")
+    Volume(ZYX (4, 6, 6) uint8, spacing=(2.0, 0.5, 0.5), units='mm')
     """
 
     data: np.ndarray
@@ -49,25 +61,27 @@ class Volume:
     time_step: float | None
     modality: str | None
     anatomical: bool
-    header: Mapping[str, Any] | None
+    header: Mapping[str, object] | None
 
     def __init__(
         self,
-        data: Any,
-        spacing: Any = None,
+        data: ArrayLike,
+        spacing: Spacing = None,
         units: str | None = None,
-        affine: Any = None,
+        affine: ArrayLike | None = None,
         *,
         axes: str | None = None,
         time_step: float | None = None,
         modality: str | None = None,
         anatomical: bool = False,
-        header: Mapping[str, Any] | None = None,
+        header: Mapping[str, object] | None = None,
     ) -> None:
+        if isinstance(data, Volume):
+            raise TypeError("data is a Volume already; pass its .data, or use with_data")
         data = data if hasattr(data, "shape") else np.asarray(data)
         if axes is None:
-            axes = default_axes(data.ndim)
-        ndim = _check_axes(axes, data.shape)
+            axes = default_axes(np.ndim(data))
+        ndim = _check_axes(axes, np.shape(data))
         if affine is None:
             spacing = check_spacing(spacing, ndim)
             affine = np.diag([*spacing, 1.0])
@@ -86,14 +100,41 @@ class Volume:
         voxels = f"{self.axes} {self.data.shape} {self.data.dtype}"
         return f"Volume({voxels}, spacing={self.spacing}, units={self.units!r})"
 
-    def with_data(self, data: Any) -> "Volume":
-        """Other values in the same place: an array of this shape, or of one time point or channel."""
-        shape = np.shape(data)
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return (np.array if copy else np.asarray)(unpack(self)[0], dtype)
+
+    def with_data(self, data: Volume | ArrayLike) -> Volume:
+        """Put other values in this volume's geometry.
+
+        Parameters
+        ----------
+        data
+            An image of this volume's shape, or of the shape of one of its time points or channels.
+
+        Returns
+        -------
+        Volume
+            It shares ``data``, which is not copied.
+        """
+        values: Any = data.data if isinstance(data, Volume) else data
+        shape = np.shape(values)
         if shape == self.data.shape:
-            return replace(self, data=data)
+            return replace(self, data=values)
         if shape == frame_shape(self):
-            return replace(self, data=data, axes=SPACE[-len(shape) :], time_step=None)
+            return replace(self, data=values, axes=SPACE[-len(shape) :], time_step=None)
         raise ValueError(f"the new data must have the volume's shape {self.data.shape}, not {shape}")
+
+
+def unpack(image: Volume | ArrayLike, spacing: Spacing = None) -> tuple[Any, Spacing]:
+    """Return the voxels of an array or a one-frame Volume, unread, and ``spacing`` or else the Volume's."""
+    if not isinstance(image, Volume):
+        return image, spacing
+    if len(image.axes) != len(image.spacing):
+        raise ValueError(
+            f"the Volume has the axes {image.axes}; take one time point or channel at a time, "
+            "as in volume.with_data(volume.data[0])"
+        )
+    return image.data, image.spacing if spacing is None else spacing
 
 
 def default_axes(ndim: int, spatial: int = 3) -> str:
@@ -143,6 +184,7 @@ def map_frames(volume: Volume, function: Callable[[np.ndarray], np.ndarray]) -> 
             results = np.empty(volume.data.shape, result.dtype)
         results = results.astype(np.promote_types(results.dtype, result.dtype), copy=False)
         results[index] = result
+    assert results is not None
     return volume.with_data(results)
 
 

@@ -1,5 +1,1 @@
-"""Volumes larger than memory: the same exact filter, as a Dask graph."""
-
-from napari_maxtree.chunked.array import filter_chunked
-
-__all__ = ["filter_chunked"]
+"""Filters volumes larger than memory, with the same exact result, as a Dask graph."""

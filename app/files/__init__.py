@@ -1,5 +1,7 @@
 """Reading and writing volumes: one way in and one way out for every format."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Iterator, Sequence
@@ -9,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_maxtree.base.volume import Volume, with_spacing
 from napari_maxtree.files.atomic import atomic_path
@@ -27,21 +30,40 @@ def read(
     *,
     series: int | None = None,
     shape: Sequence[int] | None = None,
-    dtype: Any = None,
+    dtype: DTypeLike | None = None,
     offset: int = 0,
     spacing: Sequence[float] | None = None,
     axes: str | None = None,
     units: str | None = None,
 ) -> Volume:
-    """Read a file, a folder of slices or a list of slices.
+    """Read a scan with its geometry. Doubts, such as a missing slice, come as a UserWarning.
 
-    ``series`` (from 1) chooses among several series, scenes or arrays. ``shape`` (slowest axis first),
-    ``dtype`` and ``offset`` (bytes to skip) describe a headerless file. ``axes`` (a letter for each, as in
-    `Volume`), ``spacing`` and ``units`` take the place of the file's. Zarr and large HDF5 stay on disk: their
-    ``data`` is a Dask array.
+    Parameters
+    ----------
+    path
+        A file, a folder of slices or a list of slices.
+    series
+        Which of several series, scenes or arrays to read, from 1.
+    shape, dtype, offset
+        The layout of a headerless file: its shape, its type and the bytes to skip.
+    spacing, axes, units
+        As in `Volume`. They replace what the file says.
 
-    Raises ValueError, OSError or MemoryError with one line that names the file and the cause. Doubts about a
-    file that does open, such as a missing slice, come as a UserWarning.
+    Returns
+    -------
+    Volume
+        Zarr and large HDF5 stay on disk: their ``data`` is a Dask array.
+
+    Raises
+    ------
+    ValueError, OSError, MemoryError
+        With one line that names the file and the cause.
+
+    Examples
+    --------
+    >>> np.arange(6, dtype=np.uint8).tofile("scan.raw")
+    >>> mt.read("scan.raw", shape=(2, 3), dtype="uint8", spacing=(1, 0.5), units="mm")
+    Volume(YX (2, 3) uint8, spacing=(1.0, 0.5), units='mm')
     """
     paths = [path] if isinstance(path, str | os.PathLike) else path
     files = [Path(each).expanduser() for each in paths]
@@ -71,10 +93,22 @@ def load(source: Source) -> Volume:
         return volume if source.spacing is None else with_spacing(volume, source.spacing)
 
 
-def write(path: PathLike, volume: Volume | np.ndarray) -> None:
-    """Write NIfTI, NRRD, MetaImage, OME-TIFF, OME-Zarr or .npy, as the extension says.
+def write(path: PathLike, volume: Volume | ArrayLike) -> None:
+    """Write an image. The file appears whole or not at all.
 
-    The file appears whole or not at all. It replaces any of that name, unless that is open in the viewer.
+    Parameters
+    ----------
+    path
+        Its extension chooses NIfTI, NRRD, MetaImage, OME-TIFF, OME-Zarr or .npy. A file of that name is
+        replaced, unless it is open in the viewer.
+    volume
+        A `Volume`, or an array with unit spacing.
+
+    Examples
+    --------
+    >>> mt.write("scan.nrrd", mt.Volume(np.zeros((2, 3, 4)), spacing=(2, 1, 1)))
+    >>> mt.read("scan.nrrd").spacing
+    (2.0, 1.0, 1.0)
     """
     kind = format_to_write(Path(path))
     module = kind.module

@@ -3,7 +3,7 @@
 import csv
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -118,7 +118,24 @@ def _as_text(text: str) -> str:
 
 
 class Column(NamedTuple):
-    name: str  # in CSV, where it never changes
+    """One column of a `Table`.
+
+    Attributes
+    ----------
+    name
+        Its key in the table and in CSV files, which never changes.
+    title, unit
+        Its heading for a reader, and its unit, which may be empty.
+    values
+        An array with a value for each row.
+
+    Examples
+    --------
+    >>> mt.analyse(mt.Volume([[1, 1, 0]], spacing=2, units="mm")).objects.columns[2]
+    Column(name='volume', title='Area', unit='mm²', values=array([8.]))
+    """
+
+    name: str
     title: str
     unit: str
     values: np.ndarray
@@ -126,7 +143,23 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of equal length. `measure` gives one row for each object, in rising order of label."""
+    """Measurements with a row for each object, in rising order of label. Get one from `Analysis.objects`.
+
+    ``table[name]`` is a column's values, ``len(table)`` the number of rows and ``dict(table)`` all columns.
+
+    Attributes
+    ----------
+    columns
+        A `Column` for each measure.
+    length_unit
+        The scan's unit, or ``"px"`` if it has none.
+
+    Examples
+    --------
+    >>> table = mt.analyse(np.array([[1, 1, 0, 2]])).objects
+    >>> len(table), table["voxels"].tolist()
+    (2, [2, 1])
+    """
 
     columns: tuple[Column, ...]
     length_unit: str
@@ -137,11 +170,36 @@ class Table:
     def __getitem__(self, name: str) -> np.ndarray:
         return {column.name: column.values for column in self.columns}[name]
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def keys(self) -> list[str]:
+        """List the columns.
+
+        Returns
+        -------
+        list of str
+            Their names, in order.
+        """
+        return [column.name for column in self.columns]
+
     def box(self, row: int) -> tuple[slice, ...]:
-        """The slices that just hold one object."""
+        """Find the bounding box of one object.
+
+        Parameters
+        ----------
+        row
+            The object's row, from 0.
+
+        Returns
+        -------
+        tuple of slice
+            Voxel ranges along z, y and x as the viewer shows them, which may not be the file's axis order.
+        """
         axes = [column.name[-1] for column in self.columns if column.name.startswith("first_")]
         return tuple(slice(int(self[f"first_{a}"][row]), int(self[f"last_{a}"][row]) + 1) for a in axes)
 
-    def rows(self, origin: Provenance) -> Rows:
-        """For CSV."""
-        return Rows({column.name: column.values for column in self.columns}, self.length_unit, origin, "nan")
+
+def table_rows(table: Table, origin: Provenance) -> Rows:
+    """Convert a table to rows for CSV."""
+    return Rows(dict(table), table.length_unit, origin, "nan")

@@ -17,20 +17,58 @@ _NEAR = 1.8  # junctions this many of the finest steps apart are one, however th
 
 
 class Nodes(NamedTuple):
-    positions: np.ndarray  # index × spacing
+    """The ends and junctions of a `Network`. Row 0 is the node that its table numbers 1.
+
+    Attributes
+    ----------
+    positions, radii
+        Each node's place (index × spacing) and radius, in the spacing's unit.
+    degrees
+        The number of branch ends that meet there.
+    kinds
+        ``"junction"``, ``"end"``, ``"border"`` (an end at the image's edge), ``"ring"`` or ``"point"``.
+
+    Examples
+    --------
+    >>> bar = np.zeros((9, 40), bool)
+    >>> bar[3:6] = True
+    >>> mt.centrelines(bar).nodes.kinds.tolist()
+    ['border', 'border']
+    """
+
+    positions: np.ndarray
     radii: np.ndarray
     degrees: np.ndarray
-    kinds: np.ndarray  # "junction", "end", "border" (an end at the image's edge), "ring" or "point"
+    kinds: np.ndarray
 
 
 class Lines(NamedTuple):
-    """All branches' polylines in a row: that of row ``b`` is ``first[b]`` up to ``first[b + 1]``."""
+    """The smoothed centreline points of a `Network`, one branch after another.
+
+    Attributes
+    ----------
+    first
+        The branch in row ``b`` has the points from ``first[b]`` up to ``first[b + 1]``.
+    points, radii
+        Each point's place (index × spacing) and radius, in the spacing's unit.
+    rows
+        Each point's row in ``Network.branches``.
+    lengths
+        The part of its branch's length that each point stands for.
+
+    Examples
+    --------
+    >>> bar = np.zeros((9, 40), bool)
+    >>> bar[3:6] = True
+    >>> round(mt.centrelines(bar).lines.lengths.sum())
+    39
+    """
 
     first: np.ndarray
-    points: np.ndarray  # index × spacing
+    points: np.ndarray
     radii: np.ndarray
-    rows: np.ndarray  # each point's branch
-    lengths: np.ndarray  # each point's share of its branch's length
+    rows: np.ndarray
+    lengths: np.ndarray
 
 
 class Graph(NamedTuple):

@@ -1,5 +1,7 @@
 """A network of centrelines, and what can be asked of it."""
 
+from __future__ import annotations
+
 import copy
 import math
 import os
@@ -7,20 +9,19 @@ import threading
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_maxtree.base.arrays import foreground, reporting, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape
-from napari_maxtree.base.volume import Volume, with_spacing
+from napari_maxtree.base.volume import Spacing, Volume, with_spacing
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.segment.workers import Workers
-from napari_maxtree.network.branches import build_graph
+from napari_maxtree.network.branches import Lines, Nodes, build_graph
+from napari_maxtree.network.routes import Route, route
 from napari_maxtree.network.skeleton import Skeleton, thin_mask
-
-if TYPE_CHECKING:
-    from napari_maxtree.network.routes import Route
 
 
 class Geometry(NamedTuple):
@@ -30,26 +31,68 @@ class Geometry(NamedTuple):
 
 
 class Nearest(NamedTuple):
-    row: int  # of the table of branches
-    point: np.ndarray  # on its centreline, as a voxel index
+    """A point on a centreline. Get one from `Network.nearest`.
+
+    Attributes
+    ----------
+    row
+        Its branch's row in ``Network.branches``.
+    point
+        Its voxel index, as floats.
+    distance
+        From the point or line that was asked for, in the spacing's unit.
+    place
+        Its index in ``Network.lines``.
+
+    Examples
+    --------
+    >>> bar = np.zeros((9, 40), bool)
+    >>> bar[3:6] = True
+    >>> round(mt.centrelines(bar).nearest((0, 20)).distance)
+    4
+    """
+
+    row: int
+    point: np.ndarray
     distance: float
-    place: int  # of that point in `Network.lines`
+    place: int
 
 
 class Network:
-    """The result of `centrelines`. Lengths are in the unit of the spacing.
+    """A graph of measured branches. Get one from `centrelines` or `Analysis.network`.
+
+    Lengths are in the spacing's unit. ``len(network)`` is the number of branches.
 
     Attributes
     ----------
     branches
-        An array for each measure, by name, with a row for each branch.
-    nodes
-        The ``positions`` (index × spacing), ``radii``, ``degrees`` and ``kinds`` of nodes 1, 2, ...
-    lines
-        All branches' smoothed points and radii in a row.
+        An array for each measure, such as ``"length"`` or ``"mean_radius"``, with a row for each branch.
+    nodes, lines
+        Its `Nodes` and `Lines`.
+    ends
+        Each branch's two rows in ``nodes``.
     prune
-        The length that spurs were pruned at.
+        The length at which spurs were pruned.
+    shape, spacing, units, affine
+        The mask's geometry, as in `Volume`.
+
+    Examples
+    --------
+    >>> bar = np.zeros((9, 40), bool)
+    >>> bar[3:6] = True
+    >>> mt.centrelines(bar, spacing=0.5).totals()["length"]
+    19.5
     """
+
+    branches: dict[str, np.ndarray]
+    nodes: Nodes
+    lines: Lines
+    ends: np.ndarray
+    prune: float
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    units: str | None
+    affine: np.ndarray
 
     def __init__(self, thinned: Skeleton, geometry: Geometry, prune: float | None, workers: Workers) -> None:
         self._thinned, self._geometry, self._threads = thinned, geometry, workers.threads
@@ -74,7 +117,7 @@ class Network:
 
     @property
     def longest_spur(self) -> float:
-        """Pruning at any greater length leaves only loops and each tree's longest path."""
+        """The longest spur's length. Pruning beyond it leaves only loops and each tree's longest path."""
         lengths = self._thinned.protrusions
         return float(lengths.max(initial=0, where=np.isfinite(lengths)))
 
@@ -83,50 +126,134 @@ class Network:
         """The centrelines as a bool image, one voxel thick."""
         return self._thinned.image(self._graph.kept)
 
-    def pruned(self, prune: float | None, *, cancel: threading.Event | None = None) -> "Network":
-        """The network at another pruning length, shorter or longer, without thinning again."""
+    def pruned(self, prune: float | None, *, cancel: threading.Event | None = None) -> Network:
+        """Prune at another length, shorter or longer, without thinning again.
+
+        Parameters
+        ----------
+        prune, cancel
+            As in `centrelines`.
+
+        Returns
+        -------
+        Network
+            A new network.
+        """
         return Network(self._thinned, self._geometry, _check_prune(prune), Workers(self._threads, cancel))
 
     def polyline(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        """One branch's smoothed points, as voxel indices from its start to its end, and their radii."""
+        """Get one branch's smoothed centreline.
+
+        Parameters
+        ----------
+        row
+            Its row in ``branches``.
+
+        Returns
+        -------
+        points, radii
+            Voxel indices from its start to its end, and the radius at each in the spacing's unit.
+        """
         row = range(len(self))[row]
         span = slice(*self.lines.first[row : row + 2])
         return self.lines.points[span] / self.spacing, self.lines.radii[span]
 
-    def to_world(self, indices: np.ndarray) -> np.ndarray:
-        """Rows of voxel indices as x, y, z in DICOM's world (LPS). A 2-D image lies at z = 0."""
-        world = (indices @ self.affine[:-1, :-1].T + self.affine[:-1, -1])[:, ::-1]
+    def to_world(self, indices: ArrayLike) -> np.ndarray:
+        """Convert voxel indices to DICOM's world coordinates (LPS).
+
+        Parameters
+        ----------
+        indices
+            A row for each point.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row of x, y, z for each, in the scan's unit. A 2-D image lies at z = 0.
+        """
+        world = (np.asarray(indices) @ self.affine[:-1, :-1].T + self.affine[:-1, -1])[:, ::-1]
         return np.pad(world, [(0, 0), (0, 3 - world.shape[1])])
 
-    def nearest(self, point: Any, direction: Any = None) -> Nearest:
-        """The centreline's point nearest to a voxel index, or to the line of sight through it."""
+    def nearest(self, point: ArrayLike, direction: ArrayLike | None = None) -> Nearest:
+        """Find the centreline point nearest to a point, or to a line through it.
+
+        Parameters
+        ----------
+        point
+            A voxel index.
+        direction
+            The line's direction, in voxel indices.
+
+        Returns
+        -------
+        Nearest
+            The point and its branch.
+        """
         if not len(self):
             raise ValueError("the network has no branches")
         offsets = self.lines.points - self._vector(point, "a point")
-        if direction is not None and (sight := self._vector(direction, "a direction")).any():
-            offsets -= np.outer(offsets @ sight / (sight @ sight), sight)
+        if direction is not None and (ray := self._vector(direction, "a direction")).any():
+            offsets -= np.outer(offsets @ ray / (ray @ ray), ray)
         place = int(np.einsum("ij,ij->i", offsets, offsets).argmin())
         distance = float(np.linalg.norm(offsets[place]))
         return Nearest(int(self.lines.rows[place]), self.lines.points[place] / self.spacing, distance, place)
 
-    def path(self, start: Any, stop: Any) -> "Route":
-        """The shortest way between the centrelines' points nearest to two voxel indices."""
-        from napari_maxtree.network.routes import route
+    def path(self, start: ArrayLike, stop: ArrayLike) -> Route:
+        """Find the shortest path along the centrelines. Raises ValueError if there is none.
 
+        Parameters
+        ----------
+        start, stop
+            Voxel indices. The path joins the centreline points nearest to them.
+
+        Returns
+        -------
+        Route
+            Its points and diameters.
+        """
         return route(self._graph, self.nearest(start).place, self.nearest(stop).place, self.spacing)
 
-    def radius_histogram(self, bins: Any = 20, region: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """The length of vessel in each bin of radius, and the bins' edges."""
+    def radius_histogram(
+        self, bins: int | ArrayLike = 20, region: Volume | ArrayLike | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Sum the length of vessel in bins of radius.
+
+        Parameters
+        ----------
+        bins
+            The number of bins, or their edges.
+        region
+            As in `totals`.
+
+        Returns
+        -------
+        lengths, edges
+            Two arrays, in the spacing's unit.
+        """
         within = self._within(self._region(region), self.lines.points)
         radii = self.lines.radii[within]
         span = (0, radii.max() if len(radii) else 1)
         return np.histogram(radii, bins, span, weights=self.lines.lengths[within])
 
-    def totals(self, region: Any = None) -> dict[str, float]:
-        """Sums and counts over the whole image, or where ``region``, of the same shape, is not zero."""
+    def totals(self, region: Volume | ArrayLike | None = None) -> dict[str, float]:
+        """Sum and count the network's parts.
+
+        Parameters
+        ----------
+        region
+            An image of the mask's shape, non-zero where to count. By default the whole image.
+
+        Returns
+        -------
+        dict
+            ``length``, ``mean_radius``, ``volume``, ``region_volume``, ``volume_fraction`` and
+            ``length_density`` in the spacing's unit, and the numbers of ``branches``, ``junctions``,
+            ``ends``, ``border_ends``, ``loops`` and ``components``.
+        """
         from napari_maxtree.network.totals import count_topology
 
-        region, lines, mask = self._region(region), self.lines, self._thinned.mask
+        region = self._region(region)
+        lines, mask = self.lines, self._thinned.mask
         on_lines, on_nodes = self._within(region, lines.points), self._within(region, self.nodes.positions)
         vessel = np.count_nonzero(mask if region is None else mask & as_volume(region)[self._thinned.box])
         space = math.prod(self.shape) if region is None else int(np.count_nonzero(region))
@@ -144,23 +271,28 @@ class Network:
     def save(
         self, path: str | os.PathLike[str], *, file: str = "", frame: str = "", recipe: str = ""
     ) -> None:
-        """Write .csv, .graphml, .swc or .vtk, in world coordinates. The keywords say where it came from."""
+        """Write the network to a file, in world coordinates.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .csv, .graphml, .swc or .vtk.
+        file, frame, recipe
+            Texts to store with it, which say where it came from.
+        """
         from napari_maxtree.files.tables import Provenance
         from napari_maxtree.network.files import save_network
 
         save_network(path, self, Provenance(file, frame, recipe or f"centrelines(prune={self.prune!r})"))
 
-    def _vector(self, values: Any, what: str) -> np.ndarray:
+    def _vector(self, values: ArrayLike, what: str) -> np.ndarray:
         vector = np.asarray(values, np.float64)
         if vector.shape != (len(self.shape),) or not np.isfinite(vector).all():
             raise ValueError(f"{what} must be {len(self.shape)} numbers, slowest axis first, not {values!r}")
         return vector * self.spacing
 
-    def _region(self, region: Any) -> np.ndarray | None:
-        if region is None:
-            return None
-        image = region.data if isinstance(region, Volume) else region
-        return foreground(check_same_shape(image, self.shape, "region"))
+    def _region(self, region: Volume | ArrayLike | None) -> np.ndarray | None:
+        return None if region is None else foreground(check_same_shape(region, self.shape, "region"))
 
     def _within(self, region: np.ndarray | None, positions: np.ndarray) -> np.ndarray:
         if region is None:
@@ -169,42 +301,45 @@ class Network:
 
 
 def centrelines(
-    mask: Any,
-    spacing: Any = None,
+    mask: Volume | ArrayLike,
+    spacing: Spacing = None,
     prune: float | None = None,
     *,
     threads: int | None = None,
     progress: Callable[[float], object] | None = None,
     cancel: threading.Event | None = None,
 ) -> Network:
-    """The centrelines of a mask's vessels, as a graph of measured branches.
+    """Find the centrelines of a mask's vessels, and measure their branches.
 
     Every component and every loop of the mask is kept. Cavities are filled first.
 
     Parameters
     ----------
     mask
-        A 2-D or 3-D array, or a `Volume`, whose geometry exports then have. Zero and NaN are background.
+        2-D or 3-D. Zero and NaN are background. Saved networks have a Volume's geometry.
     spacing
-        The step along each axis, slowest first. By default the Volume's, or 1.
+        The voxel size along each axis, or one for all. By default the Volume's, or 1.
     prune
         Spurs that stand out from their parent's wall by less than this length are dropped. ``None`` chooses
         about the typical vessel's diameter, and 0 keeps every spur.
     threads, progress, cancel
         As in `MaxTree`.
 
+    Returns
+    -------
+    Network
+        With lengths in the spacing's unit.
+
     Examples
     --------
     >>> cross = np.zeros((41, 41), bool)
     >>> cross[18:23], cross[:, 18:23] = True, True
-    >>> centrelines(cross).branches["length"].round()
+    >>> mt.centrelines(cross).branches["length"].round()
     array([20., 20., 20., 20.])
     """
-    image = check_image(mask.data if isinstance(mask, Volume) else mask, "mask")
+    image = check_image(mask, "mask")
     if not isinstance(mask, Volume):
         volume = Volume(image, spacing)
-    elif image.ndim != len(mask.spacing):
-        raise ValueError(f"the mask has the axes {mask.axes}; take one time point or channel at a time")
     else:
         volume = mask if spacing is None else with_spacing(mask, spacing)
     prune, workers = _check_prune(prune), workers_for(threads, cancel)

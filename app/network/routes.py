@@ -3,28 +3,44 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from napari_maxtree.network.branches import Graph
 
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """A path, with an entry for each of its points."""
+    """A path along centrelines, with an entry for each of its points. Get one from `Network.path`.
 
-    points: np.ndarray  # voxel indices
-    distances: np.ndarray  # along the path, from its start
+    Attributes
+    ----------
+    points
+        Voxel indices, a row for each point.
+    distances, diameters
+        The distance from the start and the vessel's diameter, in the spacing's unit.
+    rows
+        Each point's row in ``Network.branches``.
+
+    Examples
+    --------
+    >>> bar = np.zeros((9, 40), bool)
+    >>> bar[3:6] = True
+    >>> round(mt.centrelines(bar).path((4, 0), (4, 39)).length)
+    39
+    """
+
+    points: np.ndarray
+    distances: np.ndarray
     diameters: np.ndarray
-    rows: np.ndarray  # of the table of branches
+    rows: np.ndarray
 
     @property
     def length(self) -> float:
+        """The path's length, in the spacing's unit."""
         return float(self.distances[-1])
 
     @property
     def narrowest(self) -> int:
-        """The point of least diameter."""
+        """The index of the point with the least diameter."""
         return int(self.diameters.argmin())
 
     @property
@@ -34,7 +50,10 @@ class Route:
 
 
 def route(graph: Graph, start: int, stop: int, spacing: tuple[float, ...]) -> Route:
-    """``start`` and ``stop`` index the graph's lines."""
+    """Find the shortest path between two points, given as indices into ``graph.lines``."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
     lines, count = graph.lines, len(graph.lines.points)
     within = np.flatnonzero(lines.rows[:-1] == lines.rows[1:])
     tips = np.stack([lines.first[:-1], lines.first[1:] - 1], axis=1).ravel()

@@ -1,13 +1,16 @@
 """The watersheds: by topographical distance, by immersion, and topological."""
 
+from __future__ import annotations
+
 import threading
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_maxtree.base.arrays import check_size, foreground, renumber, workers_for
 from napari_maxtree.base.checks import check_connectivity, check_image, check_same_shape, choose
 from napari_maxtree.base.labelling import label
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.kernels.segment.descent import descend
 from napari_maxtree.kernels.segment.forks import find_forks
 from napari_maxtree.kernels.segment.immersion import immerse
@@ -20,11 +23,11 @@ METHODS = {"topographic": descend, "immersion": immerse}
 
 
 def watershed(
-    image: Any,
+    image: Volume | ArrayLike,
     connectivity: int | None = None,
     method: str = "topographic",
-    markers: Any = None,
-    mask: Any = None,
+    markers: Volume | ArrayLike | None = None,
+    mask: Volume | ArrayLike | None = None,
     lines: bool = True,
     *,
     threads: int | None = None,
@@ -51,24 +54,24 @@ def watershed(
         If true, a voxel that no one basin can claim is 0. If false, it joins a neighbouring basin, and all
         other voxels stay as they are.
     threads, cancel
-        As in `label`.
+        As in `MaxTree`.
 
     Returns
     -------
-    int32 labels, or 64-bit ones if the markers' ids need them. Without markers they are 1..n, in the scan
-    order of the minima.
+    numpy.ndarray
+        int32 labels, or 64-bit ones if the markers' ids need them. Without markers they are 1..n, in the scan
+        order of the minima.
 
     Examples
     --------
-    >>> watershed([[0, 5, 5, 5, 5, 5, 1]])
+    >>> mt.watershed([[0, 5, 5, 5, 5, 5, 1]])
     array([[1, 1, 1, 0, 2, 2, 2]], dtype=int32)
     """
     image = check_image(image)
     flood = choose(METHODS, method, "method")
     grid = _grid(image, connectivity, threads, cancel)
-    if mask is not None:
-        mask = foreground(check_same_shape(mask, image.shape, "mask"))
-    levels = padded_levels(grid, image, mask)
+    inside = None if mask is None else foreground(check_same_shape(mask, image.shape, "mask"))
+    levels = padded_levels(grid, image, inside)
     if markers is None:
         return grid.crop(flood(grid, levels, None, bool(lines)))
 
@@ -83,7 +86,7 @@ def watershed(
 
 
 def topological_watershed(
-    image: Any,
+    image: Volume | ArrayLike,
     connectivity: int | None = None,
     *,
     threads: int | None = None,
@@ -101,15 +104,16 @@ def topological_watershed(
     connectivity
         4 or 8 in 2-D; 6, 18 or 26 in 3-D. By default 4 or 6.
     threads, cancel
-        As in `label`.
+        As in `MaxTree`.
 
     Returns
     -------
-    A grey image of the input's dtype.
+    numpy.ndarray
+        A grey image of the input's dtype.
 
     Examples
     --------
-    >>> topological_watershed([[0, 3, 7, 4, 2]])
+    >>> mt.topological_watershed([[0, 3, 7, 4, 2]])
     array([[0, 0, 7, 2, 2]])
     """
     image = check_image(image)

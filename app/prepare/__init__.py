@@ -1,5 +1,1 @@
-"""Before the tree: the region to work in, and what is done to its grey values."""
-
-from napari_maxtree.prepare.filters import smooth, tubeness
-
-__all__ = ["smooth", "tubeness"]
+"""The steps before the tree: the region to work in, and changes to its grey values."""

@@ -1,14 +1,18 @@
 """Smoothing, background removal and tubeness: checked functions over the kernels."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_maxtree.base.arrays import foreground, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape, check_spacing
 from napari_maxtree.base.memory import require_memory
+from napari_maxtree.base.volume import Spacing, Volume, unpack
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.prepare.box import sweep_box
 from napari_maxtree.kernels.prepare.gaussian import gaussian, reach_of
@@ -21,30 +25,41 @@ _WIDEST_SIGMA = 1000  # in voxels: more is a mistake of units, and would take ho
 
 
 def smooth(
-    image: Any,
+    image: Volume | ArrayLike,
     sigma: float | Sequence[float],
-    spacing: Any = None,
+    spacing: Spacing = None,
     *,
-    region: Any = None,
+    region: Volume | ArrayLike | None = None,
     threads: int | None = None,
     cancel: threading.Event | None = None,
 ) -> np.ndarray:
-    """The image smoothed with a Gaussian, as float32.
+    """Smooth an image with a Gaussian.
 
     Parameters
     ----------
     image
         2-D or 3-D. It is mirrored at its border.
     sigma
-        In the unit of ``spacing``: one for all axes, or one for each.
+        In the spacing's unit: one for all axes, or one for each.
     spacing
-        The step along each axis, slowest first. By default 1.
+        The voxel size along each axis, or one for all. By default the Volume's, or 1.
     region
         Non-zero inside. Voxels outside, like NaN and infinite ones, keep their values and affect no other.
     threads, cancel
-        As in `label`.
+        As in `MaxTree`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The smoothed image, as float32.
+
+    Examples
+    --------
+    >>> mt.smooth(mt.Volume([[0, 0, 100, 0, 0]], spacing=0.5), sigma=0.5).round()
+    array([[ 6., 24., 40., 24.,  6.]], dtype=float32)
     """
-    image = check_image(image)
+    voxels, spacing = unpack(image, spacing)
+    image = check_image(voxels)
     return smoothed(image, sigma, spacing, _inside(region, image), workers_for(threads, cancel))
 
 
@@ -72,22 +87,41 @@ def smoothed(
 
 
 def tubeness(
-    image: Any,
+    image: Volume | ArrayLike,
     scales: float | Sequence[float],
-    spacing: Any = None,
+    spacing: Spacing = None,
     dark: bool = False,
     *,
-    region: Any = None,
+    region: Volume | ArrayLike | None = None,
     threads: int | None = None,
     cancel: threading.Event | None = None,
 ) -> np.ndarray:
-    """How much each voxel looks like the middle of a tube, or in 2-D a line: float32, from 0 up.
+    """Measure how much each voxel looks like the middle of a tube, or in 2-D of a line.
 
-    The result is the largest over the ``scales``. These are Gaussian sigmas in the unit of ``spacing``; a
-    tube answers best at about 0.7 times its radius, with about a third of its contrast. ``dark`` finds dark
-    tubes. The other arguments are as in `smooth`, and the result is 0 outside the region.
+    Parameters
+    ----------
+    image, spacing, region, threads, cancel
+        As in `smooth`.
+    scales
+        Gaussian sigmas in the spacing's unit. A tube responds best at about 0.7 times its radius, with about
+        a third of its contrast.
+    dark
+        Find dark tubes instead of bright ones.
+
+    Returns
+    -------
+    numpy.ndarray
+        The largest response over the scales, as float32 from 0 up. It is 0 outside the region.
+
+    Examples
+    --------
+    >>> image = np.zeros((9, 9))
+    >>> image[4] = 100
+    >>> int(mt.tubeness(image, scales=[1, 2])[:, 0].argmax())
+    4
     """
-    image = check_image(image)
+    voxels, spacing = unpack(image, spacing)
+    image = check_image(voxels)
     return tube_measure(image, scales, spacing, dark, _inside(region, image), workers_for(threads, cancel))
 
 

@@ -1,5 +1,7 @@
 """`analyse`: a recipe carried out on a scan, through to the numbers."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from functools import cached_property

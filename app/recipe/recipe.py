@@ -1,12 +1,15 @@
 """`Recipe`: every step from a scan to its result, as one immutable value."""
 
+from __future__ import annotations
+
 import os
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_maxtree.base.edits import Edit
 from napari_maxtree.base.series import Series
@@ -23,10 +26,27 @@ from napari_maxtree.separation.marks import Mark, Separation
 
 @dataclass(frozen=True)
 class Recipe(Settings):
-    """How a scan is prepared, filtered, masked and measured. Get one from `suggest` or `Recipe.load`.
+    """How a scan is prepared, filtered, masked and measured, as one immutable value.
 
-    ``apply``, ``save``, ``load``, ``to_dict``, ``from_dict`` and ``str(recipe)`` are public. The fields and
+    Get one from `suggest`, `load` or `from_dict`. The panel edits one, a preset stores it, and the command
+    line runs it. ``str(recipe)`` says what it does. To change it, edit the keys of `to_dict`; its fields and
     other methods are internal.
+
+    Methods
+    -------
+    apply
+    save
+    load
+    to_dict
+    from_dict
+
+    Examples
+    --------
+    >>> recipe = mt.Recipe.from_dict({"criteria": [{"attribute": "area", "threshold": 2}]})
+    >>> recipe.apply([[0, 5, 0, 3, 4, 3]]).data
+    array([[0, 0, 0, 3, 3, 3]])
+    >>> print(mt.Recipe.from_dict(recipe.to_dict() | {"mask": {"level": 2}}))
+    bright structures with area at least 2; direct rule; mask above 2
     """
 
     def __str__(self) -> str:
@@ -34,38 +54,84 @@ class Recipe(Settings):
 
     def apply(
         self,
-        volume: Any,
-        region: Any = None,
+        volume: Volume | ArrayLike,
+        region: Volume | ArrayLike | None = None,
         *,
         threads: int | None = None,
         progress: Callable[[float], object] | None = None,
         cancel: threading.Event | None = None,
     ) -> Volume:
-        """The result, with the volume's shape and geometry. Each time point and channel is done in turn.
+        """Prepare and filter a scan, each time point and channel in turn.
 
-        ``region``, an image that is non-zero inside, takes the place of the one that the recipe holds.
+        Parameters
+        ----------
+        volume
+            A `Volume`, or an array with unit spacing.
+        region
+            An image that is non-zero inside. It replaces the recipe's own.
+        threads, progress, cancel
+            As in `MaxTree`.
+
+        Returns
+        -------
+        Volume
+            The filtered image, with the input's shape, type and geometry.
         """
         volume = volume_of(volume)
         return self.within(region, volume).run(volume, None, threads, progress, cancel)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as a preset. A region's voxels are saved with it."""
+        """Write the recipe as a preset, with its region's voxels.
+
+        Parameters
+        ----------
+        path
+            The TOML file.
+        """
         presets.write(path, self.to_dict())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a preset of any version."""
+        """Read a preset of any version.
+
+        Parameters
+        ----------
+        path
+            The TOML file.
+
+        Returns
+        -------
+        Recipe
+            The preset's recipe.
+        """
         with presets.reading(path) as table:
             return cls.from_dict({"version": None} | table)  # a file must state its version
 
-    def to_dict(self) -> dict[str, Any]:
-        """A preset's keys and values, as new dicts and lists. A step that does nothing is left out."""
+    def to_dict(self) -> dict[str, object]:
+        """Convert the recipe to a preset's keys and values.
+
+        Returns
+        -------
+        dict
+            New dicts and lists, without the steps that do nothing. Lengths are in the scan's unit.
+        """
         self.check()
         return presets.to_table(self)
 
     @classmethod
-    def from_dict(cls, keys: Mapping[str, Any]) -> Self:
-        """The recipe with a preset's keys and values. ``version`` may be left out."""
+    def from_dict(cls, keys: Mapping[str, object]) -> Self:
+        """Make a recipe from a preset's keys and values. An unknown key raises ValueError.
+
+        Parameters
+        ----------
+        keys
+            As from `to_dict`. ``version`` may be left out.
+
+        Returns
+        -------
+        Recipe
+            The checked recipe.
+        """
         recipe = presets.from_table(cls, {"version": presets.VERSION, **keys})
         recipe.check()
         return recipe
@@ -89,11 +155,11 @@ class Recipe(Settings):
         """All that a step in `STEPS` depends on. Its result is stale once this has changed."""
         return inputs_of(self, step)
 
-    def within(self, region: Any, volume: Volume) -> Self:
+    def within(self, region: Volume | ArrayLike | None, volume: Volume) -> Self:
         """With this image, if there is one, as its region's mask."""
         if region is None:
             return self
-        mask = Bitmap.of(region.data if isinstance(region, Volume) else region)
+        mask = Bitmap.of(region)
         recipe = replace(self, region=replace(self.region, mask=mask))
         recipe.region.check_fits(frame_shape(volume))
         return recipe
@@ -150,6 +216,6 @@ class Recipe(Settings):
         return map_frames(volume, filtered)
 
 
-def volume_of(scan: Any) -> Volume:
+def volume_of(scan: Volume | ArrayLike) -> Volume:
     """A Volume as it is, and an array with unit spacing."""
     return scan if isinstance(scan, Volume) else Volume(scan)

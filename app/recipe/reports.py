@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_maxtree.base.arrays import Cancel, Progress
 from napari_maxtree.base.series import FrameIndex
-from napari_maxtree.files.tables import Rows, Table
+from napari_maxtree.files.tables import Rows, Table, table_rows
 from napari_maxtree.network import report as network_words
 from napari_maxtree.network.tables import branch_rows
 from napari_maxtree.objects.totals import describe_totals, totals
@@ -40,7 +40,7 @@ class Run(NamedTuple):
         objects = self.pipeline.objects(self.recipe, progress, cancel, intensity)
         origin = self.record.of("measure", self.frame, self._level, smallest=objects.counted.smallest)
         return self._report(
-            objects.table, objects.table.rows(origin), describe_totals(objects), totals(objects)
+            objects.table, table_rows(objects.table, origin), describe_totals(objects), totals(objects)
         )
 
     def branch_report(

@@ -1,10 +1,12 @@
 """Recipes chosen from the data: the one that a scan opens with, and others that look clearly different."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from PIL import Image
 
 from napari_maxtree.base.arrays import Cancel
@@ -35,19 +37,36 @@ class Suggestion:
     thumbnail: np.ndarray
 
 
-def suggest(volume: Any, task: str = "vessels", region: Any = None, dark: bool = False) -> Recipe:
-    """The recipe that the viewer would open this scan with, chosen from its voxels.
+def suggest(
+    volume: Volume | ArrayLike,
+    task: str = "vessels",
+    region: Volume | ArrayLike | None = None,
+    dark: bool = False,
+) -> Recipe:
+    """Choose a recipe from a scan's voxels: the one that the viewer would open it with.
 
     Parameters
     ----------
     volume
-        A `Volume`, or a 2-D or 3-D array. Of several time points or channels, the first decides.
+        A `Volume`, or an array with unit spacing. Of several time points or channels, the first decides.
     task
         ``"vessels"``, ``"specks"``, ``"holes"``, ``"round"``, or ``"none"`` for no filter.
     region
         An image of the same shape, non-zero inside. The recipe keeps it.
     dark
-        Whether the structures are dark. They are so in the result too. Holes always are.
+        Whether the structures are dark. They stay dark in the result. Holes are always dark.
+
+    Returns
+    -------
+    Recipe
+        With lengths in the scan's unit.
+
+    Examples
+    --------
+    >>> image = np.zeros((20, 20), np.uint8)
+    >>> image[2, 2], image[8:16, 8:16] = 90, 50
+    >>> int(mt.suggest(image, "specks").apply(image).data.max())
+    50
     """
     volume = volume_of(volume)
     settings = FilterSettings(TreeSettings(dark=choose(TASKS, task, "task").dark or bool(dark)))

@@ -1,26 +1,31 @@
 """`separate`: from an image and marks to a mask, in one call."""
 
+from __future__ import annotations
+
 import threading
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from napari_maxtree.base.arrays import foreground
 from napari_maxtree.base.checks import check_image, check_same_shape
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.separation.basins import Basins, Shares
 from napari_maxtree.separation.seeds import Seeds, check_floor, whole_indices
 
 
 def separate(
-    image: Any,
-    keep: Any,
-    remove: Any,
+    image: Volume | ArrayLike,
+    keep: Volume | ArrayLike | None,
+    remove: Volume | ArrayLike | None,
     floor: float,
     *,
     connectivity: int | None = None,
     threads: int | None = None,
     cancel: threading.Event | None = None,
 ) -> np.ndarray:
-    """Share ``image >= floor`` out between marks along its darkest necks, and return what is kept.
+    """Divide ``image >= floor`` between marks along its darkest necks, and return what is kept.
 
     A connected piece that holds no mark is kept only if there is no ``keep`` mark at all. So ``remove`` alone
     takes the marked pieces away, and ``keep`` alone leaves nothing else.
@@ -30,22 +35,23 @@ def separate(
     image
         2-D or 3-D, with bright structures. NaN is below every floor.
     keep, remove
-        Voxel indices, slowest axis first: one voxel, or a row for each. Or a bool image, which counts with
-        its part that is not below the floor. ``None`` or an empty list is no mark.
+        Voxel indices, slowest axis first: one voxel, or a row for each. Or a bool image or a `Volume`, whose
+        non-zero voxels count where they reach the floor. ``None`` or an empty list is no mark.
     floor
-        The lowest value that belongs to any structure.
+        The lowest grey value that belongs to any structure.
     connectivity
         4 or 8 in 2-D; 6, 18 or 26 in 3-D. By default 4 or 6.
     threads, cancel
-        As in `label`. The result depends neither on the threads nor on the order of the marks.
+        As in `MaxTree`. The result depends neither on the threads nor on the order of the marks.
 
     Returns
     -------
-    A bool image. A mark outside the image, below the floor or of both kinds raises a ValueError.
+    numpy.ndarray
+        A bool image. A mark outside the image, below the floor or of both kinds raises ValueError.
 
     Examples
     --------
-    >>> separate([[9, 7, 4, 6, 8, 0, 5]], keep=[(0, 0)], remove=[(0, 4)], floor=1).astype(int)
+    >>> mt.separate([[9, 7, 4, 6, 8, 0, 5]], keep=[(0, 0)], remove=[(0, 4)], floor=1).astype(int)
     array([[1, 1, 1, 0, 0, 0, 0]])
     """
     image, floor = check_image(image), check_floor(floor)
@@ -64,6 +70,8 @@ def _voxels(marks: Any, shape: tuple[int, ...], name: str) -> tuple[np.ndarray, 
     """The voxels of one kind, and how many of them make each mark."""
     ndim = len(shape)
     expected = f"{name} must be voxel indices, {ndim} to a row, or a bool image of shape {shape}"
+    if isinstance(marks, Volume):
+        marks = foreground(check_same_shape(marks, shape, f"{name} image"))
     try:
         array = np.asarray([] if marks is None else list(marks) if isinstance(marks, set) else marks)
     except ValueError:

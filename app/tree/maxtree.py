@@ -1,15 +1,17 @@
 """`MaxTree` and `MinTree`: checked, documented methods over the kernels."""
 
+from __future__ import annotations
+
 import operator
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_maxtree.base import checks
+from napari_maxtree.base.volume import Spacing, Volume, unpack
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.threads import parallel_map, thread_count
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, ImageInfo
@@ -32,51 +34,59 @@ class MaxTree:
     """The bright structures of a 2-D or 3-D image, and how they nest.
 
     A node is a connected component of ``image >= h`` that holds a voxel of value ``h``; its parent is the
-    smallest node around it. The tree is built once, keeps no reference to the image, and may be used
-    from several threads.
+    smallest node around it. The tree is built once, keeps no reference to the image, and may be used from
+    several threads at once. Its properties are read-only.
 
     Parameters
     ----------
     image
-        Bool, integers or floats. NaN counts as the lowest value and stays NaN in results.
+        2-D or 3-D. NaN counts as the lowest value and stays NaN in results.
     connectivity
         4 or 8 in 2-D; 6, 18 or 26 in 3-D. By default 4 or 6.
     spacing
-        The size of a voxel along each axis, slowest axis first. By default 1.
+        The voxel size along each axis, or one for all. By default the Volume's, or 1.
     threads
-        By default all cores. No result depends on it.
+        By default, every core. No result depends on it, not even the nodes' numbers.
     mask
         Makes a dual-input tree: an image of the same shape that says which voxels belong together.
     progress
-        Called with the finished fraction, from the building threads.
+        Called with the finished fraction, from the working threads, one call at a time.
     cancel
-        Set it from another thread to end the build with `Cancelled`.
+        A ``threading.Event``. Set it to stop the work with `Cancelled`.
+
+    Raises
+    ------
+    MemoryError
+        If the tree would not fit in the free memory, or the image has more than 2³² − 1 voxels (half that
+        with a mask). Use `filter_chunked` then.
 
     Examples
     --------
-    >>> tree = MaxTree([[0, 5, 0, 3, 4, 3]])
+    >>> tree = mt.MaxTree([[0, 5, 0, 3, 4, 3]])
     >>> tree.filter("area", 2)
     array([[0, 0, 0, 3, 3, 3]])
+    >>> tree.filter(tree.select("area", 1, upper=1) & (tree.level > 4))
+    array([[0, 5, 0, 0, 0, 0]])
     """
 
     _reverse = False
 
     def __init__(
         self,
-        image: ArrayLike,
+        image: Volume | ArrayLike,
         connectivity: int | None = None,
-        spacing: Sequence[float] | float | None = None,
+        spacing: Spacing = None,
         threads: int | None = None,
         *,
-        mask: ArrayLike | None = None,
+        mask: Volume | ArrayLike | None = None,
         progress: Callable[[float], object] | None = None,
         cancel: threading.Event | None = None,
     ) -> None:
-        lazy: Any = image
+        lazy, spacing = unpack(image, spacing)
         if hasattr(lazy, "shape") and isinstance(getattr(lazy, "dtype", None), np.dtype):
             checks.check_layout(tuple(lazy.shape), lazy.dtype)  # before a Dask or Zarr array is loaded
             check_fits(tuple(lazy.shape), lazy.dtype, mask is not None, loaded=isinstance(lazy, np.ndarray))
-        array = checks.check_image(image)
+        array = checks.check_image(lazy)
         self._shape = array.shape
         self._connectivity = checks.check_connectivity(connectivity, array.ndim)
         self._spacing = checks.check_spacing(spacing, array.ndim)
@@ -97,28 +107,35 @@ class MaxTree:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The image's shape."""
         return self._shape
 
     @property
     def dtype(self) -> np.dtype:
-        """The image's, in this machine's byte order."""
+        """The image's dtype, in this machine's byte order."""
         return self._tree.level.dtype
 
     @property
     def connectivity(self) -> int:
+        """The number of neighbours that a voxel has."""
         return self._connectivity
 
     @property
     def spacing(self) -> tuple[float, ...]:
+        """The voxel size along each axis."""
         return self._spacing
 
     @property
     def num_nodes(self) -> int:
+        """The number of nodes."""
         return self._tree.parent.size
 
     @property
     def parent(self) -> np.ndarray:
-        """Each node's parent. ``parent[i] < i``, but for node 0: the root, which is its own."""
+        """Each node's parent. Node 0 is the root and its own parent; for the others ``parent[i] < i``.
+
+        No other order is promised.
+        """
         return _read_only(self._tree.parent)
 
     @property
@@ -134,7 +151,18 @@ class MaxTree:
         )
 
     def node_at(self, voxel: Sequence[int]) -> int:
-        """``node_map[voxel]``, without making the map."""
+        """Look up one entry of `node_map`, without making the map.
+
+        Parameters
+        ----------
+        voxel
+            An index for each axis.
+
+        Returns
+        -------
+        int
+            The smallest node that holds the voxel.
+        """
         index = tuple(map(operator.index, voxel))
         if len(index) != len(self.shape) or not all(
             0 <= i < n for i, n in zip(index, self.shape, strict=True)
@@ -143,15 +171,51 @@ class MaxTree:
         return self._tree.node_at((0,) * (3 - len(index)) + index)
 
     def attribute(self, name: str) -> np.ndarray:
-        """One value a node, computed once. An unknown name's error lists the names."""
+        """Measure every node. Each attribute is computed once.
+
+        Parameters
+        ----------
+        name
+            Such as ``"area"`` (in voxels), ``"volume"`` (in the spacing's unit) or ``"non_compactness"``. The
+            error for an unknown name lists them all.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value per node, read-only.
+        """
         return _read_only(self._named(name))
 
     def select(self, attribute: Attribute, threshold: float, upper: float | None = None) -> np.ndarray:
-        """Whether ``threshold <= attribute <= upper`` for each node. Selections combine with ``&``."""
+        """Select the nodes with ``threshold <= attribute <= upper``.
+
+        Parameters
+        ----------
+        attribute, threshold, upper
+            As in `filter`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A selection: one bool per node. Combine selections with ``&``, ``|`` and ``~``.
+        """
         return criteria.within(self._values(attribute), threshold, upper, self._threads)
 
     def select_peaks(self, count: int, attribute: Attribute = "height") -> np.ndarray:
-        """The ``count`` peaks that an increasing attribute would remove last, and their ancestors."""
+        """Select the most significant peaks and their ancestors.
+
+        Parameters
+        ----------
+        count
+            The number of peaks.
+        attribute
+            An increasing attribute. The peaks that it would remove last are chosen.
+
+        Returns
+        -------
+        numpy.ndarray
+            A selection: one bool per node.
+        """
         criteria.check_peak_count(count)
 
         def rank() -> np.ndarray:
@@ -162,7 +226,18 @@ class MaxTree:
         return (self._once(("peaks", attribute), rank) if isinstance(attribute, str) else rank()) < count
 
     def select_component(self, node: int) -> np.ndarray:
-        """A node and all nodes inside it."""
+        """Select a node and all nodes inside it.
+
+        Parameters
+        ----------
+        node
+            Its number, as from `node_at`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A selection: one bool per node.
+        """
         inside = np.zeros(self.num_nodes, np.uint8)
         inside[self._checked_node(node)] = 1
         downwards(self._tree, self._threads, partial(inherit_largest, self._tree.parent, inside))
@@ -176,7 +251,18 @@ class MaxTree:
         *,
         upper: float | None = None,
     ) -> np.ndarray:
-        """Whether `filter` keeps each node. It always keeps the root."""
+        """Tell which nodes `filter` keeps. It always keeps the root.
+
+        Parameters
+        ----------
+        attribute, threshold, rule, upper
+            As in `filter`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A selection: one bool per node.
+        """
         passes = self._passes(attribute, threshold, rule, upper)
         if RULES[rule].needs_parent:
             downwards(self._tree, self._threads, partial(require_parent, self._tree.parent, passes))
@@ -191,7 +277,20 @@ class MaxTree:
         upper: float | None = None,
         residue: bool = False,
     ) -> np.ndarray:
-        """What `filter`, or `residue`, gives the voxels of each node."""
+        """Compute the filter's output for each node, without painting an image.
+
+        Parameters
+        ----------
+        attribute, threshold, rule, upper
+            As in `filter`.
+        residue
+            Give the values of `residue` instead.
+
+        Returns
+        -------
+        numpy.ndarray
+            One grey value per node.
+        """
         descent = self._descent(attribute, threshold, rule, upper, residue)
         parallel_map(lambda own: descent.visit(*own), own_ranges(self._tree, self._threads), self._threads)
         return descent.result
@@ -205,10 +304,23 @@ class MaxTree:
         upper: float | None = None,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """The image without the structures that fail ``threshold <= attribute <= upper``.
+        """Remove the structures that fail ``threshold <= attribute <= upper``.
 
-        ``attribute`` is a name, one value a node, or a selection, which needs no threshold. ``rule`` is
-        direct, min, max, subtractive or viterbi. The result, or ``out``, has the image's shape and dtype.
+        Parameters
+        ----------
+        attribute
+            A name, your own array of one number per node, or a selection, which needs no threshold.
+        threshold, upper
+            The least and the greatest value that pass, in the attribute's unit.
+        rule
+            ``"direct"``, ``"min"``, ``"max"``, ``"subtractive"`` or ``"viterbi"``.
+        out
+            An array of the result's shape and dtype to write into.
+
+        Returns
+        -------
+        numpy.ndarray
+            The filtered image, with the input's shape and dtype.
         """
         descent = self._descent(attribute, threshold, rule, upper, residue=False)
         return self._paint(descent.result, out, descent.visit)
@@ -222,22 +334,73 @@ class MaxTree:
         upper: float | None = None,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """What `filter` removes: ``|image - result|``. Signed integers come back unsigned, so it fits."""
+        """Compute what `filter` removes.
+
+        Parameters
+        ----------
+        attribute, threshold, rule, upper, out
+            As in `filter`.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``|image - filtered|``. Signed integers come back unsigned, so that it fits.
+        """
         descent = self._descent(attribute, threshold, rule, upper, residue=True)
         return self._paint(descent.result, out, descent.visit)
 
     def paint(self, values: Attribute, out: np.ndarray | None = None) -> np.ndarray:
-        """``values[node_map]``, in parallel. Floats are NaN where the image is."""
+        """Make the image in which each voxel has its node's value.
+
+        Parameters
+        ----------
+        values
+            An attribute's name, or one number per node.
+        out
+            As in `filter`.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``values[node_map]``. Floats are NaN where the image is.
+        """
         return self._paint(self._values(values), out)
 
     def spectrum(self, attribute: Attribute, thresholds: ArrayLike) -> np.ndarray:
-        """For each threshold, the sum of the subtractive result, NaN left out."""
+        """Compute a pattern spectrum: the sum of the subtractive filter's result at each threshold.
+
+        Parameters
+        ----------
+        attribute
+            As in `filter`.
+        thresholds
+            In the attribute's unit, in any order.
+
+        Returns
+        -------
+        numpy.ndarray
+            A sum of grey values for each threshold, without NaN; differences give the mass in each bin. Exact
+            int64 where the image's type and size rule out an overflow, and else float64.
+        """
         return self._spectrum((attribute, thresholds))
 
     def spectrum_2d(
         self, size: Attribute, size_thresholds: ArrayLike, shape: Attribute, shape_thresholds: ArrayLike
     ) -> np.ndarray:
-        """That sum where nodes must reach both thresholds: a row for each size, a column for each shape."""
+        """Compute `spectrum` for nodes that must reach two thresholds.
+
+        Parameters
+        ----------
+        size, shape
+            Two attributes.
+        size_thresholds, shape_thresholds
+            The thresholds of each.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each size and a column for each shape.
+        """
         return self._spectrum((size, size_thresholds), (shape, shape_thresholds))
 
     def _passes(
@@ -330,7 +493,18 @@ class MaxTree:
 
 
 class MinTree(MaxTree):
-    """The dark structures: components of ``image <= h``. Its filters are closings, and brighten."""
+    """The dark structures: components of ``image <= h``. Its filters are closings, and brighten.
+
+    Parameters
+    ----------
+    image, connectivity, spacing, threads, mask, progress, cancel
+        As in `MaxTree`, whose methods it has.
+
+    Examples
+    --------
+    >>> mt.MinTree([[9, 2, 9, 4, 4]]).filter("area", 2)
+    array([[9, 9, 9, 4, 4]])
+    """
 
     _reverse = True
 

@@ -1,9 +1,14 @@
 """Filters in one call, and the box filters that make masks for dual-input trees."""
 
+from __future__ import annotations
+
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_maxtree.base import checks
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.kernels.grid import CONNECTIVITIES, as_volume
 from napari_maxtree.kernels.keys import from_keys, to_keys
 from napari_maxtree.kernels.prepare.box import sweep_box
@@ -14,35 +19,106 @@ from napari_maxtree.kernels.tree.source import as_dtype, nan_value, without_nan
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
 
 
-def area_opening(image: ArrayLike, area_threshold: float = 64, connectivity: int = 1) -> np.ndarray:
-    """Remove bright structures of fewer than ``area_threshold`` voxels.
+def area_opening(image: Volume | ArrayLike, area_threshold: float = 64, connectivity: int = 1) -> np.ndarray:
+    """Remove small bright structures, as scikit-image's function of this name does.
 
-    The arguments are scikit-image's: ``connectivity`` is the number of axes along which a neighbour may
-    differ, from 1 to ``image.ndim``. A threshold above the voxel count gives the image's minimum.
+    It differs on purpose in two ways. A threshold above the voxel count leaves the image's minimum, not 0.
+    There is no ``parent`` or ``tree_traverser``: keep a `MaxTree` to filter again.
+
+    Parameters
+    ----------
+    image
+        1-D, 2-D or 3-D.
+    area_threshold
+        The fewest voxels that a structure needs to stay. The spacing plays no part.
+    connectivity
+        The number of axes along which a neighbour may differ: in 3-D, 1, 2 and 3 give 6, 18 and 26
+        neighbours. A value above ``image.ndim``, such as 6, gives all neighbours and a warning.
+
+    Returns
+    -------
+    numpy.ndarray
+        The result, with the image's shape and dtype.
+
+    Examples
+    --------
+    >>> mt.area_opening([0, 5, 0, 3, 4, 3], 2)
+    array([0, 0, 0, 3, 3, 3])
     """
     return _area_filter(MaxTree, image, area_threshold, connectivity)
 
 
-def area_closing(image: ArrayLike, area_threshold: float = 64, connectivity: int = 1) -> np.ndarray:
-    """Fill dark structures of fewer than ``area_threshold`` voxels. The dual of `area_opening`."""
+def area_closing(image: Volume | ArrayLike, area_threshold: float = 64, connectivity: int = 1) -> np.ndarray:
+    """Fill small dark structures: the dual of `area_opening`.
+
+    Unlike scikit-image's, it keeps the values of a float image exactly.
+
+    Parameters
+    ----------
+    image, area_threshold, connectivity
+        As in `area_opening`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The result, with the image's shape and dtype.
+
+    Examples
+    --------
+    >>> mt.area_closing([9, 2, 9, 4, 4], 2)
+    array([9, 9, 9, 4, 4])
+    """
     return _area_filter(MinTree, image, area_threshold, connectivity)
 
 
 def opening_by_reconstruction(
-    image: ArrayLike, marker: ArrayLike, connectivity: int | None = None
+    image: Volume | ArrayLike, marker: Volume | ArrayLike, connectivity: int | None = None
 ) -> np.ndarray:
-    """Grow ``marker`` under ``image`` until nothing changes: only structures that it reaches remain.
+    """Grow a marker under an image until it is stable, so that only the structures it reaches remain.
 
-    The marker is cut down to the image first. A bool marker stands for the image's values where it is
-    true. ``connectivity`` is as for `MaxTree`.
+    Parameters
+    ----------
+    image
+        2-D or 3-D.
+    marker
+        An image of the same shape. It is converted to the image's dtype and clipped to the image. A bool
+        marker on a grey image stands for the image's values where it is true.
+    connectivity
+        4 or 8 in 2-D; 6, 18 or 26 in 3-D. By default 4 or 6.
+
+    Returns
+    -------
+    numpy.ndarray
+        The result, with the image's shape and dtype.
+
+    Examples
+    --------
+    >>> mt.opening_by_reconstruction([[0, 5, 0, 3, 4]], [[0, 0, 0, 3, 0]])
+    array([[0, 0, 0, 3, 3]])
     """
     return _reconstruct(image, marker, connectivity, reverse=False)
 
 
 def closing_by_reconstruction(
-    image: ArrayLike, marker: ArrayLike, connectivity: int | None = None
+    image: Volume | ArrayLike, marker: Volume | ArrayLike, connectivity: int | None = None
 ) -> np.ndarray:
-    """Shrink ``marker`` down onto ``image`` until it is stable: the dual of `opening_by_reconstruction`."""
+    """Shrink a marker down onto an image until it is stable: the dual of `opening_by_reconstruction`.
+
+    Parameters
+    ----------
+    image, marker, connectivity
+        As in `opening_by_reconstruction`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The result, with the image's shape and dtype.
+
+    Examples
+    --------
+    >>> mt.closing_by_reconstruction([[9, 2, 9, 4, 5]], [[9, 9, 9, 9, 5]])
+    array([[9, 9, 9, 5, 5]])
+    """
     return _reconstruct(image, marker, connectivity, reverse=True)
 
 
@@ -58,12 +134,18 @@ def box_closing(image: ArrayLike, radius: int) -> np.ndarray:
 
 def _area_filter(tree_class: type[MaxTree], image: ArrayLike, threshold: float, axes: int) -> np.ndarray:
     array = np.asarray(image)
-    if array.ndim == 1:
-        return _area_filter(tree_class, array[np.newaxis], threshold, axes)[0]
-    checks.check_layout(array.shape, array.dtype)
+    grid = array[np.newaxis] if array.ndim == 1 else array
+    checks.check_layout(grid.shape, grid.dtype)
     if not hasattr(axes, "__index__") or axes < 1:
         raise ValueError(f"connectivity must be a whole number from 1 to {array.ndim} here, not {axes!r}")
-    return tree_class(array, CONNECTIVITIES[array.ndim][min(axes, array.ndim) - 1]).filter("area", threshold)
+    if axes > array.ndim:
+        warnings.warn(
+            f"connectivity={axes} means all {3**array.ndim - 1} neighbours here: as in scikit-image, it "
+            f"counts axes, from 1 to {array.ndim}. For the {2 * array.ndim} nearest, give connectivity=1",
+            stacklevel=3,
+        )
+    tree = tree_class(grid, CONNECTIVITIES[grid.ndim][min(axes, grid.ndim) - 1])
+    return tree.filter("area", threshold).reshape(array.shape)
 
 
 def _reconstruct(image: ArrayLike, marker: ArrayLike, connectivity: int | None, reverse: bool) -> np.ndarray:

@@ -9,7 +9,7 @@ from skimage.measure import regionprops
 
 import napari_maxtree as mt
 from napari_maxtree.base.thresholds import above, otsu_threshold
-from napari_maxtree.files.tables import Provenance, write_rows
+from napari_maxtree.files.tables import Provenance, table_rows, write_rows
 from napari_maxtree.objects.splitting import Splitter
 from napari_maxtree.objects.table import measure
 
@@ -56,7 +56,7 @@ def test_odd_labels_and_nan_intensities():
 def test_csv_loses_no_digit_and_holds_no_formula():
     labels, text = np.array([[1, 0, 2, 2]]), io.StringIO()
     table = measure(labels, labels / 3, 0.1, "=1+1")
-    write_rows(text, [table.rows(Provenance('=a,\n"b.tif', "T=1", "how")).taken(np.array([1, 0]))])
+    write_rows(text, [table_rows(table, Provenance('=a,\n"b.tif', "T=1", "how")).taken(np.array([1, 0]))])
     rows = list(csv.DictReader(io.StringIO(text.getvalue())))
     assert [float(row["mean_intensity"]) for row in rows] == [2 / 3, 1 / 3]
     assert rows[0]["length_unit"] == "'=1+1"
