@@ -41,6 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _mesh_file(arguments: argparse.Namespace, path: Path, output: Path, progress: batch.Progress) -> None:
     mesh_suffix(output)
+    if arguments.labels and arguments.level is None and runner.takes_file_as_is(arguments, path):
+        arguments = argparse.Namespace(**vars(arguments) | {"mask_dark": None})  # labels have no dark side
     job = runner.measuring_job(arguments, path, [output], "labels" if arguments.labels else "nonzero")
     job = job.measured_with(**options.given(arguments, "mesh_smoothing"))
     files, empty = job.frame_files(arguments, output), {}

@@ -14,7 +14,7 @@ from napari_maxtree.base.thresholds import chosen_threshold
 from napari_maxtree.cli import batch, options, runner
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import stem_of
-from napari_maxtree.files.tables import Rows, save_rows
+from napari_maxtree.files.tables import Provenance, Rows, save_rows
 from napari_maxtree.network.files import NETWORK_SUFFIXES, network_suffix, save_network
 from napari_maxtree.network.tables import profile_rows
 from napari_maxtree.recipe.reports import Run
@@ -90,7 +90,7 @@ def _measure_file(
         tqdm.write(_summary(found.totals))
         job.warn(run.frame, found.warnings)
         if route is not None:
-            profiles.append(profile_rows(network, route, found.rows.origin))
+            profiles.append(profile_rows(network, route, _with_path(found.rows.origin, arguments.path)))
             least, at = route.diameters[route.narrowest], route.distances[route.narrowest]
             tqdm.write(f"path: length {route.length:.5g}, least diameter {least:.3g} at {at:.4g}")
         branches.append(found.rows)
@@ -107,12 +107,18 @@ def _measure_file(
 
 
 def _with_level_from(run: Run, region: np.ndarray) -> Run:
-    """Otsu's level is that of the voxels in the region."""
+    """If the level is Otsu's, compute it from the voxels in the region only."""
     masking, inside = run.recipe.mask, foreground(region)
     if masking.level is not None or masking.method != "otsu" or not inside.any():
         return run
     level = chosen_threshold(run.pipeline.image, run.recipe.mask_is_dark, inside)
     return run._replace(recipe=replace(run.recipe, mask=replace(masking, level=level)))
+
+
+def _with_path(origin: Provenance, points: list[tuple[float, ...]]) -> Provenance:
+    """Add ``--path`` to the recorded command, so that it gives the profile again."""
+    ends = " ".join(",".join(f"{index:.12g}" for index in point) for point in points)
+    return origin._replace(recipe=f"{origin.recipe} --path {ends}")
 
 
 def _summary(totals: Rows) -> str:

@@ -133,3 +133,17 @@ def test_a_batch_of_measures_goes_on_past_a_bad_scan_and_keeps_a_workspaces_scan
     assert (totals["objects"], totals["level"]) == ("0", "255.0")
     assert totals["warnings"] == "The mask is empty: no voxel is above the threshold, 255."
     assert totals["warnings"] in capsys.readouterr().err
+
+
+def test_the_recipe_of_a_profile_gives_it_again():
+    run("network scan.nii a.csv --threshold 90 --path 3,3,3 9,15,15 --profile first.csv")
+    rows = rows_in("first.csv")
+    run(rows[0]["recipe"].removeprefix("napari-maxtree"), "scan.nii", "b.csv", "--profile", "again.csv")
+    assert rows_in("again.csv") == rows
+
+
+def test_the_meshes_of_labels_ignore_dark():
+    mt.write("labels.nii", SCAN.with_data(IMAGE // 128))
+    run("mesh labels.nii plain.obj --labels")
+    run("mesh labels.nii dark.obj --labels --dark")
+    assert Path("dark.obj").read_bytes() == Path("plain.obj").read_bytes()
