@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None and words and words[0] in COMMANDS:
-        # The process is ours. Combing numba's imports for garbage would take a fifth of a short run.
+        # Run as a program, collect garbage less often: it would take a fifth of a short run.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     from napari_maxtree.cli.options import expand_wildcards, tolerate_code_pages
@@ -79,7 +79,7 @@ def _explaining_compilation() -> Iterator[None]:
 
 @contextmanager
 def _terminating_like_ctrl_c() -> Iterator[None]:
-    """So that a job which a scheduler ends clears its half-written file away."""
+    """Treat SIGTERM like Ctrl+C, so that a job which a scheduler ends removes its half-written file."""
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             before = signal.signal(signal.SIGTERM, signal.default_int_handler)

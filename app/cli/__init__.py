@@ -19,7 +19,7 @@ COMMANDS = {
 
 
 class Parser(argparse.ArgumentParser):
-    """Errors take one line, and flags cannot be shortened, so that a new flag never breaks a script."""
+    """A parser with one-line errors. Flags cannot be shortened, so a new flag never breaks a script."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)

@@ -22,7 +22,7 @@ _BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
 
 
 def add_files(parser: argparse.ArgumentParser, written: str, formats: Sequence[str], default: str) -> None:
-    """``IN OUT``, or ``IN ... --output-dir DIR``. ``formats`` are suffixes."""
+    """Add ``IN OUT``, or ``IN ... --output-dir DIR``. ``formats`` are suffixes."""
     parser.usage = "%(prog)s IN OUT [options]\n       %(prog)s IN [IN ...] --output-dir DIR [options]"
     add = parser.add_argument
     inputs = f"a volume, a folder of slices, or a workspace ({SUFFIX}), which brings its scan and its recipe"
@@ -41,7 +41,7 @@ def add_files(parser: argparse.ArgumentParser, written: str, formats: Sequence[s
 
 
 def add_totals(parser: argparse.ArgumentParser) -> None:
-    """``--totals``, where `run_files` writes the rows that the work returns."""
+    """Add ``--totals``, where `run_files` writes the rows that the work returns."""
     parser.add_argument(
         "--totals", type=options.path, metavar="FILE.csv", help="write the totals, a row for each frame"
     )
@@ -76,7 +76,7 @@ def run_files(
 
 @contextmanager
 def progress_bar(always: bool = False) -> Iterator[Progress]:
-    """For one input: it shows after a second, at a terminal or ``always``."""
+    """A progress bar for one input. It shows after a second, at a terminal or ``always``."""
     hidden, interval = (False, 1) if always else (None, 0.1)
     with tqdm(
         total=1, bar_format=_BAR, miniters=0, mininterval=interval, disable=hidden, leave=False, delay=1
@@ -95,7 +95,7 @@ def _run_one(arguments: argparse.Namespace, work: Work) -> int:
 
 
 def _run_batch(arguments: argparse.Namespace, name_of: Callable[[Path], str], work: Work, verb: str) -> int:
-    """Goes on past a bad input, and lists those last."""
+    """Process every input, carry on past failures, and list them at the end."""
     sources: Sequence[Path] = list(dict.fromkeys(arguments.files))
     failures = []
     written: dict[str, Path] = {}
@@ -104,8 +104,8 @@ def _run_batch(arguments: argparse.Namespace, name_of: Callable[[Path], str], wo
             bar.set_description_str(f"{number + 1}/{len(sources)} {source.name}")
             try:
                 output = arguments.output_dir / name_of(source)
-                if (rival := written.setdefault(output.name.casefold(), source)) != source:
-                    raise ValueError(f"its output, {output.name}, has the same name as that of {rival}")
+                if (earlier := written.setdefault(output.name.casefold(), source)) != source:
+                    raise ValueError(f"its output, {output.name}, has the same name as that of {earlier}")
                 options.check_output(arguments, output)
                 work(source, output, _advancing(bar, number))
             except USER_ERRORS as error:
@@ -118,7 +118,7 @@ def _run_batch(arguments: argparse.Namespace, name_of: Callable[[Path], str], wo
 
 
 def _protect(sources: Sequence[Path]) -> None:
-    """So that one input's output cannot replace a later input."""
+    """Record all inputs first, so that one input's output cannot replace a later input."""
     note_read(*sources)
     for workspace in filter(is_workspace, sources):
         note_scans_read(workspace)

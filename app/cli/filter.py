@@ -48,8 +48,8 @@ def _filter_file(
     with options.naming(source):
         recipe = recipe if scan.recipe is None else recipe_from(arguments, scan.recipe)
         is_chunked = opened and opened.levels and is_to_zarr
-        surveyed = in_chunks.part_to_choose_from(arguments, volume) if is_chunked else volume
-        recipe = with_marks(arguments, recipe_for(arguments, recipe, surveyed, [output]), volume)
+        sample = in_chunks.part_to_choose_from(arguments, volume) if is_chunked else volume
+        recipe = with_marks(arguments, recipe_for(arguments, recipe, sample, [output]), volume)
         print_choice(arguments, recipe, volume)
         if opened and is_chunked:
             return in_chunks.filter_zarr(arguments, recipe, volume, opened, output, progress)
@@ -68,7 +68,7 @@ def _filter_file(
 
 
 def _loaded(volume: Volume) -> Volume:
-    """Lazy data is refused by its tree's needs first, since that message says what to do instead."""
+    """Load the voxels. First check that a lazy volume's tree fits, since that error gives advice."""
     if not isinstance(volume.data, np.ndarray):
         check_fits(frame_shape(volume), volume.data.dtype)
     return volume.with_data(in_memory(volume.data))

@@ -1,4 +1,4 @@
-"""A recipe from flags."""
+"""Builds a recipe from the filter's flags."""
 
 import argparse
 import math
@@ -31,7 +31,7 @@ from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
 
 
 def add_tree_options(parser: argparse.ArgumentParser) -> None:
-    """The flags of all that a tree depends on."""
+    """Add the flags that a tree depends on."""
     add_prepare_options(parser)
     group = parser.add_argument_group("tree")
     options.add_connectivity(group)
@@ -47,7 +47,7 @@ def add_tree_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_filter_options(parser: argparse.ArgumentParser) -> None:
-    """The flags of `recipe_from`."""
+    """Add the flags of `recipe_from`."""
     group = parser.add_argument_group("filter")
     add = group.add_mutually_exclusive_group().add_argument
     add("--task", choices=list(TASKS), help="choose a recipe from the scan, and print it; flags override it")
@@ -120,7 +120,7 @@ def recipe_from(arguments: argparse.Namespace, base: Recipe | None = None) -> Re
 
 
 def add_marks_options(parser: argparse.ArgumentParser) -> None:
-    """The flags of `with_marks`."""
+    """Add the flags of `with_marks`."""
     add = parser.add_argument_group("parting what touches").add_argument
     add("--marks", type=options.path, metavar="FILE", help="a CSV of voxels to keep and to remove")
     add(
@@ -151,7 +151,7 @@ def recipe_for(
     outputs: Sequence[Path],
     frame: FrameIndex | None = None,
 ) -> Recipe:
-    """With what has to wait for the volume: the region's file, and the choices of ``--task``."""
+    """Complete a recipe with the parts that need the volume: ``--region``'s file and ``--task``."""
     recipe = replace(recipe, region=with_region_file(arguments, recipe.region, volume, outputs))
     if getattr(arguments, "task", None) is None:
         return recipe
@@ -161,13 +161,13 @@ def recipe_for(
 
 
 def print_choice(arguments: argparse.Namespace, recipe: Recipe, volume: Volume) -> None:
-    """What ``--task`` chose, in words and as flags."""
+    """Print the recipe that ``--task`` chose, in words and as flags."""
     if arguments.task is not None:
         tqdm.write(f"{recipe.describe(volume.units)}\n  {shell_line(flags_of(recipe))}")
 
 
 def mask_from(arguments: argparse.Namespace, volume: Volume, outputs: Sequence[Path] = ()) -> Volume | None:
-    """The mask, which covers the whole volume or each of its time points and channels alike."""
+    """Read ``--mask``, the dual input. It has the shape of the whole volume or of one frame."""
     if arguments.mask is None:
         return None
     shapes = [volume.data.shape, frame_shape(volume)]
@@ -175,7 +175,7 @@ def mask_from(arguments: argparse.Namespace, volume: Volume, outputs: Sequence[P
 
 
 class _Once(argparse.Action):
-    """argparse would keep the last value, and silently drop a criterion."""
+    """Rejects a repeated flag. argparse would keep the last value, and silently drop a criterion."""
 
     def __call__(
         self, parser: argparse.ArgumentParser, given: Any, value: Any, flag: str | None = None
@@ -186,7 +186,7 @@ class _Once(argparse.Action):
 
 
 def _criteria(arguments: argparse.Namespace, preset: tuple[Criterion, ...]) -> tuple[Criterion, ...]:
-    """The flags change the first criterion."""
+    """The preset's criteria, with the first one changed by the flags."""
     given = options.given(arguments, "attribute", "threshold", "upper")
     if not given:
         return preset

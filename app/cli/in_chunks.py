@@ -31,16 +31,16 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def refuse_options(arguments: argparse.Namespace) -> None:
-    """For a run in memory, which could not honour them."""
+    """Reject the flags for chunks in a run in memory, which could not honour them."""
     if arguments.memory_limit is not None or arguments.scheduler is not None:
         raise ValueError("--memory-limit and --scheduler need an input and an output that are both Zarr")
 
 
 def part_to_choose_from(arguments: argparse.Namespace, volume: Volume) -> Volume:
-    """For ``--task`` in chunks: the whole volume if one frame's survey fits in memory, or else its middle."""
+    """The part that ``--task`` looks at: the whole volume if one frame fits in memory, or its middle."""
     shape, limit = frame_shape(volume), arguments.memory_limit or available_memory()
     needed = math.prod(shape) * (_SURVEY_BYTES_A_VOXEL + np.dtype(volume.data.dtype).itemsize)
-    # A region must fit the whole, to be refused by name later.
+    # A region needs the whole volume's shape, so that `check_recipe` can reject it with a clear message.
     if arguments.task is None or arguments.region or arguments.crop or needed <= limit:
         return volume
     middle = region_around(np.divide(shape, 2).tolist(), shape, volume.data.dtype)
@@ -59,7 +59,7 @@ def filter_zarr(
     output: Path,
     progress: Callable[[float], object],
 ) -> None:
-    """On worker processes, which read the input themselves. A plain array gives a plain array."""
+    """Filter on worker processes, which read the input themselves. A plain array gives a plain array."""
     from napari_maxtree.chunked.running import on_cluster
     from napari_maxtree.chunked.store import filter_to_zarr
 
@@ -77,7 +77,7 @@ def filter_loaded(
     output: Path,
     progress: Callable[[float], object],
 ) -> None:
-    """On threads: the volume is in this process's memory, but its tree would not fit."""
+    """Filter in chunks on threads, for a volume that is in memory but whose tree would not fit."""
     from napari_maxtree.chunked.running import on_threads
     from napari_maxtree.chunked.store import filter_to_zarr
 
@@ -86,7 +86,7 @@ def filter_loaded(
 
 
 def _check(arguments: argparse.Namespace, recipe: Recipe) -> None:
-    """Before a cluster is started for nothing."""
+    """Reject what cannot run in chunks, before a cluster is started."""
     from napari_maxtree.chunked.plan import check_recipe
 
     if arguments.mask is not None:

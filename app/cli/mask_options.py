@@ -9,7 +9,7 @@ from napari_maxtree.mask.settings import METHODS, Masking
 
 
 def add_mask_options(parser: argparse.ArgumentParser, *, beside_filter_flags: bool = False) -> None:
-    """Beside the filter's flags, ``--threshold`` and ``--dark`` are the filter's."""
+    """Add the mask's flags. Beside the filter's flags, ``--threshold`` and ``--dark`` are left to it."""
     add = parser.add_argument_group("mask; lengths and sizes in the spacing's unit").add_argument
     add(
         "--level",

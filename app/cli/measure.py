@@ -73,8 +73,8 @@ def _measure_file(
     rows, totals, labels = [], [], []
     for run, share in job.runs(progress):
         with options.naming(path):
-            lit = run.frame if channel is None else series.in_channel(run.frame, channel)
-            intensity = intensity_at(frame_index(volume, lit))
+            intensity_frame = run.frame if channel is None else series.in_channel(run.frame, channel)
+            intensity = intensity_at(frame_index(volume, intensity_frame))
             found = run.object_report(
                 None if intensity is None else intensity.transpose(run.pipeline.order), share
             )

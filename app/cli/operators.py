@@ -1,4 +1,4 @@
-"""What ``label``, ``distance`` and ``watershed`` share. They apply one operator, and have no recipe."""
+"""Shared code of ``label``, ``distance`` and ``watershed``, which apply one operator and no recipe."""
 
 import argparse
 from collections.abc import Callable, Sequence
@@ -29,7 +29,7 @@ def add_threshold(parser: Any) -> None:
 
 
 def thresholded(arguments: argparse.Namespace, frame: np.ndarray) -> np.ndarray:
-    """The frame as it is if there is no ``--threshold``."""
+    """The voxels above ``--threshold``, or the unchanged frame without that flag."""
     from napari_maxtree.base.thresholds import above, otsu_threshold
 
     if arguments.threshold is None:

@@ -77,7 +77,7 @@ def number_or(*words: str) -> Callable[[str], float | str]:
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    """The flags that say what a file does not."""
+    """Add the flags that supply or override a file's metadata."""
     group = parser.add_argument_group("reading")
     group.add_argument("--series", type=count, metavar="N", help="which of several series, scenes or arrays")
     group.add_argument(
@@ -95,7 +95,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
-    """For a command that takes one input and no batch."""
+    """Add the input of a command that takes one file and no batch."""
     parser.add_argument("input", type=path, metavar="IN", help="a volume, or a folder of slices")
     add_overwrite(parser)
     add_threads(parser)
@@ -103,12 +103,11 @@ def add_input(parser: argparse.ArgumentParser) -> None:
 
 
 def add_overwrite(parser: argparse.ArgumentParser) -> None:
-    """``--overwrite``, which `check_output` obeys."""
+    """Add ``--overwrite``, which `check_output` obeys."""
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
 
 
 def add_connectivity(parser: Any) -> None:
-    """``--connectivity``."""
     parser.add_argument(
         "--connectivity", type=int, metavar="C", help="4 or 8 in 2-D; 6, 18 or 26 in 3-D (default: 4 or 6)"
     )
@@ -124,7 +123,6 @@ def add_split(parser: Any) -> None:
 
 
 def add_threads(parser: argparse.ArgumentParser) -> None:
-    """``--threads``."""
     parser.add_argument("--threads", type=count, metavar="N", help="(default: every core)")
 
 
@@ -141,14 +139,14 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 def read_input(
     arguments: argparse.Namespace, file: str | Path, outputs: Sequence[str | Path] = (), *, flags: bool = True
 ) -> Volume:
-    """`open_input`'s volume, in memory."""
+    """Open a file with `open_input`, and load its voxels into memory."""
     return loaded(file, open_input(arguments, file, outputs, flags=flags)[0])
 
 
 def read_beside(
     arguments: argparse.Namespace, file: Path | None, volume: Volume, outputs: Sequence[Path]
 ) -> Callable[[tuple[int | slice, ...]], np.ndarray | None]:
-    """A second file, which has the input's shape or that of one frame, as a function of a frame's index."""
+    """Read a second file, shaped like the input or one frame. Returns a function of a frame's index."""
     if file is None:
         return lambda _: None
     data = read_input(arguments, file, outputs, flags=False).data
@@ -170,7 +168,7 @@ def refuse_colour(file: str | Path, volume: Volume) -> None:
 def open_input(
     arguments: argparse.Namespace, file: str | Path, outputs: Sequence[str | Path] = (), *, flags: bool = True
 ) -> tuple[Volume, Source]:
-    """Open a file and print its warnings, once sure that writing ``outputs`` would destroy nothing.
+    """Open a file, print its warnings, and check that ``outputs`` may be written.
 
     Without ``flags`` the reading flags do not apply, as for a mask or markers.
     """
@@ -211,7 +209,7 @@ def check_tables(*tables: Path | None) -> None:
 
 
 def distinct(*outputs: Path | None) -> list[Path]:
-    """The outputs that were asked for, once sure that no two are the same file."""
+    """The outputs that were asked for. Raises ValueError if two are the same file."""
     paths = list(filter(None, outputs))
     if len({each.resolve() for each in paths}) < len(paths):
         raise ValueError("two outputs have the same name; give each its own")

@@ -17,7 +17,7 @@ _END = 2**31 - 1  # of a side of --crop that has no stop
 
 
 def add_prepare_options(parser: argparse.ArgumentParser) -> None:
-    """The flags of `region_from`, `with_region_file` and `preparation_from`."""
+    """Add the flags of `region_from`, `with_region_file` and `preparation_from`."""
     add = parser.add_argument_group(
         "region; what lies outside joins nothing and is not measured"
     ).add_argument
@@ -53,7 +53,7 @@ def add_prepare_options(parser: argparse.ArgumentParser) -> None:
 
 
 def region_from(arguments: argparse.Namespace, base: Region) -> Region:
-    """``base`` changed by the flags, but for the file, which needs the volume."""
+    """``base`` changed by the flags, except ``--region``, whose file needs the volume."""
     names = {"anatomy": "anatomy", "crop": "box", "grow": "grow", "outside": "invert"}
     region = replace(base, **{names[flag]: value for flag, value in options.given(arguments, *names).items()})
     if region.is_everything and arguments.region is None and (arguments.grow or arguments.outside):
@@ -78,7 +78,7 @@ def read_overlay(
     shapes: Sequence[tuple[int, ...]],
     outputs: Sequence[Path],
 ) -> np.ndarray:
-    """The voxels of a second file, which must cover the volume."""
+    """Read the voxels of a second file, which must have one of the ``shapes``."""
     overlay = options.read_input(arguments, file, outputs, flags=False)
     if overlay.data.shape not in shapes:
         wanted = f"{frame_shape(volume)}, not {overlay.data.shape}"

@@ -1,4 +1,4 @@
-"""From an input and the flags to a pipeline for each frame. Every command that runs a recipe starts here."""
+"""Turns an input and the flags into a pipeline for each frame, for the commands that run a recipe."""
 
 import argparse
 import shlex
@@ -49,7 +49,7 @@ class Job:
     threads: int | None
 
     def measured_with(self, flags: dict[str, Any] | None = None, **fields: Any) -> "Job":
-        """With other fields of `Measuring`, and more flags to record."""
+        """A copy with these fields of `Measuring` changed, and with more ``flags`` to record."""
         recipe = self.record.recipe
         recipe = replace(recipe, measuring=replace(recipe.measuring, **fields))
         recipe.check()
@@ -58,7 +58,7 @@ class Job:
         )
 
     def runs(self, progress: Progress) -> Iterator[tuple[Run, Progress]]:
-        """Each frame in turn, with its share of the progress."""
+        """Yield each frame's run, and a callback for its share of the progress."""
         # A file that is taken as it is keeps its own axes in the tables.
         order = None if self.record.names_filter else range(len(self.volume.spacing))
         for turn, frame in enumerate(self.frames):
@@ -73,7 +73,7 @@ class Job:
             report(f"warning: {self.path} {self.record.series.name(frame)}".rstrip() + f": {warning}")
 
     def frame_files(self, arguments: argparse.Namespace, path: Path) -> dict[FrameIndex, Path]:
-        """A name for each frame, for a format that holds one. It refuses those that cannot be written."""
+        """A checked output file for each frame, for a format that holds only one frame."""
         tags = {frame: self.record.series.name(frame).replace("=", "").split() for frame in self.frames}
         files = {frame: path.with_stem("_".join([path.stem, *tags[frame]])) for frame in self.frames}
         for file in files.values():
@@ -87,7 +87,7 @@ def add_frames(parser: argparse.ArgumentParser) -> None:
 
 
 def add_recipe_options(parser: argparse.ArgumentParser, region: str) -> None:
-    """The flags of `measuring_job`. ``region`` is the help of ``--region``."""
+    """Add the flags of `measuring_job`. ``region`` is the help of ``--region``."""
     add_frames(parser)
     group = parser.add_argument_group("filtering first, as the panel does; the flags below override it")
     add = group.add_mutually_exclusive_group().add_argument
@@ -105,7 +105,7 @@ def takes_file_as_is(arguments: argparse.Namespace, path: Path) -> bool:
 
 
 def measuring_job(arguments: argparse.Namespace, path: Path, outputs: Sequence[Path], method: str) -> Job:
-    """For measure, network and mesh. With no recipe and no level, ``method`` makes the mask."""
+    """The job of measure, network or mesh. With no recipe and no level, ``method`` makes the mask."""
     if not takes_file_as_is(arguments, path):
         return recipe_job(_filter_arguments(arguments), arguments, path, outputs)
     if arguments.mask is not None:
@@ -125,7 +125,7 @@ def measuring_job(arguments: argparse.Namespace, path: Path, outputs: Sequence[P
 def recipe_job(
     filtering: argparse.Namespace, arguments: argparse.Namespace, path: Path, outputs: Sequence[Path]
 ) -> Job:
-    """``filtering`` has the flags of the filter command, and ``arguments`` those of the mask and frames."""
+    """A job that filters. ``filtering`` has the filter's flags, and ``arguments`` the mask's and frames'."""
     flagged = recipe_from(filtering)  # before a long read, so that a mistake is found at once
     masking_from(arguments, flagged.mask)
     scan = _read(filtering, path, outputs)
@@ -146,7 +146,7 @@ def recipe_job(
 
 
 def one_frame(arguments: argparse.Namespace, recipe: Recipe, outputs: Sequence[Path]) -> Run:
-    """For spectrum and sweep, which describe the one tree that ``--frame`` names."""
+    """The run of the one frame that ``--frame`` names, for spectrum and sweep."""
     path = arguments.input
     volume = options.read_input(arguments, path, outputs)
     links, frames = mask_from(arguments, volume, outputs), Series.of(volume).frames()
@@ -185,7 +185,7 @@ def _job(arguments: argparse.Namespace, path: Path, scan: Input, recipe: Recipe,
 
 
 def _filter_arguments(arguments: argparse.Namespace) -> argparse.Namespace:
-    """As the filter command would have them: ``--filter``'s, and those that mean the same in both."""
+    """Parse ``--filter`` as the filter command would, and add the flags that both commands share."""
     parser = Parser(prog=f"{PROGRAM} --filter", add_help=False)
     add_filter_options(parser)
     add_marks_options(parser)

@@ -14,7 +14,7 @@ from napari_maxtree.recipe.workspace import ONE_COLOUR, load_workspace
 
 
 class Input(NamedTuple):
-    """``file`` and ``flags`` are what a table records: a command that is given them reads the same voxels."""
+    """An opened input. A table records ``file`` and ``flags``, which read the same voxels again."""
 
     volume: Volume
     file: str
@@ -25,7 +25,7 @@ class Input(NamedTuple):
 
 
 def open_scan(arguments: argparse.Namespace, path: Path, outputs: Sequence[Path]) -> Input:
-    """The input, once sure that writing ``outputs`` would destroy nothing."""
+    """Open the input, and check that ``outputs`` may be written."""
     reading = options.reading_from(arguments)
     if not is_workspace(path):
         volume, source = options.open_input(arguments, path, outputs)

@@ -90,7 +90,7 @@ def _outputs(arguments: argparse.Namespace) -> list[Path]:
 
 
 def _columns(spectrum: Spectrum | SizeShapeMap) -> dict[str, np.ndarray]:
-    """A row a bin, with the last axis fastest."""
+    """The table's columns: one row for each bin, with the last axis changing fastest."""
     if isinstance(spectrum, Spectrum):
         axes = {spectrum.attribute: spectrum.axis}
         sums = {"filtered_sum": spectrum.sums[:-1]}

@@ -1,4 +1,4 @@
-"""The plots of ``napari-maxtree spectrum``. Apart from the command, as matplotlib is slow to import."""
+"""The plots of ``napari-maxtree spectrum``. A separate module, as matplotlib is slow to import."""
 
 import warnings
 from pathlib import Path
@@ -16,7 +16,7 @@ _MASS = "Mass (sum of grey values)"
 
 
 def save_figure(path: Path, spectrum: Spectrum | SizeShapeMap, title: str, units: dict[str, str]) -> None:
-    """``units`` has the unit of each attribute."""
+    """Plot a spectrum or a size-shape map. ``units`` has the unit of each attribute."""
     figure = Figure(figsize=(7, 4.5), layout="constrained")
     axes = figure.subplots()
     # A file name that is not valid UTF-8 holds surrogates, which no font can draw.

@@ -1,1 +1,1 @@
-"""Pictures for people: figures, movies and sweeps of λ."""
+"""Exports pictures: figures, movies and sweeps of λ."""

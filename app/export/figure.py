@@ -1,4 +1,4 @@
-"""A figure: the view on a page of a chosen size, with room round it for its marks."""
+"""Lays out a figure: the view on a page of a chosen size, with margins for its annotations."""
 
 import os
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from napari_maxtree.export.figure_marks import Marks, Size, draw_marks
 from napari_maxtree.files.atomic import atomic_path
 
 FIGURE_FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG"}
-SIDES = (128, 8192)  # the least and the most, in pixels
+SIDES = (128, 8192)  # the minimum and maximum, in pixels
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "PNG": {},
@@ -26,7 +26,7 @@ _LINES_ACROSS = 36  # letters are 7 points high in a figure that is printed 90 m
 
 @dataclass(frozen=True)
 class Page:
-    """Where one or two pictures lie. Two are a stereo pair, each with its own marks."""
+    """The layout of one or two pictures. Two are a stereo pair, each with its own annotations."""
 
     size: Size
     picture: Size
@@ -36,7 +36,7 @@ class Page:
 
     @classmethod
     def of(cls, aspect: float, width: int, height: int | None, marks: Marks, count: int = 1) -> "Page":
-        """For pictures ``aspect`` times as wide as high. With no ``height``, the page fits them."""
+        """Lay out pictures ``aspect`` times as wide as high. With no ``height``, the page fits them."""
         for side in width, height or width:
             if not SIDES[0] <= side <= SIDES[1]:
                 raise ValueError(
@@ -56,7 +56,7 @@ class Page:
     def compose(
         self, pictures: list[np.ndarray], marks: Marks, across: float, paper: tuple[int, ...]
     ) -> Image.Image:
-        """``across`` is how many of the pixels that ``marks`` speaks of each picture spans."""
+        """Draw the page. ``across`` is each picture's width in the pixels that ``marks`` is measured in."""
         marks = replace(marks, pixel=marks.pixel and marks.pixel * across / self.picture[0])
         page = Image.new("RGB", self.size, paper)
         for index, picture in enumerate(pictures):

@@ -1,4 +1,4 @@
-"""Which way a picture faces, and how an array must be turned to face that way."""
+"""The orientation of a picture, and the transposition and flips that give an array that orientation."""
 
 from itertools import permutations
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Facing(NamedTuple):
 
     @property
     def depth_axis(self) -> int:
-        """The world's axis that lies nearest to the line of sight."""
+        """The world axis that is nearest to the line of sight."""
         return int(np.argmax(np.abs(np.cross(self.right, self.down))))
 
 
@@ -46,7 +46,7 @@ class Turn(NamedTuple):
 
 
 def nearest_turn(linear: np.ndarray, facing: Facing, patient: bool) -> tuple[int, Turn]:
-    """The array's axis to project along, and the turn that then comes nearest to ``facing``.
+    """The array axis to project along, and the `Turn` that then comes nearest to ``facing``.
 
     The columns of ``linear`` are the steps in the world along the array's 2 or 3 axes.
     """

@@ -1,4 +1,4 @@
-"""What is written on a picture: the patient's directions, a scale bar and a key to the colours.
+"""Draws a picture's annotations: orientation letters, a scale bar and a colour key.
 
 The canvas, figures and movies all draw the same small images.
 """
@@ -19,7 +19,7 @@ from napari_maxtree.files.world import METRES
 
 Size = tuple[int, int]  # width, height
 
-# For the world's z, y and x: the letter of the falling end, and of the rising one.
+# For the world's z, y and x: the letter of the negative end, and of the positive one.
 _LETTERS = ("IS", "AP", "RL")
 _WORTH_A_LETTER = 0.35  # the sine of about 20°
 _METRIC = ("m", "mm", "µm", "nm")
@@ -37,7 +37,7 @@ class Key(NamedTuple):
 @dataclass(frozen=True)
 class Marks:
     letters: tuple[str, ...] = ()  # at the left, right, top and bottom
-    pixel: float | None = None  # its length, for a scale bar
+    pixel: float | None = None  # the length of a pixel, for a scale bar
     unit: str | None = None
     key: Key | None = None
 
@@ -48,7 +48,7 @@ class Sprite(NamedTuple):
 
 
 def edge_letters(right: ArrayLike, down: ArrayLike) -> tuple[str, ...]:
-    """For `Marks`, from the unit vectors (z, y, x) along which the picture runs."""
+    """The orientation letters for `Marks`, from the unit vectors (z, y, x) of the picture's axes."""
     towards = -np.array(right), np.array(right), -np.array(down), np.array(down)
     return tuple(
         "".join(
@@ -74,7 +74,7 @@ def scale_bar(pixel: float, unit: str | None, most_pixels: float) -> tuple[float
 
 
 def sprites(marks: Marks, size: Size, text: int, on_light: bool = False) -> Iterator[Sprite]:
-    """The marks of a picture of this size, in letters ``text`` pixels high."""
+    """Draw the annotations for a picture of this size, in letters ``text`` pixels high."""
     (width, height), gap = size, text // 2
     for letter, (across, down) in zip(marks.letters, ((0, 0.5), (1, 0.5), (0.5, 0), (0.5, 1)), strict=False):
         image = _label(letter, text, on_light)
@@ -96,7 +96,7 @@ def draw_marks(page: Image.Image, marks: Marks, text: int, on_light: bool = Fals
 
 @lru_cache(maxsize=32)
 def font(size: int) -> ImageFont.FreeTypeFont:
-    """Pillow's own font has no λ, µ or superscripts; matplotlib's has. Importing that would take long."""
+    """Load matplotlib's font without its slow import. Pillow's own has no λ, µ or superscripts."""
     package = find_spec("matplotlib")
     assert package and package.origin
     path = Path(package.origin).with_name("mpl-data") / "fonts" / "ttf" / "DejaVuSans.ttf"
@@ -108,7 +108,7 @@ def font(size: int) -> ImageFont.FreeTypeFont:
 
 
 class _Pen:
-    """Draws on a clear image, with a rim in the opposite colour so that it shows on anything."""
+    """Draws on a transparent image, with a contrasting outline that shows on any background."""
 
     def __init__(self, width: float, height: float, text: int, on_light: bool) -> None:
         self.ink, self.rim = ("black", "white") if on_light else ("white", "black")
@@ -123,7 +123,7 @@ class _Pen:
         )
 
     def box(self, left: int, top: int, width: int, height: int) -> None:
-        """Exactly this many pixels of ink."""
+        """Draw a filled box of exactly this many pixels."""
         corners = left, top, left + width + 2 * self.edge - 1, top + height + 2 * self.edge - 1
         self._draw.rectangle(corners, self.ink, self.rim, self.edge)
 

@@ -1,4 +1,4 @@
-"""A looping movie, in the formats that Pillow writes."""
+"""Writes a looping movie, in the formats that Pillow supports."""
 
 import os
 import threading
@@ -20,7 +20,7 @@ _PALETTE_FRAMES = 6
 
 
 def check_movie(path: str | os.PathLike[str], size: Size, frames: int) -> None:
-    """Refuse before the frames are drawn."""
+    """Raise an error for a movie that cannot be written, before its frames are drawn."""
     format_of(path, MOVIE_FORMATS)
     needed = _BYTES_A_PIXEL * size[0] * size[1] * frames
     require_memory(needed, "this movie", "choose a smaller size or fewer frames")
@@ -40,7 +40,7 @@ def save_movie(
 
 
 def _in_one_palette(frames: Sequence[Image.Image]) -> list[Image.Image]:
-    """A palette for each frame would flicker. Grey frames need none, and keep all their shades."""
+    """Give colour frames one shared palette, to avoid flicker. Grey frames keep all their shades."""
     if all(red == green == blue for red, green, blue in (frame.split() for frame in frames)):
         return [frame.convert("L") for frame in frames]
     some = frames[:: -(-len(frames) // _PALETTE_FRAMES)]

@@ -27,7 +27,7 @@ SHEET_STEPS = 7
 ANIMATION_STEPS = 24
 
 _MOST_STEPS = 200
-# In pixels: the least and the most for a picture's longer side, and the height of a line of text.
+# In pixels: the minimum and maximum of a picture's longer side, and the height of a line of text.
 _SIDES = (384, 768)
 _LINE = 26
 _LETTER = 14
@@ -49,7 +49,7 @@ def check_sweep(
     thresholds: Sequence[float] | None,
     steps: int | None,
 ) -> None:
-    """Refuse what `export_sweep` would, as far as that needs no tree."""
+    """Run those checks of `export_sweep` that need no tree."""
     if Path(path).suffix.lower() not in SWEEP_SUFFIXES:
         raise ValueError(f"{path}: must end in .png for a contact sheet, or .gif for an animation")
     if not settings.criteria:
@@ -74,7 +74,7 @@ def export_sweep(
     progress: Callable[[float], object] | None = None,
     cancel: threading.Event | None = None,
 ) -> None:
-    """Picture the original, then the filter at each threshold of its first criterion.
+    """Draw the original, then the filter's result at each threshold of its first criterion.
 
     Without ``thresholds``, ``steps`` of them span the attribute's range. A volume is projected along
     ``axis``, and laid out by ``turn``. ``unit`` is the attribute's, for the captions.

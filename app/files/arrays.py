@@ -18,7 +18,7 @@ Layouts = dict[str, tuple[tuple[int, ...], np.dtype]]
 
 
 def read(source: Source) -> Volume:
-    """Never unpickles."""
+    """Read one array of an .npz or .mat file. It never unpickles."""
     return _read_npz(source) if source.path.suffix.lower() == ".npz" else _read_mat(source)
 
 
@@ -41,7 +41,7 @@ def _read_npz(source: Source) -> Volume:
 
 
 def _read_mat(source: Source) -> Volume:
-    """MATLAB's order is rows, columns, slices and then time: ``A(:, :, k)`` is a slice."""
+    """Read a .mat file. Its axes are rows, columns, slices and time: ``A(:, :, k)`` is a slice."""
     from scipy.io import loadmat, matlab, whosmat
 
     if matlab.matfile_version(source.path)[0] == 2:
@@ -65,7 +65,7 @@ def _read_mat(source: Source) -> Volume:
 
 
 def _read_hdf5(source: Source) -> tuple[np.ndarray, Any]:
-    """From version 7.3."""
+    """Read a MATLAB file of version 7.3 or later, which is HDF5."""
     require_formats_extra("MATLAB 7.3", "h5py")
     from napari_maxtree.files.hdf5 import choose_dataset
     from napari_maxtree.files.hdf5_arrays import grid, open_file, stored, voxels
@@ -76,7 +76,7 @@ def _read_hdf5(source: Source) -> tuple[np.ndarray, Any]:
 
 def _choose(source: Source, layouts: Layouts) -> str:
     images = [name for name, (shape, _) in layouts.items() if sum(size > 1 for size in shape) > 1]
-    images = [name for name in images if layouts[name][0] != (4, 4)] or images  # an affine is no image
+    images = [name for name in images if layouts[name][0] != (4, 4)] or images  # a 4 × 4 array is an affine
     if not images:
         raise ValueError("it holds no array of numbers with 2 or more axes")
     if "affine" in layouts:

@@ -1,4 +1,4 @@
-"""Writing that leaves either the whole new file or what was there before."""
+"""Atomic writes: they leave either the whole new file or what was there before."""
 
 import os
 import shutil
@@ -19,7 +19,7 @@ def atomic_path(path: str | os.PathLike[str], own: Path | None = None) -> Iterat
     an input, except ``own``: see `check_not_input`.
     """
     check_not_input(path, own)
-    target = Path(path).expanduser().resolve()  # through a link, as an ordinary write goes
+    target = Path(path).expanduser().resolve()  # follow a link, as an ordinary write does
     # Not mkdtemp: on Windows it retries a refusal for hours, and its mode would keep the output private.
     draft = target.parent / f".partial-{uuid4().hex[:12]}" / Path(path).name
     try:
@@ -44,7 +44,7 @@ def atomic_path(path: str | os.PathLike[str], own: Path | None = None) -> Iterat
 
 
 def check_replaceable(target: Path) -> None:
-    """A Zarr folder may replace another, but never an input or a folder of something else."""
+    """Raise unless a Zarr folder may go here: it may replace another, but no input or other folder."""
     check_not_input(target)
     if target.is_dir() and not is_zarr(target) and any(target.iterdir()):
         raise FileExistsError(f"{target.name} is a folder that is not Zarr, so it is never replaced")

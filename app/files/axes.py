@@ -1,4 +1,4 @@
-"""From axes that a file or the user names, in any order, to a Volume's."""
+"""Converts the axes that a file or the user names, in any order, to those of a Volume."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from napari_maxtree.files.world import in_one_unit, unit_named
 
 Lengths = dict[str, tuple[float, str | None]]  # for Z, Y and X: a number and its unit
 
-# What holds the spacing of an array in Zarr, HDF5 or .npz, and the unit that the name implies.
+# Attributes that hold an array's spacing in Zarr, HDF5 or .npz, and the unit that each implies.
 SPACING_NAMES = {"spacing": None, "resolution": None, "voxel_size": None, "element_size_um": "µm"}
 _WORDS = {"time": "T", "channel": "C", "channels": "C", "ch": "C"}
 
@@ -27,7 +27,7 @@ def named_volume(
 ) -> Volume:
     """The volume with its spatial axes in the order Z, Y, X, and all lengths in the unit of X.
 
-    Q and I are axes that are only counted. Any other unknown letter becomes a channel.
+    Q and I are axes of unknown meaning. Any other unknown letter becomes a channel.
     """
     letters = _known(axes)
     order = _zyx_order(letters)
@@ -53,7 +53,7 @@ def named_volume(
 
 
 def plain_volume(source: Source, array: Any, attributes: Mapping[str, Any], names: Any = None) -> Volume:
-    """An array whose attributes may hold its spacing, slowest axis first, and whose axes may have names."""
+    """A Volume from an array, with any spacing (slowest axis first) and axis names in its attributes."""
     axes = letters_of(names, array.ndim) or default_axes(array.ndim)
     space = [axis for axis in axes if axis in SPACE]
     stated = attributes.get("units", attributes.get("unit"))
@@ -108,14 +108,14 @@ def with_axes(source: Source, volume: Volume, axes: str) -> Volume:
 
 
 def squeezed(data: Any, axes: Sequence[str]) -> tuple[Any, list[str]]:
-    """Without the axes of length 1, but for those of the image's plane."""
+    """Drop the axes of length 1, except those of the image's plane."""
     plane = [at for at, axis in enumerate(axes) if axis in SPACE][-2:]
     kept = [at for at, size in enumerate(data.shape) if size > 1 or at in plane]
     return data[tuple(slice(None) if at in kept else 0 for at in range(data.ndim))], [axes[at] for at in kept]
 
 
 def on_disk(array: Any) -> Any:
-    """A Dask array with the stored chunks."""
+    """Wrap a stored array in a Dask array with the same chunks."""
     import dask.array
 
     if isinstance(array, dask.array.Array):
@@ -127,7 +127,7 @@ def on_disk(array: Any) -> Any:
 def _known(axes: Sequence[str]) -> list[str]:
     letters = [axis if axis in set("ZYXTCS") else "C" for axis in axes]
     counted = [place for place, axis in enumerate(axes) if axis in ("Q", "I")]
-    # Of axes that are only counted, the fastest is depth and the slowest is time.
+    # Among axes of unknown meaning, the fastest is depth and the slowest is time.
     for letter, end in (("Z", -1), ("T", 0)):
         if counted and letter not in axes:
             letters[counted.pop(end)] = letter
@@ -147,7 +147,7 @@ def _zyx_order(letters: Sequence[str]) -> list[int]:
 
 
 def _transposed(source: Source, data: Any, order: list[int]) -> Any:
-    """The data and, in ``source``, its coarser levels."""
+    """Transpose the data, and its coarser levels in ``source``."""
     if order == sorted(order):
         return data
     source.levels = [on_disk(level).transpose(order) for level in source.levels]

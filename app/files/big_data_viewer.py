@@ -15,7 +15,7 @@ from napari_maxtree.files.world import unit_named
 
 
 def read(source: Source) -> Volume:
-    """From the XML."""
+    """Read the dataset that the XML file describes."""
     root = ElementTree.fromstring(source.path.read_bytes())
     loader = root.find("SequenceDescription/ImageLoader")
     if loader is None or not loader.findtext("hdf5"):
@@ -27,7 +27,7 @@ def read(source: Source) -> Volume:
 
 
 def read_views(source: Source, file: h5py.File, root: ElementTree.Element | None) -> Volume:
-    """One setup at all its time points."""
+    """Read one setup at all its time points."""
     setups = sorted((name for name in file if re.fullmatch(r"s\d\d+", name)), key=lambda name: int(name[1:]))
     times = sorted(name for name in file if re.fullmatch(r"t\d{5,}", name))
     views = {
@@ -44,7 +44,7 @@ def read_views(source: Source, file: h5py.File, root: ElementTree.Element | None
     setup = setups[source.choose_series(names)]
     if len(views[setup]) < len(times):
         source.warn(f"{len(times) - len(views[setup])} of its time points lack this setup, and are left out")
-    # Unsigned 16-bit, the only type at first, is stored as signed. Later files say when signed is meant.
+    # Unsigned 16-bit, originally the only type, is stored as signed. Newer files state their type.
     is_unsigned = views[setup][0]["0/cells"].dtype.name == "int16" and "dataType" not in file[setup].attrs
     dtype = "uint16" if is_unsigned or file[setup].attrs.get("dataType") in ("uint16", b"uint16") else None
     pyramid = [
@@ -66,7 +66,7 @@ def _name(number: int, setup: ElementTree.Element | None) -> str:
 def _geometry(
     source: Source, root: ElementTree.Element, setup: ElementTree.Element
 ) -> tuple[Lengths, Lengths]:
-    """The voxel size, and the registration if all that it adds is a shift."""
+    """The voxel size, and the registration if it adds only a translation."""
     unit = unit_named(setup.findtext("voxelSize/unit"))
     sizes = np.array(setup.findtext("voxelSize/size", "1 1 1").split(), float)
     matrices = []

@@ -34,7 +34,7 @@ class _Block(NamedTuple):
 
 
 def read(source: Source) -> Volume:
-    """Where tiles overlap, the later one covers the earlier, as in ZEN."""
+    """Read one scene. Where tiles overlap, the later one covers the earlier, as in ZEN."""
     _check_whole(source)
     with warnings.catch_warnings(action="ignore"), czifile.CziFile(str(source.path)) as czi:
         if any(entry.file_part for entry in czi.subblock_directory):
@@ -58,7 +58,7 @@ def read(source: Source) -> Volume:
 
 
 def _check_whole(source: Source) -> None:
-    """czifile would make do with the segments that are left."""
+    """Raise for a truncated file, of which czifile would silently read the remaining segments."""
     with source.path.open("rb") as file:
         header = file.read(112)
         if not header.startswith(b"ZISRAWFILE"):
@@ -97,7 +97,7 @@ def _block(czi: Any, entry: Any) -> _Block:
 
 
 def _decoded(entry: Any) -> np.ndarray:
-    """For the czifile of 2019, which is older than ZEN's Zstandard."""
+    """Decode a block for the czifile of 2019, which predates ZEN's Zstandard compression."""
     segment = entry.data_segment()
     if entry.compression not in (_ZSTD_0, _ZSTD_1):
         return segment.data(resize=False)
@@ -108,7 +108,7 @@ def _decoded(entry: Any) -> np.ndarray:
     if header[1:2] == b"\1" and header[2] & 1 and dtype.itemsize == 2:  # all the low bytes, then all the high
         plain = plain.reshape(2, -1).T.ravel()
     data = plain.view(dtype).reshape(entry.stored_shape)
-    return data[..., [2, 1, 0, 3][: data.shape[-1]]] if data.shape[-1] > 1 else data  # from blue first
+    return data[..., [2, 1, 0, 3][: data.shape[-1]]] if data.shape[-1] > 1 else data  # BGR to RGB
 
 
 def _bounds(blocks: list[_Block]) -> tuple[np.ndarray, np.ndarray]:

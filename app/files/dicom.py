@@ -1,4 +1,4 @@
-"""DICOM: files into frames, and one series of them into a volume."""
+"""Reads DICOM: files into frames, and one series of frames into a volume."""
 
 import warnings
 import zipfile
@@ -29,10 +29,10 @@ from napari_maxtree.files.world import affine_from, placed
 
 
 def read(source: Source, files: Sequence[File] | None = None) -> Volume:
-    """One series of ``files``, or of the source's one file or archive."""
+    """Read one series of ``files``, or of the source's one file or archive."""
     source.anatomical = True
     with warnings.catch_warnings(), ExitStack() as closing:
-        # On fields that break the standard harmlessly, and on nibabel's DICOM being experimental.
+        # Silence warnings about harmless breaches of the standard, and nibabel's experimental DICOM.
         warnings.filterwarnings("ignore", module="pydicom|nibabel")
         warnings.filterwarnings("ignore", "The DICOM readers")
         if files is None and source.path.suffix.lower() == ".zip":
@@ -59,7 +59,7 @@ def read(source: Source, files: Sequence[File] | None = None) -> Volume:
 
 
 def _members(archive: zipfile.ZipFile) -> list[File]:
-    """Without the hidden files that macOS adds."""
+    """An archive's members, without the hidden files that macOS adds."""
     found: list[File] = []
     for name in sorted(archive.namelist(), key=lambda name: natural_key(Path(name))):
         if name.endswith("/") or Path(name).name.startswith("."):
@@ -101,7 +101,7 @@ def _words(series: Series) -> list[str]:
 
 
 def _title(series: Series, is_alone: bool) -> str | None:
-    """Failing a description, the series' number; but a lone file's own name says more than that."""
+    """A layer name from the description, or else the series number. A lone file keeps its own name."""
     modality, description, kind = _words(series)
     if not description and not is_alone:
         description = "".join(
@@ -112,8 +112,11 @@ def _title(series: Series, is_alone: bool) -> str | None:
 
 def _describe(series: Series) -> str:
     first = series[0].frames[0]
-    sizes = [len(series)] * (len(series) > 1) + [len(series[0].frames), *first.shape]
-    view = ("sagittal", "coronal", "axial")[np.abs(normal(first)).argmax()] * (first.directions is not None)
+    sizes = [len(series[0].frames), *first.shape]
+    if len(series) > 1:
+        sizes.insert(0, len(series))
+    view = ("sagittal", "coronal", "axial")[np.abs(normal(first)).argmax()]
+    view = "" if first.directions is None else view
     title = " ".join(filter(None, _words(series)))
     return ", ".join(filter(None, (title, view, " × ".join(map(str, sizes)), first.file.name)))
 
@@ -156,7 +159,7 @@ def _read_data(frames: list[DicomFrame]) -> np.ndarray:
 
 
 def _warn_of_values(source: Source, frames: list[DicomFrame], stored: np.ndarray) -> None:
-    """Name what other programs show otherwise than by these values."""
+    """Warn about values that other programs would display differently."""
     first = frames[0]
     if first.stated("PhotometricInterpretation") == ("MONOCHROME1",):
         source.warn("it is MONOCHROME1: its values are kept, so what other programs show bright is dark here")
@@ -186,7 +189,7 @@ def _lps(source: Source, stack: list[DicomFrame]) -> np.ndarray:
     if first.position is not None and len(stack) > 1 and not first.cine:
         through = _slice_step(source, stack)
     else:
-        # Without a pixel size, a thickness in millimetres cannot be set against it.
+        # Without a pixel size, a thickness in millimetres would give false proportions.
         through = normal(first) * ((first.pixel_spacing is not None and first.thickness) or 1)
         if first.pixel_spacing is not None and len(stack) > 1 and not first.cine:
             source.warn("its slices have no positions; they are taken in the order of their numbers")
@@ -208,7 +211,7 @@ def _slice_step(source: Source, stack: list[DicomFrame]) -> np.ndarray:
     usual = np.sort(gaps)[(len(gaps) - 1) // 2]
     slack = max(0.02 * usual, min(0.011, usual / 4))  # positions are often rounded to 0.01 mm
     spans = np.round(gaps / usual)
-    # Thicker slices, or wider gaps three times running, are a second protocol and not a loss.
+    # Thicker slices, or three wider gaps in a row, mean a second protocol and not missing slices.
     thicknesses = [frame.thickness or 0 for frame in stack]
     is_meant = spans.max() > 1 and (
         np.ptp(thicknesses) > slack or "111" in "".join("01"[int(each > 1)] for each in spans)

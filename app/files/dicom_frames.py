@@ -60,9 +60,9 @@ class DicomFrame:
     header: pydicom.Dataset
     pixels_at: int  # where the element of the pixels begins
     groups: list[pydicom.Dataset]  # the functional groups that apply to it
-    series: tuple[str, ...]  # equal for frames that can be of one volume
+    series: tuple[str, ...]  # equal for frames that can belong to one volume
     identity: tuple[Any, ...]  # equal for copies
-    order: tuple[float, ...]  # which pass over the patient, and last the instance number
+    order: tuple[float, ...]  # sorts by acquisition, and last by instance number
     shape: tuple[int, int]
     position: np.ndarray | None
     directions: np.ndarray | None  # along a row, and down a column
@@ -71,11 +71,11 @@ class DicomFrame:
     slope: float
     intercept: float
     cine: bool
-    mosaic: bool  # of slices that we cannot take apart
-    corner: tuple[int, int] = (0, 0)  # of its tile, in a mosaic that we can
+    mosaic: bool  # a mosaic whose slices cannot be separated
+    corner: tuple[int, int] = (0, 0)  # of its tile, in a mosaic that was separated
 
     def stated(self, name: Name) -> tuple[Any, ...]:
-        """The values of an element that applies to this frame, as numbers where they are such."""
+        """The values of an element that applies to this frame, as numbers if they are numeric."""
         values = next(filter(None, (_values(place, name) for place in self._places)), ())
         # In nuclear medicine an element lists every frame's place along a dimension.
         return values[self.index : self.index + 1] if str(name).endswith("Vector") else values
@@ -98,7 +98,7 @@ def opened(file: File) -> IO[bytes]:
 
 
 def read_frames(file: File) -> list[DicomFrame]:
-    """The frames by the header alone; none for a report, a plan, a spectrum or a DICOMDIR."""
+    """List a file's frames from its header. A report, plan, spectrum or DICOMDIR has none."""
     with opened(file) as stream:
         header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
         is_deflated = header.file_meta.get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian
@@ -117,13 +117,13 @@ def read_frames(file: File) -> list[DicomFrame]:
 
 
 def numbers(dataset: pydicom.Dataset, name: Name) -> np.ndarray:
-    """Empty if the element is missing, blank or malformed."""
+    """An element's numbers; empty if it is missing, blank or malformed."""
     values = _values(dataset, name)
     return np.array(values if all(isinstance(each, float) and math.isfinite(each) for each in values) else ())
 
 
 def _values(dataset: pydicom.Dataset, name: Name) -> tuple[Any, ...]:
-    """Text is split here: pydicom's own conversion would take most of the time of reading a series."""
+    """Split an element's text. pydicom's own conversion would dominate the time to read a series."""
     tag = keyword_dict[name] if isinstance(name, str) else name
     if tag not in dataset.keys():  # noqa: SIM118 (which is much faster)
         return ()
@@ -135,7 +135,7 @@ def _values(dataset: pydicom.Dataset, name: Name) -> tuple[Any, ...]:
             return tuple(_number(word) if kind in _NUMBERS else word.strip() for word in words if any(words))
     try:
         value = dataset[tag].value
-    except Exception:  # pydicom has an error of its own for each way of being malformed
+    except Exception:  # pydicom raises many kinds of error for malformed values
         return ()
     several = value if isinstance(value, list | pydicom.multival.MultiValue) else [value]
     return tuple(
@@ -219,7 +219,7 @@ def _offset(header: pydicom.Dataset, index: int, count: int, thickness: float) -
 
 
 def _directions(cosines: np.ndarray | None) -> np.ndarray | None:
-    """Made exactly orthonormal: files round them, some to three digits."""
+    """The row and column directions, made orthonormal: files round them, some to three digits."""
     if cosines is None or (length := math.hypot(*cosines[:3])) == 0:
         return None
     across = cosines[:3] / length

@@ -43,7 +43,7 @@ def read_pixels(frame: DicomFrame) -> Iterator[np.ndarray]:
 
 
 def _plain_frames(frame: DicomFrame, stream: IO[bytes]) -> Iterator[np.ndarray] | None:
-    """Uncompressed grey, as most scanners write it, needs no second parsing of the header."""
+    """Read uncompressed grey frames, the usual case, without parsing the header again."""
     header = frame.header
     skip = _ELEMENT_BYTES.get(header.file_meta.get("TransferSyntaxUID"))
     layout = [int(each) for keyword in _LAYOUT for each in numbers(header, keyword)]
@@ -71,7 +71,7 @@ def _plain_frames(frame: DicomFrame, stream: IO[bytes]) -> Iterator[np.ndarray] 
 
 
 def _decoded(dataset: pydicom.Dataset, syntax: str) -> Iterator[np.ndarray]:
-    """With imagecodecs, which TIFF needs anyway: pydicom's own decoders would be three more packages."""
+    """Decode with imagecodecs, which TIFF needs anyway. pydicom's decoders need three more packages."""
     for code in generate_frames(dataset.PixelData, number_of_frames=int(dataset.get("NumberOfFrames") or 1)):
         if syntax in (_DEFLATED_FRAMES, _PLAIN_FRAMES):
             yield _native(
@@ -90,7 +90,7 @@ def _decoded(dataset: pydicom.Dataset, syntax: str) -> Iterator[np.ndarray]:
             stored = "RGB" if dataset.get("PhotometricInterpretation") == "RGB" else None
             pixels = imagecodecs.jpeg_decode(code, colorspace=stored, outcolorspace=stored)
         dtype = np.dtype(f"{'i' if dataset.PixelRepresentation else 'u'}{-(-dataset.BitsAllocated // 8)}")
-        # Most codecs know no sign: the top stored bit is it.
+        # Most codecs return unsigned values: the top stored bit is the sign.
         has_sign = dtype.kind == pixels.dtype.kind
         yield (
             pixels.astype(dtype)

@@ -43,7 +43,7 @@ _AS_ACQUIRED: dict[str, tuple[Name, ...]] = {  # with the private elements of Si
     "coil": ("ReceiveCoilName", 0x0051100F),
     "sequence": ("SequenceName",),
 }
-_INDEX = "dimension index"  # an enhanced file's own, whatever it stands for
+_INDEX = "dimension index"  # an enhanced file's own index, of any meaning
 
 
 class Stack(NamedTuple):
@@ -57,7 +57,7 @@ Series = list[Stack]  # at the same positions: one for each time point, echo or 
 
 
 def sort_frames(frames: list[DicomFrame]) -> list[Series]:
-    """Stacks of one kind at the same positions are one series."""
+    """Group frames into series. Stacks of one kind at the same positions are one series."""
     found: list[Series] = []
     for alike in _alike(frames):
         own: list[Series] = []
@@ -69,12 +69,12 @@ def sort_frames(frames: list[DicomFrame]) -> list[Series]:
 
 
 def kind_of(stack: Stack) -> tuple[Any, ...]:
-    """The labels that make it a series of its own."""
+    """The labels that put a stack in a series of its own."""
     return tuple(label for label in stack.labels if label[0] in _KINDS)
 
 
 def dimensions(series: Series) -> list[str]:
-    """The stated dimensions in which its stacks differ."""
+    """The stated dimensions in which a series' stacks differ."""
     return list(dict.fromkeys(name for stack in series for name, _ in stack.labels if name not in _KINDS))
 
 
@@ -90,12 +90,12 @@ def normal(frame: DicomFrame) -> np.ndarray:
 
 
 def positions(frames: list[DicomFrame]) -> np.ndarray:
-    """A row for each."""
+    """The frames' positions, one in each row."""
     return np.array([frame.position for frame in frames])
 
 
 def _alike(frames: list[DicomFrame]) -> list[list[DicomFrame]]:
-    """Frames of one series, size and orientation."""
+    """Group the frames by series, size and orientation."""
     groups: dict[object, list[list[DicomFrame]]] = defaultdict(list)
     for frame in sorted(frames, key=lambda frame: (frame.series, frame.order)):
         known, own = groups[frame.series, frame.shape, frame.position is None], plane(frame)
@@ -106,7 +106,7 @@ def _alike(frames: list[DicomFrame]) -> list[list[DicomFrame]]:
 
 
 def _stacks(frames: list[DicomFrame], labels: tuple[tuple[str, Any], ...]) -> list[Stack]:
-    """Split by one dimension after another, until no position repeats."""
+    """Split the frames by one dimension after another, until no position repeats."""
     first = frames[0]
     if first.cine:
         return [Stack(frames, labels)]
@@ -158,7 +158,7 @@ def _separates(parts: list[list[DicomFrame]], places: list[list[DicomFrame]] | N
 
 
 def _places(frames: list[DicomFrame]) -> list[list[DicomFrame]]:
-    """The frames at each position, which files round, and not always alike."""
+    """Group the frames by position, allowing for inconsistent rounding."""
     heights = positions(frames) @ normal(frames[0])
     rising = np.argsort(heights, kind="stable")
     for slack in (_slack(frames[0]), _SAME_PLACE):
@@ -176,7 +176,7 @@ def _slack(frame: DicomFrame) -> float:
 
 
 def _runs(frames: list[DicomFrame], places: list[list[DicomFrame]]) -> list[list[DicomFrame]] | None:
-    """The passes, if the numbers sweep through the positions in one direction again and again."""
+    """Split into acquisitions, if the numbers run through the positions repeatedly in one direction."""
     place_of = {frame: number for number, place in enumerate(places) for frame in place}
     steps = np.sign(np.diff([place_of[frame] for frame in frames]))
     starts = [0, *(np.flatnonzero(steps != (np.sign(steps.sum()) or 1)) + 1), len(frames)]

@@ -25,7 +25,7 @@ class Format:
 
     @property
     def module(self) -> ModuleType:
-        """Imported on first use: each library takes a tenth of a second."""
+        """The format's module, imported on first use: each library takes a tenth of a second."""
         if self is ZARR:
             require_dask_extra("Zarr")
         if self.library:
@@ -88,19 +88,19 @@ def format_by_name(path: Path) -> Format | None:
 
 
 def format_by_content(path: Path) -> Format | None:
-    """The format that the first bytes give away."""
+    """The format that the file's first bytes identify."""
     with path.open("rb") as file:
         start = file.read(1024)
     if starts_like_dicom(start):
         return DICOM
     if b"<SpimData" in start:
         return BIG_DATA_VIEWER
-    # Two letters say too little.
+    # A signature of two bytes is too weak.
     return next((each for each in FORMATS if each is not BMP and start.startswith(each.magic)), None)
 
 
 def starts_like_dicom(start: bytes) -> bool:
-    """By the first kilobyte of a file, which may be gzipped."""
+    """Whether the first kilobyte of a file, which may be gzipped, looks like DICOM."""
     with suppress(zlib.error):
         start = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(start, 132)
     return start[128:132] == b"DICM" or bool(_OLD_DICOM.match(start))
@@ -115,7 +115,7 @@ def format_to_write(path: Path) -> Format:
     """The format that the extension asks for."""
     for each in FORMATS:
         if path.name.lower().endswith(each.writes):
-            if each is ZARR:  # now, and not after the work
+            if each is ZARR:  # fail before the work, not after it
                 require_dask_extra("Zarr")
             return each
     raise ValueError(f"{path}: cannot write this type of file; end the name in {either(WRITE_SUFFIXES)}")

@@ -17,7 +17,7 @@ from napari_maxtree.files.world import unit_named
 
 
 def read(source: Source) -> Volume:
-    """Each dataset of numbers with 2 or more axes is a series."""
+    """Read an HDF5 file. Each numeric dataset with 2 or more axes is a series."""
     if not h5py.is_hdf5(source.path):
         raise ValueError("it is not an HDF5 file")
     with open_file(source.path) as file:
@@ -37,21 +37,22 @@ def read(source: Source) -> Volume:
 
 
 def choose_dataset(source: Source, file: h5py.File) -> h5py.Dataset:
-    """The only image, or the chosen one. Tables of one row or column are none."""
+    """The only image, or the chosen one. A single row or column does not count as an image."""
     found = []
 
     def note(name: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset) and node.dtype.kind in "biuf" and not name.startswith("#"):
-            found.extend([node] * (sum(size > 1 for size in node.shape or ()) > 1))
+            found.append(node)
 
     file.visititems(note)
+    found = [each for each in found if sum(size > 1 for size in each.shape or ()) > 1]
     if not found:
         raise ValueError("it holds no array of 2 or more axes")
     return found[source.choose_series([f"{each.name} {each.shape} {each.dtype.name}" for each in found])]
 
 
 def _imaris(source: Source, file: h5py.File) -> Volume:
-    """The arrays are padded to whole chunks, and the extents reach to the voxels' outer faces."""
+    """Read Imaris. Its arrays are padded to whole chunks, and its extents reach the voxels' faces."""
     pyramid = []
     for level in _numbered(file["DataSet"], "ResolutionLevel"):
         times = _numbered(level, "TimePoint")
@@ -81,7 +82,7 @@ def _numbered(group: h5py.Group, word: str) -> list[h5py.Group]:
 
 
 def _text(node: Any, name: str) -> str:
-    """Imaris stores text as an array of single bytes."""
+    """Decode an Imaris attribute, which stores text as an array of single bytes."""
     value = node.attrs.get(name, "")
     content = value if isinstance(value, str) else np.asarray(value).tobytes().decode("latin-1")
     return content.replace("\0", "").replace("Âµ", "µ").strip()

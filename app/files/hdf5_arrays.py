@@ -18,7 +18,7 @@ _CHUNK_VOXELS = 1 << 22
 
 
 @dataclass(frozen=True)
-class Stored:
+class LazyDataset:
     """A dataset that holds no file open, and so can be sent to other processes."""
 
     path: Path
@@ -39,7 +39,7 @@ class Stored:
 
 
 def open_file(path: Path) -> h5py.File:
-    """For reading, without the lock that many network drives refuse."""
+    """Open a file for reading, without the lock that many network drives refuse."""
     with suppress(ImportError):
         import hdf5plugin  # noqa: F401 (it registers LZ4, Blosc and others)
     try:
@@ -52,8 +52,8 @@ def open_file(path: Path) -> h5py.File:
 
 def stored(
     path: Path, dataset: h5py.Dataset, shape: Sequence[int] | None = None, dtype: Any = None
-) -> Stored:
-    """As much of the dataset as ``shape`` says. Its chunks are joined to a size that is worth a task."""
+) -> LazyDataset:
+    """The dataset, cropped to ``shape``. Small chunks are joined, so that each is worth a Dask task."""
     filters = dataset.id.get_create_plist()
     for code, *_, name in map(filters.get_filter, range(filters.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
@@ -64,13 +64,13 @@ def stored(
     for axis in reversed(range(max(len(shape) - 3, 0), len(shape))):
         while chunks[axis] < shape[axis] and math.prod(chunks) * 2 <= _CHUNK_VOXELS and chunks[axis] < 256:
             chunks[axis] = min(chunks[axis] * 2, shape[axis])
-    return Stored(
+    return LazyDataset(
         path.resolve(), dataset.name, shape, np.dtype(dtype or dataset.dtype).newbyteorder("="), tuple(chunks)
     )
 
 
 def voxels(source: Source, pyramid: list[np.ndarray]) -> Any:
-    """The finest of the levels, each of which is a grid of `Stored`: one for each time point and channel."""
+    """The finest level's voxels. Each level is a `grid`, with a dataset for each time point and channel."""
     finest = pyramid[0]
     first = finest.flat[0]
     shape = (*finest.shape, *first.shape)
@@ -87,7 +87,7 @@ def voxels(source: Source, pyramid: list[np.ndarray]) -> Any:
     return data
 
 
-def grid(arrays: list[Stored], *counts: int) -> np.ndarray:
+def grid(arrays: list[LazyDataset], *counts: int) -> np.ndarray:
     """The arrays as a grid that lacks the axes of length 1."""
     if len({(each.shape, each.dtype) for each in arrays}) > 1:
         raise ValueError("its time points or channels differ in size or type")
@@ -100,7 +100,7 @@ def grid(arrays: list[Stored], *counts: int) -> np.ndarray:
 def _stacked(level: Any) -> Any:
     import dask.array
 
-    if isinstance(level, Stored):
+    if isinstance(level, LazyDataset):
         meta = np.empty((0,) * level.ndim, level.dtype)
         return dask.array.from_array(
             level, level.chunks, name=False, inline_array=True, meta=meta, fancy=False

@@ -20,7 +20,7 @@ class Fields(dict[str, str]):
         self[_key(name)] = value.strip()
 
     def text(self, name: str, default: str | None = None) -> str:
-        """A field that must be there unless it has a default."""
+        """A field's text. It is required unless it has a default."""
         value = self.get(_key(name)) or default
         if value is None:
             raise ValueError(f"its header has no {name} field")
@@ -59,10 +59,10 @@ def parse_numbers(words: list[str], name: str, kind: type = float) -> np.ndarray
 
 
 def header_lines(file: BinaryIO) -> Iterator[str]:
-    """Stripped lines. After each, the file stands at the start of the next."""
+    """Yield stripped lines. After each, the file position is at the start of the next."""
     start = file.read(3)
     file.seek(len(start) if start == codecs.BOM_UTF8 else 0)
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # an editor's, so no voxels follow
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # re-saved by an editor: no voxels
         yield from map(str.strip, file.read(_LONGEST_LINE).decode("utf-16").splitlines())
     while line := file.readline(_LONGEST_LINE):
         try:
@@ -84,7 +84,7 @@ def data_files(source: Source, statement: str, rest: Iterator[str]) -> list[Path
 
 
 def spelled(values: Any, separator: str = " ") -> str:
-    """Numbers as text that reads back exactly."""
+    """Format numbers as text that reads back exactly."""
     return separator.join(repr(value).removesuffix(".0") for value in (np.ravel(values) + 0).tolist())
 
 

@@ -1,4 +1,4 @@
-"""The files that are in use as inputs, which no output may replace. Every writer asks here."""
+"""Tracks the files in use as inputs, which no output may replace. Every writer checks here."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -14,14 +14,14 @@ _recordings: dict[object, set[Path]] = {}
 
 
 def protect(list_inputs: Callable[[], Iterable[Path]]) -> None:
-    """From now on, keep whatever this function lists at the moment of a write. Any thread may call it."""
+    """Protect the files that this function lists at the time of each write. Any thread may call it."""
     if list_inputs not in _listers:
         _listers.append(list_inputs)
 
 
 @contextmanager
 def protecting_what_is_read() -> Iterator[None]:
-    """Keep every file that `note_read` is told of, until the block ends. A command runs in such a block."""
+    """Protect every file passed to `note_read` until the block ends. A command runs in such a block."""
     key = object()
     _recordings[key] = set()
     try:
@@ -31,7 +31,7 @@ def protecting_what_is_read() -> Iterator[None]:
 
 
 def note_read(*paths: PathLike) -> None:
-    """Every reader calls this with the files and folders that it reads."""
+    """Record files and folders as inputs. Every reader calls this."""
     for recording in list(_recordings.values()):
         recording.update(Path(each).expanduser().absolute() for each in paths)
 

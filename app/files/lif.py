@@ -14,7 +14,7 @@ _DIMENSIONS = {"1": "X", "2": "Y", "3": "Z", "4": "T"}
 
 
 def read(source: Source) -> Volume:
-    """Sections that were scanned in x and z are turned to the order z, y, x."""
+    """Read one image. Sections that were scanned in x and z are transposed to z, y, x."""
     with liffile.LifFile(source.path) as file:
         images = [each for each in file.images if not each.is_flim and len(set(each.dims) & set(SPACE)) > 1]
         if not images:
@@ -49,7 +49,7 @@ def _describe(image: Any, tile: int) -> str:
 
 
 def _steps(image: Any) -> Lengths:
-    """A length reaches from the first sample's centre to the last one's."""
+    """The step along each axis. A stated length runs from the first sample's centre to the last's."""
     steps: Lengths = {}
     for each in image.xml_element.iterfind("./Data/Image/ImageDescription/Dimensions/DimensionDescription"):
         axis, gaps = _DIMENSIONS.get(each.get("DimID")), int(each.get("NumberOfElements")) - 1

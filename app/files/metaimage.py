@@ -44,7 +44,7 @@ _SYNONYMS = {
 
 
 def read(source: Source) -> Volume:
-    """A fourth axis is time."""
+    """Read a MetaImage. A fourth axis is time."""
     source.anatomical = True
     with source.path.open("rb") as file:
         lines = header_lines(file)
@@ -70,7 +70,7 @@ def read(source: Source) -> Volume:
 
 
 def write(path: Path, volume: Volume) -> None:
-    """Uncompressed, with time as the fourth axis and channels within each voxel."""
+    """Write uncompressed, with time as the fourth axis and channels within each voxel."""
     if volume.axes.count("T") > 1 or sum(map(volume.axes.count, "CS")) > 1:
         raise ValueError(f"MetaImage holds one time axis and one channel axis, not {volume.axes}; use .npy")
     order = sorted(range(volume.data.ndim), key=lambda axis: "TZYXCS".index(volume.axes[axis]))
@@ -105,7 +105,7 @@ def write(path: Path, volume: Volume) -> None:
 
 
 def _read_fields(lines: Iterator[str]) -> Fields:
-    """ElementDataFile ends the header."""
+    """Read the header, whose last field is ElementDataFile."""
     fields = Fields()
     for line in lines:
         name, equals, value = line.partition("=")

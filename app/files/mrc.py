@@ -15,7 +15,7 @@ _IMOD_STAMP = (1146047817).to_bytes(4, "little")
 
 
 def read(source: Source) -> Volume:
-    """Sections, rows and columns as stored; the affine says which of x, y and z each one is."""
+    """Read sections, rows and columns as stored; the affine maps them to x, y and z."""
     encoding = encoding_of(source.path)
     with unpacked(source.path, encoding) as file:
         start = file.read(HEADER_DTYPE.itemsize)
@@ -33,7 +33,7 @@ def read(source: Source) -> Volume:
 
 
 def _header(start: bytes) -> tuple[Any, Any]:
-    """In whichever byte order makes sense: old files have no stamp that says."""
+    """Read the header in the byte order that gives valid values: old files do not state theirs."""
     for order in ("<", ">") if len(start) == HEADER_DTYPE.itemsize else ():
         header = np.frombuffer(start, HEADER_DTYPE.newbyteorder(order))[0]
         if 0 <= header["mode"] <= 101 and 0 <= header["mapc"] <= 3 and 0 < header["nx"] < 2**24:

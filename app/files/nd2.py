@@ -10,7 +10,7 @@ from napari_maxtree.files.source import SeriesNeeded, Source, require_room
 
 
 def read(source: Source) -> Volume:
-    """The axes are as stored."""
+    """Read one position, with the axes as stored."""
     if not nd2.is_supported_file(source.path):
         raise ValueError("it is not an ND2 file")
     with warnings.catch_warnings(action="ignore"):
@@ -30,7 +30,7 @@ def read(source: Source) -> Volume:
 
 
 def _steps(file: nd2.ND2File) -> Lengths:
-    """nd2 gives 1 µm for an axis that was never calibrated."""
+    """The calibrated steps. nd2 reports 1 µm for an axis that was never calibrated."""
     channels = None if file.is_legacy else file.metadata.channels
     known = channels[0].volume.axesCalibrated if channels else [step != 1 for step in file.voxel_size()]
     steps: Lengths = {

@@ -20,7 +20,7 @@ from napari_maxtree.files.world import RAS_TO_LPS, placed
 
 
 def read(source: Source) -> Volume:
-    """The voxels are as stored, slowest axis first, with nibabel's real values and affine."""
+    """Read the voxels as stored, slowest axis first, with nibabel's rescaled values and affine."""
     source.anatomical = True
     with warnings.catch_warnings(record=True) as caught, ExitStack() as closing:
         warnings.simplefilter("always")
@@ -36,7 +36,7 @@ def read(source: Source) -> Volume:
         if each.category is UserWarning:
             source.warn(" ".join(str(each.message).split()))
     if data.dtype.kind == "f" and stored.kind != "f" and stored.itemsize <= 2:
-        data = data.astype(np.float32)  # which holds 65,536 scaled levels apart
+        data = data.astype(np.float32)  # enough to keep 65,536 scaled levels distinct
     lps = RAS_TO_LPS @ image.affine
     if isinstance(image, minc1.Minc1Image):  # slowest axis first, unlike the others
         lps, time_step = lps[:, [2, 1, 0, 3]], None
@@ -73,7 +73,7 @@ def _load(source: Source, closing: ExitStack) -> Any:
         packed = any(each.name.lower() == f"{stem}.brik.gz".lower() for each in source.path.parent.iterdir())
         files = {
             "header": source.companion(f"{stem}.HEAD"),
-            "image": source.companion(f"{stem}.BRIK" + ".gz" * packed),
+            "image": source.companion(f"{stem}.BRIK.gz" if packed else f"{stem}.BRIK"),
         }
         return brikhead.AFNIImage.from_file_map(_file_map(files), mmap=False)
     with source.path.open("rb") as file:

@@ -29,7 +29,7 @@ _LENGTH_CODES = {1: "m", 2: "mm", 3: "µm"}
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}
 # Our description holds what the header cannot: the order of the axes, and a unit that has no code.
 _OURS = re.compile(r"napari-maxtree axes=([ZYXTCS]+) unit=(.*)")
-# What places the voxels in space and time. Programs differ in which they heed, so an output repeats them all.
+# The fields that place the voxels in space and time. Programs use different ones, so all are copied.
 _PLACING: tuple[str, ...] = (
     "qform_code",
     "sform_code",
@@ -44,7 +44,7 @@ _PLACING += tuple(f"quatern_{each}" for each in "bcd") + tuple(f"qoffset_{each}"
 
 
 def read(source: Source) -> Volume:
-    """The sform places the voxels; failing that the qform, and then the spacing alone."""
+    """Read a volume. Its geometry comes from the sform, or else the qform, or else the spacing."""
     source.anatomical = True
     header = _read_header(source)
     voxels, offset = source.path, int(header["vox_offset"])
@@ -78,7 +78,7 @@ def read(source: Source) -> Volume:
 
 
 def write(path: Path, volume: Volume) -> None:
-    """NIfTI-1, or NIfTI-2 if an axis is too long for that, with both the sform and the qform."""
+    """Write NIfTI-1, or NIfTI-2 if an axis is too long for that, with both the sform and the qform."""
     data, axes = frames_first(volume)
     if "Z" not in axes and data.ndim > 2:
         data = np.expand_dims(data, -3)
@@ -108,7 +108,7 @@ def write(path: Path, volume: Volume) -> None:
 
 
 def _restate(header: Any, volume: Volume) -> None:
-    """Repeat the input's own fields, as far as the volume still lies where they put it."""
+    """Copy the input's geometry fields to the header, where they still match the volume."""
     stated = volume.header or {}
     if "nifti" not in stated:
         return
@@ -187,7 +187,7 @@ def _compare_forms(source: Source, header: Any, sform: np.ndarray, steps: list[f
 
 
 def _unsheared(affine: np.ndarray) -> np.ndarray:
-    """The same slices stacked along their normal, which is all that a qform can say."""
+    """The affine without shear, which a qform cannot hold: the slices are stacked along their normal."""
     rotation, triangle = np.linalg.qr(affine[:3, :3])
     upright = affine.copy()
     upright[:3, :3] = rotation * np.diag(triangle)

@@ -15,7 +15,7 @@ _GEOMETRY = b"\nnapari-maxtree geometry 1\n"
 
 
 def read(source: Source) -> Volume:
-    """Never unpickles."""
+    """Read the array and any geometry after it. It never unpickles."""
     with source.path.open("rb") as file:
         if not file.peek().startswith(npy_format.MAGIC_PREFIX):
             raise ValueError("it is not a .npy file")
@@ -40,7 +40,7 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def write(path: Path, volume: Volume) -> None:
-    """Always with the geometry, so that the axes are never guessed."""
+    """Write the array and always its geometry, so that the axes are never guessed."""
     with path.open("wb") as file:
         np.save(file, volume.data, allow_pickle=False)
         file.write(_GEOMETRY + geometry_text(volume).encode())

@@ -43,7 +43,7 @@ _MODALITY_KEYS = ("0008|0060", "DICOM_0008_0060_Modality")  # as ITK and 3D Slic
 
 
 def read(source: Source) -> Volume:
-    """An axis is spatial if it has a space direction or, without those, if its kind allows."""
+    """Read a volume. An axis is spatial if it has a space direction or, without those, by its kind."""
     with source.path.open("rb") as file:
         fields, files = _read_header(source, header_lines(file))
         start = 0 if files else file.tell()
@@ -63,7 +63,7 @@ def read(source: Source) -> Volume:
 
 
 def write(path: Path, volume: Volume) -> None:
-    """Uncompressed, with the axes in the volume's order."""
+    """Write uncompressed, with the axes in the volume's order."""
     data = widened(volume.data)
     lps = lps_of(volume)
     vectors = iter(f"({spelled(column, ',')})" for column in lps[:-1].T)

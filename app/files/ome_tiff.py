@@ -35,7 +35,7 @@ def opened(source: Source, path: Path) -> Any:
 
 
 def sets_among(files: Iterable[Path]) -> dict[Path, Path]:
-    """For each of the files that is part of a set, one file that stands for the set."""
+    """Map each file that is part of a set to one file that represents the set."""
     sets: dict[Path, Path] = {}
     for tried, file in enumerate(files):
         if file in sets or (tried and not sets and ".ome" not in file.name.lower()):
@@ -77,7 +77,7 @@ def _xml(path: Path) -> ElementTree.Element | None:
 
 
 def _master(path: Path) -> tuple[Path, ElementTree.Element | None]:
-    """The file that holds the metadata, and that."""
+    """The file that holds the set's metadata, and the metadata."""
     ome = _xml(path)
     pointer = None if ome is None else ome.find("{*}BinaryOnly")
     if pointer is None:

@@ -21,11 +21,11 @@ def multiscales(node: Any) -> list[Json]:
 
 
 def level_volume(source: Source, array: Any, image: Json, level: int) -> Volume:
-    """The array of one level of the image, in its place."""
+    """One level of the image, as a Volume with its geometry."""
     own = image["datasets"][level].get("coordinateTransformations", [])
     shared = image.get("coordinateTransformations", [])
     axes = _axes(image, own, array.ndim)
-    if "coordinateSystems" in image:  # from 0.6, the image's own lead to further worlds, not to its own
+    if "coordinateSystems" in image:  # from 0.6; the image's transformations lead to other systems
         if kinds := {step.get("type") for step in _flat(shared)} - {"identity"}:
             source.warn(
                 f"its {', '.join(sorted(map(str, kinds)))} to other coordinate systems is not applied"
@@ -65,7 +65,7 @@ def _axes(image: Json, transformations: list[Json], ndim: int) -> list[Json]:
 
 
 def _letters(axes: list[Json]) -> list[str]:
-    """Spatial axes go by their names if those are z, y and x, and else by their order."""
+    """The axis letters. Spatial axes go by their names if those are z, y and x, or else by order."""
     kinds = [axis.get("type") or _KINDS_BY_NAME.get(axis["name"].lower(), "space") for axis in axes]
     space = [place for place, kind in enumerate(kinds) if kind == "space"]
     names = [axes[place]["name"].upper() for place in space]

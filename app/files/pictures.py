@@ -12,12 +12,12 @@ from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.formats import PICTURES
 from napari_maxtree.files.source import Source, require_room
 
-_FINEST_PRINTER = 2400  # dots to the inch: a finer resolution can only be the specimen's
+_FINEST_PRINTER = 2400  # dots per inch: anything finer is a specimen's resolution
 _ORIENTATION = 274  # in EXIF
 
 
 def read(source: Source) -> Volume:
-    """Grey loses its alpha channel, if it has one, and a palette of greys gives grey."""
+    """Read a picture. A grey one loses its alpha channel, and a palette of greys gives grey."""
     with warnings.catch_warnings(action="ignore"), _opened(source) as image:
         require_room(image.size[::-1], np.uint8)
         if (frames := getattr(image, "n_frames", 1)) > 1:
@@ -41,7 +41,7 @@ def read(source: Source) -> Volume:
 
 
 def _opened(source: Source) -> Image.Image:
-    """By Pillow's class for the format, since `Image.open` refuses the slices of a large scan as bombs."""
+    """Open with the format's own class: `Image.open` rejects large slices as decompression bombs."""
     content = source.path.read_bytes()
     Image.preinit()
     for kind in PICTURES:

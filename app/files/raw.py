@@ -17,7 +17,7 @@ _DTYPE = re.compile(r"(?<![a-z])(u?int(?:8|16|32|64)|float(?:16|32|64))(?:[_-]?(
 
 
 def read(source: Source) -> Volume:
-    """The file must hold exactly the voxels: any other size means that the shape or the type is wrong."""
+    """Read the voxels. The file's size must match exactly, or else the shape or the type is wrong."""
     named_shape, named_dtype = layout_in_name(source.path)
     shape = named_shape if source.shape is None else tuple(source.shape)
     dtype = named_dtype if source.dtype is None else _dtype(source.dtype)

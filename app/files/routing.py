@@ -1,4 +1,4 @@
-"""Which reader a file, a folder or a handful of files goes to."""
+"""Chooses the reader for a file, a folder or a list of files."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ from napari_maxtree.files.source import Source, natural_key
 
 _FEWEST_SLICES = 3  # two numbered pictures are more likely a pair to compare
 _SLICES = (TIFF, *PICTURES)
-_ASIDES = (BMP, JPEG, ZIP, ARRAYS)  # what often lies beside a volume without being one
+_SIDE_FORMATS = (BMP, JPEG, ZIP, ARRAYS)  # often found beside a volume, and rarely one
 _VOXELS_ONLY = (".img", ".img.gz", ".raw", ".raw.gz", ".zraw")
 # For files that may hold only voxels, the extensions of their headers.
 _HEADERS = {
@@ -37,7 +37,7 @@ _HEADERS = {
     (".brik", ".brik.gz"): (".head",),
     (".h5",): (".xml",),
 }
-_NAMING = (".nhdr", ".mhd", ".mha", ".xml")  # the headers that name their data file
+_NAMES_DATA = (".nhdr", ".mhd", ".mha", ".xml")  # the headers that name their data file
 
 
 def read_any(source: Source) -> Volume:
@@ -69,7 +69,7 @@ def read_any(source: Source) -> Volume:
 
 
 def is_readable(path: Path) -> bool:
-    """Whether this is a folder or a file of ours, by a quick look."""
+    """Whether this is a folder, or a file in a supported format, by a quick check."""
     try:
         return bool(path.is_dir() or is_workspace(path) or format_of(path) or header_of(path))
     except OSError:
@@ -77,7 +77,7 @@ def is_readable(path: Path) -> bool:
 
 
 def is_workspace(path: Path) -> bool:
-    """Whether this is a saved state of the viewer, which is no volume."""
+    """Whether this is a workspace file and not a volume."""
     return path.suffix.lower() == ".maxtree"
 
 
@@ -105,13 +105,13 @@ def header_of(path: Path) -> Path | None:
     headers = [each for each in beside if each.name.lower() in wanted]
     if end == ".h5":  # BigDataViewer's XML may have any name
         headers = [each for each in headers + beside if each.suffix.lower() == ".xml" and format_of(each)]
-    return next((each for each in headers if suffixes[0] not in _NAMING or _names(each, name)), None)
+    return next((each for each in headers if suffixes[0] not in _NAMES_DATA or _names(each, name)), None)
 
 
 def group_paths(paths: Sequence[Path]) -> list[list[Path]]:
     """Sort dropped files into volumes: DICOM files are one, as is a set or numbered slices."""
     kinds = {path: format_of(path) if path.is_file() else None for path in paths}
-    # A select-all beside DICOM files, slices or a header brings along reports, or the header's own data.
+    # Selecting all in a folder of DICOM files, slices or a header also brings reports or data files.
     headers = tuple(each for suffixes in _HEADERS.values() for each in suffixes)
     tolerant = any(
         kind is DICOM or (kind and path.name.lower().endswith(headers)) for path, kind in kinds.items()
@@ -165,7 +165,7 @@ def _read_many(source: Source) -> Volume:
         return TIFF.module.read(source, list(dict.fromkeys(sets.values())))
     kind = max(_SLICES, key=lambda each: len(near.get(each, ())))
     slices = near.get(kind, [])
-    main = [each for each in volumes if volumes[each] not in _ASIDES] or list(volumes)
+    main = [each for each in volumes if volumes[each] not in _SIDE_FORMATS] or list(volumes)
     if len(main) == 1 and len(slices) < _FEWEST_SLICES:
         _warn_of_others(source, [each for each in volumes if each not in main and volumes[each] in _SLICES])
         return _read_inner(source, main[0])
@@ -177,7 +177,7 @@ def _read_many(source: Source) -> Volume:
 
 
 def _read_inner(source: Source, file: Path) -> Volume:
-    """Read one file of the source's folder, and keep all that its reader finds out."""
+    """Read one file of the source's folder, and copy what its reader found into the source."""
     inner = replace(source, paths=[file])
     volume = read_any(inner)
     vars(source).update(vars(inner), paths=source.paths)

@@ -8,7 +8,7 @@ from napari_maxtree.files.source import Source
 
 
 def logged_spacing(source: Source, first: Path, width: int) -> tuple[float, float, float] | None:
-    """In micrometres, from the log that is named like the slices, or from the only one."""
+    """The spacing in micrometres, from the log that is named like the slices, or from the only log."""
     logs = {each: _reconstruction(each) for each in first.parent.glob("*.[lL][oO][gG]") if each.is_file()}
     logs = {each: fields for each, fields in logs.items() if fields.text("Pixel Size (um)", "")}
     alike = [each for each in logs if first.name.lower().startswith(each.stem.lower())]
@@ -41,7 +41,7 @@ def logged_spacing(source: Source, first: Path, width: int) -> tuple[float, floa
 
 
 def _reconstruction(log: Path) -> Fields:
-    """The fields of that section, whose numbers may have a decimal comma."""
+    """The fields of the log's reconstruction section, whose numbers may have a decimal comma."""
     fields, section = Fields(), ""
     with log.open("rb") as file:
         for line in header_lines(file):

@@ -47,7 +47,7 @@ def name_pattern(file: Path) -> str:
 
 
 def _read_slice(source: Source, kind: Format, file: Path, lead: bool = False) -> Volume:
-    """Only the ``lead`` slice's warnings are kept: the others would repeat them."""
+    """Read one slice. Only the ``lead`` slice's warnings are kept: the others would repeat them."""
     own = replace(source, paths=[file], series=None, warnings=source.warnings if lead else [])
     try:
         plane = kind.module.read(own)

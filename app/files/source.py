@@ -1,4 +1,4 @@
-"""What a format's reader is given, and what it may ask of the user."""
+"""The input of a format's reader, and the errors with which it asks the user for more."""
 
 import math
 import re
@@ -18,7 +18,7 @@ READING = ("series", "shape", "dtype", "offset", "spacing", "axes", "units")
 
 @dataclass
 class Source:
-    """One volume to read: a file, a folder or several slices, and the user's answers about it."""
+    """One volume to read: a file, a folder or several slices, and the user's reading options."""
 
     paths: list[Path]
     series: int | None = None
@@ -97,7 +97,7 @@ class LayoutNeeded(ValueError):
 
 
 def require_room(shape: Sequence[int], dtype: Any) -> None:
-    """Refuse what a header claims if it is no image, or more than memory holds."""
+    """Raise if a header's shape and type describe no image, or one too large for memory."""
     sizes = " × ".join(map(str, shape))
     if min(shape, default=0) < 1:
         raise ValueError(f"it holds no voxels (its shape is {sizes or 'empty'})")
@@ -107,7 +107,7 @@ def require_room(shape: Sequence[int], dtype: Any) -> None:
 
 @contextmanager
 def errors_of_chunks() -> Iterator[None]:
-    """Lazy data is decoded long after its file was opened, and each codec has errors of its own."""
+    """Turn a codec's errors into ours. Lazy data is decoded long after its file was opened."""
     try:
         yield
     except (MemoryError, OSError):

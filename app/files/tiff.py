@@ -54,7 +54,7 @@ class _Image(NamedTuple):
 
 
 def read(source: Source, files: Sequence[Path] = ()) -> Volume:
-    """The axes are as stored, without those of length 1. ``files`` hold one of each set in a folder."""
+    """Read an image, without axes of length 1. ``files`` has one file of each set in a folder."""
     with refusing_damage(), ExitStack() as stack:
         opened = [stack.enter_context(ome_tiff.opened(source, file)) for file in files or [source.path]]
         found = [image for tiff in opened for image in _images(tiff)]
@@ -75,7 +75,7 @@ def is_slice(path: Path) -> bool:
 
 
 def write(path: Path, volume: Volume) -> None:
-    """OME-TIFF; plain TIFF for what OME cannot describe: 64-bit integers, or two channel axes."""
+    """Write OME-TIFF, or plain TIFF for what OME cannot describe: 64-bit integers, or two channel axes."""
     data = widened(volume.data)
     order = sorted(range(data.ndim), key=lambda axis: "YXS".find(volume.axes[axis]))
     axes = "".join(volume.axes[axis] for axis in order)
@@ -98,7 +98,7 @@ def write(path: Path, volume: Volume) -> None:
 
 
 def _ome_metadata(volume: Volume) -> dict[str, Any]:
-    """OME has no orientation, so an annotation holds the affine."""
+    """The OME metadata. OME has no orientation, so an annotation holds the affine."""
     metadata: dict[str, Any] = {"CommentAnnotation": {"Namespace": _GEOMETRY, "Value": geometry_text(volume)}}
     if (unit := unit_named(volume.units)) in METRES:
         for axis, step in zip(SPACE[::-1], volume.spacing[::-1], strict=False):
@@ -168,7 +168,7 @@ def _volume(source: Source, image: _Image, data: np.ndarray) -> Volume:
 
 
 def _as_written(data: np.ndarray, axes: str, text: str, steps: list[float]) -> Volume | None:
-    """The volume as `write` had it, unless another program has since changed its axes or spacing."""
+    """Restore the geometry that `write` stored, unless another program changed the axes or spacing."""
     written = json.loads(text)
     data, axes = rearranged(data, axes, written["axes"])
     intact = axes == written["axes"] and steps in ([], written["spacing"])
@@ -176,7 +176,7 @@ def _as_written(data: np.ndarray, axes: str, text: str, steps: list[float]) -> V
 
 
 def _mended(source: Source, axes: str, length: int, spaced: bool) -> str:
-    """tifffile labels a stack's slices as channels unless it is told otherwise, and many never tell it."""
+    """Relabel channels as slices where tifffile's default, and not the author, called them channels."""
     if axes != "CYX" or (length <= _MOST_CHANNELS and not spaced):
         return axes
     source.doubt_axes(f"its {length} channels are taken to be slices")

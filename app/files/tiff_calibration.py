@@ -11,7 +11,7 @@ from napari_maxtree.files.voxels import real_values
 from napari_maxtree.files.world import seconds_in, unit_named
 
 _MILLIMETRES = {2: 25.4, 3: 10.0, 4: 1.0, 5: 1e-3}  # of each ResolutionUnit
-_SCREENS = np.array([1, 72, 96, 120, 144, 150, 300, 600])  # dots to the inch, printers' too
+_SCREENS = np.array([1, 72, 96, 120, 144, 150, 300, 600])  # dots per inch of screens and printers
 _STRAIGHT_LINE, _NO_FUNCTION = 0, 20  # ImageJ's numbers for calibration functions
 _VENDORS = {"stk": "MetaMorph", "fluoview": "FluoView", "sis": "Olympus", "fei": "FEI", "sem": "Zeiss SEM"}
 _VENDORS |= {"scanimage": "ScanImage", "metaseries": "MetaSeries"}
@@ -44,7 +44,7 @@ def has_default_axes(tiff: Any) -> bool:
 
 
 def calibrated(source: Source, data: np.ndarray, stated: dict[str, Any]) -> np.ndarray:
-    """The values that ImageJ shows. It holds signed 16-bit as unsigned, and a line that takes that back."""
+    """Apply ImageJ's calibration. It stores signed 16-bit as unsigned, with a linear map back."""
     function = stated.get("cf", _NO_FUNCTION)
     if function == _NO_FUNCTION or data.dtype.kind == "f":
         return data
@@ -54,7 +54,7 @@ def calibrated(source: Source, data: np.ndarray, stated: dict[str, Any]) -> np.n
         )
         return data
     slope = float(stated["c1"])
-    intercept = float(stated["c0"]) + 32768 * slope * (data.dtype == np.int16)
+    intercept = float(stated["c0"]) + (32768 * slope if data.dtype == np.int16 else 0)
     if (slope, intercept, data.dtype) == (1, -32768, np.uint16):
         data ^= 0x8000
         data = data.view(np.int16)
@@ -64,7 +64,7 @@ def calibrated(source: Source, data: np.ndarray, stated: dict[str, Any]) -> np.n
 
 
 def warn_of_display(source: Source, tiff: Any, page: Any) -> None:
-    """Name the tags by which other programs show the picture otherwise."""
+    """Warn about tags that make other programs display the picture differently."""
     if (orientation := page.tags.valueof("Orientation", 1)) in range(2, 9):
         source.warn(
             f"its Orientation tag ({int(orientation)}) is not applied: the rows and columns are as stored"
@@ -85,7 +85,7 @@ def _is_screens(pixel_millimetres: float) -> bool:
 
 
 def _scifio_steps(stated: dict[str, Any]) -> Lengths:
-    """SCIFIO lists each axis, and its resolution tags are in micrometres even where it knows no unit."""
+    """The steps of a SCIFIO file. Its resolution tags are in micrometres even if it knows no unit."""
     axes, scales, units = (str(stated.get(name, "")).split(",") for name in ("axes", "scales", "units"))
     if "SCIFIO" not in stated or not len(axes) == len(scales) == len(units):
         return {}
@@ -97,7 +97,7 @@ def _scifio_steps(stated: dict[str, Any]) -> Lengths:
 
 
 def _imagej_steps(source: Source, stated: dict[str, Any], page: Any, is_imagej: bool) -> Lengths:
-    """The description's unit outranks the tag's, and the resolution counts pixels in it."""
+    """The steps of an ImageJ file. The description's unit overrides that of the resolution tag."""
     sizes = {axis: 1 / per for axis, per in zip("XY", page.get_resolution(), strict=True) if per}
     depth = abs(stated["spacing"]) if isinstance(stated.get("spacing"), int | float) else None
     unit, tagged = unit_named(str(stated.get("unit", ""))), _MILLIMETRES.get(page.resolutionunit)

@@ -1,4 +1,4 @@
-"""tifffile opens a damaged file with what is left of it. Here that becomes an error."""
+"""Raises errors for damaged TIFF files, of which tifffile would silently read what is left."""
 
 import logging
 import math
@@ -11,13 +11,13 @@ from typing import Any
 
 from napari_maxtree.files.source import Source
 
-# The tags without which a file reads as something else: description, strips, resolution, tiles and LSM's.
+# The tags whose loss changes how a file is read: description, strips, resolution, tiles and LSM's.
 _VITAL_TAGS = {270, 273, 279, 282, 283, 324, 325, 34412}
 
 
 @contextmanager
 def refusing_damage() -> Iterator[None]:
-    """Silence tifffile's log and raise its errors. Versions differ in those, so sizes are checked too."""
+    """Raise the errors that tifffile only logs. They vary by version, so sizes are checked too."""
     thread, damage = threading.get_ident(), []
 
     def keep(record: logging.LogRecord) -> bool:
@@ -37,7 +37,7 @@ def refusing_damage() -> Iterator[None]:
 
 
 def check_file(tiff: Any) -> None:
-    """The first page has its tags, and the file all the planes that it promises."""
+    """Check that the first page has its tags, and that the file has all the planes that it declares."""
     if not tiff.pages:
         raise ValueError("it is damaged or truncated (it holds no image)")
     page, layout = tiff.pages.first, tiff.tiff
@@ -63,7 +63,7 @@ def check_file(tiff: Any) -> None:
 
 
 def check_series(source: Source, tiff: Any, series: Any) -> None:
-    """Every plane is there, in this file or in another of its set."""
+    """Check that every plane is present, in this file or in another of its set."""
     stated = (tiff.shaped_metadata or [{}])[0].get("shape", ())
     if (
         len(tiff.series) == 1
@@ -86,7 +86,7 @@ def check_series(source: Source, tiff: Any, series: Any) -> None:
 
 
 def _number(tiff: Any, position: int, layout: str) -> int:
-    """-1 beyond the end of the file."""
+    """Read a number from the file; -1 beyond its end."""
     tiff.filehandle.seek(position)
     content = tiff.filehandle.read(struct.calcsize(layout))
     return struct.unpack(layout, content)[0] if len(content) == struct.calcsize(layout) else -1

@@ -1,4 +1,4 @@
-"""The voxels behind a header: plain, compressed or spelled out, and their real values."""
+"""Reads and writes the voxels after a header: raw, compressed or as text. Also rescales them."""
 
 import bz2
 import gzip
@@ -49,7 +49,7 @@ def read_voxels(
 
 
 def encoding_of(path: Path) -> str:
-    """By content: a browser may unpack a download and leave its name alone."""
+    """Detect the compression by content: a browser may unpack a download and keep its name."""
     with path.open("rb") as file:
         return "gzip" if file.read(3) == b"\x1f\x8b\x08" else "raw"
 
@@ -67,7 +67,7 @@ def unpacked(path: Path, encoding: str, start: int = 0) -> Iterator[Any]:
 
 
 def gzipped(file: BinaryIO) -> Any:
-    """A stream that packs into ``file``. ISA-L is several times as fast as zlib, where it has wheels."""
+    """A stream that compresses into ``file``, with ISA-L if installed: it is much faster than zlib."""
     try:
         from isal import igzip_threaded
     except ImportError:
@@ -86,7 +86,8 @@ def write_voxels(path: Path, header: list[str], data: np.ndarray, data_name: str
 def real_values(stored: np.ndarray, slope: Any, intercept: Any) -> np.ndarray:
     """``stored * slope + intercept``: integers if both are whole, else float32 where that holds them apart.
 
-    ``slope`` and ``intercept`` are numbers, or one for each index of the first axis. ``stored`` is used up.
+    ``slope`` and ``intercept`` are numbers, or one for each index of the first axis.
+    ``stored`` may be overwritten.
     """
     slopes, intercepts = (np.broadcast_to(each, len(stored)).astype(float) for each in (slope, intercept))
     if (slopes == 1).all() and not intercepts.any():
@@ -127,7 +128,7 @@ def _real_dtype(stored: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray) 
 
 
 def _gunzipped(path: Path, shape: Sequence[int], dtype: Any, start: int, skip: int) -> np.ndarray | None:
-    """In one go with libdeflate, at twice the speed. None if the file is anything but just these voxels."""
+    """Decompress at once with libdeflate, twice as fast. None unless the file is just these voxels."""
     size = skip + math.prod(shape) * np.dtype(dtype).itemsize
     if skip < 0 or skip % 16 or size + path.stat().st_size > available_memory():
         return None
@@ -141,7 +142,7 @@ def _gunzipped(path: Path, shape: Sequence[int], dtype: Any, start: int, skip: i
 
 
 def _fill(part: np.ndarray, stream: Any, skip: int) -> int:
-    """Returns how many voxels there were."""
+    """Fill the array from the stream, and return the number of voxels read."""
     if skip < 0:
         start = stream.tell()
         stream.seek(max(start, stream.seek(0, io.SEEK_END) - part.nbytes))

@@ -26,7 +26,7 @@ _DECODERS: dict[str, Callable[[bytes, int], bytes]] = {
 
 
 def read(source: Source) -> Volume:
-    """Each array of values is a series, and the active scalars need no choosing."""
+    """Read the active scalars, or the chosen array: each array of values is a series."""
     root, appended = _parse(source.path.read_bytes())
     image = root.find("ImageData")
     if image is None:
@@ -60,7 +60,7 @@ def read(source: Source) -> Volume:
 
 
 def _parse(content: bytes) -> tuple[Element, bytes]:
-    """Raw appended data is no XML, so it is cut out first."""
+    """Parse the XML, after cutting out any raw appended data."""
     if b"<VTKFile" not in content[:1000]:
         raise ValueError("it is not a VTK XML file")
     if not content.rstrip().endswith(b"</VTKFile>"):
@@ -84,7 +84,7 @@ def _choose(source: Source, piece: Element) -> tuple[Element, Element]:
 
 
 def _content(root: Element, array: Element, appended: bytes, order: Any) -> bytearray:
-    """A count and the bytes; or a count of blocks, their plain and packed sizes, and the blocks."""
+    """Decode a byte count and the bytes; or a block count, plain and packed sizes, and the blocks."""
     if array.get("format") == "binary":
         stream = io.BytesIO(_from_base64((array.text or "").encode()))
     else:
@@ -108,5 +108,5 @@ def _content(root: Element, array: Element, appended: bytes, order: Any) -> byte
 
 
 def _from_base64(text: bytes) -> bytes:
-    """The header and the data may each end in padding of their own."""
+    """Decode base64 in which the header and the data may each have their own padding."""
     return b"".join(map(base64.b64decode, re.findall(rb"[^=]+=*", b"".join(text.split()))))

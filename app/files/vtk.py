@@ -17,7 +17,7 @@ _TYPES |= _SIGNED | {f"unsigned_{name}": code.replace("i", "u") for name, code i
 
 
 def read(source: Source) -> Volume:
-    """The first array of values, on the points or on the cells."""
+    """Read the first array of values, on the points or on the cells."""
     with source.path.open("rb") as file:
         fields = _read_fields(file)
         start = file.tell()
@@ -57,7 +57,7 @@ def grid_volume(
 
 
 def _read_fields(file: BinaryIO) -> Fields:
-    """Leaves the file at the first value."""
+    """Read the header, and leave the file at the first value."""
     lines = header_lines(file)
     if not next(lines, "").lower().startswith("# vtk"):
         raise ValueError("it is not a legacy VTK file: it does not begin with # vtk")

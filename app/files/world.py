@@ -1,4 +1,4 @@
-"""From the geometry that files state, fastest axis first, to a Volume's, and back."""
+"""Converts between the geometry that files state, fastest axis first, and that of a Volume."""
 
 import json
 from collections.abc import Sequence
@@ -45,13 +45,13 @@ def unit_named(name: str | None) -> str | None:
 
 
 def seconds_in(name: object) -> float:
-    """The length of a unit of time; 0 for what is none."""
+    """The length of a unit of time in seconds; 0 for any other unit."""
     spellings = {str(name).lower(), str(name).lower().removesuffix("s")}
     return next((seconds for seconds, names in _SECONDS.items() if spellings & set(names)), 0.0)
 
 
 def in_one_unit(source: Source, lengths: Sequence[tuple[float, str | None]], unit: str | None) -> list[float]:
-    """Lengths, each with its own unit, in ``unit``."""
+    """Convert lengths, each with its own unit, to ``unit``."""
     converted = []
     for length, own in lengths:
         if own != unit and own in METRES and unit in METRES:
@@ -85,7 +85,7 @@ def affine_from(steps: Any, origin: Any) -> np.ndarray:
 def placed(
     source: Source, data: np.ndarray, lps: np.ndarray, units: str | None, axes: str, **more: Any
 ) -> Volume:
-    """A Volume from the matrix that takes (i, j, k, 1) to (x, y, z, 1), mended if it cannot be right."""
+    """A Volume from the matrix that takes (i, j, k, 1) to (x, y, z, 1), repaired if it is invalid."""
     ndim = 3 if "Z" in axes else 2
     if len(lps) > ndim + 1:
         lps = _in_plane(lps)
@@ -108,7 +108,7 @@ def lps_of(volume: Volume, ndim: int | None = None) -> np.ndarray:
 
 
 def rearranged(data: np.ndarray, axes: str, wanted: str) -> tuple[np.ndarray, str]:
-    """Back to the ``wanted`` axes that a file of ours was written from, unless it has been changed since."""
+    """Restore the ``wanted`` axes that we wrote a file from, unless it has been changed since."""
     held, goal = axes.replace("S", "C"), wanted.replace("S", "C")
     if len(set(held)) < len(held) or len(set(goal)) < len(goal):
         held, goal = axes, wanted

@@ -20,7 +20,7 @@ from napari_maxtree.kernels.threads import parallel_map, thread_count
 
 
 def read(source: Source) -> Volume:
-    """The finest level, as a Dask array. The stored arrays of all levels are left in ``source.levels``."""
+    """Read the finest level, as a Dask array. ``source.levels`` gets the stored arrays of all levels."""
     if not is_zarr(source.path):
         raise ValueError("it is not a Zarr folder, or not a finished one (it has no Zarr metadata)")
     root = source.path.resolve()
@@ -43,7 +43,7 @@ def read(source: Source) -> Volume:
 
 
 def write(path: Path, volume: Volume) -> None:
-    """OME-Zarr, with a pyramid."""
+    """Write OME-Zarr, with a pyramid."""
     volume, threads = zarr_writing.in_ome_order(volume), thread_count(None)
     finest = zarr_writing.open_finest(path, volume, plain=False)
     dask.array.asarray(volume.data).rechunk(finest.chunks).store(finest, lock=False)
@@ -52,7 +52,7 @@ def write(path: Path, volume: Volume) -> None:
 
 
 class _ArrayOnDisk(zarr.Array):
-    """Zarr reads an absent chunk as zeros. That is right only while the array itself is there."""
+    """Raises once the array is deleted, where Zarr would read its missing chunks as zeros."""
 
     def __getitem__(self, selection: Any) -> Any:
         values = super().__getitem__(selection)
@@ -65,7 +65,7 @@ class _ArrayOnDisk(zarr.Array):
 
 
 def _open(folder: Path) -> Any:
-    """A group, or an array that looks for its chunks where they are."""
+    """Open a group, or an array with the chunk layout that it really has."""
     node = zarr.open(folder, mode="r")
     if not isinstance(node, zarr.Array):
         return node
@@ -98,7 +98,7 @@ def _level(folder: Path, path: str) -> Any:
 
 
 def _lone_level(source: Source, folder: Path, array: Any) -> Volume | None:
-    """An array that is one level of a pyramid has its geometry in a group above it."""
+    """Read an array that is one level of a pyramid, with the geometry from a group above it."""
     for parent in filter(is_zarr, folder.parents[:3]):
         group = _open(parent)
         for image in multiscales(group):
@@ -118,7 +118,7 @@ def _plain(source: Source, array: Any) -> Volume:
 
 
 def _as_written(volume: Volume, node: Any) -> Volume:
-    """With the geometry that we stored, unless another program has since changed the image's own."""
+    """Restore the geometry that we stored, unless another program has since changed the image's own."""
     written = node.attrs.get(zarr_writing.GEOMETRY)
     if written is None:
         return volume

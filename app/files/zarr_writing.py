@@ -30,7 +30,7 @@ _OVERVIEW_SIDE = 256  # the pyramid ends when no side is longer
 
 
 def in_ome_order(volume: Volume) -> Volume:
-    """Time, channel, space; colours count as channels."""
+    """The volume with axes in the order time, channel, space. Colours count as channels."""
     axes = volume.axes.replace("S", "C")
     if len(set(axes)) < len(axes):
         raise ValueError(f"OME-Zarr holds one axis of time and one of channels, not {volume.axes}")
@@ -44,12 +44,12 @@ def in_ome_order(volume: Volume) -> Volume:
 
 
 def chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Of the stored chunks of one time point and channel."""
+    """The shape of the stored chunks of one time point and channel."""
     return tuple(min(size, 128 if len(shape) == 3 else 1024) for size in shape)
 
 
 def open_finest(path: Path, volume: Volume, plain: bool) -> Any:
-    """The array, new or begun earlier, for the voxels of a volume like this one."""
+    """Create the finest level's array for such a volume, or open one that was begun earlier."""
     array = _open_array(path if plain else path / "0", volume, volume.data.shape, "a")
     if plain:
         array.attrs[GEOMETRY] = json.loads(geometry_text(volume))
@@ -57,12 +57,12 @@ def open_finest(path: Path, volume: Volume, plain: bool) -> Any:
 
 
 def pyramid_steps(path: Path, volume: Volume) -> Iterator[list[Callable[[], None]]]:
-    """For each coarser level, steps that may run side by side. Ends by writing the image's metadata."""
+    """For each coarser level, tasks that may run in parallel. The image's metadata is written last."""
     finer = zarr.open_array(path / "0", mode="r")
     leading = finer.ndim - len(volume.spacing)
     factors = [np.ones(len(volume.spacing), int)]
     while max(finer.shape[leading:]) > _OVERVIEW_SIDE:
-        # A coarse axis waits until the others have caught up with it.
+        # An axis with a coarse step is halved only once the others are as coarse.
         sizes, steps = np.array(finer.shape[leading:]), factors[-1] * volume.spacing
         halving = np.where((sizes > 1) & (steps < 2 * steps[sizes > _OVERVIEW_SIDE].min()), 2, 1)
         shape = (*finer.shape[:leading], *(-(-sizes // halving)).tolist())
@@ -101,7 +101,7 @@ def _open_array(path: Path, volume: Volume, shape: tuple[int, ...], mode: Any) -
 
 
 def _shrink(finer: Any, coarser: Any, box: tuple[slice, ...], factors: list[int]) -> None:
-    """By the maximum, so that a vessel one voxel wide still shows from afar."""
+    """Downsample by the maximum, so that a vessel one voxel wide still shows when zoomed out."""
     values = finer[
         tuple(slice(each.start * by, each.stop * by) for each, by in zip(box, factors, strict=True))
     ]

@@ -79,7 +79,7 @@ def test_fijis_channels_stay_channels(tmp_path, channels):
 )
 def test_imagej_calibration(tmp_path, stored, text, real):
     path = described(tmp_path / "a.tif", f"{STACK}{text}\nvunit=HU\n", stored)
-    volume = read_warned(path, *["not a straight line"] * (real is None))
+    volume = read_warned(path, "not a straight line") if real is None else read_warned(path)
     np.testing.assert_array_equal(volume.data, stored if real is None else real, strict=True)
 
 
@@ -99,9 +99,12 @@ def test_truncation_is_found_without_the_log(tmp_path, options):
         path := tmp_path / "a.tif", voxels((6, 32, 34)), **{"metadata": {"axes": "ZYX"}} | options
     )
     content = path.read_bytes()
+    lengths = [len(content) // 4, len(content) // 2]
+    if "ome" in options:
+        lengths.append(len(content) - 50)
     logging.disable()
     try:
-        for length in (len(content) // 4, len(content) // 2, *[len(content) - 50] * ("ome" in options)):
+        for length in lengths:
             path.write_bytes(content[:length])
             with pytest.raises(ValueError, match="truncated"):
                 mt.read(path)
