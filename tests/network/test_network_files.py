@@ -48,7 +48,7 @@ def test_csv(network, capsys):
     rows = rows_of("out.csv")
     assert [float(row["length"]) for row in rows] == network.branches["length"].tolist()
     assert_holds_the_tips([[row[f"end_{axis}"] for axis in "xyz"] for row in rows])
-    recipe = f"napari-maxtree network --threshold 100.0 --prune {network.prune}"
+    recipe = f"napari-maxtree network --threshold 100 --prune {network.prune}"
     assert list(rows[0].items())[-5:-1] == [
         ("length_unit", "mm"),
         ("file", "in.nrrd"),
