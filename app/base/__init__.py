@@ -1,1 +1,1 @@
-"""What every step rests on: volumes, checks of input, memory and errors."""
+"""The basics that every step uses: volumes, input checks, memory and errors."""

@@ -1,4 +1,4 @@
-"""Callers' arrays as the segmentation kernels take them."""
+"""Converts callers' arrays to what the segmentation kernels take."""
 
 import math
 import threading
@@ -29,7 +29,7 @@ def check_size(shape: tuple[int, ...], bytes_each: int, what: str) -> None:
 
 
 def foreground(image: np.ndarray) -> np.ndarray:
-    """Where the image is neither zero nor NaN."""
+    """Return where the image is neither zero nor NaN."""
     return np.abs(image) > 0 if image.dtype.kind == "f" else image != 0
 
 
@@ -51,9 +51,12 @@ def renumber(labels: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
-    """A 3-D mask's foreground, with a voxel of background around it wherever the image has one."""
-    plan = np.asarray(mask.any(axis=0))
-    filled = [np.flatnonzero(each) for each in (mask.any(axis=(1, 2)), plan.any(axis=1), plan.any(axis=0))]
+    """Return the box around a 3-D mask's foreground, with a margin of one voxel where the image allows."""
+    projection = np.asarray(mask.any(axis=0))
+    filled = [
+        np.flatnonzero(each)
+        for each in (mask.any(axis=(1, 2)), projection.any(axis=1), projection.any(axis=0))
+    ]
     return tuple(
         slice(max(int(at[0]) - 1, 0), min(int(at[-1]) + 2, size)) if len(at) else slice(0, 1)
         for at, size in zip(filled, mask.shape, strict=True)
@@ -61,7 +64,7 @@ def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
 
 
 def reporting(progress: Progress, workers: Workers) -> Callable[[float], None]:
-    """A function that passes the finished fraction on, and raises `Cancelled` if the work should stop."""
+    """Make a callback that reports the finished fraction, and raises `Cancelled` if the work should stop."""
 
     def report(done: float) -> None:
         workers.stop_if_cancelled()

@@ -22,14 +22,14 @@ def check_layout(shape: tuple[int, ...], dtype: np.dtype, name: str = "image") -
 
 
 def check_image(image: Any, name: str = "image") -> np.ndarray:
-    """The image as a numpy array, not copied if it is one."""
+    """Check an image and return it as a NumPy array, not copied if it is one."""
     array = np.asarray(image)
     check_layout(array.shape, array.dtype, name)
     return array
 
 
 def check_same_shape(other: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
-    """A second image, such as a mask, that must cover the first."""
+    """Check a second image, such as a mask, that must have the first one's shape."""
     array = check_image(other, name)
     if array.shape != shape:
         raise ValueError(f"the {name} must have the image's shape {shape}, not {array.shape}")
@@ -37,7 +37,7 @@ def check_same_shape(other: Any, shape: tuple[int, ...], name: str) -> np.ndarra
 
 
 def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:
-    """An array of the caller's that is to take a result."""
+    """Check an ``out`` array that is to receive a result."""
     if not isinstance(out, np.ndarray) or out.shape != shape or out.dtype.newbyteorder("=") != dtype:
         found = f"{out.dtype} of shape {out.shape}" if isinstance(out, np.ndarray) else type(out).__name__
         raise ValueError(f"out must be a {dtype} array of shape {shape}, not {found}")
@@ -46,7 +46,7 @@ def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:
 
 
 def check_connectivity(connectivity: int | None, ndim: int) -> int:
-    """The connectivity, which is 4 or 6 for ``None``."""
+    """Check a connectivity and return it. ``None`` gives 4 or 6."""
     allowed = CONNECTIVITIES[ndim]
     if connectivity is None:
         return allowed[0]
@@ -55,8 +55,15 @@ def check_connectivity(connectivity: int | None, ndim: int) -> int:
     return int(connectivity)
 
 
+def check_any_connectivity(connectivity: int | None) -> None:
+    """Check a connectivity for an image whose number of axes is not yet known."""
+    allowed = [each for choices in CONNECTIVITIES.values() for each in choices]
+    if connectivity not in (None, *allowed):
+        raise ValueError(f"connectivity must be {either(allowed)}, not {connectivity!r}")
+
+
 def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
-    """One positive step for each axis. ``None`` is 1, and a single number serves all axes."""
+    """Return one positive step for each axis. ``None`` is 1, and a single number serves all axes."""
     try:
         steps = np.asarray(1.0 if spacing is None else spacing, np.float64)
     except (TypeError, ValueError):
@@ -76,6 +83,6 @@ def choose(choices: Mapping[str, Choice], name: str, what: str) -> Choice:
 
 
 def either(choices: Sequence[object]) -> str:
-    """``"a, b or c"``."""
+    """Join choices as ``"a, b or c"``."""
     *first, last = map(str, choices)
     return f"{', '.join(first)} or {last}" if first else last

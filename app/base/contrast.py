@@ -12,7 +12,7 @@ _HUGE = 1e300
 # The share of the values that may lie far out. A projection gathers the bright ones, so it has more.
 _OUTLIERS, _OUTLIERS_IN_SLICES = 0.01, 0.003
 _HEADROOM = 0.2  # how far the limits lie beyond the rest, as a share of its range
-_FEW = 200  # so few values are no statistic
+_FEW = 200  # the fewest values to take a quantile of
 # In Hounsfield units.
 _AIR, _LUNG, _SOFT_TISSUE = (-1100, -800), (-900, -500), -150.0
 
@@ -32,22 +32,21 @@ def finite_range(values: np.ndarray) -> tuple[float, float]:
 def display_limits(
     image: np.ndarray, projection: Projection = None, span: tuple[float, float] | None = None
 ) -> tuple[float, float]:
-    """The values to draw black and white, from a sample of a 2-D or 3-D image whose range is ``span``.
+    """Choose the values to draw black and white, from a sample of an image whose range is ``span``.
 
-    They are that range, unless a few extreme voxels would leave the rest flat, or the air in a CT would wash
-    it out.
+    They are that range, unless outliers or the air in a CT would leave the rest with little contrast.
     """
     low, high = span = span or finite_range(image)
     stride = max(1, round((image.size / _VOXELS) ** (1 / image.ndim)))
     voxels = _finite(image[tuple(slice(min(stride, size) // 2, None, stride) for size in image.shape)])
-    seen = _rays(image, projection) if projection and image.ndim == 3 else voxels
+    shown = _rays(image, projection) if projection and image.ndim == 3 else voxels
     share = _OUTLIERS if projection else _OUTLIERS_IN_SLICES
     if projection == "min":
-        high, low = (-each for each in _without_outliers(-seen, -voxels, share, -high, -low))
-    elif low < _AIR[1] and _is_body_in_air(seen, voxels):
-        low, high = _without_outliers(seen, np.empty(0), _OUTLIERS, _SOFT_TISSUE, high)
+        high, low = (-each for each in _without_outliers(-shown, -voxels, share, -high, -low))
+    elif low < _AIR[1] and _is_body_in_air(shown, voxels):
+        low, high = _without_outliers(shown, np.empty(0), _OUTLIERS, _SOFT_TISSUE, high)
     else:
-        low, high = _without_outliers(seen, voxels, share, low, high)
+        low, high = _without_outliers(shown, voxels, share, low, high)
     return (low + 0.0, high + 0.0) if low < high else span
 
 
@@ -64,14 +63,14 @@ def _rays(image: np.ndarray, projection: Projection) -> np.ndarray:
 
 
 def _without_outliers(
-    seen: np.ndarray, voxels: np.ndarray, share: float, low: float, high: float
+    shown: np.ndarray, voxels: np.ndarray, share: float, low: float, high: float
 ) -> tuple[float, float]:
-    """The background may be most of a picture, so only what rises above it has a say in what is white."""
+    """Narrow the limits. The background may fill most of a picture, so only brighter values set white."""
     floor = _quantile(voxels, share) if voxels.size >= _FEW else low
-    lit = seen[seen > floor]
-    if lit.size < _FEW:
+    bright = shown[shown > floor]
+    if bright.size < _FEW:
         return low, high
-    ceiling = _quantile(lit, 1 - share)
+    ceiling = _quantile(bright, 1 - share)
     room = _HEADROOM * (ceiling - floor)
     return max(low, floor - room), min(high, ceiling + room)
 
@@ -80,12 +79,12 @@ def _quantile(values: np.ndarray, share: float) -> float:
     return float(np.sort(values)[int(share * values.size)])  # quicker than a partition, with so many ties
 
 
-def _is_body_in_air(seen: np.ndarray, voxels: np.ndarray) -> bool:
-    """Whether the values are a CT's, and what is seen of the body is soft tissue and bone, not lung."""
+def _is_body_in_air(shown: np.ndarray, voxels: np.ndarray) -> bool:
+    """Whether the values are a CT's, and what is shown of the body is soft tissue and bone, not lung."""
 
     def count(values: np.ndarray, above: float, below: float = np.inf) -> int:
         return int(np.count_nonzero((values > above) & (values < below)))
 
-    tissue = count(seen, _SOFT_TISSUE)
+    tissue = count(shown, _SOFT_TISSUE)
     has_air = count(voxels, *_AIR) > 0.01 * voxels.size
-    return has_air and tissue > 0.1 * seen.size and count(seen, *_LUNG) < 0.25 * tissue
+    return has_air and tissue > 0.1 * shown.size and count(shown, *_LUNG) < 0.25 * tissue

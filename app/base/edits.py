@@ -1,4 +1,4 @@
-"""What the user does to particular voxels of one scan, such as a mark."""
+"""The protocol of edits to particular voxels of one scan, such as marks and pins."""
 
 from collections.abc import Sequence
 from typing import Protocol, Self
@@ -7,11 +7,11 @@ Voxel = tuple[int, ...]
 
 
 class Edit(Protocol):
-    """A recipe holds these, but they do not carry over to another scan."""
+    """An edit to one scan. A recipe holds it, but it does not carry over to another scan."""
 
     @property
     def frame(self) -> tuple[int, ...]:
-        """Its time point and channel. With ``()`` it holds in all."""
+        """The edit's time point and channel; ``()`` means all of them."""
 
     def check_fits(self, shape: tuple[int, ...]) -> None:
         """Raise ValueError if it names a place that an image of this shape does not have."""

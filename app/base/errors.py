@@ -1,4 +1,4 @@
-"""Errors that are the input's fault, and how a terminal is told of them."""
+"""The errors that bad input causes, and reporting them on a terminal."""
 
 import sys
 

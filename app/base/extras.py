@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 
 def require_dask_extra(purpose: str) -> None:
-    """Say what to install, before an import fails halfway."""
+    """Raise an error that says what to install if the ``dask`` extra is missing."""
     missing = [name for name in ("dask", "distributed", "zarr") if find_spec(name) is None]
     if missing:
         raise ModuleNotFoundError(
@@ -14,7 +14,7 @@ def require_dask_extra(purpose: str) -> None:
 
 
 def require_formats_extra(purpose: str, library: str) -> None:
-    """The same for a library that reads one of the microscopes' formats."""
+    """Raise an error that says what to install if a microscope format's reader is missing."""
     if find_spec(library) is None:
         raise ModuleNotFoundError(
             f"{purpose} needs napari-maxtree's 'formats' extra; add its reader with: pip install {library}"

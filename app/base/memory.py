@@ -1,4 +1,4 @@
-"""How much memory is free, and the refusal of work that would not fit."""
+"""Finds how much memory is free, and refuses work that would not fit."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -39,7 +39,7 @@ def _cgroups() -> set[Path]:
 
 
 def format_bytes(size: float) -> str:
-    """``"1.5 GiB"``."""
+    """Format a size, such as ``"1.5 GiB"``."""
     for unit in ("bytes", "KiB", "MiB", "GiB"):
         if size < 1000:
             return f"{size:.3g} {unit}"

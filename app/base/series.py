@@ -17,7 +17,7 @@ _NAMES = {"T": "time", "C": "channel", "S": "colour"}
 
 @dataclass(frozen=True)
 class Series:
-    """``axes`` has a T or a C for each of a frame's indices."""
+    """The time and channel axes of a scan. ``axes`` has a T, C or S for each of a frame's indices."""
 
     axes: str = ""
     sizes: tuple[int, ...] = ()
@@ -35,18 +35,18 @@ class Series:
         return self.sizes[self.axes.index(axis)] if axis in self.axes else 1
 
     def name(self, frame: FrameIndex) -> str:
-        """Such as ``T=2 C=0``; empty if there is no other frame."""
+        """Name a frame, such as ``T=2 C=0``; empty if there is no other frame."""
         return " ".join(f"{a}={at}" for a, at in zip(self.axes, frame, strict=True)) if len(self) > 1 else ""
 
     def places(self, frame: FrameIndex) -> dict[str, int]:
-        """The columns that lead a table of several frames."""
+        """Return a frame's indices by name, for the first columns of a table of several frames."""
         places: dict[str, int] = {}
         for axis, at in zip(self.axes, frame, strict=True):
             places[_NAMES[axis] + (f"_{len(places)}" if _NAMES[axis] in places else "")] = at
         return places
 
     def frames(self, **fixed: int | None) -> list[FrameIndex]:
-        """All, or with ``T=2`` or ``C=0`` only those."""
+        """List all frames, or with ``T=2`` or ``C=0`` only those that match."""
         for axis, at in fixed.items():
             if at is not None and not 0 <= at < self.count(axis):
                 name, last = _NAMES[axis].replace("time", "time point"), self.count(axis) - 1
@@ -63,7 +63,7 @@ class Series:
         return tuple(channel if place == self.axes.find("C") else at for place, at in enumerate(frame))
 
     def scopes(self, frame: FrameIndex) -> dict[str, tuple[str, list[FrameIndex]]]:
-        """What can be exported while ``frame`` is shown: for each key, its words and its frames."""
+        """List the export choices while ``frame`` is shown: for each key, its label and its frames."""
         scopes = {"one": (f"Only {self.name(frame)}", [frame])}
         times, channels = self.count("T"), self.count("C")
         if times > 1 and channels > 1:
@@ -87,7 +87,7 @@ def frame_of(volume: Volume, frame: FrameIndex) -> np.ndarray:
 
 
 def stacked(volume: Volume, frames: Sequence[FrameIndex], images: Sequence[np.ndarray]) -> Volume:
-    """An image for each frame, with the volume's axes. One that was narrowed to one index has length 1."""
+    """Stack one image per frame into a Volume with these axes. An axis with one index has length 1."""
     sizes = [len(set(along)) for along in zip(*frames, strict=True)]
     data = np.stack(images).reshape(*sizes, *frame_shape(volume))
     return replace(volume, data=data.transpose(np.argsort(space_last(volume.axes))))

@@ -1,4 +1,4 @@
-"""Grey levels that part structures from their background, and exact comparisons with them."""
+"""Thresholds between structures and their background, and exact comparisons with them."""
 
 import math
 
@@ -26,7 +26,7 @@ def below(image: np.ndarray, threshold: float) -> np.ndarray:
 
 
 def chosen_threshold(image: np.ndarray, dark: bool = False, inside: np.ndarray | None = None) -> float:
-    """Otsu's threshold within a region: the background's last value, seen from the objects' side."""
+    """Otsu's threshold within a region: the background's highest value, or with ``dark`` its lowest."""
     values = image if inside is None else image[inside]
     threshold = otsu_threshold(values)
     if dark and (brighter := values[above(values, threshold)]).size:
@@ -35,7 +35,7 @@ def chosen_threshold(image: np.ndarray, dark: bool = False, inside: np.ndarray |
 
 
 def otsu_threshold(image: np.ndarray) -> float:
-    """The value of the image that parts its histogram into the two most distinct classes (Otsu's method)."""
+    """Find the image value that splits its histogram into the two most distinct classes (Otsu's method)."""
     values = image[np.isfinite(image)] if image.dtype.kind == "f" else image
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if low == high:

@@ -1,4 +1,4 @@
-"""Voxels together with where they lie."""
+"""`Volume`: an image with its spacing, position and axes."""
 
 from __future__ import annotations
 
@@ -138,7 +138,7 @@ def unpack(image: Volume | ArrayLike, spacing: Spacing = None) -> tuple[Any, Spa
 
 
 def default_axes(ndim: int, spatial: int = 3) -> str:
-    """Time, then channels, before the spatial axes."""
+    """Name the axes of an array: time, then channels, then the spatial ones."""
     return "TC".ljust(ndim, "C")[: max(ndim - spatial, 0)] + SPACE[-min(ndim, spatial) :]
 
 
@@ -147,9 +147,9 @@ def spacing_of(affine: np.ndarray) -> tuple[float, ...]:
     steps: list[float] = []
     faster: list[np.ndarray] = []
     for column in affine[:-1, :-1].T[::-1]:
-        upright = column - sum((column @ unit) * unit for unit in faster)
-        steps.append(float(np.linalg.norm(upright)))
-        faster.append(upright / (steps[-1] or 1))
+        orthogonal = column - sum((column @ unit) * unit for unit in faster)
+        steps.append(float(np.linalg.norm(orthogonal)))
+        faster.append(orthogonal / (steps[-1] or 1))
     return tuple(steps[::-1])
 
 
@@ -194,7 +194,7 @@ def space_last(axes: str) -> list[int]:
 
 
 def world_order(volume: Volume) -> list[int]:
-    """The spatial axes that lie nearest to the world's z, y and x. A single slice is never put on edge."""
+    """Order the spatial axes by nearness to the world's z, y and x. A single slice keeps its z axis first."""
     nearness = np.abs(volume.affine[:-1, :-1] / volume.spacing)
     axes = range(len(nearness))
     order = max(permutations(axes), key=lambda order: nearness[axes, order].sum())
@@ -202,7 +202,7 @@ def world_order(volume: Volume) -> list[int]:
 
 
 def _check_axes(axes: str, shape: tuple[int, ...]) -> int:
-    """The number of spatial axes."""
+    """Check the axis letters, and return the number of spatial axes."""
     if len(shape) < 2:
         raise ValueError(f"an image needs at least 2 axes, and this has shape {shape}")
     spatial = "".join(axis for axis in axes if axis not in "TCS")

@@ -1,4 +1,4 @@
-"""Numbers in sentences, and words in command lines."""
+"""Formats numbers for sentences, and quotes words for command lines."""
 
 import os
 import re
@@ -16,12 +16,12 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def shell_line(words: Sequence[str]) -> str:
-    """Quoted for this system's shell."""
+    """Join words into a command line, quoted for this system's shell."""
     return " ".join(map(quoted_for_windows, words)) if os.name == "nt" else shlex.join(words)
 
 
 def quoted_for_windows(word: str) -> str:
-    """In double quotes unless it is plain: cmd.exe and PowerShell act on a bare &, >, comma and more."""
+    """Put a word in double quotes unless it is plain: cmd.exe and PowerShell act on a bare &, > or comma."""
     if re.fullmatch(r"[\w\-.:\\/+]+", word):
         return word
     # With a space in it, the word is put in quotes and its own quotes and backslashes are escaped.

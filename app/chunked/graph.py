@@ -45,8 +45,8 @@ def filter_graph(job: Filter, image: Any, chunking: Chunking, last_step: LastSte
     scanned = None
     if job.dtype.kind == "f":
         read = reader.new_pass(f"scan-{token}", None, graph.tasks)
-        marks = [add("landmarks", box, _landmarks_in, read[box]) for box in boxes]
-        plan = scanned = add("plan", whole, partial(chunks.surveyed, job), marks)
+        found = [add("landmarks", box, _landmarks_in, read[box]) for box in boxes]
+        plan = scanned = add("plan", whole, partial(chunks.surveyed, job), found)
 
     read = reader.new_pass(f"read-{token}", scanned, graph.tasks)
     for box in boxes:
@@ -93,7 +93,7 @@ def _conclude(job: Filter, whole: chunks.Summary) -> NodeResults:
 
 
 def _received(arrays: Any) -> Any:
-    """Arrays from another worker may be read-only or unaligned, for which numba would compile anew."""
+    """Make arrays from another worker writeable and aligned, or numba would compile the kernels anew."""
     if isinstance(arrays, np.ndarray):
         return np.require(arrays, requirements=("C", "A", "W"))
     parts = map(_received, arrays)
@@ -101,4 +101,4 @@ def _received(arrays: Any) -> Any:
 
 
 def _nothing(_: Any) -> None:
-    """Ends when its input has been made, and does not keep it."""
+    """A task that only waits for its input, and does not keep it."""

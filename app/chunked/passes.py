@@ -25,9 +25,9 @@ _LEAST_MEMORY = 32 << 20  # a task gets this much, whatever the runner says
 
 
 class Figures(NamedTuple):
-    """What the next step may need to know of a whole image."""
+    """Statistics of a whole image, gathered in one pass for the next."""
 
-    extremes: np.ndarray  # NaN apart
+    extremes: np.ndarray  # ignoring NaN
     finite_extremes: np.ndarray  # empty if no value is finite
     is_finite: bool
     grid: np.ndarray  # of a float image, the values that `sample` reads
@@ -66,7 +66,7 @@ class Boxes:
 
 
 class Passes:
-    """Its results lie in ``folder`` until the ``with`` block ends. ``progress`` gets the passes done."""
+    """Runs passes into scratch arrays, which stay in ``folder`` until the ``with`` block ends."""
 
     def __init__(
         self, boxes: Boxes, folder: Path, progress: Callable[[float], object], cancel: threading.Event | None

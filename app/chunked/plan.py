@@ -1,4 +1,4 @@
-"""From settings to the filter that chunks carry out, refusing by name what they cannot."""
+"""Turns settings into a plan for the chunked filter, and refuses those that chunks do not support."""
 
 import math
 from collections.abc import Sequence

@@ -1,6 +1,6 @@
-"""A `Preparation` in passes over an image that is never in memory, with the very voxels of the one in memory.
+"""Runs a `Preparation` in passes over an image on disk, with exactly the in-memory result.
 
-Each step reads its boxes with a margin. What it needs to know of the whole, the pass before has gathered.
+Each step reads its boxes with a margin. The pass before it gathers any statistics of the whole image.
 """
 
 import threading
@@ -21,7 +21,7 @@ from napari_maxtree.prepare import filters
 from napari_maxtree.prepare.levels import step_for
 from napari_maxtree.prepare.preparation import Preparation, Stretch
 
-_ALONE = Workers(1)  # the runner works on boxes side by side
+_ONE_THREAD = Workers(1)  # the runner works on boxes side by side
 _MOST_OVERHEAD = 2.5  # with wider margins, one more pass costs less
 
 
@@ -33,7 +33,7 @@ class _Sweep(NamedTuple):
 
 
 class Preparer:
-    """For frames of one shape and type. Raises MemoryError if a step's margins would not fit a task."""
+    """Prepares frames of one shape and type. Raises MemoryError if a step's margins would not fit a task."""
 
     def __init__(self, preparation: Preparation, spacing: Sequence[float], dark: bool, boxes: Boxes) -> None:
         self._preparation, self._spacing, self._dark, self._boxes = preparation, spacing, dark, boxes
@@ -96,7 +96,7 @@ class Preparer:
 
 
 def _sweeps_in_passes(radii: Sequence[int], dark: bool, boxes: Boxes) -> list[list[_Sweep]]:
-    """A narrow box takes one pass. A wide one takes up to six, each with a margin along one axis only."""
+    """Group the box's sweeps into passes: one for a narrow box, and up to six for a wide one."""
     lines = [tuple(row) for row in np.diag(radii).tolist() if any(row)] or [tuple(radii)]
     extreme, opposite = filters.background_extremes(dark)
     groups: list[list[_Sweep]] = []
@@ -120,7 +120,7 @@ def _smooth_and_clip(
     preparation: Preparation, spacing: Sequence[float], step: float, box: np.ndarray
 ) -> np.ndarray:
     if preparation.smoothing:
-        box = filters.smoothed(box, preparation.smoothing, spacing, None, _ALONE, _native(box), step)
+        box = filters.smoothed(box, preparation.smoothing, spacing, None, _ONE_THREAD, _native(box), step)
     return preparation.clipped(box)
 
 
@@ -130,7 +130,7 @@ def _sweep_first(sweeps: Sequence[_Sweep], dark: bool, box: np.ndarray) -> np.nd
 
 def _sweep_on(sweeps: Sequence[_Sweep], background: np.ndarray) -> np.ndarray:
     for radii, extreme in sweeps:
-        sweep_box(as_volume(background), [0, *radii][-3:], extreme, _ALONE)
+        sweep_box(as_volume(background), [0, *radii][-3:], extreme, _ONE_THREAD)
     return background
 
 
@@ -144,8 +144,8 @@ def _sweep_and_subtract(
 def _mixture(
     preparation: Preparation, spacing: Sequence[float], dark: bool, is_finite: bool, box: np.ndarray
 ) -> np.ndarray:
-    """Gaps anywhere in the image make it a region, which is smoothed a little more at the finest scales."""
+    """Blend in the tube measure. If the image has any non-finite voxel, every box is treated as a region."""
     if is_finite:
-        return preparation.mixture(box, spacing, dark, None, _ALONE)
+        return preparation.mixture(box, spacing, dark, None, _ONE_THREAD)
     finite = np.isfinite(box)
-    return np.where(finite, preparation.mixture(box, spacing, dark, finite, _ALONE), np.float32("nan"))
+    return np.where(finite, preparation.mixture(box, spacing, dark, finite, _ONE_THREAD), np.float32("nan"))

@@ -69,7 +69,7 @@ class Window:
 
 
 def window(image: Any, box: Box) -> Window:
-    """A view of an array in memory costs nothing, and only it would travel to a worker."""
+    """Describe a box for a task to read. Of an array in memory, only that box is sent to the worker."""
     return Window(image[box], ()) if isinstance(image, np.ndarray) else Window(image, box)
 
 
@@ -84,7 +84,7 @@ def check_shared(folder: Path) -> None:
 
 
 class Reader:
-    """Of a Dask array, or of a Zarr or other array that tasks can slice themselves."""
+    """Gives tasks their chunks of a Dask array, or of a Zarr or other array that they can slice."""
 
     def __init__(self, image: Any, chunking: Chunking, boxes: Sequence[Region]) -> None:
         self._tasks: dict[Hashable, Any] = {}

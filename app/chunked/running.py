@@ -22,7 +22,7 @@ _ENOUGH_A_WORKER = 1 << 30
 
 @dataclass(frozen=True)
 class Runner:
-    """``client`` is a ``distributed.Client``, or ``None`` for this process's threads."""
+    """Runs Dask graphs on a ``distributed.Client``, or with ``client=None`` on this process's threads."""
 
     task_memory: int  # bytes that each running task may take
     client: Any = None
@@ -95,7 +95,7 @@ def on_cluster(address: str | None, memory_limit: int | None, workers: int | Non
 
 @contextmanager
 def local_cluster(memory_limit: int | None, workers: int | None) -> Iterator[Any]:
-    """One process a core, as far as memory goes. Everything listens on loopback only."""
+    """Start one worker process per core, as far as memory allows. Everything listens on loopback only."""
     from distributed import LocalCluster
 
     total = available_memory() * 3 // 4 if memory_limit is None else memory_limit

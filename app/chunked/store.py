@@ -74,7 +74,7 @@ def filter_to_zarr(
             graph = filter_graph(job, ready, chunking, write)
             runner.run(graph.tasks, graph.milestones, filtering, cancel)
 
-    with _workshop(
+    with _partial_folder(
         path, repr((recipe.settings, recipe.preparation, volume, order, chunking, plain))
     ) as folder:
         out, each = zarr_writing.open_finest(folder / "store", result, plain), _FILTERING_SHARE / len(frames)
@@ -90,8 +90,8 @@ def filter_to_zarr(
 
 
 @contextmanager
-def _workshop(path: Path, description: str) -> Iterator[Path]:
-    """The folder of the unfinished output: kept if the run fails, and emptied if it was another job's."""
+def _partial_folder(path: Path, description: str) -> Iterator[Path]:
+    """Lock the unfinished output's folder. It survives a failed run, and is emptied for another job."""
     folder = path.with_name(path.name + ".partial")
     if folder.exists() and any(folder.iterdir()) and not (folder / "lock").exists():
         raise FileExistsError(f"{folder}: is in the way of the unfinished output; move it")

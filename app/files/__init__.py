@@ -124,7 +124,7 @@ def write(path: PathLike, volume: Volume | ArrayLike) -> None:
 
 
 def in_memory(data: Any) -> np.ndarray:
-    """A numpy array of data that may be lazy, unless it would not fit."""
+    """Load possibly lazy data as a NumPy array. Raises MemoryError if it would not fit."""
     if not isinstance(data, np.ndarray):
         require_room(data.shape, data.dtype)
     with errors_of_chunks():
@@ -139,7 +139,7 @@ def _check_values(data: np.ndarray) -> None:
 
 
 def _native(data: np.ndarray) -> np.ndarray:
-    """Not even marked "<": numpy holds that equal to native, but libraries such as DIPlib refuse it."""
+    """Convert to native byte order, without even a "<" mark, which libraries such as DIPlib refuse."""
     if data.dtype.kind not in "biuf":
         return data
     dtype = np.dtype(data.dtype.name)

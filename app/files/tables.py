@@ -1,4 +1,4 @@
-"""Tables as CSV that loses no digit, and in which each row says where it came from."""
+"""Tables, and writing them as CSV at full precision, with each row's provenance."""
 
 import csv
 import hashlib
@@ -32,7 +32,7 @@ class Provenance(NamedTuple):
     preset: str = ""
 
     def texts(self) -> dict[str, str]:
-        """As a file names them."""
+        """Return the fields and the package's version, under the names that files use."""
         return {"file": self.file, "frame": self.frame, "recipe": self.recipe, "version": package_version()}
 
     def saved_beside(self, path: str | os.PathLike[str]) -> "Provenance":
@@ -48,7 +48,7 @@ class Provenance(NamedTuple):
 
 
 def preset_name(text: str) -> str:
-    """Named by its content, so that one table's preset never replaces another's."""
+    """Name a preset's file by its content, so that one table's preset never replaces another's."""
     return f"recipe-{hashlib.sha256(text.encode('utf-8', 'backslashreplace')).hexdigest()[:10]}.toml"
 
 
@@ -77,7 +77,7 @@ class Rows(NamedTuple):
         return self._replace(columns={name: values[order] for name, values in self.columns.items()})
 
     def led_by(self, places: Mapping[str, int]) -> "Rows":
-        """With a first column for each of these constants."""
+        """Add a leading column for each of these constants."""
         first = {name: np.full(self.length, at) for name, at in places.items()}
         return self._replace(columns={**first, **self.columns})
 
@@ -91,7 +91,7 @@ def save_rows(path: str | os.PathLike[str], parts: Sequence[Rows]) -> None:
 
 
 def write_rows(file: TextIO, parts: Sequence[Rows], delimiter: str = ",") -> None:
-    """One table under one header."""
+    """Write all parts as one table, under one header."""
     writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
     # Scans of one batch may differ in their axes, and so in the columns that lead.
     names = max((list(part.columns) for part in parts), key=len)
@@ -113,7 +113,7 @@ def _cells(values: np.ndarray, missing: str) -> list[object]:
 
 
 def _as_text(text: str) -> str:
-    """So that a spreadsheet does not take a file's name for a formula."""
+    """Escape a text, such as a file's name, that a spreadsheet would take for a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 

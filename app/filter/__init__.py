@@ -1,1 +1,1 @@
-"""What a filter does to a tree, beyond the tree's own methods."""
+"""The filter step: its settings, pinned structures and pattern spectra."""

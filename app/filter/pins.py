@@ -15,7 +15,7 @@ class Pin:
     """Keep or remove the component that holds ``voxel`` at ``level``.
 
     It names no node, so it still means the same after a rebuild with another connectivity. ``frame`` is its
-    time point and channel; with ``()`` it holds in all.
+    time point and channel; ``()`` means all of them.
     """
 
     voxel: tuple[int, ...]

@@ -1,4 +1,4 @@
-"""What the panel, a preset and the command line all say about a filter, and how it is carried out."""
+"""The filter's settings, which the panel, presets and the command line share."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_maxtree.base.checks import choose, either
+from napari_maxtree.base.checks import check_any_connectivity, choose
 from napari_maxtree.kernels.tree.source import as_dtype, nan_value, without_nan
 from napari_maxtree.prepare.levels import extremes
-from napari_maxtree.tree.catalog import ATTRIBUTES, CONNECTIVITIES, RULES, check_fits
+from napari_maxtree.tree.catalog import ATTRIBUTES, RULES, check_fits
 from napari_maxtree.tree.criteria import check_peak_count, check_window
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
 from napari_maxtree.tree.operators import box_closing, box_opening
@@ -32,9 +32,7 @@ class TreeSettings:
 
     def check(self) -> None:
         """Raise ValueError unless some image could be built with these."""
-        allowed = [each for choices in CONNECTIVITIES.values() for each in choices]
-        if self.connectivity not in (None, *allowed):
-            raise ValueError(f"connectivity must be {either(allowed)}, not {self.connectivity!r}")
+        check_any_connectivity(self.connectivity)
         choose(LINKS, self.links, "links")
         if self.radius < 1:
             raise ValueError(f"the radius must be a whole number of voxels from 1 up, not {self.radius!r}")

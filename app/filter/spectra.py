@@ -46,7 +46,7 @@ class LogAxis:
 
     @classmethod
     def of(cls, tree: MaxTree, attribute: str) -> Self:
-        """The axis for one attribute. The root always passes, so it has no say unless it is alone."""
+        """Make the axis for one attribute. The root always passes, so it is ignored unless it is alone."""
         values = tree.attribute(attribute)
         return cls.spanning(values[1:] if len(values) > 1 else values)
 
@@ -101,8 +101,8 @@ class LogAxis:
         best: list[float] = []
         for candidates in self._tick_series():
             series = [value for value in candidates if self.low <= value <= self.high]
-            roomy = all(self.position(b) - self.position(a) >= gap for a, b in pairwise(series))
-            if roomy and len(best) < min(len(series), 3):
+            has_room = all(self.position(b) - self.position(a) >= gap for a, b in pairwise(series))
+            if has_room and len(best) < min(len(series), 3):
                 best = series
         exact = all(float(f"{value:.3g}") == value for value in best)
         return {value: format_number(value) if exact else f"{value:.12g}" for value in best}
@@ -134,7 +134,7 @@ class LogAxis:
 def further_criteria(
     settings: FilterSettings, plotted: tuple[str, ...] | None = None
 ) -> FilterSettings | None:
-    """What else a structure must meet, beside the first criterion or those on the ``plotted`` attributes.
+    """Return the criteria other than the first, or other than those on the ``plotted`` attributes.
 
     None if there is nothing. The value changes only when the colours of a plot have to be measured again.
     """
@@ -146,7 +146,7 @@ def further_criteria(
     return FilterSettings(criteria=others, peaks=settings.peaks, peaks_by=settings.peaks_by)
 
 
-def _meeting(tree: MaxTree, attribute: str, further: FilterSettings) -> np.ndarray:
+def _eligible_values(tree: MaxTree, attribute: str, further: FilterSettings) -> np.ndarray:
     """The attribute, with NaN, which reaches no threshold, for the nodes that fail the further criteria."""
     return np.where(further.select(tree), tree.attribute(attribute), np.nan)
 
@@ -171,7 +171,9 @@ class Spectrum:
     ) -> Self:
         axis = LogAxis.of(tree, attribute)
         edges = axis.edges(bins)
-        eligible = _masses(tree.spectrum(_meeting(tree, attribute, further), edges)) if further else None
+        eligible = (
+            _masses(tree.spectrum(_eligible_values(tree, attribute, further), edges)) if further else None
+        )
         return cls(attribute, axis, tree.spectrum(attribute, edges), eligible)
 
     @property
@@ -208,16 +210,16 @@ class SizeShapeMap:
         def masses(sizes: str | np.ndarray) -> np.ndarray:
             return _masses(tree.spectrum_2d(sizes, size_axis.edges(bins), shape, shape_axis.edges(bins)))
 
-        eligible = masses(_meeting(tree, size, further)) if further else None
+        eligible = masses(_eligible_values(tree, size, further)) if further else None
         return cls(size, shape, size_axis, shape_axis, masses(size), eligible)
 
 
 def _masses(sums: np.ndarray) -> np.ndarray:
-    """What lies between neighbouring thresholds."""
+    """Convert sums at thresholds to the mass between neighbouring thresholds."""
     mass = sums
     for axis in range(sums.ndim):
         mass = np.diff(mass, axis=axis)
     mass = np.abs(mass)
-    if mass.dtype.kind == "f":  # differences of large sums leave rounding dust in the empty bins
+    if mass.dtype.kind == "f":  # differences of large sums leave rounding errors in the empty bins
         mass[mass < 8 * np.spacing(np.abs(sums).max())] = 0
     return mass

@@ -45,7 +45,7 @@ def filled(
 
 
 def without_specks(binary: np.ndarray, fewest_voxels: float, workers: Workers) -> np.ndarray:
-    """Without the smaller pieces. Corners connect, as they do for centrelines."""
+    """Drop the pieces of fewer voxels. Corners connect, as they do for centrelines."""
     pieces = label(binary, CONNECTIVITIES[binary.ndim][-1], threads=workers.threads, cancel=workers.cancel)
     numbers, kept = pieces[binary], np.zeros(binary.shape, bool)
     kept[binary] = (np.bincount(numbers) >= fewest_voxels)[numbers]

@@ -1,4 +1,4 @@
-"""A mask, and how one is cut from an image at a grey level."""
+"""A mask, and making one by thresholding an image."""
 
 import math
 from dataclasses import dataclass
@@ -56,6 +56,6 @@ def cut_at(image: np.ndarray, level: float, dark: bool = False, inside: np.ndarr
 
 
 def as_it_is(image: np.ndarray, keeps_labels: bool, inside: np.ndarray | None = None) -> Mask:
-    """An image that is a mask already, within a region."""
+    """Take an image that is already a mask or labels, within a region."""
     labels = image if keeps_labels else foreground(image)
     return Mask(labels if inside is None else np.where(inside, labels, labels.dtype.type(0)))

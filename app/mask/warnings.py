@@ -8,8 +8,8 @@ _NEARLY_FULL = 0.9  # as a share of the region
 
 
 def mask_warnings(mask: Mask, inside: np.ndarray | None, dark: bool) -> list[str]:
-    whole, room = ("image", mask.binary.size) if inside is None else ("region", np.count_nonzero(inside))
-    share = mask.voxels / room
+    whole, size = ("image", mask.binary.size) if inside is None else ("region", np.count_nonzero(inside))
+    share = mask.voxels / size
     if not share:
         return [f"The mask is empty: {why_empty(mask, dark)}."]
     if share > _NEARLY_FULL and mask.labels.dtype == bool:

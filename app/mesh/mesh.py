@@ -57,14 +57,14 @@ class Mesh:
 
 
 def transformed(mesh: Mesh, affine: np.ndarray) -> Mesh:
-    """In the world of a 4 × 4 matrix, and still facing outwards if that mirrors."""
+    """Apply a 4 × 4 matrix to a mesh. Its faces still point outwards if the matrix mirrors."""
     linear = np.asarray(affine)[:3, :3]
     faces = mesh.faces if np.linalg.det(linear) > 0 else mesh.faces[:, ::-1]
     return Mesh(mesh.vertices @ linear.T + np.asarray(affine)[:3, 3], faces)
 
 
 def in_world(mesh: Mesh, affine: np.ndarray) -> Mesh:
-    """From voxel indices to x, y, z in DICOM's world, given a Volume's affine."""
+    """Convert a mesh from voxel indices to x, y, z in DICOM's world, given a Volume's affine."""
     return transformed(mesh, np.asarray(affine)[[2, 1, 0, 3]])
 
 

@@ -19,7 +19,7 @@ MOST_LABELS = 10_000
 _MOST_TRIANGLES = 30_000_000
 _BYTES_A_TRIANGLE = 300
 _SLAB_VOXELS = 1 << 20  # marching cubes holds the interpreter's lock, and cannot be cancelled
-# Values keep this factor from the threshold, either way, so that no two vertices fall together.
+# Distances from the threshold stay within this factor of their median, so that no two vertices coincide.
 _CONTRAST = 30
 # Voxels that share only an edge are joined. A tie there would leave four triangles on one edge.
 _INSIDE_WEIGHT = 1.004
@@ -38,8 +38,8 @@ def surface(mask: Mask, smoothing: int, *, progress: Progress = None, cancel: Ca
     if not inside.any():
         return Mesh(np.empty((0, 3)), np.empty((0, 3), np.int32))
     _check_triangles(inside)
-    heights = _heights(inside, mask.wall and Wall(mask.wall.values[box], mask.wall.level))
-    vertices, faces = _march(heights, lambda done: report(0.6 * done))
+    field = _signed_field(inside, mask.wall and Wall(mask.wall.values[box], mask.wall.level))
+    vertices, faces = _march(field, lambda done: report(0.6 * done))
     origins = vertices.copy()
     for done in range(smoothing):
         report(0.6 + 0.4 * done / smoothing)
@@ -78,7 +78,7 @@ def _check_volume(image: Any, smoothing: int) -> np.ndarray:
 
 
 def _check_triangles(inside: np.ndarray) -> None:
-    """A voxel's open side makes about two."""
+    """Refuse a surface that is too large. Each exposed face of a voxel makes about two triangles."""
     count = 2 * sum(int(np.count_nonzero(np.diff(inside, axis=axis))) for axis in range(3))
     advice = "filter the noise out, or raise the threshold"
     if count > _MOST_TRIANGLES:
@@ -87,8 +87,8 @@ def _check_triangles(inside: np.ndarray) -> None:
         require_memory(_BYTES_A_TRIANGLE * count + 16 * inside.size, "the mesh", advice)
 
 
-def _heights(inside: np.ndarray, wall: Wall | None) -> np.ndarray:
-    """Positive inside and negative outside, with a margin that closes the surface on the image's edge."""
+def _signed_field(inside: np.ndarray, wall: Wall | None) -> np.ndarray:
+    """The field for marching cubes: positive inside, negative outside, padded to close the surface."""
     sizes = np.ones(inside.shape, np.float32)
     if wall is not None and not (inside | (wall.values == wall.values.flat[inside.argmin()])).all():
         with np.errstate(over="ignore"):
@@ -97,18 +97,18 @@ def _heights(inside: np.ndarray, wall: Wall | None) -> np.ndarray:
         near = sizes[(walls[0] | walls[1] | walls[2]) & np.isfinite(sizes) & (sizes > 0)]
         sizes /= np.median(near) if len(near) else 1
         np.nan_to_num(sizes, copy=False, nan=1).clip(1 / _CONTRAST, _CONTRAST, out=sizes)
-    heights = np.pad(-sizes, 1, "edge")
-    np.multiply(sizes, _INSIDE_WEIGHT, out=heights[1:-1, 1:-1, 1:-1], where=inside)
-    return heights
+    field = np.pad(-sizes, 1, "edge")
+    np.multiply(sizes, _INSIDE_WEIGHT, out=field[1:-1, 1:-1, 1:-1], where=inside)
+    return field
 
 
-def _march(heights: np.ndarray, report: Callable[[float], object]) -> tuple[np.ndarray, np.ndarray]:
+def _march(field: np.ndarray, report: Callable[[float], object]) -> tuple[np.ndarray, np.ndarray]:
     """Marching cubes in slabs, each welded to the last along the slice that they share."""
-    depth = max(_SLAB_VOXELS // heights[0].size, 4)
+    depth = max(_SLAB_VOXELS // field[0].size, 4)
     all_vertices, all_faces, count, seam = [], [], 0, np.empty(0, np.int64)
-    for start in range(0, len(heights) - 1, depth):
-        report(start / len(heights))
-        slab = heights[start : start + depth + 1]
+    for start in range(0, len(field) - 1, depth):
+        report(start / len(field))
+        slab = field[start : start + depth + 1]
         if not slab.min() < 0 < slab.max():
             continue
         vertices, faces, *_ = marching_cubes(slab, 0, gradient_direction="ascent")

@@ -142,7 +142,7 @@ def _sizes(
 
 
 def _branching_angles(ends: np.ndarray, degrees: np.ndarray, headings: np.ndarray) -> np.ndarray:
-    """The least angle, in degrees, between each branch and another at either of its junctions."""
+    """The smallest angle, in degrees, between each branch and another at either of its junctions."""
     at = ends.ravel()
     order = np.argsort(at, kind="stable")
     order = order[degrees[at[order]] > 2]

@@ -34,7 +34,7 @@ def save_network(path: str | os.PathLike[str], network: "Network", origin: Prove
 
 
 def _write_graphml(path: Path, network: "Network", origin: Provenance) -> None:
-    """A multigraph: two nodes may share several branches, and a ring joins its node to itself."""
+    """Write a multigraph: two nodes may share several branches, and a ring joins its node to itself."""
     import networkx
 
     texts = {"space": "LPS", "length_unit": network.units or "px", **origin.texts()}
@@ -62,9 +62,8 @@ def _write_vtk(path: Path, network: "Network", origin: Provenance) -> None:
     cells = np.insert(numbers, lines.first[:-1], np.diff(lines.first))
     points = network.to_world(np.concatenate([nodes.positions, lines.points[is_inner]]) / network.spacing)
     measures = {name: values for name, values in network.branches.items() if values.dtype.kind != "U"}
-    title = f"SPACE=LPS unit={ascii_unit(network.units)} {' '.join(map(ascii, origin.texts().values()))}"[
-        :255
-    ]
+    provenance = " ".join(map(ascii, origin.texts().values()))
+    title = f"SPACE=LPS unit={ascii_unit(network.units)} {provenance}"[:255]
     with path.open("wb") as file:
 
         def write(header: str, values: np.ndarray, dtype: str) -> None:

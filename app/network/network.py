@@ -1,4 +1,4 @@
-"""A network of centrelines, and what can be asked of it."""
+"""`Network` and `centrelines`: a mask's vessels as a graph of measured branches."""
 
 from __future__ import annotations
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from napari_maxtree.base.wording import short
+from napari_maxtree.base.wording import counted, short
 from napari_maxtree.files.tables import Column, Table
 
 if TYPE_CHECKING:
@@ -27,12 +27,14 @@ MEASURES = {
     "surface": Measure("Surface", (1, 2)),
     "branching_angle": Measure("Branching angle"),
 }
-_RAISED = ("", "", "²", "³")
+_SUPERSCRIPTS = ("", "", "²", "³")
 
 
 def unit_of(measure: str, network: "Network") -> str:
+    if measure == "branching_angle":
+        return "degrees"
     power = MEASURES[measure].powers[len(network.shape) - 2] if measure in MEASURES else 0
-    return "degrees" if measure == "branching_angle" else (_unit(network) + _RAISED[power]) * bool(power)
+    return _unit(network) + _SUPERSCRIPTS[power] if power else ""
 
 
 def branch_table(network: "Network") -> Table:
@@ -60,17 +62,9 @@ def describe_totals(network: "Network", totals: Mapping[str, float], in_region: 
     unit, whole = _unit(network), "region" if in_region else "image"
     if not totals["components"]:
         return f"No vessels: nothing in the {whole} passes the level."
-    nouns = {
-        "branches": "branch",
-        "junctions": "junction",
-        "ends": "end",
-        "loops": "loop",
-        "components": "piece",
-    }
-    counts = ", ".join(
-        f"{totals[name]:,} {noun}{('es' if noun == 'branch' else 's') * (totals[name] != 1)}"
-        for name, noun in nouns.items()
-    )
+    nouns = {"junctions": "junction", "ends": "end", "loops": "loop", "components": "piece"}
+    others = (counted(int(totals[name]), noun) for name, noun in nouns.items())
+    counts = ", ".join([counted(int(totals["branches"]), "branch", "branches"), *others])
     share = f"{short(100 * totals['volume_fraction'], 3)}% of the {whole}"
     if not totals["length"]:
         return f"No centrelines: what passes the level ({share}) is nowhere longer than it is thick."

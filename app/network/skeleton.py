@@ -1,4 +1,4 @@
-"""A mask thinned once, with all that pruning at any length needs."""
+"""Thins a mask once, and keeps what is needed to prune it at any length."""
 
 import math
 from collections.abc import Callable
@@ -19,14 +19,14 @@ from napari_maxtree.kernels.segment.workers import Workers
 
 _LEVEL_WIDTH = 0.5  # in steps of the finest axis
 _MOST_LEVELS = 4096
-_SMALL = 1 << 20  # voxels, for which asking how much memory is free is a good part of the work
+_SMALL = 1 << 20  # voxels; below this, checking the free memory would be much of the work
 _BYTES_A_POINT = 600
 _WITHIN = (slice(1, -1),) * 3
 
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """Everything is 3-D here: a 2-D image is one slice."""
+    """A thinned mask. All arrays are 3-D: a 2-D image is one slice."""
 
     shape: tuple[int, ...]  # the image's own
     box: tuple[slice, ...]  # the part of the image that the grid covers
@@ -35,7 +35,7 @@ class Skeleton:
     voxels: np.ndarray  # flat indices into the grid
     positions: np.ndarray  # index × spacing
     inscribed: np.ndarray
-    volumes: np.ndarray  # of the mask, shared out
+    volumes: np.ndarray  # the part of the mask's volume that each voxel stands for
     links: Links
     protrusions: np.ndarray
 
@@ -45,13 +45,13 @@ class Skeleton:
         return self.grid[_WITHIN].view(bool)
 
     def suggested_prune(self) -> float:
-        """The typical vessel's diameter, or what a bump of a voxel or two stands out if that is more."""
+        """The typical vessel's diameter, or the height of a bump of a voxel or two if that is more."""
         least = max(2.5 * min(self.lumen.spacing), 1.5 * max(self.lumen.spacing))
         radii = self.inscribed[self.protrusions > least]
         return float(f"{max(least, 2 * np.median(radii) if len(radii) else 0):.2g}")
 
     def image(self, kept: np.ndarray) -> np.ndarray:
-        """A bool image of the ``kept`` voxels. Thinning takes the rest, and the corners that they leave."""
+        """Draw the ``kept`` voxels as a bool image, thinned again to remove the stubs of pruned spurs."""
         grid = np.zeros(self.grid.shape, np.uint8)
         grid.reshape(-1)[self.voxels] = INSIDE
         for chosen, keep_ends in ((~kept, False), (kept, True)):
@@ -87,31 +87,31 @@ def thin_mask(
     width *= 1 - 1e-9  # so that rounding cannot move a whole number of steps into the level below
     ordered, level_starts = sort_by_level(distances, width, int(deepest / width) + 1)
     thinned = grid.copy()
-    handed = thin(thinned, ordered, level_starts, lambda done: report(0.3 + 0.6 * done))
+    absorbed = thin(thinned, ordered, level_starts, lambda done: report(0.3 + 0.6 * done))
     voxels = np.sort(ordered[thinned.reshape(-1)[ordered] != 0]).astype(np.int64)
 
     indices = np.stack(np.unravel_index(voxels, grid.shape), axis=1) - 1
     inscribed = distances[tuple(indices.T)]
-    volumes = (handed[voxels] + 1) * math.prod(spacing)
-    del distances, ordered, handed
+    volumes = (absorbed[voxels] + 1) * math.prod(spacing)
+    del distances, ordered, absorbed
     if cropped.size > _SMALL:
         require_memory(_BYTES_A_POINT * len(voxels), "the graph of centrelines", "filter the noise out first")
     positions = (indices + [part.start for part in box]) * np.array(steps)
     links = link_voxels(thinned, voxels, positions)
     report(0.95)
     lumen = Lumen(grid.reshape(-1), grid.strides, steps, is_flat)  # type: ignore[arg-type]
-    standing_out = protrusions(links, positions, inscribed)
-    return Skeleton(mask.shape, box, grid, lumen, voxels, positions, inscribed, volumes, links, standing_out)
+    lengths = protrusions(links, positions, inscribed)
+    return Skeleton(mask.shape, box, grid, lumen, voxels, positions, inscribed, volumes, links, lengths)
 
 
 def _fill_cavities(grid: np.ndarray, workers: Workers) -> None:
-    """A cavity would leave a closed sheet in place of a curve. The margin is the background's first piece."""
+    """Fill cavities, which would thin to closed sheets. Component 1 is the outer background."""
     pieces = label_components((grid != INSIDE).view(np.uint8), 6, workers)
     grid[pieces > 1] = INSIDE
 
 
 def _wall_distances(mask: np.ndarray, spacing: tuple[float, ...], workers: Workers) -> np.ndarray:
-    """The image's edge cuts vessels and is not their wall, unless there is no other."""
+    """Distances to the vessel wall. The image's edge counts as a wall only if there is no background."""
     if not mask.all():
         return zone_distances(mask, EUCLIDEAN, spacing, workers)
     return zone_distances(np.pad(mask, 1), EUCLIDEAN, spacing, workers)[_WITHIN[: mask.ndim]].copy()

@@ -71,7 +71,7 @@ def _samples(network: "Network") -> tuple[list[int], list[int], list[tuple[int, 
 
 
 def _loop_closers(network: "Network") -> Iterator[int]:
-    """The branches that a spanning forest of the thickest ones leaves over."""
+    """The branches that are not in a spanning forest of the thickest ones. Each closes a loop."""
     joined = DisjointSet(range(len(network.nodes.degrees)))
     for row in np.argsort(-network.branches["mean_radius"], kind="stable").tolist():
         if not joined.merge(*network.ends[row].tolist()):

@@ -8,7 +8,7 @@ from napari_maxtree.network.branches import Graph
 
 
 def count_topology(graph: Graph, on_lines: np.ndarray, on_nodes: np.ndarray) -> dict[str, int]:
-    """A branch or a component counts if any of it lies in the region, and a loop if all of it does."""
+    """Count the parts in a region. A branch or component must lie partly in it, and a loop wholly."""
     starts, kinds = graph.lines.first[:-1], graph.nodes.kinds[on_nodes]
     partly, wholly = np.logical_or.reduceat(on_lines, starts), np.logical_and.reduceat(on_lines, starts)
     count = len(on_nodes)

@@ -1,1 +1,1 @@
-"""From a mask to objects: splitting, leaving some out, and their table; and the watersheds."""
+"""Finds, splits and measures the objects of a mask. The watersheds are here too."""

@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from napari_maxtree.base.checks import choose, either
-from napari_maxtree.tree.catalog import CONNECTIVITIES
+from napari_maxtree.base.checks import check_any_connectivity, choose
 
 MESH_SMOOTHING = 20  # rounds
 # What becomes of objects that an edge cuts: a label and an explanation.
@@ -26,7 +25,7 @@ BORDERS = {
 class Measuring:
     """How a mask becomes objects, centrelines and a mesh. Lengths and sizes are in the spacing's unit.
 
-    With None, the data choose ``smallest`` and ``prune``, and the filter ``connectivity``.
+    With None, ``smallest`` and ``prune`` are chosen from the data, and ``connectivity`` is the filter's.
     Intensities come from the scan itself, from its ``intensity_channel``, or from ``intensity_layer``.
     """
 
@@ -46,13 +45,11 @@ class Measuring:
         return MESH_SMOOTHING if self.mesh_smoothing is None else self.mesh_smoothing
 
     def for_objects(self) -> Self:
-        """Without what only centrelines and meshes depend on."""
+        """Drop the settings that only centrelines and meshes depend on."""
         return replace(self, prune=None, mesh_smoothing=None)
 
     def check(self) -> None:
-        allowed = [each for choices in CONNECTIVITIES.values() for each in choices]
-        if self.connectivity not in (None, *allowed):
-            raise ValueError(f"connectivity must be {either(allowed)}, not {self.connectivity!r}")
+        check_any_connectivity(self.connectivity)
         choose(BORDERS, self.border, "border")
         for what, value in [
             ("the depth of a neck", self.split),

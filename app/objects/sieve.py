@@ -1,4 +1,4 @@
-"""Which objects count: not the specks, the giants, or those that an edge has cut."""
+"""Leaves out objects that are too small, too large or cut by an edge."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _ROUNDING = 1e-9
 
 
 class Sieved(NamedTuple):
-    """Each object that is left out is counted once, for the first reason."""
+    """Which objects are kept, and how many are left out. Each counts under the first reason that applies."""
 
     keeps: np.ndarray  # for each number; never 0
     smallest: float
@@ -44,7 +44,7 @@ def sieve(
 
 
 def speck_limit(counts: np.ndarray) -> int:
-    """The fewest voxels that are no speck, or 0 if one is enough.
+    """The fewest voxels that an object needs so as not to be a speck, or 0 if one is enough.
 
     The typical object is the one that holds the median voxel, which no number of specks can sway.
     """

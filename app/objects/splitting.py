@@ -26,11 +26,11 @@ class Splitter:
         cancel: threading.Event | None = None,
     ) -> None:
         # Single precision also makes one level of distances that differ only by rounding.
-        hollows = -distance_transform(binary, spacing=spacing, threads=threads, cancel=cancel).astype(
+        landscape = -distance_transform(binary, spacing=spacing, threads=threads, cancel=cancel).astype(
             np.float32
         )
-        self._inside, self._threads = hollows < 0, threads
-        self._tree = MinTree(hollows, connectivity, threads=threads, cancel=cancel)
+        self._inside, self._threads = landscape < 0, threads
+        self._tree = MinTree(landscape, connectivity, threads=threads, cancel=cancel)
         self.deepest = float(np.ptp(self._tree.level)) if self._tree.num_nodes > 1 else 0.0
 
     def split(self, depth: float, cancel: threading.Event | None = None) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What the objects of one frame add up to, as numbers and in words."""
+"""The totals of one frame's objects, as numbers and in words."""
 
 import math
 

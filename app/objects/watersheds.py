@@ -142,7 +142,7 @@ def _grid(
 
 
 def _impose_minima(grid: Grid, levels: np.ndarray, marked: np.ndarray) -> np.ndarray:
-    """Sink the markers below everything, and fill each other hollow until it spills towards one.
+    """Make the markers the only minima: lower them, and fill every other basin until it overflows.
 
     A part of the mask with no marker fills up to the level of the outside.
     """

@@ -60,7 +60,7 @@ class Pipeline:
         self.image = check_image(volume.data).transpose(self.order)
         self.spacing = tuple(volume.spacing[axis] for axis in self.order)
         self.links, self.threads, self._channel = links, threads, channel
-        self._kept: dict[str, tuple[object, Any]] = {}
+        self._cache: dict[str, tuple[object, Any]] = {}
         self._locks: dict[str, threading.Lock] = {}
 
     @classmethod
@@ -72,7 +72,7 @@ class Pipeline:
         threads: int | None = None,
         order: Sequence[int] | None = None,
     ) -> Self:
-        """For one time point and channel. ``links`` covers the whole volume, or each of its frames alike."""
+        """Make the pipeline of one time point and channel. ``links`` may have frames, or serve them all."""
         if not isinstance(volume.data, np.ndarray):
             check_fits(frame_shape(volume), volume.data.dtype)
         axes, series = world_order(volume) if order is None else order, Series.of(volume)
@@ -87,13 +87,13 @@ class Pipeline:
         )
 
     def moved(self, volume: Volume) -> Self:
-        """For the same voxels in another place. The two share their results."""
+        """Make a pipeline for the same voxels at another position. The two share their results."""
         moved = copy.copy(self)
         moved.volume = volume
         return moved
 
     def stored(self, image: np.ndarray) -> Volume:
-        """One of its arrays in the file's axis order, and in the scan's place."""
+        """Convert one of its arrays to a Volume with the file's axis order and the scan's geometry."""
         return self.volume.with_data(image.transpose(np.argsort(self.order)))
 
     def inside(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> np.ndarray | None:
@@ -103,7 +103,7 @@ class Pipeline:
         )
 
     def prepared(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> np.ndarray:
-        """What the tree is built on. Outside the region it is at the root's level, and so joins nothing."""
+        """The image that the tree is built on. Outside the region it has the root's level."""
         if recipe.preparation.changes_nothing and recipe.region.is_everything:
             return self.image
         return self._once("prepared", recipe, lambda: self._prepare(recipe, cancel))
@@ -137,15 +137,15 @@ class Pipeline:
         return self._once("removed", recipe, part)
 
     def parting(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Parting:
-        def survey() -> Parting:
+        def build() -> Parting:
             image, tree = self.prepared(recipe, cancel=cancel), recipe.settings.tree
             preparation = recipe.preparation
             is_clipped = (preparation.ceiling if tree.dark else preparation.floor) is not None
-            has_own_greys = preparation.background or preparation.tubeness
-            unclipped = self.image if is_clipped and not has_own_greys else None
+            changes_levels = preparation.background or preparation.tubeness
+            unclipped = self.image if is_clipped and not changes_levels else None
             return Parting(image, tree.dark, tree.connectivity, unclipped, self.threads, progress, cancel)
 
-        return self._once("parting", recipe, survey)
+        return self._once("parting", recipe, build)
 
     def selection(self, recipe: Settings, tree: MaxTree) -> tuple[np.ndarray, str]:
         """The nodes that pass and the rule to filter with, pins included."""
@@ -194,16 +194,16 @@ class Pipeline:
         return mask_warnings(mask, inside, recipe.mask_is_dark)
 
     def necks(self, recipe: Settings, cancel: Cancel = None) -> Splitter:
-        """What cuts the mask's touching objects apart, at any depth."""
+        """The `Splitter` that cuts the mask's touching objects apart, at any depth."""
 
-        def survey() -> Splitter:
+        def build() -> Splitter:
             image, connectivity = (
                 self._solid(recipe, cancel),
                 recipe.for_objects(self.image.ndim).connectivity,
             )
             return Splitter(image, connectivity, self.spacing, threads=self.threads, cancel=cancel)
 
-        return self._once("necks", recipe, survey)
+        return self._once("necks", recipe, build)
 
     def counted(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Counted:
         """The labels of the objects that count."""
@@ -232,9 +232,9 @@ class Pipeline:
         """The objects with their table. ``intensity`` takes the place of the image that the recipe names."""
 
         def tabulate() -> Objects:
-            greys = self._intensity(recipe) if intensity is None else intensity
+            values = self._intensity(recipe) if intensity is None else intensity
             counted, units = self.counted(recipe, progress, cancel), self.volume.units
-            table = measure(counted.labels, greys, self.spacing, units, threads=self.threads, cancel=cancel)
+            table = measure(counted.labels, values, self.spacing, units, threads=self.threads, cancel=cancel)
             return Objects(counted, table)
 
         return self._once("objects", recipe, tabulate) if intensity is None else tabulate()
@@ -255,31 +255,31 @@ class Pipeline:
     def mesh(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Mesh:
         """The mask's surface, in voxel indices of the file."""
 
-        def enclose() -> Mesh:
+        def build() -> Mesh:
             mask = self.mask(recipe, cancel=cancel)
             wall = mask.wall and Wall(self.stored(mask.wall.values).data, mask.wall.level)
             stored = Mask(self.stored(mask.binary).data, wall)
             return surface(stored, recipe.measuring.rounds, progress=progress, cancel=cancel)
 
-        return self._once("mesh", recipe, enclose)
+        return self._once("mesh", recipe, build)
 
     def object_meshes(
         self, recipe: Settings, progress: Progress = None, cancel: Cancel = None
     ) -> dict[int, Mesh]:
         """`mesh` for each object that counts, by its label."""
 
-        def enclose() -> dict[int, Mesh]:
+        def build() -> dict[int, Mesh]:
             labels = self.stored(self.counted(recipe, cancel=cancel).labels).data
             return dict(label_surfaces(labels, recipe.measuring.rounds, progress=progress, cancel=cancel))
 
-        return self._once("object meshes", recipe, enclose)
+        return self._once("object meshes", recipe, build)
 
     def has(self, step: str, recipe: Settings) -> bool:
-        """Whether asking for this step would cost nothing."""
-        return self._kept.get(step, (None,))[0] == inputs_of(recipe, step)
+        """Whether this step's result is cached and up to date."""
+        return self._cache.get(step, (None,))[0] == inputs_of(recipe, step)
 
     def _prepare(self, recipe: Settings, cancel: Cancel) -> np.ndarray:
-        """Only the box around the region is worked on."""
+        """Prepare the image. Only the box around the region is worked on."""
         preparation, dark, workers = recipe.preparation, recipe.settings.tree.dark, self._workers(cancel)
         preparation.check()
         inside = self.inside(recipe, cancel=cancel)
@@ -325,12 +325,12 @@ class Pipeline:
         return self._channel(channel)
 
     def _once(self, step: str, recipe: Settings, compute: Callable[[], Result]) -> Result:
-        """A step only ever waits for earlier ones, so no two threads can wait for each other."""
+        """Return a step's cached result, or compute it. Steps wait only for earlier ones: no deadlock."""
         with self._locks.setdefault(step, threading.Lock()):
             if not self.has(step, recipe):
-                self._kept.pop(step, None)  # first, so that the old and the new need not both fit
-                self._kept[step] = inputs_of(recipe, step), compute()
-            return self._kept[step][1]
+                self._cache.pop(step, None)  # first, so that the old and the new need not both fit
+                self._cache[step] = inputs_of(recipe, step), compute()
+            return self._cache[step][1]
 
     def _workers(self, cancel: Cancel) -> Workers:
         return workers_for(self.threads, cancel)

@@ -51,7 +51,7 @@ def inputs_of(settings: Settings, step: str) -> tuple[object, ...]:
 
 
 def what_changed(then: Settings, now: Settings, step: str) -> str:
-    """Why a step would now give another result, by the earliest change that it depends on; or ""."""
+    """Say why a step's result is stale, by the earliest change that it depends on; or return ""."""
     after, reads, change = STEPS[step]
     earlier = next(filter(None, (what_changed(then, now, each) for each in after)), "")
     return earlier or (change if reads(then) != reads(now) else "")

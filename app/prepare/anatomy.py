@@ -86,7 +86,7 @@ class _Coarse:
         return (sizes > _LEAST_SHARE * sizes.max())[pieces]
 
     def filled(self, inside: np.ndarray) -> np.ndarray:
-        """Without the holes of each axial slice."""
+        """Fill the holes of each axial slice."""
         result = np.empty_like(inside)
         for index, section in enumerate(inside):
             outside = label(np.pad(~section, 1, constant_values=True), threads=1)
@@ -94,7 +94,7 @@ class _Coarse:
         return result
 
     def enlarged(self, inside: np.ndarray) -> np.ndarray:
-        """On the scan's own grid, with the steps smoothed away."""
+        """Resample a mask to the scan's own grid, and smooth its steps away."""
         shades = inside.view(np.uint8) * np.uint8(255)
         for axis, (stride, length) in enumerate(zip(self._strides, self._shape, strict=True)):
             shades = shades.take(np.arange(length) // stride, axis, mode="clip")

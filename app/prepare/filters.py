@@ -149,7 +149,7 @@ def without_background(
     inside: np.ndarray | None,
     workers: Workers,
 ) -> np.ndarray:
-    """The top-hat by a box of these radii, set on the background's lowest level, so in the image's range.
+    """Apply a top-hat with a box of these radii. The background's lowest level is added back.
 
     The background is the opening by that box: all that the box fits into. With ``dark`` it is the closing.
     The box may hang over a region's edge, so that a rim which only slopes towards the edge is background.
@@ -163,12 +163,12 @@ def without_background(
 
 
 def background_extremes(dark: bool) -> tuple[np.ufunc, np.ufunc]:
-    """The background is the first of these over each box, and then the second."""
+    """Return the two box filters that, applied in turn, give the background."""
     return (np.fmax, np.fmin) if dark else (np.fmin, np.fmax)
 
 
 def before_sweeping(image: np.ndarray, dark: bool, inside: np.ndarray | None) -> np.ndarray:
-    """A copy in which the voxels outside, and those that are not finite, have no say."""
+    """Copy the image, with a neutral value outside the region and where it is not finite."""
     copy = np.array(image, image.dtype.newbyteorder("="), order="C")
     if (usable := _usable(image, inside)) is not None:
         as_volume(copy)[~usable] = _neutral(image, dark)
@@ -187,12 +187,12 @@ def less_background(
 
 
 def smoothing_reach(sigma: float, spacing: Sequence[float]) -> list[int]:
-    """How many voxels along each axis have a say in a smoothed one."""
+    """How many voxels away, along each axis, smoothing reads."""
     return [reach_of(each) for each in _in_voxels(sigma, tuple(spacing), "sigma")]
 
 
 def tube_reach(scales: Sequence[float], spacing: Sequence[float]) -> list[int]:
-    """The same for the tube measure."""
+    """How many voxels away, along each axis, the tube measure reads."""
     return [tube_reach_of(each) for each in _in_voxels(max(scales), tuple(spacing), "a scale")]
 
 

@@ -1,4 +1,4 @@
-"""Grey levels. A tree of a few thousand levels builds many times faster than one in which all differ."""
+"""Samples and rounds grey levels. A tree builds many times faster when there are only a few thousand."""
 
 import math
 from typing import Any
@@ -38,7 +38,7 @@ def level_step(image: np.ndarray, inside: np.ndarray | None) -> float:
 
 
 def step_for(floats: np.ndarray) -> float:
-    """A power of two that leaves at least 4,096 levels among these values. A few outliers have no say."""
+    """A power of two that leaves at least 4,096 levels among these values, ignoring a few outliers."""
     values = _finite(floats)
     span = float(np.ptp(np.quantile(values, [0.001, 0.999])) or np.ptp(values))
     return 2.0 ** math.floor(math.log2(span / _FLOAT_LEVELS)) if 1e-30 < span < 1e30 else 0.0
@@ -67,6 +67,6 @@ def nearest_level(value: float, dtype: np.dtype) -> Any:
 
 
 def extremes(image: np.ndarray, inside: np.ndarray | None) -> tuple[Any, Any]:
-    """The lowest and highest value in the region, NaN apart."""
+    """The lowest and highest value in the region, ignoring NaN."""
     values = image if inside is None else image[inside]
     return np.fmin.reduce(values, None), np.fmax.reduce(values, None)

@@ -69,7 +69,7 @@ class Preparation:
     def smooth(
         self, image: np.ndarray, spacing: Sequence[float], inside: np.ndarray | None, workers: Workers
     ) -> np.ndarray:
-        """The first step, in the image's own type."""
+        """Smooth the image, keeping its type. This is the first step."""
         if not self.smoothing:
             return image
         dtype, step = image.dtype.newbyteorder("="), level_step(image, inside)
@@ -83,7 +83,7 @@ class Preparation:
         inside: np.ndarray | None,
         workers: Workers,
     ) -> np.ndarray:
-        """The other steps. What lies outside the region is left for the caller to level."""
+        """Apply the steps after smoothing. The caller must set the voxels outside the region."""
         image = self.clipped(smooth)
         if self.background:
             image = without_background(image, self.background_radii(spacing), dark, inside, workers)
@@ -115,7 +115,7 @@ class Preparation:
         inside: np.ndarray | None,
         workers: Workers,
     ) -> np.ndarray:
-        """Of the tube measure and the image, as float32."""
+        """Blend the tube measure with the image, as float32."""
         mixture = tube_measure(image, self.tube_scales(spacing), spacing, dark, inside, workers)
         mixture *= _TUBE_GAIN * self.tubeness * (-1 if dark else 1)
         if self.tubeness < 1:
@@ -140,7 +140,7 @@ class Preparation:
 
 
 class Stretch(NamedTuple):
-    """The mixture is stretched over the image's range, so that 8 bits still tell faint tubes apart."""
+    """Stretches the mixture over the image's range, so that 8 bits still tell faint tubes apart."""
 
     of_image: Any  # the lowest and the highest value
     of_mixture: Any
@@ -148,7 +148,7 @@ class Stretch(NamedTuple):
     dark: bool
 
     def apply(self, mixture: np.ndarray, image: np.ndarray) -> np.ndarray:
-        """In the image's type. It uses ``mixture`` up."""
+        """Return the stretched mixture in the image's type. ``mixture`` is overwritten."""
         (low, high), (least, most) = map(float, self.of_image), map(float, self.of_mixture)
         mixture -= most if self.dark else least
         mixture *= (high - low) / (most - least or 1)
@@ -165,10 +165,10 @@ def slice_axis(spacing: Sequence[float]) -> int:
 
 
 def usual_scales(spacing: Sequence[float]) -> tuple[float, ...]:
-    """For tubes from 3 to 12 voxels across."""
+    """The default tubeness scales, for tubes from 3 to 12 voxels across."""
     return tuple(rounded(voxels * min(spacing)) for voxels in (1, 2, 4))
 
 
 def rounded(number: float) -> float:
-    """To two digits, as a person would type it."""
+    """Round to two significant digits, as a person would type it."""
     return float(f"{number:.2g}")

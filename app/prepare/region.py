@@ -27,7 +27,7 @@ class Bitmap:
 
     @classmethod
     def of(cls, image: Any, name: str = "") -> Self:
-        """Of the voxels that are neither zero nor NaN."""
+        """Pack the voxels that are neither zero nor NaN."""
         inside = foreground(check_image(image, "region"))
         return cls(inside.shape, zlib.compress(np.packbits(inside).tobytes(), 3), name)
 
@@ -44,7 +44,7 @@ class Bitmap:
 
 @dataclass(frozen=True)
 class Region:
-    """What ``anatomy``, ``mask`` and ``box`` have in common, grown by ``grow``, or else all but that.
+    """The intersection of ``anatomy``, ``mask`` and ``box``, grown by ``grow``, and perhaps inverted.
 
     ``box`` has a start and a stop in voxels for each axis. A negative ``grow`` shrinks. With none of the
     three parts the region is the whole image, whatever the rest says.
@@ -80,7 +80,7 @@ class Region:
         return replace(self, mask=mask, box=self.box and tuple(self.box[axis] for axis in order))
 
     def inside(self, image: np.ndarray, spacing: Sequence[float], workers: Workers) -> np.ndarray | None:
-        """A bool image, or None for everything. A patient's long axis must be the first."""
+        """Compute the region as a bool image, or None for everything. A patient's long axis must be first."""
         if self.is_everything:
             return None
         self.check_fits(image.shape)

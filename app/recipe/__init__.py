@@ -1,1 +1,1 @@
-"""One description of the whole way from file to export, how it is chosen, stored and carried out."""
+"""Recipes, which describe every step from file to export: choosing, storing and running them."""

@@ -136,7 +136,7 @@ def analyse(
 
 
 def _chosen_frame(series: Series, frame: int | Sequence[int] | None) -> FrameIndex:
-    """One number serves where only one axis has more than one frame."""
+    """Check ``frame`` and return its index. One number is enough if only one axis is longer than 1."""
     frames, axes = series.frames(), f"the axes {series.axes} of lengths {series.sizes}"
     if frame is None and len(frames) > 1:
         raise ValueError(f"the scan has {len(frames)} frames, along {axes}; choose one with frame=")

@@ -15,7 +15,7 @@ def for_other_scans(recipe: Recipe) -> tuple[Recipe, list[str]]:
 def on_this_scan(
     preset: Recipe, present: Recipe, shape: Sequence[int], order: Sequence[int]
 ) -> tuple[Recipe, list[str]]:
-    """The preset for a layer of this shape and axis order, and what of it does not fit.
+    """Adapt a preset to a layer of this shape and axis order, and list the parts that do not fit.
 
     What the user has drawn and marked stays, unless the preset brings its own.
     """
@@ -35,6 +35,7 @@ def on_this_scan(
 
 
 def _places(recipe: Recipe) -> list[str]:
+    """Name the parts of a recipe that refer to particular voxels."""
     parts = {
         "the marks": recipe.edits,
         "the region's mask": recipe.region.mask,

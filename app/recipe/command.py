@@ -103,7 +103,7 @@ def words_of(flags: Iterable[tuple[str, Any]]) -> list[str]:
 
 
 def _spelled(value: Any, separator: str = ",") -> str:
-    """Text that reads back exactly."""
+    """Format a value as text that reads back exactly."""
     if isinstance(value, tuple | list):
         return separator.join(_spelled(each) for each in value if each is not None)
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -27,13 +27,13 @@ Recipe = TypeVar("Recipe")
 
 
 def to_table(recipe: Any) -> dict[str, Any]:
-    """All of each step that acts, so that a change of defaults never changes a preset's meaning.
+    """Write out every key of each active step, so that new defaults never change a preset's meaning.
 
     The version is the lowest that can hold it.
     """
-    table, idle = plain(recipe, type(recipe)), plain(type(recipe)(), type(recipe))
+    table, defaults = plain(recipe, type(recipe)), plain(type(recipe)(), type(recipe))
     settings = table.pop("settings")
-    steps = {name: step for name, step in table.items() if step != idle.get(name)}
+    steps = {name: step for name, step in table.items() if step != defaults.get(name)}
     version = 2 if steps or not (settings["criteria"] or "peaks" in settings) else 1
     version = 3 if "mask" in steps or recipe.task == "none" else version
     return {"version": version} | settings.pop("tree") | settings | steps
@@ -54,8 +54,8 @@ def from_table(kind: type[Recipe], table: dict[str, Any]) -> Recipe:
         raise ValueError("each of its [[criteria]] needs an attribute and a threshold")
     if version == 1 and not criteria and "peaks" not in table:
         raise ValueError("it would filter nothing: it has neither [[criteria]] nor peaks")
-    tree, settings = (_taken(table, part) for part in (TreeSettings, FilterSettings))
-    steps = _taken(table, kind)
+    tree, settings = (_pop_keys(table, part) for part in (TreeSettings, FilterSettings))
+    steps = _pop_keys(table, kind)
     if table:
         known = [name for part in (TreeSettings, FilterSettings, kind) for name in _keys(part)]
         raise ValueError(f"unknown key {next(iter(table))!r}; the keys are {', '.join(known)}")
@@ -75,7 +75,7 @@ def text_of(table: dict[str, Any]) -> str:
 
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
-    """A TOML file's table, as any editor saved it. Errors in the block get the file's name."""
+    """Read a TOML file in UTF-8 or UTF-16. Errors raised in the ``with`` block get the file's name."""
     note_read(path)
     try:
         with Path(path).expanduser().open("rb") as file:
@@ -94,7 +94,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
 
 
 def _with_level_in_mask(table: dict[str, Any]) -> dict[str, Any]:
-    """A copy. Version 2 had the mask's level and side as ``threshold`` and ``dark`` of [measuring]."""
+    """Migrate a copy: version 2 had the mask's level and side as [measuring]'s ``threshold`` and ``dark``."""
     measuring, mask = table.get("measuring"), table.get("mask", {})
     if not isinstance(measuring, dict) or not isinstance(mask, dict):
         return dict(table)
@@ -105,9 +105,9 @@ def _with_level_in_mask(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _keys(part: Any) -> list[str]:
-    """The tree's and the filter's keys stand at the top of the file, not in tables."""
+    """A settings class's top-level keys. The tree's and the filter's are not in tables of their own."""
     return [each.name for each in fields(part) if each.name not in ("settings", "tree")]
 
 
-def _taken(table: dict[str, Any], part: Any) -> dict[str, Any]:
+def _pop_keys(table: dict[str, Any], part: Any) -> dict[str, Any]:
     return {key: table.pop(key) for key in _keys(part) if key in table}

@@ -32,9 +32,9 @@ class Record:
     note: str = ""  # what keeps the command from giving the same table
 
     def of(self, command: str, frame: FrameIndex, level: float | None, **chosen: Any) -> Provenance:
-        """For one frame's rows. ``level`` and ``chosen``, fields of `Measuring`, are what the data chose.
+        """The provenance of one frame's rows. ``level`` and the `Measuring` fields were chosen from the data.
 
-        In a table of several frames they stay unsaid, so that the command chooses them again for each.
+        A table of several frames leaves them out, so that the command chooses them again for each.
         """
         recipe = self.recipe
         if len(self.series.frames(T=self.flags.get("time"), C=self.flags.get("channel"))) == 1:
@@ -57,7 +57,7 @@ class Record:
         )
 
     def narrowed(self, frames: list[FrameIndex]) -> "Record":
-        """For a table of only these frames: one, all, or those of one time point or channel."""
+        """The record for a table of these frames: one, all, or those of one time point or channel."""
         fixed = {
             name: frames[0][place]
             for axis, name in (("T", "time"), ("C", "channel"))
@@ -68,7 +68,7 @@ class Record:
 
 
 def _filter_words(recipe: Recipe) -> list[str]:
-    """``--task none`` has the command work as the panel does, with no filter beside the one that is named."""
+    """The filter's flags. ``--task none`` makes the command work like the panel, with no other filter."""
     if recipe.changes_nothing and recipe.region.is_everything and recipe.settings.tree.connectivity is None:
         return ["--task", "none"]
     return ["--task", "none", f"--filter={shlex.join(flags_of(recipe))}"]

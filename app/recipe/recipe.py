@@ -137,7 +137,7 @@ class Recipe(Settings):
         return recipe
 
     def describe(self, unit: str | None = None) -> str:
-        """In one line of plain words. ``unit`` is the spacing's."""
+        """Describe the recipe in one line of plain words. ``unit`` is the spacing's."""
         return describe(self, unit)
 
     def check(self) -> None:
@@ -156,7 +156,7 @@ class Recipe(Settings):
         return inputs_of(self, step)
 
     def within(self, region: Volume | ArrayLike | None, volume: Volume) -> Self:
-        """With this image, if there is one, as its region's mask."""
+        """Return the recipe with this image, if there is one, as its region's mask."""
         if region is None:
             return self
         mask = Bitmap.of(region)
@@ -170,28 +170,28 @@ class Recipe(Settings):
         return *self.pins, *self.separation.marks
 
     def with_edits(self, edits: Iterable[Edit]) -> Self:
-        """With these in place of `edits`."""
+        """Return the recipe with these in place of its `edits`."""
         edits = list(edits)
         marks = tuple(each for each in edits if isinstance(each, Mark))
         pins = tuple(each for each in edits if isinstance(each, Pin))
         return replace(self, pins=pins, separation=replace(self.separation, marks=marks))
 
     def portable(self) -> Self:
-        """Without what belongs to one scan: its drawn region, box, edits and other layers."""
+        """Drop what belongs to one scan: the drawn region, box, edits and other layers."""
         region = replace(self.region, mask=None, box=None) if self.region.anatomy else Region()
         measuring = replace(self.measuring, intensity_layer=None)
         return replace(self.with_edits(()), region=region, separation=Separation(), measuring=measuring)
 
     def for_frame(self, frame: Sequence[int]) -> Self:
-        """With the edits of one time point and channel only."""
+        """Keep only the edits of one time point and channel."""
         return self.with_edits(each for each in self.edits if each.frame in ((), tuple(frame)))
 
     def transposed(self, order: Sequence[int]) -> Self:
         """The same recipe for ``image.transpose(order)``."""
         if list(order) == sorted(order):
             return self
-        turned = self.with_edits(each.transposed(order) for each in self.edits)
-        return replace(turned, region=self.region.transposed(order))
+        edited = self.with_edits(each.transposed(order) for each in self.edits)
+        return replace(edited, region=self.region.transposed(order))
 
     def run(
         self,
@@ -204,18 +204,18 @@ class Recipe(Settings):
         """`apply`, with a dual input that covers the whole volume or each of its frames alike."""
         self.check()
         self.check_fits(frame_shape(volume))
-        upright, frames = self.transposed(world_order(volume)), Series.of(volume).frames()
-        turns = enumerate(frames)
+        in_world_order, frames = self.transposed(world_order(volume)), Series.of(volume).frames()
+        numbered = enumerate(frames)
 
         def filtered(_: np.ndarray) -> np.ndarray:
-            turn, frame = next(turns)
+            number, frame = next(numbered)
             pipeline = Pipeline.of_frame(volume, frame, links, threads)
-            report = progress and (lambda done: progress((turn + done) / len(frames)))
-            return pipeline.stored(pipeline.result(upright.for_frame(frame), report, cancel)).data
+            report = progress and (lambda done: progress((number + done) / len(frames)))
+            return pipeline.stored(pipeline.result(in_world_order.for_frame(frame), report, cancel)).data
 
         return map_frames(volume, filtered)
 
 
 def volume_of(scan: Volume | ArrayLike) -> Volume:
-    """A Volume as it is, and an array with unit spacing."""
+    """Wrap an array in a Volume with unit spacing. A Volume is returned as it is."""
     return scan if isinstance(scan, Volume) else Volume(scan)

@@ -46,7 +46,7 @@ class Run(NamedTuple):
     def branch_report(
         self, region: np.ndarray | None = None, progress: Progress = None, cancel: Cancel = None
     ) -> Report:
-        """The totals are within ``region``, in the file's axis order, or else within the recipe's."""
+        """Report the branches. Totals are within ``region`` (in the file's axis order), or the recipe's."""
         network = self.pipeline.network(self.recipe, progress, cancel)
         region = self.stored_region() if region is None else region
         origin = self.record.of("network", self.frame, self._level, prune=network.prune)

@@ -30,7 +30,7 @@ _A_FEW_VOXELS = 2e-5  # as a share of the image
 
 @dataclass(frozen=True, eq=False)
 class Suggestion:
-    """``title`` is a few words. ``thumbnail`` is a uint8 picture of the result, with square pixels."""
+    """A recipe with a short title and a uint8 thumbnail of its result, in square pixels."""
 
     recipe: Recipe
     title: str
@@ -94,7 +94,7 @@ def first_recipe(
 def suggestions(
     pipeline: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Iterator[Suggestion]:
-    """Up to six, as they are found. The first is `first_recipe`."""
+    """Yield up to six suggestions as they are found. The first is `first_recipe`."""
     survey = Survey(pipeline, replace(base, task=task), modality, cancel)
     tried: list[Recipe] = []
     shown: list[np.ndarray] = []
@@ -112,12 +112,12 @@ def suggestions(
 
 
 def nearly_empty(tree: MaxTree, levels: np.ndarray) -> bool:
-    """Whether a result, given as each node's value, has next to nothing left of an image that had more."""
+    """Whether a filter's result, given as each node's value, keeps almost nothing of the image."""
     area = tree.attribute("area")
     stands_out = levels != levels[0]
     outermost = stands_out & ~stands_out[tree.parent]
-    had = area[1:][tree.parent[1:] == 0].sum()
-    return bool(had) and bool(area[outermost].sum() <= min(_A_FEW_VOXELS * area[0], 0.01 * had))
+    before = area[1:][tree.parent[1:] == 0].sum()
+    return bool(before) and bool(area[outermost].sum() <= min(_A_FEW_VOXELS * area[0], 0.01 * before))
 
 
 def _thumbnail(result: np.ndarray, spacing: Sequence[float], dark: bool, projected: bool) -> np.ndarray:

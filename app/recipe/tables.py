@@ -31,7 +31,7 @@ def plain(value: Any, kind: Any) -> Any:
 
 
 def typed(value: Any, kind: Any, key: str) -> Any:
-    """The reverse, checked. An unknown key is an error: to ignore a misspelt one would mislead."""
+    """Check TOML values and convert them to ``kind``. An unknown key, probably misspelt, is an error."""
     kind = _without_none(kind)
     if is_dataclass(kind):
         return _instance(value, kind, key)

@@ -10,7 +10,7 @@ from napari_maxtree.recipe.choosing.vessels import vessels
 
 @dataclass(frozen=True)
 class Task:
-    """``choices`` gives recipes with the best first, each only when asked. ``dark`` is its usual polarity."""
+    """A task. ``choices`` yields its recipes lazily, the best first. ``dark`` is its usual polarity."""
 
     label: str
     summary: str

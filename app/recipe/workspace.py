@@ -63,7 +63,7 @@ class StoredImage:
         return Source(list(self.paths), **self.reading)
 
     def read(self) -> Volume:
-        """The very voxels that were worked on, or an error."""
+        """Read the image. Raises ValueError if its voxels have changed since the workspace was saved."""
         if self.volume is not None:
             return self.volume
         source = self.source()
@@ -76,7 +76,7 @@ class StoredImage:
 
 @dataclass(frozen=True, eq=False)
 class Workspace:
-    """``recipe`` is in the scan's stored axis order. ``links`` is a dual input; ``view`` is the viewer's."""
+    """A loaded workspace. ``recipe`` is in the file's axis order, and ``links`` is a dual input."""
 
     scan: StoredImage
     recipe: Recipe
@@ -84,12 +84,12 @@ class Workspace:
     view: dict[str, Any] = field(default_factory=dict)
 
     def volumes(self) -> tuple[Volume, Volume | None]:
-        """The arguments of ``recipe.run`` that give the voxels that were on show."""
+        """Read the scan and the dual input, as ``recipe.run`` takes them."""
         return self.scan.read(), self.links.read() if self.links else None
 
 
 def checksum(data: Any) -> str:
-    """Of an array's shape, type and values, whatever its layout in memory."""
+    """Compute a checksum of an array's shape, type and values, whatever its layout in memory."""
     shape, crc = tuple(data.shape), 0
     if math.prod(shape) > _CHECKED_WHOLE:
         reach = [1] * (len(shape) - 3) + [_MIDDLE] * min(len(shape), 3)
@@ -102,7 +102,7 @@ def checksum(data: Any) -> str:
 
 
 def save_workspace(path: str | os.PathLike[str], workspace: Workspace, own: Path | None = None) -> None:
-    """``own`` is the file that this work was opened from, which it may replace."""
+    """Write a workspace. ``own`` is the file that it was opened from, which it may replace."""
     folder = Path(path).expanduser().absolute().parent
     images = {key: each for key in ("scan", "links") if (each := getattr(workspace, key))}
     index = {"version": VERSION, **{key: _table(each, folder) for key, each in images.items()}}
@@ -191,7 +191,7 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """As TOML's own types, which have no None."""
+    """Convert a value to TOML's own types, which have no None."""
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items() if each is not None}
     if isinstance(value, list | tuple):
@@ -204,7 +204,7 @@ def _plain(value: Any) -> Any:
 
 
 def _colours(volume: Volume) -> list[Volume]:
-    """The viewer opens each colour of a picture as an image of its own."""
+    """Split an RGB picture into its colours, which the viewer opens as separate images."""
     if "S" not in volume.axes:
         return []
     planes = np.moveaxis(volume.data, volume.axes.index("S"), 0)

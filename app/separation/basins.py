@@ -1,4 +1,4 @@
-"""`Basins`, the costly work that is done once, and the `Shares` that each set of marks makes of them."""
+"""`Basins`, which is computed once for an image, and `Shares`, its division between one set of marks."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -53,14 +53,14 @@ class Basins:
             self._covers = lambda floor: floor >= bottom
             self._terrain = self._survey(grid, lambda values: above_floor(values, bottom), progress)
         self._whole: sharing.Terrain | None = None
-        self._surveying = threading.Lock()
+        self._lock = threading.Lock()
         self._grid = Grid(self.shape, self.connectivity, workers_for(threads, None))
 
     def __repr__(self) -> str:
         return f"<{self._terrain.basin_count:,} basins of a {self.shape} {self._image.dtype} image>"
 
     def share(self, marks: Sequence[Mark], floor: float) -> "Shares":
-        """Share out the voxels at or above the floor. A mark that `check_marks` lists raises a ValueError."""
+        """Divide the voxels at or above the floor between the marks. An unusable mark raises ValueError."""
         seeds, floor = Seeds.of(marks, len(self.shape)), check_floor(floor)
         seeds.check(self._image, floor)
         return Shares(self, seeds, floor)
@@ -68,7 +68,7 @@ class Basins:
     def _terrain_for(self, floor: float) -> sharing.Terrain:
         if self._covers(floor):
             return self._terrain
-        with self._surveying:
+        with self._lock:
             if self._whole is None:
                 self._whole = self._survey(self._grid, lambda _: np.True_, None)
             return self._whole
@@ -98,7 +98,7 @@ class Shares:
         return self._paint(self._stays(), out)
 
     def removed(self, out: np.ndarray | None = None) -> np.ndarray:
-        """The voxels at or above the floor that leave the picture."""
+        """The voxels at or above the floor that are removed."""
         return self._paint(~self._stays(), out)
 
     def owned_by(self, index: int, out: np.ndarray | None = None) -> np.ndarray:
@@ -108,7 +108,7 @@ class Shares:
         return self._paint(np.arange(-1, len(self._keep)) == index, out)
 
     def owner_at(self, voxel: Sequence[int]) -> int | None:
-        """Its mark's index. None outside the image, below the floor, and in a piece without marks."""
+        """The index of a voxel's mark. None outside the image, below the floor, and in an unmarked piece."""
         indices, shape = whole_indices(voxel), self._image.shape
         if indices.shape != (len(shape),):
             raise ValueError(f"a voxel of this image needs {len(shape)} indices, not {voxel!r}")
@@ -118,7 +118,7 @@ class Shares:
         return None if owner == sharing.NOBODY else int(owner) - 1
 
     def _stays(self) -> np.ndarray:
-        """For nobody, and then for each mark."""
+        """Whether voxels stay: first for those without an owner, then for each mark's."""
         return np.insert(self._keep, sharing.NOBODY, not self._keep.any())
 
     def _paint(self, chosen: np.ndarray, out: np.ndarray | None) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Where the floor starts."""
+"""Chooses the default floor: the lowest grey value that marks can claim."""
 
 import math
 from collections.abc import Sequence

@@ -10,7 +10,7 @@ from napari_maxtree.base.edits import check_voxel, transposed_voxel
 
 @dataclass(frozen=True)
 class Mark:
-    """One click or stroke. ``frame`` is its time point and channel; with ``()`` it holds in all."""
+    """One click or stroke. ``frame`` is its time point and channel; ``()`` means all of them."""
 
     voxels: tuple[tuple[int, ...], ...]
     keep: bool
@@ -26,10 +26,10 @@ class Mark:
 
 @dataclass(frozen=True)
 class Separation:
-    """Marks between which the prepared image above ``floor`` is shared out. With None the data choose it.
+    """The marks that divide the prepared image above ``floor``. With None, it is chosen from the data.
 
-    Once there is a Keep, what no mark owns goes, unless ``unmarked_stays``. A mark that cannot be used is
-    passed over, or if ``strict`` is an error.
+    Once there is a Keep, unmarked pieces are removed, unless ``unmarked_stays``. An unusable mark is skipped,
+    or with ``strict`` raises an error.
     """
 
     marks: tuple[Mark, ...] = ()

@@ -36,7 +36,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 @dataclass(frozen=True)
 class _Columns:
-    """What a header says."""
+    """The columns that a header line names."""
 
     names: list[str]
     axes: list[int]  # the column of each axis
@@ -88,7 +88,7 @@ def _kind_in(line: str) -> bool:
 
 
 def _count_values(text: str, delimiter: str) -> tuple[bool, int]:
-    """How well a delimiter parts the text. A comma may be a decimal one, so it yields to one that will do."""
+    """Score how well a delimiter splits the text. A comma may be a decimal one, so it ranks lower."""
     cells = [cell.strip(" \"'") for cell in re.split(f"[\n{delimiter}]", text)]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     return numbers >= 2 and delimiter in "\t;|", numbers
@@ -178,7 +178,7 @@ def _voxel(
 
 
 def _index(text: str, length: int, delimiter: str) -> int:
-    """The nearest voxel, since a viewer's points lie between them."""
+    """Parse a coordinate and round it to the nearest voxel, since a viewer's points lie between voxels."""
     if not _NUMBER.fullmatch(text) or not math.isfinite(number := float(text.replace(",", "."))):
         raise ValueError(f"{text!r} is not a voxel index")
     plainly_decimal = delimiter == "," and "." in text

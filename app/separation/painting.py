@@ -1,4 +1,4 @@
-"""A tree's picture without what the marks take away."""
+"""Paints a tree's image without the voxels that the marks remove."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ def paint_without(
     out: np.ndarray | None = None,
     residue: bool = False,
 ) -> np.ndarray:
-    """`tree.paint`, with the root's value where voxels are ``gone``. A ``residue`` has all of them."""
+    """Paint like `tree.paint`, but give ``gone`` voxels the root's value, or in a residue their height."""
     out = tree.paint(values, out)
     if gone is not None:
         instead = tree.paint(heights(tree).astype(values.dtype, copy=False)) if residue else values[0]

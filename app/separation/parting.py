@@ -1,4 +1,4 @@
-"""A recipe's marks carried out on its prepared image, bright or dark."""
+"""Applies a recipe's marks to its prepared image, bright or dark."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -25,13 +25,13 @@ class Fault(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Parted:
-    """What one set of marks makes of the image. Marks count as `seeds_of` lists them."""
+    """The result of one set of marks on an image. Marks are numbered as `seeds_of` lists them."""
 
     floor: float
     faults: dict[int, Fault]
-    gone: np.ndarray  # the voxels that leave the picture
+    gone: np.ndarray  # the voxels that the marks remove
     unmarked_goes: bool
-    staying: float  # the share of the voxels above the floor
+    staying: float  # the fraction of the voxels above the floor that stay
     _shares: Shares
     _used: list[int]
 
@@ -50,13 +50,13 @@ class Parted:
 
 
 def seeds_of(separation: Separation, pins: Sequence[Pin]) -> tuple[Mark, ...]:
-    """The marks, and then a Keep for each structure that is pinned to stay, so that they do not take it."""
+    """List the marks, then a Keep for each structure that is pinned to stay, so that no mark removes it."""
     kept = tuple(Mark((pin.voxel,), True, pin.frame) for pin in pins if pin.keep)
     return separation.marks and separation.marks + kept
 
 
 class Parting:
-    """The costly work on one image. Floors are in its own grey values, so for dark structures, ceilings.
+    """Separates one image for any marks. Floors are in its grey values; for dark structures, ceilings.
 
     ``unclipped`` is the image before a grey window. With its background cut off, an image's own histogram
     would put the floor among the structures: between vessels and bone.
@@ -87,7 +87,7 @@ class Parting:
 
     @property
     def first_floor(self) -> float:
-        """Where the data put the floor, before any mark lowers it."""
+        """The floor that is chosen from the data, before any mark lowers it."""
         return self._sign * self._first + 0.0
 
     def part(self, separation: Separation, pins: Sequence[Pin] = ()) -> Parted:
@@ -106,7 +106,7 @@ class Parting:
         shares = _Shares(self._basins, Seeds.of([marks[index] for index in used], image.ndim), floor)
         shares.unmarked_stays = not unmarked_goes
         above = np.count_nonzero(above_floor(image, floor))
-        if unmarked_goes:  # with all below the floor, or tissue would veil what is kept in a projection
+        if unmarked_goes:  # also remove all below the floor, which would hide the rest in a projection
             gone = shares.kept()
             staying = np.count_nonzero(gone)
             np.logical_not(gone, out=gone)
@@ -115,7 +115,7 @@ class Parting:
         else:
             gone = shares.removed()
             staying = above - np.count_nonzero(gone)
-            _take_halo(image, floor, gone)
+            _remove_halo(image, floor, gone)
         share = staying / above if above else 1.0
         return Parted(self._sign * floor + 0.0, faults, gone, unmarked_goes, share, shares, used)
 
@@ -152,19 +152,19 @@ class _Shares(Shares):
         return np.insert(self._keep, 0, self.unmarked_stays)
 
 
-def _take_halo(image: np.ndarray, floor: float, gone: np.ndarray) -> None:
-    """Follow the flanks of what is gone below the floor, while they fall. They would stay as its ghost."""
+def _remove_halo(image: np.ndarray, floor: float, gone: np.ndarray) -> None:
+    """Extend ``gone`` down its slopes below the floor, which would otherwise remain as a halo."""
     values, taken = image.ravel(), gone.ravel()
     rim = np.flatnonzero(taken)
     for _ in range(_WIDEST_HALO):
         found = []
         for size, stride in zip(gone.shape, gone.strides, strict=True):
-            for way in -1, 1:
-                inner = rim[~taken.take(rim + way * stride, mode="clip")]
-                place = inner // stride % size + 2 * way
+            for direction in -1, 1:
+                inner = rim[~taken.take(rim + direction * stride, mode="clip")]
+                place = inner // stride % size + 2 * direction
                 inner = inner[(place >= 0) & (place < size)]
-                voxels = inner + way * stride
-                here, beyond = values[voxels], values[voxels + way * stride]
+                voxels = inner + direction * stride
+                here, beyond = values[voxels], values[voxels + direction * stride]
                 falls = (here < values[inner]) & (beyond < here) & ~above_floor(here, floor)
                 found.append(voxels[falls])
         rim = np.unique(np.concatenate(found))

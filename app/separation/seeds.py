@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_maxtree.base.checks import check_image
 from napari_maxtree.separation.marks import Mark
 
 _FAR = 2**62  # outside any image
@@ -36,7 +35,7 @@ class Seeds:
         )
 
     def name(self, mark: int) -> str:
-        """Such as ``"the Keep mark at (3, 4)"``."""
+        """Name a mark for a message, such as ``"the Keep mark at (3, 4)"``."""
         start, stop = np.searchsorted(self.marks, [mark, mark + 1])
         shape = "mark at" if stop - start == 1 else "stroke from"
         return f"the {_kind(self.keep[mark])} {shape} {tuple(self.voxels[start].tolist())}"
@@ -51,13 +50,13 @@ class Seeds:
         return values
 
     def counted(self, image: np.ndarray, floor: float) -> Self:
-        """Without the voxels outside the image or below the floor."""
+        """Drop the voxels outside the image or below the floor."""
         counts = self.inside(image.shape)
         counts[counts] = above_floor(image[tuple(self.voxels[counts].T)], floor)
         return type(self)(self.voxels[counts], self.marks[counts], self.keep)
 
     def distinct(self, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """Each voxel once, in scan order, and its mark: the smallest that has it, then the first one."""
+        """List each voxel once, in scan order, with its mark: the smallest that has it, then the first."""
         flat = np.ravel_multi_index(tuple(self.voxels.T), shape)
         once, first, repeats = np.unique(flat, return_index=True, return_counts=True)
         marks = self.marks[first]
@@ -70,13 +69,17 @@ class Seeds:
         return self.voxels[first], marks
 
     def faults(self, image: np.ndarray, floor: float) -> dict[int, str]:
-        """A sentence for each mark that cannot be used, by its index."""
+        """Say why each unusable mark cannot be used, by its index.
+
+        A stroke counts with its part that is in the image and not below the floor. A Keep and a Remove mark
+        that share a voxel are both unusable.
+        """
         counted = self.counted(image, floor)
         faults = self._conflicts(counted, image.shape)
-        idle = np.setdiff1d(np.arange(len(self.keep)), counted.marks).tolist()
-        if idle:
+        unused = np.setdiff1d(np.arange(len(self.keep)), counted.marks).tolist()
+        if unused:
             inside, brightest = set(self.marks[self.inside(image.shape)].tolist()), self.brightest(image)
-            for mark in idle:
+            for mark in unused:
                 why = _too_dark(brightest[mark], floor) if mark in inside else _outside(image.shape)
                 faults[mark] = f"{self.name(mark)} {why}"
         return dict(sorted(faults.items()))
@@ -100,16 +103,6 @@ class Seeds:
                 f"both hold voxel {tuple(counted.voxels[seed].tolist())}; delete or move one"
             )
         return conflicts
-
-
-def check_marks(image: Any, marks: Sequence[Mark], floor: float) -> dict[int, str]:
-    """Why each unusable mark is so, by its index. The other marks can be shared as they are.
-
-    A stroke counts with its part that is in the image and not below the floor. Of a Keep and a Remove mark
-    that hold the same voxel, both are unusable.
-    """
-    image = check_image(image)
-    return Seeds.of(marks, image.ndim).faults(image, check_floor(floor))
 
 
 def check_floor(floor: Any) -> float:

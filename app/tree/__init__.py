@@ -1,1 +1,1 @@
-"""The tree: its checked methods, what there is to choose from, and filters in one call."""
+"""The Max-tree and Min-tree, their input checks, and filters in one call."""

@@ -1,4 +1,4 @@
-"""The refusal of a tree that cannot be built in memory."""
+"""Refuses a tree that would not fit in memory."""
 
 from math import prod
 
@@ -9,12 +9,12 @@ from napari_maxtree.kernels.tree import footprint
 from napari_maxtree.kernels.tree.source import KeyReader
 from napari_maxtree.kernels.tree.structure import Tree
 
-_WORTH_ASKING = 64 << 20  # bytes
+_SMALLEST_CHECKED = 64 << 20  # bytes
 _ADVICE = "filter it in chunks, with filter_chunked or with `napari-maxtree filter IN OUT.zarr`"
 
 
 def check_fits(shape: tuple[int, ...], dtype: np.dtype, dual: bool = False, loaded: bool = False) -> None:
-    """Refuse, unread, a volume that cannot fit whatever it holds. Its voxels count unless ``loaded``."""
+    """Refuse a volume that is too large whatever it holds. Unless ``loaded``, its voxels need room too."""
     voxels, most = prod(shape), footprint.MOST_VERTICES // (2 if dual else 1)
     if voxels > most:
         raise MemoryError(f"the image has {voxels:,} voxels, and a tree holds at most {most:,}; {_ADVICE}")
@@ -22,16 +22,16 @@ def check_fits(shape: tuple[int, ...], dtype: np.dtype, dual: bool = False, load
 
 
 def check_content_fits(source: KeyReader, connectivity: int, threads: int) -> None:
-    """Refuse a volume whose own tree will not fit. Only one that might not is sampled."""
+    """Refuse a volume whose tree will not fit. The tree's size is sampled only when in doubt."""
     vertices = source.image.size * source.vertices_a_voxel
     if vertices * footprint.MOST_BYTES_A_VERTEX > available_memory():
         _require(footprint.estimate_memory(source, connectivity, threads), source.image.size)
 
 
 def check_measure_fits(tree: Tree, columns: int, name: str) -> None:
-    """The build's estimate allows for one column. Where floats all differ, more take more than the tree."""
+    """Refuse an attribute that would not fit. The build's estimate allows for only one column of sums."""
     needed = 8 * (tree.num_shared * columns + tree.parent.size)
-    if needed > _WORTH_ASKING:
+    if needed > _SMALLEST_CHECKED:
         require_memory(needed, f"the {name} of {tree.parent.size:,} nodes", "round the image to 16 bits")
 
 

@@ -1,4 +1,4 @@
-"""What there is to choose from, for the panels and the command line."""
+"""The attributes, rules and connectivities that the panels and the command line offer."""
 
 from napari_maxtree.kernels.grid import CONNECTIVITIES
 from napari_maxtree.kernels.jit import is_compiling

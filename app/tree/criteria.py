@@ -1,4 +1,4 @@
-"""Which nodes pass, and the checks of what says so."""
+"""Selects nodes by their attribute values, and checks thresholds."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from napari_maxtree.kernels.tree.passes import in_parts
 
 
 def passing(values: np.ndarray, threshold: float | None, upper: float | None, threads: int) -> np.ndarray:
-    """A new selection: of the values in a window, or a copy of ``values`` if they are one."""
+    """Return a new selection: the values between the thresholds, or a copy if ``values`` is a selection."""
     if threshold is None and upper is None:
         if values.dtype != bool:
             raise ValueError("give a threshold; only a selection (one bool a node) needs none")
@@ -27,7 +27,7 @@ def within(values: np.ndarray, threshold: float, upper: float | None, threads: i
     passes = np.empty(values.size, bool)
 
     def bound(number: float, inwards: Callable[[float], int]) -> Any:
-        """Whole bounds spare integers a slow and inexact conversion to floats."""
+        """Round a bound for integers, which spares them a slow and inexact conversion to floats."""
         return inwards(number) if values.dtype.kind in "iu" and math.isfinite(number) else np.float64(number)
 
     def compare(part: slice) -> None:
@@ -55,7 +55,7 @@ def check_thresholds(thresholds: Any) -> np.ndarray:
 
 
 def check_node_values(values: Any, num_nodes: int) -> np.ndarray:
-    """A caller's own attribute, laid out as the kernels take it."""
+    """Check a caller's own attribute array, and lay it out for the kernels."""
     array = np.asarray(values)
     if array.shape != (num_nodes,) or array.dtype.kind not in "biuf" or array.itemsize > 8:
         raise ValueError(

@@ -406,7 +406,7 @@ class MaxTree:
     def _passes(
         self, attribute: Attribute, threshold: float | None, rule: str, upper: float | None
     ) -> np.ndarray:
-        """A new selection, after the rule's upward pass."""
+        """Return a new selection of the nodes that pass, after the rule's upward pass."""
         from_below = checks.choose(RULES, rule, "rule").from_below
         passes = criteria.passing(self._values(attribute), threshold, upper, self._threads)
         passes[0] = True
@@ -417,7 +417,7 @@ class MaxTree:
     def _descent(
         self, attribute: Attribute, threshold: float | None, rule: str, upper: float | None, residue: bool
     ) -> Descent:
-        """With the shared nodes visited."""
+        """Start the rule's downward pass, and visit the nodes that the threads share."""
         passes = self._passes(attribute, threshold, rule, upper)
         descent = Descent(RULES[rule], self._tree.parent, self._tree.level, passes, residue)
         descent.visit_shared(self._tree.num_shared, self._threads)
@@ -488,7 +488,7 @@ class MaxTree:
         )
 
     def _once(self, key: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
-        """No lock: one thread's slow attribute must not hold up another's filter, and a tie does no harm."""
+        """Cache a result. There is no lock, so that a slow attribute never holds up another thread."""
         return self._cache[key] if key in self._cache else self._cache.setdefault(key, compute())
 
 

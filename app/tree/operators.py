@@ -167,7 +167,7 @@ def _reconstruct(image: ArrayLike, marker: ArrayLike, connectivity: int | None, 
 
 
 def _sweep_boxes(image: ArrayLike, radius: int, *extremes: np.ufunc) -> np.ndarray:
-    """Exact for every dtype, which SciPy's filters, working in float64, are not."""
+    """Apply box minima or maxima in turn. Unlike SciPy's float64 filters, this is exact for every dtype."""
     if not hasattr(radius, "__index__") or radius < 1:
         raise ValueError(f"the radius must be a whole number of voxels from 1 up, not {radius!r}")
     result = np.array(checks.check_image(image), order="C")

@@ -1,4 +1,4 @@
-"""For the viewer: what `MaxTree`'s methods give, with less work where only a part is needed."""
+"""Faster partial versions of `MaxTree` methods, for the viewer."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from napari_maxtree.tree.maxtree import MaxTree
 
 
 def repaint(tree: MaxTree, values: np.ndarray, out: np.ndarray, before: np.ndarray | None) -> None:
-    """`MaxTree.paint` into an array that holds the painting of the values ``before``, if those are given."""
+    """Paint like `MaxTree.paint`, with less work if ``out`` already holds the painting of ``before``."""
     tree._paint(tree._values(values), out, before=before)
 
 

@@ -5,7 +5,7 @@ import napari_maxtree as mt
 from napari_maxtree.separation.basins import Basins
 from napari_maxtree.separation.floor import first_floor
 from napari_maxtree.separation.marks import Mark
-from napari_maxtree.separation.seeds import check_marks
+from napari_maxtree.separation.seeds import Seeds
 
 # Two hills that touch, and one apart.
 HILLS = np.array([[9, 7, 4, 6, 8, 0, 5, np.nan]])
@@ -52,7 +52,7 @@ def test_bad_marks_are_named(keep, remove, floor, message):
         mt.separate(HILLS, keep, remove, floor)
 
 
-def test_check_marks_lists_what_sharing_refuses():
+def test_faults_list_what_sharing_refuses():
     marks = [
         Mark(((0, 4), (0, 5), (0, 9)), True),  # partly usable
         Mark(((0, 5),), False),
@@ -60,7 +60,7 @@ def test_check_marks_lists_what_sharing_refuses():
         Mark(((0, 1),), True),
         Mark(((3, 3),), True),
     ]
-    faults = check_marks(HILLS, marks, 1)
+    faults = Seeds.of(marks, 2).faults(HILLS, 1)
     assert list(faults) == [1, 2, 3, 4]
     for fault, cause in zip(faults.values(), ["below", "conflict", "conflict", "outside"], strict=True):
         assert cause in fault

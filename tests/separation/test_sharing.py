@@ -8,7 +8,7 @@ from separation import naive_separation as naive
 import napari_maxtree as mt
 from napari_maxtree.separation.basins import Basins
 from napari_maxtree.separation.marks import Mark
-from napari_maxtree.separation.seeds import check_marks
+from napari_maxtree.separation.seeds import Seeds
 
 GRIDS = [((13, 14), 4), ((13, 14), 8), ((5, 6, 7), 6), ((5, 6, 7), 18), ((4, 5, 6), 26), ((1, 30), 4)]
 each_grid = pytest.mark.parametrize(("shape", "connectivity"), [*GRIDS, ((9, 1, 8), 6)])
@@ -30,7 +30,7 @@ def random_marks(image, floor, rng):
         moves = rng.integers(-1, 2, (length, image.ndim))
         voxels = rng.choice(above) + moves.cumsum(axis=0) - moves[0]
         marks.append(Mark(tuple(map(tuple, voxels.tolist())), bool(rng.integers(2))))
-    unusable = check_marks(image, marks, floor)
+    unusable = Seeds.of(marks, image.ndim).faults(image, floor)
     return [mark for index, mark in enumerate(marks) if index not in unusable]
 
 

@@ -40,7 +40,7 @@ def test_content_decides_whether_a_volume_fits(free_memory):
 
 def test_an_attribute_that_would_not_fit_is_refused(free_memory, monkeypatch):
     tree = mt.MaxTree(np.arange(1000, dtype=np.uint16).reshape(10, 100))
-    monkeypatch.setattr("napari_maxtree.tree.capacity._WORTH_ASKING", 0)
+    monkeypatch.setattr("napari_maxtree.tree.capacity._SMALLEST_CHECKED", 0)
     free_memory(8000)
     with pytest.raises(MemoryError, match="the inertia of 1,000 nodes needs about"):
         tree.attribute("inertia")

@@ -52,7 +52,7 @@ def holes(survey: Survey) -> Iterator[Choice]:
 
 
 def round_objects(survey: Survey) -> Iterator[Choice]:
-    """Objects that touch are not round together. If nearly all has a round core, the cores' hosts stay."""
+    """Yield recipes for round objects. Touching ones are kept too if nearly all have a round core."""
     # Specks are compact too, and so is the background, which fills the image's box.
     size = speck_size(survey)
     size = replace(size, upper=max(size.threshold, float(math.prod(survey.shape) // 5)))
@@ -64,7 +64,9 @@ def round_objects(survey: Survey) -> Iterator[Choice]:
     least = min(losses.values())
     core = next(each for each in ovals if losses[each] <= least + _NO_LOSS) if least < _LITTLE_LOSS else None
     whole = "Touching ones too", survey.recipe(flat, size, core or shape, rule="max")
-    has_vessels = trial.freed(Criterion(threshold=VESSEL[survey.ndim]))[0] > VISIBLE  # these have cores too
+    has_vessels = (
+        trial.left_by_subtractive(Criterion(threshold=VESSEL[survey.ndim]))[0] > VISIBLE
+    )  # these have cores too
     yield from (whole, strict) if core and not has_vessels else (strict, whole)
     yield (
         "Smoothed",
@@ -77,7 +79,7 @@ def round_objects(survey: Survey) -> Iterator[Choice]:
 
 
 def speck_size(survey: Survey) -> Criterion:
-    """Nearly all peaks of a scan are noise: the size that removes 99 in 100, unless that is no speck."""
+    """Choose the area that removes 99 in 100 peaks, which are mostly noise, capped at a speck's size."""
     sizes, smallest = _side_branch_sizes(survey.middle_tree), 2**survey.ndim + 1
     size = np.quantile(sizes, 0.99, method="lower") + 1 if sizes.size else smallest
     return Criterion("area", float(max(smallest, min(size, _box(survey, 1 / 32)))))

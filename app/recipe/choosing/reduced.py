@@ -20,7 +20,7 @@ _SHORTEST_SIDE = 16
 
 
 class Reduced:
-    """A box of the scan with blocks of voxels averaged. It takes recipes as they are meant for the scan."""
+    """A box of the scan, downsampled by block means. It takes recipes meant for the full scan."""
 
     def __init__(
         self,
@@ -46,7 +46,7 @@ class Reduced:
 
     @staticmethod
     def factors(shape: Sequence[int], spacing: Sequence[float], most_voxels: int) -> tuple[int, ...]:
-        """The finest axes are halved first, and together."""
+        """Choose each axis's downsampling factor. The finest axes are halved first, and together."""
         factors = np.ones(len(shape), int)
         while math.prod((shape // factors).tolist()) > most_voxels:
             steps = np.where(shape // factors >= 2 * _SHORTEST_SIDE, spacing * factors, np.inf)
@@ -69,7 +69,7 @@ class Reduced:
 
 
 def scaled(criteria: tuple[Criterion, ...], voxels_each: int) -> tuple[Criterion, ...]:
-    """For a copy whose voxels each stand for several. Only the area counts voxels."""
+    """Scale criteria for a downsampled copy. Only the area, which counts voxels, changes."""
     return tuple(
         Criterion("area", each.threshold / voxels_each, each.upper and each.upper / voxels_each)
         if each.attribute == "area"
@@ -79,7 +79,7 @@ def scaled(criteria: tuple[Criterion, ...], voxels_each: int) -> tuple[Criterion
 
 
 def _block_means(image: np.ndarray, factors: Sequence[int]) -> np.ndarray:
-    """float32. What is left over at the far sides is dropped."""
+    """Average blocks of voxels, as float32. Incomplete blocks at the far sides are dropped."""
     shape = [length // factor for length, factor in zip(image.shape, factors, strict=True)]
     total = np.zeros(shape, np.float32)
     with np.errstate(invalid="ignore", over="ignore"):

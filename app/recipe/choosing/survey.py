@@ -1,4 +1,4 @@
-"""What a scan is like: the few numbers that suggestions are made from."""
+"""The statistics of a scan from which suggestions are chosen."""
 
 import math
 from dataclasses import replace
@@ -30,11 +30,11 @@ VISIBLE = 0.2  # of the image's contrast
 _SLICES = 9  # that stand for a volume in its statistics
 _WIDEST = 257
 _MOST_VOXELS = 1 << 23  # of the copy on which the first suggestion is tried
-_LEVELLING_OFF, _A_LULL = 1.3, 1.45  # how many times the signal a top-hat twice as wide brings
+_LEVELLING_OFF, _LOCAL_MINIMUM = 1.3, 1.45  # the factor by which doubling a top-hat's width raises its signal
 
 
 class Survey:
-    """One image in the region and polarity of ``base``. Each figure is worked out when first asked for."""
+    """Statistics of one image, in the region and polarity of ``base``. Each is computed on first use."""
 
     def __init__(self, pipeline: Pipeline, base: Recipe, modality: str | None, cancel: Cancel) -> None:
         self.pipeline, self.base, self.modality, self.cancel = pipeline, base, modality, cancel
@@ -46,7 +46,7 @@ class Survey:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the box around the region."""
+        """The shape of the box around the region."""
         return self._image.shape
 
     def within(self, region: Region) -> "Survey":
@@ -57,7 +57,7 @@ class Survey:
         return self._surveys[region] or self
 
     def length(self, voxels: float) -> float:
-        """So many of the finest axis's steps."""
+        """Convert voxels of the finest axis to a rounded length in the spacing's unit."""
         return rounded(voxels * self.voxel)
 
     def recipe(
@@ -70,7 +70,7 @@ class Survey:
         return replace(self.base, settings=settings, preparation=preparation, pins=(), mask=mask)
 
     def trial(self, recipe: Recipe | None = None) -> "Trial":
-        """Of a recipe's tree, or of the image's own."""
+        """Set up a `Trial` on a recipe's tree, or on the tree of the unprepared image."""
         copy, recipe = self.copy(), recipe or self.recipe(Preparation(), rule="direct")
         return Trial(copy.tree(recipe), copy.values(recipe), copy.voxels_each)
 
@@ -83,7 +83,7 @@ class Survey:
 
     @cached_property
     def middle_tree(self) -> MaxTree:
-        """Of the image as it is, or of its middle if it is large: reducing would do away with the noise."""
+        """The tree at full resolution, which keeps the noise. Of a large image it covers only the middle."""
         plain = self.recipe(Preparation(), rule="direct")
         if self.copy().voxels_each == 1:
             return self.copy().tree(plain)
@@ -105,24 +105,26 @@ class Survey:
         """The standard deviation of the noise, over the contrast of the brightest structures."""
         slices, inside = self._slices
         with np.errstate(invalid="ignore", over="ignore"):
-            twists = np.abs(np.diff(np.diff(slices.astype(np.float32), axis=1), axis=2))
-        if not twists.size:
+            differences = np.abs(np.diff(np.diff(slices.astype(np.float32), axis=1), axis=2))
+        if not differences.size:
             return 0.0
         within = None if inside is None else inside[:, 1:, 1:] & inside[:, :-1, :-1]
-        sigma = sample(twists, within).mean() * math.sqrt(math.pi / 8)
+        sigma = sample(differences, within).mean() * math.sqrt(math.pi / 8)
         contrast = abs(np.quantile(self._smooth_values, 0.005 if self.dark else 0.995) - self.typical)
         return float(sigma / contrast) if contrast else 0.0
 
     @cached_property
     def width(self) -> int:
-        """In voxels: the width of a top-hat that holds the finest structures, where its signal levels off."""
+        """The top-hat width, in voxels, that holds the finest structures: where its signal levels off."""
         inside, width, signal, growth = self._slices[1], 3, 0.0, math.inf
         while (width := 2 * width - 1) < _WIDEST:
             radii = (0, width // 2, width // 2)
             values = sample(without_background(self._smooth, radii, self.dark, inside, self._workers), inside)
             wider = math.sqrt(np.mean((values - (values.max() if self.dark else values.min())) ** 2))
             next_growth = _ratio(wider, signal, math.inf)
-            if growth < min(next_growth, _A_LULL):  # coarser things set in before the fine ones were done
+            if growth < min(
+                next_growth, _LOCAL_MINIMUM
+            ):  # coarser structures begin before the fine ones level off
                 return width // 2 + 1
             if next_growth < _LEVELLING_OFF:
                 break
@@ -131,7 +133,7 @@ class Survey:
 
     @cached_property
     def _finite_window(self) -> tuple[float, float] | None:
-        """For an image with infinite values, which cannot be subtracted."""
+        """The finite range of an image with infinite values, which must be clipped before subtracting."""
         image = self._image
         return finite_range(image) if image.dtype.kind == "f" and np.isinf(image).any() else None
 
@@ -147,13 +149,13 @@ class Survey:
     def _slices(self) -> tuple[np.ndarray, np.ndarray | None]:
         """A few slices at full resolution, and the region in them."""
 
-        def some(array: np.ndarray) -> np.ndarray:
+        def sampled(array: np.ndarray) -> np.ndarray:
             stack = np.moveaxis(
                 as_volume(array), slice_axis(self.pipeline.spacing) if self.ndim == 3 else 0, 0
             )
             return stack[np.unique((np.arange(_SLICES) + 0.5) * len(stack) // _SLICES).astype(int)]
 
-        return some(self._image), None if self.inside is None else some(self.inside[self._box])
+        return sampled(self._image), None if self.inside is None else sampled(self.inside[self._box])
 
     @cached_property
     def _smooth(self) -> np.ndarray:
@@ -191,7 +193,7 @@ class Trial:
         stays = self._heights(self._levels(criteria, "max"), self._typical) > self._cut
         return 1 - _ratio(self._foreground @ stays, self._foreground.sum(), 1)
 
-    def freed(self, criterion: Criterion) -> tuple[float, float]:
+    def left_by_subtractive(self, criterion: Criterion) -> tuple[float, float]:
         """The subtractive result's contrast and its total signal, each as a share of the image's."""
         left = self._heights(
             self._levels((criterion,), "subtractive"), self._sign * float(self.tree.level[0])

@@ -21,10 +21,10 @@ _ALL_NEIGHBOURS = {2: 8, 3: 26}
 
 # Shares of the foreground's signal, of the image's contrast, and of its whole signal.
 _MUCH_CLUTTER, _ALL_CLUTTER, _HARMLESS_LOSS = 1 / 3, 0.9, 0.02
-_BRIGHT, _A_SLIVER = 0.5, 0.02
+_BRIGHT, _LITTLE_SIGNAL = 0.5, 0.02
 
 _WIDER_THAN_VESSELS = 121  # voxels
-_LUNG_HU, _A_CHEST = (-950, -600), 0.15  # the least lung for each unit of other tissue in a chest
+_LUNG_HU, _LEAST_LUNG = (-950, -600), 0.15  # the least lung for each unit of other tissue in a chest
 
 
 def vessels(survey: Survey) -> Iterator[Choice]:
@@ -36,35 +36,37 @@ def vessels(survey: Survey) -> Iterator[Choice]:
 
 
 def _first(survey: Survey) -> Choice:
-    """The subtractive rule is the only way to be rid of tissue and clutter, and it ruins a dense network.
+    """Choose the first recipe. The subtractive rule removes tissue and clutter, but ruins a dense network.
 
-    So it comes first only where a trial shows that there is such a thing to be rid of, and that vessels stay.
+    So it comes first only where a trial shows that there is tissue or clutter, and that the vessels stay.
     """
     flat = survey.ndim == 2  # a photograph's shading would pass for its foreground
-    trial = survey.trial(_shaped(survey, Preparation(background=survey.length(survey.width) if flat else 0)))
+    trial = survey.trial(
+        _tree_only(survey, Preparation(background=survey.length(survey.width) if flat else 0))
+    )
     vessel = Criterion(threshold=VESSEL[survey.ndim])
-    contrast, signal = trial.freed(vessel)
+    contrast, signal = trial.left_by_subtractive(vessel)
     if contrast < VISIBLE and trial.lost(vessel) > _ALL_CLUTTER:
         return "No vessels found", survey.recipe(Preparation(), speck_size(survey), rule="direct")
     among_clutter = (
         contrast > VISIBLE and trial.lost(Criterion(threshold=_COMPACT[survey.ndim])) > _MUCH_CLUTTER
     )
-    in_tissue = contrast > _BRIGHT and signal < _A_SLIVER
+    in_tissue = contrast > _BRIGHT and signal < _LITTLE_SIGNAL
     is_mask = np.isin(trial.tree.level, trial.tree.level[[0, -1]]).all()  # two levels: nothing to prepare
     if among_clutter or in_tissue or is_mask:
-        return _set_free(survey)
+        return _subtractive(survey)
     return _fine(survey) if flat else _whole_network(survey)
 
 
 def _others(survey: Survey) -> Iterator[Choice]:
     yield _fine(survey)
     smooth = _flattened(survey, max(1.1, _smoothing(survey)), _WIDER_THAN_VESSELS)
-    yield "Wide vessels", _spared(survey, replace(smooth, tubeness=0.4, scales=_scales(survey, 2, 4, 8)))
-    yield _set_free(survey)
-    yield "Smooth", _spared(survey, _flattened(survey, 1.8, 81))
+    yield "Wide vessels", _max_rule(survey, replace(smooth, tubeness=0.4, scales=_scales(survey, 2, 4, 8)))
+    yield _subtractive(survey)
+    yield "Smooth", _max_rule(survey, _flattened(survey, 1.8, 81))
     yield (
         "Tubes only",
-        _spared(
+        _max_rule(
             survey,
             Preparation(survey.length(_smoothing(survey)), tubeness=1, scales=_scales(survey, 1, 2, 4)),
         ),
@@ -73,12 +75,12 @@ def _others(survey: Survey) -> Iterator[Choice]:
     yield "Specks removed", survey.recipe(Preparation(), speck_size(survey), rule="direct")
 
 
-def _set_free(survey: Survey) -> Choice:
-    """Smoothing would join vessels to what lies near them, so only heavy noise gets any."""
+def _subtractive(survey: Survey) -> Choice:
+    """The subtractive recipe. It smooths only heavy noise, as smoothing joins vessels to their neighbours."""
     preparation = Preparation(survey.length(0.5) if survey.noise > 0.15 else 0)
     # Thick vessels in a tight crop are stubby: come down, by half at most, to stay well below the longest.
     usual = VESSEL[survey.ndim]
-    longest = survey.copy().tree(_shaped(survey, preparation)).attribute("non_compactness").max()
+    longest = survey.copy().tree(_tree_only(survey, preparation)).attribute("non_compactness").max()
     criteria = [Criterion(threshold=round(float(np.clip(longest / 2, usual / 2, usual)), 1))]
     # In thick slices a few voxels of noise are a rod already, so shape alone would keep them.
     if max(survey.pipeline.spacing) > 3 * survey.voxel:
@@ -87,56 +89,58 @@ def _set_free(survey: Survey) -> Choice:
 
 
 def _whole_network(survey: Survey) -> Choice:
-    """With the highest λ that costs next to no signal."""
+    """The max-rule recipe with the highest λ that loses almost no signal."""
     preparation = _flattened(survey, _smoothing(survey), _WIDER_THAN_VESSELS)
-    trial = survey.trial(_spared(survey, preparation))
-    ladder = (VESSEL[survey.ndim] * share for share in (1, 0.5, 0.25))
-    threshold = next((each for each in ladder if trial.lost(Criterion(threshold=each)) < _HARMLESS_LOSS), 0.1)
-    return "Whole network", _spared(survey, preparation, threshold)
+    trial = survey.trial(_max_rule(survey, preparation))
+    thresholds = (VESSEL[survey.ndim] * share for share in (1, 0.5, 0.25))
+    threshold = next(
+        (each for each in thresholds if trial.lost(Criterion(threshold=each)) < _HARMLESS_LOSS), 0.1
+    )
+    return "Whole network", _max_rule(survey, preparation, threshold)
 
 
 def _fine(survey: Survey) -> Choice:
-    """In a photograph vessels are thin lines on a shaded ground, and so this comes first."""
+    """The recipe for thin vessels. It comes first for a photograph, where they lie on a shaded background."""
     width, tubeness, octaves = 15, 0.3, 2
     if survey.ndim == 2:
         width, tubeness = max(11, survey.width * 2 // 3), 0.6
         octaves = max(3, int(math.log2(width)) - 1)
     scales = _scales(survey, *(2**power for power in range(octaves)))
     preparation = _flattened(survey, _smoothing(survey), width)
-    return "Fine vessels", _spared(survey, replace(preparation, tubeness=tubeness, scales=scales))
+    return "Fine vessels", _max_rule(survey, replace(preparation, tubeness=tubeness, scales=scales))
 
 
 def _in_a_ct(survey: Survey) -> Iterator[Choice]:
-    """Bone outshines every vessel, so the lungs come first if there is much of them."""
+    """Yield recipes for a CT. Bone outshines every vessel, so in a chest the lungs come first."""
     for each in (_in_the_lungs, _in_the_body) if _is_chest(survey) else (_in_the_body, _in_the_lungs):
         yield from each(survey)
     yield _first(survey)
 
 
 def _is_chest(survey: Survey) -> bool:
-    """The histogram rules most scans out at no cost, but a cushion has the lungs' density too."""
+    """Whether a CT shows much lung. The histogram is a cheap first test, but a cushion passes it too."""
     values = sample(survey.pipeline.image)
     lung, body = np.histogram(values, [*_LUNG_HU, np.inf])[0] / values.size
-    lungs = _within(survey, "lungs") if lung > _A_CHEST * body else None
-    return lungs is not None and lungs.inside is not None and bool(np.mean(lungs.inside) > _A_CHEST * body)
+    lungs = _within(survey, "lungs") if lung > _LEAST_LUNG * body else None
+    return lungs is not None and lungs.inside is not None and bool(np.mean(lungs.inside) > _LEAST_LUNG * body)
 
 
 def _in_the_lungs(survey: Survey) -> Iterator[Choice]:
     if lungs := _within(survey, "lungs"):
         preparation = Preparation(survey.length(1), *CT_WINDOWS["lung-vessels"])
-        yield "Lung vessels", _spared(lungs, preparation, VESSEL[survey.ndim] / 2)
+        yield "Lung vessels", _max_rule(lungs, preparation, VESSEL[survey.ndim] / 2)
         yield (
             "Fine lung vessels",
-            _spared(lungs, replace(preparation, tubeness=0.6, scales=_scales(survey, 1, 2))),
+            _max_rule(lungs, replace(preparation, tubeness=0.6, scales=_scales(survey, 1, 2))),
         )
 
 
 def _in_the_body(survey: Survey) -> Iterator[Choice]:
     body = _within(survey, "body") or survey
     preparation = Preparation(survey.length(1), *CT_WINDOWS["angiography"])
-    yield "Vessels and bone", _spared(body, preparation, VESSEL[survey.ndim] / 2)
+    yield "Vessels and bone", _max_rule(body, preparation, VESSEL[survey.ndim] / 2)
     soft = replace(preparation, floor=0.0, ceiling=300.0, tubeness=0.8, scales=_scales(survey, 2, 4))
-    yield "Tubes in the body", _spared(body, soft, VESSEL[survey.ndim] / 2)
+    yield "Tubes in the body", _max_rule(body, soft, VESSEL[survey.ndim] / 2)
     yield "Set free", body.recipe(preparation, Criterion(threshold=VESSEL[survey.ndim]), rule="subtractive")
 
 
@@ -146,7 +150,7 @@ def _is_whole_ct(survey: Survey) -> bool:
 
 
 def _within(survey: Survey, anatomy: str) -> Survey | None:
-    """None if the scan has no such part, or the user chose another."""
+    """The survey of one anatomy. None if the scan has no such part, or the user chose another."""
     region = survey.base.region
     if region.anatomy is not None:
         return survey if region.anatomy == anatomy else None
@@ -157,7 +161,7 @@ def _within(survey: Survey, anatomy: str) -> Survey | None:
 
 
 def _flattened(survey: Survey, smoothing: float, width: int) -> Preparation:
-    """Smoothed, and without its background. Both lengths are in voxels."""
+    """A preparation that smooths and removes the background. Both lengths are in voxels."""
     preparation = Preparation(
         survey.length(smoothing),
         background=survey.length(width),
@@ -172,17 +176,17 @@ def _flattened(survey: Survey, smoothing: float, width: int) -> Preparation:
 
 
 def _smoothing(survey: Survey) -> float:
-    """In voxels."""
+    """The smoothing sigma for the scan's noise, in voxels."""
     return float(np.clip(9 * survey.noise, 0.5, 1.2))
 
 
-def _spared(survey: Survey, preparation: Preparation, threshold: float | None = None) -> Recipe:
-    """The max rule spares whatever holds a long part."""
+def _max_rule(survey: Survey, preparation: Preparation, threshold: float | None = None) -> Recipe:
+    """A recipe with the max rule, which keeps every structure that holds a long part."""
     criterion = Criterion(threshold=threshold or VESSEL[survey.ndim] / (2 if survey.ndim == 2 else 4))
     return survey.recipe(preparation, criterion, rule="max", connectivity=_ALL_NEIGHBOURS[survey.ndim])
 
 
-def _shaped(survey: Survey, preparation: Preparation) -> Recipe:
+def _tree_only(survey: Survey, preparation: Preparation) -> Recipe:
     return survey.recipe(preparation, rule="direct")
 
 
