@@ -30,7 +30,7 @@ from qtpy.QtCore import QEventLoop, Qt, QTimer
 import napari_maxtree as mt
 from napari_maxtree.files.phantom import vessel_phantom
 from napari_maxtree.widgets.base.geometry import layer_data
-from napari_maxtree.widgets.base.viewer_parts import kept_with
+from napari_maxtree.widgets.base.viewer_parts import viewer_singleton
 from napari_maxtree.widgets.view.screen import Screen
 from napari_maxtree.widgets.workbench.filter_panel import FilterPanel
 
@@ -94,7 +94,7 @@ def time_moves(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[fl
     layer.events.set_data.connect(on_handed, position="last")
     rows = []
     for tick in np.linspace(250, 750, moves + 2).astype(int):
-        panel.workbench.outputs.pace.stop()  # each move stands alone, and gets a whole picture
+        panel.workbench.outputs.drafts.stop()  # each move stands alone, and gets a whole picture
         start = time.perf_counter()
         panel.workbench.header.control.slider.setValue(int(tick))
         loop.exec()
@@ -110,7 +110,7 @@ def time_moves(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[fl
 
 def time_drag(viewer: napari.Viewer, panel: FilterPanel, duration: float) -> list[float]:
     """Whole frames a second; new frames a second while λ moves; and the wait for the whole one after that."""
-    canvas, screen = viewer.window._qt_viewer.canvas.native, kept_with(viewer, Screen)
+    canvas, screen = viewer.window._qt_viewer.canvas.native, viewer_singleton(viewer, Screen)
     layer, slider = panel.workbench.outputs.layers()["filtered"], panel.workbench.header.control.slider
     canvas.setUpdatesEnabled(True)
     pause(200)
@@ -151,7 +151,7 @@ def time_drag(viewer: napari.Viewer, panel: FilterPanel, duration: float) -> lis
 def time_mask(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[float]:
     """Medians until vispy has the new outline, and of drawing it; and the slowest move."""
     viewer.dims.ndisplay = 2
-    panel.workbench.pages.unfold("Mask")
+    panel.workbench.pages.show_page("Mask")
     page, canvas = panel.workbench.pages.widgets["Mask"], viewer.window._qt_viewer.canvas.native
     pause(200)
     settle(panel)
@@ -175,7 +175,7 @@ def time_mask(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[flo
         raise SystemExit("the filter was run again")
     if not np.array_equal(page.overlay.layer.data, now.pipeline().mask(now.recipe).binary):
         raise SystemExit("the layer differs from the mask")
-    panel.workbench.pages.unfold("Criteria")
+    panel.workbench.pages.show_page("Criteria")
     return [*np.median(rows[2:], axis=0), max(handed for handed, _ in rows[2:])]
 
 
@@ -229,7 +229,7 @@ def main() -> None:
         stalls.append([name, *(f"{1000 * each:.0f}" for each in time_stalls(layer, panel))])
         for plots, page in ("closed", None), ("open", "Map"):
             panel.workbench.header.control.plot.setVisible(page is not None)
-            panel.workbench.pages.unfold(page or "Criteria")
+            panel.workbench.pages.show_page(page or "Criteria")
             settle(panel)
             bare, move, drawing = time_moves(viewer, panel, arguments.moves)
             times = (bare, move, 2 * bare + 0.005, drawing)

@@ -36,7 +36,7 @@ def launch(files: Sequence[str], **reading: Any) -> None:
 
 @contextmanager
 def launched(files: Sequence[str], **reading: Any) -> Iterator[tuple["Viewer", "FilterPanel"]]:
-    """`open_viewer`, while the kernels compile beside it."""
+    """Open the viewer while the kernels compile in the background."""
     from napari_maxtree.session.warming import warming_in_background
 
     _keep_quiet_about_units()
@@ -51,14 +51,14 @@ def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "Filter
     import napari
 
     from napari_maxtree.widgets.base.napari_private import hide_pyqt5_warning
-    from napari_maxtree.widgets.stage import Stage
+    from napari_maxtree.widgets.stage import LauncherWindow
 
     hide_pyqt5_warning()
     viewer = napari.Viewer(title=_PLUGIN, show=False)
     _, panel = viewer.window.add_plugin_dock_widget(_PLUGIN, "Max-tree filter")
     opener = panel.workbench.opener
     opener.take_drops()
-    stage = Stage(viewer, opener)
+    stage = LauncherWindow(viewer, opener)
     stage.show_window()
     if files:
         opener.open(list(files), **reading)
@@ -68,7 +68,7 @@ def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "Filter
 
 
 def _keep_quiet_about_units() -> None:
-    """napari warns at each new layer if one scan has a unit and another none. We show one scan at a time."""
+    """Hide napari's warning about layers with and without units. We show one scan at a time."""
     from napari.utils.notifications import notification_manager
 
     dispatch = notification_manager.dispatch

@@ -35,7 +35,7 @@ class BuiltTree:
         return "" if unit in ("px⁴", "px⁵") else unit  # which would tell nobody anything
 
     def measure(self, attribute: str) -> np.ndarray:
-        """``tree.attribute``, for workers that all want a new attribute at once: only one computes it."""
+        """Return ``tree.attribute``. If several workers ask at once, only one computes it."""
         with self._locks.setdefault(attribute, threading.Lock()):
             return self.tree.attribute(attribute)
 

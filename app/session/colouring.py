@@ -7,7 +7,7 @@ from napari_maxtree.filter.spectra import LogAxis
 # From low to high. All are light, because a projection shows the lightest colour along each ray.
 PALETTE = np.array([(90, 130, 255), (40, 210, 230), (90, 220, 90), (240, 210, 50), (255, 100, 70)])
 
-# Nodes dimmer than this are hardly seen, and have no say in the range of the colours.
+# Nodes dimmer than this are hardly seen, and do not affect the range of the colours.
 _VISIBLE = 0.15
 
 

@@ -1,4 +1,4 @@
-"""A scan's grey values at a glance."""
+"""The histogram of a scan's grey values."""
 
 import math
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class GreyHistogram:
         return min(max((level - self.low) / (self.high - self.low), 0), 1)
 
     def level(self, position: float) -> float:
-        """With no more digits than a pointer can choose."""
+        """The grey level at a position, rounded to the digits that the mouse can resolve."""
         level = self.low + min(max(position, 0), 1) * (self.high - self.low)
         digits = 2 - math.floor(math.log10((self.high - self.low) / 2))
         return round(level, min(digits, 0) if self.is_whole else digits) + 0.0

@@ -1,4 +1,4 @@
-"""Light painted onto a surface. napari's own leaves it dark once an axis is flipped, as a patient's is."""
+"""Computes a surface's lighting. napari's own is dark once an axis is flipped, as it is for a patient."""
 
 import numpy as np
 
@@ -6,9 +6,9 @@ _AMBIENT, _KEY, _FILL = 0.22, 0.72, 0.2
 
 
 def brightness(vertices: np.ndarray, faces: np.ndarray, right: np.ndarray, down: np.ndarray) -> np.ndarray:
-    """From 0 to 1 for each vertex. ``right`` and ``down`` are a view's unit vectors, in the vertices' axes.
+    """Each vertex's brightness, from 0 to 1. ``right`` and ``down`` are the view's unit vectors.
 
-    Each lamp has a twin opposite, so the surface has a shape from every side.
+    Each light has an opposite one, so the surface is shaded from every side.
     """
     corners = vertices.astype(np.float32)[faces]
     sides = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])

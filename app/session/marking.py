@@ -1,4 +1,4 @@
-"""The user's one list of marks: those that share the image out, and the pins, which have an outline."""
+"""The user's Keep and Remove marks, and their effects. A pin is a mark on one component's outline."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from napari_maxtree.base.arrays import Cancel, Progress
+from napari_maxtree.base.wording import counted
 from napari_maxtree.filter.pins import pinned_node
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.region import Bitmap, Region
@@ -21,6 +22,8 @@ _SURPRISING = 0.25  # one kind of mark alone that leaves less than this share ha
 
 
 class Entry(NamedTuple):
+    """One row in the list of marks."""
+
     number: int  # from 1
     mark: Mark | Pin
     seed: int | None  # its index in a `Parted`
@@ -40,7 +43,7 @@ class Entry(NamedTuple):
 
 
 def entries_of(recipe: Recipe) -> list[Entry]:
-    """Of a recipe for one frame."""
+    """List the pins and marks of a one-frame recipe."""
     marks = recipe.separation.marks
     seeds = iter(range(len(marks), len(marks) + len(recipe.pins)))
     listed: list[tuple[Mark | Pin, int | None]] = [
@@ -51,7 +54,7 @@ def entries_of(recipe: Recipe) -> list[Entry]:
 
 
 def mark_at(built: BuiltTree, recipe: Recipe, voxels: tuple[Voxel, ...], keep: bool) -> Mark | Pin | None:
-    """A Keep click on what the filter rejects brings that back. None on the blank background."""
+    """The mark for a click or stroke; None on the background. A Keep click on a rejected part is a pin."""
     if not any(map(built.tree.node_at, voxels)):
         return None
     is_keep_click = keep and len(voxels) == 1 and not recipe.settings.residue
@@ -61,7 +64,7 @@ def mark_at(built: BuiltTree, recipe: Recipe, voxels: tuple[Voxel, ...], keep: b
 
 
 def with_mark(recipe: Recipe, new: Mark | Pin) -> Recipe:
-    """The new mark takes its voxels from marks of the other kind, so that none is in conflict."""
+    """Add a mark. Its voxels are taken out of marks of the other kind, so that none conflict."""
     taken = {new.voxel} if isinstance(new, Pin) else set(new.voxels)
 
     def is_rival(old: Mark | Pin) -> bool:
@@ -81,7 +84,7 @@ def with_mark(recipe: Recipe, new: Mark | Pin) -> Recipe:
 
 
 def without(recipe: Recipe, *deleted: Mark | Pin) -> Recipe:
-    """The floor goes with the last mark."""
+    """Delete marks. Deleting the last one also resets the sharing limit."""
     marks = tuple(mark for mark in recipe.separation.marks if mark not in deleted)
     separation = replace(recipe.separation, marks=marks, floor=recipe.separation.floor if marks else None)
     return replace(
@@ -89,8 +92,8 @@ def without(recipe: Recipe, *deleted: Mark | Pin) -> Recipe:
     )
 
 
-def floor_ticks(built: BuiltTree) -> np.ndarray:
-    """Rising floors for a slider. None lets in the root, which holds all that lies outside the region."""
+def sharing_limit_ticks(built: BuiltTree) -> np.ndarray:
+    """Ascending sharing limits for a slider. All exclude the root, which holds what is outside the region."""
     levels = built.tree.level[1:]
     levels = levels[:: max(1, len(levels) // _SAMPLE)].astype(np.float64)
     levels = levels[np.abs(levels) < 1e300]
@@ -107,7 +110,7 @@ def floor_ticks(built: BuiltTree) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class MarkEffects:
-    """What one frame's marks do. All but the wording is for a worker."""
+    """What one frame's marks do. Call every method but `describe` on a worker."""
 
     pipeline: Pipeline
     built: BuiltTree
@@ -147,11 +150,11 @@ class MarkEffects:
             return "No mark owns this place."
         value, floor = self.pipeline.prepared(self.recipe)[voxel], self.parted.floor
         takes_part = value <= floor if self.built.dark else value >= floor
-        beyond = "above the ceiling" if self.built.dark else "below the floor"
+        beyond = f"{'above' if self.built.dark else 'below'} the sharing limit"
         return f"No mark owns this place: {'it touches none' if takes_part else f'it is {beyond}'}."
 
     def territory(self, entry: Entry) -> np.ndarray:
-        """1 on what a mark owns, and 0 elsewhere."""
+        """A mask of the voxels that a mark owns."""
         tree = self.built.tree
         if self.parted is not None and entry.seed is not None:
             return self.parted.owned_by(entry.seed).view(np.uint8)
@@ -159,7 +162,7 @@ class MarkEffects:
         return tree.paint(tree.select_component(pinned_node(tree, entry.mark)).view(np.uint8))
 
     def region(self) -> Region:
-        """All that the marks leave in the picture."""
+        """The region of everything that the marks leave."""
         assert self.parted
         inside, left = self.pipeline.inside(self.recipe), ~self.parted.gone
         if inside is not None:
@@ -169,11 +172,11 @@ class MarkEffects:
         return Region(mask=Bitmap.of(left, "what the marks left"))
 
     def describe(self) -> str:
-        """Why the picture is as it is, and what to do next."""
+        """Explain the marks' effect, and what to do next."""
         parted, kinds, dark = self.parted, self._kinds(), self.built.dark
         if parted is None:
             return ""
-        beyond = "below the ceiling" if dark else "above the floor"
+        beyond = f"{'below' if dark else 'above'} the sharing limit"
         if not kinds:
             text = "No mark can be used."
         elif kinds == {False}:
@@ -188,16 +191,17 @@ class MarkEffects:
             )
         else:
             text = f"{_percent(parted.staying)} of what is {beyond} stays."
-            text += " What touches no mark goes." * parted.unmarked_goes
+            if parted.unmarked_goes:
+                text += " What touches no mark goes."
         if self.recipe.separation.floor is None and parted.floor != self.first_floor:
-            moved = "raised the ceiling" if dark else "lowered the floor"
-            text += f" A faint mark has {moved} from {self.first_floor:g}."
+            moved = "raised" if dark else "lowered"
+            text += f" A faint mark has {moved} the sharing limit from {self.first_floor:g}."
         if kinds and (count := len(parted.faults)):
-            text += f" {count} mark{'s' * (count > 1)} cannot be used."
+            text += f" {counted(count, 'mark')} cannot be used."
         return text
 
     def _kinds(self) -> set[bool]:
-        """Whether each mark that shares the image out is a Keep."""
+        """The ``keep`` values of the usable marks that take part in the separation."""
         used = (e for e in entries_of(self.recipe) if e.seed is not None and not self.fault(e))
         return {entry.mark.keep for entry in used}
 

@@ -1,4 +1,4 @@
-"""A network as the viewer needs it: measured in its file's axis order, and drawn in its layer's."""
+"""Prepares a network for drawing. It is measured in the file's axis order and drawn in the layer's."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +19,7 @@ LOCAL_RADIUS = "radius"
 # From low to high. All are strong, since they lie on white vessels as often as on black ground.
 _PALETTE = ((60, 90, 255), (0, 180, 235), (20, 190, 50), (250, 175, 0), (245, 30, 30))
 _UNMEASURED = (150, 150, 150)
-_OUTLIERS = 5  # percent at each end, which have no say in the range of the colours
+_OUTLIERS = 5  # percent at each end, which do not affect the range of the colours
 
 
 class Shading(NamedTuple):
@@ -31,7 +31,7 @@ class Shading(NamedTuple):
     key: Key
 
     def colours(self, places: np.ndarray) -> np.ndarray:
-        """RGB from 0 to 1."""
+        """The RGB colours, from 0 to 1, of the points with these indices."""
         values, stops = self.values[places], np.linspace(self.low, self.high, len(_PALETTE))
         colours = np.column_stack([np.interp(values, stops, channel) for channel in np.transpose(_PALETTE)])
         colours[np.isnan(values)] = _UNMEASURED
@@ -39,8 +39,8 @@ class Shading(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Tracing:
-    """The layer's voxels are ``stored.transpose(order)``."""
+class DrawnNetwork:
+    """A network and its layer's axis order: the layer's voxels are ``stored.transpose(order)``."""
 
     network: "Network"
     order: tuple[int, ...]
@@ -58,7 +58,7 @@ class Tracing:
         return self.network.lines.points[place] / self.network.spacing
 
     def place_near(self, voxel: np.ndarray) -> int | None:
-        """The reverse, for a point of an earlier network. None if it lies in no vessel of this one."""
+        """The index of the point nearest to a voxel of the file. None if the voxel is in no vessel."""
         if not len(self.network):
             return None
         nearest = self.network.nearest(voxel)
@@ -75,7 +75,7 @@ class Tracing:
         least, first, middle, last, most = (
             short(each, digits) for each in (known.min(), low, (low + high) / 2, high, max(known.max(), high))
         )
-        labels = "≤ " * (least != first) + first, middle, "≥ " * (most != last) + last
+        labels = first if least == first else f"≤ {first}", middle, last if most == last else f"≥ {last}"
         title = "Radius" if is_local else MEASURES[measure].title
         unit = unit_of("mean_radius" if is_local else measure, self.network)
         return Shading(values, low, high, Key(f"{title} in {unit}" if unit else title, _PALETTE, labels))

@@ -1,4 +1,4 @@
-"""From a click to the structure that was meant."""
+"""Finds the structure that the user meant by a click."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -21,7 +21,7 @@ _BACKGROUND_SHARE = 0.1
 _KEPT_SHARE = 0.5
 # A component that grows by more than this factor from one level to the next has met another.
 _MERGING = 1.15
-# A place that the filter has left less of its height than this is not to be seen.
+# A voxel that keeps less than this share of its height after filtering counts as invisible.
 _TRACE = 0.05
 
 
@@ -65,11 +65,11 @@ class Pick:
         return self.built.tree.level[self.node].item()
 
     def moved(self, steps: int) -> Self:
-        """An enclosing component for positive ``steps``, an inner one for negative."""
+        """Step to an enclosing component for positive ``steps``, or to an inner one for negative."""
         return replace(self, step=min(max(self.step + steps, 0), len(self.nodes) - 1))
 
     def pin(self, keep: bool) -> Pin:
-        """A structure is removed with its dim fringe, or that would stay as its ghost. A core goes alone."""
+        """Pin the component. Removal includes its dim fringe, unless the user stepped inwards to a core."""
         node = self.node if keep or self.step < self.first_step else self._foot()
         return Pin(self.voxel, self.built.tree.level[node].item(), keep)
 
@@ -81,14 +81,14 @@ class Pick:
         return tree.filtered_levels(selection, rule=rule)[self.node].item()
 
     def mask(self) -> np.ndarray:
-        """1 on the component's voxels and 0 elsewhere."""
+        """A mask of the component's voxels."""
         return self.built.tree.paint(self.built.tree.select_component(self.node).view(np.uint8))
 
     def measures(self) -> dict[str, float]:
         return attributes_of(self.built.tree, self.node)
 
     def _foot(self) -> int:
-        """The widest component around this one that is still the same thing."""
+        """The largest enclosing component that has not yet merged with another structure."""
         area, parent, node = self.built.tree.attribute("area"), self.built.tree.parent, self.node
         most = _STABLE_GROWTH * area[node]
         while parent[node] and area[parent[node]] <= min(_MERGING * area[node], most):

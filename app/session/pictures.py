@@ -1,4 +1,4 @@
-"""Voxels that are ready to draw: whole, or coarsely while λ moves."""
+"""Paints a tree's nodes into images to display: in full, or as coarse drafts while λ moves."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -23,11 +23,11 @@ _tips: WeakKeyDictionary[MaxTree, tuple[Cell, np.ndarray | None, Tips]] = WeakKe
 
 @dataclass(eq=False)
 class Picture:
-    """Voxels and their range.
+    """An image to display, and the range of its values.
 
     The view may need only ``texture``: the same voxels where no user can reach them, in float32 for a type
     that a GPU cannot take; or in a *draft* one value for each ``cell`` of them. Then ``array`` is blank until
-    `complete` is called, which most frames of a drag are spared.
+    `complete` is called, which most frames of a drag never need.
     """
 
     array: np.ndarray
@@ -44,7 +44,7 @@ class Picture:
             self.fill = None
 
     def to_slice(self, in_3d: bool) -> np.ndarray | None:
-        """The texture, where it spares painting the array or converting it."""
+        """The texture, if slicing it saves painting or converting the array; else None."""
         if self.texture is None or self.cell:
             return None
         is_wanted = self.fill is not None if self.texture.dtype == self.array.dtype else in_3d
@@ -70,7 +70,7 @@ class Painter:
     residue: bool = False
 
     def grey(self, values: np.ndarray, trend: Projection = None) -> Picture:
-        """From a value for each node. With a ``trend``, they only rise ("max") or fall towards the leaves."""
+        """Paint a value for each node. A ``trend`` says that they only rise ("max") or fall to the leaves."""
         tree, limits = self.tree, finite_range(values)
         if self.residue and self.gone is not None:
             limits, trend = finite_range(heights(tree)), None
@@ -98,7 +98,7 @@ class Painter:
         return picture
 
     def colours(self, colours: np.ndarray) -> Picture:
-        """From an opaque RGBA row for each node. A draft has the lightest colour among each cell's peaks."""
+        """Paint an opaque RGBA colour for each node. A draft takes the lightest of each cell's peaks."""
         packed = self.buffers.take(self.tree.shape, np.dtype(np.uint32))
         fill = partial(paint_without, self.tree, self.gone, colours.view(np.uint32)[:, 0], packed)
         array = packed[..., None].view(np.uint8)
@@ -130,7 +130,7 @@ class Painter:
 
 
 def draft_cell(shape: Sequence[int], spacing: Sequence[float], side: int) -> Cell:
-    """Cells that are about as long as wide, about ``side`` of them along the volume's longest edge."""
+    """The shape of a nearly cubic cell, of which about ``side`` span the volume's longest edge."""
     length = max(np.multiply(shape, spacing)) / side
     return tuple(min(size, max(1, round(length / step))) for size, step in zip(shape, spacing, strict=True))
 
@@ -150,5 +150,5 @@ def reduce_cells(volume: np.ndarray, cell: Sequence[int], darkest: bool = False)
 
 
 def _suits_float32(low: float, high: float) -> bool:
-    """Whether it has enough shades in this range."""
+    """Whether float32 resolves enough grey levels in this range."""
     return 1e-30 < max(-low, high) < min(1e30, 1e4 * (high - low))

@@ -1,4 +1,4 @@
-"""What is seen under the pointer."""
+"""Finds the voxels that are displayed under the mouse."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ _RAY_SPACING = 2  # voxels between the rays of a stroke
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
-    """A picture and how napari draws it. With no ``shown`` it is the tree's own image, and never blank."""
+class RayPicker:
+    """An image and napari's rendering settings for it. ``shown=None`` means the tree's own image."""
 
     shown: np.ndarray | None = None
     limits: tuple[float, float] = (0, 1)
@@ -28,11 +28,11 @@ class Sight:
         shape = built.tree.shape
         if direction.any():
             rays = (voxels_along(place, direction, shape) for place in _filled(path, _RAY_SPACING))
-            found = [voxel for ray in rays if len(ray) and (voxel := self._along(built, ray))]
+            hits = [voxel for ray in rays if len(ray) and (voxel := self._along(built, ray))]
         else:
             voxels = np.rint(_filled(path, 0.5)).astype(int)
-            found = list(map(tuple, voxels[((voxels >= 0) & (voxels < shape)).all(axis=1)].tolist()))
-        return tuple(dict.fromkeys(found))
+            hits = list(map(tuple, voxels[((voxels >= 0) & (voxels < shape)).all(axis=1)].tolist()))
+        return tuple(dict.fromkeys(hits))
 
     def _along(self, built: BuiltTree, ray: np.ndarray) -> Voxel | None:
         """The voxel that gives a ray its colour, or None if it shows next to nothing."""
@@ -56,7 +56,7 @@ class Sight:
 
 
 def _filled(path: Sequence[np.ndarray], spacing: float) -> np.ndarray:
-    """Places along a path that lie no further apart than this."""
+    """Interpolate a path, so that its points are at most ``spacing`` apart."""
     parts = [
         np.linspace(start, end, 1 + int(np.abs(end - start).max() / spacing), endpoint=False)
         for start, end in pairwise(path)

@@ -1,4 +1,4 @@
-"""From a session's state to arrays that are ready to show."""
+"""Turns the session's state into images to display."""
 
 import time
 from dataclasses import dataclass, field, replace

@@ -14,30 +14,30 @@ from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.session.built import BuiltTree
 from napari_maxtree.session.picking import Pick
-from napari_maxtree.session.work import FIRST_TASK, SuggestionRequest, Work, unmarked
+from napari_maxtree.session.work import FIRST_TASK, ScanWork, SuggestionRequest, unmarked
 from napari_maxtree.tree.catalog import CONNECTIVITIES
 
 
 @dataclass(eq=False)
 class Session:
-    """One for each viewer. Each field has a signal of its name in ``events``.
+    """The state of one viewer's panel. Each field has a signal of its name in ``events``.
 
     The first group of fields mirrors ``work``, the current scan's: read them, and change them by the methods.
     """
 
     events: ClassVar[SignalGroupDescriptor] = SignalGroupDescriptor()
 
-    work: Work = field(default_factory=lambda: Work(has_scan=False))
+    work: ScanWork = field(default_factory=lambda: ScanWork(has_scan=False))
     recipe: Recipe = field(default_factory=Recipe)
     settings: FilterSettings = field(default_factory=FilterSettings)
     pins: tuple[Pin, ...] = ()  # those of this frame
     pending: SuggestionRequest | None = None
     task: str | None = None
-    goal: str = FIRST_TASK
+    suggestion_task: str = FIRST_TASK
     history: tuple[bool, bool, bool] = (False, False, False)  # can undo, can redo, is unsaved
 
     ndim: int = 3
-    built: BuiltTree | None = None  # never that of another recipe's tree
+    built: BuiltTree | None = None  # always the current recipe's tree
     pick: Pick | None = None
     colour_by: str | None = None
     show_removed: bool = False
@@ -63,20 +63,20 @@ class Session:
     # Changing the recipe. Each call is one step to undo.
 
     def take(self, recipe: Recipe, pending: SuggestionRequest | None = None) -> None:
-        """Go over to a whole recipe, such as a preset's, in place of any that was to come from the data."""
+        """Replace the whole recipe, and any pending suggestion."""
         recipe = _fitted(recipe, self.ndim)
         if recipe == self.recipe and pending == self.pending:
             return
         self.work.record(recipe, amend=self.dragging and self._dragged)
         self.work.pending, self._dragged, self.message = pending, self.dragging, ""
-        self._mirror()
+        self._publish()
 
     def change(self, **steps: Any) -> None:
         """Replace fields of the recipe. A task that has still to choose the filter goes on waiting."""
         self.take(replace(self.recipe, **steps), self.pending)
 
     def load(self, settings: FilterSettings) -> None:
-        """Take the user's settings for the tree and the filter."""
+        """Replace the tree and filter settings."""
         recipe, dark = _fitted(replace(self.recipe, settings=settings), self.ndim), settings.tree.dark
         if recipe == self.recipe:
             return
@@ -105,19 +105,19 @@ class Session:
         self.change(measuring=replace(self.recipe.measuring, **changes))
 
     def edit_region(self, **changes: Any) -> None:
-        """A task whose choice is untuned chooses again for other tissue, but not for a crop or a margin."""
+        """Edit the region. An untuned task suggests again for other tissue, but not for a crop or margin."""
         recipe, pending = replace(self.recipe, region=replace(self.recipe.region, **changes)), self.pending
         if self.work.untuned and not pending and recipe != self.recipe and changes.keys() - {"box", "grow"}:
             pending = SuggestionRequest(self.task, self.settings.tree.dark, amends=True)
         self.take(recipe, pending)
 
     def choose_anatomy(self, anatomy: str | None) -> None:
-        """In place of any mask. None is the whole image."""
+        """Set the region to an anatomy, replacing any mask. None is the whole image."""
         self.work.anatomy_by_hand = True
         self.edit_region(anatomy=anatomy, mask=None)
 
     def set_dark(self, dark: bool) -> None:
-        """A task for either polarity chooses again, unless its choice has been tuned."""
+        """Set the polarity. An untuned task that allows both polarities suggests again."""
         if self.task and self.work.untuned and not TASKS[self.task].dark:
             tree = replace(self.settings.tree, dark=dark)
             recipe = replace(unmarked(self.recipe), settings=replace(self.settings, tree=tree), task=None)
@@ -126,41 +126,47 @@ class Session:
             self.edit_tree(dark=dark)
 
     def undo(self) -> None:
-        self._travel(self.work.past, self.work.future)
+        self._step_history(self.work.past, self.work.future)
 
     def redo(self) -> None:
-        self._travel(self.work.future, self.work.past)
+        self._step_history(self.work.future, self.work.past)
 
     def set_dragging(self, dragging: bool) -> None:
         self._dragged, self.dragging = False, dragging
 
-    def mark_saved(self, work: Work, recipe: Recipe | None) -> None:
-        """Note what a workspace now holds. None is for work that was recovered, and is in none."""
+    def mark_saved(self, work: ScanWork, recipe: Recipe | None) -> None:
+        """Record the recipe that was saved. None marks recovered work, which is in no workspace."""
         work.saved, work.recovered = recipe, recipe is None
-        self._mirror()
+        self._publish()
 
     def restore(self, recipe: Recipe) -> None:
         """Take a workspace's recipe. A scan that has only just been opened has nothing to undo to."""
         work, recipe = self.work, _fitted(recipe, self.ndim)
         work.record(recipe, amend=not work.past)
-        work.saved, work.pending, work.suggested, work.goal = recipe, None, None, recipe.task or work.goal
+        work.saved, work.pending, work.suggested, work.suggestion_task = (
+            recipe,
+            None,
+            None,
+            recipe.task or work.suggestion_task,
+        )
         work.opened, work.anatomy_by_hand = True, recipe.region.anatomy is not None
-        self._mirror()
+        self._publish()
 
-    # What the data decide.
+    # Suggestions, which are computed from the scan.
 
     def choose_task(self, task: str) -> None:
-        """The polarity stays, unless it is this task's own or was the last one's."""
-        dark = TASKS[task].dark or (self.settings.tree.dark and not TASKS[self.goal].dark)
-        self.work.goal = task
+        """Request a task's suggestion. The polarity stays, unless this task or the last one sets it."""
+        dark = TASKS[task].dark or (self.settings.tree.dark and not TASKS[self.suggestion_task].dark)
+        self.work.suggestion_task = task
         self.take(self.recipe, SuggestionRequest(task, dark))
-        self._mirror()
+        self._publish()
 
     def suggest_threshold(self) -> None:
         """Move λ to the middle of its range: one attribute's threshold means nothing for another."""
         self.take(self.recipe, SuggestionRequest(None, amends=True))
 
-    def holds(self, suggestion: Recipe) -> bool:
+    def matches(self, suggestion: Recipe) -> bool:
+        """Whether the recipe already has this suggestion's settings."""
         return replace(self._with(suggestion), task=None) == replace(self.recipe, task=None)
 
     def take_suggestion(self, suggestion: Recipe, amend: bool = False) -> None:
@@ -168,10 +174,10 @@ class Session:
         work.suggested = self._with(suggestion)
         work.record(work.suggested, amend)
         work.pending, self.message = None, ""
-        self._mirror()
+        self._publish()
 
-    def fulfil(self, pending: SuggestionRequest, recipe: Recipe | None) -> None:
-        """Take what the data decided, or with None give the request up."""
+    def answer_request(self, pending: SuggestionRequest, recipe: Recipe | None) -> None:
+        """Apply the answer to a pending request, or with None drop the request."""
         if pending != self.pending:
             return
         if recipe is not None and pending.task:
@@ -179,32 +185,32 @@ class Session:
         if recipe is not None:
             self.work.record(replace(self.recipe, settings=recipe.settings), amend=True)
         self.work.pending = None
-        self._mirror()
+        self._publish()
 
     # The scan.
 
-    def turn_to(self, work: Work, ndim: int | None = None, unit: str | None = None) -> None:
-        """Another scan's work, or a new one that has no scan."""
+    def switch_scan(self, work: ScanWork, ndim: int | None = None, unit: str | None = None) -> None:
+        """Switch to another scan's recipe and history."""
         if work is not self.work:
             self._grey_work = self._grey_work if self.work.is_mask else self.work
             work.inherit_settings(self._grey_work, None if ndim is None else (unit, ndim))
         ndim = ndim or self.ndim
         work.recipe = _fitted(work.recipe, ndim)
-        self._mirror(work=work, ndim=ndim, built=None, pick=None)
+        self._publish(work=work, ndim=ndim, built=None, pick=None)
 
     def set_ndim(self, ndim: int) -> None:
         self.work.recipe = _fitted(self.work.recipe, ndim)
-        self._mirror(ndim=ndim)
+        self._publish(ndim=ndim)
 
-    def forget_places(self, work: Work) -> None:
-        """The scan has another shape, so that what was drawn on it has no place, now or after an undo."""
+    def drop_drawn_edits(self, work: ScanWork) -> None:
+        """Drop marks and drawn regions, from the history too, because the scan's shape has changed."""
         work.recipe = work.recipe.portable()
         work.past, work.future = ([each.portable() for each in side] for side in (work.past, work.future))
-        self._mirror()
+        self._publish()
 
     def set_built(self, built: BuiltTree | None) -> None:
         self._frame = built.frame if built else self._frame
-        self._mirror(built=built, pick=None)
+        self._publish(built=built, pick=None)
 
     # The picked structure.
 
@@ -219,7 +225,7 @@ class Session:
             self.edit_criterion(threshold=threshold, upper=None if upper is None or upper < value else upper)
 
     def _with(self, suggestion: Recipe) -> Recipe:
-        """The suggestion's anatomy, preparation, filter and mask method. Marks and drawings stay."""
+        """The recipe with the suggestion's anatomy, preparation, filter and mask method."""
         recipe, settings = self.recipe, suggestion.settings
         taken = replace(
             recipe,
@@ -236,15 +242,16 @@ class Session:
             taken if settings.tree.dark == recipe.settings.tree.dark else unmarked(taken), self.ndim
         )
 
-    def _travel(self, source: list[Recipe], sink: list[Recipe]) -> None:
+    def _step_history(self, source: list[Recipe], sink: list[Recipe]) -> None:
         if source:
             sink.append(self.work.recipe)
             self.work.recipe, self.work.pending, self.message = _fitted(source.pop(), self.ndim), None, ""
-            self.work.goal = self.work.recipe.task or self.work.goal
+            self.work.suggestion_task = self.work.recipe.task or self.work.suggestion_task
             self._dragged = False
-            self._mirror()
+            self._publish()
 
-    def _mirror(self, **others: Any) -> None:
+    def _publish(self, **others: Any) -> None:
+        """Copy ``work``'s state into the fields that have signals."""
         work, built = others.get("work", self.work), others.get("built", self.built)
         recipe = work.recipe
         if built and built.inputs not in (None, recipe.inputs_of("tree")):
@@ -256,20 +263,21 @@ class Session:
             settings=recipe.settings,
             pins=recipe.for_frame(self._frame).pins,
             task=work.task,
-            goal=work.goal,
+            suggestion_task=work.suggestion_task,
             history=(bool(work.past), bool(work.future), work.unsaved),
         )
 
     def _update(self, **values: Any) -> None:
         """Set fields together: a listener to any of them must find them all up to date."""
         changed = [name for name, value in values.items() if value != getattr(self, name)]
-        vars(self).update(values)
+        for name, value in values.items():
+            object.__setattr__(self, name, value)  # without its signal
         for name in changed:
             self.events[name].emit(getattr(self, name), None)
 
 
 def _fitted(recipe: Recipe, ndim: int) -> Recipe:
-    """With a criterion for the slider, and the like connectivity for this many dimensions."""
+    """Give a recipe a criterion for the slider, and a connectivity that suits ``ndim``."""
     settings = recipe.settings
     allowed, connectivity = CONNECTIVITIES[ndim], settings.tree.connectivity
     if connectivity in (None, *(choices[0] for choices in CONNECTIVITIES.values())):
@@ -282,5 +290,5 @@ def _fitted(recipe: Recipe, ndim: int) -> Recipe:
 
 
 def _purpose(settings: FilterSettings) -> tuple[object, ...]:
-    """What makes a task that task. The rest is fine tuning."""
+    """The settings that define a task. The rest is fine tuning."""
     return settings.criteria[0].attribute, settings.tree.dark, settings.rule

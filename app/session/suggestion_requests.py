@@ -1,4 +1,4 @@
-"""The recipes that the data decide."""
+"""Answers requests for settings that are computed from the scan."""
 
 import threading
 from dataclasses import replace
@@ -9,20 +9,20 @@ from napari_maxtree.mask.settings import Masking
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.suggestions import first_recipe
-from napari_maxtree.session.work import SuggestionRequest, Work
+from napari_maxtree.session.work import ScanWork, SuggestionRequest
 
 _NOT_A_CT = "OT"  # DICOM's "other"
 
 
-def suggestion_base(work: Work, dark: bool, modality: str | None) -> tuple[Recipe, str | None]:
-    """The base and the modality to ask for suggestions with. They may overrule a task, but not the user."""
+def suggestion_base(work: ScanWork, dark: bool, modality: str | None) -> tuple[Recipe, str | None]:
+    """The recipe and modality that suggestions start from. An anatomy that the user chose stays."""
     settings, region = work.recipe.settings, work.recipe.region
     if not work.anatomy_by_hand:
         region = replace(region, anatomy=None)
     elif region.anatomy is None and region.mask is None:
         modality = _NOT_A_CT
     settings = replace(settings, tree=replace(settings.tree, dark=dark))
-    mask = Masking("labels") if work.is_mask and work.goal == "none" else Masking()
+    mask = Masking("labels") if work.is_mask and work.suggestion_task == "none" else Masking()
     return replace(work.recipe, settings=settings, region=region, mask=mask), modality
 
 
@@ -33,7 +33,7 @@ def decide(
     modality: str | None,
     cancel: threading.Event,
 ) -> Recipe:
-    """For a worker. For a task, ``recipe`` and ``modality`` come from `suggestion_base`."""
+    """Compute a request's recipe on a worker. For a task, take the arguments from `suggestion_base`."""
     if pending.task:
         return first_recipe(pipeline, pending.task, recipe, modality, cancel)
     settings = recipe.settings

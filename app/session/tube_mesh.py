@@ -1,4 +1,4 @@
-"""Polylines as triangles that are equally wide from every side, and the point of them under the pointer."""
+"""Builds thin tube meshes around polylines, and finds the point under the mouse."""
 
 import math
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Triangles(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Polylines:
-    """Polylines in a row. Neighbours of the same ``rows`` are joined."""
+    """Concatenated polylines. Consecutive points with the same value in ``rows`` are joined."""
 
     points: np.ndarray  # voxel indices
     radii: np.ndarray  # of the vessel: a point shows in each slice that cuts it
@@ -44,17 +44,17 @@ class Polylines:
         away = np.abs(self.points[:, plane.axis] - plane.at)
         return away <= np.maximum(self.radii / self.spacing[plane.axis], 0.5)
 
-    def hit(self, voxel: np.ndarray, sight: np.ndarray, plane: Plane | None, reach: float) -> int | None:
+    def hit(self, voxel: np.ndarray, ray: np.ndarray, plane: Plane | None, reach: float) -> int | None:
         """The point that a click means: one within ``reach``, or one whose vessel it is on.
 
-        ``sight`` is the direction of a 3-D view. Of two that are as near, the thicker is seen.
+        ``ray`` is the direction of a 3-D view. Of two that are as near, the thicker is seen.
         """
         places = np.flatnonzero(self.shown_in(plane))
-        offsets, sight = (self.points[places] - voxel) * self.spacing, sight * self.spacing
+        offsets, ray = (self.points[places] - voxel) * self.spacing, ray * self.spacing
         if plane is not None:
             offsets[:, plane.axis] = 0
-        elif sight.any():
-            offsets -= np.outer(offsets @ sight / (sight @ sight), sight)
+        elif ray.any():
+            offsets -= np.outer(offsets @ ray / (ray @ ray), ray)
         reaches = max(reach, self.spacing.min()) + self.radii[places]
         misses = np.linalg.norm(offsets, axis=1) / reaches
         return int(places[misses.argmin()]) if (misses <= 1).any() else None
@@ -96,7 +96,7 @@ class Polylines:
         return Triangles(vertices, (firsts[:, None, None] + faces).reshape(-1, 3), places)
 
     def _segments(self, plane: Plane | None) -> np.ndarray:
-        """Pairs of points. Where there are too many, they pass over some, but never over a strand's end."""
+        """Index pairs to draw. If there are too many, points are skipped, but never a polyline's end."""
         shown = self.shown_in(plane)
         joined = (self.rows[:-1] == self.rows[1:]) & (shown[:-1] | shown[1:])
         edges = np.diff(joined.astype(np.int8), prepend=0, append=0)
@@ -112,7 +112,7 @@ class Polylines:
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    """Any direction stands for that of a vector of no length."""
+    """Normalise vectors. A zero vector gets an arbitrary direction."""
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     fallback = np.zeros_like(vectors)
     fallback[:, 0] = 1

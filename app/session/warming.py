@@ -41,7 +41,7 @@ def main() -> None:
 
 @contextmanager
 def warming_in_background() -> Iterator[None]:
-    """For as long as the block lasts, unless all is compiled or could not be kept."""
+    """Compile in another process during the block, unless all is cached or no cache is writable."""
     receipts = map(receipt_path, STAGES)
     if all(each is None or each.exists() for each in receipts):
         yield

@@ -1,4 +1,4 @@
-"""The session in plain words."""
+"""Sentences that describe the session, for the panel."""
 
 from dataclasses import replace
 
@@ -18,12 +18,14 @@ def quantity(value: float, unit: str) -> str:
 
 
 def describe_filter(session: Session) -> str:
-    """All that acts on the result, so that nothing does so unseen from another page."""
+    """Describe every setting that affects the result, including those on hidden pages."""
     recipe, settings = session.recipe, session.settings
     unit = (session.built.length_unit if session.built else None) or "px"
     region = replace(recipe.region, box=None)
     before = [] if region.is_everything else [f"in {region.describe(unit)}"]
-    before += ["cropped"] * bool(recipe.region.box) + describe_preparation(recipe.preparation, unit)
+    if recipe.region.box:
+        before.append("cropped")
+    before += describe_preparation(recipe.preparation, unit)
     tests = [_describe_criterion(each, session.unit(each.attribute)) for each in settings.criteria]
     if settings.peaks is not None:
         tests.append(f"one of the {counted(settings.peaks, 'strongest peak')}")
@@ -37,7 +39,7 @@ def describe_filter(session: Session) -> str:
 
 
 def describe_pick(pick: Pick, settings: FilterSettings, pins: tuple[Pin, ...]) -> str:
-    """The grey level at which its outline, and so every measure, is taken."""
+    """Say at which grey level the picked structure is outlined and measured."""
     beyond, shown = "≤" if pick.built.dark else "≥", pick.shown_level(settings, pins)
     before = f"{beyond} {pick.level:g}"
     if shown is None:

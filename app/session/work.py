@@ -1,4 +1,4 @@
-"""What the user has done to one scan."""
+"""One scan's recipe and its undo history."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -13,7 +13,7 @@ FIRST_TASK = first_task()
 
 
 class SuggestionRequest(NamedTuple):
-    """A change that the data must decide: a task's recipe or, with no task, the middle of λ's range."""
+    """A request for a task's recipe or, with no task, for the middle of λ's range."""
 
     task: str | None
     dark: bool = False
@@ -21,14 +21,14 @@ class SuggestionRequest(NamedTuple):
 
 
 @dataclass(eq=False)
-class Work:
+class ScanWork:
     """A recipe with its history."""
 
     recipe: Recipe = field(default_factory=Recipe)
     past: list[Recipe] = field(default_factory=list)
     future: list[Recipe] = field(default_factory=list)
     pending: SuggestionRequest | None = None
-    goal: str = FIRST_TASK  # the task that suggestions are for
+    suggestion_task: str = FIRST_TASK  # the task that suggestions are for
     suggested: Recipe | None = None  # the latest that a task chose
     anatomy_by_hand: bool = False  # or else a task may choose the lungs or the body
     saved: Recipe | None = None
@@ -36,7 +36,7 @@ class Work:
     has_scan: bool = True  # False for what the controls hold while no scan is open
     opened: bool = False  # by a person, or from a workspace: its settings are for this scan alone
     is_mask: bool = False  # the scan is a mask or a label image, and so starts unfiltered
-    measure: tuple[str | None, int] | None = None  # the scan's unit and dimensions, once it has been shown
+    unit_and_ndim: tuple[str | None, int] | None = None  # set once the scan has been shown
 
     @property
     def task(self) -> str | None:
@@ -61,33 +61,35 @@ class Work:
             self.future.clear()
             self.recipe = recipe
 
-    def inherit_settings(self, before: "Work", measure: tuple[str | None, int] | None) -> None:
+    def inherit_settings(self, before: "ScanWork", unit_and_ndim: tuple[str | None, int] | None) -> None:
         """Start a new scan from the previous scan's task or filter settings."""
-        was_shown, self.measure = self.measure is not None, measure or before.measure
+        was_shown, self.unit_and_ndim = self.unit_and_ndim is not None, unit_and_ndim or before.unit_and_ndim
         if was_shown:
             if self._is_plain and before._is_plain:
-                self.record(self._with(before._settings_for(self.measure)))
+                self.record(self._with(before._settings_for(self.unit_and_ndim)))
         elif self.is_mask:
-            self.goal = first_task(is_mask=True)
-            self.pending = SuggestionRequest(self.goal, amends=True)
+            self.suggestion_task = first_task(is_mask=True)
+            self.pending = SuggestionRequest(self.suggestion_task, amends=True)
         elif not before.has_scan and before.past and not before.pending:  # set up for whatever comes next
-            self.recipe, self.goal = before.recipe.portable(), before.goal
+            self.recipe, self.suggestion_task = before.recipe.portable(), before.suggestion_task
         else:
-            self.goal = (before.task or FIRST_TASK) if before.has_scan else before.goal
+            self.suggestion_task = (before.task or FIRST_TASK) if before.has_scan else before.suggestion_task
             if self.opened:
                 dark = (
-                    before.pending.dark if before.pending and not before.has_scan else TASKS[self.goal].dark
+                    before.pending.dark
+                    if before.pending and not before.has_scan
+                    else TASKS[self.suggestion_task].dark
                 )
-                self.pending = SuggestionRequest(self.goal, dark, amends=True)
+                self.pending = SuggestionRequest(self.suggestion_task, dark, amends=True)
             elif not before.opened and before.untuned:
                 dark = before.pending.dark if before.pending else before.recipe.settings.tree.dark
-                self.pending = SuggestionRequest(self.goal, dark, amends=True)
+                self.pending = SuggestionRequest(self.suggestion_task, dark, amends=True)
             elif not before.opened:
-                self.recipe = self._with(before._settings_for(self.measure))
+                self.recipe = self._with(before._settings_for(self.unit_and_ndim))
 
     @property
     def _is_plain(self) -> bool:
-        """Whether it is no more than the controls that a script sets, which hold for any image."""
+        """Whether it holds only the settings that a script can set, which suit any image."""
         recipe = self.recipe
         plain = Recipe(recipe.settings, pins=recipe.pins, measuring=recipe.measuring, mask=recipe.mask)
         return not (self.opened or self.task or self.is_mask) and recipe == plain
@@ -96,18 +98,18 @@ class Work:
         same_polarity = settings.tree.dark == self.recipe.settings.tree.dark
         return replace(self.recipe if same_polarity else unmarked(self.recipe), settings=settings)
 
-    def _settings_for(self, measure: tuple[str | None, int] | None) -> FilterSettings:
+    def _settings_for(self, unit_and_ndim: tuple[str | None, int] | None) -> FilterSettings:
         """The settings, unless a threshold would change its unit: 30 px³ are not 30 mm³."""
         settings = self.recipe.settings
-        if self.measure is None or measure is None or self.measure[0] == measure[0]:
+        if self.unit_and_ndim is None or unit_and_ndim is None or self.unit_and_ndim[0] == unit_and_ndim[0]:
             return settings
         units = [ATTRIBUTES[each.attribute].unit for each in settings.criteria]
-        alike = all(unit(self.measure[0], measure[1]) == unit(*measure) for unit in units)
+        alike = all(unit(self.unit_and_ndim[0], unit_and_ndim[1]) == unit(*unit_and_ndim) for unit in units)
         return settings if alike else FilterSettings()
 
 
 def unmarked(recipe: Recipe) -> Recipe:
-    """For the other polarity, in which no mark means what it meant."""
+    """Drop all marks. They lose their meaning when the polarity changes."""
     return replace(recipe, pins=(), separation=Separation())
 
 

@@ -106,7 +106,7 @@ def viewer(_shared_viewer, _look, qtbot):
 def panel(viewer):
     """The filter panel, opened as from the Plugins menu, and turned away from the thumbnails' builds."""
     panel = viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")[1]
-    panel.workbench.pages.unfold("Criteria")
+    panel.workbench.pages.show_page("Criteria")
     return panel
 
 

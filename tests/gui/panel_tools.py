@@ -54,6 +54,11 @@ def settle(panel):
     return None if layer is None else layer.data
 
 
+def computed(snapshot, step):
+    """What the snapshot's pipeline gives for a step, such as "result"."""
+    return getattr(snapshot.pipeline(), step)(snapshot.recipe)
+
+
 def assert_shows(panel, expected):
     np.testing.assert_array_equal(settle(panel), expected, strict=True)
 

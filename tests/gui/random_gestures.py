@@ -65,14 +65,14 @@ def gestures(viewer, rng, folder):
     if any(name.startswith(PANELS) for name in viewer.window.dock_widgets):
         panels = [name for name in viewer.window.dock_widgets if name.startswith(PANELS)]
         yield lambda: close_panel(viewer.window.dock_widgets[rng.choice(panels)])
-        yield lambda: bench().pages.unfold(rng.choice(list(bench().pages.widgets)))
+        yield lambda: bench().pages.show_page(rng.choice(list(bench().pages.widgets)))
         yield lambda: setattr(bench().header.control.box, "value", rng.choice([0.2, 0.5, 3, 1e9]))
         yield lambda: setattr(bench().session, "show_removed", rng.random() < 0.5)
         yield lambda: bench().session.edit_preparation(floor=rng.choice([None, 9, 99]))
         for name in "attribute", "rule", "dark", "task":
             yield lambda name=name: choose_any(getattr(bench().header, name), rng)
         yield lambda: choose_any(bench().context.sources.image, rng)
-        yield lambda: choose_any(bench().builder.mask, rng)
+        yield lambda: choose_any(bench().context.sources.links, rng)
         yield save
         yield from (partial(use_page, bench().pages.widgets[title], title, rng) for title in CONTROLS)
         if len(viewer.layers) < 6:

@@ -178,18 +178,13 @@ def test_the_user_describes_a_raw_file(viewer, opener, tmp_path):
     assert "--shape 5,12,14 --dtype '>u2' --spacing 3,1,1" in layer_command(viewer.layers[0], Recipe())
 
 
-def test_the_dialog_opens_and_a_save_takes_the_voxels_as_they_were(
-    viewer, opener, messages, tmp_path, monkeypatch
-):
+def test_the_dialog_opens_a_file_that_is_saved_in_its_place(viewer, opener, tmp_path, monkeypatch):
     mt.write(tmp_path / "a.nrrd", volume := oblique(DATA))
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(tmp_path / "a.nrrd")], ""))
     opener.ask_open()
     finish(opener)
-    opener.save(tmp_path / "b.mha", viewer.layers[0])
-    viewer.layers[0].data[...] = 0
-    finish(opener)
+    viewer.layers[0].save(str(tmp_path / "b.mha"), plugin="napari-maxtree")
     assert_as_in_itk(volume, read_with_itk(tmp_path / "b.mha"))
-    assert "Saved" in messages[0]
 
 
 def test_the_user_corrects_the_axes_and_then_the_spacing(viewer, opener, tmp_path):

@@ -267,6 +267,6 @@ def test_a_rule_that_cannot_be_applied_says_so_and_another_can_be_chosen(viewer,
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9, 9), (5, 6, 7)])
 def test_a_constant_image(viewer, panel, shape):
     viewer.add_image(np.full(shape, 7, np.uint8))
-    panel.workbench.pages.unfold("Map")
+    panel.workbench.pages.show_page("Map")
     assert_shows(panel, np.full(shape, 7, np.uint8))
     assert not panel.workbench.session.message

@@ -8,6 +8,7 @@ from gui.panel_tools import (
     assert_shows,
     canvas,
     click,
+    computed,
     drag,
     pixel_of,
     settle,
@@ -67,7 +68,7 @@ def mark(panel, tool, *voxels):
     click(tool)
     drag(canvas(panel.workbench.context.viewer), *pixels(panel, *voxels))
     shown = settle(panel)
-    np.testing.assert_array_equal(shown, panel.workbench.context.snapshot().result(), strict=True)
+    np.testing.assert_array_equal(shown, computed(panel.workbench.context.snapshot(), "result"), strict=True)
     return shown
 
 
@@ -87,7 +88,7 @@ def rows(page):
 @pytest.mark.pyqt6
 def test_clicks_part_what_touches_and_say_why(viewer, panel, page):
     np.testing.assert_array_equal(mark(panel, page.remove, IN_BONE), but(VESSEL, NECK, BONE))
-    assert "takes all that it touches above the floor: 88%" in page.marks.note.text()
+    assert "takes all that it touches above the sharing limit: 88%" in page.marks.note.text()
     assert viewer.layers["a removed"].data[IN_VESSEL] == 150
     np.testing.assert_array_equal(mark(panel, page.keep, IN_VESSEL), only(VESSEL))
     assert "a removed" not in viewer.layers
@@ -122,22 +123,22 @@ def test_clicks_part_what_touches_and_say_why(viewer, panel, page):
     np.testing.assert_array_equal(viewer.layers["a kept"].data, only(VESSEL) > 0)
     click(page.marks.as_region)
     settle(panel)
-    np.testing.assert_array_equal(panel.workbench.context.snapshot().inside(), only(VESSEL) > 0)
+    np.testing.assert_array_equal(computed(panel.workbench.context.snapshot(), "inside"), only(VESSEL) > 0)
     QApplication.processEvents()
     assert (rows(page), "a marks" in viewer.layers) == ([], False)
 
 
-def test_a_mark_below_the_floor_is_flagged_and_the_rest_act(viewer, panel, page):
+def test_a_mark_below_the_sharing_limit_is_flagged_and_the_rest_act(viewer, panel, page):
     mark(panel, page.keep, IN_VESSEL)
     mark(panel, page.keep, IN_STONE)
-    type_into(page.marks.floor.box, "160")
+    type_into(page.marks.sharing_limit.box, "160")
     assert_shows(panel, only(STONE))
     assert rows(page)[0] == "Keep 1: below the floor"
     assert "reaches 150 there and the floor is 160" in page.marks.rows.item(0).toolTip()
-    slider = page.marks.floor.slider
+    slider = page.marks.sharing_limit.slider
     drag(slider, (1, slider.height() / 2))
     assert_shows(panel, touching())
-    click(page.marks.floor.auto)
+    click(page.marks.sharing_limit.auto)
     assert_shows(panel, only(VESSEL, NECK, BONE, STONE))
     click(page.marks.clear)
     assert_shows(panel, touching())
@@ -198,7 +199,7 @@ def test_marks_belong_to_their_scan_and_time_point_and_may_be_dark(viewer, panel
     assert rows(page) == []
     mark(panel, page.keep, IN_VESSEL)
     np.testing.assert_array_equal(mark(panel, page.remove, IN_BONE), 255 - only(VESSEL))
-    assert page.marks.floor.label.text() == "Ceiling"
+    assert page.marks.sharing_limit.label.text() == "Sharing limit"
     viewer.dims.set_point(0, 1)
     assert_shows(panel, movie.data[1])
     viewer.dims.set_point(0, 0)

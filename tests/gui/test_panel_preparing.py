@@ -10,6 +10,7 @@ from gui.panel_tools import (
     canvas,
     choose,
     click,
+    computed,
     drag,
     noise,
     pixel_of,
@@ -143,7 +144,7 @@ def test_a_mask_to_connect_by_is_explained_and_becomes_the_region(viewer, panel,
         viewer.add_labels(inside.astype(np.uint8), scale=(2, 1, 1), units="mm"),
         turn_to(panel, "Connect"),
     )
-    choose(panel.workbench.builder.mask, labels)
+    choose(panel.workbench.context.sources.links, labels)
     settle(panel)
     assert "looks like a mask" in page.notice.label.text()
     click(page.as_region)
@@ -161,8 +162,8 @@ def test_the_grey_window_is_dragged_on_the_histogram(panel, source):
     drag(plot, *[(plot.x_of(level), 30) for level in (39, 30)])
     assert_shows(panel, IMAGE.clip(12, 30))
     drag(plot, (plot.x_of(12), 30), (0, 30))
-    assert (page.floor.value, page.ceiling.value) == (None, 30)
-    type_into(page.floor, "35")
+    assert (page.clip_below.value, page.clip_above.value) == (None, 30)
+    type_into(page.clip_below, "35")
     settle(panel)
     assert "must be above the floor" in panel.workbench.footer.message.text()
     click(panel.workbench.footer.undo)
@@ -203,13 +204,13 @@ def test_a_ct_gets_its_organs_and_windows_and_the_users_choice_stands(viewer, pa
         settle(panel)
         choose(page.inside, choice)
         settle(panel)
-        inside = panel.workbench.context.snapshot().inside()
+        inside = computed(panel.workbench.context.snapshot(), "inside")
         assert (page.inside.value, panel.workbench.header.task.value) == (choice, "vessels")
         assert inside is None if choice == "whole" else inside[10, 22, 15] and not inside[:, 46].any()
     page = turn_to(panel, "Grey window")
     settle(panel)
     choose(page.usual, "lung")
-    assert (page.floor.value, page.ceiling.value) == CT_WINDOWS["lung"]
+    assert (page.clip_below.value, page.clip_above.value) == CT_WINDOWS["lung"]
 
 
 @pytest.mark.pyqt6

@@ -101,7 +101,7 @@ def coloured_pixels(viewer):
 
 def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypatch, tmp_path):
     page = find(panel)
-    tab, pointing, session = page.tab, page.pointing, panel.workbench.session
+    tab, picker, session = page.tab, page.picker, panel.workbench.session
     type_into(page.prune.length, "1")
     done(panel)
     assert tab.line.text().startswith("6 branches, 2 junctions, 6 ends, 0 loops, 2 pieces.")
@@ -129,12 +129,12 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     press(panel, APART)
     assert session.message.startswith("No path joins")
     press(panel, END)
-    route = pointing.route
+    route = picker.route
     assert route.length == pytest.approx(27, abs=0.8)
     assert route.points[route.narrowest] == pytest.approx(NECK, abs=2)
     assert route.diameters.min() == pytest.approx(3, rel=0.15)
-    assert pointing.plot.isVisible()
-    profile = saved(panel, pointing.tab.save, tmp_path / "path.csv", monkeypatch)
+    assert picker.plot.isVisible()
+    profile = saved(panel, picker.tab.save, tmp_path / "path.csv", monkeypatch)
     replay(profile[0]["recipe"], file, tmp_path / "theirs.csv", "--profile", str(tmp_path / "profile.csv"))
     assert_same_numbers(profile, rows_in(tmp_path / "profile.csv"))
 
@@ -155,7 +155,7 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     drag(slider, *[(share * slider.width(), slider.height() / 2) for share in (0.7, 0.8, 0.9)])
     done(panel)
     assert len(tab.report.table) < 6
-    assert (tab.stale, pointing.route.length) == ("", pytest.approx(route.length, abs=0.6))
+    assert (tab.stale, picker.route.length) == ("", pytest.approx(route.length, abs=0.6))
     click(panel.workbench.footer.undo)
     done(panel)
     assert (len(tab.report.table), session.recipe.measuring.prune, page.prune.length.value) == (6, 1, 1)
@@ -170,7 +170,7 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     click_row(tab, 0)
     done(panel)
     assert round(scan.world_to_data(viewer.dims.point)[1]) == 8
-    assert pointing.row == tab.report.table["length"].argmax()
+    assert picker.row == tab.report.table["length"].argmax()
 
     # Numbers are marked while they are of another result, and then follow it.
     session.set_dragging(True)

@@ -23,8 +23,8 @@ from qtpy.QtWidgets import QProgressDialog
 
 import napari_maxtree as mt
 from napari_maxtree.widgets.base import napari_private
-from napari_maxtree.widgets.base.viewer_parts import camera, kept_with
-from napari_maxtree.widgets.view import capture, pace
+from napari_maxtree.widgets.base.viewer_parts import camera, viewer_singleton
+from napari_maxtree.widgets.view import capture, drafts
 from napari_maxtree.widgets.view.pictures import PictureExport
 from napari_maxtree.widgets.view.screen import Screen
 
@@ -56,9 +56,9 @@ def cubes(viewer, panel, tmp_path):
 @pytest.fixture
 def slow(monkeypatch):
     """As if frames were slow, and the user paused only when told."""
-    monkeypatch.setattr(pace, "SLOW_SECONDS", -1)
-    monkeypatch.setattr(pace, "_SIDE_IF_DRAWING_IS_SLOW", 12)
-    monkeypatch.setattr(pace, "_REST_SECONDS", (60, 60))
+    monkeypatch.setattr(drafts, "SLOW_SECONDS", -1)
+    monkeypatch.setattr(drafts, "_SIDE_IF_DRAWING_IS_SLOW", 12)
+    monkeypatch.setattr(drafts, "_REST_SECONDS", (60, 60))
     monkeypatch.setattr("napari_maxtree.widgets.view.screen._shrink_for", lambda _: 2)
 
 
@@ -68,8 +68,8 @@ def move(panel, threshold):
 
 
 def rest(panel):
-    panel.workbench.outputs.pace.stop()
-    panel.workbench.outputs.pace.rested.emit()
+    panel.workbench.outputs.drafts.stop()
+    panel.workbench.outputs.drafts.rested.emit()
     settle(panel)
 
 
@@ -89,7 +89,7 @@ def test_a_draft_keeps_thin_things_in_place_while_the_data_stay_exact(viewer, pa
         move(panel, threshold)
         assert on_gpu(viewer, result).shape == (8, 8, 12)
         np.testing.assert_allclose(spots(on_canvas(viewer)[..., 0])[:, :2], whole[:count, :2], atol=2.5)
-        assert kept_with(viewer, Screen).shrink == 2
+        assert viewer_singleton(viewer, Screen).shrink == 2
         np.testing.assert_array_equal(result.data, tree.filter("area", threshold), strict=True)
         assert panel.workbench.busy
     rest(panel)
@@ -98,7 +98,7 @@ def test_a_draft_keeps_thin_things_in_place_while_the_data_stay_exact(viewer, pa
 
 
 def test_no_ray_of_a_draft_misses_a_thin_sheet(viewer, panel, slow, monkeypatch):
-    monkeypatch.setattr(pace, "_SIDE_IF_DRAWING_IS_SLOW", 96)
+    monkeypatch.setattr(drafts, "_SIDE_IF_DRAWING_IS_SLOW", 96)
     image = np.zeros((96, 8, 12), np.uint8)
     image[np.arange(96), *np.indices((8, 12)).reshape(2, -1)] = 100  # each column's is at another depth
     viewer.dims.ndisplay = 3
@@ -154,7 +154,7 @@ def test_results_are_exact_in_another_napari(viewer, panel, monkeypatch, slow, t
 @pytest.mark.parametrize("multiscale", [False, True])
 def test_a_volume_beyond_the_texture_limit_keeps_its_thin_structures(viewer, monkeypatch, multiscale):
     monkeypatch.setattr("napari._vispy.layers.base.get_max_texture_sizes", lambda: (4096, 32))
-    kept_with(viewer, Screen)
+    viewer_singleton(viewer, Screen)
     image = np.full((4, 8, 90), 100, np.uint8)
     image[1, 2, 31], image[2, 5, 76] = 255, 0
     data = [image.repeat(2, 1).repeat(2, 2), image] if multiscale else image

@@ -6,7 +6,7 @@ from gui.panel_tools import click, settle, turn_to
 from gui.view_tools import on_canvas, open_scan, pixels_of, spots
 
 import napari_maxtree as mt
-from napari_maxtree.widgets.base.viewer_parts import camera, kept_with
+from napari_maxtree.widgets.base.viewer_parts import camera, viewer_singleton
 from napari_maxtree.widgets.view.facing import plane_of, screen_axes
 from napari_maxtree.widgets.view.screen import Screen
 
@@ -25,7 +25,7 @@ def test_a_patient_is_seen_as_radiologists_do_in_slices_and_in_3d(viewer, panel,
         world.transpose(2, 0, 1)[::-1], affine=[[0, 1, 0, 0], [0, 0, 1, 0], [-1, 0, 0, 11], [0, 0, 0, 1]]
     )
     open_scan(panel, tmp_path / "a.nii", stored)
-    page, overlay = turn_to(panel, "View"), kept_with(viewer, Screen).overlay
+    page, overlay = turn_to(panel, "View"), viewer_singleton(viewer, Screen).overlay
     expected = [("Axial", "RLAP", 1), ("Coronal", "RLSI", 1), ("Sagittal", "APSI", -1)]
     for view in None, "mip":
         click(page.views[view])
@@ -50,7 +50,7 @@ def test_a_patient_is_seen_as_radiologists_do_in_slices_and_in_3d(viewer, panel,
 
 def test_the_scale_bar_measures_the_scan_and_goes_with_the_panel(viewer, panel, tmp_path):
     open_scan(panel, tmp_path / "a.tif", mt.Volume(block((22, 42)), (2.5, 2.5), "µm"))
-    overlay = kept_with(viewer, Screen).overlay
+    overlay = viewer_singleton(viewer, Screen).overlay
     ((*_, width, _),) = spots(on_canvas(viewer)[..., 0])  # 100 µm
     assert overlay.marks.letters == ()
     bar = max(spots(pixels_of(overlay.parentWidget().grab().toImage())[-30:, :, 0], 250)[:, 2])

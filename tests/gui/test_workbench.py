@@ -10,6 +10,7 @@ from gui.panel_tools import (
     choose,
     click,
     close_panel,
+    computed,
     drag,
     drop,
     noise,
@@ -52,7 +53,7 @@ def test_a_renamed_layer_is_the_users(viewer, panel):
 @pytest.mark.pyqt6
 def test_the_work_outlasts_the_dock(viewer):
     panel, image = open_panel(viewer), viewer.add_image(noise()).data
-    panel.workbench.pages.unfold("Criteria")
+    panel.workbench.pages.show_page("Criteria")
     use(panel, "area", 7)
     panel.workbench.session.edit_preparation(floor=5)
     settle(panel)
@@ -86,7 +87,7 @@ def test_the_measuring_panel_alone_filters_nothing_until_asked(viewer):
     panel = open_panel(viewer, "Segment and measure")
     assert settle(panel) is None
     assert source.visible
-    np.testing.assert_array_equal(panel.workbench.context.snapshot().result(), source.data)
+    np.testing.assert_array_equal(computed(panel.workbench.context.snapshot(), "result"), source.data)
     use(panel, "area", 2)
     assert_shows(panel, opened(source.data, 2))
 
@@ -154,7 +155,7 @@ def test_a_snapshot_is_stale_only_while_its_inputs_differ(viewer, panel):
     panel.workbench.session.undo()
     viewer.dims.set_current_step(0, 1)
     assert context.is_stale(then)
-    assert_shows(panel, then.at((1,)).result())
+    assert_shows(panel, computed(then.at((1,)), "result"))
     viewer.dims.set_current_step(0, 0)
     assert not context.is_stale(then)
     source.data = source.data + 1

@@ -26,7 +26,7 @@ from napari_maxtree.prepare.region import Bitmap
 from napari_maxtree.recipe.workspace import StoredImage, Workspace, checksum, load_workspace, save_workspace
 from napari_maxtree.widgets.base.viewer_parts import camera
 from napari_maxtree.widgets.workspace import recovery
-from napari_maxtree.widgets.workspace.closing import Closing
+from napari_maxtree.widgets.workspace.closing import CloseGuard
 
 # Sagittal slices, so that the layer's axes are not the file's.
 AFFINE = np.array([[0, -1, 0, 5], [0, 0, 1.5, 0], [2, 0, 0, -3], [0, 0, 0, 1]])
@@ -56,7 +56,7 @@ def start_afresh(viewer, panel):
     viewer.layers.clear()
     again = open_panel(viewer)
     assert again.workbench.session is not panel.workbench.session
-    again.workbench.pages.unfold("Criteria")
+    again.workbench.pages.show_page("Criteria")
     settle(again)
     return again
 
@@ -80,8 +80,8 @@ def test_a_workspace_is_reopened_by_a_drop_and_replayed(viewer, panel, shown, tm
     camera(viewer).angles, camera(viewer).zoom, camera(viewer).center = (10, 20, 30), 3.5, (1, 2, 3)
     recipe = panel.workbench.session.recipe
     save(panel, monkeypatch, tmp_path / "a.maxtree")
-    panel.workbench.opener.save(tmp_path / "shown.nrrd", viewer.layers["scan filtered"])
     settle(panel)
+    viewer.layers["scan filtered"].save(str(tmp_path / "shown.nrrd"), plugin="napari-maxtree")
     viewer.dims.ndisplay = 2
     panel = start_afresh(viewer, panel)
     assert not panel.workbench.recovery.isVisible()
@@ -122,7 +122,7 @@ def test_a_moved_scan_is_asked_for_and_a_changed_one_is_named(viewer, panel, sho
 def test_layers_from_no_file_are_saved_inside(viewer, panel, tmp_path, monkeypatch):
     links = viewer.add_image(noise(seed=1), name="links", scale=(2, 1, 1))
     viewer.add_image(noise(), name="<b>mine", scale=(2, 1, 1))
-    panel.workbench.builder.mask.value = links
+    panel.workbench.context.sources.links.value = links
     use(panel, "volume", 12)
     shown = settle(panel)
     save(panel, monkeypatch, tmp_path / "a.maxtree")
@@ -130,7 +130,7 @@ def test_layers_from_no_file_are_saved_inside(viewer, panel, tmp_path, monkeypat
     viewer.layers.clear()
     panel.workbench.opener.open([tmp_path / "a.maxtree"])
     assert_shows(panel, shown)
-    assert (panel.image.value.name, panel.workbench.builder.mask.value.name) == ("<b>mine", "links")
+    assert (panel.image.value.name, panel.workbench.context.sources.links.value.name) == ("<b>mine", "links")
     workspace = load_workspace(tmp_path / "a.maxtree")
     np.testing.assert_array_equal(workspace.recipe.run(*workspace.volumes()).data, shown)
 
@@ -169,7 +169,7 @@ def test_closing_the_window_asks(viewer, panel, shown, tmp_path, monkeypatch, qt
     )
     monkeypatch.setattr(window, "close", lambda: closed.append(True))
     answer_dialogs(monkeypatch, tmp_path / "a.maxtree")
-    closing = panel.workbench.context.findChild(Closing)
+    closing = panel.workbench.context.findChild(CloseGuard)
     assert not closing.eventFilter(window, QEvent(QEvent.Type.Close))  # a script's
     assert closing.eventFilter(window, CloseByHand())
     qtbot.wait(10)

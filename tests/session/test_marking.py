@@ -14,9 +14,9 @@ from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.separation.marks import Mark, Separation
 from napari_maxtree.session.buffers import Buffers
 from napari_maxtree.session.built import BuiltTree, Pin
-from napari_maxtree.session.marking import MarkEffects, entries_of, floor_ticks, mark_at, with_mark
+from napari_maxtree.session.marking import MarkEffects, entries_of, mark_at, sharing_limit_ticks, with_mark
 from napari_maxtree.session.pictures import reduce_cells
-from napari_maxtree.session.ray_picking import Sight
+from napari_maxtree.session.ray_picking import RayPicker
 from napari_maxtree.session.rendering import RenderRequest
 
 ROW = np.array([[1, 9, 7, 4, 6, 8, 1, 5, 2]], np.uint8)
@@ -112,8 +112,8 @@ def test_a_keep_on_what_the_filter_rejects_brings_back_that_alone():
     assert Recipe.from_dict(recipe.to_dict()) == recipe
     outcome = MarkEffects.of(pipeline, built, recipe, None, None)
     assert [outcome.owner_at((0, x)).name for x in (7, 2, 4)] == ["Keep 1", "Keep 2", "Remove 3"]
-    assert outcome.describe_owner((5, 5)) == "No mark owns this place: it is below the floor."
-    assert floor_ticks(built).tolist() == list(range(2, 10))
+    assert outcome.describe_owner((5, 5)) == "No mark owns this place: it is below the sharing limit."
+    assert sharing_limit_ticks(built).tolist() == list(range(2, 10))
 
 
 def test_a_new_mark_takes_its_voxels_from_the_other_kind_in_its_frame():
@@ -130,5 +130,5 @@ def test_a_new_mark_takes_its_voxels_from_the_other_kind_in_its_frame():
 )
 def test_a_click_in_3d_meets_what_the_rendering_shows(rendering, way, seen):
     image = np.array([1, 5, 7, 3, 0, 1, 9, 6], np.uint8)[:, None, None]
-    sight = Sight(image, (0, 9), rendering, surface=4, attenuation=0.5)
-    assert sight.under(BuiltTree(mt.MaxTree(image)), [np.zeros(3)], np.array([way, 0, 0])) == ((seen, 0, 0),)
+    picker = RayPicker(image, (0, 9), rendering, surface=4, attenuation=0.5)
+    assert picker.under(BuiltTree(mt.MaxTree(image)), [np.zeros(3)], np.array([way, 0, 0])) == ((seen, 0, 0),)

@@ -1,1 +1,1 @@
-"""What all widgets rest on: workers, layers' geometry, and napari's and vispy's private names."""
+"""The basis of all widgets: workers, layer geometry, and napari's and vispy's private names."""

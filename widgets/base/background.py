@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, TypeVar
 
-from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
+from qtpy.QtCore import QCoreApplication, QObject, Qt, QTimer, Signal
 
 from napari_maxtree import Cancelled
 from napari_maxtree.base.errors import USER_ERRORS
@@ -23,7 +23,7 @@ class _Request:
     cancel: threading.Event = field(default_factory=threading.Event)
     ended: threading.Event = field(default_factory=threading.Event)
     fraction: float | None = None
-    outcome: Callable[[], object] | None = None  # from its end until it is delivered
+    outcome: Callable[[], object] | None = None  # the callback that is still to be made
 
 
 class Worker(QObject):
@@ -135,8 +135,16 @@ class Worker(QObject):
                 self.changed.emit()
 
 
+def single_shot_timer(parent: QObject, action: Callable[[], object]) -> QTimer:
+    """A timer that calls ``action`` once after each ``start``."""
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.timeout.connect(action)
+    return timer
+
+
 def is_alive(thing: QObject) -> bool:
-    """Whether Qt has not yet destroyed it."""
+    """Whether Qt has not yet destroyed the object."""
     try:
         thing.objectName()
     except RuntimeError:

@@ -1,7 +1,7 @@
-"""Between layers and Volumes: spacing, units, position, and the volume that a layer now shows.
+"""Converts between layers and Volumes: spacing, units, position, and the displayed frame.
 
 The viewer's world is the Volume's. napari slices only along world axes, so a layer of ours has its axes in
-the world's order and, if the scan is oblique, is turned upright. Its metadata holds the way back.
+the world's order and, if the scan is oblique, is turned upright. Its metadata can undo both.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -54,7 +54,7 @@ def layer_unit(name: str | None) -> str | None:
 
 
 def set_spacing(layer: Layer, spacing: Sequence[float], units: str | None) -> None:
-    """Make `layer_spacing` and `layer_units` these. The first voxel's coordinates stay."""
+    """Set a layer's spacing and unit. The first voxel's coordinates stay."""
     ndim = spatial_ndim(layer)
     layer.units = (*layer.units[:-ndim], *[layer_unit(units) or "pixel"] * ndim)
     layer.scale = (*layer.scale[:-ndim], *(layer.scale[-ndim:] / layer_spacing(layer) * spacing))
@@ -98,19 +98,19 @@ def layer_order(layer: Layer) -> tuple[int, ...]:
 
 
 def layer_tilt(layer: Layer) -> list[list[float]] | None:
-    """The turn from the viewer's world to that of the layer's file. None if we did not place the layer."""
+    """The rotation from the viewer's world to the file's. None if we did not place the layer."""
     return layer.metadata.get(_STORED, {}).get("tilt")
 
 
 def on_same_grid(layer: Layer, other: Layer) -> bool:
     """Whether each voxel of one lies on the voxel of the other that has the same indices."""
-    return shown_shape(layer) == shown_shape(other) and np.allclose(
+    return spatial_shape(layer) == spatial_shape(other) and np.allclose(
         _spatial_affine(_state(layer)), _spatial_affine(_state(other)), rtol=1e-6, atol=0
     )
 
 
 def adopt_geometry(layer: Layer, scan: Layer) -> None:
-    """Have a layer saved where it lies on the scan: on its very grid, it takes the file's axis order too."""
+    """Give a layer the scan's file geometry for saving; on the same grid, its axis order too."""
     stored = scan.metadata[_STORED]
     if not on_same_grid(layer, scan):
         stored = {"axes": "", "order": list(range(spatial_ndim(layer))), "tilt": stored["tilt"]}
@@ -125,9 +125,9 @@ def shown_index(layer: Layer, point: Any) -> tuple[int, ...]:
     return tuple(int(np.clip(at, 0, size - 1)) for at, size in zip(position, sizes, strict=False))
 
 
-def shown_shape(layer: Layer) -> tuple[int, ...]:
-    """Of one time point and channel at full resolution."""
-    return tuple(_finest(layer).shape[: layer.ndim][-spatial_ndim(layer) :])
+def spatial_shape(layer: Layer) -> tuple[int, ...]:
+    """The shape of one time point and channel at full resolution."""
+    return tuple(layer.level_shapes[0][-spatial_ndim(layer) :].tolist())
 
 
 def shown_data(layer: Layer, index: tuple[int, ...] = ()) -> Any:
@@ -158,6 +158,13 @@ def result_geometry(layer: Layer) -> dict[str, Any]:
     }
 
 
+def move_layer(layer: Layer, options: Mapping[str, Any]) -> None:
+    """Apply `result_geometry`'s options to a layer. Only those that differ are set, since each redraws."""
+    for name, value in result_geometry(layer).items():
+        if name != "metadata" and not np.array_equal(value, options[name]):
+            setattr(layer, name, options[name])
+
+
 def volume_maker(layer: Layer) -> Callable[[Any], Volume]:
     """`state_volume` with the layer's geometry as it is now. It may be called on any thread."""
     kind = {name: getattr(layer, name, False) for name in ("rgb", "multiscale")}
@@ -168,13 +175,13 @@ def layer_series(layer: Layer) -> Series:
     """The layer's time points and channels."""
     shape = layer.level_shapes[0].tolist()
     leading = layer.ndim - spatial_ndim(layer)
-    stand_in = np.broadcast_to(False, shape + [1] * getattr(layer, "rgb", False))
+    stand_in = np.broadcast_to(False, [*shape, 1] if getattr(layer, "rgb", False) else shape)
     axes = Series.of(volume_maker(layer)([stand_in] if layer.multiscale else stand_in)).axes
     return Series(axes[:leading], tuple(shape[:leading]))
 
 
 def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
-    """What napari hands to a writer, in the axis order and the place of the file that it came from."""
+    """Convert what napari gives a writer into a Volume, in its file's axis order and position."""
     data = data[0] if state.get("multiscale") else data
     data = data if hasattr(data, "transpose") else np.asarray(data)
     affine = _spatial_affine(state)
@@ -196,7 +203,9 @@ def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
         data = data.transpose([*range(leading), *(leading + back), *range(len(labels), data.ndim)])
         if sorted(stored["axes"]) == sorted(axes) and not state.get("rgb"):
             data, axes = data.transpose(list(np.argsort(space_last(stored["axes"])))), stored["axes"]
-    kept = ("modality", "anatomical", "header", *["time_step"] * ("T" in axes))
+    kept = ["modality", "anatomical", "header"]
+    if "T" in axes:
+        kept.append("time_step")
     more = {name: stored[name] for name in kept if name in stored}
     return Volume(data, spacing, unit_named(str(state["units"][-1])), affine, axes=axes, **more)
 

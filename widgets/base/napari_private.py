@@ -43,6 +43,11 @@ def hide_pyqt5_warning() -> None:
         qt_main_window.SHOW_QT_WARNING = False
 
 
+def unproxied(viewer: Any) -> Any:
+    """The viewer behind the proxy that napari gives plugins, whose layers are not those in its events."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
 def is_quitting(window: Any) -> bool:
     """Whether the main window is closing because of File > Exit."""
     return getattr(window, "_quit_app", False)
@@ -58,14 +63,14 @@ def guard_layer_removal(viewer: Viewer) -> None:
     napari frees a removed layer's buffers in whichever context is current, which is often the one that Qt
     draws the window with. Mesa then crashes when the canvas is next resized.
     """
-    if canvas := napari_canvas(viewer):
-        make_current = canvas._scene_canvas.set_current
+    if scene := scene_canvas(viewer):
+        make_current = scene.set_current
         viewer.layers.events.removing.connect(make_current, position="last")
         viewer.layers.events.removed.connect(make_current, position="last")  # for the end of a batch
 
 
 def guard_closing(viewer: Viewer) -> None:
-    """napari ends its slicing thread before it removes the layers, and so fails if that shows another."""
+    """Slice synchronously during closing: napari stops its slicing thread before it removes layers."""
     with suppress(AttributeError):
         slicer = viewer._layer_slicer
         shut_down = slicer.shutdown
@@ -106,10 +111,44 @@ def _reduced(visual: Any, data: np.ndarray, limit: int) -> np.ndarray:
     return reduce_cells(data, cell, darkest=layer.rendering == "minip")
 
 
-def napari_canvas(viewer: Viewer) -> Any:
+def _canvas(viewer: Viewer) -> Any:
     """napari's wrapper of the vispy canvas; None in a napari that keeps it elsewhere."""
     canvas = getattr(getattr(viewer.window, "_qt_viewer", None), "canvas", None)
     return canvas if all(hasattr(canvas, name) for name in ("_scene_canvas", "view", "grid_views")) else None
+
+
+def scene_canvas(viewer: Viewer) -> Any:
+    """The vispy canvas, or None. The functions below that read `_canvas` need one."""
+    return (canvas := _canvas(viewer)) and canvas._scene_canvas
+
+
+def canvas_widget(viewer: Viewer) -> Any:
+    """The canvas's QWidget, or None."""
+    return (scene := scene_canvas(viewer)) and scene.native
+
+
+def view_boxes(viewer: Viewer) -> list[Any]:
+    """vispy's ViewBoxes: the main one, then the grid's."""
+    canvas = _canvas(viewer)
+    return [canvas.view, *canvas.grid_views]
+
+
+def grid_shape(viewer: Viewer) -> tuple[int, int]:
+    """The rows and columns that are drawn in grid mode."""
+    canvas = _canvas(viewer)
+    return canvas.grid.grid_size if canvas.grid_views else (1, 1)
+
+
+def layer_nodes(viewer: Viewer) -> dict[Layer, Any]:
+    """Each layer's vispy node."""
+    canvas = _canvas(viewer)
+    return {layer: visual.node for layer, visual in canvas.layer_to_visual.items()}
+
+
+def update_camera(viewer: Viewer) -> None:
+    """Bring napari's camera and units up to date, which it otherwise does only as it draws."""
+    canvas = _canvas(viewer)
+    canvas.on_draw(None)
 
 
 def stretch_texture(layer: Layer, cell: Sequence[int]) -> None:
@@ -123,11 +162,6 @@ def stretch_texture(layer: Layer, cell: Sequence[int]) -> None:
     scale[displayed] = voxel[displayed] * cell[-len(displayed) :]
     translate[displayed] = (scale - voxel)[displayed] / 2
     layer._transforms[0] = Affine(scale, translate, name="tile2data")
-
-
-def scene_canvas(canvas: Any) -> Any:
-    """The vispy canvas inside `napari_canvas`."""
-    return canvas._scene_canvas
 
 
 class QuickImage(Image):
@@ -161,7 +195,7 @@ class QuickImage(Image):
         return getattr(_slicing, "ndisplay", None) if self.quick and self._data is array else None
 
     def swap_data(self, array: np.ndarray) -> bool:
-        """Take an array of the same shape and type, telling no one. Returns False if that cannot be done."""
+        """Swap in an array of the same shape and type, with no event. Returns whether that worked."""
         if not self.quick or (array.shape, array.dtype) != (self._data.shape, self._data.dtype):
             return False
         self._data = self._data_raw = array
@@ -179,7 +213,7 @@ class QuickImage(Image):
             self.events.set_data()
 
     def catch_up(self) -> None:
-        """Draw the thumbnail, and tell whoever follows this layer's data."""
+        """Update the thumbnail, and emit the ``data`` event that `swap_data` skipped."""
         if not self.is_settled:
             self.is_settled = True
             self._update_thumbnail()

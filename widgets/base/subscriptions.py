@@ -1,4 +1,4 @@
-"""Ties to the viewer that can all be undone, since the viewer outlives the panel."""
+"""Connections to the viewer that can be undone together, since the viewer outlives the panel."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -9,7 +9,7 @@ from napari.utils.events import EventEmitter
 
 
 class Subscriptions(ExitStack):
-    """``close()`` undoes them all. Keys and clicks can also be handed back to napari for a while."""
+    """Event, key and mouse bindings. ``close()`` undoes all; `release_input` pauses the last two."""
 
     def __init__(self) -> None:
         super().__init__()

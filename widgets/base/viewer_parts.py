@@ -7,7 +7,9 @@ from napari import Viewer
 from napari.layers import Layer
 from qtpy.QtCore import QObject
 
-Part = TypeVar("Part", bound=QObject)
+from napari_maxtree.widgets.base.napari_private import unproxied
+
+Singleton = TypeVar("Singleton", bound=QObject)
 
 
 def main_window(viewer: Viewer) -> Any:
@@ -37,9 +39,9 @@ def world_per_unit(viewer: Viewer, layer: Layer) -> np.ndarray:
     return np.array([1.0 if own == shared else (1 * own).to(shared).magnitude for own, shared in pairs])
 
 
-def kept_with(viewer: Viewer, kind: type[Part]) -> Part:
+def viewer_singleton(viewer: Viewer, kind: type[Singleton]) -> Singleton:
     """The one ``kind(viewer)`` of this viewer, made when first asked for. It lives as long as the window."""
-    viewer = getattr(viewer, "__wrapped__", viewer)  # napari hands plugins a proxy
+    viewer = unproxied(viewer)
     window = main_window(viewer)
     part = window.findChild(kind)
     if part is None:

@@ -8,7 +8,7 @@ def can_take_over_drawing(scene: Any) -> bool:
 
 
 def mark_drawn(scene: Any) -> None:
-    """Tell a canvas that someone else has drawn its frame, so that it asks for the next."""
+    """Tell a canvas that we have drawn its frame, so that it requests the next."""
     scene._update_pending = False
 
 

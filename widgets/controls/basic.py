@@ -1,9 +1,9 @@
-"""Small controls that the pages share, and the way they are tied to the session."""
+"""Small controls that the pages share, and `bind`, which connects one to the session."""
 
 import html
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from magicgui.widgets import ComboBox, LineEdit, Widget
 from magicgui.widgets.bases import BaseValueWidget, ValuedContainerWidget
@@ -14,6 +14,7 @@ from qtpy.QtWidgets import (
     QComboBox,
     QFormLayout,
     QHBoxLayout,
+    QLayout,
     QPushButton,
     QSlider,
     QStyle,
@@ -25,6 +26,8 @@ from qtpy.QtWidgets import (
 from napari_maxtree.base.wording import short
 from napari_maxtree.tree.catalog import ATTRIBUTES
 
+Layout = TypeVar("Layout", bound=QLayout)
+
 HALF_HANDLE = 9  # pixels from a slider's end to the middle of its handle, in napari's style
 _WIDEST_LIST = 700
 
@@ -35,31 +38,33 @@ def tip(text: str) -> str:
 
 
 def button(text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
-    made = QPushButton(text)
-    made.setToolTip(tip(tooltip))
-    made.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # a click leaves the keys with the viewer
-    made.clicked.connect(lambda: action())
-    return made
+    control = QPushButton(text)
+    control.setToolTip(tip(tooltip))
+    control.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # a click leaves the keys with the viewer
+    control.clicked.connect(lambda: action())
+    return control
 
 
 def menu(choices: Any, tooltip: str) -> ComboBox:
     """A drop-down list that a long name cannot widen. ``choices`` are as magicgui takes them."""
-    made = ComboBox(choices=choices, tooltip=tip(tooltip))
-    made.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    made.native.setMinimumContentsLength(4)
-    made.native.setMaxVisibleItems(20)
-    made.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # with the focus, it would take H for "Height"
+    control = ComboBox(choices=choices, tooltip=tip(tooltip))
+    control.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    control.native.setMinimumContentsLength(4)
+    control.native.setMaxVisibleItems(20)
+    control.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # with the focus, it would take H for "Height"
     # magicgui keeps quiet when the choice is None.
-    made.native.currentIndexChanged.connect(lambda _: made.changed.emit(None) if made.value is None else None)
-    return made
+    control.native.currentIndexChanged.connect(
+        lambda _: control.changed.emit(None) if control.value is None else None
+    )
+    return control
 
 
 def name_menu(choices: Any, tooltip: str) -> ComboBox:
     """A `menu` of names, which often differ only at their ends."""
-    made = menu(choices, tooltip)
-    made.native.installEventFilter(_Eliding(made.native))
-    made.native.view().setTextElideMode(Qt.TextElideMode.ElideMiddle)
-    return made
+    control = menu(choices, tooltip)
+    control.native.installEventFilter(_Eliding(control.native))
+    control.native.view().setTextElideMode(Qt.TextElideMode.ElideMiddle)
+    return control
 
 
 class _Eliding(QObject):
@@ -84,17 +89,17 @@ class _Eliding(QObject):
 
 
 def explained_menu(choices: Mapping[Any, tuple[str, str]], tooltip: str) -> ComboBox:
-    """A drop-down list from each value's label and explanation, which its tooltips show."""
-    made = menu([(label, value) for value, (label, _) in choices.items()], tooltip)
+    """A drop-down list. ``choices`` gives each value's label and tooltip."""
+    control = menu([(label, value) for value, (label, _) in choices.items()], tooltip)
     for index, (_, explanation) in enumerate(choices.values()):
-        made.native.setItemData(index, tip(explanation), Qt.ItemDataRole.ToolTipRole)
+        control.native.setItemData(index, tip(explanation), Qt.ItemDataRole.ToolTipRole)
 
     def explain(value: Any) -> None:
-        made.tooltip = tip(f"{tooltip}\n\n{choices[value][1]}")
+        control.tooltip = tip(f"{tooltip}\n\n{choices[value][1]}")
 
-    made.changed.connect(explain)
-    explain(made.value)
-    return made
+    control.changed.connect(explain)
+    explain(control.value)
+    return control
 
 
 def attribute_choices(increasing: bool | None = None) -> dict[str | None, tuple[str, str]]:
@@ -107,7 +112,7 @@ def attribute_choices(increasing: bool | None = None) -> dict[str | None, tuple[
 
 
 def renew_choices(control: ComboBox, value: Any) -> None:
-    """Read the choices again and select ``value`` if it is among them, telling no one."""
+    """Reload the choices and select ``value`` if it is among them, without a signal."""
     with control.changed.blocked():
         control.reset_choices()
         if value in control.choices:
@@ -136,15 +141,20 @@ def native(widget: Widget | QWidget) -> QWidget:
     return widget.native if isinstance(widget, Widget) else widget
 
 
+def without_margins(layout: Layout, spacing: int | None = None) -> Layout:
+    layout.setContentsMargins(0, 0, 0, 0)
+    if spacing is not None:
+        layout.setSpacing(spacing)
+    return layout
+
+
 def row(*widgets: Widget | QWidget, stretch: int | None = None) -> QWidget:
     """Widgets side by side. The one at index ``stretch`` takes the spare width."""
-    made = QWidget()
-    layout = QHBoxLayout(made)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setSpacing(4)
+    control = QWidget()
+    layout = without_margins(QHBoxLayout(control), 4)
     for index, widget in enumerate(widgets):
         layout.addWidget(native(widget), int(index == stretch))
-    return made
+    return control
 
 
 class Form(QWidget):
@@ -152,9 +162,7 @@ class Form(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._form = QFormLayout(self)
-        self._form.setContentsMargins(0, 0, 0, 0)
-        self._form.setSpacing(4)
+        self._form = without_margins(QFormLayout(self), 4)
         self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
 
     def add(self, widget: Widget | QWidget, label: str | None = None) -> None:
@@ -166,7 +174,7 @@ class Form(QWidget):
 
 
 class JumpSlider(QSlider):
-    """Its handle jumps to a click, as a plot's marker does."""
+    """A slider whose handle jumps to a click."""
 
     def __init__(self, low: int, high: int, tooltip: str) -> None:
         super().__init__(Qt.Orientation.Horizontal)
@@ -186,7 +194,7 @@ class JumpSlider(QSlider):
 
 
 class NumberBox(ValuedContainerWidget):
-    """A number of any size, kept exactly, which a spin box would round. With ``empty`` it may be None."""
+    """A text box for a number, which a spin box would round. With ``empty`` it may hold None."""
 
     def __init__(
         self,
@@ -219,7 +227,7 @@ class NumberBox(ValuedContainerWidget):
             self.changed.emit(value)
 
     def show_automatic(self, value: float | None) -> None:
-        """Name, in the empty box, the value that the data chose."""
+        """Show the automatically chosen value as the placeholder text."""
         self.text.native.setPlaceholderText("auto" if value is None else f"auto: {short(value, 3)}")
 
     def _write(self) -> None:

@@ -1,12 +1,13 @@
-"""Asking for the name of a file."""
+"""File dialogs, which check the chosen name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_maxtree.base.checks import either
+from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.files.formats import FORMATS, WRITE_SUFFIXES
 from napari_maxtree.files.inputs import check_not_input
 from napari_maxtree.recipe.workspace import SUFFIX
@@ -43,6 +44,15 @@ def ask_file_of_kind(parent: QWidget, title: str, name: str, *suffixes: str) -> 
     return path and completed(path, suffixes, suffixes[0])
 
 
+def try_ask_file(say: Callable[[str], object], parent: QWidget, *choices: str) -> Path | None:
+    """`ask_file_of_kind`, but a refused name gives None, and the reason goes to ``say``."""
+    try:
+        return ask_file_of_kind(parent, *choices)
+    except USER_ERRORS as error:
+        say(str(error))
+        return None
+
+
 def ask_volume_file(parent: QWidget, title: str, name: str, suffix: str) -> Path | None:
     """`ask_file_of_kind` for every format that we write, with ``suffix`` on offer first."""
     kinds = sorted(_VOLUME_FILTERS, key=lambda kind: suffix not in _VOLUME_FILTERS[kind])
@@ -57,7 +67,7 @@ def ask_volume_file(parent: QWidget, title: str, name: str, suffix: str) -> Path
 
 
 def completed(path: Path, suffixes: Sequence[str], default: str) -> Path:
-    """The name with one of the suffixes. Only a name that has no extension is given one."""
+    """Check a name's suffix, and add ``default`` if it has no extension."""
     name = path.name.lower()
     if not name.endswith(SUFFIX) or default != SUFFIX:  # a workspace's own file is for its writer to judge
         check_not_input(path)

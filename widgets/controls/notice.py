@@ -7,7 +7,7 @@ from napari_maxtree.widgets.controls.progress import plain_label
 
 
 class Notice(QFrame):
-    """Hidden while it has nothing to say."""
+    """A message with buttons, hidden while its text is empty."""
 
     def __init__(self, *buttons: QPushButton) -> None:
         super().__init__()

@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QSize
 
 from napari_maxtree.tree.catalog import is_compiling
 from napari_maxtree.widgets.base.background import Worker
+from napari_maxtree.widgets.controls.basic import without_margins
 
 COMPILING = "First run: compiling for this computer. This happens only once."
 _POLL_MS = 100
@@ -24,6 +25,13 @@ def plain_label(text: str = "") -> QLabel:
     return label
 
 
+def small_label() -> QLabel:
+    """A `plain_label` for hints and summaries."""
+    label = plain_label()
+    label.setStyleSheet("font-size: 11px")
+    return label
+
+
 class ProgressRow(QWidget):
     """A message, a bar and Cancel, shown while a request takes long enough to notice."""
 
@@ -35,8 +43,7 @@ class ProgressRow(QWidget):
         self.bar.setTextVisible(False)
         self.cancel = QPushButton("Cancel")
         self.cancel.clicked.connect(lambda: worker.cancel())
-        layout = QGridLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
+        layout = without_margins(QGridLayout(self))
         layout.addWidget(self.message, 0, 0, 1, 2)
         layout.addWidget(self.bar, 1, 0)
         layout.addWidget(self.cancel, 1, 1)
@@ -61,7 +68,7 @@ class ProgressRow(QWidget):
 
 
 def _pulse() -> float:
-    """To and fro, for work of unknown length.
+    """A fraction that swings between 0 and 1, for work of unknown length.
 
     Qt's own animation repaints the window without pause, and so keeps the interpreter lock from the work.
     """

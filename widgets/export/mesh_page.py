@@ -8,19 +8,26 @@ from napari.utils.colormaps import label_colormap
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QLabel
 
-from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.base.wording import counted
 from napari_maxtree.mesh.mesh import MESH_SUFFIXES
 from napari_maxtree.objects.measuring import MESH_SMOOTHING
 from napari_maxtree.widgets.base.background import Progress
-from napari_maxtree.widgets.base.geometry import shown_shape
+from napari_maxtree.widgets.base.geometry import spatial_shape
 from napari_maxtree.widgets.controls.basic import Form, NumberBox, bind, button, explained_menu, row
-from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
-from napari_maxtree.widgets.controls.progress import plain_label
-from napari_maxtree.widgets.export.meshes import MASK, OBJECTS, PICKED, lit, mesh_parts, save, view_axes
+from napari_maxtree.widgets.controls.dialogs import try_ask_file
+from napari_maxtree.widgets.controls.progress import small_label
+from napari_maxtree.widgets.export.meshes import (
+    MASK,
+    OBJECTS,
+    PICKED,
+    mesh_parts,
+    save,
+    shaded_mesh,
+    view_axes,
+)
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
-from napari_maxtree.widgets.scan.follower import Follower, Work
+from napari_maxtree.widgets.scan.follower import Computation, Follower
 from napari_maxtree.widgets.scan.origins import file_name
 from napari_maxtree.widgets.scan.snapshot import Snapshot
 from napari_maxtree.widgets.view.facing import face, nearest_plane, shows_patient
@@ -44,7 +51,7 @@ _FORMATS = {
 
 
 class MeshPage(Form):
-    """A file is always of the present settings. The layer is hidden while it is of another mask."""
+    """Shows and saves meshes. Saving uses the current settings; an out-of-date layer is hidden."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -66,10 +73,10 @@ class MeshPage(Form):
         self._session.events.pick.connect(self._on_choice)
         self.follower.arrived.connect(self._present)
         for signal in (
-            self.follower.judged,
+            self.follower.status_changed,
             self.follower.worker.changed,
             self.saver.changed,
-            context.builder.rescanned,
+            context.builder.scan_changed,
         ):
             signal.connect(self._refresh)
         self.surface.deleted.connect(self.follower.forget)
@@ -96,8 +103,7 @@ class MeshPage(Form):
         )
         self.format = explained_menu(_FORMATS, "The format of the file.")
         self.save = button("Save mesh…", "Save it in the world of the scan's file.", self._save)
-        self.note = plain_label()
-        self.note.setStyleSheet("font-size: 11px")
+        self.note = small_label()
         self.add(self.subject, "Of")
         self.add(row(self.smoothing, QLabel("rounds"), stretch=0), "Smooth")
         self.add(self.display)
@@ -144,26 +150,27 @@ class MeshPage(Form):
             note = f"On show: {counted(len(shown.mesh.faces), 'triangle')}{objects}. {obstacle}"
         self.note.setText(note)
 
-    def _prepare(self, now: Snapshot) -> Work | None:
+    def _prepare(self, now: Snapshot) -> Computation | None:
         if self._obstacle():
             return None
         subject, pick, view = self.subject.value, self._session.pick, view_axes(self._viewer, now.layer)
-        return lambda progress, cancel: lit(mesh_parts(now, subject, pick, progress, cancel), now, view)
+        return lambda progress, cancel: shaded_mesh(
+            mesh_parts(now, subject, pick, progress, cancel), now, view
+        )
 
     def _present(self, was_started: bool) -> None:
-        viewer, (mesh, objects, labels, light), snapshot = (
-            self._viewer,
-            self.follower.result,
-            self.follower.snapshot,
-        )
+        viewer, snapshot = self._viewer, self.follower.snapshot
+        mesh, objects, labels, light = self.follower.result
         source = snapshot.layer
-        colormap = (
-            source.colormap if isinstance(source, Labels) else label_colormap(49)
-        )  # as a Labels layer's
+        colormap = source.colormap if isinstance(source, Labels) else label_colormap(49)  # napari's default
         shades = (colormap.map(labels)[:, :3] if objects else _COLOUR) * light[:, None]
-        data, placing = (mesh.vertices, mesh.faces), snapshot.placing.options
-        self.surface.put(Surface, data, source, "surface", placing, vertex_colors=shades, shading="none")
-        if was_started and viewer.dims.ndisplay == 2 and math.prod(shown_shape(source)) <= _MOST_VOXELS_IN_3D:
+        data, placement = (mesh.vertices, mesh.faces), snapshot.placement.options
+        self.surface.put(Surface, data, source, "surface", placement, vertex_colors=shades, shading="none")
+        if (
+            was_started
+            and viewer.dims.ndisplay == 2
+            and math.prod(spatial_shape(source)) <= _MOST_VOXELS_IN_3D
+        ):
             face(viewer, nearest_plane(viewer), shows_patient(viewer), 3)
 
     def _save(self) -> None:
@@ -171,17 +178,15 @@ class MeshPage(Form):
         if now is None:
             return self._session.say("The filter is still being chosen. Try again in a moment.")
         name = file_name(now, "structure" if subject == PICKED else "mesh")
-        try:
-            path = ask_file_of_kind(
-                self, "Save a mesh", name, *dict.fromkeys([self.format.value, *MESH_SUFFIXES])
-            )
-        except USER_ERRORS as error:
-            return self._session.say(str(error))
+        suffixes = dict.fromkeys([self.format.value, *MESH_SUFFIXES])
+        path = try_ask_file(self._session.say, self, "Save a mesh", name, *suffixes)
         if path is None:
             return
 
         def work(progress: Progress, cancel: threading.Event) -> str:
-            said = save(mesh_parts(now, subject, pick, progress, cancel), path, now.placing.affine)
-            return f"{said} It is of {frame} only." if (frame := now.placing.series.name(now.frame)) else said
+            said = save(mesh_parts(now, subject, pick, progress, cancel), path, now.placement.affine)
+            return (
+                f"{said} It is of {frame} only." if (frame := now.placement.series.name(now.frame)) else said
+            )
 
         self.saver.enqueue(work, self._session.say, f"Saving {path.name}…")

@@ -1,4 +1,4 @@
-"""The surfaces of the Mesh page: made, lit and saved on a worker."""
+"""Computes, shades and saves the Mesh page's surfaces, on a worker."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -19,13 +19,13 @@ from napari_maxtree.widgets.base.geometry import layer_spacing
 from napari_maxtree.widgets.scan.snapshot import Snapshot
 from napari_maxtree.widgets.view.facing import facing_of
 
-Parts = dict[int, Mesh]  # in voxel indices of the file, by label; 0 for a surface that is no label's
+Meshes = dict[int, Mesh]  # in voxel indices of the file, by label; 0 for a surface that is no label's
 
 MASK, OBJECTS, PICKED = "mask", "objects", "picked"
 _MOST_SHOWN = 3_000_000  # triangles: napari prepares them on the GUI thread
 
 
-class LitMesh(NamedTuple):
+class ShadedMesh(NamedTuple):
     """All parts in one, in the layer's axis order, with each vertex's label and brightness."""
 
     mesh: Mesh
@@ -34,7 +34,7 @@ class LitMesh(NamedTuple):
     light: np.ndarray
 
 
-def mesh_parts(now: Snapshot, subject: str, pick: Pick | None, progress: Progress, cancel: Cancel) -> Parts:
+def mesh_parts(now: Snapshot, subject: str, pick: Pick | None, progress: Progress, cancel: Cancel) -> Meshes:
     pipeline, recipe = now.pipeline(), now.recipe
     if subject == PICKED and pick is not None:
         picked = Mask(pipeline.stored(pick.mask()).data)
@@ -48,8 +48,8 @@ def mesh_parts(now: Snapshot, subject: str, pick: Pick | None, progress: Progres
     return parts
 
 
-def lit(parts: Parts, now: Snapshot, view: np.ndarray) -> LitMesh:
-    """``view`` is from `view_axes`."""
+def shaded_mesh(parts: Meshes, now: Snapshot, view: np.ndarray) -> ShadedMesh:
+    """Join the parts into one mesh, lit for a ``view`` from `view_axes`."""
     if (triangles := _triangles(parts)) > _MOST_SHOWN:
         raise ValueError(
             f"{triangles:,} triangles are too many to show, but they can be saved. "
@@ -58,13 +58,13 @@ def lit(parts: Parts, now: Snapshot, view: np.ndarray) -> LitMesh:
     sizes = [len(each.vertices) for each in parts.values()]
     faces = [each.faces + first for each, first in zip(parts.values(), np.cumsum([0, *sizes]), strict=False)]
     whole = Mesh(np.concatenate([each.vertices for each in parts.values()]), np.concatenate(faces))
-    mesh = transformed(whole, np.eye(4)[[*now.placing.order, 3]])
+    mesh = transformed(whole, np.eye(4)[[*now.placement.order, 3]])
     light = brightness(mesh.vertices * now.scan.spacing, mesh.faces, *view)
-    return LitMesh(mesh, len(parts.keys() - {0}), np.repeat(list(parts), sizes), light)
+    return ShadedMesh(mesh, len(parts.keys() - {0}), np.repeat(list(parts), sizes), light)
 
 
-def save(parts: Parts, path: Path, affine: np.ndarray) -> str:
-    """As the command does. Returns what to tell the user."""
+def save(parts: Meshes, path: Path, affine: np.ndarray) -> str:
+    """Save meshes as the ``mesh`` command does. Returns a message for the user."""
     placed = {label: in_world(mesh, affine) for label, mesh in parts.items()}
     if 0 in placed:
         placed[0].save(path)
@@ -82,7 +82,7 @@ def view_axes(viewer: Viewer, layer: Layer) -> np.ndarray:
     return axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
 
-def _triangles(parts: Parts) -> int:
+def _triangles(parts: Meshes) -> int:
     return sum(len(each.faces) for each in parts.values())
 
 

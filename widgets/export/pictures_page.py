@@ -2,11 +2,10 @@
 
 from functools import partial
 
-from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.base.wording import counted
 from napari_maxtree.export.sweep import SWEEP_SUFFIXES, export_sweep
 from napari_maxtree.widgets.controls.basic import Form, button, row
-from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.controls.dialogs import try_ask_file
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.view.facing import sweep_view
 from napari_maxtree.widgets.view.pictures import PictureExport
@@ -44,12 +43,8 @@ class PicturesPage(Form):
         if built is None or now is None:
             return
         facing, unit = sweep_view(self._context.viewer, now.layer), built.unit(session.criterion.attribute)
-        try:
-            path = ask_file_of_kind(
-                self, "Save a λ sweep", f"{self._name()} sweep", *dict.fromkeys([suffix, *SWEEP_SUFFIXES])
-            )
-        except USER_ERRORS as error:
-            return session.say(str(error))
+        suffixes = dict.fromkeys([suffix, *SWEEP_SUFFIXES])
+        path = try_ask_file(session.say, self, "Save a λ sweep", f"{self._name()} sweep", *suffixes)
         if path is None:
             return
         marks = len(now.recipe.edits)

@@ -1,4 +1,4 @@
-"""The page that gives things back: volumes, presets and the command line."""
+"""The page that saves volumes and presets, and copies the command line."""
 
 import os
 import threading
@@ -61,7 +61,7 @@ class SavePage(Form):
         self.add(self.scope.menu, "")
         self.add(row(self.save_preset, self.load_preset), "Preset")
         self.add(self.copy)
-        context.builder.rescanned.connect(self._refresh)
+        context.builder.scan_changed.connect(self._refresh)
         context.session.events.pending.connect(self._refresh)
         context.sources.moved.connect(self._refresh)
         context.sources.switched.connect(self._go_to_scan)
@@ -114,7 +114,8 @@ class SavePage(Form):
     def _save_preset(self) -> None:
         source, now = self._context.source, self._context.snapshot()
         recipe, left_out = for_other_scans(now.whole if now else self._session.recipe)
-        left_out += ["the second image"] * bool(source and source.links is not None)
+        if source and source.links is not None:
+            left_out.append("the second image")
         if path := ask_file_of_kind(
             self, "Save a preset", source.layer.name if source else "preset", ".toml"
         ):
@@ -140,7 +141,7 @@ class SavePage(Form):
         recipe, links = now.stored_recipe(), now.scan.links
         QApplication.clipboard().setText(layer_command(now.layer, recipe, links and links.layer))
         mask = recipe.region.mask
-        lacking = ["the marks"] * bool(recipe.edits)
+        lacking = ["the marks"] if recipe.edits else []
         said = f"Copied the command.{_without(lacking, 'For those, give it a saved workspace as IN.')}"
         if mask is not None and not os.path.exists(mask.name):  # noqa: PTH110 (a layer's name may be any text)
             said += " Put the file of the region in place of REGION."

@@ -1,4 +1,4 @@
-"""Images that were made from a scan, frame by frame, as one file in the scan's place."""
+"""Saves images computed from a scan's frames as one file, with the scan's geometry."""
 
 import math
 import threading
@@ -35,12 +35,12 @@ def files_of(layer: Layer) -> tuple[Path, ...]:
 
 
 def writer(source: ScanLayer, frames: list[FrameIndex], make: Make, path: Path) -> Callable[..., None]:
-    """Work for a worker. One frame is a file with only space; several keep the scan's axes."""
-    placing, whole, is_pyramid = source.geometry(), volume_maker(source.layer), source.layer.multiscale
+    """A worker's job that writes the file. One frame gives only spatial axes; several keep the scan's."""
+    placement, whole, is_pyramid = source.geometry(), volume_maker(source.layer), source.layer.multiscale
 
     def placed(stack: np.ndarray) -> Volume:
         if len(frames) == 1:
-            return state_volume(stack[0], placing)
+            return state_volume(stack[0], placement)
         sizes = [len(set(along)) for along in zip(*frames, strict=True)]
         data = stack.reshape(*sizes, *stack.shape[1:])
         return whole([data] if is_pyramid else data)

@@ -1,4 +1,4 @@
-"""The page for what a structure must meet beside λ."""
+"""The page for an upper limit, the number of peaks and further criteria."""
 
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
@@ -14,13 +14,14 @@ from napari_maxtree.widgets.controls.basic import (
     explained_menu,
     row,
     tip,
+    without_margins,
 )
 from napari_maxtree.widgets.scan.context import Context
 
 _UPPER = "Structures that measure more than this are removed too. Leave it empty for no limit."
 
 
-class FilterPage(Form):
+class CriteriaPage(Form):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._session = session = context.session
@@ -34,8 +35,7 @@ class FilterPage(Form):
         self.more = button("Add a criterion", "A structure must then meet them all.", self._add_criterion)
         self.rows: list[CriterionRow] = []
         extra = QWidget()
-        self._extra = QVBoxLayout(extra)
-        self._extra.setContentsMargins(0, 0, 0, 0)
+        self._extra = without_margins(QVBoxLayout(extra))
 
         self.add(self.upper, "Upper limit")
         self.add(self.peaks, "Number of peaks")

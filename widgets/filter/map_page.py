@@ -13,7 +13,7 @@ _WINDOW_SIZE = 560, 480
 
 
 class MapPage(Form):
-    """The map is measured only while it can be seen."""
+    """Shows the size-shape map, which is computed only while it is visible."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -65,16 +65,16 @@ class MapPage(Form):
             self._measured = size, shape, further
             self.worker.submit(
                 lambda *_: SizeShapeMap.of(built.tree, size, shape, further=further),
-                lambda found: self._show(found, built.unit(size)),
+                lambda shape_map: self._show(shape_map, built.unit(size)),
             )
 
-    def _show(self, found: SizeShapeMap | None, size_unit: str) -> None:
+    def _show(self, shape_map: SizeShapeMap | None, size_unit: str) -> None:
         for plot in self._plots():
-            plot.set_map(found, size_unit)
+            plot.set_map(shape_map, size_unit)
 
 
 class _MapWindow(QDialog):
-    """Beside the viewer, which stays in use."""
+    """A larger map in a non-modal window."""
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, Qt.WindowType.Tool)

@@ -13,7 +13,7 @@ from napari_maxtree.recipe.suggestions import MOST_SUGGESTIONS, Suggestion, sugg
 from napari_maxtree.session.suggestion_requests import suggestion_base
 from napari_maxtree.widgets.base.background import Worker
 from napari_maxtree.widgets.base.geometry import layer_modality
-from napari_maxtree.widgets.controls.basic import tip
+from napari_maxtree.widgets.controls.basic import tip, without_margins
 from napari_maxtree.widgets.plots.base import KEPT
 from napari_maxtree.widgets.scan.context import Context
 
@@ -21,7 +21,7 @@ _COLUMNS = 3
 _LEAST = QSize(80, 72)
 
 
-class Tile(QAbstractButton):
+class SuggestionTile(QAbstractButton):
     """A thumbnail with its title. It is outlined while the controls hold its recipe."""
 
     def __init__(self) -> None:
@@ -81,7 +81,7 @@ class Tile(QAbstractButton):
 
 
 class SuggestionsPage(QWidget):
-    """They are tried only while the page can be seen, and only once the scan's own picture is there."""
+    """Computes suggestions only while the page is visible, and after the scan's result is shown."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -90,10 +90,8 @@ class SuggestionsPage(QWidget):
         self._cancel = threading.Event()
         self._worker = Worker(self)
         self._worker.failed.connect(self._fail)
-        self.tiles = [Tile() for _ in range(MOST_SUGGESTIONS)]
-        layout = QGridLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
+        self.tiles = [SuggestionTile() for _ in range(MOST_SUGGESTIONS)]
+        layout = without_margins(QGridLayout(self), 4)
         for index, tile in enumerate(self.tiles):
             layout.addWidget(tile, *divmod(index, _COLUMNS))
             tile.clicked.connect(partial(self._take, tile))
@@ -101,7 +99,7 @@ class SuggestionsPage(QWidget):
         context.changed.connect(self._follow)
         context.changed.connect(self._mark)
         context.outputs.worker.changed.connect(self._follow)
-        session.events.goal.connect(self._follow)
+        session.events.suggestion_task.connect(self._follow)
 
     def showEvent(self, event: QShowEvent) -> None:
         self._follow()
@@ -116,10 +114,10 @@ class SuggestionsPage(QWidget):
         )
         # Not the frame: what suits one time point suits the next.
         asked = (
-            scan.edition,
+            scan.data_version,
             scan.spacing,
             scan.image.region,
-            session.goal,
+            session.suggestion_task,
             base.region,
             session.settings.tree.dark,
             modality,
@@ -127,14 +125,14 @@ class SuggestionsPage(QWidget):
         if asked != self._asked:
             self._stop()
             is_shown = session.built is not None and not session.pending and not context.outputs.worker.busy
-            if self.isVisible() and (is_shown or context.builder.resting):
+            if self.isVisible() and (is_shown or context.builder.is_idle):
                 self._asked = asked
                 cancel = self._cancel = threading.Event()
 
-                def found(goal: str = session.goal) -> Iterator[Suggestion]:
-                    yield from suggestions(scan.pipeline(), goal, base, modality, cancel)
+                def search(suggestion_task: str = session.suggestion_task) -> Iterator[Suggestion]:
+                    yield from suggestions(scan.pipeline(), suggestion_task, base, modality, cancel)
 
-                self._fetch(found(), 0)
+                self._fetch(search(), 0)
 
     def _stop(self) -> None:
         self._asked = None
@@ -143,12 +141,12 @@ class SuggestionsPage(QWidget):
         for tile in self.tiles:
             tile.clear("")
 
-    def _fetch(self, found: Iterator[Suggestion], index: int) -> None:
+    def _fetch(self, remaining: Iterator[Suggestion], index: int) -> None:
         if index < len(self.tiles):
             self.tiles[index].clear("Trying…")
-            self._worker.submit(lambda *_: next(found, None), partial(self._add, found, index))
+            self._worker.submit(lambda *_: next(remaining, None), partial(self._add, remaining, index))
 
-    def _add(self, found: Iterator[Suggestion], index: int, suggestion: Suggestion | None) -> None:
+    def _add(self, remaining: Iterator[Suggestion], index: int, suggestion: Suggestion | None) -> None:
         source, scan = self._context.source, self._context.builder.scan
         if suggestion is None or source is None or scan is None:
             return self.tiles[index].clear("")
@@ -158,10 +156,10 @@ class SuggestionsPage(QWidget):
             suggestion, picture, f"{suggestion.title}: {suggestion.recipe.describe(scan.unit)}."
         )
         self._mark()
-        self._fetch(found, index + 1)
+        self._fetch(remaining, index + 1)
 
     def _fail(self, message: str) -> None:
-        """The scan's own picture stands, so this is no matter for the message line."""
+        """Show a failure on its tile, not in the message line: the main result is unaffected."""
         for tile in self.tiles:
             if tile.suggestion is None and tile.text():
                 tile.clear("None found")
@@ -169,11 +167,11 @@ class SuggestionsPage(QWidget):
 
     def _mark(self) -> None:
         for tile in self.tiles:
-            taken = tile.suggestion is not None and self._context.session.holds(tile.suggestion.recipe)
+            taken = tile.suggestion is not None and self._context.session.matches(tile.suggestion.recipe)
             if taken != tile.is_taken:
                 tile.is_taken = taken
                 tile.update()
 
-    def _take(self, tile: Tile, *_: object) -> None:
+    def _take(self, tile: SuggestionTile, *_: object) -> None:
         if tile.suggestion is not None:
             self._context.session.take_suggestion(tile.suggestion.recipe)

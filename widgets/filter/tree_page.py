@@ -56,11 +56,7 @@ class TreePage(Form):
         self.add(self.notice)
         self._context = context
         PageFollower(
-            self,
-            context,
-            "scan",
-            _is_a_mask,
-            lambda found: self.notice.say(_A_MASK * bool(found)),
+            self, context, "scan", _is_a_mask, lambda is_mask: self.notice.say(_A_MASK if is_mask else "")
         )
 
         changed = session.events.settings

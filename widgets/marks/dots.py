@@ -2,9 +2,10 @@
 
 import numpy as np
 from napari.layers import Layer, Points
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 
 from napari_maxtree.session.marking import Entry
+from napari_maxtree.widgets.base.background import single_shot_timer
 from napari_maxtree.widgets.scan.context import Context
 
 COLOURS = {True: "#2ecc71", False: "#ff5a3c"}  # for Keep and Remove
@@ -22,16 +23,14 @@ def is_dots(layer: Layer) -> bool:
 
 
 class Dots(QObject):
-    """It only shows the recipe, and is drawn anew for each change."""
+    """A read-only Points layer, redrawn for each change of the marks."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._context, self._viewer = context, context.viewer
         self._wanted: list[tuple[Entry, bool]] = []
         self._drawn: tuple[object, ...] = ()
-        self._soon = QTimer(self)  # napari may be half-way through removing layers
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._draw_in_turn)
+        self._soon = single_shot_timer(self, self._draw_in_turn)  # napari may be removing layers
         context.outputs.shown.connect(self._draw_with_frame)
         context.builder.moved.connect(self._move)
 
@@ -40,7 +39,7 @@ class Dots(QObject):
         return next(filter(is_dots, self._viewer.layers), None)
 
     def show(self, entries: list[tuple[Entry, bool]]) -> None:
-        """Each with whether it can be used. With none the layer goes."""
+        """Show marks, each with whether it is usable. An empty list removes the layer."""
         self._wanted = entries
         self._soon.start(0)
 
@@ -49,7 +48,7 @@ class Dots(QObject):
         self._soon.start(0)
 
     def _draw_in_turn(self) -> None:
-        """A volume is slow to draw, so the dots wait for the picture that they change."""
+        """Draw the dots, but in 3-D wait for the next result, to save one slow redraw."""
         if self._viewer.dims.ndisplay == 3 and self._context.outputs.worker.busy:
             self._soon.start(_WAIT_MS)
         else:
@@ -95,14 +94,17 @@ def _fill(
         for index, voxel in enumerate(entry.voxels)
     ]
     # Spaces set the number beside its dot, as napari has no anchor in 3-D.
-    labels = [f"{entry.number:>{3 * len(str(entry.number)) + 4}}" * is_first for *_, entry, is_first in dots]
+    labels = [
+        f"{entry.number:>{3 * len(str(entry.number)) + 4}}" if is_first else ""
+        for *_, entry, is_first in dots
+    ]
     with layer.events.set_data.blocker():
         layer.text = None
         layer.data = np.array([voxel for voxel, *_ in dots], float)
         layer.set_view_slice()  # async slicing would leave the view pointing at dots that are gone
         layer.selected_data = set()
         layer.face_color = [colour for _, colour, *_ in dots]
-        layer.border_width = [0.12 * is_first for *_, is_first in dots]
+        layer.border_width = [0.12 if is_first else 0 for *_, is_first in dots]
         layer.size = [size if is_first else _STROKE_SHARE * size for *_, is_first in dots]
         layer.symbol = ["x" if is_first and not entry.mark.keep else "disc" for *_, entry, is_first in dots]
         layer.text = {"string": labels, "size": 8, "color": "#ffd23c"}

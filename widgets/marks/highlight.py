@@ -1,4 +1,4 @@
-"""The layer that lights up the inspected structure, or all that one mark owns."""
+"""Highlights the inspected structure, or everything that one mark owns."""
 
 import numpy as np
 from qtpy.QtCore import QObject, Signal
@@ -13,8 +13,8 @@ from napari_maxtree.widgets.scan.context import Context
 
 
 class Highlight(QObject):
-    lit = Signal(object)  # the picked structure's measures, or None
-    selected = Signal()  # `entry` is another
+    highlighted = Signal(object)  # the picked structure's measures, or None
+    selected = Signal()  # `entry` has changed
 
     def __init__(self, context: Context, marker: Marker) -> None:
         super().__init__(context)
@@ -24,7 +24,7 @@ class Highlight(QObject):
         self._asked_about: Voxel | None = None  # while the marks' outcome is still to come
         self._aiming, self._painting = context.worker(self), context.worker(self)
         self._session.events.pick.connect(self._on_pick)
-        self._session.events.built.connect(self._light_up)
+        self._session.events.built.connect(self._highlight)
         marker.changed.connect(self._on_marks)
 
     def inspect(self, gesture: Gesture) -> None:
@@ -32,7 +32,7 @@ class Highlight(QObject):
 
         def find(*_: object) -> Pick | None:
             voxels, kept, rule = gesture.voxels(), None, settings.rule
-            if voxels and gesture.sight.shown is not None and not settings.residue:
+            if voxels and gesture.picker.shown is not None and not settings.residue:
                 selection, rule = built.select(settings, pins)
                 kept = built.tree.kept(selection, rule=rule)
             return Pick.at(built, voxels[0], kept, rule) if voxels else None
@@ -43,21 +43,21 @@ class Highlight(QObject):
         if self._marker.entries:
             self._aiming.submit(
                 lambda *_: gesture.voxels(),
-                lambda voxels: self.show_owner(voxels[0]) if voxels else self.let_go(),
+                lambda voxels: self.show_owner(voxels[0]) if voxels else self.deselect(),
             )
 
     def show_owner(self, voxel: Voxel) -> None:
-        def show(found: tuple[Entry | None, str]) -> None:
-            if outcome is self._marker.outcome:
-                self.select(found[0])
-                self._said = found[1]
+        def show(answer: tuple[Entry | None, str]) -> None:
+            if effects is self._marker.effects:
+                self.select(answer[0])
+                self._said = answer[1]
                 self._session.say(self._said)
                 self._context.show_page("Marks")
 
-        outcome = self._marker.outcome
-        self._asked_about = None if outcome else voxel
-        if outcome:
-            self._aiming.submit(lambda *_: (outcome.owner_at(voxel), outcome.describe_owner(voxel)), show)
+        effects = self._marker.effects
+        self._asked_about = None if effects else voxel
+        if effects:
+            self._aiming.submit(lambda *_: (effects.owner_at(voxel), effects.describe_owner(voxel)), show)
 
     def select(self, entry: Entry | None) -> None:
         if self._session.message == self._said:
@@ -66,10 +66,10 @@ class Highlight(QObject):
             self.entry = entry
             if entry:
                 self._session.pick = None
-            self._light_up()
+            self._highlight()
             self.selected.emit()
 
-    def let_go(self) -> None:
+    def deselect(self) -> None:
         self._session.pick = None
         self.select(None)
 
@@ -86,28 +86,28 @@ class Highlight(QObject):
     def _on_pick(self) -> None:
         if self._session.pick:
             self.select(None)
-        self._light_up()
+        self._highlight()
 
     def _on_marks(self) -> None:
         voxel, self._asked_about = self._asked_about, None
-        if voxel and self._marker.outcome:
+        if voxel and self._marker.effects:
             self.show_owner(voxel)
         if self.entry and self.entry not in self._marker.entries:
             self.select(None)
-        elif self.entry and (self._marker.outcome or not self._session.built):
-            self._light_up()
+        elif self.entry and (self._marker.effects or not self._session.built):
+            self._highlight()
 
-    def _light_up(self) -> None:
-        pick, entry, outcome = self._session.pick, self.entry, self._marker.outcome
+    def _highlight(self) -> None:
+        pick, entry, effects = self._session.pick, self.entry, self._marker.effects
 
         def examine(*_: object) -> tuple[np.ndarray | None, dict[str, float] | None]:
             if pick:
                 return pick.mask(), pick.measures()
-            return outcome.territory(entry) if outcome and entry else None, None
+            return effects.territory(entry) if effects and entry else None, None
 
         # Through the worker even for nothing: a layer must not go while napari is removing others.
-        self._painting.submit(examine, lambda found: self._show(*found))
+        self._painting.submit(examine, lambda result: self._show(*result))
 
     def _show(self, mask: np.ndarray | None, measures: dict[str, float] | None) -> None:
         self._context.outputs.show("picked", None if mask is None else Picture(mask, (0, 1)))
-        self.lit.emit(measures)
+        self.highlighted.emit(measures)

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 from napari_maxtree.session.marking import with_mark
 from napari_maxtree.session.wording import describe_pick, quantity
 from napari_maxtree.tree.catalog import ATTRIBUTES
-from napari_maxtree.widgets.controls.basic import Form, button, row, tip
+from napari_maxtree.widgets.controls.basic import Form, button, row, tip, without_margins
 from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.marks.highlight import Highlight
 from napari_maxtree.widgets.marks.marker import Marker
@@ -23,7 +23,7 @@ class Inspector(Form):
         self.inner = button("Inner", "The smaller structure inside this one.", lambda: self._step(-1))
         self.enclosing = button("Enclosing", "The larger structure around this one.", lambda: self._step(1))
         self.extract = button("Extract", "Make a Labels layer of this structure.", highlight.extract)
-        self.back = button("Back", "Let go of it, and see the list of marks (Esc).", highlight.let_go)
+        self.back = button("Back", "Deselect it, and see the list of marks (Esc).", highlight.deselect)
         self.keep = button(
             "Keep this", "Mark just this outline: it stays, whatever λ is.", lambda: self._mark(True)
         )
@@ -34,15 +34,13 @@ class Inspector(Form):
             "Set λ from this", "Move λ to where this structure just passes.", session.threshold_from_pick
         )
         self.owner, self.level = plain_label(), plain_label()
-        self.show_owner = button("Show", "Light up all that this mark owns.", self._show_owner)
+        self.show_owner = button("Show", "Highlight all that this mark owns.", self._show_owner)
         self._ownership = row(self.owner, self.show_owner, stretch=0)
         self._describing = context.worker(self)
         table = QWidget()
         self.values = {name: QLabel() for name in ATTRIBUTES}
         table.setStyleSheet("font-size: 11px")
-        lines = QVBoxLayout(table)
-        lines.setContentsMargins(0, 0, 0, 0)
-        lines.setSpacing(0)
+        lines = without_margins(QVBoxLayout(table), 0)
         lines.addWidget(self.level)
         for name, value in self.values.items():
             label = QLabel(ATTRIBUTES[name].label)
@@ -54,7 +52,7 @@ class Inspector(Form):
         self.add(row(self.keep, self.remove, self.set_threshold))
         self.add(self._ownership)
         self.add(table)
-        highlight.lit.connect(self._show)
+        highlight.highlighted.connect(self._show)
         session.events.recipe.connect(self._describe)
         marker.changed.connect(self._describe)
 
@@ -62,7 +60,7 @@ class Inspector(Form):
         self._session.pick = self._session.pick and self._session.pick.moved(steps)
 
     def _mark(self, keep: bool) -> None:
-        """And let go of the structure, so that the effect can be seen."""
+        """Pin the picked structure, and deselect it so that the effect can be seen."""
         session = self._session
         if pick := session.pick:
             session.pick = None
@@ -74,23 +72,20 @@ class Inspector(Form):
             self._highlight.show_owner(pick.voxel)
 
     def _describe(self) -> None:
-        pick, settings, pins, outcome = (
-            self._session.pick,
-            self._session.settings,
-            self._session.pins,
-            self._marker.outcome,
-        )
+        pick, effects = self._session.pick, self._marker.effects
+        settings, pins = self._session.settings, self._session.pins
 
         def describe(*_: object) -> tuple[str, str, bool]:
             assert pick
-            owner = outcome.describe_owner(pick.voxel) if outcome else ""
+            owner = effects.describe_owner(pick.voxel) if effects else ""
             level = describe_pick(pick, settings, pins)
-            level += " Outline and measures are from before the marks." * bool(outcome and outcome.parted)
-            return level, owner, bool(outcome and outcome.owner_at(pick.voxel))
+            if effects and effects.parted:
+                level += " Outline and measures are from before the marks."
+            return level, owner, bool(effects and effects.owner_at(pick.voxel))
 
         self._describing.cancel()
         if pick:
-            self._describing.submit(describe, lambda found: self._write(*found))
+            self._describing.submit(describe, lambda texts: self._write(*texts))
 
     def _write(self, level: str, owner: str, is_owned: bool) -> None:
         self.level.setText(level)

@@ -1,16 +1,16 @@
-"""The list of marks, with the floor and what can be made of the outcome."""
+"""The list of marks, with the sharing limit and the buttons that use the marks' result."""
 
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import QSignalBlocker, QSize, Qt, Signal
 from qtpy.QtGui import QColor, QKeyEvent
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
-from napari_maxtree.widgets.controls.basic import bind, button, row, tip
-from napari_maxtree.widgets.controls.progress import plain_label
+from napari_maxtree.widgets.controls.basic import bind, button, row, tip, without_margins
+from napari_maxtree.widgets.controls.progress import small_label
 from napari_maxtree.widgets.marks.dots import COLOURS, UNUSABLE
-from napari_maxtree.widgets.marks.floor_row import FloorRow
 from napari_maxtree.widgets.marks.highlight import Highlight
 from napari_maxtree.widgets.marks.marker import Marker
+from napari_maxtree.widgets.marks.sharing_limit import SharingLimitRow
 from napari_maxtree.widgets.scan.context import Context
 
 
@@ -18,15 +18,14 @@ class MarkList(QWidget):
     def __init__(self, context: Context, marker: Marker, highlight: Highlight) -> None:
         super().__init__()
         self._marker, self._highlight, session = marker, highlight, context.session
-        self.floor = FloorRow(context, marker)
+        self.sharing_limit = SharingLimitRow(context, marker)
         self.rows = _Rows()
-        self.note = plain_label()
-        self.note.setStyleSheet("font-size: 11px")
+        self.note = small_label()
         self.delete = button("Delete", "Delete the selected mark, or else the last one.", self._delete)
         self.clear = button("Clear", "Delete all of these marks.", lambda: marker.delete(*marker.entries))
         self.extract = button(
             "Extract",
-            "Make a Labels layer of what the selected mark owns, or else of all that stays above the floor.",
+            "Make a Labels layer of what the selected mark owns, or else of all that the marks keep.",
             lambda: marker.extract(highlight.entry),
         )
         self.as_region = button(
@@ -54,17 +53,15 @@ class MarkList(QWidget):
             lambda: session.recipe.separation.unmarked_stays,
             lambda wanted: marker.edit(unmarked_stays=wanted),
         )
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
-        layout.addWidget(self.floor)
+        layout = without_margins(QVBoxLayout(self), 3)
+        layout.addWidget(self.sharing_limit)
         layout.addWidget(row(self.show_gone, self.unmarked_stays))
         layout.addWidget(row(self.delete, self.clear, self.extract, self.as_region))
         layout.addWidget(self.rows, 1)
         layout.addWidget(self.note)
         self.rows.itemSelectionChanged.connect(self._on_selection)
         self.rows.delete_pressed.connect(self._delete)
-        self.rows.escape_pressed.connect(highlight.let_go)
+        self.rows.escape_pressed.connect(highlight.deselect)
         marker.changed.connect(self._show)
         highlight.selected.connect(self._show_selection)
         self._show()
@@ -78,7 +75,7 @@ class MarkList(QWidget):
         self._highlight.select(self._marker.entries[rows[0]] if rows else None)
 
     def _show(self) -> None:
-        entries, outcome, rows = self._marker.entries, self._marker.outcome, self.rows
+        entries, effects, rows = self._marker.entries, self._marker.effects, self.rows
         has_grown = len(entries) > rows.count()
         with QSignalBlocker(rows):
             while rows.count() > len(entries):
@@ -86,27 +83,27 @@ class MarkList(QWidget):
             while rows.count() < len(entries):
                 rows.addItem(QListWidgetItem())
         for index, entry in enumerate(entries):
-            item, fault = rows.item(index), outcome.fault(entry) if outcome else None
+            item, fault = rows.item(index), effects.fault(entry) if effects else None
             item.setText(f"{entry.name}: {fault.brief}" if fault else f"{entry.name}  {entry.place}")
             item.setToolTip(tip(f"Not used: {fault.sentence}.") if fault else "")
             item.setData(
                 Qt.ItemDataRole.DecorationRole, QColor(UNUSABLE if fault else COLOURS[entry.mark.keep])
             )
-        if outcome or not entries:  # the last words stand until the next are known, or the list would jump
-            self.note.setText(outcome.describe() if outcome else "")
+        if effects or not entries:  # keep the old text until the new is known, or the list would jump
+            self.note.setText(effects.describe() if effects else "")
             self.note.setVisible(bool(self.note.text()))
         if has_grown:
             rows.scrollToBottom()
         self._show_selection()
 
     def _show_selection(self) -> None:
-        entries, outcome, entry = self._marker.entries, self._marker.outcome, self._highlight.entry
+        entries, effects, entry = self._marker.entries, self._marker.effects, self._highlight.entry
         with QSignalBlocker(self.rows):
             self.rows.setCurrentRow(entries.index(entry) if entry in entries else -1)
-        is_parted = bool(outcome and outcome.parted)
+        is_parted = bool(effects and effects.parted)
         self.delete.setEnabled(bool(entries))
         self.clear.setEnabled(bool(entries))
-        self.extract.setEnabled(is_parted or bool(outcome and entry))
+        self.extract.setEnabled(is_parted or bool(effects and entry))
         self.as_region.setEnabled(is_parted)
 
 
@@ -117,7 +114,7 @@ class _Rows(QListWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setToolTip(
-            tip("Select a mark to light up all that it owns. Right-click a place to find its mark.")
+            tip("Select a mark to highlight all that it owns. Right-click a place to find its mark.")
         )
         self.setStyleSheet("QListWidget { font-size: 11px; } QListWidget::item { padding: 0; margin: 0; }")
         self.setIconSize(QSize(9, 9))

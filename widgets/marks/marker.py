@@ -20,16 +20,16 @@ _SURVEYING = "Finding where structures touch…"
 
 
 class Marker(QObject):
-    changed = Signal()  # `entries` or `outcome`
+    changed = Signal()  # `entries` or `effects`
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._context, self._session = context, context.session
         self.entries: list[Entry] = []  # of the frame on show
-        self.outcome: MarkEffects | None = None  # None until it is known for these entries
+        self.effects: MarkEffects | None = None  # None until it is known for these entries
         self._asked: tuple[object, ...] = ()
         self._gestures: deque[Gesture] = deque()  # a worker keeps only the latest, and no click may be lost
-        self._just_marked = self._lent_overlay = False
+        self._just_marked = self._shows_removed = False
         self._aiming, self._parting, self._making = (context.worker(self) for _ in range(3))
         self._aiming.changed.connect(self._aim)
         context.changed.connect(self._follow)
@@ -45,8 +45,8 @@ class Marker(QObject):
     def edit(self, **changes: Any) -> None:
         self._session.change(separation=replace(self._session.recipe.separation, strict=False, **changes))
 
-    def get_ready(self) -> None:
-        """Do the costly work while the user looks for a place to click."""
+    def precompute(self) -> None:
+        """Precompute the separation while the user looks for a place to click."""
         scan, built = self._context.builder.scan, self._session.built
         if (
             scan
@@ -59,16 +59,16 @@ class Marker(QObject):
             )
 
     def use_as_region(self) -> None:
-        if outcome := self.outcome:
-            self._making.submit(lambda *_: outcome.region(), partial(self._take_region, outcome))
+        if effects := self.effects:
+            self._making.submit(lambda *_: effects.region(), partial(self._take_region, effects))
 
     def extract(self, entry: Entry | None) -> None:
-        """What one mark owns, or all that stays above the floor."""
-        outcome = self.outcome
-        if outcome and entry:
-            self._making.submit(lambda *_: outcome.territory(entry), partial(self._add, outcome, entry.name))
-        elif outcome and (parted := outcome.parted):
-            self._making.submit(lambda *_: parted.kept().view(np.uint8), partial(self._add, outcome, "kept"))
+        """Add a Labels layer of what one mark owns, or of all that the marks keep."""
+        effects = self.effects
+        if effects and entry:
+            self._making.submit(lambda *_: effects.territory(entry), partial(self._add, effects, entry.name))
+        elif effects and (parted := effects.parted):
+            self._making.submit(lambda *_: parted.kept().view(np.uint8), partial(self._add, effects, "kept"))
 
     def _aim(self) -> None:
         if self._gestures and not self._aiming.busy:
@@ -84,8 +84,9 @@ class Marker(QObject):
         if gesture.scan is not self._context.builder.scan:
             return
         if mark is None:
-            hint = ' To bring something back, tick "Show what is gone".' * (not session.show_removed)
-            return session.say("There is nothing to mark there." + hint * bool(gesture.keep))
+            hint = ' To bring something back, tick "Show what is gone".'
+            needs_hint = gesture.keep and not session.show_removed
+            return session.say("There is nothing to mark there." + (hint if needs_hint else ""))
         self._just_marked = True
         self._take(with_mark(session.recipe, mark))
         if isinstance(mark, Pin):
@@ -102,7 +103,7 @@ class Marker(QObject):
             return
         if asked[:2] != self._asked[:2]:
             self._making.cancel()
-        self._asked, self.entries, self.outcome = asked, entries_of(recipe), None
+        self._asked, self.entries, self.effects = asked, entries_of(recipe), None
         self._parting.cancel()
         if scan and built and self.entries:
             pipeline = scan.pipeline()
@@ -110,43 +111,43 @@ class Marker(QObject):
                 recipe.separation.marks and not pipeline.has("parting", recipe) and not self._making.busy
             )
             work = partial(MarkEffects.of, pipeline, built, recipe)
-            self._parting.submit(work, self._on_outcome, _SURVEYING if is_slow else "")
+            self._parting.submit(work, self._on_effects, _SURVEYING if is_slow else "")
         else:
-            self._lend_overlay(False)
+            self._auto_show_removed(False)
         self.changed.emit()
 
-    def _on_outcome(self, outcome: MarkEffects) -> None:
-        self.outcome = outcome
-        if self._just_marked or not outcome.is_surprising:
-            self._lend_overlay(outcome.is_surprising)
+    def _on_effects(self, effects: MarkEffects) -> None:
+        self.effects = effects
+        if self._just_marked or not effects.is_surprising:
+            self._auto_show_removed(effects.is_surprising)
         self._just_marked = False
         self.changed.emit()
 
-    def _lend_overlay(self, needed: bool) -> None:
-        """A click that takes nearly everything would leave nothing to put the next one on."""
+    def _auto_show_removed(self, needed: bool) -> None:
+        """Show the removed part for now, if a click has left nothing to put the next mark on."""
         session = self._session
         if needed and not session.show_removed:
-            self._lent_overlay = session.show_removed = True
+            self._shows_removed = session.show_removed = True
             session.say(
                 "That took nearly everything, so what is gone is shown in magenta. Click on, or undo."
             )
-        elif self._lent_overlay and not needed:
-            self._lent_overlay = session.show_removed = False
+        elif self._shows_removed and not needed:
+            self._shows_removed = session.show_removed = False
 
-    def _take_region(self, outcome: MarkEffects, region: Region) -> None:
-        """The marks have done their work, and those that removed would lie outside the region."""
-        if outcome is self.outcome:
-            rest = without(self._session.recipe, *outcome.recipe.separation.marks)
+    def _take_region(self, effects: MarkEffects, region: Region) -> None:
+        """Set the region and delete the marks, since the Remove marks would lie outside it."""
+        if effects is self.effects:
+            rest = without(self._session.recipe, *effects.recipe.separation.marks)
             self._session.change(region=region, separation=rest.separation)
             self._session.say("What the marks left is now the region. Undo brings the marks back.")
 
-    def _add(self, outcome: MarkEffects, name: str, mask: np.ndarray) -> None:
-        if outcome.built is self._session.built:
+    def _add(self, effects: MarkEffects, name: str, mask: np.ndarray) -> None:
+        if effects.built is self._session.built:
             add_labels(self._context, mask, name)
 
 
 def add_labels(context: Context, mask: np.ndarray, name: str) -> None:
-    """Leaves the selection as it is, so that clicks go on working."""
+    """Add a Labels layer without selecting it, so that clicks go on working."""
     if source := context.source:
         selected = context.viewer.layers.selection.active
         context.viewer.add_labels(mask, name=f"{source.layer.name} {name}", **source.geometry())

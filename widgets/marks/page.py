@@ -1,10 +1,10 @@
-"""The page for all that is done by pointing at the picture."""
+"""The page for inspecting, keeping and removing structures by clicking on them."""
 
 from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QButtonGroup, QVBoxLayout, QWidget
 
-from napari_maxtree.widgets.controls.basic import button, row
-from napari_maxtree.widgets.controls.progress import plain_label
+from napari_maxtree.widgets.controls.basic import button, row, without_margins
+from napari_maxtree.widgets.controls.progress import small_label
 from napari_maxtree.widgets.marks.dots import COLOURS, Dots
 from napari_maxtree.widgets.marks.highlight import Highlight
 from napari_maxtree.widgets.marks.inspector import Inspector
@@ -15,7 +15,7 @@ from napari_maxtree.widgets.scan.context import Context
 
 
 class MarksPage(QWidget):
-    """The marks are drawn, and Keep and Remove act, only while it shows. Elsewhere a click inspects."""
+    """Marks are drawn and placed only while this page is visible. Elsewhere a click inspects."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -40,15 +40,12 @@ class MarksPage(QWidget):
             tool.setStyleSheet(f"QPushButton:checked {{ background: {colour}; color: black; }}")
             tools.addButton(tool)
         self.inspect.setChecked(True)
-        self.hint = plain_label()
-        self.hint.setStyleSheet("font-size: 11px")
+        self.hint = small_label()
         self.marks, self.inspector = (
             MarkList(context, marker, highlight),
             Inspector(context, marker, highlight),
         )
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
+        layout = without_margins(QVBoxLayout(self), 3)
         layout.addWidget(row(self.inspect, self.keep, self.remove))
         layout.addWidget(self.hint)
         layout.addWidget(self.marks, 1)
@@ -57,13 +54,13 @@ class MarksPage(QWidget):
         pointer = Pointer(context, self.tool)
         pointer.inspected.connect(highlight.inspect)
         pointer.asked.connect(highlight.ask)
-        pointer.marked.connect(lambda _: highlight.let_go())
+        pointer.marked.connect(lambda _: highlight.deselect())
         pointer.marked.connect(marker.mark)
-        highlight.lit.connect(self._on_lit)
+        highlight.highlighted.connect(self._on_highlighted)
         marker.changed.connect(self._draw)
-        context.subscriptions.bind_key(context.viewer, "Escape", lambda _: highlight.let_go())
+        context.subscriptions.bind_key(context.viewer, "Escape", lambda _: highlight.deselect())
         context.subscriptions.listen(context.viewer.dims.events.ndisplay, self._show_hint)
-        self._on_lit(None)
+        self._on_highlighted(None)
 
     def tool(self) -> bool | None:
         """True for Keep, False for Remove, and None to inspect."""
@@ -81,11 +78,11 @@ class MarksPage(QWidget):
     def _on_tool(self) -> None:
         self._show_hint()
         if self.tool() is not None:
-            self.highlight.let_go()
+            self.highlight.deselect()
             self._context.builder.wake()
-            self.marker.get_ready()
+            self.marker.precompute()
 
-    def _on_lit(self, measures: dict[str, float] | None) -> None:
+    def _on_highlighted(self, measures: dict[str, float] | None) -> None:
         is_picked = measures is not None
         if is_picked:
             self.inspect.setChecked(True)
@@ -104,5 +101,5 @@ class MarksPage(QWidget):
             self.hint.setText("Click, or drag to draw a stroke. Shift+drag pans.")
 
     def _draw(self) -> None:
-        entries, outcome = self.marker.entries * self._is_shown, self.marker.outcome
-        self.dots.show([(entry, not (outcome and outcome.fault(entry))) for entry in entries])
+        entries, effects = self.marker.entries if self._is_shown else [], self.marker.effects
+        self.dots.show([(entry, not (effects and effects.fault(entry))) for entry in entries])

@@ -12,8 +12,8 @@ from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 from napari_maxtree.session.built import BuiltTree, Voxel
-from napari_maxtree.session.ray_picking import Sight
-from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.session.ray_picking import RayPicker
+from napari_maxtree.widgets.base.napari_private import canvas_widget
 from napari_maxtree.widgets.base.viewer_parts import camera, grid, grid_cell
 from napari_maxtree.widgets.marks.dots import COLOURS, is_dots
 from napari_maxtree.widgets.scan.clicks import CLICK_PIXELS, Clicks, ends_as_click
@@ -32,22 +32,22 @@ class Gesture:
     built: BuiltTree
     path: list[np.ndarray]  # in voxels
     direction: np.ndarray  # of the view; 0 in a slice
-    sight: Sight
+    picker: RayPicker
     on_source: bool
     keep: bool | None
 
     def voxels(self) -> tuple[Voxel, ...]:
-        """For a worker."""
-        sight = replace(self.sight, shown=self.scan.pipeline().image) if self.on_source else self.sight
-        return sight.under(self.built, self.path, self.direction)
+        """The voxels under the path. Call this on a worker."""
+        picker = replace(self.picker, shown=self.scan.pipeline().image) if self.on_source else self.picker
+        return picker.under(self.built, self.path, self.direction)
 
 
 class Pointer(QObject):
-    """``tool()`` is True for Keep, False for Remove, and None to inspect."""
+    """Emits a Gesture for each click or stroke. ``tool()`` is True to keep, False to remove, or None."""
 
     inspected = Signal(object)  # each with a Gesture
     marked = Signal(object)
-    asked = Signal(object)  # whose a place is
+    asked = Signal(object)  # by a right click: which mark owns this voxel?
 
     def __init__(self, context: Context, tool: Callable[[], bool | None]) -> None:
         super().__init__(context)
@@ -70,7 +70,7 @@ class Pointer(QObject):
             self._report(signal, event, [event.position], keep)
 
     def _is_ours(self, keep: bool | None) -> bool:
-        """A layer that is being edited has the pointer. Any other layer has it unless a tool is in hand."""
+        """Whether to handle a click: never while a layer is edited, and on a foreign layer only to mark."""
         context, active = self._context, self._viewer.layers.selection.active
         if context.source is None or active is None:
             return context.source is not None
@@ -78,9 +78,9 @@ class Pointer(QObject):
         return active.mode == "pan_zoom" and (is_own or keep is not None)
 
     def _draw(self, event: Any, keep: bool) -> Iterator[None]:
-        view, canvas = camera(self._viewer), napari_canvas(self._viewer)
+        view, canvas = camera(self._viewer), canvas_widget(self._viewer)
         start, path, is_stroke = np.array(event.pos), [event.position], False
-        trail = _Trail(canvas.native, COLOURS[keep], start) if canvas else None
+        trail = _Trail(canvas, COLOURS[keep], start) if canvas else None
         could_pan, view.mouse_pan = view.mouse_pan, False
         try:
             yield
@@ -118,23 +118,23 @@ class Pointer(QObject):
         direction = source.voxel_at(np.add(positions[0], ahead).tolist(), viewer) - path[0]
         result = context.outputs.layers().get(RESULT)
         if result is None or not self._is_under(event, result) or result.data.shape != built.tree.shape:
-            sight, on_source = _sight_of(source.layer, None), True
+            picker, on_source = _picker_for(source.layer, None), True
         else:  # what is gone, if it is shown, can be asked about and brought back
             sees_all = context.session.show_removed and keep is not False
-            sight, on_source = _sight_of(result, None if sees_all else result.data), False
-        signal.emit(Gesture(scan, built, path, direction, sight, on_source, keep))
+            picker, on_source = _picker_for(result, None if sees_all else result.data), False
+        signal.emit(Gesture(scan, built, path, direction, picker, on_source, keep))
 
     def _is_under(self, event: Any, layer: Layer) -> bool:
-        """Whether a layer is to be seen where the click was."""
+        """Whether a layer is visible where the click was."""
         viewer = self._viewer
         return layer.visible and (
             not grid(viewer).enabled or grid_cell(viewer, layer) == tuple(event.viewbox)
         )
 
 
-def _sight_of(layer: Image, shown: np.ndarray | None) -> Sight:
+def _picker_for(layer: Image, shown: np.ndarray | None) -> RayPicker:
     low, high = layer.contrast_limits
-    return Sight(shown, (low, high), layer.rendering, layer.iso_threshold, layer.attenuation)
+    return RayPicker(shown, (low, high), layer.rendering, layer.iso_threshold, layer.attenuation)
 
 
 class _Trail(QWidget):

@@ -23,7 +23,7 @@ class MaskOverlay(QObject):
         self._were_visible: dict[Layer, bool] = {}
         context.subscriptions.listen(self._dims.events.ndisplay, self._arrange)
         context.outputs.shown.connect(self._arrange)
-        context.builder.rescanned.connect(self._on_rescanned)
+        context.builder.scan_changed.connect(self._on_scan_changed)
 
     @property
     def layer(self) -> Labels | None:
@@ -39,15 +39,17 @@ class MaskOverlay(QObject):
         style = (
             {"colormap": DirectLabelColormap(color_dict=colours)} if is_binary and self.layer is None else {}
         )
-        self.output.put(Labels, labels, snapshot.layer, "mask", snapshot.placing.options, opacity=1, **style)
+        self.output.put(
+            Labels, labels, snapshot.layer, "mask", snapshot.placement.options, opacity=1, **style
+        )
         self._arrange()
 
     def feature(self, wanted: bool) -> None:
-        """Put the filtered result away, so that the mask is judged against the scan; or bring it back."""
+        """Hide the filtered result, so that the mask is judged against the scan; or show it again."""
         self._is_featured = wanted
         self._arrange() if wanted else self._restore()
 
-    def _on_rescanned(self) -> None:
+    def _on_scan_changed(self) -> None:
         source = self._context.source
         if source is None or source.layer not in self._were_visible:
             self._restore()

@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 from magicgui.widgets import CheckBox
-from qtpy.QtCore import QTimer
 from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QLabel
 
 from napari_maxtree.base.wording import short
 from napari_maxtree.tree.catalog import ATTRIBUTES
-from napari_maxtree.widgets.base.background import Progress
+from napari_maxtree.widgets.base.background import Progress, single_shot_timer
 from napari_maxtree.widgets.base.geometry import layer_units
 from napari_maxtree.widgets.controls.basic import Form, NumberBox, bind, row, tip
-from napari_maxtree.widgets.controls.progress import plain_label
+from napari_maxtree.widgets.controls.progress import small_label
 from napari_maxtree.widgets.mask.level import LevelControl
 from napari_maxtree.widgets.mask.overlay import MaskOverlay
 from napari_maxtree.widgets.scan.context import Context
@@ -38,7 +37,7 @@ class _MaskView(NamedTuple):
 
 
 class MaskPage(Form):
-    """The mask is computed and shown while the page can be seen, or if the user keeps it on show."""
+    """Computes and shows the mask while the page is visible, or while "Keep it on show" is ticked."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -56,19 +55,16 @@ class MaskPage(Form):
             text="Keep it on show",
             tooltip=tip("Leave the mask's layer in the viewer on the other pages too."),
         )
-        self.summary = plain_label()
-        self.summary.setStyleSheet("font-size: 11px")
+        self.summary = small_label()
         self.add(self.keep)
         self.add(self.summary)
 
-        self._soon = QTimer(self)  # napari may be half-way through removing layers
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._switch)
+        self._soon = single_shot_timer(self, self._switch)  # napari may be half-way through removing layers
         self.keep.changed.connect(self._switch)
         self.follower.arrived.connect(self._present)
-        self.follower.judged.connect(self._judge)
+        self.follower.status_changed.connect(self._update_status)
         self.overlay.output.deleted.connect(partial(setattr, self.keep, "value", False))
-        context.builder.rescanned.connect(self._soon.start)
+        context.builder.scan_changed.connect(self._soon.start)
         context.shown.connect(lambda _: self._soon.start())
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -108,7 +104,7 @@ class MaskPage(Form):
         view = self.follower.result
         self.overlay.show(self.follower.snapshot, view.labels, view.is_binary)
 
-    def _judge(self) -> None:
+    def _update_status(self) -> None:
         view = None if self.follower.misplaced else self.follower.result
         self.overlay.output.hide(self.follower.misplaced)
         self.level.set_automatic(view and view.level)
@@ -118,10 +114,7 @@ class MaskPage(Form):
 def _view_of(now: Snapshot, progress: Progress, cancel: threading.Event) -> _MaskView:
     pipeline, recipe = now.pipeline(), now.recipe
     mask, inside = pipeline.mask(recipe, progress, cancel), pipeline.inside(recipe)
-    voxels, room = (
-        mask.voxels,
-        mask.binary.size if inside is None else np.count_nonzero(inside),
-    )
+    voxels, room = mask.voxels, mask.binary.size if inside is None else np.count_nonzero(inside)
     unit = ATTRIBUTES["volume"].unit(now.scan.unit, mask.binary.ndim)
     size = f"{short(voxels * math.prod(pipeline.spacing))} {unit}"
     share = f"{size}, {short(100 * voxels / room, 3)}% of the {'image' if inside is None else 'region'}."

@@ -21,7 +21,7 @@ from napari_maxtree.widgets.tables.tab import OtherFrames
 
 
 class LabelledTable(QObject):
-    """A row leads to its object, and a click on an object to its row. The table goes with its layer."""
+    """Links a table's rows to a Labels layer's objects, both ways. It closes with its layer."""
 
     def __init__(self, page: QObject, context: Context, title: str) -> None:
         super().__init__(page)
@@ -36,14 +36,14 @@ class LabelledTable(QObject):
         self._ties = context.subscriptions.enter_context(Subscriptions())  # to the layer
         self.alone.changed.connect(self._isolate)
         self.tab.chosen.connect(self._go_to)
-        self.tab.cleared.connect(self._let_go)
+        self.tab.cleared.connect(self._release)
         context.subscriptions.listen(context.viewer.layers.events.removed, self._on_removed)
         context.subscriptions.on_press(context.viewer, self._on_press)
 
     def present(
         self, layer: Labels, labels: np.ndarray, report: Report, others: OtherFrames, leading: FrameIndex
     ) -> None:
-        """``labels`` are what the layer holds at the index ``leading``."""
+        """Show a report. ``labels`` are what the layer holds at the index ``leading``."""
         if layer is not self.layer:
             self._ties.close()
             self._ties.listen(layer.events.selected_label, self._mark)
@@ -51,7 +51,7 @@ class LabelledTable(QObject):
         self.tab.present(report, layer.name, others)
         self._isolate()
 
-    def _let_go(self) -> None:
+    def _release(self) -> None:
         self._ties.close()
         self.layer, self._labels = None, None
 
@@ -76,10 +76,10 @@ class LabelledTable(QObject):
         if isinstance(layer, Labels) and layer.visible and is_looking and not self.tab.stale:
             position = np.array(event.position)
             position[-layer.ndim :] /= world_per_unit(viewer, layer)
-            found = layer.get_value(
+            value = layer.get_value(
                 position, view_direction=event.view_direction, dims_displayed=event.dims_displayed, world=True
             )
-            if label := found[1] if isinstance(found, tuple) else found:  # a pyramid names its level first
+            if label := value[1] if isinstance(value, tuple) else value:  # a pyramid names its level first
                 layer.selected_label = int(label)
                 self._mark()
 

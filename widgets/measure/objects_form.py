@@ -60,12 +60,12 @@ class ObjectsForm(Form):
         self.split.changed.connect(self._set_split)
         self.depth.valueChanged.connect(self._set_depth)
         context.session.events.recipe.connect(self._on_recipe)
-        context.builder.rescanned.connect(self._show)
+        context.builder.scan_changed.connect(self._show)
         context.sources.listed.connect(self._show)
         self._show()
 
     def show_smallest(self, chosen: float | None) -> None:
-        """The size that the data chose, for an empty box."""
+        """Show the automatically chosen minimum size in the empty box."""
         self.smallest.show_automatic(chosen)
 
     def set_deepest_neck(self, depth: float | None) -> None:
@@ -74,7 +74,7 @@ class ObjectsForm(Form):
             self._show()
 
     def intensity_layer(self) -> Layer | None:
-        """The one that the recipe names, even if it has been renamed since."""
+        """The layer that the recipe reads intensities from, even if it has been renamed since."""
         if (name := self._measuring.intensity_layer) is None:
             return None
         layers = self._grey_layers()
@@ -85,7 +85,11 @@ class ObjectsForm(Form):
         return layer
 
     def _grey_layers(self) -> list[Layer]:
-        return [each for each in self._context.sources.alike() if isinstance(each, Image) and not each.rgb]
+        return [
+            each
+            for each in self._context.sources.same_shape_layers()
+            if isinstance(each, Image) and not each.rgb
+        ]
 
     @property
     def _measuring(self) -> Measuring:
@@ -156,7 +160,7 @@ class ObjectsForm(Form):
         return self._measuring, self._context.session.recipe.mask.keeps_labels
 
     def _on_recipe(self) -> None:
-        """Each tick of λ comes by here, and changes none of these controls."""
+        """Update the controls only if their values have changed: this runs for each move of λ."""
         if self._shown_values() != self._on_show:
             self._show()
 

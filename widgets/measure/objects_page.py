@@ -14,14 +14,14 @@ from napari_maxtree.objects.counting import Counted
 from napari_maxtree.recipe.reports import Report
 from napari_maxtree.widgets.base.background import Progress
 from napari_maxtree.widgets.base.geometry import layer_series, shown_index
-from napari_maxtree.widgets.controls.basic import button, row
+from napari_maxtree.widgets.controls.basic import button, row, without_margins
 from napari_maxtree.widgets.measure.labelled import LabelledTable
 from napari_maxtree.widgets.measure.objects_form import ObjectsForm
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
-from napari_maxtree.widgets.scan.follower import Follower, Work
+from napari_maxtree.widgets.scan.follower import Computation, Follower
 from napari_maxtree.widgets.scan.origins import file_of, record_of
-from napari_maxtree.widgets.scan.scan_layer import Part
+from napari_maxtree.widgets.scan.scan_layer import LayerPart
 from napari_maxtree.widgets.scan.snapshot import Snapshot
 from napari_maxtree.widgets.tables.tab import OtherFrames
 
@@ -63,14 +63,13 @@ class ObjectsPage(QWidget):
             "Work on the Labels layer that is selected in the layer list, with this scan's intensities.",
             lambda: self._measure_labels(context.viewer.layers.selection.active),
         )
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
+        layout = without_margins(QVBoxLayout(self))
         for widget in row(self.find, self.output.alone, stretch=0), self.measure_selected, self.form:
             layout.addWidget(widget)
         layout.addStretch(1)
 
         self.follower.arrived.connect(self._present)
-        self.follower.judged.connect(self._judge)
+        self.follower.status_changed.connect(self._update_status)
         self.tab.update_asked.connect(self.follower.start)
         self.tab.cleared.connect(self.follower.forget)
         self.labels.edited.connect(self._on_edited)
@@ -92,27 +91,27 @@ class ObjectsPage(QWidget):
         context.sources.choose(layer)
         layer.visible = True
         is_grey = before is not None and isinstance(before.layer, Image) and not before.layer.rgb
-        if before and is_grey and before.layer in context.sources.alike():
+        if before and is_grey and before.layer in context.sources.same_shape_layers():
             context.session.edit_measuring(intensity_layer=before.layer.name)
         context.show_page("Objects")
         self.follower.start()
 
-    def _intensity_part(self) -> Part | None:
+    def _intensity_part(self) -> LayerPart | None:
         layer, source = self.form.intensity_layer(), self._context.source
         if layer is None or source is None:
             return None
-        return Part(layer, shown_index(layer, self._context.viewer.dims.point), source.region)
+        return LayerPart(layer, shown_index(layer, self._context.viewer.dims.point), source.region)
 
     def _intensity_state(self) -> dict[str, object]:
         part = self._intensity_part()
         return {
-            "the intensities have changed": part and (part, self._context.sources.editions.get(part.layer))
+            "the intensities have changed": part and (part, self._context.sources.edit_counts.get(part.layer))
         }
 
-    def _prepare(self, now: Snapshot) -> Work:
+    def _prepare(self, now: Snapshot) -> Computation:
         part, kept = self._intensity_part(), now.detached()
         record = record_of(now, intensity=file_of(part.layer) if part else None)
-        is_in_step = part is not None and layer_series(part.layer) == now.placing.series
+        is_in_step = part is not None and layer_series(part.layer) == now.placement.series
 
         def report_of(snapshot: Snapshot, progress: Progress | None, cancel: Cancel) -> Report:
             intensity = part and (replace(part, index=snapshot.frame) if is_in_step else part)
@@ -145,18 +144,18 @@ class ObjectsPage(QWidget):
             layer, leading = snapshot.layer, snapshot.frame
         else:
             layer = self.labels.put(
-                Labels, count.paintable, snapshot.layer, "objects", snapshot.placing.options
+                Labels, count.paintable, snapshot.layer, "objects", snapshot.placement.options
             )
             leading = ()
         self.output.present(layer, count.counted.labels, count.report, count.others, leading)
-        if count.paintable is None and self.labels.lies_on(snapshot.layer, snapshot.placing.options):
+        if count.paintable is None and self.labels.lies_on(snapshot.layer, snapshot.placement.options):
             self.labels.remove()
         self.form.set_deepest_neck(count.deepest_neck)
         if was_started:
             layer.visible = True
             self.output.tables.raise_tab(self.tab)
 
-    def _judge(self) -> None:
+    def _update_status(self) -> None:
         follower = self.follower
         self.tab.set_stale(_EDITED if self._is_edited else follower.stale)
         self.labels.hide(follower.misplaced)

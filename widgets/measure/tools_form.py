@@ -11,10 +11,10 @@ from qtpy.QtWidgets import QFormLayout
 from napari_maxtree.base.labelling import METRICS
 from napari_maxtree.tree.catalog import CONNECTIVITIES
 from napari_maxtree.widgets.base import geometry
+from napari_maxtree.widgets.base.geometry import spatial_shape
 from napari_maxtree.widgets.controls.basic import Form, NumberBox, explained_menu, menu, renew_choices, tip
 from napari_maxtree.widgets.measure.operations import OPERATIONS
 from napari_maxtree.widgets.scan.live_image import LiveImage
-from napari_maxtree.widgets.scan.scan_layer import spatial_shape
 
 _METHODS = {
     "topographic": (
@@ -84,7 +84,7 @@ class OperationForm:
         self._renew_others()
 
     def layers(self) -> dict[str, Layer]:
-        """Those that the chosen operation reads, by their controls' names."""
+        """The layers that the chosen operation reads, by their controls' names."""
         names = [name for name in _OTHER_LAYERS if name in OPERATIONS[self.operation.value].controls]
         return {name: layer for name in ("image", *names) if (layer := getattr(self, name).value) is not None}
 

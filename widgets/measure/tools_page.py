@@ -11,24 +11,21 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_maxtree.base.contrast import finite_range
 from napari_maxtree.widgets.base import geometry
-from napari_maxtree.widgets.controls.basic import button, row
+from napari_maxtree.widgets.controls.basic import button, row, without_margins
 from napari_maxtree.widgets.measure.operations import OPERATIONS
 from napari_maxtree.widgets.measure.tools_form import OperationForm
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
 from napari_maxtree.widgets.scan.live_image import LiveImage
-from napari_maxtree.widgets.scan.scan_layer import Part
+from napari_maxtree.widgets.scan.scan_layer import LayerPart
 
 
 class ToolsPage(QWidget):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context, viewer = context, context.viewer
-        self.worker, self.form, self.output = (
-            context.worker(self),
-            OperationForm(viewer),
-            DerivedLayer(context),
-        )
+        self.worker, self.form = context.worker(self), OperationForm(viewer)
+        self.output = DerivedLayer(context)
         self.run = button(
             "Run", "Work on the time point and channel now shown, in the background.", self._start
         )
@@ -37,8 +34,7 @@ class ToolsPage(QWidget):
             "Go on to the Objects page with the labels that were made.",
             lambda: context.measuring_asked.emit(self.output.layer),
         )
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
+        layout = without_margins(QVBoxLayout(self))
         layout.addWidget(row(self.run, self.measure))
         layout.addWidget(self.form.widget)
         layout.addStretch(1)
@@ -59,36 +55,32 @@ class ToolsPage(QWidget):
         self.measure.setEnabled(isinstance(self.output.layer, Labels))
 
     def _start(self) -> None:
-        operation, layers, options = (
-            OPERATIONS[self.form.operation.value],
-            self.form.layers(),
-            self.form.options(),
-        )
+        operation = OPERATIONS[self.form.operation.value]
+        layers, options = self.form.layers(), self.form.options()
         source, readers = layers["image"], {name: self._reader(layer) for name, layer in layers.items()}
-        spacing, placing = geometry.layer_spacing(source), geometry.result_geometry(source)
+        spacing, placement = geometry.layer_spacing(source), geometry.result_geometry(source)
         frame = geometry.shown_index(source, self._context.viewer.dims.point)
         purpose = f"{operation.purpose} {list(frame)}" if frame else operation.purpose
 
         def work(_: object, cancel: threading.Event) -> tuple[np.ndarray, dict[str, Any]]:
             arrays = {name: read() for name, read in readers.items()}
             data = operation.compute(arrays.pop("image"), spacing, cancel, **arrays, **options)
-            return data, {} if operation.gives_labels else {
-                "contrast_limits": finite_range(data),
-                "rgb": False,
-            }
+            if operation.gives_labels:
+                return data, {}
+            return data, {"contrast_limits": finite_range(data), "rgb": False}
 
         def show(data: np.ndarray, style: dict[str, Any]) -> None:
             if source in self._context.viewer.layers:
                 kind = Labels if operation.gives_labels else Image
-                self.output.put(kind, data, source, purpose, placing, layers.values(), **style).visible = True
+                self.output.put(
+                    kind, data, source, purpose, placement, layers.values(), **style
+                ).visible = True
                 self._enable()
 
         self._context.session.say("")
         self.worker.submit(work, lambda result: show(*result), f"{operation.title}…")
 
     def _reader(self, layer: Layer) -> Callable[[], np.ndarray]:
-        if (
-            isinstance(layer, LiveImage) and not layer.rgb
-        ):  # the panel paints its next picture into this array
+        if isinstance(layer, LiveImage) and not layer.rgb:  # the panel reuses this array, so copy it
             return partial(np.asarray, np.array(layer.data))
-        return Part(layer, geometry.shown_index(layer, self._context.viewer.dims.point), None).read
+        return LayerPart(layer, geometry.shown_index(layer, self._context.viewer.dims.point), None).read

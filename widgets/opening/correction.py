@@ -33,7 +33,7 @@ class CorrectionDialog(Question):
         self._layers, self._reopen = layers, reopen
         origin = layer_origin(layer)
         if origin is None:
-            self._axes, sizes = SPACE[-geometry.spatial_ndim(layer) :], geometry.shown_shape(layer)
+            self._axes, sizes = SPACE[-geometry.spatial_ndim(layer) :], geometry.spatial_shape(layer)
         else:
             letters, sizes = zip(*origin.axes, strict=True)
             self._axes = origin.reading.get("axes", "".join(letters)).upper()
@@ -56,7 +56,7 @@ class CorrectionDialog(Question):
             meaning.addItems(list(_MEANINGS.values()))
             meaning.setCurrentText(_MEANINGS[axis])
             meaning.setEnabled(origin is not None)
-            meaning.currentIndexChanged.connect(self._judge)
+            meaning.currentIndexChanged.connect(self._update_status)
             for column, widget in enumerate((QLabel(str(size)), meaning, step)):
                 grid.addWidget(widget, row, column)
         grid.addWidget(QLabel("Unit"), len(sizes) + 1, 1)
@@ -64,12 +64,12 @@ class CorrectionDialog(Question):
         for part in (grid, self.verdict, self.buttons):
             self.form.addRow(part)
         self.accepted.connect(self._apply)
-        self._judge()
+        self._update_status()
 
     def _letters(self) -> str:
         return "".join(list(_MEANINGS)[meaning.currentIndex()] for meaning in self.meanings)
 
-    def _judge(self) -> None:
+    def _update_status(self) -> None:
         letters = self._letters()
         for step, axis in zip(self.steps, letters, strict=True):
             step.setVisible(axis in SPACE)
@@ -80,7 +80,7 @@ class CorrectionDialog(Question):
         elif not self.meanings[0].isEnabled():
             self.verdict.setText("To change the axes too, open its file with Max-tree's Open.")
         else:
-            again = "The file is read again, and the layer replaced. " * (letters != self._axes)
+            again = "" if letters == self._axes else "The file is read again, and the layer replaced. "
             self.verdict.setText(f"{again}The file itself is not changed.")
 
     def _apply(self) -> None:

@@ -1,4 +1,4 @@
-"""The questions that a file can raise. None of them blocks the viewer."""
+"""Non-modal dialogs for files that need more information: a series, or a raw layout."""
 
 import math
 from collections.abc import Callable
@@ -90,12 +90,12 @@ class RawDialog(Question):
         self.form.addRow(self.verdict)
         self.form.addRow(self.buttons)
         for box in (*self.sizes, self.offset):
-            box.valueChanged.connect(self._judge)
-        self.dtype.currentTextChanged.connect(self._judge)
+            box.valueChanged.connect(self._update_status)
+        self.dtype.currentTextChanged.connect(self._update_status)
         self.accepted.connect(self._reply)
-        self._judge()
+        self._update_status()
 
-    def _judge(self) -> None:
+    def _update_status(self) -> None:
         voxels = math.prod(box.value() for box in self.sizes)
         needed = voxels * np.dtype(self.dtype.currentText()).itemsize + self.offset.value()
         fits = needed % 2**32 == self._bytes % 2**32
@@ -116,7 +116,7 @@ class RawDialog(Question):
 
 
 def _size(path: Path) -> int:
-    """A gzip file ends with its unpacked size, modulo 4 GiB."""
+    """A file's size in bytes. A gzip file ends with its unpacked size, modulo 4 GiB."""
     if path.suffix.lower() != ".gz":
         return path.stat().st_size
     with path.open("rb") as file:
@@ -140,7 +140,7 @@ def _box(box: Any, lowest: float, value: float) -> Any:
 
 
 def step_box(value: float = 1.0) -> QDoubleSpinBox:
-    """For a voxel's side."""
+    """A spin box for a voxel's size along one axis."""
     box = QDoubleSpinBox()
     box.setDecimals(6)
     return _box(box, 1e-6, value)

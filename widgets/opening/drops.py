@@ -1,4 +1,4 @@
-"""Drops on a window, taken before napari asks which reader should have them."""
+"""Handles files dropped on a window, before napari asks which reader to use."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,7 +13,7 @@ _DRAGS = (QEvent.Type.DragEnter, QEvent.Type.DragMove, QEvent.Type.Drop)
 
 
 class DropFilter(QObject):
-    """Lives as long as ``widget``, and watches its window.
+    """Opens readable files that are dropped on ``widget``'s window.
 
     napari keeps other kinds of file, addresses, and drops with Alt, its key for the chooser.
     """

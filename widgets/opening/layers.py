@@ -1,4 +1,4 @@
-"""A file as napari layers."""
+"""Reads a file as napari layers, and records which file each layer came from."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -66,14 +66,8 @@ def files_read(metadata: Mapping[str, Any]) -> list[Path]:
 def read_together(layer: Layer, viewer: ViewerModel) -> list[Layer]:
     """The layer, and those of its picture's other colours."""
     origin = layer.metadata.get(_ORIGIN)
-    return [
-        layer,
-        *(
-            each
-            for each in viewer.layers
-            if origin and each is not layer and each.metadata.get(_ORIGIN) is origin
-        ),
-    ]
+    others = [each for each in viewer.layers if origin and each.metadata.get(_ORIGIN) is origin]
+    return [layer, *(each for each in others if each is not layer)]
 
 
 def stored_dtype(layer: Layer) -> np.dtype:
@@ -92,11 +86,8 @@ def as_labels(layer: LayerData) -> LayerData:
     if data.dtype.kind == "f":
         options["metadata"].get(_ORIGIN, {})["dtype"] = data.dtype.name
         data = np.nan_to_num(data).astype(np.uint8 if np.nanmax(data) < 256 else np.int32)
-    return (
-        data,
-        {name: each for name, each in options.items() if name not in ("rgb", "contrast_limits")},
-        "labels",
-    )
+    options = {name: each for name, each in options.items() if name not in ("rgb", "contrast_limits")}
+    return data, options, "labels"
 
 
 def read_layers(source: Source, recognise_masks: bool = True) -> list[LayerData]:

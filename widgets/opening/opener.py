@@ -1,23 +1,20 @@
-"""Opening and saving in the background, for the panel and the launcher."""
+"""Opens files in the background, for the panel and the launcher."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from napari import Viewer
 from napari.layers import Layer
-from napari.utils.notifications import show_error, show_info
+from napari.utils.notifications import show_error
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from napari_maxtree.files import write
 from napari_maxtree.files.formats import READ_SUFFIXES
 from napari_maxtree.files.routing import group_paths, is_workspace
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.widgets.base.background import Worker
-from napari_maxtree.widgets.base.geometry import volume_maker
 from napari_maxtree.widgets.opening.correction import CorrectionDialog
 from napari_maxtree.widgets.opening.dialogs import RawDialog, SeriesDialog
 from napari_maxtree.widgets.opening.drops import DropFilter
@@ -35,7 +32,7 @@ _OPEN_FILTER = f"Scans and workspaces ({_PATTERNS});;All files (*)"
 
 
 class Opener(QObject):
-    """Takes its jobs one after another. Cancelling ``worker`` drops them all."""
+    """Opens files one after another. Cancelling ``worker`` drops them all."""
 
     opening = Signal()  # just before layers are added
     opened = Signal(list)  # of layers
@@ -57,22 +54,11 @@ class Opener(QObject):
             for group in groups:
                 self._read(group, **reading)
 
-        found = [Path(each).expanduser().absolute() for each in paths]
-        for workspace in filter(is_workspace, found):
+        absolute = [Path(each).expanduser().absolute() for each in paths]
+        for workspace in filter(is_workspace, absolute):
             self.workspace_asked.emit(workspace)
-        if scans := [each for each in found if not is_workspace(each)]:
+        if scans := [each for each in absolute if not is_workspace(each)]:
             self._queue("Opening…", partial(group_paths, scans), read_each)
-
-    def save(self, path: str | Path, layer: Layer, data: Any = None) -> None:
-        """Write the layer's voxels as they are now, or in their place ``data`` or what it returns."""
-        make_volume = volume_maker(layer)
-        if data is None:
-            data = layer.data.copy() if isinstance(layer.data, np.ndarray) else layer.data
-
-        def work() -> None:
-            write(path, make_volume(data() if callable(data) else data))
-
-        self._queue(f"Saving {Path(path).name}…", work, lambda _: show_info(f"Saved {path}"))
 
     def ask_open(self) -> None:
         """Let the user choose files to open."""

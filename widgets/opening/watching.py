@@ -1,4 +1,4 @@
-"""Watches the viewers that our files are open in: their files are kept, and new labels get their place."""
+"""Watches viewers, to protect open files from overwriting and to give new layers their scan's geometry."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,14 +12,15 @@ from napari.utils.notifications import show_warning
 
 from napari_maxtree.files.inputs import protect
 from napari_maxtree.widgets.base.geometry import adopt_geometry, layer_tilt, on_same_grid, spatial_ndim
+from napari_maxtree.widgets.base.napari_private import unproxied
 from napari_maxtree.widgets.opening.layers import files_read
 
 _viewers: WeakSet[ViewerModel] = WeakSet()
 
 
 def watch(viewer: ViewerModel | None) -> None:
-    """For as long as the viewer lives."""
-    viewer = getattr(viewer, "__wrapped__", viewer)  # napari may hand over a proxy
+    """Watch a viewer for as long as it lives."""
+    viewer = unproxied(viewer)
     if viewer is not None and viewer not in _viewers:
         _viewers.add(viewer)
         viewer.layers.events.inserted.connect(_place_on_scan, position="first")

@@ -18,7 +18,7 @@ ticks_of = lru_cache(maxsize=16)(LogAxis.ticks)
 
 
 def log_heights(mass: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """Mass as 0 to 1, on the scale of the ``whole`` that it is part of.
+    """Scale mass logarithmically from 0 to 1, relative to the maximum of ``whole``.
 
     The background outweighs fine structures by far, so a linear scale would hide them.
     """
@@ -27,7 +27,7 @@ def log_heights(mass: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 class Plot(QWidget):
-    """napari's style sheet sets its palette, so it follows the theme."""
+    """The base of all plots. napari's style sheet sets its palette, so it follows the theme."""
 
     def __init__(self, tooltip: str, parent: QWidget | None) -> None:
         super().__init__(parent)

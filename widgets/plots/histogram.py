@@ -96,7 +96,7 @@ class Histogram(Plot):
 
 
 class LevelHistogram(Histogram):
-    """With one marker: the lower limit of `set_window` for a bright mask, and the upper for a dark one."""
+    """A histogram with one marker: the window's lower limit for a bright mask, else its upper."""
 
     def __init__(self) -> None:
         super().__init__("The filtered result's grey values, on a logarithmic scale. Blue is in the mask.")

@@ -116,7 +116,7 @@ class SpectrumPlot(Plot):
 
 
 def _bars(heights: np.ndarray) -> QPolygonF:
-    """In the unit square."""
+    """The outline of a bar chart, in the unit square."""
     corners = [
         QPointF((index + side) / len(heights), height)
         for index, height in enumerate(heights.tolist())

@@ -7,7 +7,7 @@ from napari_maxtree.widgets.scan.outputs import RESULT
 
 
 class Backdrop:
-    """The result is blank outside the region, so by itself it gives nothing to aim at."""
+    """Shows the scan behind the result, which is blank outside the region and gives nothing to aim at."""
 
     def __init__(self, context: Context) -> None:
         self._context = context

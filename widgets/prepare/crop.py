@@ -11,9 +11,9 @@ from qtpy.QtGui import QHideEvent
 from qtpy.QtWidgets import QFrame, QGridLayout, QLabel, QWidget
 from superqt import QRangeSlider
 
-from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.napari_private import canvas_widget
 from napari_maxtree.widgets.base.viewer_parts import camera
-from napari_maxtree.widgets.controls.basic import button, row, tip
+from napari_maxtree.widgets.controls.basic import button, row, tip, without_margins
 from napari_maxtree.widgets.prepare.backdrop import Backdrop
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.outputs import RESULT
@@ -38,9 +38,7 @@ class Crop(QWidget):
         self.clear = button("No box", "Stop cropping.", partial(self._set, None))
         self.sliders = [QRangeSlider(Qt.Orientation.Horizontal) for _ in range(3)]
         self._names, self._values = [QLabel() for _ in range(3)], [QLabel() for _ in range(3)]
-        layout = QGridLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
+        layout = without_margins(QGridLayout(self), 4)
         layout.setColumnStretch(1, 1)
         layout.setColumnMinimumWidth(2, 5 * self.fontMetrics().height())
         layout.addWidget(row(self.draw, self.clear), 0, 0, 1, 3)
@@ -116,8 +114,8 @@ class Crop(QWidget):
     def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
         if not self.draw.isChecked() or event.button != 1:
             return
-        press, pixel, canvas = np.array(event.position), np.array(event.pos), napari_canvas(viewer)
-        band = QFrame(canvas.native if canvas else self)
+        press, pixel, canvas = np.array(event.position), np.array(event.pos), canvas_widget(viewer)
+        band = QFrame(canvas or self)
         band.setStyleSheet("background: transparent; border: 2px solid rgb(255,210,60); border-radius: 0")
         band.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         try:

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QLabel, QLineEdit
 
 from napari_maxtree.prepare.preparation import usual_scales
 from napari_maxtree.widgets.controls.basic import Form, bind, row, tip
-from napari_maxtree.widgets.scan.amount import Amount
+from napari_maxtree.widgets.scan.amount import AmountSlider
 from napari_maxtree.widgets.scan.context import Context
 
 
@@ -15,14 +15,14 @@ class EnhancePage(Form):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context, session = context, context.session
-        self.smoothing = Amount(
+        self.smoothing = AmountSlider(
             context,
             "Blur away noise, which breaks thin structures up. This is a Gaussian's sigma; 0 is off.",
             lambda: session.recipe.preparation.smoothing,
             lambda it: session.edit_preparation(smoothing=it),
             voxels=5,
         )
-        self.background = Amount(
+        self.background = AmountSlider(
             context,
             "Take away whatever is wider than this, such as uneven light or tissue (a top-hat). "
             "Choose more than the width of your widest structure; 0 is off.",
@@ -33,7 +33,7 @@ class EnhancePage(Form):
         self.slicewise = CheckBox(
             text="In each slice", tooltip=tip("For thick slices, each of which has a background of its own.")
         )
-        self.tubeness = Amount(
+        self.tubeness = AmountSlider(
             context,
             "Mix in a measure of how much each place looks like a tube, which brings out faint vessels. "
             "At 100 % that measure is filtered in place of the image.",

@@ -13,23 +13,25 @@ from napari_maxtree.base.volume import frame_indices
 from napari_maxtree.files import load
 from napari_maxtree.files.source import Source
 from napari_maxtree.prepare.region import Bitmap
-from napari_maxtree.session.work import Work
-from napari_maxtree.widgets.base.geometry import layer_order, shown_index
+from napari_maxtree.session.work import ScanWork
+from napari_maxtree.widgets.base.geometry import layer_order, shown_index, spatial_shape
 from napari_maxtree.widgets.prepare.backdrop import Backdrop
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.scan.scan_layer import Part, spatial_shape
+from napari_maxtree.widgets.scan.scan_layer import LayerPart
 
 PICKED = "the picked structure"
 _BRUSH_SHARE = 0.1
 
 
 class RegionMasks(QObject):
-    """The recipe holds the voxels themselves, and follows a layer's for as long as they are the region."""
+    """Copies a mask into the recipe, and again whenever the layer that it came from is edited."""
 
     def __init__(self, page: QObject, context: Context) -> None:
         super().__init__(page)
         self._context, self._session, self._backdrop = context, context.session, Backdrop(context)
-        self._followed: WeakKeyDictionary[Work, tuple[ref[Layer], list[Bitmap | None]]] = WeakKeyDictionary()
+        self._followed: WeakKeyDictionary[ScanWork, tuple[ref[Layer], list[Bitmap | None]]] = (
+            WeakKeyDictionary()
+        )
         self.worker = context.worker(self)
         context.sources.edited.connect(self._on_edited)
         context.sources.switched.connect(self.worker.cancel)
@@ -41,9 +43,9 @@ class RegionMasks(QObject):
         """The layer that the region now follows."""
         layer, masks = self._followed.get(self._session.work, (lambda: None, []))
         is_followed = self._session.recipe.region.mask in masks and not self._session.recipe.region.anatomy
-        return layer() if is_followed and layer() in self._context.sources.alike() else None
+        return layer() if is_followed and layer() in self._context.sources.same_shape_layers() else None
 
-    def let_go(self) -> None:
+    def stop_following(self) -> None:
         self.worker.cancel()
         self._followed.pop(self._session.work, None)
         self._backdrop.hide()
@@ -79,11 +81,8 @@ class RegionMasks(QObject):
 
     def paint(self) -> None:
         """Add a Labels layer with the brush in hand. It starts as the present mask."""
-        source, scan, mask = (
-            self._context.source,
-            self._context.builder.scan,
-            self._session.recipe.region.mask,
-        )
+        source, scan = self._context.source, self._context.builder.scan
+        mask = self._session.recipe.region.mask
         if source is None or scan is None:
             return
         if source.region:
@@ -106,7 +105,7 @@ class RegionMasks(QObject):
 
     def _read_layer(self, layer: Layer) -> None:
         if source := self._context.source:
-            part = Part(layer, shown_index(layer, self._context.viewer.dims.point), source.region)
+            part = LayerPart(layer, shown_index(layer, self._context.viewer.dims.point), source.region)
             self._use(part.read, layer.name, self._followed[self._session.work][1])
 
     def _use(

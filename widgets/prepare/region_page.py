@@ -13,7 +13,7 @@ from napari_maxtree.widgets.controls.basic import Form, bind, name_menu, renew_c
 from napari_maxtree.widgets.controls.dialogs import ask_old_file
 from napari_maxtree.widgets.prepare.crop import Crop
 from napari_maxtree.widgets.prepare.region_masks import RegionMasks
-from napari_maxtree.widgets.scan.amount import Amount
+from napari_maxtree.widgets.scan.amount import AmountSlider
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.follower import PageFollower
 from napari_maxtree.widgets.scan.snapshot import Snapshot
@@ -32,7 +32,7 @@ class RegionPage(Form):
             "What lies outside the region joins nothing, is not measured and does not bleed into smoothing. "
             "A layer or a file counts where it is not 0.",
         )
-        self.grow = Amount(
+        self.grow = AmountSlider(
             context,
             "Widen the region by this distance on every side, or with a negative one shrink it.",
             lambda: session.recipe.region.grow,
@@ -69,7 +69,7 @@ class RegionPage(Form):
         ]
         if region.mask is not None and self.masks.layer is None:
             choices.append((Path(region.mask.name).name or "A drawn region", PRESENT))
-        choices += [(f"Layer: {layer.name}", layer) for layer in self._context.sources.alike()]
+        choices += [(f"Layer: {layer.name}", layer) for layer in self._context.sources.same_shape_layers()]
         return [*choices, ("The picked structure", PICK), ("Paint a region…", PAINT), ("A file…", FILE)]
 
     def _current(self) -> Any:
@@ -87,8 +87,8 @@ class RegionPage(Form):
         self.invert.enabled = not self._session.recipe.region.is_everything
         self.grow.setEnabled(self.invert.enabled)
 
-    def _set_is_ct(self, found: bool | None) -> None:
-        self._is_ct = bool(found)
+    def _set_is_ct(self, is_ct_scan: bool | None) -> None:
+        self._is_ct = bool(is_ct_scan)
         self._show()
 
     def _choose(self, choice: Any) -> None:
@@ -102,7 +102,7 @@ class RegionPage(Form):
             if path := ask_old_file(self, "An image that is not 0 in the region", ""):
                 self.masks.use_file(path)
         elif choice != PRESENT:
-            self.masks.let_go()
+            self.masks.stop_following()
             self._session.choose_anatomy(None if choice == WHOLE else choice)
         self._show()
 

@@ -22,10 +22,10 @@ class WindowPage(Form):
         super().__init__()
         self._session = session = context.session
         self.histogram = Histogram()
-        self.floor = NumberBox(
+        self.clip_below = NumberBox(
             None, "Darker voxels are raised to this, and so become one background.", "none"
         )
-        self.ceiling = NumberBox(
+        self.clip_above = NumberBox(
             None, "Brighter voxels are lowered to this, so that bone outshines less.", "none"
         )
         usual = [
@@ -37,12 +37,14 @@ class WindowPage(Form):
         )
         self._for_ct = row(QLabel("CT window"), self.usual, stretch=1)
         self.add(self.histogram)
-        self.add(row(QLabel("Clip below"), self.floor, QLabel("above"), self.ceiling))
+        self.add(row(QLabel("Clip below"), self.clip_below, QLabel("above"), self.clip_above))
         self.add(self._for_ct)
 
         changed = session.events.recipe
-        bind(self.floor, changed, lambda: self._window[0], lambda it: session.edit_preparation(floor=it))
-        bind(self.ceiling, changed, lambda: self._window[1], lambda it: session.edit_preparation(ceiling=it))
+        bind(self.clip_below, changed, lambda: self._window[0], lambda it: session.edit_preparation(floor=it))
+        bind(
+            self.clip_above, changed, lambda: self._window[1], lambda it: session.edit_preparation(ceiling=it)
+        )
         bind(self.usual, changed, self._name, self._choose)
         changed.connect(lambda: self.histogram.set_window(*self._window))
         self.histogram.dragged.connect(lambda end, level: session.edit_preparation(**{end: level}))
@@ -61,8 +63,8 @@ class WindowPage(Form):
             floor, ceiling = _WINDOWS[name]
             self._session.edit_preparation(floor=floor, ceiling=ceiling)
 
-    def _show(self, found: tuple[GreyHistogram, bool] | None) -> None:
-        histogram, for_ct = found or (None, False)
+    def _show(self, survey: tuple[GreyHistogram, bool] | None) -> None:
+        histogram, for_ct = survey or (None, False)
         self.histogram.set_histogram(histogram)
         self._for_ct.setVisible(for_ct)
 

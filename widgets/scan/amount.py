@@ -7,14 +7,14 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QWidget
 
 from napari_maxtree.prepare.preparation import rounded
-from napari_maxtree.widgets.controls.basic import JumpSlider, NumberBox, bind, tip
+from napari_maxtree.widgets.controls.basic import JumpSlider, NumberBox, bind, tip, without_margins
 from napari_maxtree.widgets.scan.context import Context
 
 _TICKS = 100
 
 
-class Amount(QWidget):
-    """A share in per cent, or with ``voxels`` a length, whose slider reaches that many voxels."""
+class AmountSlider(QWidget):
+    """A percentage, or with ``voxels`` a length whose slider reaches that many voxels."""
 
     def __init__(
         self,
@@ -27,15 +27,13 @@ class Amount(QWidget):
     ) -> None:
         super().__init__()
         self._context, self._read, self._voxels, self._signed = context, read, voxels, signed
-        self.slider = JumpSlider(-_TICKS * signed, _TICKS, tip(tooltip))
+        self.slider = JumpSlider(-_TICKS if signed else 0, _TICKS, tip(tooltip))
         self.box = NumberBox(0, tooltip, convert=self._checked)
         self.box.min_width = self.box.max_width = 3 * self.fontMetrics().height() + 4
         self.unit = QLabel("%")
         self.unit.setTextFormat(Qt.TextFormat.PlainText)
         self.unit.setMinimumWidth(2 * self.fontMetrics().height())
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
+        layout = without_margins(QHBoxLayout(self), 4)
         layout.addWidget(self.slider, 1)
         layout.addWidget(self.box.native)
         layout.addWidget(self.unit)
@@ -56,7 +54,7 @@ class Amount(QWidget):
         return (self._voxels or 1) * (min(scan.spacing) if scan else 1)
 
     def _value(self, tick: int) -> float:
-        """Lengths go by the square, since the short ones need the finer steps."""
+        """The value at a tick. Lengths are quadratic, since short ones need finer steps."""
         if self._voxels is None:
             return tick
         return rounded(self._reach * tick * abs(tick) / _TICKS**2)

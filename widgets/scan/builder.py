@@ -1,4 +1,4 @@
-"""Keeps the session supplied with the tree that the chosen layer and the recipe call for."""
+"""Builds the tree for the chosen layer and recipe, in the background."""
 
 import threading
 from collections.abc import Callable
@@ -17,19 +17,19 @@ from napari_maxtree.widgets.base.background import Progress, Worker
 from napari_maxtree.widgets.base.geometry import layer_modality
 from napari_maxtree.widgets.base.subscriptions import Subscriptions
 from napari_maxtree.widgets.scan.scan_layer import Scan, ScanLayer
-from napari_maxtree.widgets.scan.scan_layers import Sources
+from napari_maxtree.widgets.scan.scan_layers import ScanLayers
 
 
 class Builder(QObject):
-    """Whatever the data must decide comes first, and then the tree.
+    """Answers any pending suggestion request, and then builds the tree.
 
-    It rests until `wake`, so that someone who only came to measure finds their image as it was.
+    It is idle until `wake`, so that opening the panel only to measure leaves the image unfiltered.
     """
 
     switched = Signal()  # to another source
     moved = Signal()  # the source has another place or name
     unfiltered = Signal()  # the source itself is the result
-    rescanned = Signal()  # `scan` is another
+    scan_changed = Signal()  # `scan` has changed
 
     def __init__(
         self, parent: QObject, viewer: Viewer, session: Session, subscriptions: Subscriptions
@@ -38,13 +38,12 @@ class Builder(QObject):
         self._viewer, self._session = viewer, session
         self.scan: Scan | None = None
         self._is_awake = False
-        self._insisted: Scan | None = None  # a mask whose tree was asked for
+        self._tree_forced_for: Scan | None = None  # a mask whose tree was asked for
         self._asked: tuple[object, ...] = ()  # what is shown, under way, or given up on
         self._refused: tuple[object, ...] | None = None
         self._deciding: SuggestionRequest | None = None
         self.worker = Worker(self)
-        self.sources = Sources(self, viewer, session, subscriptions)
-        self.image, self.mask = self.sources.image, self.sources.links
+        self.sources = ScanLayers(self, viewer, session, subscriptions)
         self.sources.switched.connect(self.switched)
         self.sources.moved.connect(self.moved)
         self.sources.changed.connect(self.sync)
@@ -58,14 +57,14 @@ class Builder(QObject):
         return self.sources.current
 
     @property
-    def resting(self) -> bool:
+    def is_idle(self) -> bool:
         return not (self._is_awake or self._session.work.is_mask)
 
     @property
     def needs_no_tree(self) -> bool:
         """Whether the scan is a mask that is taken as it is."""
         recipe, scan = self._session.recipe, self.scan
-        is_plain = scan is not None and scan.links is None and scan is not self._insisted
+        is_plain = scan is not None and scan.links is None and scan is not self._tree_forced_for
         return is_plain and recipe.mask.takes_as_is and recipe.changes_nothing and not self._session.pending
 
     @property
@@ -83,22 +82,22 @@ class Builder(QObject):
             return  # napari moves its sliders before it tells us that the layer has gone
         scan = source.scan_in(self._viewer) if source else None
         if scan is not self.scan:
-            self.scan, self._asked, self._refused, self._insisted = scan, (), None, None
+            self.scan, self._asked, self._refused, self._tree_forced_for = scan, (), None, None
             self._stop()
             self._session.set_built(None)
             self._session.say("")
-            self.rescanned.emit()
+            self.scan_changed.emit()
         self._on_recipe()
 
     def wake(self, *_: object) -> None:
         if not self._is_awake:
             self._is_awake = True
             self._on_recipe()
-            self.rescanned.emit()
+            self.scan_changed.emit()
 
     def retry(self) -> None:
         self.wake()
-        self._asked, self._insisted = (), self.scan
+        self._asked, self._tree_forced_for = (), self.scan
         self._session.say("")
         self.sync()
 
@@ -106,7 +105,7 @@ class Builder(QObject):
         session, source, scan = self._session, self.source, self.scan
         if source is None or scan is None or scan is not source.scan or session.work is not source.work:
             return
-        if self.resting:
+        if self.is_idle:
             if session.pending or session.recipe.inputs_of("filtered") != Recipe().inputs_of("filtered"):
                 self.wake()
             return
@@ -124,7 +123,7 @@ class Builder(QObject):
             )
             work = partial(_decide, pending, scan, *asked_with)
             label = "Choosing settings for this scan…" if pending.task else ""
-            self._submit(work, partial(self._fulfil, pending), label)
+            self._submit(work, partial(self._answer_request, pending), label)
             self._deciding = pending
         elif self.needs_no_tree:
             source.built = None
@@ -153,15 +152,15 @@ class Builder(QObject):
         self._deciding = None
         self.worker.cancel()
 
-    def _fulfil(self, pending: SuggestionRequest, recipe: Recipe) -> None:
+    def _answer_request(self, pending: SuggestionRequest, recipe: Recipe) -> None:
         self._deciding = None
-        self._session.fulfil(pending, recipe)
+        self._session.answer_request(pending, recipe)
 
     def _on_worker(self) -> None:
-        """A request that has failed or was cancelled is given up, so that no task is named in vain."""
+        """Drop a request that failed or was cancelled, so that the panel stops naming its task."""
         if (pending := self._deciding) and not self.worker.busy:
             self._deciding, self._asked = None, (*self._asked[:2], None, False)
-            self._session.fulfil(pending, None)
+            self._session.answer_request(pending, None)
 
     def _adopt(self, source: ScanLayer, built: BuiltTree) -> None:
         source.built = built

@@ -22,9 +22,9 @@ from napari_maxtree.widgets.scan.snapshot import Snapshot
 
 
 class Context(QObject):
-    """It lives as long as the workbench and its pages do: until the window goes, not only the dock."""
+    """Shared by all pages. It lives as long as the window, even while the dock is closed."""
 
-    changed = Signal()  # `snapshot` would be another
+    changed = Signal()  # `snapshot` would return something new
     shown = Signal(bool)  # a panel is open again, or the last one has been closed
     page_asked = Signal(str)
     measuring_asked = Signal(object)  # a Labels layer whose objects should be measured
@@ -45,7 +45,7 @@ class Context(QObject):
         self.opener.opening.connect(lambda: setattr(self, "_is_opening", True))
         self.opener.opened.connect(lambda: setattr(self, "_is_opening", False))
         self.opener.failed.connect(self.session.say)
-        self.builder.rescanned.connect(self.changed)
+        self.builder.scan_changed.connect(self.changed)
         self.sources.moved.connect(self.changed)
         self.session.events.recipe.connect(self._announce)
         self.session.events.pending.connect(self._announce)
@@ -55,16 +55,16 @@ class Context(QObject):
         return self.sources.current
 
     def snapshot(self) -> Snapshot | None:
-        """None while there is no scan, or the data have still to decide its recipe."""
+        """The current scan and recipe. None if there is no scan, or a suggestion is pending."""
         scan, source, recipe = self.builder.scan, self.source, self.session.recipe
         if scan is None or source is None or self.session.pending:
             return None
         return Snapshot(
-            scan, replace(recipe, settings=NO_FILTER) if self.builder.resting else recipe, source.placing()
+            scan, replace(recipe, settings=NO_FILTER) if self.builder.is_idle else recipe, source.placement()
         )
 
     def why_stale(self, then: Snapshot, step: str) -> str:
-        """What has changed since a snapshot that this step of the pipeline depends on, or ""."""
+        """Say what has changed since a snapshot that affects this pipeline step; "" if nothing has."""
         scan, now = self.builder.scan, self.snapshot()
         if scan is None or scan.image.layer is not then.layer:
             return f"this was made from {then.layer.name}"
@@ -74,7 +74,7 @@ class Context(QObject):
             return "the image or its spacing has changed"
         if now is None:
             return "" if step == "scan" else "a task is choosing the filter"
-        if now.placing != then.placing:
+        if now.placement != then.placement:
             return "the scan has been moved"
         return what_changed(then.recipe, now.recipe, step)
 
@@ -83,7 +83,7 @@ class Context(QObject):
         return self.adopt(Worker(owner))
 
     def adopt(self, worker: Worker) -> Worker:
-        """As `worker`, for one that exists. Call either while the page is being made."""
+        """Register an existing worker, as `worker` does. Call either while the page is being created."""
         owner = worker.parent()
         self.workers[worker if owner in self.workers else owner] = worker
         worker.failed.connect(self.session.say)

@@ -6,9 +6,10 @@ from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari.layers import Labels, Layer, Surface
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
-from napari_maxtree.widgets.base.geometry import result_geometry
+from napari_maxtree.widgets.base.background import single_shot_timer
+from napari_maxtree.widgets.base.geometry import move_layer
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.origins import MADE_FROM, path_of
 
@@ -18,7 +19,7 @@ _REST_MS = 250
 class _Claim(NamedTuple):
     source: ref[Layer]
     purpose: str
-    placing: dict[str, Any]
+    placement: dict[str, Any]
     is_ours: bool = True
 
 
@@ -27,14 +28,12 @@ class DerivedLayer(QObject):
 
     deleted = Signal()  # `layer`, by the user
     renamed = Signal(object)  # what was `layer`, and is now the user's
-    edited = Signal()  # likewise
+    edited = Signal()  # `layer`, which is now the user's
 
     def __init__(self, context: Context, is_live: bool = False) -> None:
         """With ``is_live``, labels are copied into the layer's array, and napari is told once they rest."""
         super().__init__(context)
-        self._is_live, self._resting = is_live, QTimer(self)
-        self._resting.setSingleShot(True)
-        self._resting.timeout.connect(self._announce)
+        self._is_live, self._resting = is_live, single_shot_timer(self, self._announce)
         self._context, self._layers = context, context.viewer.layers
         self.layer: Layer | None = None
         self._claims: WeakKeyDictionary[Layer, _Claim] = WeakKeyDictionary()
@@ -48,7 +47,7 @@ class DerivedLayer(QObject):
         data: Any,
         source: Layer,
         purpose: str,
-        placing: dict[str, Any],
+        placement: dict[str, Any],
         spared: Collection[Layer] = (),
         **style: Any,
     ) -> Layer:
@@ -62,21 +61,21 @@ class DerivedLayer(QObject):
                     del self._claims[layer]
                 elif kind is Labels and layer.ndim == data.ndim:
                     self._refill(layer, data)
-                    if placing is not self._claims[layer].placing:
-                        self._claims[layer] = self._claims[layer]._replace(placing=placing)
-                        _move(layer, placing)
+                    if placement is not self._claims[layer].placement:
+                        self._claims[layer] = self._claims[layer]._replace(placement=placement)
+                        move_layer(layer, placement)
                     self.layer = layer
                     self.hide(False)
                     return layer
                 else:
                     self._layers.remove(layer)
-            return self._add(kind, data, source, _Claim(ref(source), purpose, placing), placing | style)
+            return self._add(kind, data, source, _Claim(ref(source), purpose, placement), placement | style)
         finally:
             self._is_writing = False
 
-    def lies_on(self, source: Layer, placing: dict[str, Any]) -> bool:
+    def lies_on(self, source: Layer, placement: dict[str, Any]) -> bool:
         claim = None if self.layer is None else self._claims[self.layer]
-        return claim is not None and claim.source() is source and claim.placing is placing
+        return claim is not None and claim.source() is source and claim.placement is placement
 
     def hide(self, wanted: bool) -> None:
         """Hide the layer for a while, and show it again unless it was the user who hid it."""
@@ -84,7 +83,7 @@ class DerivedLayer(QObject):
             self._is_hidden, self.layer.visible = wanted, not wanted
 
     def remove(self) -> None:
-        """Not from within one of napari's events: it may be half-way through removing or slicing layers."""
+        """Remove the layer. Never call this in a napari event: it may be removing or slicing layers."""
         layer, self.layer = self.layer, None
         if layer is not None:
             self._layers.remove(layer)
@@ -126,8 +125,8 @@ class DerivedLayer(QObject):
             self.layer.events.data(value=self.layer.data)
             self._is_writing = False
 
-    def _give_away(self, layer: Layer) -> bool:
-        """Returns whether it was the latest."""
+    def _release(self, layer: Layer) -> bool:
+        """Stop updating a layer, which is now the user's. Returns whether it was the latest."""
         if self._is_writing or layer not in self._claims:
             return False
         self._claims[layer], was_latest = self._claims[layer]._replace(is_ours=False), layer is self.layer
@@ -137,25 +136,19 @@ class DerivedLayer(QObject):
         return was_latest
 
     def _on_renamed(self, event: Any) -> None:
-        if self._give_away(event.source):
+        if self._release(event.source):
             self.renamed.emit(event.source)
 
     def _on_edited(self, event: Any) -> None:
-        if self._give_away(event.source):
+        if self._release(event.source):
             self.edited.emit()
 
     def _on_switched(self) -> None:
         if source := self._context.source:
-            self._give_away(source.layer)
+            self._release(source.layer)
 
     def _on_removed(self, event: Any) -> None:
         if event.value is self.layer:
             self.layer = None
             if not self._is_writing:
                 self.deleted.emit()
-
-
-def _move(layer: Layer, placing: dict[str, Any]) -> None:
-    for name, value in result_geometry(layer).items():
-        if name != "metadata" and not np.array_equal(value, placing[name]):
-            setattr(layer, name, placing[name])

@@ -15,7 +15,7 @@ from napari_maxtree.widgets.base.background import Progress, Worker
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.snapshot import Snapshot
 
-Work = Callable[[Progress, threading.Event], Any]
+Computation = Callable[[Progress, threading.Event], Any]
 
 _PATIENCE_SECONDS = 0.05  # for a quick result, which then shows in the same frame as its slider
 _PAUSE_SECONDS = 0.2  # for the picture to come first, and the next key press
@@ -37,15 +37,15 @@ class Follower(QObject):
     are followed live.
     """
 
-    arrived = Signal(bool)  # another `result`, and whether `start` asked for it
-    judged = Signal()  # `stale` or `misplaced` may have changed
+    arrived = Signal(bool)  # a new `result`, and whether `start` asked for it
+    status_changed = Signal()  # `stale` or `misplaced` may have changed
 
     def __init__(
         self,
         page: QWidget,
         context: Context,
         step: str,
-        prepare: Callable[[Snapshot], Work | None],
+        prepare: Callable[[Snapshot], Computation | None],
         label: str = "",
         *,
         upstream: str = "scan",
@@ -89,10 +89,10 @@ class Follower(QObject):
     def forget(self) -> None:
         self.result, self._shown, self._layer, self._is_started = None, None, None, False
         self._stop()
-        self._judge()
+        self._update_status()
 
     def follow(self, *_: object) -> None:
-        """Call this when one of the ``extras`` may have changed."""
+        """Recompute if out of date. Call this when one of the ``extras`` may have changed."""
         is_idle = self._layer is None and not self._follows_any_scan
         if is_idle or (self._waits_for_drag and self._session.dragging):
             return  # each tick of λ comes by here
@@ -103,7 +103,7 @@ class Follower(QObject):
                 self._catch_up(now)
             else:
                 self._is_started = False
-        self._judge()
+        self._update_status()
 
     def _catch_up(self, now: Snapshot) -> None:
         shown = self._shown
@@ -140,7 +140,7 @@ class Follower(QObject):
         was_started, self._is_started = self._is_started, False
         self.result, self._shown, self.stale, self.misplaced = result, inputs, "", False
         self.arrived.emit(was_started)
-        self._judge()
+        self._update_status()
 
     def _stop(self) -> None:
         asked, self._asked = self._asked, None
@@ -150,16 +150,16 @@ class Follower(QObject):
     def _on_worker(self) -> None:
         if self._asked is not None and not self.worker.busy:  # perhaps it has failed, or was cancelled
             self._is_started = False
-            self._judge()
+            self._update_status()
 
-    def _judge(self) -> None:
+    def _update_status(self) -> None:
         shown = self._shown
         self.misplaced = shown is not None and self._context.source is not None and self._has_moved(shown)
         self._waits_for_drag = self.misplaced and self._session.dragging and not self._follows_any_scan
         # A warning at each tick of a slider would hide the numbers that it is moved for.
         is_catching_up = self.worker.busy and not self.misplaced
         self.stale = "" if shown is None or is_catching_up else self._why_stale(shown)
-        self.judged.emit()
+        self.status_changed.emit()
 
     def _has_moved(self, inputs: _Inputs) -> bool:
         return bool(self._context.why_stale(inputs.snapshot, self.upstream))
@@ -182,7 +182,7 @@ class PageFollower(Follower):
     ) -> None:
         super().__init__(page, context, step, lambda now: lambda _, cancel: work(now, cancel))
         self._show, self._on_show = show, None
-        self.judged.connect(self._present)
+        self.status_changed.connect(self._present)
         page.installEventFilter(self)
 
     def eventFilter(self, target: QObject, event: QEvent) -> bool:

@@ -56,7 +56,7 @@ class LiveImage(QuickImage):
             self._slice_now()
 
     def settle(self) -> None:
-        """Draw the whole picture and the thumbnail, and tell whoever follows this layer's data."""
+        """Draw the full picture and the thumbnail, and emit the ``data`` event."""
         self.sharpen()
         self.catch_up()
 

@@ -16,24 +16,24 @@ def path_of(layer: Layer) -> str | None:
 
 
 def file_of(layer: Layer) -> str:
-    """Its file, or else its name. A colour of a picture, or a layer that was made from a file, has both."""
+    """The layer's file, or else its name. A colour channel or a derived layer gets both."""
     path, origin = path_of(layer), layer_origin(layer)
     is_part = MADE_FROM in layer.metadata or (origin is not None and "S" in dict(origin.axes))
     return f"layer {layer.name}" if path is None else f"{path} (layer {layer.name})" if is_part else path
 
 
 def record_of(snapshot: Snapshot, **flags: str | None) -> Record:
-    """For the tables of the snapshot's frame. Call it on the GUI thread. ``flags`` name further files."""
+    """The provenance of a snapshot's tables. Call it on the GUI thread. ``flags`` name further files."""
     origin, links, part = layer_origin(snapshot.layer), snapshot.scan.links, snapshot.scan.image.region
     named = (origin.reading if origin else {}) | {"mask": links and file_of(links.layer)} | flags
     note = f"on the part {','.join(f'{side.start}:{side.stop}' for side in part)} alone" if part else ""
     record = Record(
-        file_of(snapshot.layer), snapshot.placing.series, snapshot.stored_recipe(), named, note=note
+        file_of(snapshot.layer), snapshot.placement.series, snapshot.stored_recipe(), named, note=note
     )
     return record.narrowed([snapshot.frame])
 
 
 def file_name(snapshot: Snapshot, what: str) -> str:
-    """To suggest for a file of one frame, such as ``scan_mesh_T2``."""
-    frame = snapshot.placing.series.name(snapshot.frame)
+    """A suggested file name for one frame, such as ``scan_mesh_T2``."""
+    frame = snapshot.placement.series.name(snapshot.frame)
     return "_".join([snapshot.layer.name, what, *frame.replace("=", "").split()])

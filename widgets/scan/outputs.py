@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, cast
 from weakref import WeakKeyDictionary, ref
 
-import numpy as np
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QObject, QTimer, Signal
@@ -13,14 +12,14 @@ from napari_maxtree.session.buffers import Buffers
 from napari_maxtree.session.pictures import Cell, Picture
 from napari_maxtree.session.rendering import Rendering, RenderRequest
 from napari_maxtree.session.state import Session
-from napari_maxtree.widgets.base.background import Worker
-from napari_maxtree.widgets.base.geometry import result_geometry
+from napari_maxtree.widgets.base.background import Worker, single_shot_timer
+from napari_maxtree.widgets.base.geometry import move_layer
 from napari_maxtree.widgets.base.subscriptions import Subscriptions
 from napari_maxtree.widgets.scan.builder import Builder
 from napari_maxtree.widgets.scan.live_image import LiveImage
 from napari_maxtree.widgets.scan.scan_layers import KEPT
 from napari_maxtree.widgets.view.contrast import projection_of
-from napari_maxtree.widgets.view.pace import Pace
+from napari_maxtree.widgets.view.drafts import DraftScheduler
 
 RESULT = "filtered"
 _HIGHLIGHT = {"colors": [(0, 0.85, 1, 0), (0, 0.85, 1, 1)], "name": "picked"}
@@ -53,14 +52,12 @@ class Outputs(QObject):
         self._names: WeakKeyDictionary[LiveImage, str] = WeakKeyDictionary()  # as we gave them
         self._kept: WeakKeyDictionary[LiveImage, ref[Image]] = WeakKeyDictionary()  # with their sources
         self._requested: tuple[object, ...] = ()
-        self._complaint = ""  # about settings that could not be applied
+        self._error = ""  # about settings that could not be applied
         self.worker = Worker(self)
-        self.worker.failed.connect(lambda message: setattr(self, "_complaint", message))
-        self.pace = Pace(viewer, self)
-        self.pace.rested.connect(self._render)
-        self._settling = QTimer(self)
-        self._settling.setSingleShot(True)
-        self._settling.timeout.connect(self._settle)
+        self.worker.failed.connect(lambda message: setattr(self, "_error", message))
+        self.drafts = DraftScheduler(viewer, self)
+        self.drafts.rested.connect(self._render)
+        self._settling = single_shot_timer(self, self._settle)
         for name in ("recipe", "pending", "built", "colour_by", "show_removed"):
             session.events[name].connect(self._request)
         builder.switched.connect(self._on_switched)
@@ -104,14 +101,14 @@ class Outputs(QObject):
         self._requested = requested
         if built is None:
             self.worker.cancel()
-            self.pace.stop()
+            self.drafts.stop()
             self._buffers, self._placed = Buffers(), False
         elif not session.pending:
             result = self.layers().get(RESULT)
             takes_drafts = self._placed and result is not None and result.quick
             if not takes_drafts:
-                self.pace.stop()
-            self._render(self.pace.cell_for_change(built.tree, session.dragging) if takes_drafts else None)
+                self.drafts.stop()
+            self._render(self.drafts.cell_for_change(built.tree, session.dragging) if takes_drafts else None)
 
     def _render(self, cell: Cell | None = None) -> None:
         session, buffers = self._session, self._buffers
@@ -136,13 +133,13 @@ class Outputs(QObject):
 
     def _on_frame(self, frame: Rendering) -> None:
         is_draft = frame.request.cell is not None
-        if is_draft or not self.pace.hurried:  # or drawing it would hold up the newer draft
+        if is_draft or not self.drafts.is_drafting:  # or drawing it would hold up the newer draft
             self._show_frame(frame)
-        self.pace.made(frame.seconds, is_draft)
+        self.drafts.note_frame(frame.seconds, is_draft)
 
     def _show_frame(self, frame: Rendering) -> None:
         request = frame.request
-        if self._session.message == self._complaint:
+        if self._session.message == self._error:
             self._session.say("")
         contrast_for = (request.settings.rule, request.settings.residue)
         refit, self._contrast_for = contrast_for != self._contrast_for, contrast_for
@@ -178,15 +175,12 @@ class Outputs(QObject):
         if source is None:
             return
         options = source.geometry()
-        del options["metadata"]
         for role, layer in self.layers().items():
             self._names.pop(layer, None)
             layer.name = f"{source.layer.name} {role}"
             self._names[layer] = layer.name
             if layer.ndim == len(options["scale"]):
-                now = result_geometry(layer)
-                for name in (name for name in options if not np.array_equal(options[name], now[name])):
-                    setattr(layer, name, options[name])
+                move_layer(layer, options)
 
     def _show_source(self) -> None:
         if (layers := self.layers()) and (source := self._builder.source):
@@ -204,7 +198,7 @@ class Outputs(QObject):
                 layer.visible = layer is result
 
     def _on_removed(self, event: Any) -> None:
-        """The user has deleted a layer: do not bring it straight back."""
+        """Switch off the option behind a layer that the user deleted, so that it does not come back."""
         layer = event.value
         role = layer.role if isinstance(layer, LiveImage) else None
         if role == RESULT and layer.origin() in self._viewer.layers:
@@ -220,7 +214,7 @@ class Outputs(QObject):
                 layer.role, layer.origin = KEPT, cast(Any, lambda: None)
                 layer.metadata["derived_from"] = name
                 layer.settle()
-                self._builder.sources.take_up(layer)
+                self._builder.sources.adopt(layer)
                 self._switch_off(role)
 
     def _kept_of(self, source: Image) -> list[LiveImage]:
@@ -245,7 +239,7 @@ class Outputs(QObject):
                 self._viewer.layers.remove(layer)
 
     def _settle(self) -> None:
-        if self.pace.hurried or self.worker.busy:
+        if self.drafts.is_drafting or self.worker.busy:
             return self._settling.start(_SETTLE_MS)
         for layer in self._live():
             layer.settle()

@@ -17,18 +17,15 @@ from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.session.built import BuiltTree
 from napari_maxtree.session.stopwatch import Stopwatch
 from napari_maxtree.session.tuning_box import Box
-from napari_maxtree.session.work import Work
+from napari_maxtree.session.work import ScanWork
 from napari_maxtree.tree.catalog import check_fits
 from napari_maxtree.widgets.base import geometry
+from napari_maxtree.widgets.base.geometry import spatial_shape
 from napari_maxtree.widgets.base.viewer_parts import world_per_unit
 from napari_maxtree.widgets.opening.layers import stored_dtype
-from napari_maxtree.widgets.scan.placing import Placing
+from napari_maxtree.widgets.scan.placement import Placement
 
-_editions = count()
-
-
-def spatial_shape(layer: Layer) -> tuple[int, ...]:
-    return tuple(layer.level_shapes[0][-geometry.spatial_ndim(layer) :].tolist())
+_data_versions = count()
 
 
 def _in_own_unit(position: Sequence[float], layer: Layer, viewer: Viewer) -> np.ndarray:
@@ -38,7 +35,7 @@ def _in_own_unit(position: Sequence[float], layer: Layer, viewer: Viewer) -> np.
 
 
 @dataclass(frozen=True)
-class Part:
+class LayerPart:
     """One time point and channel of a layer, or a box of that."""
 
     layer: Layer
@@ -54,7 +51,7 @@ class Part:
         )
 
     def read(self) -> np.ndarray:
-        """This may wait for a disk or a network."""
+        """Read the voxels. This may wait for a disk or a network."""
         voxels = geometry.shown_data(self.layer)[(*self.index, *(self.region or (...,)))]
         # Labels are painted in place, and a kernel's input must hold still.
         return (
@@ -68,29 +65,29 @@ class Part:
 class Scan:
     """The voxels that a recipe is carried out on. Two are equal if they have the same voxels and spacing."""
 
-    image: Part
-    links: Part | None
+    image: LayerPart
+    links: LayerPart | None
     spacing: tuple[float, ...]
     unit: str | None
-    edition: int  # of the layers' data
-    placing: Placing = field(compare=False)  # at first; it may have been moved since
+    data_version: int  # of the layers' data
+    placement: Placement = field(compare=False)  # at first; it may have been moved since
     _loaded: list[Pipeline] = field(default_factory=list, init=False, compare=False, repr=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False, compare=False, repr=False)
 
     def pipeline(self) -> Pipeline:
-        """For a worker: the first call reads the voxels."""
+        """The scan's pipeline. Call this on a worker: the first call reads the voxels."""
         with self._lock:
             if not self._loaded:
                 layer, dual = self.image.layer, self.links is not None
                 check_fits(
                     self.image.shape, np.dtype(layer.dtype), dual, loaded=type(layer.data) is np.ndarray
                 )
-                image, series = self.image, self.placing.series
+                image, series = self.image, self.placement.series
                 self._loaded.append(
                     Pipeline(
-                        self.placing.stored(image.read()),
+                        self.placement.stored(image.read()),
                         self.links.read() if self.links else None,
-                        order=self.placing.order,
+                        order=self.placement.order,
                         channel=lambda number: replace(
                             image, index=series.in_channel(image.index, number)
                         ).read(),
@@ -99,7 +96,7 @@ class Scan:
             return self._loaded[0]
 
     def at(self, index: tuple[int, ...]) -> "Scan":
-        """Another time point and channel."""
+        """The same scan at another time point and channel."""
         links = self.links
         if links is not None and len(links.index) == len(index):
             links = replace(links, index=index)
@@ -122,18 +119,18 @@ class ScanLayer:
     """A layer with the user's work on it, and its latest tree."""
 
     layer: Image | Labels
-    work: Work = field(default_factory=Work)
+    work: ScanWork = field(default_factory=ScanWork)
     links: Layer | None = None  # the dual input
     region: Box | None = None  # the part that is loaded, of a layer too large for memory
     workspace: Path | None = None  # the file that the work was opened from
     region_files: dict[str, list[Path]] = field(default_factory=dict)  # by the region's name
     scan: Scan | None = None
     built: BuiltTree | None = None
-    edition: int = field(default_factory=_editions.__next__)
+    data_version: int = field(default_factory=_data_versions.__next__)
 
     def __post_init__(self) -> None:
         self.shape = spatial_shape(self.layer)
-        self._placing: tuple[Box | None, Placing] | None = None
+        self._placement: tuple[Box | None, Placement] | None = None
 
     @property
     def corner(self) -> np.ndarray:
@@ -143,40 +140,34 @@ class ScanLayer:
     def files(self) -> list[Path]:
         """What the work is read from, beside the layers' own files: its workspace and its region."""
         mask = self.work.recipe.region.mask
-        paths = [
-            self.workspace,
-            mask and Path(mask.name),
-            *self.region_files.get(mask.name if mask else "", ()),
-        ]
+        region_files = self.region_files.get(mask.name, ()) if mask else ()
+        paths = [self.workspace, mask and Path(mask.name), *region_files]
         return [each for each in paths if each and each.is_absolute()]
 
     def forget(self) -> None:
-        """The layer, or its dual input, has other data."""
-        self.scan, self.built, self.edition, self._placing = None, None, next(_editions), None
+        """Drop cached results, because the layer or its dual input has new data."""
+        self.scan, self.built, self.data_version, self._placement = None, None, next(_data_versions), None
 
     def note_move(self) -> None:
-        self._placing = None
+        self._placement = None
 
-    def placing(self) -> Placing:
-        """Kept from one move to the next, since each tick of λ asks for it."""
-        if self._placing is None or self._placing[0] != self.region:
+    def placement(self) -> Placement:
+        """The layer's geometry, cached until it moves, since each move of λ needs it."""
+        if self._placement is None or self._placement[0] != self.region:
             order, series = geometry.layer_order(self.layer), geometry.layer_series(self.layer)
-            self._placing = self.region, Placing(self.geometry(), order, series)
-        return self._placing[1]
+            self._placement = self.region, Placement(self.geometry(), order, series)
+        return self._placement[1]
 
     def scan_in(self, viewer: Viewer) -> Scan:
-        """What the viewer's sliders show. It stays the same object, with all it has computed, if it can."""
+        """The frame that the viewer's sliders show. An unchanged one is reused, with its results."""
 
-        def part(layer: Layer) -> Part:
-            return Part(
-                layer,
-                geometry.shown_index(layer, _in_own_unit(viewer.dims.point, layer, viewer)),
-                self.region,
-            )
+        def part(layer: Layer) -> LayerPart:
+            point = _in_own_unit(viewer.dims.point, layer, viewer)
+            return LayerPart(layer, geometry.shown_index(layer, point), self.region)
 
         links = None if self.links is None else part(self.links)
         spacing, unit = geometry.layer_spacing(self.layer), geometry.layer_units(self.layer)
-        scan = Scan(part(self.layer), links, spacing, unit, self.edition, self.placing())
+        scan = Scan(part(self.layer), links, spacing, unit, self.data_version, self.placement())
         if self.scan is None or scan != self.scan:
             self.scan, self.built = scan, None
         return self.scan

@@ -9,26 +9,26 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QObject, Qt, Signal
 
 from napari_maxtree.session.state import Session
-from napari_maxtree.session.work import Work
-from napari_maxtree.widgets.base.geometry import layer_units, spatial_ndim
+from napari_maxtree.session.work import ScanWork
+from napari_maxtree.widgets.base.geometry import layer_units, spatial_ndim, spatial_shape
 from napari_maxtree.widgets.base.subscriptions import Subscriptions
 from napari_maxtree.widgets.controls.basic import name_menu, renew_choices
 from napari_maxtree.widgets.opening.layers import layer_origin
 from napari_maxtree.widgets.scan.live_image import LiveImage
-from napari_maxtree.widgets.scan.scan_layer import ScanLayer, spatial_shape
+from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 
 KEPT = "kept"  # the role of a layer of ours that the user has made their own
-_PLACING = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
-class Sources(QObject):
-    """While no panel is open it chooses nothing and holds no tree, but forgets no work."""
+class ScanLayers(QObject):
+    """The layers that can be worked on. With no panel open it frees their trees but keeps their recipes."""
 
     switched = Signal()  # to another source
     moved = Signal()  # the source has another place or name
-    changed = Signal()  # the voxels to filter may be others
+    changed = Signal()  # the voxels to filter may have changed
     listed = Signal()  # a layer has come, gone, or has another name or shape
-    edited = Signal(object)  # a layer with other voxels
+    edited = Signal(object)  # a layer whose voxels have changed
     _painted = Signal(object)
     dropped = Signal(object)  # a ScanLayer whose layer is deleted
 
@@ -42,13 +42,13 @@ class Sources(QObject):
         self.all: dict[Layer, ScanLayer] = {}
         self.is_opened_by_hand: Callable[[Image], bool] = lambda _: False  # asked as a layer comes
         self.active = False
-        self.editions: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()  # how often each was edited
+        self.edit_counts: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()  # how often each was edited
         self._watched: dict[Layer, Subscriptions] = {}
         self.image = name_menu(
             self._image_choices, "The image or labels to work on. A newly opened file is picked up."
         )
         self.links = name_menu(
-            lambda _: [("(none)", None), *((layer.name, layer) for layer in self.alike())],
+            lambda _: [("(none)", None), *((layer.name, layer) for layer in self.same_shape_layers())],
             "A second grey image of the same shape, whose levels decide what is connected in place of the "
             "scan's own. It is no mask: to work inside a mask, use Prepare > Region.",
         )
@@ -62,7 +62,7 @@ class Sources(QObject):
             self._watch(layer)
 
     def start(self) -> None:
-        """Take up the selected image, or else the last one worked on, or else the top one."""
+        """Choose the selected image, or else the last one worked on, or else the top one."""
         self.active, active = True, self._viewer.layers.selection.active
         last = next((layer for layer, each in self.all.items() if each.work is self._session.work), None)
         self.choose(active if is_image(active) else self._top_image() if last is None else last)
@@ -74,7 +74,7 @@ class Sources(QObject):
         self.changed.emit()
         self.switched.emit()
 
-    def alike(self) -> list[Layer]:
+    def same_shape_layers(self) -> list[Layer]:
         """The other Image and Labels layers of the current one's shape."""
         image = self.current.layer if self.current else None
         others = (layer for layer in self._watched if image is not None and layer is not image)
@@ -83,7 +83,7 @@ class Sources(QObject):
     def source_of(self, layer: Image) -> ScanLayer:
         if layer not in self.all:
             self.all[layer] = ScanLayer(
-                layer, Work(opened=self.is_opened_by_hand(layer), is_mask=isinstance(layer, Labels))
+                layer, ScanWork(opened=self.is_opened_by_hand(layer), is_mask=isinstance(layer, Labels))
             )
         return self.all[layer]
 
@@ -93,13 +93,13 @@ class Sources(QObject):
             self.changed.emit()
             if layer is not None:
                 source = self.source_of(layer)
-                self._session.turn_to(source.work, spatial_ndim(layer), layer_units(layer))
+                self._session.switch_scan(source.work, spatial_ndim(layer), layer_units(layer))
                 self.current = source
             self.switched.emit()
         self._renew_menus()
         self.changed.emit()
 
-    def take_up(self, layer: Image) -> None:
+    def adopt(self, layer: Image) -> None:
         """List a layer of ours that has become the user's."""
         self._watch(layer)
         self._renew_menus()
@@ -110,7 +110,7 @@ class Sources(QObject):
             watching.listen(layer.events.data, self._on_data)
             if isinstance(layer, Labels):
                 watching.listen(layer.events.paint, self._on_paint)
-            for name in ("name", *_PLACING):
+            for name in ("name", *_PLACEMENT):
                 watching.listen(getattr(layer.events, name), self._on_moved)
 
     def _set_links(self, layer: Layer | None) -> None:
@@ -120,7 +120,7 @@ class Sources(QObject):
 
     def _renew_menus(self, *_: object) -> None:
         source = self.current
-        if source and source.links not in self.alike():
+        if source and source.links not in self.same_shape_layers():
             source.links = None
         renew_choices(self.image, source.layer if source else None)
         renew_choices(self.links, source.links if source else None)
@@ -158,10 +158,10 @@ class Sources(QObject):
         chosen = self.current.layer if self.current else None
         self.choose(self._top_image() if chosen is layer else chosen)
         if gone and gone.work is self._session.work:
-            self._session.turn_to(Work(has_scan=False))
+            self._session.switch_scan(ScanWork(has_scan=False))
 
     def _on_paint(self, event: Any) -> None:
-        """napari may tell of a stroke before it has written it, so look again when the event is over."""
+        """Note a stroke now and again after the event: napari may emit it before writing the voxels."""
         self._on_data(event)
         self._painted.emit(event.source)
 
@@ -173,7 +173,7 @@ class Sources(QObject):
         self._note_edit(event.source)
 
     def _note_edit(self, layer: Layer) -> None:
-        self.editions[layer] = self.editions.get(layer, 0) + 1
+        self.edit_counts[layer] = self.edit_counts.get(layer, 0) + 1
         for each in self.all.values():
             if layer is each.layer or layer is each.links:
                 each.forget()
@@ -196,9 +196,9 @@ class Sources(QObject):
         if source.shape != spatial_shape(source.layer):
             source.shape, source.region = spatial_shape(source.layer), None
             source.forget()
-            self._session.forget_places(source.work)
+            self._session.drop_drawn_edits(source.work)
         if source is self.current:
-            source.work.measure = layer_units(source.layer), len(source.shape)
+            source.work.unit_and_ndim = layer_units(source.layer), len(source.shape)
             self._session.set_ndim(len(source.shape))
 
     def _forget_all(self) -> None:

@@ -10,17 +10,17 @@ from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.provenance import Record
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.reports import Run
-from napari_maxtree.widgets.scan.placing import Placing
+from napari_maxtree.widgets.scan.placement import Placement
 from napari_maxtree.widgets.scan.scan_layer import Scan
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Its recipes and its pipeline's arrays are in the layer's axis order."""
+    """A scan and its recipe. Recipes and the pipeline's arrays are in the layer's axis order."""
 
     scan: Scan
     whole: Recipe  # with the pins and marks of every frame
-    placing: Placing
+    placement: Placement
 
     @property
     def layer(self) -> Image | Labels:
@@ -36,8 +36,8 @@ class Snapshot:
         return self.whole.for_frame(self.frame)
 
     def stored_recipe(self) -> Recipe:
-        """For a file or a command line: every frame's, in the axis order of the layer's file."""
-        return self.whole.transposed(np.argsort(self.placing.order).tolist())
+        """The recipe for all frames in the file's axis order, to save or to put in a command line."""
+        return self.whole.transposed(np.argsort(self.placement.order).tolist())
 
     def at(self, frame: FrameIndex) -> "Snapshot":
         return replace(self, scan=self.scan.at(frame))
@@ -47,14 +47,12 @@ class Snapshot:
         return replace(self, scan=replace(self.scan))
 
     def pipeline(self) -> Pipeline:
-        """For a worker: the first call reads the voxels."""
+        """The scan's pipeline. Call this on a worker: the first call reads the voxels."""
         pipeline = self.scan.pipeline()
-        return (
-            pipeline
-            if self.placing == self.scan.placing
-            else pipeline.moved(self.placing.stored(pipeline.image))
-        )
+        if self.placement == self.scan.placement:
+            return pipeline
+        return pipeline.moved(self.placement.stored(pipeline.image))
 
     def run(self, record: Record) -> Run:
-        """For a worker."""
+        """A Run that makes this frame's reports. Call this on a worker."""
         return Run(self.pipeline(), self.recipe, record, self.frame)

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.napari_private import canvas_widget
 from napari_maxtree.widgets.base.viewer_parts import camera, main_window
 from napari_maxtree.widgets.controls.basic import tip
 from napari_maxtree.widgets.scan.context import Context
@@ -29,9 +29,9 @@ QTabBar::tab:selected { border-bottom: 2px solid rgb(74,134,240); background: rg
 
 
 class Tables(QObject):
-    """It shows while the panel is open and a tab has numbers.
+    """The dock of tables. It is visible while the panel is open and a tab has numbers.
 
-    It is no dock of napari's, whose × hands its content to the garbage collector, and whose title bar would
+    It is a plain QDockWidget: closing a napari dock would discard its content, and its title bar would
     cost a row of the table.
     """
 
@@ -70,7 +70,7 @@ class Tables(QObject):
         self.dock.setTitleBarWidget(QWidget())
         self.dock.setWidget(content)
         self.dock.hide()
-        self.bar.currentChanged.connect(self._turn)
+        self.bar.currentChanged.connect(self._update_dock)
         self.close.clicked.connect(self._close_tab)
         context.shown.connect(self._follow_panel)
         self.destroyed.connect(self.dock.deleteLater)
@@ -86,7 +86,7 @@ class Tables(QObject):
         return tab
 
     def raise_tab(self, tab: TableTab) -> None:
-        """A new tab comes to the front by itself, but new numbers in an old one do not."""
+        """Bring a tab to the front. Only a new tab does so by itself."""
         if tab in self.tabs:
             self.bar.setCurrentIndex(self.tabs.index(tab))
 
@@ -94,23 +94,23 @@ class Tables(QObject):
         if tab not in self.tabs:
             self.tabs.append(tab)
             self.bar.setCurrentIndex(self.bar.addTab(tab.title))
-            self._turn()
+            self._update_dock()
 
     def _unlist(self, tab: TableTab) -> None:
         index = self.tabs.index(tab)
         self.tabs.remove(tab)
         tab.actions_row.hide()
         self.bar.removeTab(index)
-        self._turn()
+        self._update_dock()
 
     def _close_tab(self) -> None:
         self.tabs[self.bar.currentIndex()].clear()
 
     def _follow_panel(self, is_open: bool) -> None:
         self._is_open = is_open
-        self._turn()
+        self._update_dock()
 
-    def _turn(self) -> None:
+    def _update_dock(self) -> None:
         for index, tab in enumerate(self.tabs):
             tab.actions_row.setVisible(index == self.bar.currentIndex())
             if index == self.bar.currentIndex():
@@ -129,12 +129,12 @@ class Tables(QObject):
     def _set_visible(self, visible: bool) -> None:
         """Zoom with the canvas's size, so that a picture that was whole stays whole."""
         viewer = self._context.viewer
-        canvas, zoom = napari_canvas(viewer), camera(viewer).zoom
-        before = canvas and min(canvas.native.width(), canvas.native.height())
+        canvas, zoom = canvas_widget(viewer), camera(viewer).zoom
+        before = canvas and min(canvas.width(), canvas.height())
         self.dock.setVisible(visible)
         if before and self._window.isVisible():
             self._window.layout().activate()
-            camera(viewer).zoom = zoom * max(min(canvas.native.width(), canvas.native.height()), 1) / before
+            camera(viewer).zoom = zoom * max(min(canvas.width(), canvas.height()), 1) / before
 
 
 class _Content(QWidget):

@@ -7,7 +7,7 @@ from napari_maxtree.widgets.controls.basic import menu, renew_choices
 
 
 class ScopeMenu:
-    """Hidden while there is only one frame. It starts at ``wanted``, a key of `Series.scopes`."""
+    """A menu of which frames to save, hidden for one frame. ``wanted`` is a key of `Series.scopes`."""
 
     def __init__(self, wanted: str, tooltip: str) -> None:
         self._wanted, self._scopes = wanted, Series().scopes(())

@@ -10,15 +10,14 @@ from qtpy.QtWidgets import QApplication, QMessageBox, QVBoxLayout, QWidget
 
 from napari_maxtree import Cancelled
 from napari_maxtree.base.arrays import Cancel, Progress
-from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.base.wording import counted
 from napari_maxtree.files.tables import Rows, save_rows, write_rows
 from napari_maxtree.recipe.provenance import Record
 from napari_maxtree.recipe.reports import Report
 from napari_maxtree.widgets.base.background import Worker
-from napari_maxtree.widgets.controls.basic import button, row
-from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.controls.basic import button, row, without_margins
+from napari_maxtree.widgets.controls.dialogs import try_ask_file
 from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.tables.scope import ScopeMenu
 from napari_maxtree.widgets.tables.view import TableView
@@ -36,7 +35,7 @@ class OtherFrames(NamedTuple):
 
 
 class TableTab(QWidget):
-    """Get one from `Tables.add`."""
+    """One tab of the tables dock. Create it with `Tables.add`."""
 
     presented = Signal()
     cleared = Signal()
@@ -68,9 +67,7 @@ class TableTab(QWidget):
             lambda: self._save(totals=False),
         )
         self.actions_row = row(self.scope.menu, self.copy, self.save_totals, self.save)  # the dock places it
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
+        layout = without_margins(QVBoxLayout(self), 2)
         for widget in self._warning, self.line, self.view:
             layout.addWidget(widget, int(widget is self.view))
         self.view.chosen.connect(self.chosen)
@@ -95,7 +92,7 @@ class TableTab(QWidget):
             self.cleared.emit()
 
     def set_stale(self, why: str) -> None:
-        """``why`` ends the sentence "Out of date: ...". With "" the numbers hold again."""
+        """Show "Out of date: <why>", or with "" hide that warning."""
         if self.report is not None and why != self.stale:
             self.stale = why
             self._refresh()
@@ -150,13 +147,8 @@ class TableTab(QWidget):
         frames = [] if is_stale or len(self.scope.frames) == 1 else self.scope.frames
         if report is None or not self._agrees_to_stale("Save"):
             return
-        try:
-            path = ask_file_of_kind(
-                self, "Save the table", f"{self._name} totals" if totals else self._name, ".csv"
-            )
-        except USER_ERRORS as error:
-            self._say(str(error))
-            return
+        name = f"{self._name} totals" if totals else self._name
+        path = try_ask_file(self._say, self, "Save the table", name, ".csv")
         if path is None:
             return
 

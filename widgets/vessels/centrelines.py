@@ -8,9 +8,9 @@ import numpy as np
 from napari_maxtree.base.arrays import Cancel
 from napari_maxtree.base.series import FrameIndex
 from napari_maxtree.recipe.reports import Report
-from napari_maxtree.session.network_drawing import Tracing
+from napari_maxtree.session.network_drawing import DrawnNetwork
 from napari_maxtree.widgets.base.background import Progress
-from napari_maxtree.widgets.scan.follower import Work
+from napari_maxtree.widgets.scan.follower import Computation
 from napari_maxtree.widgets.scan.origins import record_of
 from napari_maxtree.widgets.scan.snapshot import Snapshot
 from napari_maxtree.widgets.tables.tab import OtherFrames
@@ -20,13 +20,13 @@ _BINS = 24
 
 class Centrelines(NamedTuple):
     snapshot: Snapshot
-    tracing: Tracing
+    drawn: DrawnNetwork
     report: Report
     others: OtherFrames
     histogram: tuple[np.ndarray, np.ndarray]  # of radii
 
 
-def centreline_work(now: Snapshot) -> Work:
+def centreline_work(now: Snapshot) -> Computation:
     record, kept = record_of(now), now.detached()
 
     def report_at(frame: FrameIndex, cancel: Cancel) -> Report:
@@ -37,6 +37,6 @@ def centreline_work(now: Snapshot) -> Work:
         report, network = run.branch_report(None, progress, cancel), run.pipeline.network(run.recipe)
         others = OtherFrames(record, "network", now.frame, report_at)
         histogram = network.radius_histogram(_BINS, run.stored_region())
-        return Centrelines(kept, Tracing(network, now.placing.order), report, others, histogram)
+        return Centrelines(kept, DrawnNetwork(network, now.placement.order), report, others, histogram)
 
     return work

@@ -3,7 +3,6 @@
 from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QButtonGroup
 
-from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.base.wording import counted
 from napari_maxtree.network.files import NETWORK_SUFFIXES, save_network
 from napari_maxtree.network.report import MEASURES
@@ -11,18 +10,18 @@ from napari_maxtree.session.network_drawing import LOCAL_RADIUS
 from napari_maxtree.session.tube_mesh import MOST_POLYLINES
 from napari_maxtree.widgets.base.geometry import layer_units
 from napari_maxtree.widgets.controls.basic import Form, button, explained_menu, menu, row
-from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
-from napari_maxtree.widgets.controls.progress import plain_label
+from napari_maxtree.widgets.controls.dialogs import try_ask_file
+from napari_maxtree.widgets.controls.progress import small_label
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.follower import Follower
 from napari_maxtree.widgets.scan.origins import file_name
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.vessels.centrelines import Centrelines, centreline_work
 from napari_maxtree.widgets.vessels.legend import CanvasLegend
+from napari_maxtree.widgets.vessels.line_layer import Drawing, LineLayer, Stroke
+from napari_maxtree.widgets.vessels.picker import CentrelinePicker
 from napari_maxtree.widgets.vessels.plots import RadiusHistogram
-from napari_maxtree.widgets.vessels.pointing import Pointing
 from napari_maxtree.widgets.vessels.prune_row import PruneRow
-from napari_maxtree.widgets.vessels.sketch import Drawing, Sketch, Stroke
 from napari_maxtree.widgets.vessels.tabs import tab_with_plot
 
 _MOST_FOLLOWED = 1 << 25  # voxels: thinning more takes so long that it waits for Update
@@ -36,7 +35,7 @@ _FORMATS = {
 
 
 class VesselsPage(Form):
-    """Clicks on the canvas are its own only while it shows and has centrelines."""
+    """Finds centrelines. It takes the canvas's clicks only while it is visible and has some."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -52,22 +51,22 @@ class VesselsPage(Form):
             most_voxels=_MOST_FOLLOWED,
         )
         self.saver = context.worker(self)
-        self.lines, self.histogram = Sketch(context, "centrelines"), RadiusHistogram()
+        self.lines, self.histogram = LineLayer(context, "centrelines"), RadiusHistogram()
         self.legend = CanvasLegend(context, self.lines)
         self.tab = tab_with_plot(context, "Branches", self.histogram, 0.33)
-        self.pointing = Pointing(context, self.lines, self.tab)
+        self.picker = CentrelinePicker(context, self.lines, self.tab)
         self._make_controls()
 
         self.follower.arrived.connect(self._present)
-        self.follower.judged.connect(self._judge)
-        for tab in self.tab, self.pointing.tab:
+        self.follower.status_changed.connect(self._update_status)
+        for tab in self.tab, self.picker.tab:
             tab.update_asked.connect(self.follower.start)
         self.tab.cleared.connect(self._forget)
         self.lines.deleted.connect(self.tab.clear)
         self.colour_by.changed.connect(self._colour)
-        self.pointing.changed.connect(self._refresh)
+        self.picker.changed.connect(self._refresh)
         self.saver.changed.connect(self._refresh)
-        context.builder.rescanned.connect(self._refresh)
+        context.builder.scan_changed.connect(self._refresh)
         self._refresh()
 
     def _make_controls(self) -> None:
@@ -88,15 +87,14 @@ class VesselsPage(Form):
         self.path = button(
             "Path", "Two clicks give the way between them, and the diameter along it.", self._on_tool
         )
-        self.clear = button("Clear", "Let go of the branch and the path.", self.pointing.clear)
+        self.clear = button("Clear", "Deselect the branch and the path.", self.picker.clear)
         tools = QButtonGroup(self)
         for tool in self.branch, self.path:
             tool.setCheckable(True)
             tool.setStyleSheet("QPushButton:checked { background: #4a86f0; color: black; }")
             tools.addButton(tool)
         self.branch.setChecked(True)
-        self.hint = plain_label()
-        self.hint.setStyleSheet("font-size: 11px")
+        self.hint = small_label()
         self.format = explained_menu(_FORMATS, "The format of the file.")
         self.save = button(
             "Save centrelines…", "Save the network on show, in the world of the scan's file.", self._save
@@ -114,32 +112,34 @@ class VesselsPage(Form):
 
     def hideEvent(self, event: QHideEvent) -> None:
         self._is_shown = False
-        self.pointing.take_clicks(False)
+        self.picker.take_clicks(False)
 
     def _present(self, was_started: bool) -> None:
-        found: Centrelines = self.follower.result
-        self.histogram.display(*found.histogram, found.tracing.network.units or "px")
-        self.tab.present(found.report, f"{found.snapshot.layer.name}_branches", found.others)
+        centrelines: Centrelines = self.follower.result
+        self.histogram.display(*centrelines.histogram, centrelines.drawn.network.units or "px")
+        self.tab.present(
+            centrelines.report, f"{centrelines.snapshot.layer.name}_branches", centrelines.others
+        )
         self._colour()
-        self.pointing.follow(found)
+        self.picker.follow(centrelines)
         if was_started:
             Tables.of(self._context).raise_tab(self.tab)
             if self.lines.layer is not None:
                 self.lines.layer.visible = True
 
     def _colour(self) -> None:
-        if (found := self.follower.result) is not None:
-            shading = found.tracing.shading(self.colour_by.value)
-            strokes = [Stroke(found.tracing.polylines, _LINE_PIXELS, shading.colours)]
-            key = shading.key if len(found.tracing.network) else None
-            self._drawing = Drawing(found.snapshot, lambda _: strokes, key)
+        if (centrelines := self.follower.result) is not None:
+            shading = centrelines.drawn.shading(self.colour_by.value)
+            strokes = [Stroke(centrelines.drawn.polylines, _LINE_PIXELS, shading.colours)]
+            key = shading.key if len(centrelines.drawn.network) else None
+            self._drawing = Drawing(centrelines.snapshot, lambda _: strokes, key)
             self.lines.show(None if self.follower.misplaced else self._drawing)
 
-    def _judge(self) -> None:
+    def _update_status(self) -> None:
         follower = self.follower
         self.tab.set_stale(follower.stale)
         self.histogram.setEnabled(not follower.stale)
-        self.pointing.set_stale(follower.stale, follower.misplaced)
+        self.picker.set_stale(follower.stale, follower.misplaced)
         if follower.result is not None:
             self.lines.show(None if follower.misplaced else self._drawing)
         self._refresh()
@@ -149,53 +149,49 @@ class VesselsPage(Form):
             self.lines.remove()
         self._drawing = None
         self.follower.forget()
-        self.pointing.follow(None)
+        self.picker.follow(None)
         self._refresh()
 
     def _on_tool(self) -> None:
-        self.pointing.takes_path = self.path.isChecked()
-        if len(self.pointing.ends) == 1:
-            self.pointing.clear()
+        self.picker.takes_path = self.path.isChecked()
+        if len(self.picker.ends) == 1:
+            self.picker.clear()
         self._refresh()
 
     def _refresh(self) -> None:
-        source, found = self._context.source, None if self.follower.misplaced else self.follower.result
+        source, centrelines = self._context.source, None if self.follower.misplaced else self.follower.result
         self.find.setEnabled(source is not None)
-        self.prune.follow(found and found.tracing.network)
+        self.prune.follow(centrelines and centrelines.drawn.network)
         self.prune.unit.setText((layer_units(source.layer) or "px") if source else "")
         for each in self.branch, self.path, self.clear:
-            each.setEnabled(found is not None)
-        self.save.setEnabled(found is not None and not self.follower.stale and not self.saver.busy)
-        self.pointing.take_clicks(self._is_shown and self.follower.result is not None)
+            each.setEnabled(centrelines is not None)
+        self.save.setEnabled(centrelines is not None and not self.follower.stale and not self.saver.busy)
+        self.picker.take_clicks(self._is_shown and self.follower.result is not None)
         self.hint.setText(self._hint())
 
     def _hint(self) -> str:
-        found = self.follower.result
-        if found is None:
+        centrelines = self.follower.result
+        if centrelines is None:
             return "Centrelines are traced in the mask of step 3."
         if self.follower.stale:
             return f"Out of date: {self.follower.stale}."
-        if len(found.tracing.network) > MOST_POLYLINES:
+        if len(centrelines.drawn.network) > MOST_POLYLINES:
             return f"Only the {MOST_POLYLINES:,} longest branches are drawn. Filter the noise out first."
         if not self.path.isChecked():
             return "Click a centreline to find its row, or a row to find its branch."
         return (
-            "Now click where the path ends." if len(self.pointing.ends) == 1 else "Click where a path starts."
+            "Now click where the path ends." if len(self.picker.ends) == 1 else "Click where a path starts."
         )
 
     def _save(self) -> None:
-        if (found := self.follower.result) is None:
+        if (centrelines := self.follower.result) is None:
             return
-        network, origin = found.tracing.network, found.report.rows.origin
+        network, origin = centrelines.drawn.network, centrelines.report.rows.origin
         suffixes = dict.fromkeys([self.format.value, *NETWORK_SUFFIXES])
-        try:
-            path = ask_file_of_kind(
-                self, "Save the centrelines", file_name(found.snapshot, "network"), *suffixes
-            )
-            if path is None:
-                return
-        except USER_ERRORS as error:
-            return self._session.say(str(error))
+        name = file_name(centrelines.snapshot, "network")
+        path = try_ask_file(self._session.say, self, "Save the centrelines", name, *suffixes)
+        if path is None:
+            return
 
         def work(*_: object) -> str:
             save_network(path, network, origin)

@@ -20,7 +20,7 @@ _MOST_POINTS = 2000
 
 
 class _LinearPlot(Plot):
-    """Both axes start at 0."""
+    """A plot whose two linear axes start at 0."""
 
     def __init__(self, tooltip: str) -> None:
         super().__init__(tip(tooltip), None)
@@ -127,7 +127,7 @@ class DiameterPlot(_LinearPlot):
 
 
 def _ticks(span: float, most: float) -> np.ndarray:
-    """From 0, in steps of 1, 2 or 5 times a power of ten."""
+    """Ticks from 0, in steps of 1, 2 or 5 times a power of ten."""
     least = span / max(most, 2)
     power = 10.0 ** math.floor(math.log10(least))
     step = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least)

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QWidget
 
 from napari_maxtree.network.network import Network
 from napari_maxtree.session.state import Session
-from napari_maxtree.widgets.controls.basic import JumpSlider, NumberBox, bind, row, tip
+from napari_maxtree.widgets.controls.basic import JumpSlider, NumberBox, bind, row, tip, without_margins
 
 _TICKS = 200
 _REACH = (2, 12)  # the least and the most that the slider spans, in default pruning lengths
@@ -26,8 +26,7 @@ class PruneRow(QWidget):
         )
         self.length.native.setFixedWidth(self.fontMetrics().horizontalAdvance("auto: 0.0000 "))
         self.unit = QLabel()
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
+        layout = without_margins(QHBoxLayout(self))
         layout.addWidget(row(self.slider, self.length, self.unit, stretch=0))
         bind(
             self.length,
@@ -59,6 +58,6 @@ class PruneRow(QWidget):
             self._is_placing = False
 
     def _on_slider(self, ticks: int) -> None:
-        """Squared, since most spurs are short."""
+        """Set the length. The scale is quadratic, since most spurs are short."""
         if not self._is_placing:
             self._session.edit_measuring(prune=float(f"{self._reach * (ticks / _TICKS) ** 2:.3g}"))

@@ -1,1 +1,1 @@
-"""What is drawn: the canvas, its camera and its marks. Each part needs only a viewer and its layers."""
+"""Drawing: the canvas, its camera and its overlays. Each part needs only a viewer and its layers."""

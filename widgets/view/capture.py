@@ -11,14 +11,14 @@ from PIL import Image
 
 from napari_maxtree.export.figure import Page
 from napari_maxtree.export.figure_marks import edge_letters
-from napari_maxtree.widgets.base.napari_private import napari_canvas, scene_canvas
-from napari_maxtree.widgets.base.viewer_parts import camera, grid, kept_with
+from napari_maxtree.widgets.base.napari_private import scene_canvas, update_camera
+from napari_maxtree.widgets.base.viewer_parts import camera, grid, viewer_singleton
 from napari_maxtree.widgets.view.facing import facing_of, marks_of, screen_axes
 from napari_maxtree.widgets.view.framing import visible_box
-from napari_maxtree.widgets.view.rendering import Box, Eye, eyes_of
+from napari_maxtree.widgets.view.rendering import CanvasRect, Eye, eyes_of
 from napari_maxtree.widgets.view.screen import Screen
 
-_TILE = 768  # small enough for any graphics card, and for Cancel to be heard
+_TILE = 768  # small enough for any graphics card, and for Cancel to respond
 _OVERLAP = 32  # a point is drawn only if its centre is inside
 
 
@@ -26,13 +26,12 @@ class Capture:
     """What the canvas shows, cut to the visible layers. Over several ``frames`` it turns once round."""
 
     def __init__(self, viewer: Viewer, width: int, height: int | None, marked: bool, frames: int = 1) -> None:
-        self._viewer, self._screen = viewer, kept_with(viewer, Screen)
+        self._viewer, self._screen = viewer, viewer_singleton(viewer, Screen)
         if not self._screen.available:
             raise ValueError("this version of napari does not let its view be drawn at another size")
         if frames > 1 and viewer.dims.ndisplay != 3:
             raise ValueError("a turntable needs a 3-D view: choose Maximum or another projection first")
-        self._canvas = napari_canvas(viewer)
-        self._canvas.on_draw(None)  # napari settles its camera and units only as it draws
+        update_camera(viewer)
         self._eyes = eyes_of(self._screen.shown_stereo)
         self._turns = [2 * math.pi * frame / frames for frame in range(frames)]
         self._marks = marks_of(viewer, marked, marked, marked)
@@ -43,7 +42,7 @@ class Capture:
 
     def steps(self) -> Iterator[float]:
         """Fill ``pages``, and yield the share that is done after each tile."""
-        (width, height), paper = self.layout.picture, tuple(scene_canvas(self._canvas).bgcolor.RGB.tolist())
+        (width, height), paper = self.layout.picture, tuple(scene_canvas(self._viewer).bgcolor.RGB.tolist())
         corners = list(itertools.product(range(0, width, _TILE), range(0, height, _TILE)))
         done, total = 0, len(self._turns) * len(self._eyes) * len(corners)
         for turn in self._turns:
@@ -64,7 +63,7 @@ class Capture:
         rim = _OVERLAP if max(across, down) > _TILE else 0
         size = width + 2 * rim, height + 2 * rim
         scale_x, scale_y = source.width / across, source.height / down
-        box = Box(
+        box = CanvasRect(
             source.left + (x - rim) * scale_x,
             source.top + (y - rim) * scale_y,
             size[0] * scale_x,
@@ -84,13 +83,13 @@ class Capture:
             right = math.cos(turn) * right - math.sin(turn) * away
         return edge_letters(right.tolist(), facing.down)
 
-    def _visible_part(self) -> Box:
+    def _visible_part(self) -> CanvasRect:
         viewer, model = self._viewer, camera(self._viewer)
-        size, box = np.array(scene_canvas(self._canvas).size, float), visible_box(viewer)
+        size, box = np.array(scene_canvas(self._viewer).size, float), visible_box(viewer)
         if box is None:
             raise ValueError("no layer is visible, so there is nothing to draw")
         if grid(viewer).enabled or (viewer.dims.ndisplay == 3 and model.perspective):
-            return Box(0, 0, *size)
+            return CanvasRect(0, 0, *size)
         box = box[:, list(viewer.dims.displayed)]
         corners = np.array(list(itertools.product(*box.T))) - model.center[-box.shape[1] :]
         x, y, *depth = model.zoom * screen_axes(viewer)[:, -box.shape[1] :] @ corners.T
@@ -101,4 +100,4 @@ class Capture:
         high = np.minimum(size / 2 + (x.max() + reach, y.max()), size)
         if (high - low).min() <= 0:
             raise ValueError("the scan is out of view, so there is nothing to draw")
-        return Box(*low, *(high - low))
+        return CanvasRect(*low, *(high - low))

@@ -46,7 +46,8 @@ def fit_contrast(
             # A projection is see-through where it does not pass the limit: white blots, in a light theme.
             margin = 1e-4 * (high - low)
             low, high = (low, high + margin) if projection == "min" else (low - margin, high)
-        if max(abs(limits[0] - low), abs(limits[1] - high)) > roughly * _UNNOTICED * (high - low):
+        tolerance = _UNNOTICED * (high - low) if roughly else 0
+        if max(abs(limits[0] - low), abs(limits[1] - high)) > tolerance:
             surface = (layer.iso_threshold - limits[0]) / (limits[1] - limits[0])
             layer.contrast_limits = low, high
             layer.iso_threshold = low + surface * (high - low)

@@ -1,4 +1,4 @@
-"""Which way the viewer looks at a scan, and the marks that say so."""
+"""The direction from which a scan is viewed, and the orientation letters, scale bar and key."""
 
 import itertools
 from typing import Any
@@ -12,7 +12,7 @@ from napari_maxtree.export.figure_marks import Key, Marks, edge_letters
 from napari_maxtree.files.world import unit_named
 from napari_maxtree.filter.spectra import format_number
 from napari_maxtree.widgets.base.geometry import layer_anatomical, layer_units, spatial_ndim
-from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.napari_private import scene_canvas, view_boxes
 from napari_maxtree.widgets.base.viewer_parts import camera
 
 LEGEND = "napari_maxtree.legend"  # in a layer's metadata: the fields of a Key
@@ -39,14 +39,14 @@ def screen_axes(viewer: Viewer) -> np.ndarray:
         return np.array(
             [[0, 1 if horizontal == "right" else -1], [1 if vertical == "down" else -1, 0]], float
         )
-    if canvas := napari_canvas(viewer):  # napari 0.8's model is wrong once an axis is flipped
-        return canvas.view.camera.transform.matrix[:3, 2::-1] * [[1], [-1], [-1]]
+    if scene_canvas(viewer):  # napari 0.8's model is wrong once an axis is flipped
+        return view_boxes(viewer)[0].camera.transform.matrix[:3, 2::-1] * [[1], [-1], [-1]]
     away, down = np.array(model.view_direction), -np.array(model.up_direction)
     return np.array([np.cross(down, away) * (1 if str(model.handedness) == "right" else -1), down, away])
 
 
 def facing_of(viewer: Viewer) -> Facing | None:
-    """None where time or channels run along the screen."""
+    """The view's right and down directions. None if time or channels run along the screen."""
     dims = viewer.dims
     in_space = np.array(dims.displayed) - (dims.ndim - 3)
     if in_space.min() < 0:
@@ -112,7 +112,7 @@ def sweep_view(viewer: Viewer, layer: Layer) -> dict[str, Any]:
 
 
 def marks_of(viewer: Viewer, letters: bool = True, scale_bar: bool = True, key: bool = True) -> Marks:
-    """Those of the three that apply to what is shown."""
+    """The orientation letters, scale bar and colour key that apply to the view."""
     layer, facing = shown_image(viewer), facing_of(viewer)
     if layer is None or facing is None:
         return Marks()

@@ -1,4 +1,4 @@
-"""One scan at a time: alone, filling the canvas, and with sliders that span it."""
+"""Shows one scan at a time: hides the others, and fits the camera and the sliders to it."""
 
 import math
 from typing import Any
@@ -9,8 +9,8 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QObject
 
-from napari_maxtree.widgets.base.geometry import layer_anatomical, layer_spacing, spatial_ndim
-from napari_maxtree.widgets.base.napari_private import napari_canvas
+from napari_maxtree.widgets.base.geometry import layer_anatomical, layer_spacing, spatial_ndim, spatial_shape
+from napari_maxtree.widgets.base.napari_private import canvas_widget, grid_shape
 from napari_maxtree.widgets.base.viewer_parts import camera, grid, world_per_unit
 from napari_maxtree.widgets.opening.layers import layer_origin
 from napari_maxtree.widgets.view.contrast import fit_scan
@@ -22,7 +22,7 @@ _MOST_VOXELS_IN_3D = 2**29  # the 3-D view loads a volume whole, on the GUI thre
 
 
 class Framing(QObject):
-    """napari shows all layers in one world, where scans hide and dwarf each other.
+    """Keeps scans apart. napari shows all layers in one world, where scans hide and dwarf each other.
 
     So the layers that were visible with a scan are put away when another is shown, and come back with it.
     """
@@ -49,7 +49,7 @@ class Framing(QObject):
         self._viewer.dims.ndisplay = 2
 
     def show(self, scan: Layer) -> None:
-        """Frame a scan that came from a file or a sample. What a script adds, it arranges itself."""
+        """Frame a scan that came from a file or a sample. Layers that a script adds are left alone."""
         viewer, previous = self._viewer, self.scan
         if (
             not isinstance(scan, Image | Labels)
@@ -75,15 +75,13 @@ class Framing(QObject):
 
     def fit(self) -> None:
         """Fill the canvas with what is visible."""
-        viewer, model, canvas = self._viewer, camera(self._viewer), napari_canvas(self._viewer)
+        viewer, model, canvas = self._viewer, camera(self._viewer), canvas_widget(self._viewer)
         if canvas is None or (box := visible_box(viewer)) is None:
             return viewer.fit_to_view()
         box = box[:, list(viewer.dims.displayed)]
         axes = screen_axes(viewer)[:2, -box.shape[1] :]
-        room = np.array(canvas.native.size().width()), np.array(canvas.native.size().height())
-        if grid(viewer).enabled and canvas.grid_views:
-            rows, columns = canvas.grid.grid_size
-            room = room[0] / columns, room[1] / rows
+        rows, columns = grid_shape(viewer) if grid(viewer).enabled else (1, 1)
+        room = canvas.width() / columns, canvas.height() / rows
         model.center = (*[0.0] * (3 - box.shape[1]), *box.mean(axis=0))
         model.zoom = max(_FILL * float(np.min(np.divide(room, np.abs(axes) @ (box[1] - box[0])))), 1e-12)
 
@@ -111,7 +109,7 @@ class Framing(QObject):
 
     def _go_to_middle(self, scan: Image) -> None:
         dims, space = self._viewer.dims, spatial_ndim(scan)
-        voxel = np.array([0] * (scan.ndim - space) + [size // 2 for size in scan.level_shapes[0][-space:]])
+        voxel = np.array([0] * (scan.ndim - space) + [size // 2 for size in spatial_shape(scan)])
         point = np.array(scan.data_to_world(voxel)) * world_per_unit(self._viewer, scan)
         dims.set_point(range(dims.ndim - scan.ndim, dims.ndim), point.tolist())
 
@@ -120,7 +118,7 @@ class Framing(QObject):
             self._narrow_sliders()
 
     def _narrow_sliders(self) -> None:
-        """napari lets them span the hidden scans too, in the finest step of any."""
+        """Fit the sliders to the visible layers. napari lets them span hidden scans too."""
         viewer, scan = self._viewer, self.scan
         if scan is None or not any(other in viewer.layers for other in self._put_away):
             return
@@ -144,12 +142,16 @@ def visible_box(viewer: Viewer) -> np.ndarray | None:
 
 def _extent(viewer: Viewer, layers: list[Layer]) -> np.ndarray:
     """For each of the viewer's axes, the first and last position of these layers, and their finest step."""
-    found = np.full((len(layers), 3, viewer.dims.ndim), np.nan)
-    for rows, layer in zip(found, layers, strict=True):
+    extents = np.full((len(layers), 3, viewer.dims.ndim), np.nan)
+    for rows, layer in zip(extents, layers, strict=True):
         rows[:, -layer.ndim :] = np.vstack([layer.extent.world, layer.extent.step]) * world_per_unit(
             viewer, layer
         )
-    low, high, step = np.fmin.reduce(found[:, 0]), np.fmax.reduce(found[:, 1]), np.fmin.reduce(found[:, 2])
+    low, high, step = (
+        np.fmin.reduce(extents[:, 0]),
+        np.fmax.reduce(extents[:, 1]),
+        np.fmin.reduce(extents[:, 2]),
+    )
     return np.array([np.nan_to_num(low), np.nan_to_num(high), np.nan_to_num(step, nan=1)])
 
 
@@ -173,18 +175,14 @@ def _belongs(layer: Layer, scan: Image) -> bool:
     )
 
 
-def _shape(layer: Image) -> np.ndarray:
-    return layer.level_shapes[0][-spatial_ndim(layer) :]
-
-
 def _suits_3d(layer: Image) -> bool:
-    shape = _shape(layer).tolist()
+    shape = spatial_shape(layer)
     return len(shape) == 3 and min(shape) > 1 and math.prod(shape) <= _MOST_VOXELS_IN_3D
 
 
 def _widest_plane(layer: Image) -> int:
     """The first plane, unless the scan is a slab that lies in another."""
-    lengths = _shape(layer) * layer_spacing(layer)
+    lengths = np.multiply(spatial_shape(layer), layer_spacing(layer))
     thinnest, next_thinnest = np.sort(lengths)[:2]
     is_slab = len(lengths) == 3 and thinnest < _SLAB * next_thinnest
-    return int(np.argmin(lengths)) if is_slab and _shape(layer)[0] > 1 else 0
+    return int(np.argmin(lengths)) if is_slab and spatial_shape(layer)[0] > 1 else 0

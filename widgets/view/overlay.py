@@ -12,7 +12,7 @@ _TEXT_PIXELS = 14
 
 
 class Overlay(QWidget):
-    """Qt draws it, so it stays sharp over a coarse picture and flat in stereo. Clicks go through it."""
+    """A transparent widget, drawn by Qt so that it stays sharp over a draft and flat in stereo."""
 
     def __init__(self, canvas: QWidget) -> None:
         super().__init__(canvas)

@@ -23,7 +23,7 @@ _RANGE = f"in pixels, from {SIDES[0]} to {SIDES[1]}"
 
 
 class PictureExport(Form):
-    """Drawing needs the GUI thread and a view that keeps still; writing is the ``worker``'s."""
+    """Draws figures and movies on the GUI thread, and writes them on ``worker``."""
 
     said = Signal(str)  # what was saved, or why not
 
@@ -86,7 +86,7 @@ class PictureExport(Form):
             self.said.emit(str(error))
 
     def _draw(self, capture: Capture, path: Path) -> bool:
-        """Returns whether it was finished."""
+        """Draw behind a progress dialog. Returns False if cancelled."""
         dialog = QProgressDialog("", "Cancel", 0, _STEPS, self)
         label = QLabel(f"Drawing {path.name}…")
         label.setTextFormat(Qt.TextFormat.PlainText)

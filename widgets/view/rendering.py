@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from napari import Viewer
 from vispy import gloo
 
-from napari_maxtree.widgets.base.napari_private import scene_canvas
+from napari_maxtree.widgets.base.napari_private import layer_nodes, scene_canvas, view_boxes
 from napari_maxtree.widgets.base.vispy_private import volume_texture
 
 STEREO_MODES = {
@@ -47,8 +48,8 @@ void main() {
 """
 
 
-class Box(NamedTuple):
-    """In the canvas's pixels, from its top left corner."""
+class CanvasRect(NamedTuple):
+    """A rectangle in the canvas's pixels, from its top left corner."""
 
     left: float
     top: float
@@ -83,18 +84,17 @@ def eyes_of(stereo: Stereo | None) -> list[Eye]:
 
 
 class Renderer:
-    """Needs the canvas's OpenGL context to be current, as it is while the canvas draws."""
+    """Draws the scene off screen. The canvas's OpenGL context must be current, as it is in a draw."""
 
-    def __init__(self, canvas: Any) -> None:
-        """``canvas`` is napari's."""
-        self._canvas, self._scene = canvas, scene_canvas(canvas)
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer, self._scene = viewer, scene_canvas(viewer)
         self._texture = gloo.Texture2D((1, 1, 4), interpolation="linear")
         self._buffer = gloo.FrameBuffer(self._texture, gloo.RenderBuffer((1, 1)))
         self._program = gloo.Program(_VERTEX_SHADER, _FRAGMENT_SHADER)
         self._program["corner"] = np.array([(0, 0), (1, 0), (0, 1), (1, 1)], np.float32)
         self._program["picture"] = self._texture
 
-    def show(self, eyes: list[Eye], source: Box, shrink: float) -> None:
+    def show(self, eyes: list[Eye], source: CanvasRect, shrink: float) -> None:
         """Fill the canvas with each eye's view of ``source``, drawn with pixels ``shrink`` times as wide."""
         scene, halves = self._scene, 1 + max(eye.half for eye in eyes)
         width, height = scene.physical_size
@@ -109,7 +109,7 @@ class Renderer:
             scene.context.set_blend_equation("func_add")
             self._program.draw("triangle_strip")
 
-    def read(self, eye: Eye, source: Box, size: tuple[int, int], turn: float = 0) -> np.ndarray:
+    def read(self, eye: Eye, source: CanvasRect, size: tuple[int, int], turn: float = 0) -> np.ndarray:
         """One eye's RGB picture, with the scene turned by an angle about the screen's vertical."""
         self._scene.set_current()
         with self._drawn(source, size, eye.shear, turn):
@@ -117,7 +117,9 @@ class Renderer:
         return pixels if eye.tint is _ALL else np.rint(pixels @ eye.tint).astype(np.uint8)
 
     @contextmanager
-    def _drawn(self, source: Box, size: tuple[int, int], shear: float, turn: float = 0) -> Iterator[None]:
+    def _drawn(
+        self, source: CanvasRect, size: tuple[int, int], shear: float, turn: float = 0
+    ) -> Iterator[None]:
         scene = self._scene
         if self._texture.shape[:2] != size[::-1]:
             self._buffer.resize(size[::-1])
@@ -140,8 +142,8 @@ class Renderer:
     @contextmanager
     def _sampled_roughly(self, wanted: bool) -> Iterator[None]:
         """One nearest voxel for each step of a ray, which halves a software renderer's work."""
-        visuals = self._canvas.layer_to_visual.items() if wanted else ()
-        nodes = [visual.node for layer, visual in visuals if getattr(layer, "rendering", "") in _PROJECTIONS]
+        visuals = layer_nodes(self._viewer).items() if wanted else ()
+        nodes = [node for layer, node in visuals if getattr(layer, "rendering", "") in _PROJECTIONS]
         nodes = [node for node in nodes if volume_texture(node) is not None]
         before = [(node, volume_texture(node).interpolation, node.relative_step_size) for node in nodes]
         try:
@@ -154,7 +156,7 @@ class Renderer:
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:
-        """Each change of a transform asks for another draw, which would never end."""
+        """Suppress redraw requests: each change of a transform would ask for another, for ever."""
         self._scene.update = lambda node=None: None
         try:
             yield
@@ -163,8 +165,8 @@ class Renderer:
 
     @contextmanager
     def _moved(self, shear: float, turn: float) -> Iterator[None]:
-        """A shear about the view's centre is an eye's off-axis view, with or without perspective."""
-        views = (self._canvas.view, *self._canvas.grid_views) if shear or turn else ()
+        """Shear and turn the cameras. A shear about the view's centre gives one eye's off-axis view."""
+        views = view_boxes(self._viewer) if shear or turn else ()
         before = [(view.camera, view.camera.transform.matrix) for view in views]
         cos, sin = math.cos(turn), math.sin(turn)
         # Rows are the camera's right, up and back.

@@ -2,38 +2,38 @@
 
 import math
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from napari import Viewer
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
-from napari_maxtree.widgets.base.napari_private import napari_canvas, respect_texture_limit, scene_canvas
+from napari_maxtree.widgets.base.background import single_shot_timer
+from napari_maxtree.widgets.base.napari_private import grid_shape, respect_texture_limit, scene_canvas
 from napari_maxtree.widgets.base.viewer_parts import grid
 from napari_maxtree.widgets.base.vispy_private import can_take_over_drawing, mark_drawn
 from napari_maxtree.widgets.view.contrast import follow_view
 from napari_maxtree.widgets.view.facing import marks_of
 from napari_maxtree.widgets.view.overlay import Overlay
-from napari_maxtree.widgets.view.rendering import Box, Renderer, Stereo, eyes_of
+from napari_maxtree.widgets.view.rendering import CanvasRect, Renderer, Stereo, eyes_of
 
 SLOW_SECONDS = 0.07  # a frame that takes longer is replaced by a coarse one while things move
-_HURRIED_SECONDS = 0.04  # what drawing a coarse frame should take
+_COARSE_SECONDS = 0.04  # what drawing a coarse frame should take
 _MOST_SHRINK = 5
 _REST_MS = 300
 
 
 class Screen(QObject):
-    """One for each viewer. It is not ``available`` in a napari whose canvas cannot be reached."""
+    """Draws one viewer's canvas. It is not ``available`` if this napari's canvas cannot be reached."""
 
     drawn = Signal()
 
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         respect_texture_limit()
-        self._viewer, self._canvas = viewer, napari_canvas(viewer)
-        self.available = self._canvas is not None and can_take_over_drawing(scene_canvas(self._canvas))
+        self._viewer, self._scene = viewer, scene_canvas(viewer)
+        self.available = can_take_over_drawing(self._scene)
         self.letters = self.scale_bar = False
         self.stereo: Stereo | None = None
         self.shrink = 1.0  # how much wider than the screen's the pixels of the last frame were
@@ -44,10 +44,12 @@ class Screen(QObject):
         self._pointer_half = 0
         viewer.dims.events.ndisplay.connect(self._follow_view, position="last")
         if self.available:
-            self._scene = scene = scene_canvas(self._canvas)
-            self.renderer = Renderer(self._canvas)
+            scene = self._scene
+            self.renderer = Renderer(viewer)
             self.overlay = Overlay(scene.native)
-            self._rest, self._marking = self._timer(self._stop_turning), self._timer(self._show_marks)
+            # The timers go with the canvas, before the window does.
+            self._rest = single_shot_timer(self.overlay, self._stop_turning)
+            self._marking = single_shot_timer(self.overlay, self._show_marks)
             self._draw_plainly, scene.on_draw = scene.on_draw, self._draw
             for name in "mouse_press", "mouse_move", "mouse_release", "mouse_double_click", "mouse_wheel":
                 scene.events[name].connect(self._on_mouse, position="first")
@@ -59,7 +61,7 @@ class Screen(QObject):
 
     @property
     def shown_stereo(self) -> Stereo | None:
-        """Slices have no depth, and a pair has no room for a grid."""
+        """The stereo mode in effect: none in slices, and no pair in grid mode."""
         stereo = self.stereo if self._viewer.dims.ndisplay == 3 else None
         return None if stereo and stereo.is_pair and grid(self._viewer).enabled else stereo
 
@@ -79,29 +81,23 @@ class Screen(QObject):
         with suppress(RuntimeError):  # the window has gone
             self.change(letters=False, scale_bar=False, stereo=None)
 
-    def _timer(self, action: Callable[[], object]) -> QTimer:
-        timer = QTimer(self.overlay)  # which goes with the canvas, before the window does
-        timer.setSingleShot(True)
-        timer.timeout.connect(action)
-        return timer
-
-    def _source(self) -> Box:
-        """What an eye sees of the canvas. Half of a pair holds the middle square, where the scan is."""
+    def _source(self) -> CanvasRect:
+        """The part of the canvas that each eye sees. In a pair, that is the middle square."""
         width, height = self._scene.size
         stereo = self.shown_stereo
         if not stereo or not stereo.is_pair:
-            return Box(0, 0, width, height)
+            return CanvasRect(0, 0, width, height)
         across = max(min(width, height), width / 2)
         down = height * across / (width / 2)
-        return Box((width - across) / 2, (height - down) / 2, across, down)
+        return CanvasRect((width - across) / 2, (height - down) / 2, across, down)
 
     def _draw(self, event: Any) -> None:
         viewer, start, stereo = self._viewer, time.perf_counter(), self.shown_stereo
         is_3d = viewer.dims.ndisplay == 3
         has_draft = any(getattr(layer, "is_draft", False) and layer.visible for layer in viewer.layers)
-        hurried = has_draft or (self._turning and self.whole_seconds > SLOW_SECONDS)
+        is_coarse = has_draft or (self._turning and self.whole_seconds > SLOW_SECONDS)
         self.shrink = (
-            _shrink_for(self._seconds[has_draft] or self.whole_seconds / 2) if is_3d and hurried else 1.0
+            _shrink_for(self._seconds[has_draft] or self.whole_seconds / 2) if is_3d and is_coarse else 1.0
         )
         if (stereo is None and self.shrink == 1) or min(self._scene.size) < 2:
             self._draw_plainly(event)
@@ -133,8 +129,8 @@ class Screen(QObject):
             marks = replace(
                 marks, pixel=marks.pixel * halves * self._source().width / max(self._scene.size[0], 1)
             )
-        if grid(self._viewer).enabled and self._canvas.grid.grid_size[0] == 1:
-            halves = self._canvas.grid.grid_size[1]
+        if grid(self._viewer).enabled and grid_shape(self._viewer)[0] == 1:
+            halves = grid_shape(self._viewer)[1]
         self.overlay.display(marks, halves, self.on_light)
         self.drawn.emit()
 
@@ -168,5 +164,5 @@ class Screen(QObject):
 
 
 def _shrink_for(seconds: float) -> float:
-    """In halves, for a frame that would take this long with the screen's own pixels."""
-    return min(max(round(2 * math.sqrt(seconds / _HURRIED_SECONDS)) / 2, 1.0), _MOST_SHRINK)
+    """The pixel size, in steps of 0.5, that makes a frame of this duration quick enough."""
+    return min(max(round(2 * math.sqrt(seconds / _COARSE_SECONDS)) / 2, 1.0), _MOST_SHRINK)

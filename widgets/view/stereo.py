@@ -3,7 +3,7 @@
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QHBoxLayout, QSpinBox, QWidget
 
-from napari_maxtree.widgets.controls.basic import explained_menu, tip
+from napari_maxtree.widgets.controls.basic import explained_menu, tip, without_margins
 from napari_maxtree.widgets.view.rendering import EYE_MILLIMETRES, STEREO_MODES, Stereo
 from napari_maxtree.widgets.view.screen import Screen
 
@@ -31,8 +31,7 @@ class StereoControls(QWidget):
         )
         self.eyes.setEnabled(False)
         self.mode.enabled = screen.available
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
+        layout = without_margins(QHBoxLayout(self))
         layout.addWidget(self.mode.native, 1)
         layout.addWidget(self.eyes)
         self.mode.changed.connect(self._on_mode)

@@ -3,11 +3,12 @@
 from weakref import WeakKeyDictionary
 
 from napari.layers import Image, Layer
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 
 from napari_maxtree.session.rendering import Rendering
+from napari_maxtree.widgets.base.background import single_shot_timer
 from napari_maxtree.widgets.base.geometry import spatial_ndim
-from napari_maxtree.widgets.base.viewer_parts import kept_with
+from napari_maxtree.widgets.base.viewer_parts import viewer_singleton
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.outputs import RESULT
 from napari_maxtree.widgets.view.contrast import set_rendering
@@ -21,12 +22,13 @@ class Presenter(QObject):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._context, self._viewer = context, context.viewer
-        self.screen, self.framing = kept_with(self._viewer, Screen), kept_with(self._viewer, Framing)
+        self.screen, self.framing = (
+            viewer_singleton(self._viewer, Screen),
+            viewer_singleton(self._viewer, Framing),
+        )
         self.fitting_projection = "mip"
         self._projections: WeakKeyDictionary[Image, str] = WeakKeyDictionary()  # the last that fitted each
-        self._switched = QTimer(self)  # napari may be half-way through adding or removing layers
-        self._switched.setSingleShot(True)
-        self._switched.timeout.connect(self._frame_source)
+        self._switched = single_shot_timer(self, self._frame_source)  # napari may be changing its layers
         context.builder.switched.connect(self._switched.start)
         context.opener.opening.connect(self.framing.leave)
         context.opener.opened.connect(self._frame_opened)
@@ -44,7 +46,7 @@ class Presenter(QObject):
         return [layer for layer in (source and source.layer, result) if layer is not None]
 
     def set_view(self, rendering: str | None) -> None:
-        """Slices for None. Going to them or from them keeps the nearest plane."""
+        """Set a 3-D rendering, or slices for None. Switching between them keeps the nearest plane."""
         viewer, ndisplay = self._viewer, 3 if rendering else 2
         if ndisplay != viewer.dims.ndisplay:
             plane = nearest_plane(viewer)

@@ -1,4 +1,4 @@
-"""The page for looking: projections, planes, colours, marks, stereo, and the result against the original."""
+"""The View page: projections, planes, colours, overlays, stereo, and comparison with the original."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -24,7 +24,7 @@ from napari_maxtree.widgets.controls.basic import (
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.view.facing import face, plane_of, shows_patient
 from napari_maxtree.widgets.view.stereo import StereoControls
-from napari_maxtree.widgets.viewing.comparing import Comparing
+from napari_maxtree.widgets.viewing.comparison import Comparison
 from napari_maxtree.widgets.viewing.presenter import Presenter
 
 _VIEWS = {
@@ -44,7 +44,7 @@ _SWATCH = QSize(30, 14)
 
 
 class ViewPage(Form):
-    """A view or a colour table applies to the original too, so that a comparison is like for like."""
+    """Applies each view and colour table to the original too, so that comparisons are fair."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -52,7 +52,7 @@ class ViewPage(Form):
         self._presenter = presenter = Presenter(context)
         self._screen = presenter.screen
         self.views = {
-            name: self._choice(*texts, partial(self._set_view, name)) for name, texts in _VIEWS.items()
+            name: self._choice(*texts, partial(presenter.set_view, name)) for name, texts in _VIEWS.items()
         }
         self.planes = [
             self._choice(name, tooltip, partial(self._set_plane, index))
@@ -71,7 +71,7 @@ class ViewPage(Form):
             tooltip=tip("For a patient: Left, Right, Anterior, Posterior, Superior and Inferior."),
         )
         self.stereo = StereoControls(self._screen)
-        self.side_by_side = Comparing(context, presenter).side_by_side
+        self.side_by_side = Comparison(context, presenter).side_by_side
         self.removed = CheckBox(
             text="Removed part in magenta", tooltip=tip("Lay what the filter takes away over the result.")
         )
@@ -85,12 +85,8 @@ class ViewPage(Form):
         self.add(row(self.scale_bar, self.letters))
 
         for control, name in (self.colour_by, "colour_by"), (self.removed, "show_removed"):
-            bind(
-                control,
-                session.events[name],
-                partial(getattr, session, name),
-                partial(setattr, session, name),
-            )
+            read, write = partial(getattr, session, name), partial(setattr, session, name)
+            bind(control, session.events[name], read, write)
         self.stereo.chosen.connect(self._on_stereo)
         self.scale_bar.changed.connect(self._set_marks)
         self.letters.changed.connect(self._set_marks)
@@ -101,23 +97,23 @@ class ViewPage(Form):
         self._show_choices()
 
     def _choice(self, text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
-        made = button(text, tooltip, action)
-        made.setCheckable(True)
-        made.clicked.connect(self._show_choices)
-        return made
+        control = button(text, tooltip, action)
+        control.setCheckable(True)
+        control.clicked.connect(self._show_choices)
+        return control
 
     def _swatch(self, name: str) -> QPushButton:
-        made = self._choice("", f"The {name} colour table.", partial(self._set_colour_table, name))
+        control = self._choice("", f"The {name} colour table.", partial(self._set_colour_table, name))
         colours = np.rint(255 * ensure_colormap(name).map(np.linspace(0, 1, _SWATCH.width())))
         pixels = colours.astype(np.uint8).tobytes()
         strip = QImage(pixels, _SWATCH.width(), 1, QImage.Format.Format_RGBA8888)
-        made.setIcon(QIcon(QPixmap.fromImage(strip.scaled(_SWATCH))))
-        made.setIconSize(_SWATCH)
-        made.setAccessibleName(name)
-        return made
+        control.setIcon(QIcon(QPixmap.fromImage(strip.scaled(_SWATCH))))
+        control.setIconSize(_SWATCH)
+        control.setAccessibleName(name)
+        return control
 
     def _show_choices(self) -> None:
-        """From the viewer itself, whose own controls change the same things."""
+        """Update the buttons from the viewer, whose own controls change the same things."""
         if not self.isVisible():
             return
         viewer, pair = self._viewer, self._presenter.pair()
@@ -137,9 +133,6 @@ class ViewPage(Form):
         for layer in self._presenter.pair():
             layer.colormap = name
 
-    def _set_view(self, rendering: str | None) -> None:
-        self._presenter.set_view(rendering)
-
     def _set_plane(self, plane: int) -> None:
         face(self._viewer, plane, shows_patient(self._viewer), self._viewer.dims.ndisplay)
         self._presenter.framing.fit()
@@ -155,7 +148,7 @@ class ViewPage(Form):
         self._screen.change(letters=self.letters.value, scale_bar=self.scale_bar.value)
 
     def _on_shown(self, is_open: bool) -> None:
-        """With no panel there would be no way to switch them off."""
+        """Switch overlays and stereo off while no panel is open to control them."""
         if is_open:
             self._set_marks()
         else:

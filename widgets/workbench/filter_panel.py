@@ -1,4 +1,4 @@
-"""What napari docks. Both panels are frames round the viewer's one workbench."""
+"""The two dock widgets. Both display the viewer's one workbench."""
 
 from typing import ClassVar, cast
 
@@ -6,6 +6,7 @@ from napari import Viewer
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
+from napari_maxtree.widgets.base.napari_private import unproxied
 from napari_maxtree.widgets.filter.tree_page import TreePage
 from napari_maxtree.widgets.workbench.workbench import Workbench
 
@@ -26,8 +27,7 @@ class FilterPanel(QWidget):
         QVBoxLayout(self).setContentsMargins(0, 0, 0, 0)
         self.setMinimumWidth(_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        # napari may hand over a proxy, whose layers are not the ones that its events name.
-        self.workbench = Workbench.of(getattr(napari_viewer, "__wrapped__", napari_viewer))
+        self.workbench = Workbench.of(unproxied(napari_viewer))
         header = self.workbench.header
         self.image, self.threshold = self.workbench.context.sources.image, header.control.box
         self.attribute, self.rule = header.attribute, header.rule

@@ -1,11 +1,11 @@
-"""What comes and goes: progress, messages and offers. It is at the bottom, so that no control moves."""
+"""Progress, messages and notices. They are at the bottom, so that no control moves when they appear."""
 
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_maxtree.session.rendering import Rendering
 from napari_maxtree.session.wording import describe_filter, describe_timing
-from napari_maxtree.widgets.controls.basic import button, row
-from napari_maxtree.widgets.controls.progress import ProgressRow, plain_label
+from napari_maxtree.widgets.controls.basic import button, row, without_margins
+from napari_maxtree.widgets.controls.progress import ProgressRow, plain_label, small_label
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.viewing.legend import Legend
 from napari_maxtree.widgets.workspace.workspaces import Workspaces
@@ -26,13 +26,9 @@ class Footer(QWidget):
         self.save_work = button(
             "Save work…", "Save every step, your marks and the view as a workspace.", workspaces.ask_save
         )
-        self.summary, self.message, self.status = plain_label(), plain_label(), plain_label()
+        self.summary, self.message, self.status = small_label(), plain_label(), small_label()
         self.message.setStyleSheet("font-weight: bold")
-        for each in self.summary, self.status:
-            each.setStyleSheet("font-size: 11px")
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
+        layout = without_margins(QVBoxLayout(self), 2)
         for widget in self.legend, *self.progress.values(), self.message, self.retry, *offers:
             layout.addWidget(widget)
         layout.addWidget(self.summary)
@@ -41,8 +37,8 @@ class Footer(QWidget):
         session.events.message.connect(self._show_message)
         session.events.built.connect(self._show_message)
         context.builder.worker.changed.connect(self._show_message)
-        context.builder.rescanned.connect(self._clear)
-        context.builder.rescanned.connect(self._show_message)
+        context.builder.scan_changed.connect(self._clear)
+        context.builder.scan_changed.connect(self._show_message)
         context.outputs.shown.connect(self._show_frame)
         session.events.history.connect(self._enable)
         context.sources.switched.connect(self._enable)

@@ -1,4 +1,4 @@
-"""The controls that are always in sight: image, task, attribute, λ and rule."""
+"""The controls that are always visible: image, task, attribute, λ and rule."""
 
 from dataclasses import replace
 
@@ -86,6 +86,6 @@ class Header(Form):
         self._untouched = self._context.session.settings
 
     def _on_attribute_chosen_by_hand(self) -> None:
-        """Only then does λ move: a script that sets the attribute sets λ too, in either order."""
+        """Suggest a λ, but only for the user: a script sets the attribute and λ in either order."""
         if self._context.session.settings is self._untouched:
             self._context.session.suggest_threshold()

@@ -1,14 +1,14 @@
-"""Which dock shows the workbench. There is one workbench however many panels are opened."""
+"""Moves the one workbench into whichever panel was shown last."""
 
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QDockWidget, QWidget
 
-from napari_maxtree.widgets.base.background import is_alive
+from napari_maxtree.widgets.base.background import is_alive, single_shot_timer
 
 
-class Hosts(QObject):
+class PanelHosts(QObject):
     """The panel that was shown last holds the body, and the docks of the others are hidden meanwhile.
 
     With no panel open the body waits, hidden, in the main window. So Qt owns it at all times, and the
@@ -23,9 +23,7 @@ class Hosts(QObject):
         super().__init__(body)
         self._body, self._window = body, window
         self._panels: list[Any] = []
-        self._later = QTimer(self)
-        self._later.setSingleShot(True)
-        self._later.timeout.connect(self._show_one_dock)
+        self._later = single_shot_timer(self, self._show_one_dock)
 
     @property
     def is_open(self) -> bool:

@@ -6,21 +6,19 @@ from functools import partial
 import numpy as np
 from napari.layers import Image
 
-from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.base.extras import require_dask_extra
 from napari_maxtree.files.source import Source
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.session.tuning_box import describe_region, region_around
 from napari_maxtree.widgets.base.background import Progress
-from napari_maxtree.widgets.base.geometry import shown_data, volume_maker
+from napari_maxtree.widgets.base.geometry import shown_data, spatial_shape, volume_maker
 from napari_maxtree.widgets.base.viewer_parts import camera
 from napari_maxtree.widgets.controls.basic import Form, button, row
-from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind
+from napari_maxtree.widgets.controls.dialogs import try_ask_file
 from napari_maxtree.widgets.controls.progress import plain_label
 from napari_maxtree.widgets.opening.layers import LayerData, read_layers
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.outputs import RESULT
-from napari_maxtree.widgets.scan.scan_layer import spatial_shape
 
 _OFFER = "Tune λ on a region around the middle of the view, then apply it to the whole volume."
 _CAVEAT = "Structures cut by its edge may come out differently in the whole volume."
@@ -64,7 +62,7 @@ class LargeVolume(Form):
         source.region = region_around(
             centre.tolist(), spatial_shape(source.layer), np.dtype(source.layer.dtype)
         )
-        self._session.forget_places(source.work)
+        self._session.drop_drawn_edits(source.work)
         self._builder.retry()
 
     def _apply(self) -> None:
@@ -74,10 +72,8 @@ class LargeVolume(Form):
             self._session.say(refusal)
             return
         source = scan.image.layer
-        try:
-            path = ask_file_of_kind(self, "Filter the whole volume into", f"{source.name} {RESULT}", ".zarr")
-        except USER_ERRORS as error:
-            return self._session.say(str(error))
+        name = f"{source.name} {RESULT}"
+        path = try_ask_file(self._session.say, self, "Filter the whole volume into", name, ".zarr")
         if path is None:
             return
         if path.exists():
@@ -108,7 +104,7 @@ class LargeVolume(Form):
 
 
 def _refusal(recipe: Recipe, has_links: bool) -> str:
-    """What stands in the way, so that nobody is asked for a file name in vain."""
+    """Why the recipe cannot run in chunks, or "". It is checked before a file name is asked for."""
     if has_links:
         return "A layer to connect by is not supported in chunks."
     try:

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 from napari_maxtree.widgets.export.mesh_page import MeshPage
 from napari_maxtree.widgets.export.pictures_page import PicturesPage
 from napari_maxtree.widgets.export.save_page import SavePage
-from napari_maxtree.widgets.filter.criteria_page import FilterPage
+from napari_maxtree.widgets.filter.criteria_page import CriteriaPage
 from napari_maxtree.widgets.filter.map_page import MapPage
 from napari_maxtree.widgets.filter.suggestions_page import SuggestionsPage
 from napari_maxtree.widgets.filter.tree_page import TreePage
@@ -24,67 +24,67 @@ from napari_maxtree.widgets.vessels.page import VesselsPage
 from napari_maxtree.widgets.viewing.view_page import ViewPage
 
 
-class Page(NamedTuple):
+class PageTab(NamedTuple):
     title: str  # no two alike
     make: Callable[[Context], QWidget]
     tooltip: str
 
 
-class Step(NamedTuple):
+class StepTab(NamedTuple):
     title: str
     tooltip: str
-    pages: list[Page]
+    pages: list[PageTab]
 
 
-STEPS = [
-    Step(
+STEP_TABS = [
+    StepTab(
         "1 Prepare",
         "Choose a part of the scan, and clean it up before it is filtered.",
         [
-            Page("Region", RegionPage, "Work on an organ, a box or a mask."),
-            Page("Grey window", WindowPage, "Leave out what is too dark or too bright."),
-            Page("Enhance", EnhancePage, "Smoothing, background removal and tubeness."),
+            PageTab("Region", RegionPage, "Work on an organ, a box or a mask."),
+            PageTab("Grey window", WindowPage, "Leave out what is too dark or too bright."),
+            PageTab("Enhance", EnhancePage, "Smoothing, background removal and tubeness."),
         ],
     ),
-    Step(
+    StepTab(
         "2 Filter",
         "Choose which structures stay.",
         [
-            Page("Suggest", SuggestionsPage, "Settings for the task, best first."),
-            Page("Criteria", FilterPage, "An upper limit, and further tests to pass."),
-            Page("Connect", TreePage, "What counts as one structure."),
-            Page("Map", MapPage, "Choose by size and shape at once."),
-            Page("Marks", MarksPage, "Click to inspect, keep or remove, and part what touches."),
+            PageTab("Suggest", SuggestionsPage, "Settings for the task, best first."),
+            PageTab("Criteria", CriteriaPage, "An upper limit, and further tests to pass."),
+            PageTab("Connect", TreePage, "What counts as one structure."),
+            PageTab("Map", MapPage, "Choose by size and shape at once."),
+            PageTab("Marks", MarksPage, "Click to inspect, keep or remove, and part what touches."),
         ],
     ),
-    Step(
+    StepTab(
         "3 Mask",
         "Say which voxels are structure.",
-        [Page("Mask", MaskPage, "The mask that objects, centrelines and meshes are made from.")],
+        [PageTab("Mask", MaskPage, "The mask that objects, centrelines and meshes are made from.")],
     ),
-    Step(
+    StepTab(
         "4 Measure",
         "Turn the mask into numbers.",
         [
-            Page("Objects", ObjectsPage, "Count and measure the mask's objects."),
-            Page("Vessels", VesselsPage, "Centrelines, branches, and paths along them."),
-            Page("Tools", ToolsPage, "Labels, distances and watersheds, on any layer."),
+            PageTab("Objects", ObjectsPage, "Count and measure the mask's objects."),
+            PageTab("Vessels", VesselsPage, "Centrelines, branches, and paths along them."),
+            PageTab("Tools", ToolsPage, "Labels, distances and watersheds, on any layer."),
         ],
     ),
-    Step(
+    StepTab(
         "5 Export",
         "Save results, settings and pictures.",
         [
-            Page("Save", SavePage, "Volumes, presets and the command line."),
-            Page("Mesh", MeshPage, "Closed surfaces, as a layer and as files."),
-            Page("Pictures", PicturesPage, "Figures, movies and sweeps of λ."),
+            PageTab("Save", SavePage, "Volumes, presets and the command line."),
+            PageTab("Mesh", MeshPage, "Closed surfaces, as a layer and as files."),
+            PageTab("Pictures", PicturesPage, "Figures, movies and sweeps of λ."),
         ],
     ),
-    Step(
+    StepTab(
         "View",
         "Projections, colours, and comparing with the original. None of it changes the result.",
         [
-            Page("View", ViewPage, "Projections, colours, and comparing with the original."),
+            PageTab("View", ViewPage, "Projections, colours, and comparing with the original."),
         ],
     ),
 ]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from qtpy.QtCore import QSize, Qt, Signal
 from qtpy.QtWidgets import QFrame, QScrollArea, QStackedWidget, QTabBar, QVBoxLayout, QWidget
 
-from napari_maxtree.widgets.controls.basic import tip
+from napari_maxtree.widgets.controls.basic import tip, without_margins
 
 # napari draws every tab as a button. Greys with alpha suit both of its themes.
 _TABS = """
@@ -32,7 +32,7 @@ class Pages(QWidget):
     def __init__(
         self, steps: Mapping[str, tuple[str, Mapping[str, tuple[QWidget, str]]]], first: str, shelf: QWidget
     ) -> None:
-        """For each step's title: its tooltip, and the widget and tooltip for each page's title."""
+        """``steps`` maps each step's title to its tooltip and its pages' widgets and tooltips, by title."""
         super().__init__()
         self.steps = _tab_bar({title: tooltip for title, (tooltip, _) in steps.items()}, major=True)
         self.tabs: list[QTabBar] = []  # of each step's pages
@@ -40,9 +40,7 @@ class Pages(QWidget):
         self.areas: dict[str, QScrollArea] = {}  # of the pages that were turned to
         self._places: dict[str, tuple[int, int]] = {}
         self._stack = QStackedWidget()
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
+        layout = without_margins(QVBoxLayout(self), 0)
         layout.addWidget(self.steps)
         for step, (_, pages) in enumerate(steps.values()):
             self.tabs.append(_tab_bar({title: tooltip for title, (_, tooltip) in pages.items()}, major=False))
@@ -52,7 +50,7 @@ class Pages(QWidget):
                 widget.setParent(shelf)
         layout.addSpacing(4)
         layout.addWidget(self._stack, 1)
-        self.unfold(first)
+        self.show_page(first)
         for bar in self.steps, *self.tabs:
             bar.currentChanged.connect(self._turn)
         self._turn()
@@ -67,7 +65,7 @@ class Pages(QWidget):
         """A page's step, and its number within that."""
         return self._places[title]
 
-    def unfold(self, title: str) -> None:
+    def show_page(self, title: str) -> None:
         step, index = self._places[title]
         self.tabs[step].setCurrentIndex(index)
         self.steps.setCurrentIndex(step)

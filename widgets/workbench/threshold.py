@@ -10,7 +10,14 @@ from napari_maxtree.filter.spectra import LogAxis, Spectrum, further_criteria
 from napari_maxtree.session.built import BuiltTree
 from napari_maxtree.session.state import Session
 from napari_maxtree.widgets.base.background import Worker
-from napari_maxtree.widgets.controls.basic import HALF_HANDLE, JumpSlider, NumberBox, bind, tip
+from napari_maxtree.widgets.controls.basic import (
+    HALF_HANDLE,
+    JumpSlider,
+    NumberBox,
+    bind,
+    tip,
+    without_margins,
+)
 from napari_maxtree.widgets.plots import SpectrumPlot
 
 TICKS = 1000
@@ -41,9 +48,7 @@ class ThresholdControl(QWidget):
         self.unit = QLabel()
         self.unit.setTextFormat(Qt.TextFormat.PlainText)
 
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
+        layout = without_margins(QVBoxLayout(self), 2)
         for widget in self.plot, self.slider:
             layout.addWidget(widget)
 
@@ -86,7 +91,7 @@ class ThresholdControl(QWidget):
             self._take(None, None)
         if built:
             self.worker.submit(
-                lambda *_: _spectrum(built, attribute, further), lambda found: self._take(*found)
+                lambda *_: _spectrum(built, attribute, further), lambda result: self._take(*result)
             )
 
     def _take(self, axis: LogAxis | None, spectrum: Spectrum | None) -> None:

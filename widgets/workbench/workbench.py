@@ -17,11 +17,11 @@ from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.workbench.empty_result_notice import EmptyResultNotice
 from napari_maxtree.widgets.workbench.footer import Footer
 from napari_maxtree.widgets.workbench.header import Header
-from napari_maxtree.widgets.workbench.hosts import Hosts
+from napari_maxtree.widgets.workbench.hosts import PanelHosts
 from napari_maxtree.widgets.workbench.large_volume import LargeVolume
-from napari_maxtree.widgets.workbench.page_table import FIRST_PAGE, STEPS
+from napari_maxtree.widgets.workbench.page_table import FIRST_PAGE, STEP_TABS
 from napari_maxtree.widgets.workbench.page_tabs import Pages
-from napari_maxtree.widgets.workspace.closing import Closing
+from napari_maxtree.widgets.workspace.closing import CloseGuard
 from napari_maxtree.widgets.workspace.recovery import Recovery
 from napari_maxtree.widgets.workspace.workspaces import Workspaces
 
@@ -47,7 +47,7 @@ class Workbench:
 
     @classmethod
     def of(cls, viewer: Viewer) -> "Workbench":
-        return _of_viewer.get(id(viewer)) or cls(viewer)
+        return cls.existing(viewer) or cls(viewer)
 
     @staticmethod
     def existing(viewer: Viewer) -> "Workbench | None":
@@ -62,10 +62,10 @@ class Workbench:
         self.context = context = Context(self.body, viewer)
         self.session, self.builder, self.outputs = context.session, context.builder, context.outputs
         self.opener = context.opener
-        self.hosts = Hosts(self.body, window)
+        self.hosts = PanelHosts(self.body, window)
         self.workspaces = workspaces = Workspaces(context)
         self.recovery = Recovery(context, workspaces)
-        Closing(context, window, workspaces, self.recovery)
+        CloseGuard(context, window, workspaces, self.recovery)
         self.header = header = Header(context, workspaces)
         self.pages = Pages(
             {
@@ -73,7 +73,7 @@ class Workbench:
                     step.tooltip,
                     {page.title: (page.make(context), page.tooltip) for page in step.pages},
                 )
-                for step in STEPS
+                for step in STEP_TABS
             },
             FIRST_PAGE,
             self._shelf,
@@ -99,10 +99,10 @@ class Workbench:
         """Whether any work is under way."""
         if not is_alive(self.body):
             return False
-        return self.outputs.pace.hurried or any(worker.busy for worker in self._workers)
+        return self.outputs.drafts.is_drafting or any(worker.busy for worker in self._workers)
 
     def dispose(self) -> None:
-        """Let go of the viewer for good. The next panel starts afresh."""
+        """Disconnect from the viewer for good. The next panel starts afresh."""
         if _of_viewer.get(id(self.context.viewer)) is self:
             del _of_viewer[id(self.context.viewer)]
             if is_alive(self.hosts):
@@ -114,7 +114,7 @@ class Workbench:
             self.context.subscriptions.close()
 
     def parts(self, kinds: Any) -> list[Any]:
-        """Its Qt objects of these classes, on any page."""
+        """The workbench's Qt objects of these classes, on any page."""
         return [*self.body.findChildren(kinds), *self._shelf.findChildren(kinds)]
 
     def _connect(self) -> None:
@@ -128,7 +128,7 @@ class Workbench:
         drags = _Drags(self.body, self.session)
         for widget in self.parts((QAbstractSlider, Plot)):
             widget.installEventFilter(drags)
-        context.page_asked.connect(self.pages.unfold)
+        context.page_asked.connect(self.pages.show_page)
         self.hosts.opened.connect(self._on_opened)
         self.hosts.closed.connect(self._on_closed)
         self.hosts.entered.connect(self._on_entered)
@@ -141,14 +141,14 @@ class Workbench:
         self.context.shown.emit(True)
 
     def _on_closed(self) -> None:
-        """A file that is being written is finished."""
+        """Release the keys and the trees. A file that is being written is still finished."""
         self.context.subscriptions.release_input()
         self.context.sources.stop()
         self.context.shown.emit(False)
 
     def _on_entered(self, panel: Any) -> None:
         if panel.first_page:
-            self.pages.unfold(panel.first_page)
+            self.pages.show_page(panel.first_page)
         else:
             self.builder.wake()
 

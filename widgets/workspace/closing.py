@@ -16,8 +16,8 @@ from napari_maxtree.widgets.workspace.workspaces import Workspaces
 _Answer = QMessageBox.StandardButton
 
 
-class Closing(QObject):
-    """Only a person is asked. When a script closes the window, the recovery copy stays."""
+class CloseGuard(QObject):
+    """Asks only when the user closes the window. If a script closes it, the recovery copy stays."""
 
     def __init__(self, context: Context, window: QWidget, workspaces: Workspaces, recovery: Recovery) -> None:
         super().__init__(context)
@@ -41,14 +41,16 @@ class Closing(QObject):
         return True
 
     def _settle(self, window: QWidget, source: ScanLayer) -> bool:
-        """Whether its work is saved or given up."""
+        """Ask about one scan's work. Returns whether it was saved or discarded."""
         text = f"Save your work on {source.layer.name} before closing?"
         answer = _ask(window, text, _Answer.Save | _Answer.Discard | _Answer.Cancel)
         if answer == _Answer.Save:
             try:
                 if (path := self._workspaces.ask_path(source)) is None:
                     return False
-                save_workspace(path, self._workspaces.gathering(source, verified=True)(), source.workspace)
+                save_workspace(
+                    path, self._workspaces.workspace_factory(source, verified=True)(), source.workspace
+                )
             except USER_ERRORS as error:
                 _ask(window, str(error), _Answer.Ok)
                 return False

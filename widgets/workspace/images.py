@@ -1,4 +1,4 @@
-"""Between layers and a workspace's images."""
+"""Converts between layers and the images stored in a workspace."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -35,8 +35,8 @@ class Opened(NamedTuple):
     changed: bool = False
 
 
-def storing(layer: Layer, verified: bool) -> Callable[[], StoredImage]:
-    """The work for a worker, on the layer as it is now.
+def image_factory(layer: Layer, verified: bool) -> Callable[[], StoredImage]:
+    """A function that stores the layer as it is now, to be called on a worker.
 
     If ``verified``, its file is read again, and the voxels themselves are stored unless it still gives them.
     """
@@ -61,13 +61,13 @@ def storing(layer: Layer, verified: bool) -> Callable[[], StoredImage]:
 
 
 def stored_recipe(source: ScanLayer, recipe: Recipe) -> Recipe:
-    """In the file's axis order. What was drawn on a part of a huge layer has no place in the whole."""
+    """The recipe in the file's axis order, without what was drawn on a part of a huge layer."""
     recipe = recipe.portable() if source.region else recipe
     return recipe.transposed(np.argsort(layer_order(source.layer)).tolist())
 
 
 def read_stored(stored: StoredImage, is_mask: bool = False) -> Opened:
-    """For a worker."""
+    """Read a stored image as layers. Call this on a worker."""
     opened = _read_as_images(stored)
     data = opened.layers[0][0]
     if not is_mask or len(opened.layers) > 1 or type(data) is not np.ndarray:

@@ -12,12 +12,13 @@ from uuid import uuid4
 
 import psutil
 from napari.settings import get_settings
-from qtpy.QtCore import QFileSystemWatcher, QTimer, Signal
+from qtpy.QtCore import QFileSystemWatcher, Signal
 
 from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.workspace import SUFFIX, Workspace, load_workspace, save_workspace
-from napari_maxtree.session.work import Work
+from napari_maxtree.session.work import ScanWork
+from napari_maxtree.widgets.base.background import single_shot_timer
 from napari_maxtree.widgets.controls.basic import button
 from napari_maxtree.widgets.controls.notice import Notice
 from napari_maxtree.widgets.scan.context import Context
@@ -34,7 +35,7 @@ _in_use: set[Path] = set()  # by any viewer of this process
 
 
 def recovery_folder() -> Path | None:
-    """Beside napari's settings. None if napari was told to store nothing."""
+    """The folder of copies, beside napari's settings. None if napari stores no settings."""
     settings = get_settings().config_path
     return Path(settings).parent / "maxtree-recovery" if settings else None
 
@@ -55,27 +56,21 @@ class Recovery(Notice):
         later = button("Later", "It is offered again at the next start.", partial(self.say, ""))
         super().__init__(self.restore, self.discard, later)
         self._context, self._workspaces = context, workspaces
-        self._copies: dict[Work, _Copy] = {}
+        self._copies: dict[ScanWork, _Copy] = {}
         self._offered: Path | None = None
-        self._complaint = ""
-        self._unwritten: dict[
-            Path, Callable[[], Workspace]
-        ] = {}  # the latest of each copy, until it is on disk
-        self._retry = QTimer(self)
-        self._retry.setSingleShot(True)
-        self._retry.timeout.connect(self._write_again)
+        self._error = ""
+        self._unwritten: dict[Path, Callable[[], Workspace]] = {}  # copies that are not yet on disk
+        self._retry = single_shot_timer(self, self._write_again)
         self._watcher = QFileSystemWatcher(self)  # another viewer may restore or discard what is on offer
         self._watcher.fileChanged.connect(self._withdraw_if_gone)
         self._written.connect(self._on_written)
-        self._rest = QTimer(self)
-        self._rest.setSingleShot(True)
-        self._rest.timeout.connect(self.keep_all)
+        self._rest = single_shot_timer(self, self.keep_all)
         self._reader = context.worker(self)
-        self._failed.connect(self._complain)
+        self._failed.connect(self._show_error)
         context.session.events.recipe.connect(self._soon)
         context.session.events.history.connect(self._soon)
         context.sources.dropped.connect(self._on_dropped)
-        context.subscriptions.callback(self._let_go)
+        context.subscriptions.callback(self._release_copies)
         workspaces.opened.connect(self._on_opened)
         self._offer()
 
@@ -85,11 +80,11 @@ class Recovery(Notice):
     def keep_all(self) -> None:
         for source in self._context.sources.all.values():
             self._keep(source)
-        if self._complaint:  # the window may be closing, and this the last chance
+        if self._error:  # the window may be closing, and this the last chance
             self._write_again()
 
     def give_up(self, source: ScanLayer) -> None:
-        """The user does not want this work, unless they change it again."""
+        """Delete the copy of discarded work. A further change makes a new one."""
         if copy := self._copy_of(source.work):
             copy.recipe = source.work.recipe
             self._delete(copy.path)
@@ -98,7 +93,7 @@ class Recovery(Notice):
         if not self._rest.isActive():
             self._rest.start(_REST_MS)
 
-    def _copy_of(self, work: Work) -> _Copy | None:
+    def _copy_of(self, work: ScanWork) -> _Copy | None:
         if work not in self._copies and (folder := recovery_folder()):
             self._copies[work] = _Copy(folder / f"{os.getpid()}-{uuid4().hex}{SUFFIX}")
             _in_use.add(self._copies[work].path)
@@ -113,7 +108,7 @@ class Recovery(Notice):
             with suppress(ValueError):  # a recipe that cannot be applied is not stored: the last one stays
                 work.recipe.check()
                 copy.recipe = work.recipe
-                self._write(copy.path, self._workspaces.gathering(source, verified=False))
+                self._write(copy.path, self._workspaces.workspace_factory(source, verified=False))
 
     def _write(self, path: Path, gather: Callable[[], Workspace]) -> None:
         def write() -> None:
@@ -139,12 +134,12 @@ class Recovery(Notice):
             return
         if failure:
             self._retry.start(_RETRY_MS)
-            return self._complain(failure)
+            return self._show_error(failure)
         del self._unwritten[path]
-        if self._complaint and not self._unwritten:
-            if self._context.session.message == self._complaint:
+        if self._error and not self._unwritten:
+            if self._context.session.message == self._error:
                 self._context.session.say("")
-            self._complaint = ""
+            self._error = ""
         if path not in _in_use and self._offered != path:
             self._offer()
 
@@ -160,10 +155,10 @@ class Recovery(Notice):
             with suppress(RuntimeError):  # the window has gone
                 self._failed.emit(str(error))
 
-    def _complain(self, message: str) -> None:
-        if not self._complaint:
-            self._complaint = f"No recovery copy can be kept, so save your work: {message}"
-            self._context.session.say(self._complaint)
+    def _show_error(self, message: str) -> None:
+        if not self._error:
+            self._error = f"No recovery copy can be kept, so save your work: {message}"
+            self._context.session.say(self._error)
 
     def _on_dropped(self, source: ScanLayer) -> None:
         """napari lets nobody stop a layer's deletion, so the question comes afterwards."""
@@ -172,17 +167,17 @@ class Recovery(Notice):
             _in_use.discard(copy.path)
             self._offer()
 
-    def _let_go(self) -> None:
+    def _release_copies(self) -> None:
         _in_use.difference_update(copy.path for copy in self._copies.values())
 
     def _offer(self) -> None:
         self.say("")
         if folder := recovery_folder():
-            found = _disk.submit(_newest, folder)
-            self._reader.submit(lambda *_: found.result(), self._show)
+            newest = _disk.submit(_newest, folder)
+            self._reader.submit(lambda *_: newest.result(), self._show)
 
-    def _show(self, found: tuple[Path, str] | None) -> None:
-        self._offered, text = found or (None, "")
+    def _show(self, newest: tuple[Path, str] | None) -> None:
+        self._offered, text = newest or (None, "")
         self.say(text)
         if watched := self._watcher.files():
             self._watcher.removePaths(watched)
@@ -220,7 +215,7 @@ def _is_at_risk(source: ScanLayer) -> bool:
 
 
 def _newest(folder: Path) -> tuple[Path, str] | None:
-    """Of the copies that no running viewer keeps. Only the newest few are left on disk."""
+    """The newest copy that no running viewer owns, and a message about it. Old copies are deleted."""
     with suppress(OSError):
         orphans = sorted(
             ((each.stat().st_mtime, each) for each in folder.glob(f"*{SUFFIX}") if _is_orphan(each)),

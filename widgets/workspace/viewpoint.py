@@ -1,4 +1,4 @@
-"""How a scan is being looked at, as a workspace stores it: in the scan's own unit and axes."""
+"""Saves and restores the camera and sliders for a workspace, in the scan's own unit and axes."""
 
 from contextlib import suppress
 from typing import Any
@@ -31,7 +31,7 @@ def viewpoint(viewer: Viewer, scan: Image, result: Image | None) -> dict[str, An
 
 
 def restore_viewpoint(viewer: Viewer, scan: Image, view: dict[str, Any]) -> None:
-    """As much as can be: a view that is missing or does not fit is no reason to withhold the work."""
+    """Restore what can be restored. A missing or invalid view must not stop a workspace opening."""
     dims, model, per_unit = viewer.dims, camera(viewer), world_per_unit(viewer, scan)
     others = dims.ndim - scan.ndim
     for name in (*_LOOK, "colormap") if isinstance(scan, Image) else ():

@@ -20,18 +20,18 @@ from napari_maxtree.widgets.opening.layers import add_layer, announce
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.outputs import RESULT
 from napari_maxtree.widgets.scan.scan_layer import ScanLayer
-from napari_maxtree.widgets.workspace.images import Opened, read_stored, stored_recipe, storing
+from napari_maxtree.widgets.workspace.images import Opened, image_factory, read_stored, stored_recipe
 from napari_maxtree.widgets.workspace.viewpoint import restore_viewpoint, viewpoint
 
 
-class _Found(NamedTuple):
+class _Loaded(NamedTuple):
     workspace: Workspace
     scan: Opened | None  # None: it is the image that is open already
     links: Opened | None
 
 
 class Workspaces(Notice):
-    """The notice is for a workspace whose scan has moved."""
+    """Saves and opens workspaces. It shows as a notice when a workspace's scan has moved."""
 
     opened = Signal(Path, object)  # a workspace, and the ScanLayer that now has its work
 
@@ -56,11 +56,11 @@ class Workspaces(Notice):
             self._session.say(str(error))
 
     def ask_path(self, source: ScanLayer) -> Path | None:
-        """Raises ValueError for a name that must not be written."""
+        """Ask where to save. Raises ValueError for a name that must not be written."""
         return ask_file_of_kind(self, f"Save the work on {source.layer.name}", source.layer.name, SUFFIX)
 
     def save(self, source: ScanLayer, path: Path) -> None:
-        gather, work, recipe = self.gathering(source, verified=True), source.work, source.work.recipe
+        gather, work, recipe = self.workspace_factory(source, verified=True), source.work, source.work.recipe
 
         def write(*_: object) -> bool:
             save_workspace(path, workspace := gather(), source.workspace)
@@ -74,52 +74,54 @@ class Workspaces(Notice):
 
         self._writer.enqueue(write, done, f"Saving {path.name}…")
 
-    def gathering(self, source: ScanLayer, verified: bool) -> Callable[[], Workspace]:
-        """The work for a worker, on things as they are now."""
+    def workspace_factory(self, source: ScanLayer, verified: bool) -> Callable[[], Workspace]:
+        """A function that makes a Workspace of the present state, to be called on a worker."""
         context, recipe, view = self._context, source.work.recipe, {}
         if source is context.source and source.layer in context.viewer.layers:
             view = viewpoint(context.viewer, source.layer, context.outputs.layers().get(RESULT))
             recipe = now.whole if (now := context.snapshot()) else recipe
-        recipe, scan = stored_recipe(source, recipe), storing(source.layer, verified)
-        links = None if source.links is None else storing(source.links, verified)
+        recipe, scan = stored_recipe(source, recipe), image_factory(source.layer, verified)
+        links = None if source.links is None else image_factory(source.links, verified)
         return lambda: Workspace(scan(), recipe, links() if links else None, view)
 
     def open(self, path: Path, workspace: Workspace | None = None) -> None:
-        """Its scan is added as a new layer, so no other work is touched."""
+        """Open a workspace. Its scan is added as a new layer, so no other work is touched."""
         source = self._context.source
-        current = storing(source.layer, verified=False) if source else None
+        current = image_factory(source.layer, verified=False) if source else None
 
-        def find(*_: object) -> _Found | tuple[Workspace, str]:
-            found = workspace or load_workspace(path)
-            scan, links = found.scan, found.links
+        def find(*_: object) -> _Loaded | tuple[Workspace, str]:
+            loaded = workspace or load_workspace(path)
+            scan, links = loaded.scan, loaded.links
             try:
                 is_open = (
                     not scan.paths and not scan.volume and current and current().checksum == scan.checksum
                 )
-                opened = None if is_open else read_stored(scan, found.recipe.mask.takes_as_is)
+                opened = None if is_open else read_stored(scan, loaded.recipe.mask.takes_as_is)
             except ScanMissing as error:
-                return found, str(error)
+                return loaded, str(error)
             try:
-                return _Found(found, opened, read_stored(links) if links else None)
+                return _Loaded(loaded, opened, read_stored(links) if links else None)
             except ScanMissing:
-                return _Found(found, opened, None)
+                return _Loaded(loaded, opened, None)
 
         self._missing.pop(path, None)
         self._ask_for_scan()
         self._context.opener.worker.enqueue(find, partial(self._take, path, source), f"Opening {path.name}…")
 
-    def _take(self, path: Path, open_source: ScanLayer | None, found: _Found | tuple[Workspace, str]) -> None:
-        if not isinstance(found, _Found):
-            self._missing[path] = found
+    def _take(
+        self, path: Path, open_source: ScanLayer | None, loaded: _Loaded | tuple[Workspace, str]
+    ) -> None:
+        if not isinstance(loaded, _Loaded):
+            self._missing[path] = loaded
             return self._ask_for_scan()
-        context, workspace = self._context, found.workspace
+        context, workspace = self._context, loaded.workspace
         if not context.sources.active:
             context.viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")
-        if found.scan:
+        if loaded.scan:
             context.opener.opening.emit()
-        links = self._add(found.links, False, derived_from=workspace.scan.name) if found.links else None
-        if found.scan:
-            context.opener.opened.emit([layer := self._add(found.scan)])
+        links = self._add(loaded.links, False, derived_from=workspace.scan.name) if loaded.links else None
+        if loaded.scan:
+            context.opener.opened.emit([layer := self._add(loaded.scan)])
             context.sources.choose(layer)
         elif open_source and open_source.layer in context.viewer.layers:
             context.sources.choose(open_source.layer)
@@ -128,8 +130,8 @@ class Workspaces(Notice):
         if (source := context.source) is None:
             return
         restore_viewpoint(context.viewer, source.layer, workspace.view)
-        doubts = self._restore(source, found)
-        if links is not None and links in context.sources.alike():
+        doubts = self._restore(source, loaded)
+        if links is not None and links in context.sources.same_shape_layers():
             context.sources.links.value = links
         elif workspace.links:
             doubts.append(f"The layer to connect by, {workspace.links.name}, is missing.")
@@ -139,11 +141,11 @@ class Workspaces(Notice):
         for doubt in doubts:  # the next workspace to open would clear the panel's line
             show_warning(doubt)
 
-    def _restore(self, source: ScanLayer, found: _Found) -> list[str]:
-        recipe, order = found.workspace.recipe, layer_order(source.layer)
+    def _restore(self, source: ScanLayer, loaded: _Loaded) -> list[str]:
+        recipe, order = loaded.workspace.recipe, layer_order(source.layer)
         doubts = [
             f"{each.files.path.name} has changed since this work was saved, so the result may differ."
-            for each in (found.scan, found.links)
+            for each in (loaded.scan, loaded.links)
             if each and each.files and each.changed
         ]
         try:

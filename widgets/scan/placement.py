@@ -11,8 +11,8 @@ from napari_maxtree.widgets.base.geometry import state_volume
 
 
 @dataclass(frozen=True, eq=False)
-class Placing:
-    """``options`` put a layer on the frame, and ``shown = stored.transpose(order)``."""
+class Placement:
+    """A frame's geometry. ``options`` place a layer on it, and ``shown = stored.transpose(order)``."""
 
     options: dict[str, Any]
     order: tuple[int, ...]
@@ -23,7 +23,7 @@ class Placing:
         object.__setattr__(self, "affine", self.stored(np.empty((1,) * len(self.order))).affine)
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, Placing) and np.array_equal(self.affine, other.affine))
+        return self is other or (isinstance(other, Placement) and np.array_equal(self.affine, other.affine))
 
     def stored(self, image: np.ndarray) -> Volume:
         """An array in the layer's axis order, as a Volume in the file's order and world."""

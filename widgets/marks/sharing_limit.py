@@ -1,4 +1,4 @@
-"""The floor: a slider over the prepared image's grey values, and a box for any other value."""
+"""The marks' sharing limit: a slider over the prepared image's grey values, and a box for any value."""
 
 from functools import partial
 
@@ -7,8 +7,8 @@ from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QWidget
 
 from napari_maxtree.session.built import BuiltTree
-from napari_maxtree.session.marking import floor_ticks
-from napari_maxtree.widgets.controls.basic import JumpSlider, NumberBox, button, tip
+from napari_maxtree.session.marking import sharing_limit_ticks
+from napari_maxtree.widgets.controls.basic import JumpSlider, NumberBox, button, tip, without_margins
 from napari_maxtree.widgets.marks.marker import Marker
 from napari_maxtree.widgets.scan.context import Context
 
@@ -18,21 +18,19 @@ _TOOLTIP = (
 )
 
 
-class FloorRow(QWidget):
+class SharingLimitRow(QWidget):
     def __init__(self, context: Context, marker: Marker) -> None:
         super().__init__()
         self._session, self._marker = context.session, marker
         self._ticks = np.zeros(1)
         self._ticks_for: BuiltTree | None = None
         self._worker = context.worker(self)
-        self.label = QLabel("Floor")
+        self.label = QLabel("Sharing limit")
         self.slider = JumpSlider(0, 0, tip(_TOOLTIP))
         self.box = NumberBox(None, _TOOLTIP, empty="")
         self.box.native.setFixedWidth(56)
         self.auto = button("Auto", "Let the scan choose it again.", partial(marker.edit, floor=None))
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
+        layout = without_margins(QHBoxLayout(self), 4)
         for widget in self.label, self.slider, self.box.native, self.auto:
             layout.addWidget(widget, int(widget is self.slider))
         self.slider.valueChanged.connect(lambda tick: marker.edit(floor=float(self._ticks[tick])))
@@ -41,11 +39,10 @@ class FloorRow(QWidget):
         self._show()
 
     def _show(self) -> None:
-        session, outcome = self._session, self._marker.outcome
+        session, effects = self._session, self._marker.effects
         is_used = session.built is not None and any(entry.seed is not None for entry in self._marker.entries)
-        floor = outcome.parted.floor if outcome and outcome.parted else session.recipe.separation.floor
+        floor = effects.parted.floor if effects and effects.parted else session.recipe.separation.floor
         self.setEnabled(is_used)
-        self.label.setText("Ceiling" if session.settings.tree.dark else "Floor")
         self.auto.setEnabled(session.recipe.separation.floor is not None)
         built = session.built if is_used else None
         if built is not self._ticks_for:
@@ -59,7 +56,7 @@ class FloorRow(QWidget):
         self._ticks_for = built
         self._worker.cancel()
         if built:
-            self._worker.submit(lambda *_: floor_ticks(built), self._take_ticks)
+            self._worker.submit(lambda *_: sharing_limit_ticks(built), self._take_ticks)
 
     def _take_ticks(self, ticks: np.ndarray) -> None:
         self._ticks = ticks

@@ -1,13 +1,14 @@
-"""When a coarse picture should stand in for the whole one."""
+"""Decides when to show a coarse draft instead of the full picture."""
 
 import time
 
 from napari import Viewer
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from napari_maxtree.session.pictures import Cell, draft_cell
 from napari_maxtree.tree.maxtree import MaxTree
-from napari_maxtree.widgets.base.viewer_parts import kept_with
+from napari_maxtree.widgets.base.background import single_shot_timer
+from napari_maxtree.widgets.base.viewer_parts import viewer_singleton
 from napari_maxtree.widgets.view.screen import SLOW_SECONDS, Screen
 
 _ONE_GESTURE_SECONDS = 0.005  # changes this close together, with no frame between them, count as one
@@ -16,25 +17,23 @@ _REST_SECONDS = (0.2, 0.5)
 _SIDE_IF_DRAWING_IS_SLOW, _SIDE = 128, 256
 
 
-class Pace(QObject):
-    """Drafts are for changes that come faster than whole frames can be made and drawn, in the 3-D view."""
+class DraftScheduler(QObject):
+    """Chooses drafts in the 3-D view, while changes come faster than full frames can be drawn."""
 
     rested = Signal()  # the whole picture is due
 
     def __init__(self, viewer: Viewer, parent: QObject) -> None:
         super().__init__(parent)
-        self._viewer, self._screen = viewer, kept_with(viewer, Screen)
+        self._viewer, self._screen = viewer, viewer_singleton(viewer, Screen)
         self._asked_at = self._active_at = -1e9
         self._making_seconds = 0.0
         self._awaits_drawing = False
-        self._rest = QTimer(self)
-        self._rest.setSingleShot(True)
-        self._rest.timeout.connect(self.rested)
+        self._rest = single_shot_timer(self, self.rested)
         self._screen.drawn.connect(self._on_drawn)
 
     @property
-    def hurried(self) -> bool:
-        """Whether a whole picture is still owed."""
+    def is_drafting(self) -> bool:
+        """Whether drafts are being shown, with the full picture still to come."""
         return self._rest.isActive()
 
     def cell_for_change(self, tree: MaxTree, is_dragging: bool) -> Cell | None:
@@ -49,19 +48,19 @@ class Pace(QObject):
         self._active_at = now
         is_slow = self._making_seconds + screen.whole_seconds > SLOW_SECONDS
         is_3d = self._viewer.dims.ndisplay == 3 and len(tree.shape) == 3
-        if not (is_3d and is_slow and (self.hurried or follows_closely or is_dragging)):
+        if not (is_3d and is_slow and (self.is_drafting or follows_closely or is_dragging)):
             self._rest.stop()
             return None
         self._wait()
         side = _SIDE_IF_DRAWING_IS_SLOW if screen.whole_seconds > SLOW_SECONDS else _SIDE
         return draft_cell(tree.shape, tree.spacing, side)
 
-    def made(self, seconds: float, draft: bool) -> None:
+    def note_frame(self, seconds: float, draft: bool) -> None:
         """Note that a frame has been handed to the canvas, and how long it took to make."""
         if not draft:
             self._making_seconds = seconds
         self._awaits_drawing = True
-        if self.hurried:
+        if self.is_drafting:
             self._wait()
 
     def stop(self) -> None:
@@ -77,8 +76,8 @@ class Pace(QObject):
         self._rest.start(round(1000 * self._period))
 
     def _on_drawn(self) -> None:
-        """No change can arrive while a frame is drawn, so that time is no sign of rest."""
+        """Restart the wait: time spent drawing does not count as rest, since no change can arrive then."""
         if self._awaits_drawing:
             self._awaits_drawing, self._active_at = False, max(self._active_at, self._screen.drawn_at)
-            if self.hurried:
+            if self.is_drafting:
                 self._wait()

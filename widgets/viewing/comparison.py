@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Image
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 
+from napari_maxtree.widgets.base.background import single_shot_timer
 from napari_maxtree.widgets.base.viewer_parts import grid
 from napari_maxtree.widgets.controls.basic import tip
 from napari_maxtree.widgets.scan.context import Context
@@ -16,14 +17,12 @@ from napari_maxtree.widgets.viewing.presenter import Presenter
 _RELEASE_MS = 60  # when frames are slow, Qt takes a held key's repeats for a release and a new press
 
 
-class Comparing(QObject):
+class Comparison(QObject):
     def __init__(self, context: Context, presenter: Presenter) -> None:
         super().__init__(context)
         self._viewer, self._outputs, self._presenter = context.viewer, context.outputs, presenter
         self._before: dict[Image, bool] = {}  # what was visible, while the original is held up
-        self._released = QTimer(self)
-        self._released.setSingleShot(True)
-        self._released.timeout.connect(self._show_as_before)
+        self._released = single_shot_timer(self, self._show_as_before)
         self.side_by_side = CheckBox(
             text="Side by side with the original", tooltip=tip("Both turn and zoom together.")
         )

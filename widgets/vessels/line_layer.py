@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari import Viewer
 from napari.layers import Layer, Surface
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from napari_maxtree.export.figure_marks import Key
 from napari_maxtree.session.tube_mesh import Plane, Polylines
+from napari_maxtree.widgets.base.background import single_shot_timer
 from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
@@ -30,29 +31,29 @@ class Stroke(NamedTuple):
     colours: Callable[[np.ndarray], Any]  # RGB from 0 to 1, for these of its points
 
 
-class Look(NamedTuple):
+class ViewScale(NamedTuple):
     plane: Plane | None
     pixel: float  # its length, in the scan's unit
 
 
 class Drawing(NamedTuple):
     on: Snapshot
-    strokes: Callable[[Look], Sequence[Stroke]]
+    strokes: Callable[[ViewScale], Sequence[Stroke]]
     key: Key | None = None
 
 
-def look_at(viewer: Viewer, layer: Layer) -> Look:
-    """How a layer that has only space is seen."""
+def view_scale(viewer: Viewer, layer: Layer) -> ViewScale:
+    """The displayed slice and the pixel size, for a layer with only spatial axes."""
     dims, units = viewer.dims, world_per_unit(viewer, layer)
     voxel = layer.world_to_data(np.array(dims.point[-layer.ndim :]) / units)
     hidden = [axis for axis in range(layer.ndim) if axis + dims.ndim - layer.ndim not in dims.displayed]
     plane = Plane(hidden[0], round(voxel[hidden[0]])) if hidden and layer.ndim == 3 else None
     zoom = 2 ** (round(_ZOOM_STEPS * math.log2(camera(viewer).zoom)) / _ZOOM_STEPS)
-    return Look(plane, 1 / zoom / float(units[-1]))
+    return ViewScale(plane, 1 / zoom / float(units[-1]))
 
 
-class Sketch(QObject):
-    """It draws a moment later: napari may be half-way through removing or slicing layers."""
+class LineLayer(QObject):
+    """Draws lines after a short delay, since napari may be busy removing or slicing layers."""
 
     deleted = Signal()  # its layer, by the user
 
@@ -60,16 +61,14 @@ class Sketch(QObject):
         super().__init__(context)
         self._viewer, self._own, self._purpose = context.viewer, DerivedLayer(context), purpose
         self.drawing: Drawing | None = None
-        self._drawn: tuple[Drawing, Look] | None = None
+        self._drawn: tuple[Drawing, ViewScale] | None = None
         self._is_wanted = False
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._draw)
+        self._soon = single_shot_timer(self, self._draw)
         dims, listen = context.viewer.dims.events, context.subscriptions.listen
         for emitter in dims.point, dims.ndisplay, dims.order:
             listen(emitter, self._follow)
         listen(camera(context.viewer).events.zoom, self._on_zoom)
-        self._own.deleted.connect(self._let_go)
+        self._own.deleted.connect(self._release)
         self._own.deleted.connect(self.deleted)
         self._own.renamed.connect(self._hand_over)
 
@@ -78,23 +77,23 @@ class Sketch(QObject):
         return self._own.layer
 
     def show(self, drawing: Drawing | None) -> None:
-        """None leaves the layer empty, and in its place in the list."""
+        """Show a drawing. None leaves the layer empty, and in its place in the list."""
         if drawing is not self.drawing:
             self.drawing, self._is_wanted = drawing, True
             self._soon.start(0)
 
     def remove(self) -> None:
-        self._let_go()
+        self._release()
         self._soon.start(0)
 
-    def _let_go(self) -> None:
+    def _release(self) -> None:
         self.drawing, self._drawn, self._is_wanted = None, None, False
 
     def _hand_over(self, layer: Surface) -> None:
-        """With all its lines, not only this slice's."""
+        """Fill a layer that the user has renamed with all its lines, not only this slice's."""
         if self._drawn is not None:
             _fill(layer, self._drawn[0], self._drawn[1]._replace(plane=None))
-        self._let_go()
+        self._release()
 
     def _follow(self, *_: object) -> None:
         if self.drawing is not None:
@@ -110,21 +109,21 @@ class Sketch(QObject):
             return self._own.remove()
         if drawing is None:
             if layer is not None and self._drawn is not None:
-                _fill(layer, None, Look(None, 1))
+                _fill(layer, None, ViewScale(None, 1))
             self._drawn = None
             return
-        if layer is None or not self._own.lies_on(drawing.on.layer, drawing.on.placing.options):
+        if layer is None or not self._own.lies_on(drawing.on.layer, drawing.on.placement.options):
             layer = self._own.put(
                 Surface,
-                _nothing(len(drawing.on.placing.order)),
+                _nothing(len(drawing.on.placement.order)),
                 drawing.on.layer,
                 self._purpose,
-                drawing.on.placing.options,
+                drawing.on.placement.options,
                 shading="none",
                 blending="translucent_no_depth",
             )
             self._drawn = None
-        look = look_at(self._viewer, layer)
+        look = view_scale(self._viewer, layer)
         if self._drawn is None or self._drawn[0] is not drawing or self._drawn[1] != look:
             self._drawn = drawing, look
             _fill(layer, drawing, look)
@@ -135,7 +134,7 @@ def _nothing(ndim: int) -> tuple[np.ndarray, np.ndarray]:
     return np.zeros((3, ndim), np.float32), np.array([[0, 1, 2]])
 
 
-def _fill(layer: Surface, drawing: Drawing | None, look: Look) -> None:
+def _fill(layer: Surface, drawing: Drawing | None, look: ViewScale) -> None:
     vertices, faces = ([each] for each in _nothing(layer.ndim))
     colours = [np.zeros((3, 3))]
     for polylines, pixels, colours_of in drawing.strokes(look) if drawing else ():
