@@ -109,7 +109,7 @@ def write(path: Path, volume: Volume) -> None:
 
 def _restate(header: Any, volume: Volume) -> None:
     """Copy the input's geometry fields to the header, where they still match the volume."""
-    stated = volume.header or {}
+    stated: Any = volume.header or {}
     if "nifti" not in stated:
         return
     fields, before = stated["nifti"], np.array(stated["affine"])
