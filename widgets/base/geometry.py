@@ -35,7 +35,9 @@ def layer_data(volume: Volume) -> tuple[np.ndarray, dict[str, Any]]:
     arranged[leading:] = [arranged[leading + axis] for axis in order]
     stored = {"axes": volume.axes, "order": order, "tilt": tilt.tolist(), "time_step": volume.time_step}
     stored |= {"modality": volume.modality, "anatomical": volume.anatomical, "header": volume.header}
-    stored |= {"affine": volume.affine.tolist(), "spacing": volume.spacing}
+    placed = volume.affine.copy()  # what the layer's transforms give back, without a negligible tilt
+    placed[:-1, list(order)] = tilt * signs * np.take(volume.spacing, order)
+    stored |= {"affine": volume.affine.tolist(), "spacing": volume.spacing, "placed": placed.tolist()}
     return volume.data.transpose(arranged), {
         "scale": [1.0] * leading + [volume.spacing[axis] for axis in order],
         "translate": [0.0] * leading + list(signs * np.linalg.solve(tilt, volume.affine[:-1, -1])),
@@ -197,7 +199,7 @@ def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
         back = np.argsort(stored["order"])
         affine[:-1] = stored["tilt"] @ affine[:-1]
         affine[:, :-1], spacing = affine[:, back], spacing[back]
-        if np.allclose(affine, stored.get("affine", np.nan), rtol=0, atol=1e-10 * spacing.min()):
+        if np.allclose(affine, stored.get("placed", np.nan), rtol=0, atol=1e-10 * spacing.min()):
             # Not moved since: the file's own digits give the very numbers that a command does.
             affine, spacing = np.array(stored["affine"]), np.array(stored["spacing"])
         data = data.transpose([*range(leading), *(leading + back), *range(len(labels), data.ndim)])
