@@ -2,7 +2,20 @@
 
 import numpy as np
 import pytest
-from gui.panel_tools import CORE, CUBE, ROD, assert_shows, canvas, click, drag, pixel_of, scene, settle, use
+from gui.panel_tools import (
+    CORE,
+    CUBE,
+    ROD,
+    assert_shows,
+    canvas,
+    click,
+    drag,
+    pixel_of,
+    scene,
+    settle,
+    turn_to,
+    use,
+)
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
@@ -138,3 +151,17 @@ def test_deleting_every_layer_at_once_with_overlays_on(viewer, panel, source):
     viewer.layers.remove_selected()
     settle(panel)
     assert len(viewer.layers) == 0
+
+
+def test_filtered_labels_can_be_clicked_and_recoloured(viewer, panel):
+    source = viewer.add_labels(scene() // 90)
+    settle(panel)
+    use(panel, "area", 2)
+    settle(panel)
+    result = panel.workbench.outputs.layers()["filtered"]
+    click(turn_to(panel, "View").colour_tables["viridis"])
+    assert result.colormap.name == "viridis"
+    source.visible, result.visible, viewer.dims.ndisplay = True, False, 3
+    drag(canvas(viewer), pixel_of(viewer, result, (10, 24, 12)))
+    settle(panel)
+    assert panel.workbench.session.pick.mask()[10, 24, 12]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QObject, QPointF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
@@ -132,7 +132,9 @@ class Pointer(QObject):
         )
 
 
-def _picker_for(layer: Image, shown: np.ndarray | None) -> RayPicker:
+def _picker_for(layer: Image | Labels, shown: np.ndarray | None) -> RayPicker:
+    if isinstance(layer, Labels):
+        return RayPicker(shown, rendering="iso")
     low, high = layer.contrast_limits
     return RayPicker(shown, (low, high), layer.rendering, layer.iso_threshold, layer.attenuation)
 

@@ -131,7 +131,8 @@ class ViewPage(Form):
     def _set_colour_table(self, name: str) -> None:
         self.colour_by.value = None
         for layer in self._presenter.pair():
-            layer.colormap = name
+            if isinstance(layer, Image):
+                layer.colormap = name
 
     def _set_plane(self, plane: int) -> None:
         face(self._viewer, plane, shows_patient(self._viewer), self._viewer.dims.ndisplay)

@@ -97,7 +97,9 @@ class LargeVolume(Form):
     def _open(self, source: Image, layers: list[LayerData]) -> None:
         ((data, options, _),) = layers
         options["metadata"]["derived_from"] = source.name
-        options |= {"name": f"{source.name} {RESULT} (whole)", "colormap": source.colormap}
+        options["name"] = f"{source.name} {RESULT} (whole)"
+        if isinstance(source, Image):
+            options["colormap"] = source.colormap
         if (tuned := self._outputs.layers().get(RESULT)) is not None:
             options["contrast_limits"] = tuned.contrast_limits
         self._viewer.add_image(data, **options)
