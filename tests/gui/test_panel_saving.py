@@ -13,6 +13,7 @@ from gui.panel_tools import (
     click,
     noise,
     scene,
+    set_level,
     settle,
     turn_to,
     use,
@@ -175,7 +176,7 @@ def test_all_frames_of_a_film_or_some(viewer, panel, tmp_path, monkeypatch):
         np.testing.assert_array_equal(written.data.squeeze(), voxels, strict=True)
         assert (written.spacing, written.time_step) == (SPACING, None if scope == "one" else 2.0)
         assert words in panel.workbench.footer.message.text()
-    panel.workbench.pages.widgets["Objects"].form.threshold.value = 30
+    set_level(panel, "30")
     click(page.labels)
     settle(panel)
     np.testing.assert_array_equal(mt.read(path).data, mt.label(channel[2] > 30))

@@ -151,15 +151,16 @@ def test_a_snapshot_is_stale_only_while_its_inputs_differ(viewer, panel):
     viewer.dims.set_current_step(0, 0)
     then = context.snapshot()
     panel.threshold.value = 3
-    assert (context.is_stale(then), context.is_stale(then, "tree")) == (True, False)
+    assert context.why_stale(then, "filtered")
+    assert not context.why_stale(then, "tree")
     panel.workbench.session.undo()
     viewer.dims.set_current_step(0, 1)
-    assert context.is_stale(then)
+    assert context.why_stale(then, "filtered")
     assert_shows(panel, computed(then.at((1,)), "result"))
     viewer.dims.set_current_step(0, 0)
-    assert not context.is_stale(then)
+    assert not context.why_stale(then, "filtered")
     source.data = source.data + 1
-    assert context.is_stale(then)
+    assert context.why_stale(then, "filtered")
 
 
 def test_it_is_in_naparis_layers_menus():
