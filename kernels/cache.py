@@ -1,7 +1,7 @@
-"""Compiled kernels on disk, valid for one state of all the kernels' source.
+"""Caches compiled kernels on disk, until the source of any kernel changes.
 
 numba's own cache watches only the file that a kernel is in, and would miss an edit to a step that it calls.
-It also numbers its files through an index, over which two processes that compile at once can fall out.
+It also numbers its files through an index, which two processes that compile at once can corrupt.
 """
 
 import hashlib
@@ -29,7 +29,7 @@ def source_stamp() -> bytes:
 
 
 class KernelCache(FunctionCache):
-    """In the folder that numba chooses. Raises RuntimeError if none is writable."""
+    """A kernel's cache, in the folder that numba chooses. Raises RuntimeError if none is writable."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -38,7 +38,7 @@ class KernelCache(FunctionCache):
 
 
 class _Files:
-    """One for each signature and processor, which starts with its stamp."""
+    """The cache files: one for each signature and processor, each starting with the source's stamp."""
 
     def __init__(self, folder: Path, name: str) -> None:
         self._folder, self._name = folder, name
@@ -65,12 +65,12 @@ class _Files:
             file.unlink(missing_ok=True)
 
     def _path(self, key: tuple[Any, ...]) -> Path:
-        """Without the hash of the code that ends the key, so that a new version replaces the old."""
+        """A key's file. Its name omits the code's hash, so that a new version replaces the old."""
         return self._folder / f"{self._name}.{hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:16]}.nbc"
 
 
 def receipt_path(name: str) -> Path | None:
-    """A file that may say that some kernels, as they are now, are compiled. None if none could be kept."""
+    """A marker file for "these kernels are compiled from the current source". None without a cache."""
     try:
         folder = Path(KernelCache(receipt_path).cache_path)
     except RuntimeError:

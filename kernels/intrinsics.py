@@ -1,4 +1,4 @@
-"""Machine operations that numba has no words for. LLVM provides them on every processor."""
+"""Machine operations that numba does not expose. LLVM provides them on every processor."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""The decorators that compile kernels."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -32,16 +32,16 @@ def step(function: Function) -> Function:
 
 
 def light_step(function: Function) -> Function:
-    """A `step` that neither makes nor returns an array, and so need not count references to those it gets.
+    """A `step` that neither creates nor returns an array, compiled without reference counting.
 
-    The counting is atomic, and numba cannot always prune it. At each voxel, that shows.
+    The counting is atomic, and numba cannot always prune it. In a loop over voxels that is slow.
     """
     options: dict[str, Any] = _STEP_OPTIONS | NO_REFERENCE_COUNTS
     return cast(Function, numba.njit(**options)(function))
 
 
 def pasted(function: Function) -> Function:
-    """A large `step`, pasted into its caller so that it is not optimised on its own first."""
+    """A large `step`, inlined into its caller so that it is not optimised on its own first."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
 
 

@@ -1,4 +1,4 @@
-"""Every name of numba's that we use and that it does not promise to keep."""
+"""The private numba names that we use, which numba does not promise to keep."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ NO_REFERENCE_COUNTS: dict[str, Any] = {"_nrt": False}
 
 
 def has_cache(compiled: Any) -> bool:
-    """A function has none under NUMBA_DISABLE_JIT."""
+    """Whether a function has a cache. Under NUMBA_DISABLE_JIT it has none."""
     return hasattr(compiled, "_cache")
 
 
@@ -22,10 +22,10 @@ def set_cache(compiled: Any, cache: FunctionCache) -> None:
 
 
 def python_tag(cache: Any) -> str:
-    """Such as ``py311``."""
+    """The Python version in cache file names, such as ``py311``."""
     return cache._impl.filename_base.rpartition(".")[2]
 
 
 def set_cache_files(cache: Any, files: Any) -> None:
-    """``files`` has numba's ``load``, ``save`` and ``flush``."""
+    """Replace a cache's storage. ``files`` has numba's ``load``, ``save`` and ``flush``."""
     cache._cache_file = files

@@ -10,7 +10,7 @@ _CACHED_BYTES = 1 << 19
 
 @kernel
 def sort_by_top(values: np.ndarray) -> np.ndarray:
-    """Unsigned numbers in the order of their top 32 bits. The argument is used up."""
+    """Sort unsigned numbers by their top 32 bits. The argument is overwritten."""
     # Beyond the cache, writing to many places at once costs more than another pass.
     bits = _DIGIT_BITS if values.nbytes <= _CACHED_BYTES else 8
     spare, starts = np.empty_like(values), np.empty(1 << bits, np.uint32)

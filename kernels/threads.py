@@ -1,4 +1,4 @@
-"""Our own threads: shared-out work, progress and cancelling."""
+"""Runs work on several threads, with progress and cancelling."""
 
 import operator
 import os
@@ -21,7 +21,7 @@ class Cancelled(Exception):
 
 @contextmanager
 def threads_by_default(threads: int | None) -> Iterator[None]:
-    """For a command's ``--threads``, which must also reach what takes no such argument, like a compressor."""
+    """Set the default thread count, so that ``--threads`` also reaches code like a compressor."""
     token = _default.set(threads)
     try:
         yield

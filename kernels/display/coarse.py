@@ -16,12 +16,12 @@ _FIRST = np.uint32(2**31)  # marks a cell's first tip; a volume that can be draw
 
 class Tips(NamedTuple):
     shape: tuple[int, ...]  # in cells; the last ones may be cut short
-    nodes: np.ndarray  # each cell's in turn
+    nodes: np.ndarray  # the tips, cell after cell
     first_of_layer: np.ndarray
 
 
 def find_tips(numbers: np.ndarray, cell: tuple[int, ...], threads: int) -> Tips:
-    """``numbers`` is uint32, and has each voxel's node plus one. A child's number is above its parent's."""
+    """Find the tips. ``numbers`` (uint32) is each voxel's node plus one; children follow their parents."""
     shape = tuple(-(-size // side) for size, side in zip(numbers.shape, cell, strict=True))
 
     def of_layer(layer: int) -> np.ndarray:
@@ -46,7 +46,7 @@ def paint_coarsely(tips: Tips, values: np.ndarray, lowest: bool, threads: int) -
 
 @kernel
 def _paint(nodes: np.ndarray, values: np.ndarray, lowest: bool, out: np.ndarray) -> None:
-    """Cells have a few tips each, in no pattern, so a loop for each cell would cost a missed branch."""
+    """Paint in one loop over all tips: a loop for each cell would cost a mispredicted branch."""
     cell = np.uint64(0) - np.uint64(1)
     for index in range(nodes.size):
         cell += np.uint64(nodes[index] >> 31)
@@ -97,7 +97,7 @@ def _keep_peaks(row: np.ndarray, beside: tuple[np.ndarray, ...], joined: np.ndar
 
 @step
 def _list_by_cell(peaks: np.ndarray, side: int, tips: np.ndarray, count: np.uint64) -> np.uint64:
-    """Every cell has a peak. Each entry is written, and counted only if it is one."""
+    """List the peaks cell by cell. Each entry is written, and counted only if it is a peak."""
     for left in range(0, peaks.shape[1], side):
         first = count
         for x in range(np.uint64(left), np.uint64(min(left + side, peaks.shape[1]))):

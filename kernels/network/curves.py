@@ -17,7 +17,7 @@ from napari_maxtree.kernels.network.tracing import Traces
 from napari_maxtree.kernels.network.vectors import apart, minus, moved, put, row, unit
 from napari_maxtree.kernels.segment.workers import Workers
 
-# A path is smoothed over the most of these: points, radii, and steps of the coarsest axis.
+# A path is smoothed over the largest of these: points, radii, and steps of the coarsest axis.
 _SMOOTH_POINTS, _SMOOTH_RADII, _SMOOTH_STEPS = 2.5, 1.0, 1.5
 _RADIUS_SIGMA = 1.5  # in points
 _MOST_SHIFT = 1.0  # voxels from the skeleton to a section's centre
@@ -40,7 +40,7 @@ def fit_curves(
     inscribed: np.ndarray,
     workers: Workers,
 ) -> Curves:
-    """The three arrays have an entry for each of the traces' voxels."""
+    """Fit the branches' curves. The three arrays have an entry for each of the traces' voxels."""
     spans = np.stack([traces.first[:-1], traces.first[1:] - 1], axis=1)  # the first point and the last
     degrees = np.bincount(traces.ends.ravel(), minlength=len(traces.node_radii))[traces.ends]
     is_ring, is_free = degrees[:, 0] == 2, degrees == 1
@@ -140,7 +140,7 @@ def _find_ends(
     start: int,
     stop: int,
 ) -> None:
-    """Replace each tip's outward direction in ``ways`` by the way to its true end."""
+    """Replace each tip's outward direction in ``ways`` by the vector to its true end."""
     hits = np.zeros((CAP_RAYS, 3))
     for tip in range(start, stop):
         way, is_cut[tip] = free_end(lumen, voxels[tip], row(ways, tip), radii[tip], hits)

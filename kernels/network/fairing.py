@@ -13,12 +13,12 @@ from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.network.vectors import cross, dot, minus, moved, put, row, scaled
 
 _PACE = 0.5
-_LEASH = 0.5  # voxels along each axis
+_LEASH = 0.5  # the furthest that a vertex may move, in voxels along each axis
 
 
 @kernel
 def fair(vertices: np.ndarray, origins: np.ndarray, faces: np.ndarray) -> None:
-    """One round, in place. No vertex gets further than half a voxel from its origin."""
+    """Smooth once, in place. No vertex moves further than half a voxel from its origin."""
     count = len(vertices)
     pulls, normals = np.zeros((count, 3)), np.zeros((count, 3))
     degrees, sinks, about = np.zeros(count), np.zeros(count), np.zeros(count)

@@ -101,7 +101,7 @@ def _cut_triangles(
 
 
 def hand_over(links: Links, amounts: np.ndarray, heirs: np.ndarray) -> np.ndarray:
-    """Give each voxel's amount to the nearest of ``heirs``. A voxel that is named twice splits its gain."""
+    """Add each voxel's amount to the nearest of ``heirs``. A voxel listed twice splits what it gets."""
     count = len(amounts)
     mentions = np.bincount(heirs, minlength=count)
     nearest, queue = np.where(mentions > 0, np.arange(count), count), np.argsort(mentions == 0, kind="stable")

@@ -25,7 +25,7 @@ def norms(vectors: np.ndarray) -> np.ndarray:
 
 
 def axes_at_ends(points: np.ndarray, spans: np.ndarray, cores: np.ndarray, sigmas: np.ndarray) -> Axes:
-    """The line through the means of a core's first two stretches. The third tells how straight it is."""
+    """Fit a line through the means of a core's first two stretches. The third measures straightness."""
     sums = np.concatenate([np.zeros((1, 3)), np.cumsum(points, axis=0)])
     wanted, room = (1.5 * sigmas[:, np.newaxis]).astype(int) + 1, np.diff(cores) + 1
     size = np.minimum(wanted, room // 2)
@@ -61,6 +61,6 @@ def place_junctions(traces: Traces, axes: Axes) -> np.ndarray:
 
 
 def _units(vectors: np.ndarray) -> np.ndarray:
-    """A vector of no length becomes the last axis, which 2-D images have too."""
+    """Normalise vectors. A zero vector becomes the last axis, which 2-D images have too."""
     lengths = norms(vectors)[..., np.newaxis]
     return np.divide(vectors, lengths, out=np.zeros_like(vectors) + np.eye(3)[2], where=lengths > 0)

@@ -62,7 +62,7 @@ def cast(lumen: Lumen, voxel: int, start: Vector, direction: Vector, limit: floa
 
 @step
 def section(lumen: Lumen, voxel: int, tangent: Vector, inscribed: float, turn: int) -> tuple[float, Vector]:
-    """The radius of a circle with the section's area, and the way from the voxel to the section's centre."""
+    """The radius of a circle with the section's area, and the vector to the section's centre."""
     limit = _LONGEST_RAY * inscribed + max(lumen.spacing) / 2
     across = _across(tangent)
     # Sections through the voxels' centres alone would meet a diagonal wall's steps always at one place.
@@ -86,9 +86,9 @@ def section(lumen: Lumen, voxel: int, tangent: Vector, inscribed: float, turn: i
 def free_end(
     lumen: Lumen, voxel: int, outwards: Vector, radius: float, hits: np.ndarray
 ) -> tuple[Vector, bool]:
-    """The way from a branch's last voxel to its true end, and whether that is on the image's edge.
+    """The vector from a branch's last voxel to its true end, and whether that is on the image's edge.
 
-    Elsewhere the end is the centre of the ball of this radius that fits the wall ahead. ``hits`` is room.
+    Elsewhere the end is the centre of the ball of this radius that fits the wall ahead. ``hits`` is scratch.
     """
     limit = 2 * radius + 2 * max(lumen.spacing)
     reach, is_cut = cast(lumen, voxel, (0.0, 0.0, 0.0), outwards, limit)
@@ -115,7 +115,7 @@ def free_end(
 
 @step
 def in_steps(vector: Vector, spacing: Vector) -> float:
-    """The most voxels that it goes along one axis."""
+    """A vector's largest component, in voxels."""
     return max(abs(vector[0]) / spacing[0], abs(vector[1]) / spacing[1], abs(vector[2]) / spacing[2])
 
 
@@ -129,7 +129,7 @@ def _across(tangent: Vector) -> Vector:
 def _chord(
     lumen: Lumen, voxel: int, start: Vector, direction: Vector, inscribed: float, limit: float
 ) -> tuple[float, float]:
-    """The image's edge is no wall: beyond it, the vessel is taken to fill its inscribed ball."""
+    """The distances to the wall both ways. At the image's edge they are at least the inscribed radius."""
     ahead, cut_ahead = cast(lumen, voxel, start, direction, limit)
     behind, cut_behind = cast(lumen, voxel, start, scaled(direction, -1.0), limit)
     return max(ahead, inscribed * cut_ahead), max(behind, inscribed * cut_behind)

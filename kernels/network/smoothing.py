@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
 
-# How a branch goes on beyond its ends.
+# How a branch is extended beyond its ends.
 _STRAIGHT, _MIRRORED, _CLOSED = range(3)
 
 
@@ -14,7 +14,7 @@ _STRAIGHT, _MIRRORED, _CLOSED = range(3)
 def smooth_paths(
     points: np.ndarray, spans: np.ndarray, sigmas: np.ndarray, is_ring: np.ndarray, start: int, stop: int
 ) -> None:
-    """Blur, and add back the blur of what that took away: a plain blur would cut every bend short."""
+    """Blur the paths, and add back the blurred residual: a plain blur would cut every bend short."""
     room = np.empty(5 * (spans[stop - 1, 1] + 1 - spans[start, 0]))
     for branch in range(start, stop):
         low, count = spans[branch, 0], spans[branch, 1] + 1 - spans[branch, 0]
@@ -65,7 +65,7 @@ def _gaussian(sigma: float, count: int) -> np.ndarray:
 
 @step
 def _blur(values: np.ndarray, weights: np.ndarray, beyond: int, padded: np.ndarray) -> None:
-    """Convolve in place. _STRAIGHT keeps both ends where they are. ``padded`` is room for thrice as many."""
+    """Convolve in place. _STRAIGHT keeps both ends fixed. ``padded`` is scratch, three times as long."""
     last, reach = len(values) - 1, len(weights) - 1
     for index in range(last + 1):
         padded[reach + index] = values[index]

@@ -19,7 +19,7 @@ def protrusions(links: Links, positions: np.ndarray, radii: np.ndarray) -> np.nd
     out at least as far as those that it carries, so any threshold leaves each piece connected.
     """
     count = len(radii)
-    # A spur goes by the number of its tip. Voxels of no spur have the number after all voxels.
+    # A spur is identified by its tip. Voxels of no spur have the number after all voxels.
     tip_of, strides = np.full(count, count), np.zeros(count)
     roots, ranks = np.full(count + 1, count), np.zeros(count + 1, np.int64)
     _eat_tips(*links, positions, radii, np.diff(links.first), tip_of, strides, roots, ranks)

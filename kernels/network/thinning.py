@@ -1,4 +1,4 @@
-"""Thinning that keeps the topology: simple voxels go, nearest to the wall first, until curves are left.
+"""Topology-preserving thinning: delete simple voxels, nearest to the wall first, until curves remain.
 
 The foreground is 26-connected and the background 6-connected. Voxels at about one distance from the wall
 form a level, which is peeled a layer at a time, so that a plateau is left with its middle.
@@ -30,7 +30,7 @@ _SLICE = _bits(_PLACES[:, 0] == 0)
 _NOT_FIRST_X, _NOT_LAST_X = _bits(_PLACES[:, 2] > -1), _bits(_PLACES[:, 2] < 1)
 _NOT_FIRST_Y, _NOT_LAST_Y = _bits(_PLACES[:, 1] > -1), _bits(_PLACES[:, 1] < 1)
 
-# A layer goes in turns: one for each open side, and then one for each parity of what has no open side.
+# A layer is peeled in subiterations: one for each open side, then one for each parity of the rest.
 _SIDES = 6
 _TURNS = _SIDES + 8
 
@@ -49,7 +49,7 @@ def thin(
 ) -> np.ndarray:
     """Thin ``grid`` in place. ``voxels`` are the flat int32 indices of what may go, level after level.
 
-    Each voxel that goes is handed inwards. Returns how many each one of the flat grid has been handed.
+    Each deleted voxel is counted towards one further in. Returns those counts, on the flat grid.
     """
     flat, offsets = grid.reshape(-1), cube_offsets(grid.shape)
     awake, queue = np.empty_like(voxels), np.empty_like(voxels)
@@ -141,12 +141,12 @@ def _peel(
 
 @step
 def _turn_of(grid: np.ndarray, voxel: int, sides: tuple[int, ...]) -> int:
-    """The first side that is open and has a voxel opposite, which stays and so stops a run of deletions."""
+    """A voxel's subiteration: its first open side with a voxel opposite, which stops a run of deletions."""
     for side in range(0, _SIDES, 2):
         ahead = grid[np.uint64(voxel + sides[side])] & INSIDE
         if ahead != grid[np.uint64(voxel - sides[side])] & INSIDE:
             return side + ahead
-    # Voxels of one parity never touch, so they cannot eat along a strand either.
+    # Voxels of one parity never touch, so their deletions cannot run along a thin line either.
     z, in_plane = divmod(np.uint32(voxel), np.uint32(sides[0]))
     y, x = divmod(in_plane, np.uint32(sides[2]))
     return _SIDES + int(4 * (z & 1) + 2 * (y & 1) + (x & 1))
@@ -175,7 +175,7 @@ def _is_on_curve(grid: np.ndarray, voxel: int, row: int, plane: int) -> bool:
 
 @step
 def _is_one(bits: int) -> bool:
-    """Whether at most one is set."""
+    """Whether at most one bit is set."""
     return bits & (bits - 1) == 0
 
 

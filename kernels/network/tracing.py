@@ -1,4 +1,4 @@
-"""From linked voxels to branches between nodes."""
+"""Traces linked voxels into branches between nodes."""
 
 from typing import Any, NamedTuple
 
@@ -168,5 +168,5 @@ def _merge_junctions(
 
 @step
 def _root(roots: np.ndarray, node: Any) -> Any:
-    """Signed, like every other index here, so that the steps that take it are compiled once."""
+    """Union-find's root. It is signed like the other indices here, so its callers are compiled once."""
     return np.int64(find(roots, node))

@@ -52,6 +52,6 @@ def apart(a: Vector, b: Vector) -> float:
 
 @step
 def unit(a: Vector) -> Vector:
-    """A vector of no length becomes the last axis, which 2-D images have too."""
+    """Normalise a vector. A zero vector becomes the last axis, which 2-D images have too."""
     squared = dot(a, a)
     return scaled(a, 1 / math.sqrt(squared)) if squared > 0 else (0.0, 0.0, 1.0)

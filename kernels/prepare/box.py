@@ -1,4 +1,4 @@
-"""The least or greatest value in a box around each voxel, exact for every dtype.
+"""Minimum and maximum filters over a box, exact for every dtype.
 
 Along each axis the reach doubles at every step, on pieces that fit the cache, so a box of 81 takes 7 steps.
 """
@@ -15,7 +15,7 @@ _BYTES_A_PIECE = 1 << 18
 
 
 def sweep_box(volume: np.ndarray, radii: Sequence[int], extreme: np.ufunc, workers: Workers) -> None:
-    """In place, with ``np.fmin`` or ``np.fmax``. The box is cut off at the volume's border."""
+    """Filter in place, with ``np.fmin`` or ``np.fmax``. The box is cut off at the volume's border."""
     for axis, radius in enumerate(radii):
         if radius := min(radius, volume.shape[axis] - 1):
             other = next((each for each in range(3) if each != axis and volume.shape[each] > 1), axis - 1)

@@ -1,7 +1,7 @@
 """Gaussian smoothing, one slice at a time so that all three passes work in the cache.
 
 The image is mirrored at its border. Voxels outside a region have no weight, and the rest is scaled up to
-make good for them (normalised convolution).
+compensate (normalised convolution).
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ def reach_of(sigma: float) -> int:
 
 
 def half_bells(sigmas: Sequence[float], shape: Sequence[int]) -> Weights:
-    """For each axis, the weight of the voxel itself and of those 1, 2, ... away. Sigmas are in voxels."""
+    """Half a Gaussian kernel for each axis, from the centre outwards. Sigmas are in voxels."""
 
     def half_bell(sigma: float) -> np.ndarray:
         distances = np.arange(reach_of(sigma) + 1)
@@ -43,7 +43,7 @@ def gaussian(
     workers: Workers,
     store: Callable[[Box, np.ndarray], object],
 ) -> None:
-    """Hand ``store`` each tile of the smoothed volume as float32, but for those with nothing inside."""
+    """Call ``store`` with each smoothed float32 tile, except those wholly outside the region."""
     weights = half_bells(sigmas, image.shape)
 
     def smooth(tile: Tile) -> None:
@@ -54,7 +54,7 @@ def gaussian(
 
 
 def smooth_tile(image: np.ndarray, tile: Tile, weights: Weights, inside: np.ndarray | None) -> np.ndarray:
-    """Outside the region the values carry on as far as the weights reach, and beyond that they are 0."""
+    """Smooth one tile. Values extend outside the region as far as the kernel reaches, and then are 0."""
     with np.errstate(over="ignore"):
         values = np.array(image[tile.read], np.float32, order="C")
     if inside is None or inside[tile.read].all():
@@ -79,7 +79,7 @@ def _blurred(values: np.ndarray, tile: Tile, weights: Weights) -> np.ndarray:
 
 @kernel
 def _blur(values: np.ndarray, first_z: int, first_y: int, weights: Weights, out: np.ndarray) -> None:
-    """On flat arrays: making a view of each row would cost as much as its sums."""
+    """Convolve, on flat arrays: making a view of each row would cost as much as its sums."""
     along_z, along_y, along_x = weights
     depth, height, width = values.shape
     source, target, reach = values.reshape(-1), out.reshape(-1), len(along_x) - 1

@@ -1,4 +1,4 @@
-"""How much each voxel looks like the middle of a tube, from the curvatures of the smoothed image.
+"""Tubeness: how much each voxel looks like the middle of a tube, from the smoothed image's Hessian.
 
 The curvatures c₁ ≥ c₂ ≥ c₃ are the eigenvalues of −σ² times the Hessian. Across a bright tube two are
 positive, and along it the third is near 0. The measure is √(c₁c₂) − c₃ / 2, with c₃ counted only if positive,
@@ -31,7 +31,7 @@ _LEAST_SIGMA_IN_A_REGION = 0.3
 
 
 def tube_reach_of(sigma: float) -> int:
-    """At most, in voxels."""
+    """An upper bound on how far the tube measure reads around a voxel, in voxels."""
     return reach_of(max(sigma, _LEAST_SIGMA_IN_A_REGION)) + 1
 
 
@@ -68,7 +68,7 @@ def raise_to_tubeness(
 def _raise(
     best: np.ndarray, first_z: int, first_y: int, smooth: np.ndarray, factors: np.ndarray, is_flat: bool
 ) -> None:
-    """``smooth`` has one more voxel on every side than the tile."""
+    """Raise one tile to the measure. ``smooth`` has one more voxel on every side than the tile."""
     width = best.shape[2]
     zz, yy, xx = np.empty(width, _F), np.empty(width, _F), np.empty(width, _F)
     zy, zx, yx = np.empty(width, _F), np.empty(width, _F), np.empty(width, _F)
@@ -100,7 +100,7 @@ def _second(out: np.ndarray, factor: float, before: np.ndarray, here: np.ndarray
 def _mixed(
     out: np.ndarray, factor: float, low: np.ndarray, one: np.ndarray, other: np.ndarray, high: np.ndarray
 ) -> None:
-    """From the four corners of a square: ``low`` and ``high`` are on its rising diagonal."""
+    """The mixed derivative from a square's corners: ``low`` and ``high`` are on its rising diagonal."""
     for x in range(len(out)):
         out[x] = factor * ((high[x] - one[x]) - (other[x] - low[x]))
 
@@ -116,7 +116,7 @@ def _line(yy: np.float32, xx: np.float32, yx: np.float32) -> np.float32:
 def _tube(
     zz: np.float32, yy: np.float32, xx: np.float32, zy: np.float32, zx: np.float32, yx: np.float32
 ) -> np.float32:
-    """Only the least eigenvalue is solved for. The other two's sum and product follow from invariants."""
+    """The 3-D measure. It solves for the least eigenvalue; invariants give the others' sum and product."""
     mean = (zz + yy + xx) * _F(1 / 3)
     a, b, c = zz - mean, yy - mean, xx - mean
     off_diagonal = zy * zy + zx * zx + yx * yx

@@ -21,7 +21,7 @@ _TILE = 16  # columns copied out together, so that they are read by whole cache 
 def zone_distances(
     zones: np.ndarray, metric: int, spacing: tuple[float, ...], workers: Workers
 ) -> np.ndarray:
-    """float64 distances; infinite if one non-zero zone fills the image."""
+    """The float64 distance transform; infinite if one non-zero zone fills the image."""
     zones, distances = as_input(zones), np.empty(zones.shape)
     depth, *_, width = zones.shape
     columns, values = zones.reshape(depth, -1), distances.reshape(depth, -1)
@@ -69,7 +69,7 @@ def _scan_columns(
 def _transform_columns(
     zones: np.ndarray, distances: np.ndarray, metric: int, spacing: float, start: int, stop: int
 ) -> None:
-    """Take in the middle axis of a volume, for the columns numbered ``start`` to ``stop``."""
+    """Transform along the middle axis of a volume, for the columns numbered ``start`` to ``stop``."""
     _, length, width = zones.shape
     shape = (min(_TILE, width), length + 8)  # rows a power of two apart would evict each other
     tile_zones, tile_values = np.empty(shape, zones.dtype), np.empty(shape)
@@ -93,7 +93,7 @@ def _transform_columns(
 def _transform_rows(
     zones: np.ndarray, distances: np.ndarray, metric: int, spacing: float, start: int, stop: int
 ) -> None:
-    """Take in the last axis, which completes the distances."""
+    """Transform along the last axis, which completes the distances."""
     width = zones.shape[1]
     row_zones, sites, heights = np.empty(width, zones.dtype), np.empty(width + 2), np.empty(width + 2)
     for row in range(start, stop):

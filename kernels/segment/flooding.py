@@ -1,4 +1,4 @@
-"""The rising water of the watershed by immersion, to the letter of the thesis's definition 4.
+"""The flooding of the watershed by immersion, exactly as in the thesis's definition 4.
 
 At each level, every submerged voxel outside the basins joins the basin that is strictly nearest to it through
 the water. A tie makes a line voxel, and is judged again at each later level. It can break only if the
@@ -27,7 +27,7 @@ class Water(NamedTuple):
 
 
 def entry(level: int, voxel: Any) -> Any:
-    """A level and a voxel, or many, in 64 bits that sort by level."""
+    """Pack a level and a voxel, or arrays of them, into 64 bits that sort by level."""
     return np.uint64(level << 32) | np.asarray(voxel, np.uint64)
 
 
@@ -118,7 +118,7 @@ def _first_above(rising: np.ndarray, level: int, start: int) -> int:
 
 @light_step
 def _prefetch_around(offsets: np.ndarray, labels: np.ndarray, distances: np.ndarray, voxel: Any) -> None:
-    """Voxels in order of level lie all over the image: fetch several at once, not each in turn."""
+    """Prefetch several voxels' neighbourhoods: in order of level they lie all over the image."""
     for offset in offsets:
         prefetch(labels, voxel + offset)
         prefetch(distances, voxel + offset)

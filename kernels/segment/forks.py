@@ -41,14 +41,14 @@ def common_ancestor(paths: np.ndarray, low: int, high: int) -> int:
 
 @light_step
 def is_leaf(paths: np.ndarray, number: int) -> bool:
-    """Whether the heavy path ends here."""
+    """Whether a number is a leaf, where its heavy path ends."""
     following = min(number + 1, len(paths) - 1)
     return (following == number) | (paths[np.uint32(following), 0] > number)
 
 
 @kernel
 def _count_children(parent: np.ndarray, children: np.ndarray) -> None:
-    """0, 1, or 2 for more."""
+    """Count each node's children: 0, 1, or 2 for more."""
     for node in range(1, len(parent)):
         above = np.uint32(parent[node])
         children[above] = min(children[above] + 1, 2)

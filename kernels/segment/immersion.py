@@ -20,7 +20,7 @@ from napari_maxtree.kernels.segment.relief import Grid, lower_distances, outside
 from napari_maxtree.kernels.segment.sorting import sort_by_key
 from napari_maxtree.kernels.threads import split
 
-SLAB_VOXELS, SLAB_LAYERS = 1 << 20, 32  # the least: thinner slabs leave more to the seams
+SLAB_VOXELS, SLAB_LAYERS = 1 << 20, 32  # minimums: thinner slabs leave more to the seams
 BANDS = 64  # fewer make larger pieces, and more bring each slab into the cache more often
 
 
@@ -84,13 +84,13 @@ def _slabs(grid: Grid) -> list[tuple[int, int]]:
 
 
 def _bands(rising: np.ndarray) -> list[_Band]:
-    """With about as many voxels in each, but no level in two."""
+    """Cut the levels into bands of about equally many voxels. No level is in two bands."""
     firsts = np.unique(rising[[start for start, _ in split(0, rising.size, BANDS)]]).tolist()
     return [_Band(number, *ends) for number, ends in enumerate(pairwise([*firsts, DRY]), 1)]
 
 
 def _ranks(grid: Grid, levels: np.ndarray) -> np.ndarray:
-    """64-bit levels in 32 bits, so that one fits beside its voxel."""
+    """Reduce 64-bit levels to 32-bit ranks, so that each fits beside its voxel's index."""
     inside = levels != outside_level(levels)
     rising, order = sort_by_key(levels[inside], np.arange(grid.size, dtype=np.uint32)[inside], grid.workers)
     ranks = np.full(grid.size, DRY, np.uint32)

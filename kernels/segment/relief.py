@@ -1,4 +1,4 @@
-"""An image as a landscape: its levels on a padded grid, its plateaus, and the arrows that lead downhill.
+"""An image as a relief: its levels on a padded grid, its plateaus, and the arrows that lead downhill.
 
 Every array here is flat and covers the padded grid, so a neighbour is one addition away and needs no bounds
 test. The padding and whatever is masked out are outside: they stand at the highest level that the type

@@ -87,7 +87,7 @@ def _lowest_allowed(state: _Thinning, voxel: int, lower: int, span: _Span) -> tu
 
 @light_step
 def _target(state: _Thinning, voxel: int) -> tuple[Any, bool]:
-    """`_lowest_allowed` as things stand. The voxel is W-destructible if that is not its own node."""
+    """`_lowest_allowed` for the current state. A voxel is W-destructible if that is not its own node."""
     own, lower = state.numbers[np.uint32(voxel)], 0
     for bit in range(len(state.offsets)):
         lower |= (state.numbers[np.uint32(voxel + state.offsets[bit])] > own) << bit
@@ -98,7 +98,7 @@ def _target(state: _Thinning, voxel: int) -> tuple[Any, bool]:
 
 @kernel
 def _sweep(state: _Thinning, arrows: np.ndarray, stack: np.ndarray, start: int, stop: int) -> bool:
-    """Depth first along the arrows. The look for a neighbour that has no number yet also gives the span."""
+    """Lower voxels depth first along the arrows. The search for an unnumbered neighbour gives the span."""
     offsets, _, numbers, loose = state
     for origin in range(np.uint64(start), np.uint64(stop)):
         stack[0], depth = origin, np.uint64((numbers[origin] == UNKNOWN) & (arrows[origin] != 0))
@@ -133,7 +133,7 @@ def _lower_each(state: _Thinning, voxels: np.ndarray) -> np.ndarray:
 
 @light_step
 def _judge(state: _Thinning, buckets: np.ndarray, links: np.ndarray, voxel: int, node: int) -> bool:
-    """Lower a voxel to ``node`` if it can go there. If it can go elsewhere, see that it waits in a bucket."""
+    """Lower a voxel to ``node`` if it can go there. If it can go elsewhere, queue it in a bucket."""
     if not state.loose[voxel] or state.numbers[voxel] == node:
         return False
     target, _ = _target(state, voxel)

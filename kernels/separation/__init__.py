@@ -1,1 +1,1 @@
-"""Sharing an image out between marks: its basins, the passes between them, and who owns which."""
+"""Divides an image between marks: finds its basins, the passes between them, and their owners."""

@@ -33,7 +33,7 @@ def find_basins(grid: Grid, order: Order) -> tuple[np.ndarray, np.ndarray, int]:
 
 
 def _climb(grid: Grid, basins: np.ndarray) -> None:
-    """Sweep to and fro until no pointer is left."""
+    """Sweep forwards and backwards until no pointer is left."""
     pieces, backwards = grid.voxel_ranges(), False
     while pieces:
         unfinished = grid.workers.map(partial(_jump, basins, backwards), pieces)
@@ -83,9 +83,9 @@ def _draw_arrows(
 
 @kernel
 def _jump(basins: np.ndarray, backwards: bool, piece: tuple[int, int]) -> bool:
-    """Give each pointer what its voxel holds, which at least halves each path. Returns whether any is left.
+    """Pointer jumping, which at least halves each path. Returns whether any pointer is left.
 
-    Whatever another thread has written there is as true, so they need no lock.
+    Any value that another thread has written is equally valid, so no lock is needed.
     """
     (start, stop), left = piece, np.uint32(0)
     waiting = np.empty(_BATCH, np.uint32)

@@ -1,4 +1,4 @@
-"""The order in which voxels take their turns: by level, then by step, then in scan order.
+"""The order in which voxels are processed, their *turns*: by level, then by step, then in scan order.
 
 Levels rise as the image darkens. The arrays are flat and cover a `Grid`.
 """
@@ -18,7 +18,7 @@ class Order(NamedTuple):
 
 
 def order_voxels(grid: Grid, image: np.ndarray, mask: np.ndarray) -> Order:
-    """The mask may leave out all below some value, which does not change the order of the rest."""
+    """Order the voxels. The mask may leave out all below some value without changing the others' order."""
     levels = padded_levels(grid, image, mask, reverse=True)
     if levels.itemsize > 4:
         levels = _ranks(grid, levels)

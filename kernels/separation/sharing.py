@@ -1,4 +1,4 @@
-"""The small problem of each click: which mark owns each basin.
+"""Decides which mark owns each basin. Only this small step is repeated at each click.
 
 Marks first take voxels one by one: their own, their neighbours, their shares of plateaus, and the slopes
 whose arrows lead to those. What is left of each basin goes as one, along the passes and marks' arrows.
@@ -29,7 +29,7 @@ NOBODY = 0
 
 
 class Terrain(NamedTuple):
-    """All that does not depend on the marks or the floor. Voxels are indices into a `Grid`."""
+    """The data that does not depend on the marks or the floor. Voxels are indices into a `Grid`."""
 
     order: Order
     offsets: np.ndarray
@@ -40,7 +40,7 @@ class Terrain(NamedTuple):
 
 
 class Owners(NamedTuple):
-    """Marks, numbered from 1. A voxel that no mark took by itself has its basin's owner."""
+    """The owning marks, numbered from 1. A voxel that no mark took directly has its basin's owner."""
 
     of_basins: np.ndarray
     is_split: np.ndarray  # for each basin, whether any of its voxels was taken

@@ -1,4 +1,4 @@
-"""Every attribute: its formula, unit and words. The panel and the command line list them from here."""
+"""The table of attributes, with formula, unit and label. The panel and the command line read it."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -24,7 +24,7 @@ class ImageInfo(NamedTuple):
 
 
 def _of_shape(statistic: Statistic, formula: Callable[..., np.ndarray], subject: ImageInfo) -> Measure:
-    """An attribute of a node's set of voxels, whatever their values."""
+    """Define an attribute of a node's set of voxels, whatever their values."""
     if statistic in (MOMENTS, TENSOR):
         shapes.check_moments_fit(subject.shape)
     return Measure(statistic, lambda rows, *_: formula(rows, subject.spacing))
@@ -61,7 +61,7 @@ class Attribute:
     units: str = ""  # {length}, {volume} and {inertia} stand for powers of the unit of length
 
     def unit(self, length_unit: str | None, ndim: int) -> str:
-        """Such as ``"mm³"``; empty for a pure number. Without a unit, lengths are in px."""
+        """The unit, such as ``"mm³"``; empty for a pure number. Without a unit, lengths are in px."""
         length = length_unit or "px"
         powers = "²⁴" if ndim == 2 else "³⁵"
         count = "pixels" if ndim == 2 else "voxels"

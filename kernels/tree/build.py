@@ -70,12 +70,12 @@ def build_tree(
 
 
 def _keep_scratch_memory() -> None:
-    """Once glibc has seen this much freed, it stops giving each block's scratch back to the system."""
+    """Free one large allocation, so that glibc stops returning each block's scratch to the system."""
     np.empty(8 << 20, np.uint8)
 
 
 def plan_blocks(source: KeyReader) -> Region:
-    """The blocks depend on the shape alone, so that even the node numbers are alike at any thread count."""
+    """Cut the volume into blocks by its shape alone, so node numbers do not depend on the threads."""
     return partition(even_cuts(source.image.shape, max(1, BLOCK_VERTICES // source.vertices_a_voxel)))
 
 
@@ -104,7 +104,7 @@ def _flood_and_settle(
     drafts: np.ndarray,
     local_nodes: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """One call, because each return to Python may have to wait for the GIL."""
+    """Flood and settle in one call, because each return to Python may have to wait for the GIL."""
     parent, key = flood_block(ranks, key_of_rank, around, drafts)
     faces, face_shapes = cut_faces(drafts[0], open_sides)
     # Pinning a voxel's node keeps the set of all voxels among the shared nodes, where a root must be.

@@ -55,7 +55,7 @@ class _Band(NamedTuple):
 
 
 def may_have_chains(itemsize: int, blocks: int) -> bool:
-    """Levels of 16 bits recur in other blocks, so their chains soon fuse."""
+    """Whether chains are worth taking out. Levels of 16 bits recur in other blocks, and soon fuse."""
     return itemsize > 2 and blocks >= LEAST_BLOCKS
 
 
@@ -64,20 +64,20 @@ def has_long_chains(boundary: Boundary, vertices: int) -> bool:
 
 
 def only_joints(boundary: Boundary, is_joint: np.ndarray) -> Boundary:
-    """Its joints, which get marked in ``is_joint``, and the nodes that are marked already. It is used up."""
+    """A boundary tree reduced to its joints and the nodes marked in ``is_joint``. It changes both."""
     count = _keep_joints(boundary.parent, boundary.key, boundary.faces, is_joint)
     return boundary._replace(parent=boundary.parent[:count].copy(), key=boundary.key[:count].copy())
 
 
 class Chains:
-    """Those of the blocks that start at these vertices. Each thread may take other blocks' out."""
+    """The chains of the blocks that start at these vertices. Threads may work on different blocks."""
 
     def __init__(self, first_vertex: np.ndarray, key_dtype: str) -> None:
         self._first_key, self._keys = first_vertex, np.empty(first_vertex[-1], key_dtype)
         self.blocks: dict[int, _Live] = {}
 
     def take_out(self, block: int, boundary: Boundary) -> Boundary:
-        """The boundary tree to merge in place of this one, which may be used up."""
+        """The boundary tree to merge in place of this one, which may be overwritten."""
         if not has_long_chains(boundary, self._first_key[block + 1] - self._first_key[block]):
             return boundary
         parent, key = boundary.parent.astype(np.uint16), self._keys_of(block, boundary.key.size)
@@ -211,7 +211,7 @@ def _sort_band(
     starts: np.ndarray,
     stops: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """A `_Band`. All that can be looked up without the bands below is looked up here, on any thread."""
+    """Sort one `_Band`. This does all the look-ups that need no lower band, and runs on any thread."""
     size = (stops - starts).sum()
     key, anchor, place = np.empty(size, keys.dtype), np.empty(size, np.uint32), np.empty(size, np.uint64)
     count = np.uint32(0)

@@ -5,8 +5,8 @@ that settles on the way has its final voxels and its parent's final level, so wh
 Down: `descend` turns what a box's live nodes become into what its halves' live nodes become, and
 `filter_chunk` builds the chunk's tree once more and paints it.
 
-A size or contrast that passes in one box passes in the whole, so such a filter spares most live nodes
-the journey. Floats that all differ would else send about one for each voxel.
+A size or contrast that passes in one box passes in the whole, so such a filter leaves most live nodes
+out of the summaries. With floats that all differ, those would otherwise hold about one node for each voxel.
 """
 
 from collections import defaultdict
@@ -39,7 +39,7 @@ class Test(NamedTuple):
 
     measure: Callable[[ImageInfo], Measure]
     passes: Callable[[np.ndarray], np.ndarray]  # of the measured values
-    is_increasing: bool = False  # whatever holds a node that passes, passes
+    is_increasing: bool = False  # every ancestor of a node that passes also passes
 
 
 class Filter(NamedTuple):
@@ -99,9 +99,9 @@ class NodeResults(NamedTuple):
 
 
 def surveyed(job: Filter, marks: Sequence[np.ndarray]) -> Filter:
-    """The job for a float image whose chunks have these `landmarks`."""
+    """The job, completed for a float image whose chunks have these `landmarks`."""
     values = landmarks(np.concatenate(marks))
-    values[0] = 0 if np.isnan(values[0]) else values[0]  # the lowest, for which a NaN stands
+    values[0] = 0 if np.isnan(values[0]) else values[0]  # a NaN stands for the lowest value
     return job._replace(subject=job.subject._replace(values=values.astype(job.dtype)))
 
 
@@ -157,7 +157,7 @@ def filter_chunk(job: Filter, region: Region, chunk: np.ndarray, live: NodeResul
 
 
 def _build(job: Filter, region: Region, chunk: np.ndarray) -> tuple[Tree, Summary, np.ndarray]:
-    """On one thread, as the scheduler runs chunks side by side. Also whether each settled node passes."""
+    """Build a chunk's tree, and test its settled nodes. One thread: chunks already run in parallel."""
     whole = job.subject
     lowest = None if nan_value(chunk) is None else whole.values[0]
     source = KeyReader(chunk, whole.reverse, nan_values=(lowest, None))
@@ -226,7 +226,7 @@ def _with_spared(job: Filter, sent: NodeResults, spared: Spared) -> NodeResults:
 
 
 def _untouched(job: Filter, level: np.ndarray) -> NodeResults:
-    """Of nodes that are kept, as is all that holds them."""
+    """The results of nodes that are kept together with all their ancestors."""
     return NodeResults(level, np.ones(level.size, bool), as_output(RULES[job.rule], level))
 
 
@@ -235,7 +235,7 @@ def _pass_all(readers: Sequence[tuple[Any, Any]], *nodes: np.ndarray) -> np.ndar
 
 
 def _live_part(draft: Summary) -> Summary:
-    """Copies, because views would keep the settled nodes' memory alive."""
+    """The live nodes' summary, copied: views would keep the settled nodes' memory alive."""
     live, boundary = draft.boundary.key.size, Boundary(*(array.copy() for array in draft.boundary))
     return Summary(boundary, [rows[:live].copy() for rows in draft.rows], draft.supported[:live].copy())
 

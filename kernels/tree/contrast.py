@@ -21,7 +21,7 @@ def distance(first: np.ndarray, second: np.ndarray, float_dtype: type | None = N
 
 
 def distance_dtype(dtype: np.dtype) -> np.dtype:
-    """Of `distance` between two arrays of this type."""
+    """The dtype of `distance` between two arrays of this type."""
     nothing = np.empty(0, dtype)
     return distance(nothing, nothing).dtype
 

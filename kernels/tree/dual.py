@@ -38,7 +38,7 @@ def finish_block(
 
 @step
 def _support(is_leaf: np.ndarray, drafts: np.ndarray, number: np.ndarray, size: int) -> np.ndarray:
-    """A vertex above its voxel will be a child of the node that it has now; any other is that node's own."""
+    """Count the support. A vertex above its voxel will be a child of its node; any other belongs to it."""
     of_drafts, support = np.zeros(number.size, np.uint32), np.zeros(size, np.uint32)
     for start in range(0, drafts.size, RUN):
         length = 2 if is_even_run(drafts, start) else RUN  # two voxels give all the support that counts
@@ -58,7 +58,7 @@ def _add_leaves(
     key: np.ndarray,
     local_nodes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A vertex above its voxel is a leaf of its own. There may be one a voxel, so the arrays are narrow."""
+    """Add a leaf for each vertex above its voxel. There may be one per voxel, so the arrays are narrow."""
     size = key.size
     for index in range(is_leaf.size):
         size += is_leaf[index]

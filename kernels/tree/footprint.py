@@ -1,4 +1,4 @@
-"""How much memory a build will take at its peak, the first attribute included.
+"""Estimates the peak memory of a build, including the first attribute.
 
 That depends on the content: from 2 bytes a voxel for a blank volume to about 50 for floats that all differ.
 """

@@ -32,7 +32,7 @@ class Measure(NamedTuple):
 
 
 def measure(tree: Tree, what: Measure, threads: int) -> np.ndarray:
-    """One value a node."""
+    """Compute an attribute: one value for each node."""
     values, shared = measure_own(tree, what, threads)
     accumulate(shared, tree.parent[: len(shared)], what.statistic.largest)
 
@@ -109,14 +109,14 @@ def statistics_for(measures: Sequence[Measure]) -> list[AnyStatistic]:
 
 
 def _combined(rows: np.ndarray, chosen: np.ndarray, statistic: AnyStatistic) -> np.ndarray:
-    """The chosen rows as one."""
+    """Combine the chosen rows into one."""
     left_and_taken = np.full((2, statistic.columns), statistic.nothing, np.int64)
     fold(rows, chosen.astype(np.uint32), left_and_taken, statistic.largest)
     return left_and_taken[1]
 
 
 class _Entrance:
-    """To the shared nodes' rows, for several threads at once: each stripe of the rows has a lock."""
+    """Lets several threads add to the shared nodes' rows at once: each stripe of rows has a lock."""
 
     def __init__(self, shared: np.ndarray, largest: bool) -> None:
         self._shared, self._largest = shared, largest
@@ -124,7 +124,7 @@ class _Entrance:
         self._locks = [threading.Lock() for _ in range(1 + (len(shared) >> self._shift))]
 
     def enter(self, links: np.ndarray, rows: np.ndarray) -> None:
-        """Links that rise, as those of floats do, go in stripe by stripe. Others need all the locks."""
+        """Add rows. Ascending links, as floats have, lock a stripe at a time; others take all locks."""
         if len(self._locks) > 1:
             stripes = links >> self._shift
             cuts = np.flatnonzero(stripes[1:] != stripes[:-1]) + 1

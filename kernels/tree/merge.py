@@ -18,7 +18,7 @@ _NONE = np.uint32(0xFFFFFFFF)
 
 
 class Merge(NamedTuple):
-    """What a merge leaves behind for the way back down."""
+    """What a merge records for numbering the nodes afterwards."""
 
     settled: Settled
     numbers: np.ndarray  # what the low half's live nodes became, then the high half's

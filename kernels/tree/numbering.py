@@ -1,4 +1,4 @@
-"""Back down the tree of merges: every settled node gets its number in the whole tree."""
+"""Gives every settled node its number in the whole tree, going back down the tree of merges."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ _NODES_WORTH_A_THREAD = 6000
 
 
 class Block(NamedTuple):
-    """What a flooded block leaves behind for the way back down."""
+    """What a flooded block records for numbering the nodes afterwards."""
 
     settled: Settled
     support: np.ndarray | None  # of its live nodes, in a dual-input tree
@@ -99,7 +99,7 @@ def _number_shared(
 def _prune_shared(
     parent: np.ndarray, key: np.ndarray, links: np.ndarray, link_support: np.ndarray
 ) -> tuple[np.ndarray, int]:
-    """In place. Returns the new links, and how many nodes are left."""
+    """Prune the shared nodes in place. Returns the new links, and how many nodes are left."""
     support = np.zeros(key.size, np.uint32)
     np.add.at(support, links, link_support)
     new_parent, new_key, number = dual.prune(parent, key, support)

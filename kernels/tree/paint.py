@@ -1,4 +1,4 @@
-"""From one value a node to one value a voxel."""
+"""Paints the nodes' values onto their voxels."""
 
 from collections.abc import Callable
 
@@ -51,7 +51,7 @@ def paint(
 def _find_changes(
     blocks: Blocks, values: np.ndarray, before: np.ndarray, first: int, last: int, has_changed: np.ndarray
 ) -> None:
-    """The links come first: where much changes, one of the first few tells."""
+    """Find the blocks whose values changed. Links are checked first, as they show most changes soonest."""
     for block in range(first, last):
         differs = False
         for link in blocks.links[blocks.first_link[block] : blocks.first_link[block + 1]]:
@@ -94,7 +94,7 @@ def _paint(
     is_due: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """A block's values go into a table small enough for the cache, and its voxels look them up there."""
+    """Paint blocks. Each block's values go into a look-up table that is small enough for the cache."""
     tables, is_even = np.empty((_STRIP, MOST_RANKS), values.dtype), np.empty(_STRIP, np.bool_)
     skipped = blocks.first_link[first]
     strip = 1 if of_links.size else _STRIP  # such a tree's tables are full, and one fills the cache
@@ -110,7 +110,7 @@ def _paint(
 
 @light_step
 def _end_of_strip(boxes: np.ndarray, is_due: np.ndarray, first: int, last: int) -> int:
-    """Blocks that lie side by side are painted together, so that the output is written in long runs."""
+    """Where a strip ends. Adjacent blocks are painted together, so the output is written in long runs."""
     stop = first + 1
     while stop < last and boxes[stop, 0, 2] > 0 and is_due[stop] == is_due[first]:
         stop += 1

@@ -20,7 +20,7 @@ def downwards(tree: Tree, threads: int, visit: Callable[[int, int], None]) -> No
 
 
 def upwards(tree: Tree, threads: int, visit: Callable[[int, int], None]) -> None:
-    """The same, children first. Threads meet at shared parents, so they may only write the same value."""
+    """Like `downwards`, but children first. At a shared parent, threads may only write the same value."""
     parallel_map(lambda own: visit(*own), own_ranges(tree, threads), threads)
     visit(1, tree.num_shared)
 

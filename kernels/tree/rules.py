@@ -1,4 +1,4 @@
-"""From which nodes pass to what each node's voxels become."""
+"""The filtering rules: given the nodes that pass, the level that each node's voxels get."""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -60,7 +60,7 @@ RULES = {
 
 
 class Descent:
-    """A rule's way down the tree. `visit` ranges of nodes, parents first, to finish ``kept`` and ``result``.
+    """A rule's downward pass. `visit` ranges of nodes, parents first, to finish ``kept`` and ``result``.
 
     A range's result is final as soon as it is visited, so it can be painted while it is in the cache.
     """
@@ -95,7 +95,7 @@ class Descent:
         in_parts(lambda part: self.publish(part.start, part.stop), count, threads)
 
     def publish(self, start: int, stop: int) -> None:
-        """From ``output``, which is what the kernels work on, to ``result``."""
+        """Convert a range of ``output``, which the kernels work on, into ``result``."""
         level, output = self._level[start:stop], self.output[start:stop]
         if self._residue:
             output = output.astype(level.dtype) if output.dtype.kind == "f" else output.view(level.dtype)
@@ -115,7 +115,7 @@ def as_output(rule: Rule, level: np.ndarray) -> np.ndarray:
 
 
 def without_float16(level: np.ndarray) -> np.ndarray:
-    """numba has no such type."""
+    """Replace float16, which numba does not support."""
     return level.astype(np.float32) if level.dtype == np.float16 else level
 
 
@@ -138,7 +138,7 @@ def require_parent(parent: np.ndarray, kept: np.ndarray, start: int, stop: int) 
 def support_parent(parent: np.ndarray, kept: np.ndarray, start: int, stop: int) -> None:
     for index in range(stop - 1, start - 1, -1):
         node = np.uint32(index)
-        if kept[node] > kept[parent[node]]:  # writing only news keeps threads off each other's cache lines
+        if kept[node] > kept[parent[node]]:  # write only changes, so threads share fewer cache lines
             kept[parent[node]] = True
 
 

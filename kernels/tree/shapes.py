@@ -90,7 +90,7 @@ def _central(count: int, sum_a: int, sum_b: int, sum_ab: int) -> float:
 
 @pasted
 def _cube_root(cube: float) -> float:
-    """Exact on cubes, so that a cube's non-compactness is exactly 1/4. Unlike `pow`, it is vectorised.
+    """A cube root that, unlike `pow`, is vectorised and exact on cubes: their non-compactness is 1/4.
 
     A third of the exponent is within 4%. Halley's steps triple the digits, and Newton's rounds them well.
     """
@@ -135,7 +135,7 @@ def _diagonal(rows: np.ndarray, steps: tuple[float, ...]) -> np.ndarray:
 
 @kernel
 def _principal_variances(rows: np.ndarray, steps: tuple[float, ...]) -> np.ndarray:
-    """A column for each node. Those whose axes are not the image's wait, to be turned side by side."""
+    """The principal variances, a column for each node. Oblique nodes are diagonalised in batches."""
     values, squares = np.empty((3, len(rows))), (steps[0] ** 2, steps[1] ** 2, steps[2] ** 2)
     matrices, nodes, waiting = np.zeros(6 * _BATCH), np.empty(_BATCH, np.int64), 0
     for node in range(len(rows)):
@@ -162,7 +162,7 @@ def _principal_variances(rows: np.ndarray, steps: tuple[float, ...]) -> np.ndarr
 
 @pasted
 def _diagonalise(matrices: np.ndarray, nodes: np.ndarray, count: int, values: np.ndarray) -> None:
-    """By Jacobi rotations, which unlike the closed form stay accurate on long thin shapes."""
+    """Diagonalise by Jacobi rotations, which unlike the closed form stay accurate on thin shapes."""
     for _ in range(_MOST_ROUNDS):
         for _ in range(3):
             _rotate(matrices, count)

@@ -36,7 +36,7 @@ FIRST_VOXEL = Statistic(_FIRST, 1, largest=True)
 
 
 def widest(statistic: Statistic, others: Sequence[Statistic]) -> Statistic:
-    """It, or the widest other whose first columns are its own, as holds for any two sums."""
+    """This statistic, or the widest other that starts with the same columns, as all sums do."""
     sums = [each for each in others if not (each.largest or statistic.largest)]
     return max((statistic, *sums), key=lambda each: each.columns)
 

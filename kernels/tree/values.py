@@ -46,7 +46,7 @@ class Sums:
 
     @classmethod
     def for_values(cls, values: np.ndarray) -> Self:
-        """With enough digits for each of these. Their `landmarks` give the same."""
+        """Sums with enough digits for each of these values. Their `landmarks` give the same."""
         if values.dtype.kind != "f":
             return cls(range(0, 8 * values.itemsize, _DIGIT_BITS))
         marks, limits = landmarks(values), np.finfo(values.dtype)
@@ -91,7 +91,7 @@ class Sums:
 
 
 def landmarks(values: np.ndarray) -> np.ndarray:
-    """Of floats: the lowest and highest, and the least and greatest size but 0 and ∞. NaN for none."""
+    """The lowest and highest float, and the extreme magnitudes other than 0 and ∞. NaN for none."""
     sizes = np.abs(values)
     sizes[(sizes == 0) | (sizes == np.inf)] = np.nan
     return np.array([end.reduce(each, None) for each in (values, sizes) for end in (np.fmin, np.fmax)])
@@ -99,7 +99,7 @@ def landmarks(values: np.ndarray) -> np.ndarray:
 
 @kernel
 def _write_digits(values: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> None:
-    """Each has its value's sign. The weights are powers of two, so nothing is rounded."""
+    """Write the values' signed digits. The weights are powers of two, so nothing is rounded."""
     for node in range(values.size):
         rest = values[node]
         for place in range(weights.size - 1, -1, -1):
