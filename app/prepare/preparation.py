@@ -56,11 +56,13 @@ class Preparation:
         for name, length in ("smoothing", self.smoothing), ("the background's width", self.background):
             if not isinstance(length, Real) or not 0 <= length < math.inf:
                 raise ValueError(f"{name} must be a length from 0 up, not {length!r}")
-        for name, level in ("floor", self.floor), ("ceiling", self.ceiling):
+        for name, level in ("lower clipping limit", self.floor), ("upper clipping limit", self.ceiling):
             if level is not None and (not isinstance(level, Real) or math.isnan(level)):
                 raise ValueError(f"the {name} must be a number, not {level!r}")
         if self.floor is not None and self.ceiling is not None and self.ceiling <= self.floor:
-            raise ValueError(f"the ceiling ({self.ceiling:g}) must be above the floor ({self.floor:g})")
+            raise ValueError(
+                f"the upper clipping limit ({self.ceiling:g}) must be above the lower ({self.floor:g})"
+            )
         if not 0 <= self.tubeness <= 1:
             raise ValueError(f"tubeness is a share from 0 to 1, not {self.tubeness!r}")
         if not all(0 < scale < math.inf for scale in self.scales):

@@ -135,12 +135,12 @@ class Parting:
             elif mark not in inside:
                 faults[mark] = Fault("outside the image", sentence)
             elif self._sign > 0 or np.isnan(values[mark]):
-                faults[mark] = Fault("below the floor", sentence)
+                faults[mark] = Fault("below the sharing limit", sentence)
             else:
                 faults[mark] = Fault(
-                    "above the ceiling",
-                    f"{seeds.name(mark)} is above the ceiling: the image falls to {0 - values[mark]:g} there "
-                    f"and the ceiling is {0 - floor:g}; raise the ceiling or move the mark",
+                    "above the sharing limit",
+                    f"{seeds.name(mark)} is above the sharing limit: the image falls to {0 - values[mark]:g} "
+                    f"there and the limit is {0 - floor:g}; raise the limit or move the mark",
                 )
         return faults
 

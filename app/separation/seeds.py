@@ -145,9 +145,9 @@ def _outside(shape: tuple[int, ...]) -> str:
 
 def _too_dark(value: float, floor: float) -> str:
     if math.isnan(value):
-        return "is below the floor: the image has no value there (NaN); move the mark"
+        return "is below the sharing limit: the image has no value there (NaN); move the mark"
     digits = 6 if f"{value:g}" != f"{floor:g}" else 17
     return (
-        f"is below the floor: the image reaches {value:.{digits}g} there and the floor is "
-        f"{floor:.{digits}g}; lower the floor or move the mark"
+        f"is below the sharing limit: the image reaches {value:.{digits}g} there and the limit is "
+        f"{floor:.{digits}g}; lower the limit or move the mark"
     )

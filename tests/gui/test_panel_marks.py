@@ -133,8 +133,8 @@ def test_a_mark_below_the_sharing_limit_is_flagged_and_the_rest_act(viewer, pane
     mark(panel, page.keep, IN_STONE)
     type_into(page.marks.sharing_limit.box, "160")
     assert_shows(panel, only(STONE))
-    assert rows(page)[0] == "Keep 1: below the floor"
-    assert "reaches 150 there and the floor is 160" in page.marks.rows.item(0).toolTip()
+    assert rows(page)[0] == "Keep 1: below the sharing limit"
+    assert "reaches 150 there and the limit is 160" in page.marks.rows.item(0).toolTip()
     slider = page.marks.sharing_limit.slider
     drag(slider, (1, slider.height() / 2))
     assert_shows(panel, touching())

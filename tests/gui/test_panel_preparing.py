@@ -165,7 +165,7 @@ def test_the_grey_window_is_dragged_on_the_histogram(panel, source):
     assert (page.clip_below.value, page.clip_above.value) == (None, 30)
     type_into(page.clip_below, "35")
     settle(panel)
-    assert "must be above the floor" in panel.workbench.footer.message.text()
+    assert "must be above the lower" in panel.workbench.footer.message.text()
     click(panel.workbench.footer.undo)
     assert_shows(panel, IMAGE.clip(None, 30))
 

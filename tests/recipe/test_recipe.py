@@ -128,7 +128,7 @@ def test_stored_presets_of_each_version_load():
         ("smoothing =", "smothing =", "unknown key 'smothing'"),
         ("[region]", "[regio]", "unknown key 'regio'"),
         ("tubeness = 0.4", "tubeness = 40", "share from 0 to 1"),
-        ("ceiling = 350.0", "ceiling = -400", "must be above the floor"),
+        ("ceiling = 350.0", "ceiling = -400", "must be above the lower"),
         ('bits = "', 'bits = "AAAA', "damaged"),
         ("level = 12.0", "", "needs the key level"),
     ],

@@ -1,4 +1,4 @@
-"""docs/separate.md's definition, voxel by voxel. It knows nothing of basins or passes."""
+"""docs/methods.md's definition, voxel by voxel. It knows nothing of basins or passes."""
 
 from itertools import product
 

@@ -34,8 +34,13 @@ def test_what_stays(keep, remove, expected):
     [
         ([(0, 8)], [], 1, r"Keep mark at \(0, 8\) is outside the image, whose shape is \(1, 8\)"),
         ([], [(0, -1), (1e30, 0)], 1, r"Remove mark at \(0, -1\) is outside.*2 marks cannot be used"),
-        ([(0, 2)], [], 4.5, r"Keep mark at \(0, 2\) is below the floor: .* 4 there and the floor is 4.5"),
-        (HILLS < 5, [], 5, r"Keep stroke from \(0, 2\) is below the floor"),
+        (
+            [(0, 2)],
+            [],
+            4.5,
+            r"Keep mark at \(0, 2\) is below the sharing limit: .* 4 there and the limit is 4.5",
+        ),
+        (HILLS < 5, [], 5, r"Keep stroke from \(0, 2\) is below the sharing limit"),
         ([(0, 7)], [], -np.inf, "NaN"),
         (HILLS > 6, [(0, 4)], 1, r"conflict with the Remove mark at \(0, 4\): both hold voxel \(0, 4\)"),
         ([(0, 0, 1)], [], 1, "keep must be voxel indices, 2 to a row"),
@@ -64,7 +69,7 @@ def test_faults_list_what_sharing_refuses():
     assert list(faults) == [1, 2, 3, 4]
     for fault, cause in zip(faults.values(), ["below", "conflict", "conflict", "outside"], strict=True):
         assert cause in fault
-    with pytest.raises(ValueError, match=r"Remove mark at \(0, 5\) is below the floor"):
+    with pytest.raises(ValueError, match=r"Remove mark at \(0, 5\) is below the sharing limit"):
         Basins(HILLS).share(marks, 1)
     assert Basins(HILLS).share(marks[:1], 1).kept().tolist() == [[1, 1, 1, 1, 1, 0, 0, 0]]
 

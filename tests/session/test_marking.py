@@ -79,10 +79,10 @@ def test_unusable_marks_are_passed_over_or_refused_in_the_users_greys():
     np.testing.assert_array_equal(100 - pipeline.result(recipe), [[1, 9, 7, 4, 1, 1, 1, 1, 1]])
     faults = pipeline.parted(recipe).faults
     assert {mark: fault.brief for mark, fault in faults.items()} == {
-        1: "above the ceiling",
+        1: "above the sharing limit",
         2: "outside the image",
     }
-    with pytest.raises(ValueError, match=r"falls to 98 there and the ceiling is 97.*2 marks"):
+    with pytest.raises(ValueError, match=r"falls to 98 there and the limit is 97.*2 marks"):
         pipeline.result(replace(recipe, separation=replace(recipe.separation, strict=True)))
 
 
