@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from napari_maxtree.objects.watersheds import topological_watershed, watershed
     from napari_maxtree.prepare.filters import smooth, tubeness
     from napari_maxtree.recipe.analysis import Analysis, analyse
+    from napari_maxtree.recipe.fitting import fit
     from napari_maxtree.recipe.recipe import Recipe
     from napari_maxtree.recipe.suggestions import suggest
     from napari_maxtree.separation.masks import separate
@@ -76,6 +77,7 @@ __all__ = [
     "closing_by_reconstruction",
     "distance_transform",
     "filter_chunked",
+    "fit",
     "label",
     "opening_by_reconstruction",
     "read",
@@ -96,6 +98,7 @@ _HOMES = {
     "recipe.suggestions": ("suggest",),
     "recipe.recipe": ("Recipe",),
     "recipe.analysis": ("analyse", "Analysis"),
+    "recipe.fitting": ("fit",),
     "files.tables": ("Table", "Column"),
     "mesh.mesh": ("Mesh",),
     "network.network": ("centrelines", "Network", "Nearest"),

@@ -148,12 +148,14 @@ def time_drag(viewer: napari.Viewer, panel: FilterPanel, duration: float) -> lis
     return [1 / whole, (len(moving) - 1) / (moving[-1] - moving[0]), screen.drawn_at - stopped]
 
 
-def time_mask(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[float]:
+def time_mask(viewer: napari.Viewer, panel: FilterPanel, moves: int, method: str) -> list[float]:
     """Medians until vispy has the new outline, and of drawing it; and the slowest move."""
     viewer.dims.ndisplay = 2
     panel.workbench.pages.show_page("Mask")
     page, canvas = panel.workbench.pages.widgets["Mask"], viewer.window._qt_viewer.canvas.native
     pause(200)
+    settle(panel)
+    page.level.method.value = method
     settle(panel)
     now, loop, rows = panel.workbench.context.snapshot(), QEventLoop(), []
     filtered = now.pipeline().filtered(now.recipe)
@@ -213,9 +215,9 @@ def main() -> None:
         layer = viewer.add_image(data, rgb=False, **options)
         if arguments.mask:
             settle(panel)
-            masks.append(
-                [name, *(f"{1000 * each:.0f}" for each in time_mask(viewer, panel, arguments.moves))]
-            )
+            for method in "vessels", "otsu":
+                times = time_mask(viewer, panel, arguments.moves, method)
+                masks.append([f"{name}, {method}", *(f"{1000 * each:.0f}" for each in times)])
             viewer.layers.clear()
             continue
         if arguments.drag:

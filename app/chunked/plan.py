@@ -26,6 +26,8 @@ def check_recipe(recipe: Recipe) -> None:
         )
     if recipe.pins or recipe.separation.marks:
         raise ValueError("marks are not supported in chunks")
+    if recipe.preparation.clip_at_median:
+        raise ValueError("clipping at the median is not supported in chunks; give the level")
     recipe.preparation.check()
     check_supported(recipe.settings)
 

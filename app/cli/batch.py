@@ -61,7 +61,9 @@ def run_files(
         status = _run_one(arguments, gather)
     else:
         if given := options.given(arguments, *single):
-            raise ValueError(f"--{next(iter(given))} is for one input, and does not go with --output-dir")
+            raise ValueError(
+                f"--{next(iter(given)).replace('_', '-')} is for one input, not for --output-dir"
+            )
         _protect(arguments.files)
         _make_folder(arguments.output_dir)
         if has_totals:

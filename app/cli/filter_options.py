@@ -160,10 +160,12 @@ def recipe_for(
     return recipe_from(arguments, recipe_for_volume(volume, arguments.task, base, frame, arguments.threads))
 
 
-def print_choice(arguments: argparse.Namespace, recipe: Recipe, volume: Volume) -> None:
+def print_choice(
+    arguments: argparse.Namespace, recipe: Recipe, volume: Volume, more: Sequence[str] = ()
+) -> None:
     """Print the recipe that ``--task`` chose, in words and as flags."""
     if arguments.task is not None:
-        tqdm.write(f"{recipe.describe(volume.units)}\n  {shell_line(flags_of(recipe))}")
+        tqdm.write(f"{recipe.describe(volume.units)}\n  {shell_line([*flags_of(recipe), *more])}")
 
 
 def mask_from(arguments: argparse.Namespace, volume: Volume, outputs: Sequence[Path] = ()) -> Volume | None:

@@ -78,6 +78,7 @@ def _measure_file(
             found = run.object_report(
                 None if intensity is None else intensity.transpose(run.pipeline.order), share
             )
+            found = run.with_ranges(found) if arguments.totals else found
         counted = run.pipeline.counted(run.recipe)
         rows.append(found.rows.led_by(series.places(run.frame)))
         totals.append(found.totals.led_by(series.places(run.frame)))

@@ -86,6 +86,7 @@ def _measure_file(
             within = region_at(frame_index(job.volume, run.frame))
             run = run if within is None else _with_level_from(run, within)
             found, network = run.branch_report(within, share), run.pipeline.network(run.recipe)
+            found = run.with_ranges(found) if arguments.totals else found
             route = network.path(*arguments.path) if arguments.path else None
         tqdm.write(_summary(found.totals))
         job.warn(run.frame, found.warnings)

@@ -46,6 +46,7 @@ def add_prepare_options(parser: argparse.ArgumentParser) -> None:
         metavar="GREY",
         help="lower brighter voxels to this",
     )
+    add("--clip-at-median", action=argparse.BooleanOptionalAction, help="level the background's side of it")
     add("--background", type=float, metavar="WIDTH", help="remove what is wider than this (a top-hat)")
     add("--slicewise", action=argparse.BooleanOptionalAction, help="in each slice on its own")
     add("--tubeness", type=float, metavar="SHARE", help="mix in this share of the tube measure, up to 1")
@@ -96,7 +97,15 @@ def preparation_from(arguments: argparse.Namespace, base: Preparation) -> Prepar
         floor, ceiling = CT_WINDOWS[arguments.window]
         base = replace(base, floor=floor, ceiling=ceiling)
     given = options.given(
-        arguments, "smoothing", "floor", "ceiling", "background", "slicewise", "tubeness", "scales"
+        arguments,
+        "smoothing",
+        "floor",
+        "ceiling",
+        "background",
+        "clip_at_median",
+        "slicewise",
+        "tubeness",
+        "scales",
     )
     preparation = replace(base, **given)
     if "scales" in given and not preparation.tubeness and not getattr(arguments, "task", None):

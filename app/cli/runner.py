@@ -127,7 +127,7 @@ def recipe_job(
 ) -> Job:
     """A job that filters. ``filtering`` has the filter's flags, and ``arguments`` the mask's and frames'."""
     flagged = recipe_from(filtering)  # before a long read, so that a mistake is found at once
-    masking_from(arguments, flagged.mask)
+    masking_from(arguments, Masking("vessels"))
     scan = _read(filtering, path, outputs)
     links = mask_from(filtering, scan.volume, outputs) or scan.links
     with options.naming(path):

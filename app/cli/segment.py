@@ -1,23 +1,31 @@
 """``napari-maxtree segment``: a scan's mask."""
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from napari_maxtree.base.arrays import foreground
+from napari_maxtree.base.errors import report
 from napari_maxtree.base.series import stacked
+from napari_maxtree.base.volume import frame_shape
 from napari_maxtree.cli import batch, options, runner
 from napari_maxtree.cli.filter_options import add_filter_options, add_marks_options, print_choice
 from napari_maxtree.cli.mask_options import add_mask_options
+from napari_maxtree.cli.prepare_options import read_overlay
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import WRITE_SUFFIXES, format_to_write
 from napari_maxtree.files.routing import is_workspace
 from napari_maxtree.recipe.analysis import Analysis
 from napari_maxtree.recipe.command import OWN_FORMAT, output_name
+from napari_maxtree.recipe.fitting import fit_mask
+from napari_maxtree.recipe.provenance import mask_words
 
 # Any of these says how to filter. The others, such as the region's, leave that to the first suggestion.
 _RECIPE_FLAGS = (
     "task", "preset", "attribute", "threshold", "upper", "peaks", "rule", "residue", "smoothing", "window",
-    "floor", "ceiling", "background", "tubeness", "connectivity", "bridge", "cut", "mask",
+    "floor", "ceiling", "clip_at_median", "background", "tubeness", "connectivity", "bridge", "cut",
+    "mask",
 )  # fmt: skip
 
 
@@ -31,19 +39,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_options(parser)
     add_marks_options(parser)
     add_mask_options(parser, beside_filter_flags=True)
+    add = parser.add_argument_group("learning from an example").add_argument
+    add(
+        "--fit",
+        type=options.path,
+        metavar="MASK",
+        help="tune the mask to this one, drawn on some slices or all",
+    )
+    add(
+        "--save-preset",
+        type=options.path,
+        metavar="FILE",
+        help="write the recipe, for other scans of this kind",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     name_of = partial(output_name, ending="mask", extension=arguments.format)
-    return batch.run_files(arguments, name_of, partial(_segment_file, arguments), "segmented")
+    return batch.run_files(
+        arguments, name_of, partial(_segment_file, arguments), "segmented", "fit", "save_preset"
+    )
 
 
 def _segment_file(arguments: argparse.Namespace, path: Path, output: Path, progress: batch.Progress) -> None:
     format_to_write(output)
     if not (arguments.also or options.given(arguments, *_RECIPE_FLAGS) or is_workspace(path)):
         arguments = argparse.Namespace(**vars(arguments) | {"task": runner.FROM_THE_SCAN})
-    job, masks = runner.recipe_job(arguments, arguments, path, [output]), []
-    print_choice(arguments, job.record.recipe, job.volume)
+    outputs = options.distinct(output, arguments.save_preset)
+    job, masks = runner.recipe_job(arguments, arguments, path, outputs), []
+    if arguments.fit is not None:
+        job = _fitted(arguments, job, outputs, progress)
+    print_choice(arguments, job.record.recipe, job.volume, mask_words(job.record.recipe))
     for run, share in job.runs(progress):
         with options.naming(path):
             run.pipeline.mask(run.recipe, share)
@@ -51,3 +77,20 @@ def _segment_file(arguments: argparse.Namespace, path: Path, output: Path, progr
         masks.append(analysis.mask.data)
         job.warn(run.frame, analysis.warnings)
     write(output, stacked(job.volume, job.frames, masks))
+    if arguments.save_preset is not None:
+        job.record.recipe.portable().save(arguments.save_preset)
+
+
+def _fitted(
+    arguments: argparse.Namespace, job: runner.Job, outputs: list[Path], progress: batch.Progress
+) -> runner.Job:
+    if len(job.frames) > 1:
+        raise ValueError(f"{job.path}: --fit takes one frame; choose it with --time and --channel")
+    example = read_overlay(
+        arguments, arguments.fit, "example", job.volume, [frame_shape(job.volume)], outputs
+    )
+    (pipeline, recipe, *_), share = next(job.runs(progress))
+    with options.naming(arguments.fit):
+        fitted = fit_mask(pipeline, recipe, foreground(example).transpose(pipeline.order), share)
+    report(fitted.describe())
+    return replace(job, record=replace(job.record, recipe=replace(job.record.recipe, mask=fitted.masking)))

@@ -29,7 +29,12 @@ def cleaned(
         binary = filled(binary, inside, workers, masking.largest_hole / voxel * (1 + _ROUNDING))
     if masking.smallest_piece:
         binary = without_specks(binary, masking.smallest_piece / voxel * (1 - _ROUNDING), workers)
-    return Mask(binary if mask.labels.dtype == bool else _labelled(binary, mask, spacing), wall, mask.level)
+    return Mask(
+        binary if mask.labels.dtype == bool else _labelled(binary, mask, spacing),
+        wall,
+        mask.level,
+        mask.is_automatic,
+    )
 
 
 def filled(

@@ -28,6 +28,7 @@ class Mask:
     labels: np.ndarray
     wall: Wall | None = None
     level: float | None = None
+    is_automatic: bool = False
 
     @cached_property
     def binary(self) -> np.ndarray:

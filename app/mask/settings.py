@@ -13,8 +13,15 @@ class Method(NamedTuple):
     takes_as_is: bool = False  # the image is a mask already
 
 
+AUTOMATIC = ("vessels", "objects")
 METHODS = {
-    "otsu": Method("Grey level", "One grey level of the filtered result: Otsu's, unless you set it."),
+    "vessels": Method(
+        "Automatic: vessels", "Finds dim and bright vessels, and puts each wall at its own half height."
+    ),
+    "objects": Method(
+        "Automatic: objects", "Finds dim and bright objects, and puts each wall at its own half height."
+    ),
+    "otsu": Method("One grey level", "One grey level of the filtered result: Otsu's, unless you set it."),
     "nonzero": Method("Not zero", "The image is a mask already. Each connected piece is an object.", True),
     "labels": Method("Labels", "The image holds labels. Each label is an object.", True),
 }
@@ -24,9 +31,10 @@ METHODS = {
 class Masking:
     """How the filtered image becomes a mask. Lengths and sizes are in the spacing's unit.
 
-    A ``level`` takes the place of ``method``. With ``dark`` None, the side follows the filter. The mask is
-    then smoothed with a Gaussian of sigma ``smoothing``, its holes are filled up to the size
-    ``largest_hole``, and its pieces under ``smallest_piece`` are dropped.
+    A ``level`` takes the place of ``method``. With ``dark`` None, the side follows the filter. An automatic
+    method goes from strict to generous as ``generosity`` goes from -1 to 1, and puts a structure's wall at
+    the share ``wall`` of its height. The mask is then smoothed with a Gaussian of sigma ``smoothing``, its
+    holes are filled up to the size ``largest_hole``, and its pieces under ``smallest_piece`` are dropped.
     """
 
     method: str = "otsu"
@@ -35,6 +43,12 @@ class Masking:
     smoothing: float = 0.0
     largest_hole: float = 0.0
     smallest_piece: float = 0.0
+    generosity: float = 0.0
+    wall: float = 0.5
+
+    @property
+    def is_automatic(self) -> bool:
+        return self.level is None and self.method in AUTOMATIC
 
     @property
     def takes_as_is(self) -> bool:
@@ -48,6 +62,10 @@ class Masking:
         choose(METHODS, self.method, "mask method")
         if self.level is not None and math.isnan(self.level):
             raise ValueError("the threshold must be a number, not NaN")
+        if not -1 <= self.generosity <= 1:
+            raise ValueError(f"the generosity must be from -1 to 1, not {self.generosity:g}")
+        if not 0 <= self.wall <= 1:
+            raise ValueError(f"the wall is a share of a structure's height, from 0 to 1, not {self.wall:g}")
         if not 0 <= self.smoothing < math.inf:
             raise ValueError(f"the mask's smoothing must be a length from 0 up, not {self.smoothing:g}")
         for what, size in (

@@ -16,9 +16,11 @@ from napari_maxtree.base.thresholds import chosen_threshold
 from napari_maxtree.base.volume import Volume, frame_shape, world_order
 from napari_maxtree.filter.pins import with_pins
 from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.mask import automatic
 from napari_maxtree.mask.cleaning import cleaned
 from napari_maxtree.mask.mask import Mask, Wall, as_it_is, cut_at
 from napari_maxtree.mask.settings import Masking
+from napari_maxtree.mask.survival import least_kept_values
 from napari_maxtree.mask.warnings import mask_warnings
 from napari_maxtree.mesh.mesh import Mesh
 from napari_maxtree.mesh.surface import label_surfaces, surface
@@ -91,6 +93,12 @@ class Pipeline:
         moved = copy.copy(self)
         moved.volume = volume
         return moved
+
+    def for_trials(self) -> Self:
+        """Make a pipeline that starts with these results, and whose own results do not replace them."""
+        trial = copy.copy(self)
+        trial._cache, trial._locks = dict(self._cache), {}
+        return trial
 
     def stored(self, image: np.ndarray) -> Volume:
         """Convert one of its arrays to a Volume with the file's axis order and the scan's geometry."""
@@ -176,12 +184,37 @@ class Pipeline:
 
         return self._once("otsu", recipe, choose)
 
+    def scores(self, recipe: Settings, cancel: Cancel = None) -> np.ndarray:
+        """The automatic mask's score for each voxel. Marks do not change it, so they move no wall."""
+
+        def score() -> np.ndarray:
+            inside, workers = self.inside(recipe, cancel=cancel), self._workers(cancel)
+            image = self._scored_image(recipe, cancel)
+            return automatic.score_voxels(
+                image, inside, self.spacing, recipe.mask_is_dark, recipe.mask, workers
+            )
+
+        return self._once("scores", recipe, score)
+
+    def selected(self, recipe: Settings, cancel: Cancel = None) -> np.ndarray:
+        """`scores`, of only the structures that the filter and the marks keep."""
+
+        def select() -> np.ndarray:
+            scores, kept = self.scores(recipe, cancel), self._kept_voxels(recipe, cancel)
+            return automatic.select(scores, kept, self.spacing, recipe.mask, self._workers(cancel))
+
+        return self._once("selected", recipe, select)
+
     def mask(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Mask:
         def cut() -> Mask:
+            if (masking := recipe.mask).is_automatic and not recipe.scores_result:
+                self.scores(recipe, cancel)  # first, so that its arrays and the tree need not both fit
             image, inside = self.filtered(recipe, progress, cancel), self.inside(recipe, cancel=cancel)
-            masking = recipe.mask
             if masking.takes_as_is:
                 mask = as_it_is(image, masking.keeps_labels, inside)
+            elif masking.is_automatic:
+                selected, scores = self.selected(recipe, cancel), self.scores(recipe, cancel)
+                mask = automatic.cut(selected, scores, inside, masking, self._workers(cancel))
             else:
                 level = self.otsu(recipe, cancel) if masking.level is None else masking.level
                 mask = cut_at(image, level, recipe.mask_is_dark, inside)
@@ -190,8 +223,13 @@ class Pipeline:
         return self._once("mask", recipe, cut)
 
     def warnings(self, recipe: Settings, cancel: Cancel = None) -> list[str]:
-        mask, inside = self.mask(recipe, cancel=cancel), self.inside(recipe, cancel=cancel)
-        return mask_warnings(mask, inside, recipe.mask_is_dark)
+        def examine() -> list[str]:
+            mask, image = self.mask(recipe, cancel=cancel), self.filtered(recipe, cancel=cancel)
+            return mask_warnings(
+                mask, recipe.mask, image, self.inside(recipe), self.spacing, recipe.mask_is_dark, recipe.task
+            )
+
+        return list(self._once("warnings", recipe, examine))
 
     def necks(self, recipe: Settings, cancel: Cancel = None) -> Splitter:
         """The `Splitter` that cuts the mask's touching objects apart, at any depth."""
@@ -305,6 +343,26 @@ class Pipeline:
         return self._once(
             "smooth", recipe, lambda: recipe.preparation.smooth(image, self.spacing, inside, workers)
         )
+
+    def _scored_image(self, recipe: Settings, cancel: Cancel) -> np.ndarray:
+        if not recipe.scores_result:
+            return recipe.preparation.clipped(self.image)
+        whole = recipe.without_removals()
+        return self.filtered(recipe, cancel=cancel) if whole == recipe else self.result(whole, cancel=cancel)
+
+    def _kept_voxels(self, recipe: Settings, cancel: Cancel) -> np.ndarray | None:
+        """Where the filter and the marks leave the scored image's structures. None is everywhere."""
+        filtered, dark = self.filtered(recipe, cancel=cancel), recipe.mask_is_dark
+        if filtered is self.image:
+            return None
+        if recipe.scores_result:
+            least = self._scored_image(recipe, cancel)
+        else:
+            prepared, inside = self.prepared(recipe, cancel=cancel), self.inside(recipe, cancel=cancel)
+            least = self._once(
+                "least kept", recipe, lambda: least_kept_values(prepared, inside, self.spacing, dark)
+            )
+        return None if least is filtered else filtered <= least if dark else filtered >= least
 
     def _solid(self, recipe: Settings, cancel: Cancel) -> np.ndarray:
         """The mask's labels, with their holes filled if the objects' settings ask for that."""

@@ -1,6 +1,7 @@
 """The settings of every step, as one value."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 from napari_maxtree.filter.pins import Pin
 from napari_maxtree.filter.settings import FilterSettings
@@ -39,6 +40,19 @@ class Settings:
     @property
     def mask_is_dark(self) -> bool:
         return self.result_is_dark if self.mask.dark is None else self.mask.dark
+
+    @property
+    def scores_result(self) -> bool:
+        """Whether an automatic mask is found in the filter's result rather than in the scan.
+
+        These filters change the heights of what they keep, or add to the mask's side.
+        """
+        settings = self.settings
+        return settings.rule == "subtractive" or settings.residue or self.mask_is_dark != settings.tree.dark
+
+    def without_removals(self) -> Self:
+        """Without the marks and pins that remove something."""
+        return replace(self, separation=Separation(), pins=tuple(pin for pin in self.pins if pin.keep))
 
     def for_objects(self, ndim: int) -> Measuring:
         """The objects' settings, with what they leave to the earlier steps filled in.

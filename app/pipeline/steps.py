@@ -30,7 +30,13 @@ STEPS = {
     ),
     "filtered": Step(("tree", "removed"), lambda it: (it.settings, it.pins), _FILTER),
     "otsu": Step(("filtered",), lambda it: it.mask_is_dark, _MASK),
+    "scores": Step(
+        ("inside",), lambda it: (it.mask.method, it.mask.wall, it.mask_is_dark, _scored(it)), _MASK
+    ),
+    "least kept": Step(("prepared",), lambda _: None, _FILTER),
+    "selected": Step(("filtered", "scores"), lambda _: None, _MASK),
     "mask": Step(("filtered",), lambda it: replace(it.mask, dark=it.mask_is_dark), _MASK),
+    "warnings": Step(("mask",), lambda it: it.task, _MASK),
     "necks": Step(("mask",), lambda it: (it.measuring.fill_holes, it.measuring.connectivity), _OBJECTS),
     "counted": Step(
         ("necks",),
@@ -43,6 +49,13 @@ STEPS = {
     "mesh": Step(("mask",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
     "object meshes": Step(("counted",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
 }
+
+
+def _scored(settings: Settings) -> object:
+    """The image in which an automatic mask is found."""
+    if settings.scores_result:
+        return inputs_of(settings.without_removals(), "filtered")
+    return settings.preparation.floor, settings.preparation.ceiling
 
 
 def inputs_of(settings: Settings, step: str) -> tuple[object, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.prepare.filters import smoothed, tube_measure, without_background
-from napari_maxtree.prepare.levels import as_levels, extremes, level_step, nearest_level
+from napari_maxtree.prepare.levels import as_levels, extremes, level_step, nearest_level, sample
 
 # Floor and ceiling in Hounsfield units.
 CT_WINDOWS = {
@@ -43,13 +43,14 @@ class Preparation:
     tubeness: float = 0.0
     scales: tuple[float, ...] = ()
     slicewise: bool = False
+    clip_at_median: bool = False  # of the region, on the background's side: a floor that suits any brightness
 
     @property
     def changes_nothing(self) -> bool:
         return (
             self.floor is None
             and self.ceiling is None
-            and not (self.smoothing or self.background or self.tubeness)
+            and not (self.smoothing or self.background or self.tubeness or self.clip_at_median)
         )
 
     def check(self) -> None:
@@ -87,6 +88,9 @@ class Preparation:
     ) -> np.ndarray:
         """Apply the steps after smoothing. The caller must set the voxels outside the region."""
         image = self.clipped(smooth)
+        if self.clip_at_median:
+            median = nearest_level(float(np.median(sample(image, inside))), image.dtype)
+            image = np.minimum(image, median) if dark else np.maximum(image, median)
         if self.background:
             image = without_background(image, self.background_radii(spacing), dark, inside, workers)
         if self.tubeness:

@@ -75,6 +75,7 @@ def _preparation(preparation: Preparation) -> Flags:
         ("smooth", preparation.smoothing or None),
         ("clip-below", preparation.floor),
         ("clip-above", preparation.ceiling),
+        ("clip-at-median", preparation.clip_at_median),
         ("background", preparation.background or None),
         ("slicewise", preparation.slicewise and bool(preparation.background)),
         ("tubeness", preparation.tubeness or None),

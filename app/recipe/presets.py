@@ -35,7 +35,10 @@ def to_table(recipe: Any) -> dict[str, Any]:
     settings = table.pop("settings")
     steps = {name: step for name, step in table.items() if step != defaults.get(name)}
     version = 2 if steps or not (settings["criteria"] or "peaks" in settings) else 1
-    version = 3 if "mask" in steps or recipe.task == "none" else version
+    if not recipe.preparation.clip_at_median:
+        steps.get("preparation", {}).pop("clip_at_median", None)  # which version 2 does not know
+    if "mask" in steps or recipe.task == "none" or recipe.preparation.clip_at_median:
+        version = 3
     return {"version": version} | settings.pop("tree") | settings | steps
 
 

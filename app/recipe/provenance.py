@@ -9,6 +9,7 @@ from napari_maxtree.base.errors import PROGRAM
 from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.base.wording import shell_line
 from napari_maxtree.files.tables import Provenance, preset_name
+from napari_maxtree.mask.settings import Masking
 from napari_maxtree.recipe import presets
 from napari_maxtree.recipe.command import flags_of, words_of
 from napari_maxtree.recipe.recipe import Recipe
@@ -67,6 +68,12 @@ class Record:
         return replace(self, flags={**self.flags, "time": None, "channel": None} | fixed)
 
 
+def mask_words(recipe: Recipe) -> list[str]:
+    """The mask's flags as ``segment`` takes them, beside the filter's."""
+    flags = _mask_flags(recipe)
+    return words_of(({"level": flags.pop("threshold")} | flags | {"dark": None, "no-dark": None}).items())
+
+
 def _filter_words(recipe: Recipe) -> list[str]:
     """The filter's flags. ``--task none`` makes the command work like the panel, with no other filter."""
     if recipe.changes_nothing and recipe.region.is_everything and recipe.settings.tree.connectivity is None:
@@ -80,6 +87,8 @@ def _mask_flags(recipe: Recipe) -> dict[str, Any]:
         "threshold": mask.method if mask.level is None else mask.level,
         "dark": recipe.mask_is_dark,
         "no-dark": recipe.settings.tree.dark and not recipe.mask_is_dark,
+        "generosity": mask.generosity if mask.is_automatic and mask.generosity else None,
+        "wall": mask.wall if mask.is_automatic and mask.wall != Masking.wall else None,
         "smooth-mask": mask.smoothing or None,
         "largest-hole": mask.largest_hole or None,
         "smallest-piece": mask.smallest_piece or None,

@@ -1,12 +1,15 @@
 """The tables of objects and of branches, the same for the panel and the commands."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_maxtree.base.arrays import Cancel, Progress
 from napari_maxtree.base.series import FrameIndex
+from napari_maxtree.base.wording import short
 from napari_maxtree.files.tables import Rows, Table, table_rows
 from napari_maxtree.network import report as network_words
 from napari_maxtree.network.tables import branch_rows
@@ -14,6 +17,10 @@ from napari_maxtree.objects.totals import describe_totals, totals
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.provenance import Record
 from napari_maxtree.recipe.recipe import Recipe
+
+PLAUSIBLE = 0.3  # a change of generosity: a quarter more or less detection level, and 5 points of wall height
+_WITHOUT_RANGE = ("prune", "region_volume", "too_small", "too_large", "on_border")
+_IN_WORDS = ("length", "mean_radius", "junctions", "objects", "volume")
 
 
 class Report(NamedTuple):
@@ -24,6 +31,7 @@ class Report(NamedTuple):
     line: str  # the totals in words
     totals: Rows
     warnings: tuple[str, ...]
+    lacks_ranges: bool = False  # `Run.with_ranges` has more to add
 
 
 class Run(NamedTuple):
@@ -54,6 +62,35 @@ class Run(NamedTuple):
         line = network_words.describe_totals(network, sums, region is not None)
         return self._report(network_words.branch_table(network), branch_rows(network, origin), line, sums)
 
+    def with_ranges(self, report: Report, cancel: Cancel = None) -> Report:
+        """Add each total's range over the automatic masks that are about as plausible as the recipe's."""
+        if not report.lacks_ranges:
+            return report
+        sums = {name: values[0].item() for name, values in report.totals.columns.items()}
+        trials = [sums, *(self._totals_at(by, sums.get("prune"), cancel) for by in (-PLAUSIBLE, PLAUSIBLE))]
+        last, phrases = dict(report.totals.last), []
+        for name in (name for name in sums if name not in _WITHOUT_RANGE):
+            if values := [each[name] for each in trials if not math.isnan(each[name])]:
+                last |= {f"{name}_low": min(values), f"{name}_high": max(values)}
+                if name in _IN_WORDS:
+                    phrases.append(
+                        f"{name.replace('_', ' ')} {short(min(values), 3)} to {short(max(values), 3)}"
+                    )
+        line = f"{report.line} Stricter to more generous: {', '.join(phrases)}."
+        return report._replace(line=line, totals=report.totals._replace(last=last), lacks_ranges=False)
+
+    def _totals_at(self, change: float, prune: float | None, cancel: Cancel) -> Mapping[str, float]:
+        """A network's if there is a ``prune``, and else the objects'. The data's other choices stay."""
+        trial, recipe = self.pipeline.for_trials(), self.recipe
+        mask = replace(recipe.mask, generosity=min(max(recipe.mask.generosity + change, -1), 1))
+        if prune is not None:
+            recipe = replace(recipe, mask=mask, measuring=replace(recipe.measuring, prune=prune))
+            return trial.network(recipe, cancel=cancel).totals(self.stored_region())
+        measuring = replace(recipe.measuring, smallest=trial.counted(recipe, cancel=cancel).smallest)
+        return totals(
+            trial.objects(replace(recipe, mask=mask, measuring=measuring), None, cancel, trial.image)
+        )
+
     def stored_region(self) -> np.ndarray | None:
         inside = self.pipeline.inside(self.recipe)
         return None if inside is None else self.pipeline.stored(inside).data
@@ -64,6 +101,14 @@ class Run(NamedTuple):
 
     def _report(self, table: Table, rows: Rows, line: str, sums: Mapping[str, float]) -> Report:
         warnings = self.pipeline.warnings(self.recipe)
-        last = {"level": "" if self._level is None else self._level, "warnings": " ".join(warnings)}
-        columns = {name: np.array([value]) for name, value in sums.items()}
-        return Report(table, rows, line, Rows(columns, rows.units, rows.origin, last=last), tuple(warnings))
+        last: dict[str, float | str] = {
+            "level": "" if self._level is None else self._level,
+            "warnings": " ".join(warnings),
+        }
+        last |= {
+            f"{name}_{end}": "" for name in sums if name not in _WITHOUT_RANGE for end in ("low", "high")
+        }
+        all_rows = Rows(
+            {name: np.array([value]) for name, value in sums.items()}, rows.units, rows.origin, last=last
+        )
+        return Report(table, rows, line, all_rows, tuple(warnings), self.recipe.mask.is_automatic)

@@ -14,6 +14,8 @@ from napari_maxtree.base.checks import choose
 from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.filter.settings import FilterSettings, TreeSettings
+from napari_maxtree.mask.pieces import holds_tubes
+from napari_maxtree.mask.recognition import mask_method
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.levels import sample
 from napari_maxtree.recipe.choosing.survey import Survey
@@ -87,7 +89,7 @@ def first_recipe(
     pipeline: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Recipe:
     """The best recipe for the task. It keeps the region, polarity, marks and measuring of ``base``."""
-    _, recipe = next(TASKS[task].choices(Survey(pipeline, replace(base, task=task), modality, cancel)))
+    _, recipe = next(TASKS[task].choices(_survey(pipeline, task, base, modality, cancel)))
     return recipe
 
 
@@ -95,20 +97,39 @@ def suggestions(
     pipeline: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Iterator[Suggestion]:
     """Yield up to six suggestions as they are found. The first is `first_recipe`."""
-    survey = Survey(pipeline, replace(base, task=task), modality, cancel)
+    survey = _survey(pipeline, task, base, modality, cancel)
     tried: list[Recipe] = []
     shown: list[np.ndarray] = []
     for title, recipe in TASKS[task].choices(survey):
         if recipe in tried:
             continue
         tried.append(recipe)
-        copy = survey.within(recipe.region).copy(_THUMBNAIL_VOXELS)
+        copy = survey.within(recipe.region).overview(_THUMBNAIL_VOXELS)
         picture = _thumbnail(copy.result(recipe), copy.spacing, survey.dark, projected=task != "holes")
         if not shown or (np.ptp(picture) and all(_differ(picture, other, survey.dark) for other in shown)):
+            if (
+                not shown
+                and recipe.mask.method == "vessels"
+                and not holds_tubes(copy.mask(recipe), copy.spacing)
+            ):
+                title = "No vessels found"
             shown.append(picture)
             yield Suggestion(recipe, title, picture)
         if len(shown) == MOST_SUGGESTIONS:
             return
+
+
+def _survey(pipeline: Pipeline, task: str, base: Recipe, modality: str | None, cancel: Cancel) -> Survey:
+    """A survey whose recipes have the mask method that suits the task and the image."""
+    declared = base.mask.method if base.mask.takes_as_is else None  # as a Labels layer is
+    method = mask_method(pipeline.image) or declared
+    if method is None or (method == "labels" and task != "none"):
+        method = TASKS[task].mask_method
+    elif task != "none":
+        method = "otsu"  # a suggestion may smooth it
+    return Survey(
+        pipeline, replace(base, task=task, mask=replace(base.mask, method=method)), modality, cancel
+    )
 
 
 def nearly_empty(tree: MaxTree, levels: np.ndarray) -> bool:

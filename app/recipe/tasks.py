@@ -16,6 +16,7 @@ class Task:
     summary: str
     choices: Callable[[Survey], Iterator[Choice]]
     dark: bool = False
+    mask_method: str = "objects"
 
 
 TASKS = {
@@ -23,6 +24,7 @@ TASKS = {
         "Enhance vessels",
         "Keep structures that are long or branched, and remove compact ones and the background.",
         vessels,
+        mask_method="vessels",
     ),
     "specks": Task(
         "Remove specks",
@@ -44,6 +46,7 @@ TASKS = {
         "None",
         "Leave the image unfiltered. A mask or a label image is measured as it is, a grey one at a level.",
         unfiltered,
+        mask_method="otsu",
     ),
 }
 

@@ -2,6 +2,7 @@
 
 from napari_maxtree.base.wording import counted
 from napari_maxtree.filter.settings import Criterion, FilterSettings
+from napari_maxtree.mask.settings import Masking
 from napari_maxtree.pipeline.settings import Settings
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.tree.catalog import ATTRIBUTES
@@ -21,6 +22,8 @@ def describe_preparation(preparation: Preparation, unit: str | None) -> list[str
     parts = [f"smoothed by {preparation.smoothing:g}{unit}"] if preparation.smoothing else []
     for side, level in ("below", preparation.floor), ("above", preparation.ceiling):
         parts += [] if level is None else [f"clipped {side} {level:g}"]
+    if preparation.clip_at_median:
+        parts.append("clipped at the median")
     if preparation.background:
         where = " in each slice" if preparation.slicewise else ""
         parts.append(f"background wider than {preparation.background:g}{unit} removed{where}")
@@ -34,6 +37,10 @@ def _mask(recipe: Settings, unit: str | None) -> list[str]:
     mask, parts = recipe.mask, []
     if mask.level is not None:
         parts.append(f"mask {'below' if recipe.mask_is_dark else 'above'} {mask.level:g}")
+    elif mask.is_automatic:
+        tuning = [f"generosity {mask.generosity:g}"] if mask.generosity else []
+        tuning += [] if mask.wall == Masking.wall else [f"walls at {mask.wall:.0%}"]
+        parts.append(", ".join([f"automatic mask of {mask.method}", *tuning]))
     elif mask.takes_as_is:
         parts.append("taken as labels" if mask.keeps_labels else "taken as a mask")
     cleaning = {

@@ -92,6 +92,8 @@ def _tools() -> None:
     for dtype in "i2", "u1", "u2":
         mt.separate(image.astype(dtype), [peak], [], 100)
     mt.centrelines(image > 100)
+    for each in image, image.max(axis=0):
+        mt.analyse(each).warnings  # noqa: B018 (asking computes it)
     mt.watershed(-mt.distance_transform(image > 100).astype(np.float32), method="immersion", lines=False)
 
 

@@ -55,6 +55,8 @@ def random_recipe(seed):
     keys["measuring"] = some(
         connectivity=18, fill_holes=True, split=0.3, smallest=2, prune=1.5, mesh_smoothing=2
     )
+    if seed % 3 == 1:
+        keys["mask"] |= {"method": ["vessels", "objects"][seed % 2], "generosity": 0.9, "wall": 0.4}
     recipe = mt.Recipe.from_dict(keys)
     if seed % 3 == 0:
         peak = tuple(
@@ -84,8 +86,14 @@ def test_a_random_recipe_gives_the_same_by_every_way(seed):
             run(f"{command} {source} first.csv --totals totals.csv")
             rows, (totals,) = rows_in("first.csv"), rows_in("totals.csv")
             assert [float(row[column]) for row in rows] == table[column].tolist()
-            run(totals["recipe"].removeprefix("napari-maxtree"), totals["file"], "again.csv")
-            assert rows_in("again.csv") == rows
+            run(
+                totals["recipe"].removeprefix("napari-maxtree"),
+                totals["file"],
+                "again.csv",
+                "--totals",
+                "totals.csv",
+            )
+            assert (rows_in("again.csv"), rows_in("totals.csv")) == (rows, [totals])
     if analysis.mask.data.any():
         run("mesh scan.nii --preset p.toml --output-dir out --format ply")
         mesh = trimesh.load_mesh("out/scan_mesh.ply", process=False)

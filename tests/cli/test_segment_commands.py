@@ -96,7 +96,7 @@ def test_the_released_columns_come_first_and_then_the_origin(capsys):
         "label,voxels,volume,mean_intensity,non_compactness,inscribed_radius,centroid_z,centroid_y,centroid_x,"
         "first_z,last_z,first_y,last_y,first_x,last_x,length_unit,file,frame,recipe,version"
     )
-    assert list(row.values())[-3:] == ["in.nii", "", "napari-maxtree measure --threshold 4 --spacing 1,2,3"]
+    assert list(row.values())[-4:-1] == ["in.nii", "", "napari-maxtree measure --threshold 4 --spacing 1,2,3"]
 
 
 def test_counting_flags_and_the_recipe_column_that_repeats_them(capsys):

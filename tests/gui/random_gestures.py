@@ -23,6 +23,8 @@ PANELS = ("Max-tree filter", "Segment and measure")
 CONTROLS = {
     "Mask": {
         "level.slider": (),
+        "level.wall": (20, 50),
+        "fitting.fit": (),
         "level.box": (None, 5, 30),
         "level.method": (),
         "level.side": (),

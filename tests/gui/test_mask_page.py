@@ -113,6 +113,32 @@ def test_a_mask_opens_unfiltered_as_labels(viewer, panel, builds, monkeypatch, t
     assert (type(opened(panel, tmp_path / "grey.npy")), panel.workbench.session.task) == (Image, "vessels")
 
 
+def test_the_automatic_mask_has_one_slider_a_fit_and_ranges(viewer, panel, monkeypatch, tmp_path):
+    away = np.abs(np.indices((60, 120))[0] - 30)
+    image = 100 * np.exp(-((away / 4) ** 2)) + np.random.default_rng(0).normal(0, 2, away.shape)
+    np.save(tmp_path / "scan.npy", image)
+    opened(panel, tmp_path / "scan.npy")
+    page, session = turn_to(panel, "Mask"), panel.workbench.session
+    usual = mask_on_show(panel).data.copy()
+    np.testing.assert_array_equal(usual, mt.analyse(image).mask.data)
+    assert (page.level.histogram.isVisible(), page.fitting.fit.isEnabled()) == (False, False)
+    drag(page.level.slider, *((page.level.slider.width() * share, 8) for share in (0.5, 0.3, 0.02)))
+    assert 0 < mask_on_show(panel).data.sum() < usual.sum()
+
+    viewer.add_labels((away <= 4).astype(np.uint8), name="drawn")
+    click(page.fitting.fit)
+    settle(panel)
+    assert session.recipe.mask == mt.fit(image, away <= 4).mask
+    assert (mask_on_show(panel).data == (away <= 4)).mean() > 0.99
+    assert session.message.startswith("Dice with the example")
+
+    click((vessels := turn_to(panel, "Vessels")).find)
+    settle(panel)
+    assert "Stricter to more generous: length 119 to 119" in vessels.tab.line.text()
+    (totals,) = saved(panel, vessels.tab.save_totals, tmp_path / "totals.csv", monkeypatch)
+    assert float(totals["volume_low"]) <= float(totals["volume"]) <= float(totals["volume_high"])
+
+
 def test_painted_labels_are_measured_as_they_change(viewer, panel, monkeypatch, tmp_path):
     film = np.zeros((3, 4, 6, 6), np.uint8)
     labels = viewer.add_labels(film, name="film")
@@ -141,7 +167,7 @@ def test_a_tuned_result_is_the_same_by_every_way(viewer, panel, shared_data, mon
     panel.threshold.value *= 1.1
     page = turn_to(panel, "Mask")
     mask_on_show(panel)
-    type_into(page.level.box, str(1.2 * page.follower.result.level))
+    page.level.slider.setValue(200)
     type_into(page.cleaning["smallest_piece"], "30")
     command, page = (
         ("measure", turn_to(panel, "Objects")) if "nuclei" in name else ("network", turn_to(panel, "Vessels"))

@@ -1,11 +1,11 @@
-"""The mask's level: a histogram and a slider on one axis, and the exact value."""
+"""The mask's method and its one slider: from strict to generous, or a grey level on a histogram."""
 
 import threading
 
 from qtpy.QtCore import QSignalBlocker
-from qtpy.QtWidgets import QSizePolicy
+from qtpy.QtWidgets import QLabel, QSizePolicy
 
-from napari_maxtree.mask.settings import METHODS
+from napari_maxtree.mask.settings import METHODS, Masking
 from napari_maxtree.session.histogram import GreyHistogram
 from napari_maxtree.widgets.controls.basic import (
     Form,
@@ -24,6 +24,7 @@ from napari_maxtree.widgets.scan.snapshot import Snapshot
 
 _TICKS = 500
 _EXPLANATION = "The grey level of the filtered result at which the mask is cut."
+_GENEROSITY = "More generous takes dimmer structures, and makes all a little wider."
 
 
 class LevelControl(Form):
@@ -32,17 +33,25 @@ class LevelControl(Form):
         self._session = session = context.session
         self._automatic: float | None = None
         self.histogram, self.slider = LevelHistogram(), JumpSlider(0, _TICKS, tip(_EXPLANATION))
-        self.histogram.setFixedHeight(64)
+        self.histogram.setFixedHeight(48)
         self.method = explained_menu(
             {name: (each.label, each.summary) for name, each in METHODS.items()}, "How the mask is made."
         )
         self.side = menu([("Above", False), ("Below", True)], "Whether the structures are bright or dark.")
-        self.box = NumberBox(None, f"{_EXPLANATION} Leave it empty for Otsu's threshold.", "auto")
+        self.box = NumberBox(None, f"{_EXPLANATION} Leave it empty for the method's own choice.", "auto")
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        self.wall = NumberBox(
+            100 * Masking.wall,
+            "Where a wall lies, as a percentage of its structure's height. Less gives wider vessels.",
+            convert=lambda value: min(max(value, 0.0), 100.0),
+        )
+        self._ends = QLabel("Strict"), QLabel("Generous")
+        self._wall_row = row(QLabel("Wall at"), self.wall, QLabel("% of each one's height"), stretch=1)
+        self.box.max_width = self.side.max_width = 5 * self.fontMetrics().height()
+        self.add(row(self.method, self.side, self.box, stretch=0))
         self.add(self.histogram)
-        self.add(self.slider)
-        self.add(self.method, "Method")
-        self.add(row(self.side, self.box, stretch=1), "Level")
+        self.add(row(self._ends[0], self.slider, self._ends[1], stretch=1))
+        self.add(self._wall_row)
 
         changed = session.events.recipe
         bind(
@@ -50,6 +59,12 @@ class LevelControl(Form):
         )
         bind(self.side, changed, lambda: session.recipe.mask_is_dark, self._set_side)
         bind(self.box, changed, lambda: session.recipe.mask.level, lambda it: session.edit_mask(level=it))
+        bind(
+            self.wall,
+            changed,
+            lambda: round(100 * session.recipe.mask.wall, 9),
+            lambda percent: session.edit_mask(wall=percent / 100),
+        )
         self.slider.valueChanged.connect(self._on_slid)
         self.histogram.dragged.connect(lambda _, level: session.edit_mask(level=level))
         changed.connect(self._show)
@@ -73,7 +88,9 @@ class LevelControl(Form):
         self._show()
 
     def _on_slid(self, tick: int) -> None:
-        if histogram := self.histogram.histogram:
+        if self._session.recipe.mask.is_automatic:
+            self._session.edit_mask(generosity=round(2 * tick / _TICKS - 1, 3))
+        elif histogram := self.histogram.histogram:
             self._session.edit_mask(level=histogram.level(tick / _TICKS))
 
     def _show(self) -> None:
@@ -83,7 +100,17 @@ class LevelControl(Form):
         level = self._automatic if recipe.mask.level is None else recipe.mask.level
         for each in self.histogram, self.slider, self.side.native, self.box.native:
             each.setEnabled(not recipe.mask.takes_as_is)
+        is_automatic = recipe.mask.is_automatic
+        self.histogram.setVisible(not is_automatic)
+        for each in *self._ends, self._wall_row:
+            each.setVisible(is_automatic)
+        self.slider.setToolTip(tip(_GENEROSITY if is_automatic else _EXPLANATION))
         self.box.show_automatic(self._automatic)
+        if is_automatic:
+            self.box.text.native.setPlaceholderText("grey level")
+            with QSignalBlocker(self.slider):
+                self.slider.setValue(round(_TICKS * (recipe.mask.generosity + 1) / 2))
+            return
         self.histogram.set_window(*((None, level) if recipe.mask_is_dark else (level, None)))
         if histogram and level is not None and histogram.level(self.slider.value() / _TICKS) != level:
             with QSignalBlocker(self.slider):

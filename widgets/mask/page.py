@@ -8,24 +8,26 @@ from typing import NamedTuple
 import numpy as np
 from magicgui.widgets import CheckBox
 from qtpy.QtGui import QHideEvent, QShowEvent
-from qtpy.QtWidgets import QLabel
+from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from napari_maxtree.base.wording import short
 from napari_maxtree.tree.catalog import ATTRIBUTES
 from napari_maxtree.widgets.base.background import Progress, single_shot_timer
 from napari_maxtree.widgets.base.geometry import layer_units
-from napari_maxtree.widgets.controls.basic import Form, NumberBox, bind, row, tip
+from napari_maxtree.widgets.controls.basic import Form, NumberBox, bind, row, tip, without_margins
+from napari_maxtree.widgets.controls.notice import Notice
 from napari_maxtree.widgets.controls.progress import small_label
+from napari_maxtree.widgets.mask.fitting import FitRow
 from napari_maxtree.widgets.mask.level import LevelControl
 from napari_maxtree.widgets.mask.overlay import MaskOverlay
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.scan.follower import Follower
+from napari_maxtree.widgets.scan.follower import Computation, Follower
 from napari_maxtree.widgets.scan.snapshot import Snapshot
 
 _CLEANING = {
-    "smoothing": ("Smooth by", "The sigma of a Gaussian that rounds the mask's wall. It thins fine vessels."),
-    "largest_hole": ("Fill holes up to", "Enclosed holes of at most this size are filled; inf fills all."),
-    "smallest_piece": ("Drop specks under", "Smaller pieces are dropped."),
+    "smoothing": ("Smooth", "The sigma of a Gaussian that rounds the mask's wall. It thins fine vessels."),
+    "largest_hole": ("Fill holes", "Enclosed holes of at most this size are filled; inf fills all."),
+    "smallest_piece": ("Drop specks", "Smaller pieces are dropped."),
 }
 
 
@@ -37,7 +39,7 @@ class _MaskView(NamedTuple):
 
 
 class MaskPage(Form):
-    """Computes and shows the mask while the page is visible, or while "Keep it on show" is ticked."""
+    """Computes and shows the mask while the page is visible, or while "Keep on show" is ticked."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -49,15 +51,22 @@ class MaskPage(Form):
         self.add(self.level)
         self.cleaning: dict[str, NumberBox] = {}
         self._units: dict[str, QLabel] = {}
-        for name, (label, tooltip) in _CLEANING.items():
-            self._add_cleaning(name, label, tooltip)
+        holder = QWidget()
+        self._grid = without_margins(QGridLayout(holder), 2)
+        for name, (_, tooltip) in _CLEANING.items():
+            self._add_cleaning(name, tooltip)
+        self.add(holder)
         self.keep = CheckBox(
-            text="Keep it on show",
+            text="Keep on show",
             tooltip=tip("Leave the mask's layer in the viewer on the other pages too."),
         )
-        self.summary = small_label()
-        self.add(self.keep)
+        self.summary, self.warnings = small_label(), Notice()
+        self.fitting = FitRow(context, self.overlay.output)
+        self._warner = Follower(self, context, "warnings", self._warning_work)
+        self._warner.status_changed.connect(self._show_warnings)
+        self.add(row(self.fitting, self.keep, stretch=0))
         self.add(self.summary)
+        self.add(self.warnings)
 
         self._soon = single_shot_timer(self, self._switch)  # napari may be half-way through removing layers
         self.keep.changed.connect(self._switch)
@@ -75,11 +84,12 @@ class MaskPage(Form):
         self._is_shown = False
         self._soon.start()
 
-    def _add_cleaning(self, name: str, label: str, tooltip: str) -> None:
+    def _add_cleaning(self, name: str, tooltip: str) -> None:
         session, most = self._session, 1e30 if name == "smoothing" else math.inf
         box = self.cleaning[name] = NumberBox(None, tooltip, "off", lambda value: min(max(value, 0.0), most))
-        self._units[name] = QLabel()
-        self.add(row(box, self._units[name], stretch=0), label)
+        self._units[name] = small_label()
+        self._grid.addWidget(self._units[name], 0, len(self._units) - 1)
+        self._grid.addWidget(box.native, 1, len(self._units) - 1)
         bind(
             box,
             session.events.recipe,
@@ -92,17 +102,29 @@ class MaskPage(Form):
         is_wanted = source is not None and (self._is_shown or self.keep.value)
         self.overlay.feature(is_wanted and self._is_shown)
         self.follower.follow_any_scan(is_wanted)
+        self._warner.follow_any_scan(is_wanted and self._is_shown)
         if not is_wanted and (self._context.sources.active or not self.keep.value):
             self.overlay.output.remove()
         unit = layer_units(source.layer) if source else None
         for name, label in self._units.items():
-            label.setText(
-                unit or "px" if name == "smoothing" else ATTRIBUTES["volume"].unit(unit, self._session.ndim)
-            )
+            size = ATTRIBUTES["volume"].unit(unit, self._session.ndim)
+            label.setText(f"{_CLEANING[name][0]}, {unit or 'px' if name == 'smoothing' else size}")
 
     def _present(self) -> None:
         view = self.follower.result
+        is_new = self.overlay.layer is None
         self.overlay.show(self.follower.snapshot, view.labels, view.is_binary)
+        if is_new:
+            self.fitting.renew()
+
+    def _warning_work(self, now: Snapshot) -> Computation | None:
+        """Not during a drag, which they would slow down."""
+        return (
+            None if self._session.dragging else lambda _, cancel: now.pipeline().warnings(now.recipe, cancel)
+        )
+
+    def _show_warnings(self) -> None:
+        self.warnings.say("" if self._warner.stale else " ".join(self._warner.result or ()))
 
     def _update_status(self) -> None:
         view = None if self.follower.misplaced else self.follower.result
@@ -118,8 +140,7 @@ def _view_of(now: Snapshot, progress: Progress, cancel: threading.Event) -> _Mas
     unit = ATTRIBUTES["volume"].unit(now.scan.unit, mask.binary.ndim)
     size = f"{short(voxels * math.prod(pipeline.spacing))} {unit}"
     share = f"{size}, {short(100 * voxels / room, 3)}% of the {'image' if inside is None else 'region'}."
-    summary = " ".join([share, *pipeline.warnings(recipe, cancel)])
     is_binary = mask.labels.dtype == bool
     return _MaskView(
-        mask.labels.view(np.uint8) if is_binary else mask.as_numbers(), is_binary, mask.level, summary
+        mask.labels.view(np.uint8) if is_binary else mask.as_numbers(), is_binary, mask.level, share
     )

@@ -9,9 +9,8 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_maxtree.base.arrays import Cancel
-from napari_maxtree.base.series import FrameIndex
 from napari_maxtree.objects.counting import Counted
-from napari_maxtree.recipe.reports import Report
+from napari_maxtree.recipe.reports import Report, Run
 from napari_maxtree.widgets.base.background import Progress
 from napari_maxtree.widgets.base.geometry import layer_series, shown_index
 from napari_maxtree.widgets.controls.basic import button, row, without_margins
@@ -23,6 +22,7 @@ from napari_maxtree.widgets.scan.follower import Computation, Follower
 from napari_maxtree.widgets.scan.origins import file_of, record_of
 from napari_maxtree.widgets.scan.scan_layer import LayerPart
 from napari_maxtree.widgets.scan.snapshot import Snapshot
+from napari_maxtree.widgets.tables.ranges import Ranges
 from napari_maxtree.widgets.tables.tab import OtherFrames
 
 _MOST_FOLLOWED = 1 << 26  # voxels: a larger count takes so long that it waits for Update
@@ -68,6 +68,7 @@ class ObjectsPage(QWidget):
             layout.addWidget(widget)
         layout.addStretch(1)
 
+        Ranges(context, self.follower, self.tab)
         self.follower.arrived.connect(self._present)
         self.follower.status_changed.connect(self._update_status)
         self.tab.update_asked.connect(self.follower.start)
@@ -113,17 +114,20 @@ class ObjectsPage(QWidget):
         record = record_of(now, intensity=file_of(part.layer) if part else None)
         is_in_step = part is not None and layer_series(part.layer) == now.placement.series
 
-        def report_of(snapshot: Snapshot, progress: Progress | None, cancel: Cancel) -> Report:
-            intensity = part and (replace(part, index=snapshot.frame) if is_in_step else part)
-            return snapshot.run(record).object_report(
-                intensity.read() if intensity else None, progress, cancel
-            )
+        def report_of(run: Run, cancel: Cancel, progress: Progress | None = None) -> Report:
+            intensity = part and (replace(part, index=run.frame) if is_in_step else part)
+            return run.object_report(intensity.read() if intensity else None, progress, cancel)
 
-        def report_at(frame: FrameIndex, cancel: Cancel) -> Report:
-            return report_of(kept.at(frame).detached(), None, cancel)
+        others = OtherFrames(
+            record, "measure", now.frame, lambda frame: kept.at(frame).detached().run(record), report_of
+        )
 
         def work(progress: Progress, cancel: threading.Event) -> _Count:
-            report, pipeline, recipe = report_of(now, progress, cancel), now.pipeline(), now.recipe
+            report, pipeline, recipe = (
+                report_of(now.run(record), cancel, progress),
+                now.pipeline(),
+                now.recipe,
+            )
             counted = pipeline.counted(recipe, cancel=cancel)
             is_whole_labels = isinstance(now.layer, Labels) and now.scan.image.region is None
             is_source = is_whole_labels and np.array_equal(counted.labels, pipeline.image)
@@ -132,9 +136,7 @@ class ObjectsPage(QWidget):
                 None if is_source else labels.astype(np.int64 if labels.dtype.kind == "f" else labels.dtype)
             )
             deepest = None if recipe.measuring.split is None else pipeline.necks(recipe, cancel).deepest
-            return _Count(
-                counted, paintable, report, OtherFrames(record, "measure", now.frame, report_at), deepest
-            )
+            return _Count(counted, paintable, report, others, deepest)
 
         return work
 

@@ -14,7 +14,7 @@ from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.base.wording import counted
 from napari_maxtree.files.tables import Rows, save_rows, write_rows
 from napari_maxtree.recipe.provenance import Record
-from napari_maxtree.recipe.reports import Report
+from napari_maxtree.recipe.reports import Report, Run
 from napari_maxtree.widgets.base.background import Worker
 from napari_maxtree.widgets.controls.basic import button, row, without_margins
 from napari_maxtree.widgets.controls.dialogs import try_ask_file
@@ -31,7 +31,12 @@ class OtherFrames(NamedTuple):
     record: Record
     command: str
     shown: FrameIndex
-    report_at: Callable[[FrameIndex, Cancel], Report]
+    run_at: Callable[[FrameIndex], Run]
+    report_of: Callable[[Run, Cancel], Report]
+
+    def report_at(self, frame: FrameIndex, with_ranges: bool, cancel: Cancel) -> Report:
+        report = self.report_of(run := self.run_at(frame), cancel)
+        return run.with_ranges(report, cancel) if with_ranges else report
 
 
 class TableTab(QWidget):
@@ -75,13 +80,17 @@ class TableTab(QWidget):
 
     def present(self, report: Report, name: str, others: OtherFrames | None = None) -> None:
         """Show fresh numbers in place of any before. ``name`` is suggested for their file."""
-        self.report, self._name, self._others, self.stale = report, name, others, ""
+        self._name, self._others, self.stale = name, others, ""
         self.view.show_table(report.table)
-        frame = report.rows.origin.frame
+        self.show_totals(report)
+        self.presented.emit()
+
+    def show_totals(self, report: Report) -> None:
+        """Take a report of the rows that are on show."""
+        self.report, frame = report, report.rows.origin.frame
         line = " ".join([report.line, *report.warnings])
         self.line.setText(f"{frame}: {line}" if frame else line)
         self._refresh()
-        self.presented.emit()
 
     def clear(self) -> None:
         """Take the tab away, as its × does."""
@@ -158,10 +167,13 @@ class TableTab(QWidget):
             return each.rows.taken(order) if each is report and not frames else each.rows
 
         def work(progress: Progress, cancel: Cancel) -> int:
+            shown = report
+            if totals and others and report.lacks_ranges and not is_stale:
+                shown = others.report_at(others.shown, True, cancel)
             parts = (
-                _gathered(report, others, frames, pick, progress, cancel)
+                _gathered(shown, others, frames, pick, totals, progress, cancel)
                 if others and frames
-                else [pick(report)]
+                else [pick(shown)]
             )
             save_rows(path, parts)
             return sum(part.length for part in parts)
@@ -181,12 +193,13 @@ def _gathered(
     others: OtherFrames,
     frames: list[FrameIndex],
     pick: Callable[[Report], Rows],
+    with_ranges: bool,
     progress: Progress,
     cancel: Cancel,
 ) -> list[Rows]:
     parts = []
     for done, frame in enumerate(frames, 1):
-        report = shown if frame == others.shown else others.report_at(frame, cancel)
+        report = shown if frame == others.shown else others.report_at(frame, with_ranges, cancel)
         origin = others.record.narrowed(frames).of(others.command, frame, None)
         parts.append(pick(report)._replace(origin=origin).led_by(others.record.series.places(frame)))
         if cancel is not None and cancel.is_set():

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.base.arrays import Cancel
-from napari_maxtree.base.series import FrameIndex
 from napari_maxtree.recipe.reports import Report
 from napari_maxtree.session.network_drawing import DrawnNetwork
 from napari_maxtree.widgets.base.background import Progress
@@ -29,13 +27,17 @@ class Centrelines(NamedTuple):
 def centreline_work(now: Snapshot) -> Computation:
     record, kept = record_of(now), now.detached()
 
-    def report_at(frame: FrameIndex, cancel: Cancel) -> Report:
-        return kept.at(frame).detached().run(record).branch_report(cancel=cancel)
+    others = OtherFrames(
+        record,
+        "network",
+        now.frame,
+        lambda frame: kept.at(frame).detached().run(record),
+        lambda run, cancel: run.branch_report(cancel=cancel),
+    )
 
     def work(progress: Progress, cancel: threading.Event) -> Centrelines:
         run = now.run(record)
         report, network = run.branch_report(None, progress, cancel), run.pipeline.network(run.recipe)
-        others = OtherFrames(record, "network", now.frame, report_at)
         histogram = network.radius_histogram(_BINS, run.stored_region())
         return Centrelines(kept, DrawnNetwork(network, now.placement.order), report, others, histogram)
 

@@ -16,6 +16,7 @@ from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.follower import Follower
 from napari_maxtree.widgets.scan.origins import file_name
 from napari_maxtree.widgets.tables.dock import Tables
+from napari_maxtree.widgets.tables.ranges import Ranges
 from napari_maxtree.widgets.vessels.centrelines import Centrelines, centreline_work
 from napari_maxtree.widgets.vessels.legend import CanvasLegend
 from napari_maxtree.widgets.vessels.line_layer import Drawing, LineLayer, Stroke
@@ -56,6 +57,7 @@ class VesselsPage(Form):
         self.tab = tab_with_plot(context, "Branches", self.histogram, 0.33)
         self.picker = CentrelinePicker(context, self.lines, self.tab)
         self._make_controls()
+        Ranges(context, self.follower, self.tab)
 
         self.follower.arrived.connect(self._present)
         self.follower.status_changed.connect(self._update_status)

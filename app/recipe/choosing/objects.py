@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from napari_maxtree.filter.settings import Criterion
-from napari_maxtree.mask.recognition import mask_method
-from napari_maxtree.mask.settings import Masking
 from napari_maxtree.prepare.preparation import Preparation, rounded
 from napari_maxtree.recipe.choosing.survey import VESSEL, VISIBLE, Choice, Survey
 from napari_maxtree.tree.maxtree import MaxTree
@@ -21,10 +19,9 @@ _LITTLE_LOSS, _NO_LOSS = 0.05, 0.005  # as shares of the foreground
 
 def unfiltered(survey: Survey) -> Iterator[Choice]:
     recipe = survey.recipe(Preparation(), rule="direct")
-    declared = survey.base.mask.method if survey.base.mask.takes_as_is else None  # as a Labels layer is
-    if method := mask_method(survey.pipeline.image) or declared:
+    if recipe.mask.takes_as_is:
         # Someone made this mask on purpose, so none of its pieces is a speck.
-        recipe = replace(recipe, mask=Masking(method), measuring=replace(recipe.measuring, smallest=0.0))
+        recipe = replace(recipe, measuring=replace(recipe.measuring, smallest=0.0))
     yield "Unfiltered", recipe
 
 
@@ -80,7 +77,7 @@ def round_objects(survey: Survey) -> Iterator[Choice]:
 
 def speck_size(survey: Survey) -> Criterion:
     """Choose the area that removes 99 in 100 peaks, which are mostly noise, capped at a speck's size."""
-    sizes, smallest = _side_branch_sizes(survey.middle_tree), 2**survey.ndim + 1
+    sizes, smallest = _side_branch_sizes(survey.trial().tree), 2**survey.ndim + 1
     size = np.quantile(sizes, 0.99, method="lower") + 1 if sizes.size else smallest
     return Criterion("area", float(max(smallest, min(size, _box(survey, 1 / 32)))))
 

@@ -11,13 +11,12 @@ from napari_maxtree.base.contrast import finite_range
 from napari_maxtree.base.thresholds import otsu_threshold
 from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.kernels.grid import as_volume
-from napari_maxtree.mask.settings import Masking
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.filters import smoothed, without_background
 from napari_maxtree.prepare.levels import sample
 from napari_maxtree.prepare.preparation import Preparation, rounded, slice_axis
 from napari_maxtree.prepare.region import Region, bounds
-from napari_maxtree.recipe.choosing.reduced import Reduced, scaled
+from napari_maxtree.recipe.choosing.excerpts import Excerpt, busiest_box, reduction_factors
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
 
@@ -29,7 +28,7 @@ VISIBLE = 0.2  # of the image's contrast
 
 _SLICES = 9  # that stand for a volume in its statistics
 _WIDEST = 257
-_MOST_VOXELS = 1 << 23  # of the copy on which the first suggestion is tried
+_MOST_VOXELS = 1 << 23  # of the window in which the first suggestion is tried
 _LEVELLING_OFF, _LOCAL_MINIMUM = 1.3, 1.45  # the factor by which doubling a top-hat's width raises its signal
 
 
@@ -41,7 +40,7 @@ class Survey:
         self.dark, self.ndim, self.voxel = base.settings.tree.dark, pipeline.image.ndim, min(pipeline.spacing)
         self.inside = pipeline.inside(base, cancel=cancel)
         self._workers = workers_for(pipeline.threads, cancel)
-        self._copies: dict[tuple[int, ...], Reduced] = {}
+        self._overviews: dict[tuple[int, ...], Excerpt] = {}
         self._surveys: dict[Region, Survey | None] = {base.region: None}  # None, as a cycle would hold memory
 
     @property
@@ -66,39 +65,34 @@ class Survey:
         if self._finite_window and preparation.floor is None and preparation.ceiling is None:
             preparation = replace(preparation, floor=self._finite_window[0], ceiling=self._finite_window[1])
         settings = FilterSettings(TreeSettings(connectivity, self.dark), criteria, rule)
-        mask = replace(self.base.mask, method=Masking.method)
-        return replace(self.base, settings=settings, preparation=preparation, pins=(), mask=mask)
+        return replace(self.base, settings=settings, preparation=preparation, pins=())
 
     def trial(self, recipe: Recipe | None = None) -> "Trial":
         """Set up a `Trial` on a recipe's tree, or on the tree of the unprepared image."""
-        copy, recipe = self.copy(), recipe or self.recipe(Preparation(), rule="direct")
-        return Trial(copy.tree(recipe), copy.values(recipe), copy.voxels_each)
+        recipe = recipe or self.recipe(Preparation(), rule="direct")
+        return Trial(self.window.tree(recipe), self.window.values(recipe))
 
-    def copy(self, most_voxels: int = _MOST_VOXELS) -> Reduced:
+    @cached_property
+    def window(self) -> Excerpt:
+        """Where recipes are tried: the region's box or its busiest part, as averaging loses thin vessels."""
+        part = busiest_box(self._image, self._inside, self.dark, _MOST_VOXELS)
+        return self._excerpt(part, (1,) * self.ndim)
+
+    def overview(self, most_voxels: int) -> Excerpt:
         """The box around the region, reduced to at most this size."""
-        factors = Reduced.factors(self._image.shape, self.pipeline.spacing, most_voxels)
-        if factors not in self._copies:
-            self._copies[factors] = Reduced(self.pipeline, self._box, self.inside, factors, self.cancel)
-        return self._copies[factors]
+        factors = reduction_factors(self.shape, self.pipeline.spacing, most_voxels)
+        if factors not in self._overviews:
+            is_whole = max(factors) == 1 and self._image.size <= _MOST_VOXELS
+            self._overviews[factors] = self.window if is_whole else self._excerpt((), factors)
+        return self._overviews[factors]
 
-    @cached_property
-    def middle_tree(self) -> MaxTree:
-        """The tree at full resolution, which keeps the noise. Of a large image it covers only the middle."""
-        plain = self.recipe(Preparation(), rule="direct")
-        if self.copy().voxels_each == 1:
-            return self.copy().tree(plain)
-        sides = np.array(self.shape) // Reduced.factors(self.shape, [1 / n for n in self.shape], _MOST_VOXELS)
-        middle = tuple(
-            slice((n - side) // 2, (n + side) // 2) for n, side in zip(self.shape, sides, strict=True)
-        )
-        return plain.settings.tree.build(
-            self._image[middle], threads=self.pipeline.threads, cancel=self.cancel
-        )
+    def _excerpt(self, part: tuple[slice, ...], factors: tuple[int, ...]) -> Excerpt:
+        inside, pipeline = None if self._inside is None else self._inside[part], self.pipeline
+        return Excerpt(self._image[part], inside, pipeline.spacing, factors, pipeline.threads, self.cancel)
 
-    @cached_property
-    def typical(self) -> float:
-        """The median grey value, which is the background's or the tissue's."""
-        return float(np.median(self._smooth_values))
+    @property
+    def _inside(self) -> np.ndarray | None:
+        return None if self.inside is None else self.inside[self._box]
 
     @cached_property
     def noise(self) -> float:
@@ -110,7 +104,7 @@ class Survey:
             return 0.0
         within = None if inside is None else inside[:, 1:, 1:] & inside[:, :-1, :-1]
         sigma = sample(differences, within).mean() * math.sqrt(math.pi / 8)
-        contrast = abs(np.quantile(self._smooth_values, 0.005 if self.dark else 0.995) - self.typical)
+        contrast = np.ptp(np.quantile(self._smooth_values, [0.5, 0.005 if self.dark else 0.995]))
         return float(sigma / contrast) if contrast else 0.0
 
     @cached_property
@@ -172,9 +166,8 @@ class Trial:
     Signal is the height above the median, and the foreground is what lies above Otsu's threshold.
     """
 
-    def __init__(self, tree: MaxTree, values: np.ndarray, voxels_each: int) -> None:
-        """``values`` are a sample of the tree's image in its region, and each voxel stands for several."""
-        self.voxels_each = voxels_each
+    def __init__(self, tree: MaxTree, values: np.ndarray) -> None:
+        """``values`` are a sample of the tree's image in its region."""
         self.tree, self._sign = tree, -1.0 if isinstance(tree, MinTree) else 1.0
         values, area = self._sign * values, tree.attribute("area")
         self._typical, self._top = np.quantile(values, [0.5, 0.999])
@@ -207,7 +200,7 @@ class Trial:
         return _ratio(peak, (self._top - self._typical) or self._height.max(), 0), share
 
     def _levels(self, criteria: tuple[Criterion, ...], rule: str) -> np.ndarray:
-        selection = FilterSettings(criteria=scaled(criteria, self.voxels_each)).select(self.tree)
+        selection = FilterSettings(criteria=criteria).select(self.tree)
         return self.tree.filtered_levels(selection, rule=rule)
 
     def _heights(self, levels: np.ndarray, above: float) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Recipes for vessels. Which comes first depends on what else the scan holds."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,21 +8,23 @@ import numpy as np
 from napari_maxtree.filter.settings import Criterion
 from napari_maxtree.prepare.anatomy import looks_like_ct
 from napari_maxtree.prepare.levels import sample
-from napari_maxtree.prepare.preparation import CT_WINDOWS, Preparation
+from napari_maxtree.prepare.preparation import CT_WINDOWS, Preparation, rounded
 from napari_maxtree.prepare.region import Region
 from napari_maxtree.recipe.choosing.objects import speck_size
 from napari_maxtree.recipe.choosing.survey import VESSEL, VISIBLE, Choice, Survey
 from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.tree.maxtree import MaxTree
 
 # Non-compactness, by the number of dimensions, below which a structure is clutter.
 _COMPACT = {2: 0.8, 3: 1.0}
+_BRANCHED = {2: 0.3, 3: 0.45}  # and above which it is no ball or egg
 _ALL_NEIGHBOURS = {2: 8, 3: 26}
 
 # Shares of the foreground's signal, of the image's contrast, and of its whole signal.
 _MUCH_CLUTTER, _ALL_CLUTTER, _HARMLESS_LOSS = 1 / 3, 0.9, 0.02
 _BRIGHT, _LITTLE_SIGNAL = 0.5, 0.02
 
-_WIDER_THAN_VESSELS = 121  # voxels
+_WIDER_THAN_VESSELS, _PICTURE_WIDTH = 121, 21  # the top-hats of a volume and of a picture, in voxels
 _LUNG_HU, _LEAST_LUNG = (-950, -600), 0.15  # the least lung for each unit of other tissue in a chest
 
 
@@ -42,20 +43,26 @@ def _first(survey: Survey) -> Choice:
     """
     flat = survey.ndim == 2  # a photograph's shading would pass for its foreground
     trial = survey.trial(
-        _tree_only(survey, Preparation(background=survey.length(survey.width) if flat else 0))
+        _tree_only(survey, Preparation(background=survey.length(_PICTURE_WIDTH) if flat else 0))
     )
     vessel = Criterion(threshold=VESSEL[survey.ndim])
     contrast, signal = trial.left_by_subtractive(vessel)
     if contrast < VISIBLE and trial.lost(vessel) > _ALL_CLUTTER:
-        return "No vessels found", survey.recipe(Preparation(), speck_size(survey), rule="direct")
+        recipe = survey.recipe(Preparation(), speck_size(survey), rule="direct")
+        if flat and recipe.mask.method == "vessels":  # which would trace the texture inside the objects
+            recipe = replace(recipe, mask=replace(recipe.mask, method="objects"))
+        return "No vessels found", recipe
     among_clutter = (
         contrast > VISIBLE and trial.lost(Criterion(threshold=_COMPACT[survey.ndim])) > _MUCH_CLUTTER
     )
     in_tissue = contrast > _BRIGHT and signal < _LITTLE_SIGNAL
-    is_mask = np.isin(trial.tree.level, trial.tree.level[[0, -1]]).all()  # two levels: nothing to prepare
-    if among_clutter or in_tissue or is_mask:
+    if among_clutter or in_tissue or _has_two_levels(trial.tree):
         return _subtractive(survey)
     return _fine(survey) if flat else _whole_network(survey)
+
+
+def _has_two_levels(tree: MaxTree) -> bool:
+    return bool(np.isin(tree.level, tree.level[[0, -1]]).all())
 
 
 def _others(survey: Survey) -> Iterator[Choice]:
@@ -80,8 +87,14 @@ def _subtractive(survey: Survey) -> Choice:
     preparation = Preparation(survey.length(0.5) if survey.noise > 0.15 else 0)
     # Thick vessels in a tight crop are stubby: come down, by half at most, to stay well below the longest.
     usual = VESSEL[survey.ndim]
-    longest = survey.copy().tree(_tree_only(survey, preparation)).attribute("non_compactness").max()
-    criteria = [Criterion(threshold=round(float(np.clip(longest / 2, usual / 2, usual)), 1))]
+    tree = survey.window.tree(_tree_only(survey, preparation))
+    shapes = tree.attribute("non_compactness")
+    threshold = round(float(np.clip(shapes.max() / 2, usual / 2, usual)), 1)
+    # A mask has no dimmer, thinner level at which a tree with a thick trunk could pass.
+    if _has_two_levels(tree) and (is_long := shapes[1:] > _BRANCHED[survey.ndim]).any():
+        largest = np.argmax(tree.attribute("area")[1:] * is_long)
+        threshold = min(threshold, rounded(0.9 * shapes[1 + largest]))
+    criteria = [Criterion(threshold=threshold)]
     # In thick slices a few voxels of noise are a rod already, so shape alone would keep them.
     if max(survey.pipeline.spacing) > 3 * survey.voxel:
         criteria.append(speck_size(survey))
@@ -101,11 +114,8 @@ def _whole_network(survey: Survey) -> Choice:
 
 def _fine(survey: Survey) -> Choice:
     """The recipe for thin vessels. It comes first for a photograph, where they lie on a shaded background."""
-    width, tubeness, octaves = 15, 0.3, 2
-    if survey.ndim == 2:
-        width, tubeness = max(11, survey.width * 2 // 3), 0.6
-        octaves = max(3, int(math.log2(width)) - 1)
-    scales = _scales(survey, *(2**power for power in range(octaves)))
+    width, tubeness, sigmas = (_PICTURE_WIDTH, 0.7, (1, 2, 4)) if survey.ndim == 2 else (15, 0.3, (1, 2))
+    scales = _scales(survey, *sigmas)
     preparation = _flattened(survey, _smoothing(survey), width)
     return "Fine vessels", _max_rule(survey, replace(preparation, tubeness=tubeness, scales=scales))
 
@@ -171,8 +181,7 @@ def _flattened(survey: Survey, smoothing: float, width: int) -> Preparation:
     if survey.ndim == 2 or survey.base.region.mask is None:
         return preparation
     # An organ's outline takes in dark neighbours, around which a top-hat would light up the tissue itself.
-    level = float(f"{survey.typical:.3g}")
-    return replace(preparation, ceiling=level) if survey.dark else replace(preparation, floor=level)
+    return replace(preparation, clip_at_median=True)
 
 
 def _smoothing(survey: Survey) -> float:

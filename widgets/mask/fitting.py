@@ -1,0 +1,65 @@
+"""The row that tunes the mask to a Labels layer."""
+
+import threading
+
+from napari.layers import Labels, Layer
+from qtpy.QtWidgets import QHBoxLayout, QWidget
+
+from napari_maxtree.base.arrays import foreground
+from napari_maxtree.recipe.fitting import Fit, fit_mask
+from napari_maxtree.widgets.base.background import Progress
+from napari_maxtree.widgets.base.geometry import on_same_grid, shown_index
+from napari_maxtree.widgets.controls.basic import button, name_menu, renew_choices, without_margins
+from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
+from napari_maxtree.widgets.scan.scan_layer import LayerPart
+
+
+class FitRow(QWidget):
+    def __init__(self, context: Context, own: DerivedLayer) -> None:
+        """``own`` shows the mask itself, which is an example only once the user has corrected it."""
+        super().__init__()
+        self._context, self._own, self.worker = context, own, context.worker(self)
+        self.example = name_menu(
+            self._examples, "Labels that you drew or corrected, on a few whole slices or on all."
+        )
+        self.fit = button(
+            "Fit to", "Tune the mask to this example. Save a preset to use it on other scans.", self._fit
+        )
+        layout = without_margins(QHBoxLayout(self), 4)
+        layout.addWidget(self.fit)
+        layout.addWidget(self.example.native, 1)
+        for signal in context.sources.listed, own.edited, own.renamed:
+            signal.connect(self.renew)
+        self.renew()
+
+    def renew(self) -> None:
+        renew_choices(self.example, self.example.value)
+        self.fit.setEnabled(self.example.value is not None)
+
+    def _examples(self, _: object) -> list[tuple[str, Layer | None]]:
+        layers = [each for each in self._context.sources.same_shape_layers() if isinstance(each, Labels)]
+        named = [(each.name, each) for each in reversed(layers) if each is not self._own.layer]
+        return named or [("No labels of this shape are open", None)]
+
+    def _fit(self) -> None:
+        now, layer, session = self._context.snapshot(), self.example.value, self._context.session
+        if now is None or layer is None:
+            return
+        part = LayerPart(layer, shown_index(layer, self._context.viewer.dims.point), now.scan.image.region)
+        doubt = (
+            ""
+            if on_same_grid(layer, now.layer)
+            else f" {layer.name} lies elsewhere, and was matched voxel by voxel."
+        )
+
+        def work(progress: Progress, cancel: threading.Event) -> Fit:
+            return fit_mask(now.pipeline(), now.recipe, foreground(part.read()), progress, cancel)
+
+        def take(fitted: Fit) -> None:
+            if why := self._context.why_stale(now, "mask"):
+                return session.say(f"The fit was not taken: {why}.")
+            session.change(mask=fitted.masking)
+            session.say(fitted.describe() + doubt)
+
+        self.worker.submit(work, take, "Fitting the mask…")
