@@ -5,7 +5,6 @@ the method.
 """
 
 import argparse
-import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -17,7 +16,7 @@ from skimage.morphology import skeletonize
 
 import napari_maxtree as mt
 from benchmarks.real_scans import SCALES, Scan
-from benchmarks.timing import median_seconds, print_table
+from benchmarks.timing import median_seconds, print_table, seconds
 from napari_maxtree.files.phantom import vessel_phantom
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.region import bounds
@@ -62,8 +61,9 @@ def tuned(recipe: mt.Recipe, **changes: object) -> mt.Recipe:
 def peer_masks(scan: Scan) -> Iterator[tuple[str, np.ndarray]]:
     spacing, image = scan.volume.spacing, scan.strength()
     smooth = mt.smooth(image, min(spacing), spacing)
-    for name, threshold in ("Otsu", threshold_otsu), ("Li", threshold_li):
-        yield name, smooth > threshold(smooth[scan.inside])
+    values = smooth[scan.inside].astype(np.float64)
+    yield "Otsu", smooth > threshold_otsu(values)
+    yield "Li", smooth > threshold_li(values, tolerance=1e-3)  # with its own tolerance it may never end
     image /= np.ptp(np.quantile(image[scan.inside], [0.005, 0.995]))
     pieces = list(image) if max(spacing) > 2.5 * min(spacing) else [image]  # Frangi knows no spacing
     ridges = np.reshape([frangi(each, SCALES, black_ridges=False, gamma=0.1) for each in pieces], image.shape)
@@ -194,20 +194,20 @@ def steadiness(scans: Scans, folder: Path) -> None:
         print(f"axon: {mt.analyse(volume).network.totals()['length'] / traced - 1:+.1%} of its tracing\n")
 
 
-def speed(_: Scans, folder: Path) -> None:
-    volumes = {file.name: mt.read(file) for file in sorted((folder.parent / "volumes").glob("*.nii.gz"))}
-    rows = []
-    for name, volume in {"phantom": mt.Volume(vessel_phantom((256,) * 3).image), **volumes}.items():
-        mt.analyse(volume).mask  # noqa: B018 (asking compiles the kernels)
-        whole, recipe = median_seconds(lambda volume=volume: mt.analyse(volume).mask, 3), mt.suggest(volume)
-        tracemalloc.start()
-        (pipeline := Pipeline(volume)).mask(recipe)
-        peak = tracemalloc.get_traced_memory()[1] / volume.data.size
-        tracemalloc.stop()
-        started = time.perf_counter()
-        pipeline.mask(tuned(recipe, wall=0.45))
-        rows.append((name, f"{whole:.1f}", f"{time.perf_counter() - started:.1f}", f"{peak:.0f}"))
-    print_table(("Volume", "Scan to mask, s", "The mask step, s", "Bytes a voxel"), rows)
+def speed(*_: object) -> None:
+    """On the 256³ phantom. Memory is the peak of the arrays beside the scan, up to the mask."""
+    volume = mt.Volume(vessel_phantom((256,) * 3).image)
+    recipe = mt.suggest(volume)
+    tracemalloc.start()
+    (pipeline := Pipeline(volume)).mask(recipe)
+    peak = tracemalloc.get_traced_memory()[1] / volume.data.size
+    tracemalloc.stop()
+    step = seconds(lambda: pipeline.mask(tuned(recipe, wall=0.45)))
+    whole = median_seconds(lambda: mt.analyse(volume).mask, 3)
+    print_table(
+        ("Scan to mask, s", "The mask step, s", "Bytes a voxel"),
+        [(f"{whole:.1f}", f"{step:.1f}", f"{peak:.0f}")],
+    )
 
 
 PARTS = {each.__name__: each for each in (accuracy, peers, fitting, steadiness, speed)}

@@ -31,13 +31,17 @@ def fit_background(values: np.ndarray, usable: np.ndarray, means: LocalMeans) ->
             [np.percentile(each[used], 35) if used.any() else 0 for each, used in slices], "f4"
         )
         start = values - np.expand_dims(typical, [other for other in range(3) if other != axis])
-    low, high = np.percentile(start[usable], [15, 60])
-    is_background, rounding = usable & (low <= start) & (start <= high), 1e-5 * np.ptp(values[usable])
+    is_background, rounding = usable, 1e-5 * np.ptp(values[usable])
+    for _ in range(_ROUNDS):  # on a slope, middling values alone would be one band across the scan
+        flat = start - means.at_samples(means.plane(start, is_background))
+        low, high = np.percentile(flat[usable], [15, 60])
+        is_background = _or_else(usable & (low <= flat) & (flat <= high), usable)
     for _ in range(_ROUNDS):
-        level = means.mean(values, is_background if is_background.any() else usable, _BACKGROUND_WIDTH)
+        plane = means.plane(start, is_background)  # a local mean alone would flatten it at the scan's edges
+        level = plane + means.mean(values - means.at_samples(plane), is_background, _BACKGROUND_WIDTH)
         depths = means.at_samples(level) - values
         noise = 1.3 * means.mean(depths, usable & (depths > 0), _LEVEL_WIDTH, prior=0.01) + rounding
-        is_background = usable & (np.abs(depths) <= 2 * means.at_samples(noise))
+        is_background = _or_else(usable & (np.abs(depths) <= 2 * means.at_samples(noise)), usable)
     return Background(level, noise)
 
 
@@ -55,6 +59,10 @@ def local_li_level(heights: np.ndarray, usable: np.ndarray, means: LocalMeans) -
         high, low = (means.mean(heights, usable & side, _LEVEL_WIDTH, 0.003) for side in (is_high, ~is_high))
         level = _logarithmic_mean(high, low)
     return level
+
+
+def _or_else(chosen: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    return chosen if chosen.any() else usable
 
 
 def _logarithmic_mean(high: np.ndarray, low: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ class HeightRule(NamedTuple):
 
 
 VESSELS = HeightRule(1.05, 0.7, 2.3, 0.75, 0.18, 2, 2.5, -0.07, 0.7)
-OBJECTS = HeightRule(1.2, 1.0, 3.0, 1.0, 0.15, 3, 0.5, 0.0, 0.7)
+OBJECTS = HeightRule(1.2, 1.0, 3.0, 0.8, 0.1, 3, 0.5, 0.0, 0.7)
 _CORE = np.uint8(UNIT)  # rounding lowers no score by more, or it would erase a vessel one voxel wide
 _TEXTURE, _DIM = 7, 0.3  # times the noise, and a share of the structures' 90th percentile
 

@@ -48,6 +48,17 @@ class LocalMeans:
         total, weight = _applied(weights, chosen), _applied(weights, used.astype(np.float32))
         return ((total + prior * overall) / (weight + prior)).astype(np.float32)
 
+    def plane(self, values: np.ndarray, used: np.ndarray) -> np.ndarray:
+        """At the knots: the least-squares slope of the ``used`` samples, within slices if those are thick."""
+        indices = np.unravel_index(np.flatnonzero(used)[:: np.count_nonzero(used) // 20_000 + 1], used.shape)
+        places = np.column_stack([at[index] for at, index in zip(self._samples, indices, strict=True)])
+        middle, chosen = places.mean(axis=0), values[indices].astype(np.float64)
+        slopes = np.linalg.lstsq(places - middle, chosen - chosen.mean(), rcond=1e-6)[0]
+        plane = np.zeros([len(each) for each in self._knots])
+        for axis, knots in enumerate(np.ix_(*self._knots)):
+            plane += 0 if axis == self.slice_axis else slopes[axis] * (knots - middle[axis])
+        return plane.astype(np.float32)
+
     def at_samples(self, knots: np.ndarray) -> np.ndarray:
         return _applied(self._to_samples, knots)
 

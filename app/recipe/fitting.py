@@ -18,7 +18,7 @@ from napari_maxtree.recipe.suggestions import suggest
 _WALLS = (0.5, 0.35, 0.2, 0.05, 0.65)
 _GENEROSITIES = tuple(step / 8 for step in range(-8, 9))
 # In Dice. One example is little to go by, so a setting must earn its distance from the default.
-_CAUTION, _OTHER_METHOD = 0.004, 0.02
+_CAUTION, _OTHER_METHOD = 0.015, 0.05
 
 
 class Fit(NamedTuple):

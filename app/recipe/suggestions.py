@@ -123,10 +123,9 @@ def _survey(pipeline: Pipeline, task: str, base: Recipe, modality: str | None, c
     """A survey whose recipes have the mask method that suits the task and the image."""
     declared = base.mask.method if base.mask.takes_as_is else None  # as a Labels layer is
     method = mask_method(pipeline.image) or declared
-    if method is None or (method == "labels" and task != "none"):
-        method = TASKS[task].mask_method
-    elif task != "none":
-        method = "otsu"  # a suggestion may smooth it
+    if method is None or task != "none":
+        # Two values are a mask already, which a suggestion may smooth.
+        method = "otsu" if len(np.unique(sample(pipeline.image))) == 2 else TASKS[task].mask_method
     return Survey(
         pipeline, replace(base, task=task, mask=replace(base.mask, method=method)), modality, cancel
     )

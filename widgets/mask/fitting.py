@@ -40,7 +40,7 @@ class FitRow(QWidget):
     def _examples(self, _: object) -> list[tuple[str, Layer | None]]:
         layers = [each for each in self._context.sources.same_shape_layers() if isinstance(each, Labels)]
         named = [(each.name, each) for each in reversed(layers) if each is not self._own.layer]
-        return named or [("No labels of this shape are open", None)]
+        return named or [("(no labels)", None)]
 
     def _fit(self) -> None:
         now, layer, session = self._context.snapshot(), self.example.value, self._context.session

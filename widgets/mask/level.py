@@ -47,7 +47,7 @@ class LevelControl(Form):
         )
         self._ends = QLabel("Strict"), QLabel("Generous")
         self._wall_row = row(QLabel("Wall at"), self.wall, QLabel("% of each one's height"), stretch=1)
-        self.box.max_width = self.side.max_width = 5 * self.fontMetrics().height()
+        self.box.max_width = self.side.max_width = 11 * self.fontMetrics().height() // 2
         self.add(row(self.method, self.side, self.box, stretch=0))
         self.add(self.histogram)
         self.add(row(self._ends[0], self.slider, self._ends[1], stretch=1))

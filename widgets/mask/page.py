@@ -112,9 +112,9 @@ class MaskPage(Form):
 
     def _present(self) -> None:
         view = self.follower.result
-        is_new = self.overlay.layer is None
+        before = self.overlay.layer
         self.overlay.show(self.follower.snapshot, view.labels, view.is_binary)
-        if is_new:
+        if self.overlay.layer is not before:
             self.fitting.renew()
 
     def _warning_work(self, now: Snapshot) -> Computation | None:
