@@ -46,6 +46,8 @@ class Record:
         recipe, preset = replace(recipe, measuring=replace(recipe.measuring, intensity_layer=None)), ""
         flags = _mask_flags(recipe) | _STEP_FLAGS[command](recipe)
         if not self.names_filter:
+            if flags.get("smallest") == 0:  # the default, where there is no task
+                del flags["smallest"]
             words = words_of([*flags.items(), ("region", self.region_file)])
         elif recipe.edits or (recipe.region.mask is not None and self.region_file is None):
             preset = presets.text_of(recipe.to_dict())
