@@ -47,7 +47,7 @@ def launched(files: Sequence[str], **reading: Any) -> Iterator[tuple["Viewer", "
 
 
 def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "FilterPanel"]:
-    """A window on the files, or on the phantom, in maximum intensity projection."""
+    """A window on the files, or on the phantom, in the lit view."""
     import napari
 
     from napari_maxtree.widgets.base.napari_private import hide_pyqt5_warning
@@ -58,7 +58,7 @@ def open_viewer(files: Sequence[str], **reading: Any) -> tuple["Viewer", "Filter
     _, panel = viewer.window.add_plugin_dock_widget(_PLUGIN, "Max-tree filter")
     opener = panel.workbench.opener
     opener.take_drops()
-    stage = LauncherWindow(viewer, opener)
+    stage = LauncherWindow(panel.workbench.context)
     stage.show_window()
     if files:
         opener.open(list(files), **reading)

@@ -1,25 +1,26 @@
-"""The launcher's window: large enough, in 3-D for a volume, and with a phantom until there is a scan."""
+"""The launcher's window: large enough, lit in 3-D for a volume, and with a phantom until there is a scan."""
 
-from napari import Viewer
 from qtpy.QtCore import QObject, QSize
 from qtpy.QtWidgets import QApplication
 
 from napari_maxtree.widgets.base.viewer_parts import main_window, viewer_singleton
-from napari_maxtree.widgets.opening.opener import Opener
+from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.live_image import LiveImage
 from napari_maxtree.widgets.view.framing import Framing
 
 _PHANTOM = ("napari-maxtree", "phantom")
 _DERIVED = ("mask", "objects", "structure", "centrelines", "surface")
-_SMALLEST_WINDOW = QSize(1366, 768)  # where the screen allows: two panels leave the picture little room
+_SMALLEST_WINDOW = QSize(1440, 900)  # where the screen allows: two panels leave the picture little room
 _TITLE_BAR = QSize(0, 40)
 
 
 class LauncherWindow(QObject):
-    def __init__(self, viewer: Viewer, opener: Opener) -> None:
-        super().__init__(opener)
+    def __init__(self, context: Context) -> None:
+        super().__init__(context.opener)
+        viewer, opener = context.viewer, context.opener
         self._viewer, self._framing = viewer, viewer_singleton(viewer, Framing)
         self._framing.prefers_3d = True
+        context.edit_appearance(lit=True)
         opener.opening.connect(self._remove_phantom)
 
     def show_window(self) -> None:

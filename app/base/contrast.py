@@ -15,6 +15,13 @@ _HEADROOM = 0.2  # how far the limits lie beyond the rest, as a share of its ran
 _FEW = 200  # the fewest values to take a quantile of
 # In Hounsfield units.
 _AIR, _LUNG, _SOFT_TISSUE = (-1100, -800), (-900, -500), -150.0
+CT_WINDOWS = {
+    "Soft tissue": (-160.0, 240.0),
+    "Vessels": (-100.0, 600.0),
+    "Lung": (-1350.0, 150.0),
+    "Bone": (-500.0, 1300.0),
+    "Brain": (0.0, 80.0),
+}
 
 
 def finite_range(values: np.ndarray) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Paints a tree's nodes into images to display: in full, or as coarse drafts while λ moves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from weakref import WeakKeyDictionary
@@ -10,15 +10,16 @@ import numpy as np
 from napari_maxtree.base.contrast import Projection, display_limits, finite_range
 from napari_maxtree.kernels.display.coarse import Tips, find_tips, paint_coarsely
 from napari_maxtree.kernels.threads import thread_count
+from napari_maxtree.scene.bricks import Bricks, Cell, brick_side, reduce_cells
+from napari_maxtree.scene.rays import compile_ray_kernels
 from napari_maxtree.separation.painting import heights, paint_without
 from napari_maxtree.session.buffers import Buffers
 from napari_maxtree.tree.maxtree import MaxTree
 
-Cell = tuple[int, ...]
-
 _GPU_DTYPES = (np.bool_, np.uint8, np.uint16, np.float32)
 
-_tips: WeakKeyDictionary[MaxTree, tuple[Cell, np.ndarray | None, Tips]] = WeakKeyDictionary()
+# For each tree: what the marks took away, and the tips for each shape of cell.
+_tips: WeakKeyDictionary[MaxTree, tuple[np.ndarray | None, dict[Cell, Tips]]] = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
@@ -36,7 +37,12 @@ class Picture:
     fill: Callable[[], object] | None = None
     cell: Cell | None = None
     projection: Projection = None  # the view that it was painted for
+    bricks: Bricks | None = None
     _windows: dict[Projection, tuple[float, float]] = field(default_factory=dict, repr=False)
+
+    @property
+    def shown(self) -> np.ndarray:
+        return self.array if self.texture is None else self.texture
 
     def complete(self) -> None:
         if fill := self.fill:
@@ -50,11 +56,16 @@ class Picture:
         is_wanted = self.fill is not None if self.texture.dtype == self.array.dtype else in_3d
         return self.texture if is_wanted else None
 
+    def find_bricks(self, darkest: bool) -> Bricks:
+        """The bricks, if need be by a pass over what the view is given."""
+        if self.bricks is None or self.bricks.darkest != darkest:
+            self.bricks = Bricks.of(self.shown, self.cell or (1, 1, 1), darkest)
+        return self.bricks
+
     def window(self, projection: Projection) -> tuple[float, float]:
         """The contrast limits that suit a view."""
         if projection not in self._windows:
-            voxels = self.array if self.texture is None else self.texture
-            self._windows[projection] = display_limits(voxels, projection, self.limits)
+            self._windows[projection] = display_limits(self.shown, projection, self.limits)
         return self._windows[projection]
 
 
@@ -79,10 +90,10 @@ class Painter:
         picture = Picture(array, limits, None, fill, projection=self.projection)
         needs_floats = values.dtype not in _GPU_DTYPES
         suits_gpu = not needs_floats or _suits_float32(*limits)
+        darkest, by_node = self.projection == "min", values.astype("f4") if values.dtype == "f2" else values
         if self.cell and suits_gpu:
-            darkest = self.projection == "min"
             if trend == self.projection:
-                coarse = self._from_tips(values.astype("f4") if values.dtype == "f2" else values, darkest)
+                coarse = self._from_tips(by_node, self.cell, darkest)
             else:
                 picture.complete()
                 coarse = reduce_cells(array, self.cell, darkest)
@@ -94,6 +105,14 @@ class Painter:
             picture.fill = partial(np.copyto, array, picture.texture)
         else:
             picture.complete()
+        if self.projection and len(tree.shape) == 3 and suits_gpu:
+            compile_ray_kernels()
+            # Finding the tips costs several passes, which pays only from the second picture on.
+            if not picture.cell and trend == self.projection and self._was_painted():
+                extremes = self._from_tips(by_node, brick_side(tree.shape), darkest)
+                picture.bricks = Bricks(extremes, picture.shown, darkest=darkest)
+            else:
+                picture.find_bricks(darkest)
         picture.window(self.projection)  # now, off the GUI thread
         return picture
 
@@ -107,7 +126,9 @@ class Painter:
             return Picture(array, (0, 255))
         ranked = colours.copy()  # alpha is the highest byte, so it can hold the rank
         ranked[:, 3] = colours[:, 0] // 5 + colours[:, 1] // 3 * 2 + colours[:, 2] // 14
-        texture = self._from_tips(ranked.view("<u4")[:, 0], darkest=False)[..., None].view(np.uint8)
+        texture = self._from_tips(ranked.view("<u4")[:, 0], self.cell, darkest=False)[..., None].view(
+            np.uint8
+        )
         texture[..., 3] = 255
         return Picture(array, (0, 255), texture, fill, self.cell)
 
@@ -117,36 +138,21 @@ class Painter:
         out = self.buffers.take(self.tree.shape, values.dtype)
         return paint_without(self.tree, self.gone, values, out, self.residue)
 
-    def _from_tips(self, values: np.ndarray, darkest: bool) -> np.ndarray:
-        assert self.cell
-        tree, threads = self.tree, thread_count(None)
-        cell, gone, tips = _tips.get(tree, (None, None, None))
-        if tips is None or cell != self.cell or gone is not self.gone:
+    def _was_painted(self) -> bool:
+        """Whether the tree was painted before with the same marks. Afterwards it counts as painted."""
+        if self.tree in _tips and _tips[self.tree][0] is self.gone:
+            return True
+        _tips[self.tree] = self.gone, {}
+        return False
+
+    def _from_tips(self, values: np.ndarray, cell: Cell, darkest: bool) -> np.ndarray:
+        self._was_painted()
+        tree, threads, found = self.tree, thread_count(None), _tips[self.tree][1]
+        if cell not in found:
             numbers = np.arange(1, tree.num_nodes + 1, dtype=np.uint32)
             numbers = paint_without(tree, self.gone, numbers, self.buffers.take(tree.shape, numbers.dtype))
-            tips = find_tips(numbers, self.cell, threads)
-            _tips[tree] = self.cell, self.gone, tips
-        return paint_coarsely(tips, values, darkest, threads)
-
-
-def draft_cell(shape: Sequence[int], spacing: Sequence[float], side: int) -> Cell:
-    """The shape of a nearly cubic cell, of which about ``side`` span the volume's longest edge."""
-    length = max(np.multiply(shape, spacing)) / side
-    return tuple(min(size, max(1, round(length / step))) for size, step in zip(shape, spacing, strict=True))
-
-
-def reduce_cells(volume: np.ndarray, cell: Sequence[int], darkest: bool = False) -> np.ndarray:
-    """Each cell's brightest value, or its darkest. The last cells may be cut short."""
-    choose = np.fmin if darkest else np.fmax
-    for axis, side in enumerate(cell):
-        if side > 1:
-            rows = np.moveaxis(volume, axis, 0)
-            reduced = rows[::side].copy("K")
-            for offset in range(1, side):
-                part = rows[offset::side]
-                choose(reduced[: len(part)], part, out=reduced[: len(part)])
-            volume = np.moveaxis(reduced, 0, axis)
-    return volume
+            found[cell] = find_tips(numbers, cell, threads)
+        return paint_coarsely(found[cell], values, darkest, threads)
 
 
 def _suits_float32(low: float, high: float) -> bool:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from napari_maxtree.scene.visibility import Visibility
 from napari_maxtree.session.built import BuiltTree, Voxel
 from napari_maxtree.session.picking import brightest, voxels_along
 
@@ -22,6 +23,7 @@ class RayPicker:
     rendering: str = "mip"
     surface: float = 0.0
     attenuation: float = 0.0
+    lit: Visibility | None = None  # in the lit view
 
     def under(self, built: BuiltTree, path: Sequence[np.ndarray], direction: np.ndarray) -> tuple[Voxel, ...]:
         """The voxels that a path of the pointer meets, each once. ``direction`` is 0 in a slice."""
@@ -41,6 +43,12 @@ class RayPicker:
             return brightest(built, ray, None, darkest)
         values, (low, high) = self.shown[tuple(ray.T)].astype(float), self.limits
         shades = np.nan_to_num((high - values if darkest else values - low) / (high - low)).clip(0, 1)
+        if self.lit is not None:
+            light = self.lit.along(ray, shades).cumsum()
+            if light[-1] <= _FAINTEST:
+                return None
+            is_seen = np.diff(light, prepend=0) > 0
+            return _inwards(ray, int(np.argmax(light >= light[-1] / 2)), shades * is_seen)
         if self.rendering == "iso":
             shades = values > self.surface
         elif self.rendering == "attenuated_mip":
@@ -49,10 +57,14 @@ class RayPicker:
             return None
         if self.rendering not in ("iso", "attenuated_mip"):
             return brightest(built, ray, self.shown, darkest)
-        at = int(shades.argmax())
-        while at + 1 < len(ray) and values[at + 1] > values[at]:  # from its skin into the structure
-            at += 1
-        return tuple(ray[at].tolist())
+        return _inwards(ray, int(shades.argmax()), values)
+
+
+def _inwards(ray: np.ndarray, at: int, values: np.ndarray) -> Voxel:
+    """From a structure's skin on along the ray, while the values rise."""
+    while at + 1 < len(ray) and values[at + 1] > values[at]:
+        at += 1
+    return tuple(ray[at].tolist())
 
 
 def _filled(path: Sequence[np.ndarray], spacing: float) -> np.ndarray:

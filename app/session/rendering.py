@@ -8,10 +8,11 @@ import numpy as np
 from napari_maxtree.base.contrast import Projection, finite_range
 from napari_maxtree.filter.settings import FilterSettings
 from napari_maxtree.filter.spectra import LogAxis
+from napari_maxtree.scene.bricks import Cell
 from napari_maxtree.session.buffers import Buffers
 from napari_maxtree.session.built import BuiltTree, Pin
 from napari_maxtree.session.colouring import colour_nodes, nearest_kept
-from napari_maxtree.session.pictures import Cell, Painter, Picture
+from napari_maxtree.session.pictures import Painter, Picture
 from napari_maxtree.session.stopwatch import Stopwatch
 
 __all__ = ["Picture", "RenderRequest", "Rendering"]

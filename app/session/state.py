@@ -12,6 +12,7 @@ from napari_maxtree.filter.settings import ALWAYS_TRUE, Criterion, FilterSetting
 from napari_maxtree.mask.settings import METHODS
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.tasks import TASKS
+from napari_maxtree.scene.appearance import Appearance
 from napari_maxtree.session.built import BuiltTree
 from napari_maxtree.session.picking import Pick
 from napari_maxtree.session.work import FIRST_TASK, ScanWork, SuggestionRequest, unmarked
@@ -41,6 +42,9 @@ class Session:
     pick: Pick | None = None
     colour_by: str | None = None
     show_removed: bool = False
+    appearance: Appearance = field(default_factory=Appearance)
+    shows_planes: bool = False
+    focus: tuple[float, ...] | None = None  # the voxel that the crosshair is on
     dragging: bool = False  # the changes of one drag are undone together
     message: str = ""
 

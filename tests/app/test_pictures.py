@@ -5,8 +5,9 @@ import pytest
 
 import napari_maxtree as mt
 from napari_maxtree.base.contrast import display_limits
+from napari_maxtree.scene.bricks import cubic_cell
 from napari_maxtree.session.buffers import Buffers
-from napari_maxtree.session.pictures import Painter, draft_cell
+from napari_maxtree.session.pictures import Painter
 from napari_maxtree.tree.shortcuts import repaint
 
 
@@ -49,9 +50,9 @@ def test_a_coloured_draft_keeps_the_lightest_colour():
 
 
 def test_cells_are_about_as_long_as_wide():
-    assert draft_cell((256, 256, 256), (0.7, 0.7, 0.7), 128) == (2, 2, 2)
-    assert draft_cell((100, 512, 512), (3, 0.7, 0.7), 128) == (1, 4, 4)
-    assert draft_cell((2, 30, 30), (1e-3, 1, 1), 128) == (2, 1, 1)
+    assert cubic_cell((256, 256, 256), (0.7, 0.7, 0.7), 128) == (2, 2, 2)
+    assert cubic_cell((100, 512, 512), (3, 0.7, 0.7), 128) == (1, 4, 4)
+    assert cubic_cell((2, 30, 30), (1e-3, 1, 1), 128) == (2, 1, 1)
 
 
 @pytest.mark.parametrize("projection", [None, "max", "min"])

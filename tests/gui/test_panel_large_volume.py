@@ -48,7 +48,7 @@ def test_a_huge_lazy_layer_is_refused_unread_with_an_offer(viewer, panel):
 
 def test_the_launchers_window_does_not_show_it_in_3d(viewer, panel, tmp_path, monkeypatch):
     np.save(tmp_path / "a.npy", IMAGE)
-    stage.LauncherWindow(viewer, panel.workbench.opener)
+    stage.LauncherWindow(panel.workbench.context)
     for most, ndisplay in (IMAGE.size, 3), (IMAGE.size - 1, 2):
         monkeypatch.setattr(framing, "_MOST_VOXELS_IN_3D", most)
         panel.workbench.opener.open([tmp_path / "a.npy"])

@@ -11,11 +11,11 @@ from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettin
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.scene.bricks import reduce_cells
 from napari_maxtree.separation.marks import Mark, Separation
 from napari_maxtree.session.buffers import Buffers
 from napari_maxtree.session.built import BuiltTree, Pin
 from napari_maxtree.session.marking import MarkEffects, entries_of, mark_at, sharing_limit_ticks, with_mark
-from napari_maxtree.session.pictures import reduce_cells
 from napari_maxtree.session.ray_picking import RayPicker
 from napari_maxtree.session.rendering import RenderRequest
 

@@ -11,7 +11,7 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from napari.utils.transforms import Affine
 
-from napari_maxtree.session.pictures import reduce_cells
+from napari_maxtree.scene.bricks import reduce_cells
 
 try:
     from napari.layers.image.image import _ImageSlicingState
@@ -164,6 +164,12 @@ def stretch_texture(layer: Layer, cell: Sequence[int]) -> None:
     layer._transforms[0] = Affine(scale, translate, name="tile2data")
 
 
+def texture_grid(layer: Layer) -> tuple[np.ndarray, np.ndarray]:
+    """Along each of a layer's axes, the voxels that a texel of its 3-D view spans, and the first's middle."""
+    transform = layer._transforms[0]
+    return np.asarray(transform.scale), np.asarray(transform.translate)
+
+
 class QuickImage(Image):
     """An Image layer that can take a new volume without the work that setting ``data`` does.
 
@@ -190,9 +196,12 @@ class QuickImage(Image):
     def is_3d(self) -> bool:
         return self._slice_input.ndisplay == 3
 
+    def holds(self, array: np.ndarray) -> bool:
+        return self.quick and self._data is array
+
     def slicing_ndisplay(self, array: np.ndarray) -> int | None:
         """2 or 3 while this thread slices the layer's present ``array`` for the view, and else None."""
-        return getattr(_slicing, "ndisplay", None) if self.quick and self._data is array else None
+        return getattr(_slicing, "ndisplay", None) if self.holds(array) else None
 
     def swap_data(self, array: np.ndarray) -> bool:
         """Swap in an array of the same shape and type, with no event. Returns whether that worked."""

@@ -15,3 +15,8 @@ def mark_drawn(scene: Any) -> None:
 def volume_texture(node: Any) -> Any:
     """The texture of a visual that casts rays through a volume, or None."""
     return getattr(node, "_texture", None) if hasattr(node, "relative_step_size") else None
+
+
+def apply_blending(node: Any) -> None:
+    """Set OpenGL's state as a visual does before it draws."""
+    node._configure_gl_state()

@@ -193,6 +193,21 @@ class JumpSlider(QSlider):
         super().mousePressEvent(event)
 
 
+class ShareSlider(JumpSlider):
+    """A slider from 0 to 1, which calls ``moved`` with its value."""
+
+    def __init__(self, tooltip: str, moved: Callable[[float], object]) -> None:
+        super().__init__(0, 500, tip(tooltip))
+        self._is_showing = False
+        self.valueChanged.connect(lambda tick: self._is_showing or moved(tick / self.maximum()))
+
+    def show_share(self, share: float) -> None:
+        """Without a call of ``moved``."""
+        self._is_showing = True
+        self.setValue(round(share * self.maximum()))
+        self._is_showing = False
+
+
 class NumberBox(ValuedContainerWidget):
     """A text box for a number, which a spin box would round. With ``empty`` it may hold None."""
 

@@ -14,12 +14,13 @@ from qtpy.QtWidgets import QWidget
 from napari_maxtree.session.built import BuiltTree, Voxel
 from napari_maxtree.session.ray_picking import RayPicker
 from napari_maxtree.widgets.base.napari_private import canvas_widget
-from napari_maxtree.widgets.base.viewer_parts import camera, grid, grid_cell
+from napari_maxtree.widgets.base.viewer_parts import camera, grid, grid_cell, viewer_singleton
 from napari_maxtree.widgets.marks.dots import COLOURS, is_dots
 from napari_maxtree.widgets.scan.clicks import CLICK_PIXELS, Clicks, ends_as_click
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.outputs import RESULT
 from napari_maxtree.widgets.scan.scan_layer import Scan
+from napari_maxtree.widgets.view.screen import Screen
 
 _LEFT, _RIGHT = 1, 2
 
@@ -122,6 +123,8 @@ class Pointer(QObject):
         else:  # what is gone, if it is shown, can be asked about and brought back
             sees_all = context.session.show_removed and keep is not False
             picker, on_source = _picker_for(result, None if sees_all else result.data), False
+        if direction.any() and context.lit_layer() is not None:
+            picker = replace(picker, lit=viewer_singleton(viewer, Screen).layers.visibility(scan.spacing))
         signal.emit(Gesture(scan, built, path, direction, picker, on_source, keep))
 
     def _is_under(self, event: Any, layer: Layer) -> bool:

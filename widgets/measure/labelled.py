@@ -25,7 +25,7 @@ class LabelledTable(QObject):
 
     def __init__(self, page: QObject, context: Context, title: str) -> None:
         super().__init__(page)
-        self._viewer, self.tables = context.viewer, Tables.of(context)
+        self._context, self._viewer, self.tables = context, context.viewer, Tables.of(context)
         self.tab = self.tables.add(title)
         self.layer: Layer | None = None
         self._labels: np.ndarray | None = None
@@ -82,19 +82,24 @@ class LabelledTable(QObject):
             if label := value[1] if isinstance(value, tuple) else value:  # a pyramid names its level first
                 layer.selected_label = int(label)
                 self._mark()
+                if viewer.dims.ndisplay == 3:
+                    self._focus_on(self.tab.view.selected(), slices_too=False)
 
     def _go_to(self, index: int) -> None:
         """Select an object in its layer, and bring the slice and the camera to it."""
-        layer, labels, report, dims = self.layer, self._labels, self.tab.report, self._viewer.dims
-        if layer is None or labels is None or report is None:
+        if isinstance(self.layer, Labels) and self.tab.report is not None:
+            self.layer.selected_label = int(self.tab.report.table["label"][index])
+        self._focus_on(index, slices_too=True)
+        dims = self._viewer.dims
+        camera(self._viewer).center = tuple(dims.point[axis] for axis in dims.displayed)
+
+    def _focus_on(self, index: int | None, slices_too: bool) -> None:
+        layer, labels, report = self.layer, self._labels, self.tab.report
+        if layer is None or labels is None or report is None or index is None:
             return
         label, box = int(report.table["label"][index]), report.table.box(index)
-        if isinstance(layer, Labels):
-            layer.selected_label = label
         voxel = [side.start + at for side, at in zip(box, _central_voxel(labels[box] == label), strict=True)]
-        world = layer.data_to_world([*self._leading, *voxel]) * world_per_unit(self._viewer, layer)
-        dims.set_point(range(dims.ndim - len(world), dims.ndim), world.tolist())
-        camera(self._viewer).center = tuple(dims.point[axis] for axis in dims.displayed)
+        self._context.focus_on(layer, [*self._leading, *voxel], slices_too)
 
 
 def _central_voxel(inside: np.ndarray) -> list[int]:

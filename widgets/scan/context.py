@@ -1,9 +1,11 @@
 """What every page of the panel is given: the viewer, the session and the current scan."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from napari import Viewer
-from napari.layers import Image
+from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QWidget
 
@@ -12,11 +14,12 @@ from napari_maxtree.pipeline.steps import what_changed
 from napari_maxtree.session.state import Session
 from napari_maxtree.widgets.base.background import Worker
 from napari_maxtree.widgets.base.subscriptions import Subscriptions
+from napari_maxtree.widgets.base.viewer_parts import world_per_unit
 from napari_maxtree.widgets.opening.drops import LastDrop
 from napari_maxtree.widgets.opening.layers import layer_origin
 from napari_maxtree.widgets.opening.opener import Opener
 from napari_maxtree.widgets.scan.builder import Builder
-from napari_maxtree.widgets.scan.outputs import Outputs
+from napari_maxtree.widgets.scan.outputs import RESULT, Outputs
 from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 from napari_maxtree.widgets.scan.snapshot import Snapshot
 
@@ -53,6 +56,35 @@ class Context(QObject):
     @property
     def source(self) -> ScanLayer | None:
         return self.sources.current
+
+    @property
+    def is_lit(self) -> bool:
+        """Whether the canvas shows the current scan in the lit view."""
+        dims, scan = self.viewer.dims, self.builder.scan
+        shows_space = sorted(dims.displayed) == list(range(dims.ndim - 3, dims.ndim))
+        return self.session.appearance.lit and shows_space and scan is not None and len(scan.image.shape) == 3
+
+    def lit_layer(self) -> Image | None:
+        """The grey layer that the lit view draws: the result, or with no filter the scan."""
+        layer, source = self.outputs.layers().get(RESULT), self.source
+        if layer is None and source and self.builder.is_idle and not source.region:
+            layer = source.layer
+        is_grey = isinstance(layer, Image) and not (layer.rgb or layer.multiscale)
+        return layer if self.is_lit and layer is not None and is_grey and layer.visible else None
+
+    def edit_appearance(self, **fields: Any) -> None:
+        self.session.appearance = replace(self.session.appearance, **fields)
+
+    def edit_look(self, **fields: Any) -> None:
+        self.edit_appearance(look=replace(self.session.appearance.look, **fields))
+
+    def focus_on(self, layer: Layer, voxel: Sequence[float], slices_too: bool = False) -> None:
+        """Take the crosshair to a voxel of any layer, and perhaps napari's sliders."""
+        dims, world = self.viewer.dims, layer.data_to_world(voxel) * world_per_unit(self.viewer, layer)
+        if slices_too:
+            dims.set_point(range(dims.ndim - len(world), dims.ndim), world.tolist())
+        if source := self.source:
+            self.session.focus = tuple(source.voxel_at(world.tolist(), self.viewer).tolist())
 
     def snapshot(self) -> Snapshot | None:
         """The current scan and recipe. None if there is no scan, or a suggestion is pending."""

@@ -42,7 +42,7 @@ class Follower(QObject):
 
     def __init__(
         self,
-        page: QWidget,
+        page: QObject,
         context: Context,
         step: str,
         prepare: Callable[[Snapshot], Computation | None],

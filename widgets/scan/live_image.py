@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
+from napari_maxtree.scene.bricks import Bricks
 from napari_maxtree.session.pictures import Picture
 from napari_maxtree.widgets.base.napari_private import QuickImage
 from napari_maxtree.widgets.view.contrast import fit_contrast
@@ -49,6 +50,11 @@ class LiveImage(QuickImage):
         else:  # after the slice that is under way, or that one would replace this
             self.refresh(thumbnail=False, extent=False, highlight=False)
         self._fit(refit)
+
+    def bricks(self, darkest: bool) -> Bricks | None:
+        """What lets rays skip empty space. None if the user has put other data in the layer."""
+        picture = self._picture
+        return picture.find_bricks(darkest) if self.holds(picture.array) and not self.rgb else None
 
     def sharpen(self) -> None:
         """Replace a draft by the whole picture, at once and on this thread."""

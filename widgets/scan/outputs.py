@@ -8,8 +8,9 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from napari_maxtree.scene.bricks import Cell
 from napari_maxtree.session.buffers import Buffers
-from napari_maxtree.session.pictures import Cell, Picture
+from napari_maxtree.session.pictures import Picture
 from napari_maxtree.session.rendering import Rendering, RenderRequest
 from napari_maxtree.session.state import Session
 from napari_maxtree.widgets.base.background import Worker, single_shot_timer
@@ -22,7 +23,8 @@ from napari_maxtree.widgets.view.contrast import projection_of
 from napari_maxtree.widgets.view.drafts import DraftScheduler
 
 RESULT = "filtered"
-_HIGHLIGHT = {"colors": [(0, 0.85, 1, 0), (0, 0.85, 1, 1)], "name": "picked"}
+PICKED_COLOUR = (0, 0.85, 1)
+_HIGHLIGHT = {"colors": [(*PICKED_COLOUR, 0), (*PICKED_COLOUR, 1)], "name": "picked"}
 # The roles of our layers from the bottom up, with the look of each. The result looks like its source.
 _STYLES: dict[str, dict[str, Any]] = {
     RESULT: {},

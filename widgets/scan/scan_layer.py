@@ -14,7 +14,9 @@ from napari.layers import Image, Labels, Layer
 from napari_maxtree.base.arrays import Cancel, Progress
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.scene.appearance import Appearance
 from napari_maxtree.session.built import BuiltTree
+from napari_maxtree.session.histogram import is_ct
 from napari_maxtree.session.stopwatch import Stopwatch
 from napari_maxtree.session.tuning_box import Box
 from napari_maxtree.session.work import ScanWork
@@ -95,6 +97,15 @@ class Scan:
                 )
             return self._loaded[0]
 
+    @property
+    def is_loaded(self) -> bool:
+        """Whether `pipeline` returns at once."""
+        return bool(self._loaded)
+
+    def is_ct(self) -> bool:
+        """Whether its values are Hounsfield units. This may read the voxels."""
+        return is_ct(self.pipeline().image, geometry.layer_modality(self.image.layer))
+
     def at(self, index: tuple[int, ...]) -> "Scan":
         """The same scan at another time point and channel."""
         links = self.links
@@ -124,6 +135,7 @@ class ScanLayer:
     region: Box | None = None  # the part that is loaded, of a layer too large for memory
     workspace: Path | None = None  # the file that the work was opened from
     region_files: dict[str, list[Path]] = field(default_factory=dict)  # by the region's name
+    appearance: Appearance | None = None  # None until it has been shown
     scan: Scan | None = None
     built: BuiltTree | None = None
     data_version: int = field(default_factory=_data_versions.__next__)
@@ -176,6 +188,18 @@ class ScanLayer:
         """A position in the viewer's world in the tree's voxels, not rounded."""
         corner, own = self.corner, _in_own_unit(position, self.layer, viewer)
         return np.asarray(self.layer.world_to_data(own))[-len(corner) :] - corner
+
+    def position_of(self, voxel: Sequence[float], viewer: Viewer) -> np.ndarray:
+        """The inverse of `voxel_at`, along the spatial axes."""
+        corner = self.corner
+        world = self.layer.data_to_world([0] * (self.layer.ndim - len(corner)) + list(corner + voxel))
+        return (np.array(world) * world_per_unit(viewer, self.layer))[-len(corner) :]
+
+    def steps_in(self, viewer: Viewer) -> np.ndarray:
+        """The step in the viewer's world along each axis of the tree, as columns."""
+        ndim = len(self.shape)
+        *ends, origin = (self.position_of(voxel, viewer) for voxel in np.eye(ndim + 1, ndim))
+        return (np.array(ends) - origin).T
 
     def geometry(self) -> dict[str, Any]:
         """The keyword arguments that put a layer of the tree's shape in its place."""

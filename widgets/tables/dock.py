@@ -13,13 +13,13 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_maxtree.widgets.base.napari_private import canvas_widget
-from napari_maxtree.widgets.base.viewer_parts import camera, main_window
+from napari_maxtree.widgets.base.viewer_parts import main_window, viewer_singleton
 from napari_maxtree.widgets.controls.basic import tip
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.tables.tab import TableTab
+from napari_maxtree.widgets.view.framing import Framing
 
-_HEIGHT_IN_LINES = 12
+_HEIGHT_IN_LINES, _SHARE_OF_A_TALL_WINDOW, _TALL_IN_LINES = 12, 0.32, 52
 _TABS = """
 QTabBar, QTabBar::tab, QTabBar::tab:selected, QTabBar::tab:!selected {
     background: transparent; border: none; border-radius: 0; margin: 0; min-width: 0; padding: 3px 6px;
@@ -118,25 +118,23 @@ class Tables(QObject):
         wanted = self._is_open and bool(self.tabs)
         if wanted and self.dock.isHidden():
             window, areas = self._window, Qt.DockWidgetArea
-            # Or it would run under the panel and the layer list, and squeeze both.
+            # It never runs under the layer list, and under the panel only if that has height to spare.
             window.setCorner(Qt.Corner.BottomLeftCorner, areas.LeftDockWidgetArea)
-            window.setCorner(Qt.Corner.BottomRightCorner, areas.RightDockWidgetArea)
+            is_tall = window.height() >= _TALL_IN_LINES * window.fontMetrics().height()
+            window.setCorner(
+                Qt.Corner.BottomRightCorner,
+                areas.BottomDockWidgetArea if is_tall else areas.RightDockWidgetArea,
+            )
             if window.dockWidgetArea(self.dock) != areas.BottomDockWidgetArea:
                 window.addDockWidget(areas.BottomDockWidgetArea, self.dock)
         if wanted == self.dock.isHidden():
-            self._set_visible(wanted)
-
-    def _set_visible(self, visible: bool) -> None:
-        """Zoom with the canvas's size, so that a picture that was whole stays whole."""
-        viewer = self._context.viewer
-        canvas, zoom = canvas_widget(viewer), camera(viewer).zoom
-        before = canvas and min(canvas.width(), canvas.height())
-        self.dock.setVisible(visible)
-        if before and self._window.isVisible():
-            self._window.layout().activate()
-            camera(viewer).zoom = zoom * max(min(canvas.width(), canvas.height()), 1) / before
+            with viewer_singleton(self._context.viewer, Framing).resizing():
+                self.dock.setVisible(wanted)
 
 
 class _Content(QWidget):
     def sizeHint(self) -> QSize:
-        return QSize(super().sizeHint().width(), _HEIGHT_IN_LINES * self.fontMetrics().height())
+        line, room = self.fontMetrics().height(), self.window().height()
+        is_tall = room >= _TALL_IN_LINES * line
+        height = round(_SHARE_OF_A_TALL_WINDOW * room) if is_tall else _HEIGHT_IN_LINES * line
+        return QSize(super().sizeHint().width(), height)

@@ -57,8 +57,11 @@ class LineLayer(QObject):
 
     deleted = Signal()  # its layer, by the user
 
-    def __init__(self, context: Context, purpose: str) -> None:
+    def __init__(self, context: Context, purpose: str, has_depth: bool = False) -> None:
+        """With ``has_depth`` the lit view hides the lines behind what is in front. Else they lie on top."""
         super().__init__(context)
+        self._context, self._has_depth = context, has_depth
+        context.session.events.appearance.connect(self._follow)
         self._viewer, self._own, self._purpose = context.viewer, DerivedLayer(context), purpose
         self.drawing: Drawing | None = None
         self._drawn: tuple[Drawing, ViewScale] | None = None
@@ -123,6 +126,9 @@ class LineLayer(QObject):
                 blending="translucent_no_depth",
             )
             self._drawn = None
+        blending = "translucent" if self._has_depth and self._context.is_lit else "translucent_no_depth"
+        if layer.blending != blending and layer.blending.startswith("translucent"):
+            layer.blending = blending
         look = view_scale(self._viewer, layer)
         if self._drawn is None or self._drawn[0] is not drawing or self._drawn[1] != look:
             self._drawn = drawing, look

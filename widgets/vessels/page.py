@@ -52,7 +52,7 @@ class VesselsPage(Form):
             most_voxels=_MOST_FOLLOWED,
         )
         self.saver = context.worker(self)
-        self.lines, self.histogram = LineLayer(context, "centrelines"), RadiusHistogram()
+        self.lines, self.histogram = LineLayer(context, "centrelines", has_depth=True), RadiusHistogram()
         self.legend = CanvasLegend(context, self.lines)
         self.tab = tab_with_plot(context, "Branches", self.histogram, 0.33)
         self.picker = CentrelinePicker(context, self.lines, self.tab)

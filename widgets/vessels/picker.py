@@ -122,6 +122,8 @@ class CentrelinePicker(QObject):
         )
         place = centrelines.drawn.polylines.hit(voxel, beyond - voxel, look.plane, _REACH_PIXELS * look.pixel)
         self._context.session.say("")
+        if place is not None:
+            self._context.focus_on(layer, centrelines.drawn.polylines.points[place].tolist())
         (self._add_end if self.takes_path else self._select)(centrelines, place)
 
     def _select(self, centrelines: Centrelines, place: int | None) -> None:
@@ -196,8 +198,7 @@ class CentrelinePicker(QObject):
         """Bring the slice to a voxel, and the camera too if it is out of view."""
         dims, layer = self._viewer.dims, self._lines.layer
         if layer is not None:
-            world = layer.data_to_world(np.rint(voxel)) * world_per_unit(self._viewer, layer)
-            dims.set_point(range(dims.ndim - len(world), dims.ndim), world.tolist())
+            self._context.focus_on(layer, np.rint(voxel).tolist(), slices_too=True)
             _bring_into_view(self._viewer, np.take(dims.point, dims.displayed))
         self._draw()
 

@@ -34,7 +34,7 @@ class Capture:
         update_camera(viewer)
         self._eyes = eyes_of(self._screen.shown_stereo)
         self._turns = [2 * math.pi * frame / frames for frame in range(frames)]
-        self._marks = marks_of(viewer, marked, marked, marked)
+        self._marks = marks_of(viewer, marked, marked, marked, not self._screen.layers.recolours())
         self._source = self._visible_part()
         count = 1 + max(eye.half for eye in self._eyes)
         self.layout = Page.of(self._source.width / self._source.height, width, height, self._marks, count)

@@ -8,8 +8,9 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image
 
-from napari_maxtree.base.contrast import Projection, display_limits
-from napari_maxtree.widgets.base.geometry import shown_data, shown_index
+from napari_maxtree.base.contrast import CT_WINDOWS, Projection, display_limits
+from napari_maxtree.session.histogram import is_ct
+from napari_maxtree.widgets.base.geometry import layer_modality, shown_data, shown_index
 
 Limits = tuple[float, float]
 Window = Callable[[Projection], Limits]
@@ -63,7 +64,27 @@ def fit_scan(viewer: Viewer, layer: Image) -> None:
     span = tuple(layer.contrast_limits)
     views: tuple[Projection, ...] = None, "max", "min"
     windows = {view: display_limits(voxels, view, span) for view in views}
+    if voxels.ndim == 3 and is_ct(voxels, layer_modality(layer)):
+        windows[None] = CT_WINDOWS["Soft tissue"]
     fit_contrast(layer, windows.__getitem__, projection_of(viewer, layer))
+
+
+def slice_window(layer: Image) -> Limits:
+    """The limits that a layer has in slices, whatever the view is now."""
+    fit = _fits.get(layer)
+    low, high = (
+        fit.window(None) if fit and fit.limits == list(layer.contrast_limits) else layer.contrast_limits
+    )
+    return low, high
+
+
+def set_slice_window(viewer: Viewer, layer: Image, window: Limits) -> None:
+    """Set the limits that a layer has in slices. Those of its projections stay."""
+    fit, (low, high) = _fits.get(layer), layer.contrast_limits
+    others = fit.window if fit and fit.limits == [low, high] else lambda _: (low, high)
+    windows: dict[Projection, Limits] = {None: window, "max": others("max"), "min": others("min")}
+    fit_contrast(layer, windows.__getitem__, projection_of(viewer, layer), anew=True)
+    layer.events.contrast_limits()  # in 3-D they have not changed, but the planes and a cut face have
 
 
 def follow_view(viewer: Viewer) -> None:

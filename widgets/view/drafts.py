@@ -5,7 +5,7 @@ import time
 from napari import Viewer
 from qtpy.QtCore import QObject, Signal
 
-from napari_maxtree.session.pictures import Cell, draft_cell
+from napari_maxtree.scene.bricks import Cell, cubic_cell
 from napari_maxtree.tree.maxtree import MaxTree
 from napari_maxtree.widgets.base.background import single_shot_timer
 from napari_maxtree.widgets.base.viewer_parts import viewer_singleton
@@ -53,7 +53,7 @@ class DraftScheduler(QObject):
             return None
         self._wait()
         side = _SIDE_IF_DRAWING_IS_SLOW if screen.whole_seconds > SLOW_SECONDS else _SIDE
-        return draft_cell(tree.shape, tree.spacing, side)
+        return cubic_cell(tree.shape, tree.spacing, side)
 
     def note_frame(self, seconds: float, draft: bool) -> None:
         """Note that a frame has been handed to the canvas, and how long it took to make."""

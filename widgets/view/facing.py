@@ -111,8 +111,10 @@ def sweep_view(viewer: Viewer, layer: Layer) -> dict[str, Any]:
     return {"axis": axis, "turn": turn}
 
 
-def marks_of(viewer: Viewer, letters: bool = True, scale_bar: bool = True, key: bool = True) -> Marks:
-    """The orientation letters, scale bar and colour key that apply to the view."""
+def marks_of(
+    viewer: Viewer, letters: bool = True, scale_bar: bool = True, key: bool = True, is_grey_scale: bool = True
+) -> Marks:
+    """The letters, scale bar and colour key of the view. A lit or tinted one has no key to grey values."""
     layer, facing = shown_image(viewer), facing_of(viewer)
     if layer is None or facing is None:
         return Marks()
@@ -121,16 +123,20 @@ def marks_of(viewer: Viewer, letters: bool = True, scale_bar: bool = True, key: 
         edge_letters(*facing) if letters and shows_patient(viewer) else (),
         1 / camera(viewer).zoom if scale_bar else None,
         layer_units(layer) if shared is None else unit_named(str(shared[-1])),
-        _key(viewer, layer) if key else None,
+        _key(viewer, layer, is_grey_scale) if key else None,
     )
 
 
-def _key(viewer: Viewer, image: Image) -> Key | None:
+def _key(viewer: Viewer, image: Image, is_grey_scale: bool) -> Key | None:
     for layer in reversed(viewer.layers):
         if layer.visible and (legend := layer.metadata.get(LEGEND)):
             colours = tuple(map(tuple, np.asarray(legend["colours"]).tolist()))
             return Key(legend["title"], colours, tuple(legend["labels"]))
-    if not image.visible or image.rgb or (viewer.dims.ndisplay == 3 and image.rendering == "iso"):
+    if (
+        not (is_grey_scale and image.visible)
+        or image.rgb
+        or (viewer.dims.ndisplay == 3 and image.rendering == "iso")
+    ):
         return None
     low, high = image.contrast_limits
     shades = np.rint(255 * image.colormap.map(np.linspace(0, 1, 64) ** image.gamma)).astype(int)

@@ -1,22 +1,25 @@
 """Shows one scan at a time: hides the others, and fits the camera and the sliders to it."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet, ref
 
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QCoreApplication, QEvent, QObject
 
 from napari_maxtree.widgets.base.geometry import layer_anatomical, layer_spacing, spatial_ndim, spatial_shape
 from napari_maxtree.widgets.base.napari_private import canvas_widget, grid_shape
-from napari_maxtree.widgets.base.viewer_parts import camera, grid, world_per_unit
+from napari_maxtree.widgets.base.viewer_parts import camera, grid, main_window, world_per_unit
 from napari_maxtree.widgets.opening.layers import layer_origin
 from napari_maxtree.widgets.view.contrast import fit_scan
 from napari_maxtree.widgets.view.facing import face, screen_axes
 
 _FILL = 0.9  # of the canvas, which leaves room for the letters
+_NESTED_LAYOUTS = 6  # a change of size passes through one a round
 _SLAB = 0.5  # a scan this much thinner one way is seen from that side
 _MOST_VOXELS_IN_3D = 2**29  # the 3-D view loads a volume whole, on the GUI thread
 
@@ -56,13 +59,13 @@ class Framing(QObject):
             or _came_from(scan) is None
             or (previous and _belongs(scan, previous))
         ):
-            if self._has_left and self.prefers_3d and previous and _suits_3d(previous):
+            if self._has_left and self.prefers_3d and previous and suits_3d(previous):
                 viewer.dims.ndisplay = 3
             self._has_left = False
             return
         self._note_preference()
         self._has_left, self._scan, is_new = False, ref(scan), scan not in self._put_away
-        in_3d = self.prefers_3d and _suits_3d(scan)
+        in_3d = self.prefers_3d and suits_3d(scan)
         if not in_3d:
             viewer.dims.ndisplay = 2
         self._show_alone(scan, previous)
@@ -75,19 +78,38 @@ class Framing(QObject):
 
     def fit(self) -> None:
         """Fill the canvas with what is visible."""
-        viewer, model, canvas = self._viewer, camera(self._viewer), canvas_widget(self._viewer)
+        if (fitting := self._fitting()) is None:
+            return self._viewer.fit_to_view()
+        model = camera(self._viewer)
+        model.center, model.zoom = fitting
+
+    @contextmanager
+    def resizing(self) -> Iterator[None]:
+        """Change the canvas's size meanwhile. The picture then fills as much of it as before."""
+        window, model = main_window(self._viewer), camera(self._viewer)
+        zoom, before = model.zoom, self._fitting()
+        yield
+        if before and window.isVisible():
+            for _ in range(_NESTED_LAYOUTS):
+                QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+            if after := self._fitting():
+                model.zoom = zoom * after[1] / before[1]
+
+    def _fitting(self) -> tuple[tuple[float, ...], float] | None:
+        """The camera's centre and zoom for `fit`."""
+        viewer, canvas = self._viewer, canvas_widget(self._viewer)
         if canvas is None or (box := visible_box(viewer)) is None:
-            return viewer.fit_to_view()
+            return None
         box = box[:, list(viewer.dims.displayed)]
         axes = screen_axes(viewer)[:2, -box.shape[1] :]
         rows, columns = grid_shape(viewer) if grid(viewer).enabled else (1, 1)
         room = canvas.width() / columns, canvas.height() / rows
-        model.center = (*[0.0] * (3 - box.shape[1]), *box.mean(axis=0))
-        model.zoom = max(_FILL * float(np.min(np.divide(room, np.abs(axes) @ (box[1] - box[0])))), 1e-12)
+        zoom = max(_FILL * float(np.min(np.divide(room, np.abs(axes) @ (box[1] - box[0])))), 1e-12)
+        return (*[0.0] * (3 - box.shape[1]), *box.mean(axis=0)), zoom
 
     def _note_preference(self) -> None:
         in_3d = self._viewer.dims.ndisplay == 3
-        if not self._has_left and (in_3d or (self.scan and _suits_3d(self.scan))):
+        if not self._has_left and (in_3d or (self.scan and suits_3d(self.scan))):
             self.prefers_3d = in_3d
 
     def _show_alone(self, scan: Image, previous: Image | None) -> None:
@@ -175,7 +197,7 @@ def _belongs(layer: Layer, scan: Image) -> bool:
     )
 
 
-def _suits_3d(layer: Image) -> bool:
+def suits_3d(layer: Image) -> bool:
     shape = spatial_shape(layer)
     return len(shape) == 3 and min(shape) > 1 and math.prod(shape) <= _MOST_VOXELS_IN_3D
 

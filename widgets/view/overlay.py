@@ -1,6 +1,7 @@
 """Orientation letters and a scale bar over the canvas."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 from qtpy.QtCore import QPointF, Qt
 from qtpy.QtGui import QImage, QPainter, QPaintEvent
@@ -9,6 +10,7 @@ from qtpy.QtWidgets import QWidget
 from napari_maxtree.export.figure_marks import Marks, sprites
 
 _TEXT_PIXELS = 14
+_Image = tuple[QImage, bytes, tuple[int, int]]  # with the pixels that it borrows, and its corner
 
 
 class Overlay(QWidget):
@@ -29,13 +31,26 @@ class Overlay(QWidget):
             self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        ratio, width = self.devicePixelRatioF(), self.width() / self._halves
-        marks = replace(self.marks, pixel=self.marks.pixel and self.marks.pixel / ratio)
-        size = max(1, round(ratio * width)), round(ratio * self.height())
         with QPainter(self) as painter:
-            for sprite, (x, y) in sprites(marks, size, round(ratio * _TEXT_PIXELS), self._on_light):
-                pixels = sprite.tobytes()  # must outlive the image
-                image = QImage(pixels, *sprite.size, 4 * sprite.width, QImage.Format.Format_RGBA8888)
-                image.setDevicePixelRatio(ratio)
-                for half in range(self._halves):
-                    painter.drawImage(QPointF(half * width + round(x / ratio), round(y / ratio)), image)
+            paint_marks(painter, self, self.marks, self._halves, self._on_light)
+
+
+def paint_marks(painter: QPainter, widget: QWidget, marks: Marks, halves: int, on_light: bool) -> None:
+    ratio, width = widget.devicePixelRatioF(), widget.width() / halves
+    marks = replace(marks, pixel=marks.pixel and marks.pixel / ratio)
+    size = max(1, round(ratio * width)), round(ratio * widget.height())
+    for image, _, (x, y) in _images(marks, size, ratio, on_light):
+        for half in range(halves):
+            painter.drawImage(QPointF(half * width + round(x / ratio), round(y / ratio)), image)
+
+
+@lru_cache(maxsize=8)
+def _images(marks: Marks, size: tuple[int, int], ratio: float, on_light: bool) -> list[_Image]:
+    """Kept, since setting the letters would take a tenth of a quick frame."""
+    images = []
+    for sprite, corner in sprites(marks, size, round(ratio * _TEXT_PIXELS), on_light):
+        pixels = sprite.tobytes()
+        image = QImage(pixels, *sprite.size, 4 * sprite.width, QImage.Format.Format_RGBA8888)
+        image.setDevicePixelRatio(ratio)
+        images.append((image, pixels, corner))
+    return images

@@ -6,20 +6,29 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from napari import Viewer
+from numpy.typing import ArrayLike
 from qtpy.QtCore import QObject, Signal
 
 from napari_maxtree.widgets.base.background import single_shot_timer
-from napari_maxtree.widgets.base.napari_private import grid_shape, respect_texture_limit, scene_canvas
+from napari_maxtree.widgets.base.napari_private import (
+    grid_shape,
+    respect_texture_limit,
+    scene_canvas,
+    view_boxes,
+)
 from napari_maxtree.widgets.base.viewer_parts import grid
 from napari_maxtree.widgets.base.vispy_private import can_take_over_drawing, mark_drawn
 from napari_maxtree.widgets.view.contrast import follow_view
 from napari_maxtree.widgets.view.facing import marks_of
+from napari_maxtree.widgets.view.layer_drawing import LayerDrawing
 from napari_maxtree.widgets.view.overlay import Overlay
 from napari_maxtree.widgets.view.rendering import CanvasRect, Renderer, Stereo, eyes_of
 
 SLOW_SECONDS = 0.07  # a frame that takes longer is replaced by a coarse one while things move
 _COARSE_SECONDS = 0.04  # what drawing a coarse frame should take
+_HALVED_SECONDS = 0.35  # up to this, pixels wider than two would gain little beside the window's own time
 _MOST_SHRINK = 5
 _REST_MS = 300
 
@@ -40,15 +49,15 @@ class Screen(QObject):
         self.frames = 0
         self.drawn_at = 0.0
         self._seconds = {False: 0.0, True: 0.0}  # for a sharp 3-D frame, without and with a draft
-        self._turning = False
+        self._moving = False
         self._pointer_half = 0
         viewer.dims.events.ndisplay.connect(self._follow_view, position="last")
         if self.available:
             scene = self._scene
-            self.renderer = Renderer(viewer)
+            self.renderer, self.layers = Renderer(viewer), LayerDrawing(viewer, self)
             self.overlay = Overlay(scene.native)
             # The timers go with the canvas, before the window does.
-            self._rest = single_shot_timer(self.overlay, self._stop_turning)
+            self._rest = single_shot_timer(self.overlay, self._stop_moving)
             self._marking = single_shot_timer(self.overlay, self._show_marks)
             self._draw_plainly, scene.on_draw = scene.on_draw, self._draw
             for name in "mouse_press", "mouse_move", "mouse_release", "mouse_double_click", "mouse_wheel":
@@ -76,6 +85,31 @@ class Screen(QObject):
         if self.available:
             self._scene.update()
 
+    def note_motion(self) -> None:
+        """Say that the picture is changing, so that its frames may be coarse for a while."""
+        if self.available:
+            self._moving = True
+            self._rest.start(_REST_MS)
+
+    def pixels_of(self, positions: ArrayLike) -> np.ndarray | None:
+        """Where points (z, y, x) of the world lie on the canvas. None unless that is one view of space."""
+        viewer, stereo, dims = self._viewer, self.shown_stereo, self._viewer.dims
+        axes = np.array(dims.displayed) - (dims.ndim - 3)
+        if (
+            not self.available
+            or len(axes) < 3
+            or axes.min() < 0
+            or grid(viewer).enabled
+            or (stereo and stereo.is_pair)
+        ):
+            return None
+        pixels = (
+            view_boxes(viewer)[0]
+            .scene.node_transform(self._scene.scene)
+            .map(np.asarray(positions)[:, axes[::-1]])
+        )
+        return (pixels[:, :2] / pixels[:, 3:]).clip(-1e6, 1e6) if (pixels[:, 3] > 0).all() else None
+
     def reset(self) -> None:
         """Draw as napari does."""
         with suppress(RuntimeError):  # the window has gone
@@ -95,15 +129,17 @@ class Screen(QObject):
         viewer, start, stereo = self._viewer, time.perf_counter(), self.shown_stereo
         is_3d = viewer.dims.ndisplay == 3
         has_draft = any(getattr(layer, "is_draft", False) and layer.visible for layer in viewer.layers)
-        is_coarse = has_draft or (self._turning and self.whole_seconds > SLOW_SECONDS)
+        is_coarse = has_draft or (self._moving and self.whole_seconds > SLOW_SECONDS)
         self.shrink = (
             _shrink_for(self._seconds[has_draft] or self.whole_seconds / 2) if is_3d and is_coarse else 1.0
         )
-        if (stereo is None and self.shrink == 1) or min(self._scene.size) < 2:
-            self._draw_plainly(event)
+        if (stereo is None and (self.shrink == 1 or self.layers.draws_all())) or min(self._scene.size) < 2:
+            with self.layers.coarsely(self.shrink, self.shrink > 1):
+                self._draw_plainly(event)
         else:
             mark_drawn(self._scene)
-            self.renderer.show(eyes_of(stereo), self._source(), self.shrink)
+            with self.layers.coarsely(1, self.shrink > 1):
+                self.renderer.show(eyes_of(stereo), self._source(), self.shrink)
         if is_3d:
             self._scene.context.finish()  # or only the time to give the orders would be measured
             seconds = (time.perf_counter() - start) * self.shrink**2
@@ -113,11 +149,11 @@ class Screen(QObject):
                 self._seconds[False] = seconds
         self._note_frame()
         # napari goes on to read its camera back, a tenth of a coarse frame's time. The whole frame will do.
-        event.blocked = has_draft and not self._turning
+        event.blocked = has_draft and not self._moving
 
     def _note_frame(self) -> None:
         self.frames, self.drawn_at = self.frames + 1, time.perf_counter()
-        if self._turning:
+        if self._moving:
             self._rest.start(_REST_MS)
         self._marking.start()  # once napari's camera is up to date, and Qt has finished painting
 
@@ -139,10 +175,9 @@ class Screen(QObject):
         if stereo and stereo.is_pair:
             self._into_one_view(event)
         if event.type == "mouse_wheel" or (event.type == "mouse_move" and event.is_dragging):
-            self._turning = True
-            self._rest.start(_REST_MS)
+            self.note_motion()
         elif event.type == "mouse_release":
-            self._stop_turning()
+            self._stop_moving()
 
     def _into_one_view(self, event: Any) -> None:
         """Let napari take a click on either picture of a pair as one on the single view."""
@@ -153,9 +188,9 @@ class Screen(QObject):
         event.pos[0] = source.left + (event.pos[0] - self._pointer_half * half) * scale
         event.pos[1] = source.top + event.pos[1] * scale
 
-    def _stop_turning(self) -> None:
+    def _stop_moving(self) -> None:
         self._rest.stop()
-        self._turning = False
+        self._moving = False
         if self.shrink > 1:
             self._scene.update()
 
@@ -165,4 +200,5 @@ class Screen(QObject):
 
 def _shrink_for(seconds: float) -> float:
     """The pixel size, in steps of 0.5, that makes a frame of this duration quick enough."""
-    return min(max(round(2 * math.sqrt(seconds / _COARSE_SECONDS)) / 2, 1.0), _MOST_SHRINK)
+    most = 2 if seconds < _HALVED_SECONDS else _MOST_SHRINK
+    return min(max(round(2 * math.sqrt(seconds / _COARSE_SECONDS)) / 2, 1.0), most)

@@ -16,9 +16,16 @@ from napari_maxtree.widgets.view.facing import LEGEND, face, nearest_plane, show
 from napari_maxtree.widgets.view.framing import Framing
 from napari_maxtree.widgets.view.screen import Screen
 from napari_maxtree.widgets.viewing.legend import key_of
+from napari_maxtree.widgets.viewing.scan_looks import ScanLooks
+
+LIT = "lit"  # beside napari's renderings
 
 
 class Presenter(QObject):
+    @classmethod
+    def of(cls, context: Context) -> "Presenter":
+        return context.findChild(cls) or cls(context)
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._context, self._viewer = context, context.viewer
@@ -27,6 +34,7 @@ class Presenter(QObject):
             viewer_singleton(self._viewer, Framing),
         )
         self.fitting_projection = "mip"
+        self._looks = ScanLooks(context)
         self._projections: WeakKeyDictionary[Image, str] = WeakKeyDictionary()  # the last that fitted each
         self._switched = single_shot_timer(self, self._frame_source)  # napari may be changing its layers
         context.builder.switched.connect(self._switched.start)
@@ -54,8 +62,15 @@ class Presenter(QObject):
             if plane:  # napari has fitted the camera to all layers, as it does for any new order of axes
                 self.framing.fit()
         if rendering:
+            self._looks.set_lit(rendering == LIT)
+            rendering = self.fitting_projection if rendering == LIT else rendering
             coloured = self._context.outputs.layers().get("coloured")
             set_rendering(viewer, self.pair() + ([] if coloured is None else [coloured]), rendering)
+
+    def show_in_3d(self) -> None:
+        """Leave slices, for the lit view if that was on show last."""
+        if self._viewer.dims.ndisplay == 2:
+            self.set_view(LIT if self._context.session.appearance.lit else self.fitting_projection)
 
     def _frame_opened(self, layers: list[Layer]) -> None:
         self.framing.show(layers[-1])

@@ -11,24 +11,34 @@ from qtpy.QtCore import QSize
 from qtpy.QtGui import QIcon, QImage, QPixmap, QShowEvent
 from qtpy.QtWidgets import QPushButton
 
+from napari_maxtree.base.contrast import CT_WINDOWS
 from napari_maxtree.export.figure_facing import PATIENT_PLANES, planes
 from napari_maxtree.widgets.controls.basic import (
     Form,
+    ShareSlider,
     attribute_choices,
     bind,
     button,
     explained_menu,
+    menu,
     row,
     tip,
 )
+from napari_maxtree.widgets.planes.three_planes import PLANES_KEY, ThreePlanes
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.view.contrast import set_slice_window
 from napari_maxtree.widgets.view.facing import face, plane_of, shows_patient
+from napari_maxtree.widgets.view.framing import suits_3d
 from napari_maxtree.widgets.view.stereo import StereoControls
 from napari_maxtree.widgets.viewing.comparison import Comparison
-from napari_maxtree.widgets.viewing.presenter import Presenter
+from napari_maxtree.widgets.viewing.lit_view import LitView
+from napari_maxtree.widgets.viewing.presenter import LIT, Presenter
+from napari_maxtree.widgets.viewing.scan_looks import holds_ct
+from napari_maxtree.widgets.viewing.tinted_slices import TintedSlices
 
 _VIEWS = {
     None: ("Slices", "One slice at a time."),
+    LIT: ("Lit", "A lit volume rendering, in the colours of the Look page."),
     "mip": ("Maximum", "Maximum intensity projection: the brightest voxel along each ray."),
     "minip": ("Minimum", "Minimum intensity projection, for dark structures."),
     "attenuated_mip": ("Attenuated", "A projection in which what is behind is dimmer, which gives depth."),
@@ -48,9 +58,11 @@ class ViewPage(Form):
 
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._viewer, session = context.viewer, context.session
-        self._presenter = presenter = Presenter(context)
+        self._context, self._viewer, session = context, context.viewer, context.session
+        self._presenter = presenter = Presenter.of(context)
         self._screen = presenter.screen
+        self.lit_view, self.three_planes = LitView(context), ThreePlanes(context)
+        TintedSlices(context)
         self.views = {
             name: self._choice(*texts, partial(presenter.set_view, name)) for name, texts in _VIEWS.items()
         }
@@ -75,18 +87,38 @@ class ViewPage(Form):
         self.removed = CheckBox(
             text="Removed part in magenta", tooltip=tip("Lay what the filter takes away over the result.")
         )
+        self.anatomy = ShareSlider(
+            "The unfiltered scan around the result, from none through glass to solid. In slices, under it.",
+            lambda share: context.edit_look(anatomy=share),
+        )
+        self.with_planes = CheckBox(
+            text=f"Three planes ({PLANES_KEY})",
+            tooltip=tip("Linked slices of the unfiltered scan beside the 3-D view, with the mask's outline."),
+        )
+        self.ct_window = menu(
+            [("Window…", None), *CT_WINDOWS.items()],
+            "The usual windows for slices of a CT. Dragging in a plane with the right button sets any other.",
+        )
         views = list(self.views.values())
         for widgets in views[:3], views[3:], (*self.planes, self.fit), self.colour_tables.values():
             self.add(row(*widgets))
+        self.add(self.anatomy, "Anatomy")
         self.add(self.colour_by, "Colour by")
         self.add(self.stereo, "Stereo")
+        self.add(row(self.with_planes, self.ct_window, stretch=0))
         self.add(self.side_by_side)
         self.add(self.removed)
         self.add(row(self.scale_bar, self.letters))
 
-        for control, name in (self.colour_by, "colour_by"), (self.removed, "show_removed"):
+        bound = {"colour_by": self.colour_by, "show_removed": self.removed, "shows_planes": self.with_planes}
+        for name, control in bound.items():
             read, write = partial(getattr, session, name), partial(setattr, session, name)
             bind(control, session.events[name], read, write)
+        session.events.appearance.connect(self._show_choices)
+        session.events.shows_planes.connect(self._on_planes)
+        self.ct_window.changed.connect(self._set_window)
+        context.builder.switched.connect(self._offer_windows)
+        self._offer_windows()
         self.stereo.chosen.connect(self._on_stereo)
         self.scale_bar.changed.connect(self._set_marks)
         self.letters.changed.connect(self._set_marks)
@@ -119,8 +151,14 @@ class ViewPage(Form):
         viewer, pair = self._viewer, self._presenter.pair()
         layer: Image | None = pair[-1] if pair else None
         rendering = ((layer and layer.rendering) or "") if viewer.dims.ndisplay == 3 else None
-        _check(self.views.items(), rendering)
-        _check(self.colour_tables.items(), layer and not self.colour_by.value and layer.colormap.name)
+        is_lit = self._context.is_lit
+        _check(self.views.items(), LIT if is_lit else rendering)
+        _check(
+            self.colour_tables.items(), layer and not (self.colour_by.value or is_lit) and layer.colormap.name
+        )
+        self.anatomy.show_share(self._context.session.appearance.look.anatomy)
+        self.anatomy.setEnabled(self._presenter.has_volume and (is_lit or rendering is None))
+        self.with_planes.enabled = self._presenter.has_volume
         _check(enumerate(self.planes), plane_of(viewer) if pair else None)
         for each, name in zip(self.planes, planes(shows_patient(viewer)), strict=True):
             each.setText(name)
@@ -142,8 +180,21 @@ class ViewPage(Form):
         stereo = self._screen.stereo
         if stereo and stereo.is_pair:
             self.side_by_side.value = False
-        if stereo and self._viewer.dims.ndisplay == 2:
-            self._presenter.set_view(self._presenter.fitting_projection)
+        if stereo:
+            self._presenter.show_in_3d()
+
+    def _on_planes(self) -> None:
+        if self._context.session.shows_planes and (source := self._context.source) and suits_3d(source.layer):
+            self._presenter.show_in_3d()
+
+    def _offer_windows(self) -> None:
+        source = self._context.source
+        self.ct_window.visible = source is not None and holds_ct(source.layer, self._viewer.dims.point)
+
+    def _set_window(self, window: tuple[float, float] | None) -> None:
+        if window and (source := self._context.source):
+            set_slice_window(self._viewer, source.layer, window)
+            self.ct_window.value = None
 
     def _set_marks(self) -> None:
         self._screen.change(letters=self.letters.value, scale_bar=self.scale_bar.value)

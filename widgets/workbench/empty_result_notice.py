@@ -1,5 +1,6 @@
 """Says when a result is nearly empty, and offers the way back."""
 
+from dataclasses import replace
 from functools import partial
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,7 @@ from napari_maxtree.widgets.controls.basic import button
 from napari_maxtree.widgets.controls.notice import Notice
 from napari_maxtree.widgets.scan.context import Context
 
+_EMPTY = "Almost nothing is left"
 _REST_MS = 300  # it costs as much as a frame, so it waits until a drag ends
 
 
@@ -39,16 +41,16 @@ class EmptyResultNotice(Notice):
         elif (built := session.built) and not session.pending:
             here = session.recipe.for_frame(built.frame)
             self._worker.submit(
-                lambda *_: _is_empty(built, here), partial(self._show, session.work, session.recipe)
+                lambda *_: _why_empty(built, here), partial(self._show, session.work, session.recipe)
             )
 
-    def _show(self, work: ScanWork, recipe: Recipe, is_empty: bool) -> None:
-        if not is_empty:
+    def _show(self, work: ScanWork, recipe: Recipe, why: str) -> None:
+        if not why:
             self._good[work] = recipe
         self.back.setVisible(work in self._good)
         self.suggest.setVisible(not work.untuned)
         self.others.setVisible(work.untuned or work not in self._good)
-        self.say("Almost nothing is left with these settings." if is_empty else "")
+        self.say(why)
 
     def _go_back(self) -> None:
         if good := self._good.get(self._session.work):
@@ -58,8 +60,18 @@ class EmptyResultNotice(Notice):
         self._session.choose_task(self._session.suggestion_task)
 
 
-def _is_empty(built: BuiltTree, recipe: Recipe) -> bool:
-    if built.tree.num_nodes == 1:
-        return recipe.preparation != Recipe().preparation or not recipe.region.is_everything
+def _why_empty(built: BuiltTree, recipe: Recipe) -> str:
+    """Nothing, unless the result is nearly empty."""
     settings = recipe.settings
-    return not settings.residue and nearly_empty(built.tree, built.levels(settings, recipe.pins, False))
+
+    def is_empty(rule: str) -> bool:
+        return nearly_empty(built.tree, built.levels(replace(settings, rule=rule), recipe.pins, False))
+
+    if built.tree.num_nodes == 1:
+        is_plain = recipe.preparation == Recipe().preparation and recipe.region.is_everything
+        return "" if is_plain else f"{_EMPTY}: the region and the preparation leave one grey value."
+    if settings.residue or not is_empty(settings.rule):
+        return ""
+    if settings.rule == "min" and not is_empty("direct"):
+        return f"{_EMPTY}: under the Min rule, a structure goes when the tissue around it fails. Try Subtractive."
+    return f"{_EMPTY}: next to no structure passes. Lower λ."

@@ -21,6 +21,8 @@ from napari_maxtree.widgets.prepare.region_page import RegionPage
 from napari_maxtree.widgets.prepare.window_page import WindowPage
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.vessels.page import VesselsPage
+from napari_maxtree.widgets.viewing.clip_page import ClipPage
+from napari_maxtree.widgets.viewing.look_page import LookPage
 from napari_maxtree.widgets.viewing.view_page import ViewPage
 
 
@@ -85,6 +87,8 @@ STEP_TABS = [
         "Projections, colours, and comparing with the original. None of it changes the result.",
         [
             PageTab("View", ViewPage, "Projections, colours, and comparing with the original."),
+            PageTab("Look", LookPage, "The lit view's presets, and its curve of opacity and colour."),
+            PageTab("Clip", ClipPage, "Cut the view with a plane or a slab."),
         ],
     ),
 ]

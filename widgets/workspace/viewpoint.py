@@ -7,6 +7,8 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image
 
+from napari_maxtree.scene.appearance import Appearance
+from napari_maxtree.session.state import Session
 from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
 
 _LOOK = ("rendering", "gamma")
@@ -51,3 +53,21 @@ def restore_viewpoint(viewer: Viewer, scan: Image, view: dict[str, Any]) -> None
 
 def _finite(values: Any) -> np.ndarray:
     return np.asarray_chkfinite(values, float)
+
+
+def appearance_keys(session: Session) -> dict[str, Any]:
+    return {
+        "appearance": session.appearance.to_dict(),
+        "planes": session.shows_planes,
+        "focus": session.focus,
+    }
+
+
+def restore_appearance(session: Session, view: dict[str, Any], ndim: int) -> None:
+    """A view that names no appearance was one of napari's own renderings."""
+    if "rendering" in view:
+        session.appearance = Appearance()
+    with suppress(KeyError, TypeError, ValueError, AttributeError):
+        session.appearance = Appearance.from_dict(view["appearance"])
+        session.shows_planes = bool(view["planes"])
+        session.focus = tuple(_finite(view["focus"]).reshape(ndim).tolist())

@@ -21,7 +21,12 @@ from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.outputs import RESULT
 from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 from napari_maxtree.widgets.workspace.images import Opened, image_factory, read_stored, stored_recipe
-from napari_maxtree.widgets.workspace.viewpoint import restore_viewpoint, viewpoint
+from napari_maxtree.widgets.workspace.viewpoint import (
+    appearance_keys,
+    restore_appearance,
+    restore_viewpoint,
+    viewpoint,
+)
 
 
 class _Loaded(NamedTuple):
@@ -79,6 +84,7 @@ class Workspaces(Notice):
         context, recipe, view = self._context, source.work.recipe, {}
         if source is context.source and source.layer in context.viewer.layers:
             view = viewpoint(context.viewer, source.layer, context.outputs.layers().get(RESULT))
+            view |= appearance_keys(self._session)
             recipe = now.whole if (now := context.snapshot()) else recipe
         recipe, scan = stored_recipe(source, recipe), image_factory(source.layer, verified)
         links = None if source.links is None else image_factory(source.links, verified)
@@ -130,6 +136,7 @@ class Workspaces(Notice):
         if (source := context.source) is None:
             return
         restore_viewpoint(context.viewer, source.layer, workspace.view)
+        restore_appearance(self._session, workspace.view, len(source.shape))
         doubts = self._restore(source, loaded)
         if links is not None and links in context.sources.same_shape_layers():
             context.sources.links.value = links

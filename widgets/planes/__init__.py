@@ -1,0 +1,1 @@
+"""Three linked planes beside the 3-D view."""
