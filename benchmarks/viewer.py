@@ -3,8 +3,7 @@
 A move is timed from the slider's signal until vispy has the new voxels, in the 3-D view. The bare filter is
 ``tree.filter(..., out=)`` at the same λ, between moves. Drawing is the graphics card's work, and is apart.
 
-With ``--drag``, λ keeps moving and the frames that reach the screen are counted instead. With
-``--mask``, a move of the Mask page's slider is timed until vispy has its outline in a slice.
+With ``--mask``, a move of the Mask page's slider is timed until vispy has its outline in a slice.
 """
 
 import argparse
@@ -30,8 +29,6 @@ from qtpy.QtCore import QEventLoop, Qt, QTimer
 import napari_maxtree as mt
 from napari_maxtree.files.phantom import vessel_phantom
 from napari_maxtree.widgets.base.geometry import layer_data
-from napari_maxtree.widgets.base.viewer_parts import viewer_singleton
-from napari_maxtree.widgets.view.screen import Screen
 from napari_maxtree.widgets.workbench.filter_panel import FilterPanel
 
 
@@ -108,46 +105,6 @@ def time_moves(viewer: napari.Viewer, panel: FilterPanel, moves: int) -> list[fl
     return [statistics.median(column) for column in zip(*rows[2:], strict=True)]
 
 
-def time_drag(viewer: napari.Viewer, panel: FilterPanel, duration: float) -> list[float]:
-    """Whole frames a second; new frames a second while λ moves; and the wait for the whole one after that."""
-    canvas, screen = viewer.window._qt_viewer.canvas.native, viewer_singleton(viewer, Screen)
-    layer, slider = panel.workbench.outputs.layers()["filtered"], panel.workbench.header.control.slider
-    canvas.setUpdatesEnabled(True)
-    pause(200)
-    whole = statistics.median(seconds(canvas.grabFramebuffer) for _ in range(3))
-    pause(600)
-    hand, drawn, is_new, start = QTimer(), [], [], time.perf_counter()
-
-    def move() -> None:
-        slider.setValue(250 + abs(round(250 * (time.perf_counter() - start)) % 1000 - 500))
-
-    def on_drawn(_: object) -> None:
-        if is_new:
-            drawn.append(time.perf_counter())
-            is_new.clear()
-
-    draws = viewer.window._qt_viewer.canvas.events.draw
-    panel.workbench.outputs.shown.connect(is_new.append)
-    draws.connect(on_drawn, position="first")
-    hand.timeout.connect(move)
-    hand.start(16)
-    while len(drawn) < 4:  # the first draft of a tree prepares the others
-        pause(50)
-    pause(round(1000 * duration))
-    hand.stop()
-    moving, stopped = drawn[3:], time.perf_counter()
-    while panel.workbench.busy or layer.is_draft or is_new:
-        pause(10)
-    panel.workbench.outputs.shown.disconnect(is_new.append)
-    draws.disconnect(on_drawn)
-    assert panel.workbench.session.built
-    if screen.shrink != 1 or not np.array_equal(
-        layer.data, panel.workbench.session.settings.apply(panel.workbench.session.built.tree)
-    ):
-        raise SystemExit("the picture at rest is not the whole result")
-    return [1 / whole, (len(moving) - 1) / (moving[-1] - moving[0]), screen.drawn_at - stopped]
-
-
 def time_mask(viewer: napari.Viewer, panel: FilterPanel, moves: int, method: str) -> list[float]:
     """Medians until vispy has the new outline, and of drawing it; and the slowest move."""
     viewer.dims.ndisplay = 2
@@ -191,7 +148,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", help="volumes; by default the phantom, as uint8 and as int16")
     parser.add_argument("--moves", type=int, default=11)
-    parser.add_argument("--drag", type=float, metavar="SECONDS", help="count frames for this long")
     parser.add_argument("--mask", action="store_true", help="time the mask's slider")
     parser.add_argument("--slices", type=int, help="lengthen each volume to this many, by mirroring it")
     arguments = parser.parse_args()
@@ -209,7 +165,7 @@ def main() -> None:
     viewer.window.add_dock_widget(panel)
     viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
     gc.freeze()  # as the launcher does
-    moves, stalls, drags, masks = [], [], [], []
+    moves, stalls, masks = [], [], []
     for name, volume in volumes.items():
         data, options = layer_data(volume)
         layer = viewer.add_image(data, rgb=False, **options)
@@ -218,14 +174,6 @@ def main() -> None:
             for method in "vessels", "otsu":
                 times = time_mask(viewer, panel, arguments.moves, method)
                 masks.append([f"{name}, {method}", *(f"{1000 * each:.0f}" for each in times)])
-            viewer.layers.clear()
-            continue
-        if arguments.drag:
-            settle(panel)
-            viewer.reset_view()
-            whole, moving, rest = time_drag(viewer, panel, arguments.drag)
-            figures = (f"{each:.1f}" for each in (whole, moving, moving / whole, rest))
-            drags.append([name, " × ".join(map(str, data.shape)), *figures])
             viewer.layers.clear()
             continue
         stalls.append([name, *(f"{1000 * each:.0f}" for each in time_stalls(layer, panel))])
@@ -240,10 +188,6 @@ def main() -> None:
     viewer.close()
     if masks:
         return print_table(["volume", "move, ms", "drawing, ms", "slowest move, ms"], masks)
-    if drags:
-        return print_table(
-            ["volume", "shape", "whole, 1/s", "λ moving, 1/s", "ratio", "whole again, s"], drags
-        )
     print_table(
         ["volume", "type", "plots", "bare filter, ms", "move, ms", "2 × bare + 5", "drawing, ms"], moves
     )

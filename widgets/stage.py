@@ -3,6 +3,7 @@
 from qtpy.QtCore import QObject, QSize
 from qtpy.QtWidgets import QApplication
 
+from napari_maxtree.scene.looks import LOOKS
 from napari_maxtree.widgets.base.viewer_parts import main_window, viewer_singleton
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.live_image import LiveImage
@@ -20,6 +21,7 @@ class LauncherWindow(QObject):
         viewer, opener = context.viewer, context.opener
         self._viewer, self._framing = viewer, viewer_singleton(viewer, Framing)
         self._framing.prefers_3d = True
+        self._context = context
         context.edit_appearance(lit=True)
         opener.opening.connect(self._remove_phantom)
 
@@ -35,6 +37,7 @@ class LauncherWindow(QObject):
 
     def show_phantom(self) -> None:
         self._framing.show(self._viewer.open_sample(*_PHANTOM)[-1])
+        self._context.edit_appearance(look=LOOKS["glass"].look)
 
     def _remove_phantom(self) -> None:
         """Remove the phantom, and the layers derived from it unless the user has renamed them."""

@@ -57,6 +57,12 @@ def display_limits(
     return (low + 0.0, high + 0.0) if low < high else span
 
 
+def haze_level(image: np.ndarray, darkest: bool) -> float:
+    """The value that three quarters of a volume's projection pass: what is left of the tissue."""
+    rays = _rays(image, "min" if darkest else "max")
+    return _quantile(rays, 0.75 if darkest else 0.25) if rays.size else float("nan")
+
+
 def _finite(values: np.ndarray) -> np.ndarray:
     values = values.astype(np.float64).ravel()
     return values[np.abs(values) < _HUGE]

@@ -81,6 +81,7 @@ class Appearance:
             _share(look["anatomy"]),
             _colour(look["anatomy_colour"]),
             bool(look["shows_bone"]),
+            bool(look["clears_haze"]),
         )
         if clip is not None:
             z, y, x = map(float, clip["normal"])

@@ -13,7 +13,7 @@ _MOST_TEXELS = 600_000  # that are worth a look for each frame
 
 
 class Boxes(NamedTuple):
-    """Equal boxes, outside which a ray meets nothing. ``places`` are their (x, y, z) on a grid of ``side``."""
+    """Equal boxes, outside which a ray meets nothing. ``places`` are (x, y, z) on a grid of ``side``."""
 
     places: np.ndarray
     side: Cell  # in voxels

@@ -10,6 +10,7 @@ import numpy as np
 Colour = tuple[float, float, float]
 
 MOST_POINTS = 7  # of a curve: the shader takes it as eight ramps
+_ABOVE_HAZE, _HIGHEST_ONSET = 1.5, 0.45
 
 
 class CurvePoint(NamedTuple):
@@ -28,6 +29,7 @@ class Look:
     anatomy: float = 0.0  # from none to solid
     anatomy_colour: Colour = (0.62, 0.76, 0.95)
     shows_bone: bool = False  # the anatomy of a CT is its bone alone
+    clears_haze: bool = True  # the curve starts above what is left of the tissue
 
     def extinction(self, shades: np.ndarray) -> np.ndarray:
         places, opacities = np.array([point[:2] for point in self.curve]).T
@@ -54,6 +56,17 @@ class Look:
         """The shade up to which nothing is seen."""
         starts, slopes = self.ramps
         return float(starts[slopes > 0].min(initial=np.inf))
+
+    def above(self, floor: float) -> "Look":
+        """With the curve squeezed into the shades from ``floor`` to 1."""
+        curve = tuple(each._replace(shade=floor + (1 - floor) * each.shade) for each in self.curve)
+        return replace(self, curve=curve) if floor else self
+
+    def floor(self, haze: float) -> float:
+        """The shade at which the curve's 0 lies, given the shade of the result's haze."""
+        first = self.curve[0].shade
+        onset = min(_ABOVE_HAZE * haze, _HIGHEST_ONSET)
+        return round((onset - first) / (1 - first), 2) if self.clears_haze and onset > first else 0.0
 
     def recoloured(self, colour_at: Callable[[float], Colour]) -> "Look":
         return replace(self, curve=tuple(each._replace(colour=colour_at(each.shade)) for each in self.curve))

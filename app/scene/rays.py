@@ -58,7 +58,7 @@ class Rays:
         return spans
 
     def bounded_spans(self, boxes: Boxes, bounds: np.ndarray, tile: int) -> np.ndarray:
-        """As `spans`, each with the highest of its boxes' ``bounds`` (uint8), and in falling order of that."""
+        """As `spans`, each with the highest of its boxes' ``bounds`` (uint8), in falling order of that."""
         grid = np.zeros((*self._tiles(tile), BOUNDED_SLICES), np.uint8)
         raise_slices(boxes.places, bounds, *self._projection(boxes, tile, BOUNDED_SLICES), grid)
         spans = np.zeros((*grid.shape[:2], BOUNDED_SLICES + 8, 4), np.uint8)

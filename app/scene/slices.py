@@ -23,7 +23,7 @@ def to_bytes(values: np.ndarray, limits: Sequence[float]) -> np.ndarray:
 
 
 def tinted(greys: np.ndarray, shades: np.ndarray, look: Look, hues: np.ndarray | None = None) -> np.ndarray:
-    """RGB of a grey slice under a result's shades, in the look's colours or else in ``hues``. All are uint8."""
+    """A grey slice under a result's shades, in the look's colours or else in ``hues``. All are uint8."""
     picture, is_seen = np.repeat(greys[..., None], 3, axis=-1), shades > 255 * look.onset
     shades, strongest = shades[is_seen], look.extinction(_SHADES).max() or 1
     tint = _MOST_TINT * (1 - np.exp(-8 * look.extinction(_SHADES) / strongest))[shades, None]

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from napari_maxtree.base.contrast import Projection, display_limits, finite_range
+from napari_maxtree.base.contrast import Projection, display_limits, finite_range, haze_level
 from napari_maxtree.kernels.display.coarse import Tips, find_tips, paint_coarsely
 from napari_maxtree.kernels.threads import thread_count
 from napari_maxtree.scene.bricks import Bricks, Cell, brick_side, reduce_cells
@@ -39,6 +39,7 @@ class Picture:
     projection: Projection = None  # the view that it was painted for
     bricks: Bricks | None = None
     _windows: dict[Projection, tuple[float, float]] = field(default_factory=dict, repr=False)
+    _hazes: dict[bool, float] = field(default_factory=dict, repr=False)
 
     @property
     def shown(self) -> np.ndarray:
@@ -61,6 +62,11 @@ class Picture:
         if self.bricks is None or self.bricks.darkest != darkest:
             self.bricks = Bricks.of(self.shown, self.cell or (1, 1, 1), darkest)
         return self.bricks
+
+    def haze(self, darkest: bool) -> float:
+        if darkest not in self._hazes:
+            self._hazes[darkest] = haze_level(self.shown, darkest)
+        return self._hazes[darkest]
 
     def window(self, projection: Projection) -> tuple[float, float]:
         """The contrast limits that suit a view."""

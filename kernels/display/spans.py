@@ -30,7 +30,7 @@ def mark_slices(boxes: np.ndarray, matrix: np.ndarray, reach: np.ndarray, bits: 
 
 @kernel
 def list_marked(bits: np.ndarray, spans: np.ndarray) -> None:
-    """Each tile's runs of marked slices, the nearest first. Those for which there is no room join the last."""
+    """Each tile's runs of marked slices, the nearest first. Those that find no room join the last."""
     for row in range(bits.shape[0]):
         for column in range(bits.shape[1]):
             count, carry = 0, np.uint64(0)

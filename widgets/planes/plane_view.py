@@ -18,7 +18,7 @@ OUTLINE = (255, 107, 51)
 _GAP = 9  # pixels around the focus that the crosshair leaves clear
 _NOTCH = 120  # of a wheel
 _ZOOM_A_NOTCH = 1.25
-_TOOLTIP = "Click to move the crosshair, and scroll through the slices. Ctrl and the wheel zoom. The right button sets the window."
+_TOOLTIP = "Click: move the crosshair. Wheel: next slice. Ctrl and wheel: zoom. Right drag: set the window."
 
 
 class PlaneContent(NamedTuple):

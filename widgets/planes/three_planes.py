@@ -115,7 +115,7 @@ class ThreePlanes(QObject):
         )
 
     def _arrange(self, wanted: bool) -> None:
-        """Move napari's canvas between layouts of one parent: another parent would cost its OpenGL context."""
+        """Move napari's canvas between layouts of one parent: another would cost its OpenGL context."""
         if wanted == (self._grid is not None) or not is_alive(self._centre):
             return
         row = self._centre.layout()

@@ -1,5 +1,6 @@
 """A curve of opacity and colour, whose points are dragged on the result's histogram."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QColorDialog
 
-from napari_maxtree.base.wording import short
 from napari_maxtree.scene.appearance import LEAST_GAP
 from napari_maxtree.scene.looks import MOST_POINTS, CurvePoint, Look
 from napari_maxtree.widgets.plots.base import Plot, log_heights
@@ -25,7 +25,6 @@ class CurveEditor(Plot):
     def __init__(self, look: Look) -> None:
         super().__init__(_TOOLTIP, None)
         self.setMinimumHeight(100)
-        self.setMaximumHeight(200)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
         self._look, self._held = look, -1
         self.counts, self._limits = np.zeros(1), (0.0, 1.0)
@@ -80,11 +79,12 @@ class CurveEditor(Plot):
     def paintEvent(self, event: QPaintEvent) -> None:
         frame, curve = self.frame(), self._look.curve
         with self.start_painting(frame) as painter:
+            digits = 2 - math.floor(math.log10(abs(self._limits[1] - self._limits[0])))
             labels = QRectF(frame.left(), self.height() - _LABELS, frame.width(), _LABELS)
             for side, value in zip(
                 (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight), self._limits, strict=True
             ):
-                painter.drawText(labels, side, short(value, 3))
+                painter.drawText(labels, side, f"{round(value, digits) + 0.0:g}")
             width = frame.width() / len(self.counts)
             for index, height in enumerate((log_heights(self.counts, self.counts) * frame.height()).tolist()):
                 painter.fillRect(

@@ -7,6 +7,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from napari_maxtree.scene.bricks import Bricks
+from napari_maxtree.scene.looks import Look
 from napari_maxtree.session.pictures import Picture
 from napari_maxtree.widgets.base.napari_private import QuickImage
 from napari_maxtree.widgets.view.contrast import fit_contrast
@@ -56,6 +57,12 @@ class LiveImage(QuickImage):
         picture = self._picture
         return picture.find_bricks(darkest) if self.holds(picture.array) and not self.rgb else None
 
+    def haze(self) -> float:
+        """The shade of what is left of the tissue in a volume: 0 at the contrast's limit for nothing."""
+        darkest = self.rendering == "minip"
+        black, white = self.contrast_limits[:: -1 if darkest else 1]
+        return (self._picture.haze(darkest) - black) / (white - black) if self.ndim == 3 else 0.0
+
     def sharpen(self) -> None:
         """Replace a draft by the whole picture, at once and on this thread."""
         if self.is_draft:
@@ -77,3 +84,8 @@ class LiveImage(QuickImage):
         if picture.limits[0] < lowest or picture.limits[1] > highest:  # let the slider reach every value
             self.contrast_limits_range = min(lowest, picture.limits[0]), max(highest, picture.limits[1])
         fit_contrast(self, picture.window, picture.projection, anew, roughly=self.is_draft)
+
+
+def curve_floor(look: Look, layer: Layer | None) -> float:
+    """The shade of a layer at which a look's curve starts."""
+    return look.floor(layer.haze()) if isinstance(layer, LiveImage) else 0.0

@@ -62,6 +62,7 @@ class Outputs(QObject):
         self._settling = single_shot_timer(self, self._settle)
         for name in ("recipe", "pending", "built", "colour_by", "show_removed"):
             session.events[name].connect(self._request)
+        session.events.dragging.connect(self._on_dragging)
         builder.switched.connect(self._on_switched)
         builder.unfiltered.connect(self._show_source)
         builder.moved.connect(self._place)
@@ -111,6 +112,11 @@ class Outputs(QObject):
             if not takes_drafts:
                 self.drafts.stop()
             self._render(self.drafts.cell_for_change(built.tree, session.dragging) if takes_drafts else None)
+
+    def _on_dragging(self) -> None:
+        if not self._session.dragging and self.drafts.is_drafting:  # no further change is coming
+            self.drafts.stop()
+            self._render()
 
     def _render(self, cell: Cell | None = None) -> None:
         session, buffers = self._session, self._buffers

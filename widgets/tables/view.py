@@ -9,6 +9,8 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 from napari_maxtree.files.tables import Table
 
 _ROOT = QModelIndex()
+_CENTRED_AND_WRAPPED = int(Qt.AlignmentFlag.AlignCenter) | int(Qt.TextFlag.TextWordWrap)
+_HEADER_MARGINS = 32  # pixels, with room for the sorting arrow
 
 
 class _Model(QAbstractTableModel):
@@ -79,6 +81,7 @@ class TableView(QTableView):
         self._header.setSortIndicatorShown(True)
         self._header.setSortIndicator(1, Qt.SortOrder.DescendingOrder)
         self._header.setResizeContentsPrecision(50)
+        self._header.setDefaultAlignment(Qt.AlignmentFlag(_CENTRED_AND_WRAPPED))
         self._header.sortIndicatorChanged.connect(self._sort)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setCornerButtonEnabled(False)
@@ -94,7 +97,13 @@ class TableView(QTableView):
 
     def show_table(self, table: Table | None) -> None:
         self._arrange(table)
-        self.resizeColumnsToContents()
+        metrics = self._header.fontMetrics()
+        self._header.setFixedHeight(2 * metrics.height() + 6)
+        for column in range(self._model.columnCount()):  # titles in two lines let more columns in
+            words = self._model.headerData(column, Qt.Orientation.Horizontal).split()
+            splits = ((words[:at], words[at:]) for at in range(len(words)))
+            title = min(max(metrics.horizontalAdvance(" ".join(line)) for line in each) for each in splits)
+            self.setColumnWidth(column, max(title + _HEADER_MARGINS, self.sizeHintForColumn(column)))
 
     def mark(self, row: int | None) -> None:
         """Select a row of the `Table`, or none, without a `chosen` signal."""

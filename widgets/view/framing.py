@@ -21,6 +21,7 @@ from napari_maxtree.widgets.view.facing import face, screen_axes
 _FILL = 0.9  # of the canvas, which leaves room for the letters
 _NESTED_LAYOUTS = 6  # a change of size passes through one a round
 _SLAB = 0.5  # a scan this much thinner one way is seen from that side
+_TALL = 0.6  # of the longest side: most vessels of such a scan run from head to foot
 _MOST_VOXELS_IN_3D = 2**29  # the 3-D view loads a volume whole, on the GUI thread
 
 
@@ -71,7 +72,7 @@ class Framing(QObject):
         self._show_alone(scan, previous)
         self._go_to_middle(scan)
         is_patient = spatial_ndim(scan) == 3 and layer_anatomical(scan)
-        face(viewer, _widest_plane(scan), is_patient, 3 if in_3d else 2)
+        face(viewer, _first_plane(scan, is_patient and in_3d), is_patient, 3 if in_3d else 2)
         if is_new and isinstance(scan, Image):
             fit_scan(viewer, scan)
         self.fit()
@@ -202,9 +203,10 @@ def suits_3d(layer: Image) -> bool:
     return len(shape) == 3 and min(shape) > 1 and math.prod(shape) <= _MOST_VOXELS_IN_3D
 
 
-def _widest_plane(layer: Image) -> int:
-    """The first plane, unless the scan is a slab that lies in another."""
+def _first_plane(layer: Image, from_front: bool) -> int:
+    """The first plane or, for a tall scan, perhaps the front; but a slab is seen from its flat side."""
     lengths = np.multiply(spatial_shape(layer), layer_spacing(layer))
     thinnest, next_thinnest = np.sort(lengths)[:2]
-    is_slab = len(lengths) == 3 and thinnest < _SLAB * next_thinnest
-    return int(np.argmin(lengths)) if is_slab and spatial_shape(layer)[0] > 1 else 0
+    if len(lengths) == 3 and thinnest < _SLAB * next_thinnest and spatial_shape(layer)[0] > 1:
+        return int(np.argmin(lengths))
+    return int(from_front and lengths[0] > _TALL * lengths.max())

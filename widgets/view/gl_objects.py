@@ -19,7 +19,7 @@ class GLObjects:
         self._textures: dict[str, tuple[np.ndarray, Any]] = {}
 
     def draw(self, fragment_shader: str, tiles: np.ndarray, uniforms: Mapping[str, Any]) -> None:
-        """Draw the true ``tiles``. Uniforms that the shader lacks are passed over, and those not given are zero."""
+        """Draw the true ``tiles``. Uniforms that the shader lacks are ignored; those not given are zero."""
         places = np.ascontiguousarray(np.argwhere(tiles)[:, ::-1], np.float32)
         if not len(places):
             return

@@ -61,7 +61,7 @@ class LayerDrawing(QObject):
 
     @contextmanager
     def coarsely(self, shrink: float, is_rough: bool) -> Iterator[None]:
-        """Meanwhile, draw our volumes with pixels ``shrink`` times as wide, and perhaps with fewer samples."""
+        """Meanwhile, draw our volumes with pixels ``shrink`` times as wide, perhaps with fewer samples."""
         self._shrink, self._is_rough = shrink, is_rough
         try:
             yield

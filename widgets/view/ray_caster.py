@@ -171,7 +171,7 @@ class RayCaster:
     def _show(
         self, target: Target, blend: Callable[[], object], draw: Callable[[], object], tiles: np.ndarray
     ) -> None:
-        """Draw into the target, if need be through a smaller picture, of which only these tiles hold anything."""
+        """Draw into the target, if need be through a smaller picture that is empty but for these tiles."""
         if target.rays.size == target.size:
             blend()
             draw()

@@ -279,7 +279,7 @@ void main() {
 """
 )
 
-# Emission and absorption, front to back. RESULT, HUES, SOLIDS, ANATOMY, FACE and GEOMETRY switch its parts on.
+# Emission and absorption, front to back. RESULT, HUES, SOLIDS, ANATOMY, FACE and GEOMETRY switch parts on.
 LIT = (
     _GLASS
     + """
@@ -379,7 +379,7 @@ vec3 surface_colour(float depth) {
     vec3 normal = -normalize(nonzero(u_slope_to_view * (slope / reach)));
     normal.z = -abs(normal.z);  // the far wall of something translucent is lit like its near one
     vec3 colour = structure_colour(voxel, u_texel * slope / steepness);
-    return lit(colour, normal, smoothstep(0.0, 0.15, steepness), depth);
+    return lit(colour, normal, smoothstep(0.0, 0.07, steepness), depth);
 }
 
 void add_scan_until(float depth) {
@@ -389,7 +389,8 @@ void add_scan_until(float depth) {
         vec3 voxel = front + face * ray;
         float value = texture3D(u_scan, (voxel + 0.5) / u_shape).r, shade = result_at(voxel);
         vec3 grey = vec3(clamp((value - u_window.x) / (u_window.y - u_window.x), 0.0, 1.0));
-        float tint = max(u_opacity * (1.0 - exp(-3.0 * extinction(shade, shade))), step(WALL_COVER, cover_at(voxel)));
+        float tint = u_opacity * (1.0 - exp(-3.0 * extinction(shade, shade)));
+        tint = max(tint, step(WALL_COVER, cover_at(voxel)));
         add(mix(grey, structure_colour(voxel, vec3(0.0)), 0.7 * tint), max(step(u_window.z, value), tint));
         face = 9.0;
     }

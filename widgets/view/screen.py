@@ -57,7 +57,7 @@ class Screen(QObject):
             self.renderer, self.layers = Renderer(viewer), LayerDrawing(viewer, self)
             self.overlay = Overlay(scene.native)
             # The timers go with the canvas, before the window does.
-            self._rest = single_shot_timer(self.overlay, self._stop_moving)
+            self._rest = single_shot_timer(self.overlay, self.end_motion)
             self._marking = single_shot_timer(self.overlay, self._show_marks)
             self._draw_plainly, scene.on_draw = scene.on_draw, self._draw
             for name in "mouse_press", "mouse_move", "mouse_release", "mouse_double_click", "mouse_wheel":
@@ -177,7 +177,7 @@ class Screen(QObject):
         if event.type == "mouse_wheel" or (event.type == "mouse_move" and event.is_dragging):
             self.note_motion()
         elif event.type == "mouse_release":
-            self._stop_moving()
+            self.end_motion()
 
     def _into_one_view(self, event: Any) -> None:
         """Let napari take a click on either picture of a pair as one on the single view."""
@@ -188,7 +188,7 @@ class Screen(QObject):
         event.pos[0] = source.left + (event.pos[0] - self._pointer_half * half) * scale
         event.pos[1] = source.top + event.pos[1] * scale
 
-    def _stop_moving(self) -> None:
+    def end_motion(self) -> None:
         self._rest.stop()
         self._moving = False
         if self.shrink > 1:

@@ -15,6 +15,7 @@ from napari_maxtree.widgets.base.background import Worker, single_shot_timer
 from napari_maxtree.widgets.base.geometry import on_same_grid
 from napari_maxtree.widgets.base.viewer_parts import grid, viewer_singleton
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.live_image import curve_floor
 from napari_maxtree.widgets.scan.outputs import PICKED_COLOUR, RESULT
 from napari_maxtree.widgets.view.contrast import slice_window
 from napari_maxtree.widgets.view.layer_drawing import Staging
@@ -69,6 +70,7 @@ class LitView(QObject):
         self._screen.layers.staging = self._staging
         self._screen.layers.failed.connect(self._soon.start)
         self._session.events.appearance.connect(self._on_appearance)
+        self._session.events.dragging.connect(self._on_dragging)
         context.builder.scan_changed.connect(self._renew)
         context.shown.connect(lambda _: self._soon.start())
         context.subscriptions.listen(self._viewer.layers.events, self._on_layer_event)
@@ -93,6 +95,10 @@ class LitView(QObject):
         if self._session.dragging:
             self._screen.note_motion()
         self._renew()
+
+    def _on_dragging(self) -> None:
+        if not self._session.dragging and not self._context.outputs.worker.busy:
+            self._screen.end_motion()
 
     def _renew_soon(self, *_: object) -> None:
         self._soon.start()
@@ -132,7 +138,7 @@ class LitView(QObject):
             self._solids.forget()
 
     def _solid_layers(self) -> list[Layer]:
-        """Visible labels on the scan's grid, and the picked structure. Those being painted are left to napari."""
+        """Visible labels on the scan's grid, and the picked structure. napari draws any being painted."""
         context, scan = self._context, self._context.builder.scan
         if scan is None or not context.is_lit:
             return []
@@ -174,9 +180,9 @@ class LitView(QObject):
             return None
         if (glass := self._glass_layer()) is not None and not glass.multiscale:
             layers.append(glass)
-        amount = self._anatomy_amount()
+        amount, look = self._anatomy_amount(), appearance.look.above(curve_floor(appearance.look, result))
         scene = LitScene(
-            replace(appearance, look=replace(appearance.look, anatomy=amount)),
+            replace(appearance, look=replace(look, anatomy=amount)),
             scan.image.shape,
             opacity=1 if result is None else result.opacity,
             solids=solids,

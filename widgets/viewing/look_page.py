@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import CheckBox
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QIcon, QImage, QPixmap, QShowEvent
 from qtpy.QtWidgets import QSizePolicy, QToolButton
@@ -16,6 +17,7 @@ from napari_maxtree.widgets.base.background import single_shot_timer
 from napari_maxtree.widgets.controls.basic import Form, ShareSlider, row, tip
 from napari_maxtree.widgets.plots.curve import CurveEditor
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.live_image import curve_floor
 from napari_maxtree.widgets.viewing.presenter import LIT, Presenter
 from napari_maxtree.widgets.viewing.scan_looks import holds_ct
 
@@ -32,9 +34,13 @@ class LookPage(Form):
         self.lighting = ShareSlider(
             "From an even glow to full shading.", lambda share: self._edit(lighting=share)
         )
+        self.clears_haze = CheckBox(
+            text="Clear haze", tooltip=tip("Start the curve above what the filter has left of the tissue.")
+        )
         self.add(row(*self.presets.values()))
         self.add(self.curve)
-        self.add(self.lighting, "Light")
+        self.add(row(self.lighting, self.clears_haze, stretch=0), "Light")
+        self.clears_haze.changed.connect(self._set_clears_haze)
         self._rest = single_shot_timer(self, self._count)
         self.curve.edited.connect(lambda curve: self._edit(curve=curve))
         self._session.events.appearance.connect(self._show_look)
@@ -75,6 +81,10 @@ class LookPage(Form):
         self._light()
         self._context.edit_look(**fields)
 
+    def _set_clears_haze(self, wanted: bool) -> None:
+        self._context.edit_look(clears_haze=wanted)
+        self._count()
+
     def _light(self) -> None:
         """Leave a projection, which has no look."""
         if self._context.viewer.dims.ndisplay == 3 and not self._context.is_lit:
@@ -85,6 +95,7 @@ class LookPage(Form):
         look = self._session.appearance.look
         self.curve.set_look(look)
         self.lighting.show_share(look.lighting)
+        self.clears_haze.value = look.clears_haze
         for name, tile in self.presets.items():
             tile.setChecked(look.curve == LOOKS[name].look.curve)
 
@@ -103,5 +114,6 @@ class LookPage(Form):
             and type(layer.data) is np.ndarray
         ):
             black, white = layer.contrast_limits[:: -1 if layer.rendering == "minip" else 1]
+            black += curve_floor(self._session.appearance.look, layer) * (white - black)
             shades = to_bytes(sample(layer.data), (black, white))
             self.curve.set_histogram(np.bincount(shades[shades > 0] // 4, minlength=64), (black, white))

@@ -10,7 +10,13 @@ from qtpy.QtCore import QObject
 from napari_maxtree.scene.appearance import Appearance
 from napari_maxtree.scene.looks import Look, first_look
 from napari_maxtree.session.histogram import is_ct
-from napari_maxtree.widgets.base.geometry import layer_anatomical, layer_modality, shown_data, shown_index
+from napari_maxtree.widgets.base.geometry import (
+    layer_anatomical,
+    layer_modality,
+    layer_units,
+    shown_data,
+    shown_index,
+)
 from napari_maxtree.widgets.scan.context import Context
 
 _DARKEST = 0.45  # of a colour table: lighting darkens it further
@@ -42,7 +48,8 @@ class ScanLooks(QObject):
             source.appearance = self._session.appearance
 
     def _first_look(self, layer: Layer) -> Look:
-        look = first_look(layer_anatomical(layer), holds_ct(layer, self._context.viewer.dims.point))
+        is_patient = layer_anatomical(layer) and layer_units(layer) == "mm"
+        look = first_look(is_patient, holds_ct(layer, self._context.viewer.dims.point))
         is_channel = isinstance(layer, Image) and layer.colormap.name != "gray"
         return _in_colours_of(layer, look) if is_channel else look
 

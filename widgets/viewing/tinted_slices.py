@@ -7,6 +7,7 @@ from qtpy.QtCore import QObject
 from napari_maxtree.scene.slices import tinted, to_bytes
 from napari_maxtree.widgets.base.viewer_parts import viewer_singleton
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.live_image import curve_floor
 from napari_maxtree.widgets.scan.outputs import RESULT
 from napari_maxtree.widgets.view.contrast import slice_window
 from napari_maxtree.widgets.view.layer_drawing import SlicePicture
@@ -53,5 +54,8 @@ class TintedSlices(QObject):
                 for each in (scan.pipeline().image, *(layer.data for layer in layers))
             )
             shades = to_bytes(values, limits[:: -1 if result.rendering == "minip" else 1])
-            self._last = key, tinted(to_bytes(greys, window), shades, look, *hues)
+            self._last = (
+                key,
+                tinted(to_bytes(greys, window), shades, look.above(curve_floor(look, result)), *hues),
+            )
         return SlicePicture(self._last[1], layers)

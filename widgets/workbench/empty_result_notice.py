@@ -73,5 +73,5 @@ def _why_empty(built: BuiltTree, recipe: Recipe) -> str:
     if settings.residue or not is_empty(settings.rule):
         return ""
     if settings.rule == "min" and not is_empty("direct"):
-        return f"{_EMPTY}: under the Min rule, a structure goes when the tissue around it fails. Try Subtractive."
+        return f"{_EMPTY}: under Min, a structure goes when the tissue around it fails. Try Subtractive."
     return f"{_EMPTY}: next to no structure passes. Lower λ."
