@@ -24,7 +24,7 @@ _CT_SKIN, _CT_BONE = (-600.0, 800.0), (130.0, 600.0)
 class Anatomy(NamedTuple):
     texture: np.ndarray  # RGBA: the slopes along x, y and z about 128, and the shade
     texel: Cell
-    boxes: Boxes
+    boxes: Boxes  # of its skin: all between a ray's first and last is drawn
 
 
 class CutFace(NamedTuple):
@@ -42,7 +42,8 @@ def anatomy_of(image: np.ndarray, spacing: Sequence[float], is_ct: bool, bone: b
     for axis in np.flatnonzero(np.array(shades.shape) > 1):
         slopes = np.gradient(shades, axis=axis).clip(-STEEPEST, STEEPEST)
         texture[..., 2 - axis] = np.rint(128 + 127 / STEEPEST * slopes)
-    places = np.argwhere(reduce_cells(texture[..., 3], (_BRICK,) * 3) >= int(255 * LEAST))
+    is_full = reduce_cells(texture[..., 3], (_BRICK,) * 3) >= int(255 * LEAST)
+    places = np.argwhere(is_full & ~ndimage.binary_erosion(is_full))
     side = tuple(_BRICK * each for each in texel)
     return Anatomy(texture, texel, Boxes(np.ascontiguousarray(places[:, ::-1], np.int32), side, texel))
 
@@ -63,7 +64,7 @@ def _tissue_window(image: np.ndarray) -> tuple[float, float]:
     if not (dark.size and bright.size):
         return level, level + max(1, abs(level))
     floor = float(np.median(dark))
-    return floor + 0.3 * (level - floor), float(np.quantile(bright, 0.95))
+    return floor + 0.3 * (float(bright.min()) - floor), float(np.quantile(bright, 0.95))
 
 
 def _shades(values: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -119,6 +119,7 @@ class Painter:
                 picture.bricks = Bricks(extremes, picture.shown, darkest=darkest)
             else:
                 picture.find_bricks(darkest)
+            picture.haze(darkest)
         picture.window(self.projection)  # now, off the GUI thread
         return picture
 

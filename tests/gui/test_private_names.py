@@ -25,7 +25,7 @@ ATTRIBUTES = {
     "main window": "_quit_app",
     "qt_main_window": "SHOW_QT_WARNING",
     "canvas": "_scene_canvas._update_pending view grid grid_views layer_to_visual on_draw",
-    "visual": "downsample_texture layer node._texture node.relative_step_size",
+    "visual": "downsample_texture layer node._texture node.relative_step_size node._configure_gl_state",
     "layer": "_data _data_raw _data_view _get_layer_slicing_state _get_level_shapes _slice_input.displayed "
     "_slice_input.ndisplay _transforms _type_string _update_thumbnail",
     "slicing state": "_make_slice_request_internal _update_slice_response layer",

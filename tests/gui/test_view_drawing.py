@@ -59,7 +59,8 @@ def slow(monkeypatch):
     monkeypatch.setattr(drafts, "SLOW_SECONDS", -1)
     monkeypatch.setattr(drafts, "_SIDE_IF_DRAWING_IS_SLOW", 12)
     monkeypatch.setattr(drafts, "_REST_SECONDS", (60, 60))
-    monkeypatch.setattr("napari_maxtree.widgets.view.screen._shrink_for", lambda _: 2)
+    monkeypatch.setattr("napari_maxtree.widgets.view.screen.SLOW_SECONDS", -1)
+    monkeypatch.setattr("napari_maxtree.widgets.view.screen._SHRINKS", (2, 2))
 
 
 def move(panel, threshold):

@@ -24,7 +24,7 @@ class GLObjects:
         if not len(places):
             return
         if (program := self._programs.get(fragment_shader)) is None:
-            program = self._programs[fragment_shader] = gloo.Program(self._vertex_shader, fragment_shader)
+            program = self._programs[fragment_shader] = self._compiled(fragment_shader)
             program["a_tile"] = gloo.VertexBuffer(places)
             self._blank(program)
         program["a_tile"].set_data(places)
@@ -74,6 +74,13 @@ class GLObjects:
         self._textures.clear()
         for program in self._programs.values():
             self._blank(program)
+
+    def _compiled(self, fragment_shader: str) -> gloo.Program:
+        """Apart from all other commands: an error loses those that are queued with it."""
+        self._context.flush_commands()
+        program = gloo.Program(self._vertex_shader, fragment_shader)
+        program.glir.flush(self._context.shared.parser)
+        return program
 
     def _blank(self, program: gloo.Program) -> None:
         for kind, type_, name in program.variables:

@@ -22,6 +22,7 @@ Uniforms = dict[str, Any]
 SHADES = np.linspace(0, 1, 1024)  # whose colours the shaders are given
 
 _STEP, _ROUGH_STEP = 0.7, 1.0  # in texels
+_CLEAREST_SOLID = 0.55  # less anatomy than this hides nothing
 _MOST_SPANS = 7
 _LIT_TILE, _PROJECTION_TILE, _WIDE_TILE = 4, 8, 24  # in pixels
 _VEIL_PIXELS_A_TEXEL, _WIDEST_VEIL_PIXEL = 1.4, 4
@@ -125,6 +126,8 @@ class RayCaster:
             "ANATOMY": veil and veil.uniforms,
             "FACE": scene.face and self._face_uniforms(scene.face, scene.window),
         }
+        if veil and target.is_rough and scene.appearance.look.anatomy < _CLEAREST_SOLID and not scene.face:
+            parts["EVEN_GLASS"] = veil.uniforms
         if scene.has_geometry:
             depths = gloo.read_pixels((0, 0, *target.size), mode="depth", out_type="float")[::-1, :, 0]
             from_buffer = rays.depth_from_buffer()
@@ -201,8 +204,8 @@ class RayCaster:
             longest = max(result.volume.texture.shape[:3]) * max(result.volume.texel)
             return _whole((longest,) * 3), np.full(1, 255, np.uint8)
         black, white = result.limits[:: -1 if result.darkest else 1]
-        shades = np.nan_to_num((result.bricks.values.ravel().astype(np.float32) - black) / (white - black))
-        numbers = np.flatnonzero(shades > max(shades.min(), 0))
+        shades = np.fmax((result.bricks.values.ravel().astype(np.float32) - black) / (white - black), 0)
+        numbers = np.flatnonzero(shades > shades.min())
         return result.bricks.boxes(numbers), np.ceil(255 * shades[numbers].clip(0, 1)).astype(np.uint8)
 
     def _veil(self, target: Target, scene: LitScene, anatomy: Anatomy, uniforms: Uniforms) -> _Veil:

@@ -113,6 +113,7 @@ void main() {
 
     float best = shade_at(first), best_at = 0.0, number = 0.0;
     vec3 now = span(0.0);
+    float highest = now.z;
     // A bound is rounded up, so a span can add less than one of 255 shades once the best is within one of it.
     while (now.z > 0.0 && 255.0 * best <= now.z - 1.0) {
         vec2 range = clamp(ceil((now.xy / BOUNDED_SLICES - inside.x) / stride), 0.0, count);
@@ -127,9 +128,10 @@ void main() {
         now = span(number);
     }
     if (best <= u_cutoff) discard;
-    if (best > 0.0) {
-        for (float i = -0.5; i < 0.45; i += 0.1) best = max(best, shade_at(first + (best_at + i) * advance));
-    }
+    // As napari does, look between the samples; but not in tiles that are all but black.
+    // The end is no constant, or a software renderer would take these samples for every pixel.
+    float end = best > 0.0 && highest > 4.0 ? 0.45 : -1.0;
+    for (float i = -0.5; i < end; i += 0.1) best = max(best, shade_at(first + (best_at + i) * advance));
     vec2 clip = mix(u_clip_ends.xy, u_clip_ends.zw, inside.x + best_at * stride);
     gl_FragDepth = 0.5 * clip.x / clip.y + 0.5;
     gl_FragColor = colour_of(best);
@@ -155,6 +157,7 @@ uniform vec3 u_anatomy_size;    // in voxels
 uniform vec3 u_anatomy_texel;
 uniform vec2 u_anatomy_extinction;  // of edges, and of tissue
 uniform vec3 u_anatomy_colour;
+uniform sampler2D u_veil;
 
 const float OPAQUE = 0.015;     // a ray ends when this little light is left
 const vec3 KEY = vec3(-0.38, 0.48, -0.79);
@@ -168,6 +171,7 @@ vec2 inside;                    // the depths between which the ray is in the sc
 vec2 cuts;                      // and those of the two clipping planes
 vec2 kept;
 vec2 glass;                     // the depths between which there is anatomy still to be drawn
+float glass_length;             // at first
 
 void bound_ray(float end) {
     ray_length = length(u_to_view * ray);
@@ -178,6 +182,7 @@ void bound_ray(float end) {
 #ifdef ANATOMY
     glass = 255.0 / SLICES * texture3D(u_anatomy_spans, vec3(0.0, pixel * u_anatomy_span_scale)).rg;
     glass = vec2(max(glass.x, kept.x), min(glass.y, kept.y));
+    glass_length = max(glass.y - glass.x, 1e-6);
 #endif
 }
 
@@ -198,8 +203,17 @@ float diffuse(vec3 normal) {
 }
 
 void add_glass_until(float depth) {
-#ifdef ANATOMY
-    float stride = 2.0 * u_step / length(ray / u_anatomy_texel), end = min(depth, glass.y);
+#ifdef EVEN_GLASS
+    // While things move, the veil is taken to be spread evenly along the ray.
+    vec4 whole = texture2D(u_veil, pixel);
+    float end = clamp(depth, glass.x, max(glass.x, glass.y));
+    float alpha = 1.0 - pow(max(1.0 - whole.a, 1e-4), (end - glass.x) / glass_length);
+    float brightness = dot(whole.rgb, vec3(1.0)) / max(whole.a * dot(u_anatomy_colour, vec3(1.0)), 1e-4);
+    add(brightness * u_anatomy_colour, alpha);
+    veil = vec2(veil.x + veil.y * alpha * brightness, veil.y * (1.0 - alpha));
+    glass.x = end;
+#elif defined(ANATOMY)
+    float stride = 2.9 * u_step * u_step / length(ray / u_anatomy_texel), end = min(depth, glass.y);
     vec3 origin = (front + 0.5) / u_anatomy_size, advance = ray / u_anatomy_size;
     vec3 scale = STEEPEST * 255.0 / 127.0 / u_anatomy_texel;
     float width = length(u_to_view * u_anatomy_texel) / sqrt(3.0);
@@ -279,7 +293,7 @@ void main() {
 """
 )
 
-# Emission and absorption, front to back. RESULT, HUES, SOLIDS, ANATOMY, FACE and GEOMETRY switch parts on.
+# Emission and absorption, front to back. `RayCaster.light` defines the names that switch its parts on.
 LIT = (
     _GLASS
     + """
@@ -296,13 +310,12 @@ uniform mat4 u_to_hues;
 uniform sampler3D u_cover;
 uniform sampler3D u_index;
 uniform sampler2D u_palette;
-uniform sampler2D u_veil;
 uniform sampler3D u_scan;
 uniform vec3 u_window;          // black, white and air in u_scan
 uniform sampler2D u_geometry;   // the depth buffer
 uniform vec4 u_from_buffer;
 
-const float BATCH = 0.4;       // the optical depth that is gathered before it is lit as one
+const float BATCH = 0.4;        // the optical depth that is gathered before it is lit as one
 const float WALL = 0.8;         // how far a vessel's own wall gives way to a line or mesh inside it
 
 float face = 9.0;               // the depth of the cut that is still to be drawn
@@ -454,7 +467,7 @@ void main() {
             float empty = clamp(min(rise.x, rise.y), 0.0, 1.0);
             moment += part * mix(from, to, empty + (1.0 - empty) / (2.0 + 0.5 * part));
             optical += part;
-            if (part <= 0.0 || optical > BATCH || i >= last) break;
+            if (part <= 0.0 || optical * light.a > BATCH || i >= last) break;
             i += 1.0;
             earlier = now;
             now = SAMPLE(i);

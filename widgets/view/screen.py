@@ -26,10 +26,9 @@ from napari_maxtree.widgets.view.layer_drawing import LayerDrawing
 from napari_maxtree.widgets.view.overlay import Overlay
 from napari_maxtree.widgets.view.rendering import CanvasRect, Renderer, Stereo, eyes_of
 
-SLOW_SECONDS = 0.07  # a frame that takes longer is replaced by a coarse one while things move
-_COARSE_SECONDS = 0.04  # what drawing a coarse frame should take
-_HALVED_SECONDS = 0.35  # up to this, pixels wider than two would gain little beside the window's own time
-_MOST_SHRINK = 5
+SLOW_SECONDS = 0.035  # a frame that takes longer is replaced by a coarse one while things move
+_COARSE_SECONDS = (0.045, 0.11)  # pixels wider than two narrow below this range, and widen above it
+_SHRINKS = (2, 5)
 _REST_MS = 300
 
 
@@ -45,10 +44,11 @@ class Screen(QObject):
         self.available = can_take_over_drawing(self._scene)
         self.letters = self.scale_bar = False
         self.stereo: Stereo | None = None
-        self.shrink = 1.0  # how much wider than the screen's the pixels of the last frame were
+        self.shrink = 1  # how much wider than the screen's the pixels of the last frame were
         self.frames = 0
         self.drawn_at = 0.0
-        self._seconds = {False: 0.0, True: 0.0}  # for a sharp 3-D frame, without and with a draft
+        self.whole_seconds = 0.0  # how long the last sharp 3-D frame took to draw
+        self._coarse_shrink = 2
         self._moving = False
         self._pointer_half = 0
         viewer.dims.events.ndisplay.connect(self._follow_view, position="last")
@@ -62,11 +62,6 @@ class Screen(QObject):
             self._draw_plainly, scene.on_draw = scene.on_draw, self._draw
             for name in "mouse_press", "mouse_move", "mouse_release", "mouse_double_click", "mouse_wheel":
                 scene.events[name].connect(self._on_mouse, position="first")
-
-    @property
-    def whole_seconds(self) -> float:
-        """How long the last sharp 3-D frame took to draw."""
-        return self._seconds[False]
 
     @property
     def shown_stereo(self) -> Stereo | None:
@@ -129,10 +124,8 @@ class Screen(QObject):
         viewer, start, stereo = self._viewer, time.perf_counter(), self.shown_stereo
         is_3d = viewer.dims.ndisplay == 3
         has_draft = any(getattr(layer, "is_draft", False) and layer.visible for layer in viewer.layers)
-        is_coarse = has_draft or (self._moving and self.whole_seconds > SLOW_SECONDS)
-        self.shrink = (
-            _shrink_for(self._seconds[has_draft] or self.whole_seconds / 2) if is_3d and is_coarse else 1.0
-        )
+        is_coarse = is_3d and (has_draft or self._moving) and self.whole_seconds > SLOW_SECONDS
+        self.shrink = self._coarse_shrink if is_coarse else 1
         if (stereo is None and (self.shrink == 1 or self.layers.draws_all())) or min(self._scene.size) < 2:
             with self.layers.coarsely(self.shrink, self.shrink > 1):
                 self._draw_plainly(event)
@@ -142,14 +135,19 @@ class Screen(QObject):
                 self.renderer.show(eyes_of(stereo), self._source(), self.shrink)
         if is_3d:
             self._scene.context.finish()  # or only the time to give the orders would be measured
-            seconds = (time.perf_counter() - start) * self.shrink**2
-            if has_draft:  # a mean, so that the pixels do not change size from frame to frame
-                self._seconds[True] = (seconds + (self._seconds[True] or seconds)) / 2
-            elif self.shrink == 1:
-                self._seconds[False] = seconds
+            self._adapt(time.perf_counter() - start, has_draft)
         self._note_frame()
         # napari goes on to read its camera back, a tenth of a coarse frame's time. The whole frame will do.
         event.blocked = has_draft and not self._moving
+
+    def _adapt(self, seconds: float, has_draft: bool) -> None:
+        """Choose the pixels of the next coarse frame from the time that this frame took."""
+        shrink, (quick, slow) = self._coarse_shrink, _COARSE_SECONDS
+        if self.shrink > 1:
+            shrink += (seconds > slow) - (seconds < quick)
+        elif not has_draft:
+            self.whole_seconds, shrink = seconds, round(math.sqrt(seconds / quick))
+        self._coarse_shrink = min(max(shrink, _SHRINKS[0]), _SHRINKS[1])
 
     def _note_frame(self) -> None:
         self.frames, self.drawn_at = self.frames + 1, time.perf_counter()
@@ -196,9 +194,3 @@ class Screen(QObject):
 
     def _follow_view(self) -> None:
         follow_view(self._viewer)
-
-
-def _shrink_for(seconds: float) -> float:
-    """The pixel size, in steps of 0.5, that makes a frame of this duration quick enough."""
-    most = 2 if seconds < _HALVED_SECONDS else _MOST_SHRINK
-    return min(max(round(2 * math.sqrt(seconds / _COARSE_SECONDS)) / 2, 1.0), most)
