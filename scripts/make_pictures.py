@@ -20,6 +20,7 @@ from gui.panel_tools import canvas, choose, click, drag, pixel_of, settle, turn_
 from qtpy.QtGui import QImage  # noqa: E402
 from qtpy.QtWidgets import QApplication  # noqa: E402
 
+from napari_maxtree.widgets.base.viewer_parts import camera  # noqa: E402
 from napari_maxtree.widgets.launcher import open_viewer  # noqa: E402
 
 
@@ -27,9 +28,11 @@ class Studio:
     def __init__(self) -> None:
         self.viewer, self.panel = open_viewer([])
         self.window = self.viewer.window._qt_window
-        self.window.setGeometry(0, 0, 1280, 680)
+        self.window.setGeometry(0, 0, 1280, 720)
         settle(self.panel)
-        self.viewer.fit_to_view()
+        camera(self.viewer).angles = 0, 20, 8
+        self.panel.workbench.pages.widgets["View"].fit.click()
+        camera(self.viewer).zoom *= 1.3
         self.shoot()
         self.panel.image.value.events.data()  # build again: the first time includes loading the kernels
         settle(self.panel)
@@ -43,7 +46,7 @@ class Studio:
         grabbed = self.window.grab().toImage().convertToFormat(QImage.Format.Format_RGBA8888)
         size = grabbed.width(), grabbed.height()
         picture = Image.frombytes("RGBA", size, grabbed.constBits().asstring(grabbed.sizeInBytes()))
-        view = canvas(self.viewer)
+        view = self.window.centralWidget()
         corner = view.mapTo(self.window, view.rect().topLeft())
         box = corner.x(), corner.y(), size[0], corner.y() + view.height()
         return picture.convert("RGB").crop(None if whole else box)
@@ -55,13 +58,13 @@ class Studio:
 
     def animate(self) -> None:
         frames = []
-        for threshold in np.geomspace(0.24, 2, 18):
+        for threshold in np.geomspace(0.26, 2, 14):
             self.panel.threshold.value = float(f"{threshold:.2g}")
             frame = self.shoot()
             frames.append(
                 frame.resize((frame.width * 4 // 5, frame.height * 4 // 5), Image.Resampling.LANCZOS)
             )
-        palette = frames[0].quantize(128, Image.Quantize.MAXCOVERAGE)
+        palette = frames[0].quantize(255, Image.Quantize.MEDIANCUT)
         first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
         durations = [1200, *[140] * (len(rest) - 1), 2200]
         first.save(ROOT / "assets/slider.gif", save_all=True, append_images=rest, duration=durations, loop=0)
@@ -100,6 +103,13 @@ def follow_the_tutorial() -> Studio:
 
     studio.click_brightest()
     studio.save("tutorial-pick.png")
+    panel.workbench.session.shows_planes = True
+    studio.shoot()
+    turn_to(panel, "Look")
+    panel.workbench.session.pick = None
+    studio.save("planes.png")
+    panel.workbench.session.shows_planes = False
+    camera(studio.viewer).angles = 0, 0, 0
     type_into(panel.threshold, "0.5")
     settle(panel)
     studio.click_a_rod()

@@ -73,7 +73,7 @@ def cubic_cell(shape: Sequence[int], spacing: Sequence[float], side: int) -> Cel
 
 def reduce_cells(volume: np.ndarray, cell: Sequence[int], darkest: bool = False) -> np.ndarray:
     """Each cell's brightest value, or its darkest. The last cells may be cut short."""
-    choose = np.fmin if darkest else np.fmax
+    choose: np.ufunc = np.fmin if darkest else np.fmax
     if volume.dtype.kind != "f":  # with no NaN to pass over, these are several times as fast
         choose = np.minimum if darkest else np.maximum
     for axis, side in enumerate(cell):

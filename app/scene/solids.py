@@ -21,7 +21,7 @@ _MOST_LISTED = 1 << 20
 
 class Solids(NamedTuple):
     cover: np.ndarray  # uint8: how much of each voxel's surroundings is labelled
-    index: np.ndarray  # uint8: into the palette; 0 where there is nothing
+    entries: np.ndarray  # uint8: into the palette; 0 where there is nothing
     palette: np.ndarray  # 256 rows of RGB
     boxes: Boxes
 

@@ -168,6 +168,7 @@ def test_strokes_in_a_slice_and_in_3d_where_a_drag_still_turns(viewer, panel, pa
     ).all()
     np.testing.assert_allclose(camera(viewer).angles, angles, atol=1e-3)
     mark(panel, page.remove, IN_VESSEL, (5, 10, 10), IN_BONE)
+    canvas(viewer).grabFramebuffer()  # napari reads its camera back as it draws
     assert not np.allclose(camera(viewer).angles, angles, atol=1)
     mark(panel, page.keep, IN_STONE)
     assert panel.workbench.footer.message.text().startswith("There is nothing to mark there")

@@ -93,7 +93,7 @@ def test_every_view_and_colour_table_is_one_click(viewer, panel, page):
         colours.add(tuple(drawn(viewer, IN_ROD)))
     assert len(colours) == len(page.colour_tables)
     click(page.colour_tables["gray"])
-    for rendering in sorted(page.views, key=lambda name: name is None):
+    for rendering in "mip", "minip", "attenuated_mip", "iso", None:
         # A projection's background must stay black, and not let a light canvas through.
         viewer.theme = "dark" if rendering in ("iso", None) else "light"
         click(page.views[rendering])

@@ -33,7 +33,8 @@ class ThreePlanes(QObject):
         self._context, self._viewer, self._session = context, context.viewer, context.session
         self._centre = main_window(self._viewer).centralWidget()
         self._grid: QGridLayout | None = None
-        self._zoom, self._anchor, self._is_pointing = 1.0, (0, 0, 0), False
+        self._zoom, self._is_pointing = 1.0, False
+        self._anchor: tuple[int, ...] = (0, 0, 0)
         self._soon = single_shot_timer(self, self._update)
         self.views = [PlaneView(number, self._centre) for number in range(3)]
         self.ring = FocusRing(context)

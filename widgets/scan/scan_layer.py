@@ -189,7 +189,7 @@ class ScanLayer:
         corner, own = self.corner, _in_own_unit(position, self.layer, viewer)
         return np.asarray(self.layer.world_to_data(own))[-len(corner) :] - corner
 
-    def position_of(self, voxel: Sequence[float], viewer: Viewer) -> np.ndarray:
+    def position_of(self, voxel: Sequence[float] | np.ndarray, viewer: Viewer) -> np.ndarray:
         """The inverse of `voxel_at`, along the spatial axes."""
         corner = self.corner
         world = self.layer.data_to_world([0] * (self.layer.ndim - len(corner)) + list(corner + voxel))

@@ -240,7 +240,7 @@ class RayCaster:
     def _solid_uniforms(self, solids: Solids) -> Uniforms:
         return {
             "u_cover": self._texture("cover", solids.cover, 3, "linear"),
-            "u_index": self._texture("index", solids.index, 3),
+            "u_index": self._texture("index", solids.entries, 3),
             "u_palette": self._texture("palette", solids.palette[None], 2),
         }
 

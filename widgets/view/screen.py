@@ -49,7 +49,7 @@ class Screen(QObject):
         self.drawn_at = 0.0
         self.whole_seconds = 0.0  # how long the last sharp 3-D frame took to draw
         self._coarse_shrink = 2
-        self._moving = False
+        self._moving = self._has_moved = False  # lately, and since the last frame
         self._pointer_half = 0
         viewer.dims.events.ndisplay.connect(self._follow_view, position="last")
         if self.available:
@@ -83,7 +83,7 @@ class Screen(QObject):
     def note_motion(self) -> None:
         """Say that the picture is changing, so that its frames may be coarse for a while."""
         if self.available:
-            self._moving = True
+            self._moving = self._has_moved = True
             self._rest.start(_REST_MS)
 
     def pixels_of(self, positions: ArrayLike) -> np.ndarray | None:
@@ -138,7 +138,7 @@ class Screen(QObject):
             self._adapt(time.perf_counter() - start, has_draft)
         self._note_frame()
         # napari goes on to read its camera back, a tenth of a coarse frame's time. The whole frame will do.
-        event.blocked = has_draft and not self._moving
+        event.blocked, self._has_moved = has_draft and not self._has_moved, False
 
     def _adapt(self, seconds: float, has_draft: bool) -> None:
         """Choose the pixels of the next coarse frame from the time that this frame took."""

@@ -1,6 +1,6 @@
 """Gathers what the lit view draws: the result, the anatomy, labels and the cut face."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 from weakref import WeakKeyDictionary
@@ -61,7 +61,7 @@ class LitView(QObject):
         self._face: _Background[CutFace] = _Background(self, self._screen.change)
         self._solids: _Background[Solids] = _Background(self, self._screen.change)
         self._edit_counts: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()
-        self._grid: Hashable = None
+        self._grid: object = None
         self._soon = single_shot_timer(self, self._renew)  # napari may be half-way through a change
         if not self._screen.available:
             return

@@ -54,10 +54,8 @@ class ScanLooks(QObject):
         return _in_colours_of(layer, look) if is_channel else look
 
     def _on_layer_event(self, event: Any) -> None:
-        if (
-            event.type in ("rendering", "colormap")
-            and (layer := event.sources[0]) is self._context.lit_layer()
-        ):
+        layer = self._context.lit_layer() if event.type in ("rendering", "colormap") else None
+        if layer is not None and layer is event.sources[0]:
             if event.type == "colormap":
                 self._context.edit_appearance(look=_in_colours_of(layer, self._session.appearance.look))
             elif layer.rendering not in ("mip", "minip"):
