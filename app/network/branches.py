@@ -13,6 +13,7 @@ from napari_maxtree.network.skeleton import Skeleton
 
 _KINDS = np.array(["point", "end", "ring", "junction", "border"])
 _BORDER = 4
+_BULGE = 1.3  # a junction this much wider than its branches keeps its own radius
 _NEAR = 1.8  # junctions this many of the finest steps apart are one, however thin the vessel
 
 
@@ -80,19 +81,23 @@ class Graph(NamedTuple):
 
 
 def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
-    spacing, ndim = np.array(skeleton.lumen.spacing), len(skeleton.shape)
+    spacing = np.array(skeleton.lumen.spacing)
     traces = trace(
         skeleton.links,
         skeleton.protrusions >= prune,
         skeleton.positions,
         skeleton.inscribed,
+        skeleton.on_edge,
         _NEAR * spacing.min(),
     )
-    inscribed = skeleton.inscribed[traces.voxels]
-    on_path = skeleton.voxels[traces.voxels], skeleton.positions.take(traces.voxels, axis=0), inscribed
-    curves = fit_curves(skeleton.lumen, traces, *on_path, workers)
-    corner = (np.array(skeleton.shape) - 1) * spacing[-ndim:]
-    points, node_positions = (each[:, -ndim:].clip(0, corner) for each in (curves.points, curves.nodes))
+    of_voxels = skeleton.voxels, skeleton.positions, skeleton.inscribed, skeleton.on_edge
+    voxels, positions, inscribed, on_edge = (each.take(traces.voxels, axis=0) for each in of_voxels)
+    curves = fit_curves(skeleton.lumen, traces, voxels, positions, inscribed, on_edge, workers)
+    traces, inscribed = curves.traces, skeleton.inscribed[curves.traces.voxels]
+    corner = (np.array(skeleton.shape) - 1) * skeleton.spacing
+    points, node_positions = (
+        each[:, skeleton.axes].clip(0, corner) for each in (curves.points, curves.nodes)
+    )
 
     first, ends = traces.first, traces.ends
     rows = np.repeat(np.arange(len(ends)), np.diff(first))
@@ -106,10 +111,15 @@ def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
     kinds[ends[curves.is_cut]] = _BORDER
     node_radii = np.where(degrees == 0, traces.node_radii, 0)
     np.maximum.at(node_radii, ends.ravel(), curves.radii[np.stack([first[:-1], first[1:] - 1], 1).ravel()])
+    is_bulge = (degrees > 2) & (traces.node_radii - spacing.min() / 2 > _BULGE * node_radii)
+    node_radii[is_bulge] = traces.node_radii[is_bulge]
     nodes = Nodes(node_positions, node_radii, degrees, _KINDS[kinds])
 
     volumes = hand_over(skeleton.links, skeleton.volumes, traces.voxels)
     columns = {"branch": np.arange(1, len(ends) + 1), **_sizes(lines, nodes, ends, inscribed, volumes)}
+    if skeleton.lumen.is_flat:  # its two edges, times a single slice's thickness
+        thickness = skeleton.spacing[skeleton.axes.index(0)] if 0 in skeleton.axes else 1
+        columns["surface"] = 2 * columns["length"] * thickness
     columns["branching_angle"] = _branching_angles(ends, degrees, curves.headings.reshape(-1, 3))
     for side, name in enumerate(("start", "end")):
         columns[f"{name}_node"] = ends[:, side] + 1
@@ -120,7 +130,7 @@ def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
 def _sizes(
     lines: Lines, nodes: Nodes, ends: np.ndarray, inscribed: np.ndarray, volumes: np.ndarray
 ) -> dict[str, np.ndarray]:
-    starts, radii, is_flat = lines.first[:-1], lines.radii, lines.points.shape[1] == 2
+    starts, radii = lines.first[:-1], lines.radii
 
     def mean(values: np.ndarray) -> np.ndarray:
         total = np.add.reduceat(values * lines.lengths, starts)
@@ -137,7 +147,7 @@ def _sizes(
         "inscribed_radius": mean(inscribed),
         "tortuosity": np.divide(length, chord, out=np.full(len(ends), np.nan), where=chord > 0).clip(min=1),
         "volume": volume,
-        "surface": 2 * length if is_flat else 2 * np.sqrt(np.pi * volume * length),
+        "surface": 2 * np.sqrt(np.pi * volume * length),
     }
 
 

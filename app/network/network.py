@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 from napari_maxtree.base.arrays import foreground, reporting, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape
 from napari_maxtree.base.volume import Spacing, Volume, with_spacing
-from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.network.branches import Lines, Nodes, build_graph
+from napari_maxtree.network.labels import labels_or_mask
 from napari_maxtree.network.routes import Route, route
 from napari_maxtree.network.skeleton import Skeleton, thin_mask
 
@@ -255,7 +255,7 @@ class Network:
         region = self._region(region)
         lines, mask = self.lines, self._thinned.mask
         on_lines, on_nodes = self._within(region, lines.points), self._within(region, self.nodes.positions)
-        vessel = np.count_nonzero(mask if region is None else mask & as_volume(region)[self._thinned.box])
+        vessel = np.count_nonzero(mask if region is None else mask & self._thinned.cropped(region))
         space = math.prod(self.shape) if region is None else int(np.count_nonzero(region))
         length, voxel = float(lines.lengths[on_lines].sum()), math.prod(self.spacing)
         return {
@@ -344,7 +344,7 @@ def centrelines(
         volume = mask if spacing is None else with_spacing(mask, spacing)
     prune, workers = _check_prune(prune), workers_for(threads, cancel)
     report = reporting(progress, workers)
-    thinned = thin_mask(foreground(image), volume.spacing, workers, lambda done: report(0.8 * done))
+    thinned = thin_mask(labels_or_mask(image), volume.spacing, workers, lambda done: report(0.8 * done))
     network = Network(thinned, Geometry(volume.spacing, volume.units, volume.affine), prune, workers)
     report(1.0)
     return network

@@ -3,22 +3,31 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_maxtree.base.arrays import bounding_box, check_size
 from napari_maxtree.base.memory import require_memory
 from napari_maxtree.kernels.grid import as_volume
+from napari_maxtree.kernels.network.dents import DENT, PINHOLE, find_dents
 from napari_maxtree.kernels.network.links import Links, link_voxels
+from napari_maxtree.kernels.network.loops import open_false_loops
+from napari_maxtree.kernels.network.neighbourhood import BEYOND, INSIDE
 from napari_maxtree.kernels.network.sections import Lumen
 from napari_maxtree.kernels.network.spurs import protrusions
-from napari_maxtree.kernels.network.thinning import BEYOND, INSIDE, sort_by_level, thin
+from napari_maxtree.kernels.network.thinning import Depths, sort_by_level, thin
 from napari_maxtree.kernels.segment.components import label_components
 from napari_maxtree.kernels.segment.distance import EUCLIDEAN, zone_distances
 from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.network.labels import label_groups
 
 _LEVEL_WIDTH = 0.5  # in steps of the finest axis
 _MOST_LEVELS = 4096
+_BUMP_FINEST, _BUMP_COARSEST = 2.5, 1.5  # in steps of these axes
+_GROUP_STEP = 4  # between the grid's values for labels that touch, which keeps its lowest bits
+_DENT_ROUNDS = 2
 _SMALL = 1 << 20  # voxels; below this, checking the free memory would be much of the work
 _BYTES_A_POINT = 600
 _WITHIN = (slice(1, -1),) * 3
@@ -26,9 +35,11 @@ _WITHIN = (slice(1, -1),) * 3
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """A thinned mask. All arrays are 3-D: a 2-D image is one slice."""
+    """A thinned mask. All arrays are 3-D: a flat image is one slice, along the first axis."""
 
     shape: tuple[int, ...]  # the image's own
+    spacing: tuple[float, ...]
+    axes: tuple[int, ...]  # the grid's axis for each of the image's
     box: tuple[slice, ...]  # the part of the image that the grid covers
     grid: np.ndarray  # the filled mask, with a margin
     lumen: Lumen
@@ -36,78 +47,197 @@ class Skeleton:
     positions: np.ndarray  # index × spacing
     inscribed: np.ndarray
     volumes: np.ndarray  # the part of the mask's volume that each voxel stands for
+    labels: np.ndarray | None  # of a label image
+    on_edge: np.ndarray  # of the image
     links: Links
     protrusions: np.ndarray
 
     @property
     def mask(self) -> np.ndarray:
         """The filled mask within `box`."""
-        return self.grid[_WITHIN].view(bool)
+        return self.grid[_WITHIN] != 0
+
+    def cropped(self, image: np.ndarray) -> np.ndarray:
+        """A view of the part of an image that `mask` covers."""
+        return _on_grid_axes(image, self.axes)[self.box]
 
     def suggested_prune(self) -> float:
-        """The typical vessel's diameter, or the height of a bump of a voxel or two if that is more."""
-        least = max(2.5 * min(self.lumen.spacing), 1.5 * max(self.lumen.spacing))
-        radii = self.inscribed[self.protrusions > least]
-        return float(f"{max(least, 2 * np.median(radii) if len(radii) else 0):.2g}")
+        return _least_prune(self.lumen.spacing)
 
     def image(self, kept: np.ndarray) -> np.ndarray:
         """Draw the ``kept`` voxels as a bool image, thinned again to remove the stubs of pruned spurs."""
-        grid = np.zeros(self.grid.shape, np.uint8)
-        grid.reshape(-1)[self.voxels] = INSIDE
-        for chosen, keep_ends in ((~kept, False), (kept, True)):
-            voxels = self.voxels[chosen].astype(np.int32)
-            grid.reshape(-1)[self.voxels] &= INSIDE
-            thin(grid, voxels, np.array([0, len(voxels)]), lambda _: None, keep_ends)
+        grid, voxels = np.zeros(self.grid.shape, np.uint8), self.voxels[kept].astype(np.int32)
+        grid.reshape(-1)[voxels] = INSIDE
+        no_depths = Depths.of(np.zeros((0, 0, 0)), self.lumen.spacing)
+        thin(grid, voxels, np.array([0, len(voxels)]), no_depths, np.zeros(grid.size, np.int32), Workers(1))
         image = np.zeros(self.shape, bool)
-        as_volume(image)[self.box] = grid[_WITHIN]
+        self.cropped(image)[:] = grid[_WITHIN]
         return image
+
+
+class _Thinned(NamedTuple):
+    voxels: np.ndarray
+    positions: np.ndarray
+    inscribed: np.ndarray
+    counts: np.ndarray
+    degrees: np.ndarray
+    others: np.ndarray
 
 
 def thin_mask(
     mask: np.ndarray, spacing: tuple[float, ...], workers: Workers, report: Callable[[float], object]
 ) -> Skeleton:
-    """Fill a bool mask's cavities, and thin it."""
-    is_flat = mask.ndim == 2
-    steps = (min(spacing), *spacing) if is_flat else spacing
-    box = bounding_box(as_volume(mask))
-    cropped = as_volume(mask)[box]
+    """Fill a mask's cavities and pinholes, and thin it. Unless it is bool it has labels, which stay apart."""
+    is_flat = mask.ndim == 2 or 1 in mask.shape
+    axes = (1, 2) if mask.ndim == 2 else (0, 1, 2)
+    if mask.ndim == 3 and is_flat:
+        axes = tuple(np.insert([1, 2], mask.shape.index(1), 0).tolist())
+    steps = np.zeros(3)
+    steps[list(axes)] = spacing
+    steps[0] = steps[1:].min() if is_flat else steps[0]
+    box = bounding_box(_on_grid_axes(mask, axes))
+    cropped = _on_grid_axes(mask, axes)[box]
     padded_shape = tuple(size + 2 for size in cropped.shape)
     if cropped.size > _SMALL:
         check_size(padded_shape, 10 if is_flat else 28, "finding centrelines")
-    grid = np.full(padded_shape, BEYOND, np.uint8)
-    grid[_WITHIN] = cropped
+    origin = (np.array([part.start for part in box]) - 1) * steps
+
+    groups = cropped.view(np.uint8) if mask.dtype == bool else label_groups(cropped)
+    count = 1 if mask.dtype == bool else max(int(groups.max()), 1)
+    parts: list[_Thinned] = []
+    grid, taken = np.empty(0, np.uint8), 0
+    for group in range(count):
+        own, dents = _filled(groups if count == 1 else groups == group + 1, is_flat, workers)
+        if count > 1:
+            own[_WITHIN][(groups != 0) & (groups != group + 1)] = 0
+        if group:
+            own[(own == INSIDE) & (grid != 0)] = 0
+        part = _thin_grid(
+            own,
+            dents,
+            origin,
+            steps,
+            is_flat,
+            workers,
+            lambda done: report(0.9 * (len(parts) + done) / count),
+        )
+        if group:
+            grid[own == INSIDE] = INSIDE + _GROUP_STEP * group
+        else:
+            grid = own
+        parts.append(part._replace(others=part.others + taken))
+        taken += len(part.voxels)
+    voxels, positions, inscribed, counts, degrees, others = map(np.concatenate, zip(*parts, strict=True))
+
+    lumen = Lumen(grid.reshape(-1), grid.strides, tuple(steps.tolist()), is_flat, tuple(origin.tolist()))  # type: ignore[arg-type]
+    links, pieces = open_false_loops(lumen, Links(np.append(0, degrees.cumsum()), others), voxels, positions, inscribed)
+    report(0.95)
+    longest_stub = 0.999 * _least_prune(lumen.spacing)
+    lengths = protrusions(lumen, links, voxels, positions, inscribed, pieces, longest_stub)
+    faces = [side * stride for stride in grid.strides[is_flat:] for side in (1, -1)]
+    on_edge = (lumen.grid[voxels[:, None] + faces] == BEYOND).any(axis=1)
+    labels = None if mask.dtype == bool else _piece_labels(cropped, voxels, pieces)
+    volumes = counts * math.prod(spacing)
+    return Skeleton(
+        mask.shape,
+        spacing,
+        axes,
+        box,
+        grid,
+        lumen,
+        voxels,
+        positions,
+        inscribed,
+        volumes,
+        labels,
+        on_edge,
+        links,
+        lengths,
+    )
+
+
+def _least_prune(spacing: tuple[float, ...]) -> float:
+    """The height of a bump of a voxel or two."""
+    return float(f"{max(_BUMP_FINEST * min(spacing), _BUMP_COARSEST * max(spacing)):.2g}")
+
+
+def _on_grid_axes(image: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+    return image[None] if image.ndim == 2 else image.transpose(np.argsort(axes))
+
+
+def _filled(mask: np.ndarray, is_flat: bool, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
+    """The mask on a grid with a margin, without pinholes and cavities; and the flat indices of its dents."""
+    grid = np.full([size + 2 for size in mask.shape], BEYOND, np.uint8)
+    grid[_WITHIN] = mask
+    flat, (plane, row, _), found = grid.reshape(-1), grid.strides, []
+    for _ in range(1 if is_flat else _DENT_ROUNDS):
+        found.append(
+            np.concatenate(workers.share(partial(find_dents, flat, row, plane, DENT[is_flat]), grid.size))
+        )
+        flat[found[-1][:, 0]] = INSIDE
     if not is_flat:
         _fill_cavities(grid, workers)
+    found[0] = found[0][found[0][:, 1] < PINHOLE[is_flat]]
+    dents = np.concatenate(found)[:, 0]
+    return grid, dents
+
+
+def _thin_grid(
+    grid: np.ndarray,
+    dents: np.ndarray,
+    origin: np.ndarray,
+    steps: np.ndarray,
+    is_flat: bool,
+    workers: Workers,
+    report: Callable[[float], object],
+) -> _Thinned:
+    """Thin a copy of the grid. The grid loses its dents again, which would add to volumes and radii."""
     report(0.1)
-    distances = as_volume(_wall_distances(grid[_WITHIN][0] if is_flat else grid[_WITHIN], spacing, workers))
+    mask, spacing = grid[_WITHIN][0] if is_flat else grid[_WITHIN], tuple(steps[int(is_flat) :].tolist())
+    distances = as_volume(_wall_distances(mask, spacing, workers))
     report(0.3)
-
-    deepest = float(distances.max())
-    width = max(_LEVEL_WIDTH * min(steps), deepest / _MOST_LEVELS)
+    deepest = max(
+        workers.share(lambda start, stop: float(distances.reshape(-1)[start:stop].max()), distances.size)
+    )
+    width = max(_LEVEL_WIDTH * steps.min(), deepest / _MOST_LEVELS)
     width *= 1 - 1e-9  # so that rounding cannot move a whole number of steps into the level below
-    ordered, level_starts = sort_by_level(distances, width, int(deepest / width) + 1)
+    ordered, level_starts = sort_by_level(distances, width, int(deepest / width) + 1, workers)
     thinned = grid.copy()
-    absorbed = thin(thinned, ordered, level_starts, lambda done: report(0.3 + 0.6 * done))
+    absorbed, dents = np.zeros(grid.size, np.int32), dents[grid.reshape(-1)[dents] == INSIDE]
+    absorbed[dents] = -1
+    depths = Depths.of(distances, tuple(steps.tolist()))
+    thin(thinned, ordered, level_starts, depths, absorbed, workers, lambda done: report(0.3 + 0.7 * done))
     voxels = np.sort(ordered[thinned.reshape(-1)[ordered] != 0]).astype(np.int64)
-
-    indices = np.stack(np.unravel_index(voxels, grid.shape), axis=1) - 1
-    inscribed = distances[tuple(indices.T)]
-    volumes = (absorbed[voxels] + 1) * math.prod(spacing)
-    del distances, ordered, absorbed
-    if cropped.size > _SMALL:
+    indices = np.stack(np.unravel_index(voxels, grid.shape), axis=1)
+    inscribed, counts = distances[tuple(indices.T - 1)], absorbed[voxels] + 1
+    counts += np.isin(voxels, dents)
+    grid.reshape(-1)[dents], grid.reshape(-1)[voxels] = 0, INSIDE
+    del ordered, absorbed
+    if grid.size > _SMALL:
         require_memory(_BYTES_A_POINT * len(voxels), "the graph of centrelines", "filter the noise out first")
-    positions = (indices + [part.start for part in box]) * np.array(steps)
-    links = link_voxels(thinned, voxels, positions)
-    report(0.95)
-    lumen = Lumen(grid.reshape(-1), grid.strides, steps, is_flat)  # type: ignore[arg-type]
-    lengths = protrusions(links, positions, inscribed)
-    return Skeleton(mask.shape, box, grid, lumen, voxels, positions, inscribed, volumes, links, lengths)
+    positions = origin + indices * steps
+    first, others = link_voxels(thinned, voxels, positions)
+    return _Thinned(voxels, positions, inscribed, counts, np.diff(first), others)
+
+
+def _piece_labels(labels: np.ndarray, voxels: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+    """Each voxel's label, from its whole piece: the voxel itself may lie in a hole that was filled."""
+    indices = np.unravel_index(voxels, [size + 2 for size in labels.shape])
+    found, of_piece = (
+        labels[tuple(each - 1 for each in indices)].astype(np.int64),
+        np.zeros(len(voxels), np.int64),
+    )
+    of_piece[pieces[found != 0]] = found[found != 0]
+    return of_piece[pieces]
 
 
 def _fill_cavities(grid: np.ndarray, workers: Workers) -> None:
     """Fill cavities, which would thin to closed sheets. Component 1 is the outer background."""
     pieces = label_components((grid != INSIDE).view(np.uint8), 6, workers)
-    grid[pieces > 1] = INSIDE
+    flat, numbers = grid.reshape(-1), pieces.reshape(-1)
+    workers.share(
+        lambda start, stop: np.copyto(flat[start:stop], INSIDE, where=numbers[start:stop] > 1), grid.size
+    )
 
 
 def _wall_distances(mask: np.ndarray, spacing: tuple[float, ...], workers: Workers) -> np.ndarray:

@@ -282,8 +282,9 @@ class Pipeline:
         geometry = Geometry(volume.spacing, volume.units, volume.affine)
 
         def thin() -> Skeleton:
-            mask = self.stored(self.mask(recipe, cancel=cancel).binary).data
-            return thin_mask(mask, volume.spacing, workers, reporting(progress, workers))
+            found = self.mask(recipe, cancel=cancel)
+            image = found.binary if found.labels.dtype == bool else found.as_numbers()
+            return thin_mask(self.stored(image).data, volume.spacing, workers, reporting(progress, workers))
 
         def prune() -> Network:
             return Network(self._once("skeleton", recipe, thin), geometry, recipe.measuring.prune, workers)

@@ -10,21 +10,33 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel
-from napari_maxtree.kernels.network.nodes import INWARDS, axes_at_ends, norms, place_junctions
-from napari_maxtree.kernels.network.sections import CAP_RAYS, Lumen, free_end, in_steps, section
+from napari_maxtree.kernels.network.centring import Paths, centre_cores
+from napari_maxtree.kernels.network.cores import find_cores
+from napari_maxtree.kernels.network.nodes import (
+    INWARDS,
+    Axes,
+    axes_at_ends,
+    crossings,
+    junction_shifts,
+    norms,
+)
+from napari_maxtree.kernels.network.sections import CAP_RAYS, Lumen, free_end, in_steps, locate
 from napari_maxtree.kernels.network.smoothing import smooth_paths, smooth_profiles
 from napari_maxtree.kernels.network.tracing import Traces
-from napari_maxtree.kernels.network.vectors import apart, minus, moved, put, row, unit
+from napari_maxtree.kernels.network.vectors import apart, dot, minus, moved, put, row, scaled
 from napari_maxtree.kernels.segment.workers import Workers
 
 # A path is smoothed over the largest of these: points, radii, and steps of the coarsest axis.
 _SMOOTH_POINTS, _SMOOTH_RADII, _SMOOTH_STEPS = 2.5, 1.0, 1.5
 _RADIUS_SIGMA = 1.5  # in points
-_MOST_SHIFT = 1.0  # voxels from the skeleton to a section's centre
-_POINT_COST = 64  # in voxels of simpler work
+_MOST_SHIFT = 2.5  # of a junction, in distances to its furthest core
+_MOST_SHARE = 0.45  # of a branch, that a junction may move along it
+_WIDEST_STEP = 2.0  # between points, in steps of the coarsest axis
+_POINT_COST = 256  # in voxels of simpler work
 
 
 class Curves(NamedTuple):
+    traces: Traces  # without the branches that were only the overlap of a crossing
     points: np.ndarray  # for each of the traces' voxels
     radii: np.ndarray
     nodes: np.ndarray
@@ -38,9 +50,10 @@ def fit_curves(
     voxels: np.ndarray,
     positions: np.ndarray,
     inscribed: np.ndarray,
+    on_edge: np.ndarray,
     workers: Workers,
 ) -> Curves:
-    """Fit the branches' curves. The three arrays have an entry for each of the traces' voxels."""
+    """Fit the branches' curves. The four arrays have an entry for each of the traces' voxels."""
     spans = np.stack([traces.first[:-1], traces.first[1:] - 1], axis=1)  # the first point and the last
     degrees = np.bincount(traces.ends.ravel(), minlength=len(traces.node_radii))[traces.ends]
     is_ring, is_free = degrees[:, 0] == 2, degrees == 1
@@ -48,33 +61,75 @@ def fit_curves(
         workers.share, count=len(spans), voxels_each=_POINT_COST * len(voxels) // (len(spans) or 1)
     )
     lengths, sigmas = _smoothing_widths(spans, positions, inscribed, max(lumen.spacing))
-    cores = spans.copy()
-    _find_cores(cores, degrees, positions, inscribed, min(lumen.spacing))
-
     points, radii = positions.copy(), np.zeros(len(voxels))
     share(partial(smooth_paths, points, spans, sigmas, is_ring))
-    share(partial(_cut_sections, lumen, spans, cores, voxels, positions, inscribed, points, radii))
-    power = 1 if lumen.is_flat else 2  # the mean of a section's area has no bias, as that of its radius has
-    radii = smooth_profiles(radii**power, spans, cores, _RADIUS_SIGMA, is_ring) ** (1 / power)
-
-    axes = axes_at_ends(points, spans, cores, sigmas)
-    nodes = place_junctions(traces, axes)
-    tips, is_cut = spans[is_free], np.zeros(spans.shape, bool)
-    shifts, cut = -axes.headings[is_free], np.zeros(len(tips), bool)
-    workers.share(
-        partial(_find_ends, lumen, voxels[tips], radii[tips], shifts, cut), len(tips), 4 * _POINT_COST
+    found = find_cores(spans, traces.ends, points, inscribed, min(lumen.spacing))
+    paths = Paths(
+        voxels, positions, inscribed, on_edge, points, radii, spans, is_free, is_ring, sigmas, 0 * sigmas
     )
-    most = np.where(
-        cut, np.inf, lengths[np.nonzero(is_free)[0]] / 3
-    )  # a stub's ends must not pass each other
+    share(partial(centre_cores, lumen, paths, found))
+    cores, axes = found.spans, axes_at_ends(points, spans, found.spans, sigmas)
+
+    nodes, bridges = _place_junctions(lumen, traces, paths, cores, axes, lengths)
+    _retreat_from_junctions(cores, traces.ends, nodes, traces.node_positions, axes.headings, points)
+    power = 1 if lumen.is_flat else 2  # the mean of a section's area has no bias, as that of its radius has
+    radii[:] = smooth_profiles(radii**power, spans, cores, _RADIUS_SIGMA, is_ring) ** (1 / power)
+
+    tips, is_cut = spans[is_free], np.zeros(spans.shape, bool)
+    branches, cut = np.nonzero(is_free)[0], np.zeros(len(tips), bool)
+    shifts, widths = -axes.headings[is_free], paths.half_widths[branches]
+    find_ends = partial(_find_ends, lumen, paths, tips, axes.anchors[is_free], widths, shifts, cut)
+    workers.share(find_ends, len(tips), 4 * _POINT_COST)
+    most = np.where(cut, np.inf, lengths[branches] / 3)  # a stub's ends must not pass each other
     shifts /= np.maximum(norms(shifts) / most, 1)[:, np.newaxis]
     nodes[traces.ends[is_free]], is_cut[is_free] = positions[tips] + shifts, cut
 
     nodes[traces.ends[is_ring, 0]] = points[spans[is_ring, 0]]
     _lead_to_nodes(points, spans.ravel(), ((cores - spans) * INWARDS).ravel(), nodes[traces.ends.ravel()])
+    _space_evenly(points, radii, spans, _WIDEST_STEP * max(lumen.spacing))
     share(partial(smooth_paths, points, spans, sigmas, is_ring))
     nodes[traces.ends[is_ring, 0]] = points[spans[is_ring, 0]]
-    return Curves(points, radii, nodes, axes.headings, is_cut)
+    return _without(bridges, Curves(traces, points, radii, nodes, axes.headings, is_cut))
+
+
+def _place_junctions(
+    lumen: Lumen, traces: Traces, paths: Paths, cores: np.ndarray, axes: Axes, lengths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes with each junction where its branches' axes meet, and the branches that this makes vanish."""
+    ends, nodes = traces.ends, traces.node_positions
+    shifts, reach = junction_shifts(traces, axes, paths.radii[cores]), np.zeros(len(nodes))
+    np.maximum.at(reach, ends, norms(paths.points[cores] - paths.positions[paths.spans]))
+    shifts /= np.maximum(norms(shifts) / (_MOST_SHIFT * np.maximum(reach, traces.node_radii)), 1)[
+        :, np.newaxis
+    ]
+    on_grid = np.zeros(len(nodes), np.int64)
+    on_grid[ends] = paths.voxels[paths.spans]
+    _stay_inside(lumen, on_grid, nodes, shifts)
+    bridges, excess = crossings(traces, shifts), np.ones(len(nodes))
+    overrun = np.einsum("bij,bij->bi", shifts[ends], axes.headings) / (_MOST_SHARE * lengths[:, np.newaxis])
+    overrun[bridges] = 0
+    np.maximum.at(excess, ends, overrun)
+    nodes = nodes + shifts / excess[:, np.newaxis]
+    nodes[ends[bridges]] = nodes[ends[bridges]].mean(axis=1, keepdims=True)
+    return nodes, bridges
+
+
+def _without(bridges: np.ndarray, curves: Curves) -> Curves:
+    """Drop these branches, and make the two nodes of each one."""
+    traces = curves.traces
+    stays, roots = np.ones(len(traces.ends), bool), np.arange(len(curves.nodes))
+    stays[bridges], roots[traces.ends[bridges, 1]] = False, traces.ends[bridges, 0]
+    counts, is_root = np.diff(traces.first), roots == np.arange(len(roots))
+    on_branch = np.repeat(stays, counts)
+    traces = traces._replace(
+        first=np.append(0, counts[stays].cumsum()),
+        voxels=traces.voxels[on_branch],
+        ends=(np.cumsum(is_root) - 1)[roots[traces.ends[stays]]],
+        node_positions=traces.node_positions[is_root],
+        node_radii=traces.node_radii[is_root],
+    )
+    points, radii = curves.points[on_branch], curves.radii[on_branch]
+    return Curves(traces, points, radii, curves.nodes[is_root], curves.headings[stays], curves.is_cut[stays])
 
 
 def _smoothing_widths(
@@ -91,50 +146,42 @@ def _smoothing_widths(
 
 
 @kernel
-def _find_cores(
-    spans: np.ndarray, degrees: np.ndarray, positions: np.ndarray, inscribed: np.ndarray, finest: float
-) -> None:
-    """Shrink each span to what lies outside the balls at its ends, but leave a point at least."""
-    for branch in range(len(spans)):
-        steps = spans[branch, 1] - spans[branch, 0]
-        for side in range(2 if degrees[branch, 0] != 2 else 0):
-            end = spans[branch, side]
-            for _ in range(steps // (2 if degrees[branch, side] > 2 else 3)):
-                if apart(row(positions, end), row(positions, spans[branch, side])) > inscribed[end] + finest:
-                    break
-                spans[branch, side] += 1 - 2 * side
+def _stay_inside(lumen: Lumen, voxels: np.ndarray, nodes: np.ndarray, shifts: np.ndarray) -> None:
+    """Shorten each shift that leads out of the mask."""
+    for node in range(len(nodes)):
+        while in_steps(row(shifts, node), lumen.spacing) > 1:
+            if locate(lumen, moved(row(nodes, node), row(shifts, node), 1.0), voxels[node])[0] >= 0:
+                break
+            put(shifts, node, scaled(row(shifts, node), 0.5))
 
 
 @kernel
-def _cut_sections(
-    lumen: Lumen,
-    spans: np.ndarray,
+def _retreat_from_junctions(
     cores: np.ndarray,
-    voxels: np.ndarray,
-    positions: np.ndarray,
-    inscribed: np.ndarray,
+    ends: np.ndarray,
+    nodes: np.ndarray,
+    before: np.ndarray,
+    headings: np.ndarray,
     points: np.ndarray,
-    radii: np.ndarray,
-    start: int,
-    stop: int,
 ) -> None:
-    """Measure the cores across their smoothed ``points``, and put the sections' centres in place of those."""
-    for branch in range(start, stop):
-        low, high = spans[branch, 0], spans[branch, 1]
-        behind = row(points, max(cores[branch, 0] - 1, low))
-        for index in range(cores[branch, 0], cores[branch, 1] + 1):
-            tangent = unit(minus(row(points, min(index + 1, high)), behind))
-            behind = row(points, index)
-            radii[index], shift = section(lumen, voxels[index], tangent, inscribed[index], index - low)
-            share = _MOST_SHIFT / max(in_steps(shift, lumen.spacing), _MOST_SHIFT)
-            put(points, index, moved(row(positions, index), shift, share))
+    """Shrink each core by as much as its junction has moved towards it."""
+    for branch in range(len(cores)):
+        for side in range(2):
+            heading, start = row(headings[branch], side), row(points, cores[branch, side])
+            shift = dot(minus(row(nodes, ends[branch, side]), row(before, ends[branch, side])), heading)
+            while cores[branch, 0] < cores[branch, 1]:
+                if apart(row(points, cores[branch, side] + 1 - 2 * side), start) > shift:
+                    break
+                cores[branch, side] += 1 - 2 * side
 
 
 @kernel
 def _find_ends(
     lumen: Lumen,
-    voxels: np.ndarray,
-    radii: np.ndarray,
+    paths: Paths,
+    tips: np.ndarray,
+    anchors: np.ndarray,
+    half_widths: np.ndarray,
     ways: np.ndarray,
     is_cut: np.ndarray,
     start: int,
@@ -142,9 +189,49 @@ def _find_ends(
 ) -> None:
     """Replace each tip's outward direction in ``ways`` by the vector to its true end."""
     hits = np.zeros((CAP_RAYS, 3))
-    for tip in range(start, stop):
-        way, is_cut[tip] = free_end(lumen, voxels[tip], row(ways, tip), radii[tip], hits)
-        put(ways, tip, way)
+    for end in range(start, stop):
+        tip, outwards = tips[end], row(ways, end)
+        origin = position = row(paths.positions, tip)
+        voxel, within = paths.voxels[tip], (0.0, 0.0, 0.0)
+        # The tip of a flat vessel may lie in a corner, and one on the edge turns towards it: start on the axis.
+        width = max(half_widths[end], paths.on_edge[tip] * paths.inscribed[tip])
+        if width:
+            ahead = dot(minus(position, row(anchors, end)), outwards) - width
+            on_axis = moved(row(anchors, end), outwards, ahead)
+            found, place = locate(lumen, on_axis, voxel)
+            if found >= 0:
+                origin, voxel, within = on_axis, found, place
+        limit = 2 * (paths.radii[tip] + max(lumen.spacing) + width * (1 + paths.on_edge[tip]))
+        way, is_cut[end] = free_end(lumen, voxel, within, outwards, paths.radii[tip], limit, hits)
+        put(ways, end, minus(moved(origin, way, 1.0), position))
+
+
+@kernel
+def _space_evenly(points: np.ndarray, radii: np.ndarray, spans: np.ndarray, widest: float) -> None:
+    """Spread the points of each branch that has a wider step than ``widest``."""
+    for branch in range(len(spans)):
+        low, high = spans[branch, 0], spans[branch, 1]
+        length = longest = 0.0
+        for index in range(low, high):
+            stride = apart(row(points, index), row(points, index + 1))
+            length, longest = length + stride, max(longest, stride)
+        if longest <= widest:
+            continue
+        old_points, old_radii, at, walked = (
+            points[low : high + 1].copy(),
+            radii[low : high + 1].copy(),
+            0,
+            0.0,
+        )
+        for index in range(1, high - low):
+            wanted = length * index / (high - low)
+            stride = apart(row(old_points, at), row(old_points, at + 1))
+            while walked + stride < wanted:
+                at, walked = at + 1, walked + stride
+                stride = apart(row(old_points, at), row(old_points, at + 1))
+            share, way = (wanted - walked) / stride, minus(row(old_points, at + 1), row(old_points, at))
+            put(points, low + index, moved(row(old_points, at), way, share))
+            radii[low + index] = old_radii[at] + share * (old_radii[at + 1] - old_radii[at])
 
 
 @kernel

@@ -6,9 +6,9 @@ import numpy as np
 
 from napari_maxtree.kernels.intrinsics import lowest_bit
 from napari_maxtree.kernels.jit import kernel, step
-from napari_maxtree.kernels.network.thinning import INSIDE, cube_offsets
+from napari_maxtree.kernels.network.neighbourhood import INSIDE, cube_offsets
 
-_CUT = -1
+CUT = -1
 
 
 class Links(NamedTuple):
@@ -33,7 +33,11 @@ def link_voxels(grid: np.ndarray, voxels: np.ndarray, positions: np.ndarray) -> 
     while _cut_triangles(first, others, *pairs, True):
         pass
     _cut_triangles(first, others, *pairs, False)
-    whole = others != _CUT
+    return without_cuts(first, others)
+
+
+def without_cuts(first: np.ndarray, others: np.ndarray) -> Links:
+    whole = others != CUT
     return Links(np.concatenate([[0], np.cumsum(whole)])[first], others[whole])
 
 
@@ -86,7 +90,7 @@ def _cut_triangles(
         if forth < 0:
             continue
         for link in range(first[one], first[one + 1]):
-            if others[link] != _CUT and find_link(first, others, two, others[link]) >= 0:
+            if others[link] != CUT and find_link(first, others, two, others[link]) >= 0:
                 common[count] = others[link]
                 count += 1
         for hub in range(count):
@@ -94,7 +98,7 @@ def _cut_triangles(
             for rest in range(count):
                 reached += find_link(first, others, common[hub], common[rest]) >= 0
             if reached == count or not safely:
-                others[forth] = others[find_link(first, others, two, one)] = _CUT
+                others[forth] = others[find_link(first, others, two, one)] = CUT
                 cuts += 1
                 break
     return cuts

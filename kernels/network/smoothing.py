@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.network.vectors import moved, put, row
 
 # How a branch is extended beyond its ends.
 _STRAIGHT, _MIRRORED, _CLOSED = range(3)
@@ -17,22 +18,40 @@ def smooth_paths(
     """Blur the paths, and add back the blurred residual: a plain blur would cut every bend short."""
     room = np.empty(5 * (spans[stop - 1, 1] + 1 - spans[start, 0]))
     for branch in range(start, stop):
-        low, count = spans[branch, 0], spans[branch, 1] + 1 - spans[branch, 0]
-        blurred, lost, padded = room[:count], room[count : 2 * count], room[2 * count :]
-        weights, beyond = _gaussian(sigmas[branch], count), _CLOSED if is_ring[branch] else _STRAIGHT
-        for axis in range(3):
-            is_level = True
-            for index in range(count):
-                blurred[index] = points[low + index, axis]
-                is_level &= blurred[index] == blurred[0]
-            if is_level:
-                continue
-            _blur(blurred, weights, beyond, padded)
-            for index in range(count):
-                lost[index] = points[low + index, axis] - blurred[index]
-            _blur(lost, weights, beyond, padded)
-            for index in range(count):
-                points[low + index, axis] = blurred[index] + lost[index]
+        smooth_path(points, spans[branch, 0], spans[branch, 1], sigmas[branch], is_ring[branch], room)
+
+
+@step
+def smooth_path(
+    points: np.ndarray, low: int, high: int, sigma: float, is_ring: bool, room: np.ndarray
+) -> None:
+    """Smooth one path, whose ends stay. ``room`` is scratch, five times as long."""
+    count = high + 1 - low
+    blurred, lost, padded = room[:count], room[count : 2 * count], room[2 * count :]
+    weights, beyond = _gaussian(sigma, count), _CLOSED if is_ring else _STRAIGHT
+    for axis in range(3):
+        is_level = True
+        for index in range(count):
+            blurred[index] = points[low + index, axis]
+            is_level &= blurred[index] == blurred[0]
+        if is_level:
+            continue
+        _blur(blurred, weights, beyond, padded)
+        for index in range(count):
+            lost[index] = points[low + index, axis] - blurred[index]
+        _blur(lost, weights, beyond, padded)
+        for index in range(count):
+            points[low + index, axis] = blurred[index] + lost[index]
+
+
+@step
+def align_end(points: np.ndarray, end: int, inwards: int, count: int) -> None:
+    """Put a path's end on the line that best fits its last ``count`` points."""
+    fitted = 0.0, 0.0, 0.0
+    for index in range(count):
+        weight = (4 * count - 2 - 6 * index) / (count * (count + 1))
+        fitted = moved(fitted, row(points, end + inwards * index), weight)
+    put(points, end, fitted)
 
 
 @kernel

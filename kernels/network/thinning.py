@@ -1,116 +1,153 @@
-"""Topology-preserving thinning: delete simple voxels, nearest to the wall first, until curves remain.
+"""Thinning: delete simple voxels and tiny handles, nearest to the wall first, until curves remain.
 
-The foreground is 26-connected and the background 6-connected. Voxels at about one distance from the wall
-form a level, which is peeled a layer at a time, so that a plateau is left with its middle.
+Voxels at about one distance from the wall
+form a level, which is peeled a layer at a time, so that a plateau is left with its middle. Bands of rows are
+peeled side by side, first the even ones and then the odd. They depend on the grid alone, not on the threads.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import lowest_bit
-from napari_maxtree.kernels.jit import kernel, step
-
-# The bits of a grid. Its outermost voxels are BEYOND the image, so no neighbour needs a bounds check.
-INSIDE, BEYOND, _ASLEEP = 1, 2, 4
-
-# A 3 x 3 x 3 cube is 27 bits in scan order.
-_PLACES = np.indices((3, 3, 3)).reshape(3, -1).T - 1
-
-
-def _bits(chosen: np.ndarray) -> int:
-    return sum(1 << int(place) for place in np.flatnonzero(chosen))
-
-
-_AROUND = _bits(abs(_PLACES).sum(axis=1) > 0)
-_FACES = _bits(abs(_PLACES).sum(axis=1) == 1)
-_FACES_AND_EDGES = _FACES | _bits(abs(_PLACES).sum(axis=1) == 2)
-_SLICE = _bits(_PLACES[:, 0] == 0)
-_NOT_FIRST_X, _NOT_LAST_X = _bits(_PLACES[:, 2] > -1), _bits(_PLACES[:, 2] < 1)
-_NOT_FIRST_Y, _NOT_LAST_Y = _bits(_PLACES[:, 1] > -1), _bits(_PLACES[:, 1] < 1)
+from napari_maxtree.kernels.jit import kernel, light_step, step
+from napari_maxtree.kernels.network.neighbourhood import (
+    ASLEEP,
+    INSIDE,
+    NEARBY,
+    PLACES,
+    cube,
+    cube_offsets,
+    is_on_handle,
+    is_one,
+    is_simple,
+)
+from napari_maxtree.kernels.segment.workers import Workers, pieces
 
 # A layer is peeled in subiterations: one for each open side, then one for each parity of the rest.
 _SIDES = 6
 _TURNS = _SIDES + 8
 
+# An end is no vessel's if the mask deepens by this much a step, along the curve or across it.
+_SLOPE_ALONG, _SLOPE_ACROSS, _SLOPE_STEPS = 0.35, 0.15, 7
+_MOST_BANDS, _LOWEST_BAND = 32, 8  # a voxel's deletion looks three rows away
+_WORTH_THREADS = 8192  # voxels of one layer
 
-def cube_offsets(shape: tuple[int, ...]) -> np.ndarray:
-    """How far each of a cube's 27 places lies from its centre in the flat grid."""
-    return _PLACES @ np.array([shape[1] * shape[2], shape[2], 1])
+
+class Depths(NamedTuple):
+    """The distances to the wall, without the grid's margin, and the step to each neighbour with its length."""
+
+    distances: np.ndarray
+    steps: np.ndarray
+    lengths: np.ndarray
+
+    @classmethod
+    def of(cls, distances: np.ndarray, spacing: tuple[float, ...]) -> "Depths":
+        return cls(distances, PLACES * spacing, np.linalg.norm(PLACES * spacing, axis=1))
 
 
 def thin(
     grid: np.ndarray,
     voxels: np.ndarray,
     level_starts: np.ndarray,
-    report: Callable[[float], object],
-    keep_ends: bool = True,
-) -> np.ndarray:
+    depths: Depths,
+    handed: np.ndarray,
+    workers: Workers,
+    report: Callable[[float], object] = lambda _: None,
+) -> None:
     """Thin ``grid`` in place. ``voxels`` are the flat int32 indices of what may go, level after level.
 
-    Each deleted voxel is counted towards one further in. Returns those counts, on the flat grid.
+    Each deleted voxel adds 1 and its own count to one further in, in ``handed``, which is flat and int32.
     """
-    flat, offsets = grid.reshape(-1), cube_offsets(grid.shape)
-    awake, queue = np.empty_like(voxels), np.empty_like(voxels)
-    turns = np.empty(len(voxels), np.uint8)
-    handed = np.zeros(grid.size, np.int32)
-    for start, stop in zip(level_starts[:-1].tolist(), level_starts[1:].tolist(), strict=True):
-        count = stop - start
-        awake[:count] = voxels[start:stop]
-        while count:
-            report(max(stop - count, start) / len(voxels))
-            count = _peel(flat, offsets, awake, count, turns, queue, handed, keep_ends)
-    return handed
+    _, height, width = grid.shape
+    peel = partial(_peel, grid.reshape(-1), cube_offsets(grid.shape), depths, handed)
+    band_height = max(-(-height // _MOST_BANDS), _LOWEST_BAND)
+    for start, stop in pairwise(level_starts.tolist()):
+        awake = voxels[start:stop]
+        while len(awake):
+            report(max(stop - len(awake), start) / len(voxels))
+            if len(awake) < _WORTH_THREADS:
+                awake = peel(awake)
+                continue
+            awake, starts = _sort_by_band(awake, height * width, band_height * width)
+            bands = [awake[first:end] for first, end in pairwise(starts.tolist())]
+            awake = np.concatenate([*workers.map(peel, bands[::2]), *workers.map(peel, bands[1::2])])
+
+
+def sort_by_level(
+    distances: np.ndarray, width: float, levels: int, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
+    """The arguments of `thin`, for a grid that is ``distances`` with a margin of one voxel."""
+    depth, height, length = distances.shape
+    parts = list(enumerate(pieces(depth * height, length)))
+    counts, voxels = np.zeros((len(parts), levels), np.int64), np.empty(0, np.int32)
+
+    def visit(part: tuple[int, tuple[int, int]]) -> None:
+        _list_by_level(distances, width, counts[part[0]], voxels, *part[1])
+
+    workers.map(visit, parts)
+    ends = counts.T.cumsum().reshape(levels, -1)
+    counts, voxels = np.ascontiguousarray(ends.T - counts), np.empty(ends[-1, -1], np.int32)
+    workers.map(visit, parts)
+    return voxels, np.append(0, ends[:, -1])
 
 
 @kernel
-def sort_by_level(distances: np.ndarray, width: float, levels: int) -> tuple[np.ndarray, np.ndarray]:
-    """The arguments of `thin`, for a grid that is ``distances`` with a margin of one voxel."""
-    depth, height, length = distances.shape
-    starts = np.zeros(levels + 2, np.int64)
-    for distance in distances.reshape(-1):
-        if distance > 0:
-            starts[int(distance / width) + 2] += 1
-    for level in range(levels + 1):
-        starts[level + 1] += starts[level]
-    voxels = np.empty(starts[-1], np.int32)
-    for z in range(depth):
-        for y in range(height):
-            origin = ((z + 1) * (height + 2) + y + 1) * (length + 2) + 1
-            for x in range(length):
-                if distances[z, y, x] > 0:
-                    following = int(distances[z, y, x] / width) + 1
-                    voxels[starts[following]] = origin + x
-                    starts[following] += 1
-    return voxels, starts[:-1]
+def _list_by_level(
+    distances: np.ndarray, width: float, cursors: np.ndarray, voxels: np.ndarray, start: int, stop: int
+) -> None:
+    """Write some rows' voxels at their levels' cursors. With no room for ``voxels``, only count them."""
+    _, height, length = distances.shape
+    for line in range(start, stop):
+        z, y = divmod(line, height)
+        origin, values = ((z + 1) * (height + 2) + y + 1) * (length + 2) + 1, distances[z, y]
+        for x in range(length):
+            if values[x] > 0:
+                level = np.uint64(values[x] / width)
+                if len(voxels):
+                    voxels[np.uint64(cursors[level])] = origin + x
+                cursors[level] += 1
+
+
+@kernel
+def _sort_by_band(voxels: np.ndarray, plane: int, band: int) -> tuple[np.ndarray, np.ndarray]:
+    starts, bands = np.zeros((plane - 1) // band + 3, np.int64), np.empty(len(voxels), np.uint8)
+    for index in range(len(voxels)):
+        bands[index] = np.uint32(voxels[index]) % np.uint32(plane) // np.uint32(band)
+        starts[bands[index] + 2] += 1
+    for number in range(len(starts) - 1):
+        starts[number + 1] += starts[number]
+    ordered = np.empty(len(voxels), np.int32)
+    for index in range(len(voxels)):
+        ordered[starts[bands[index] + 1]] = voxels[index]
+        starts[bands[index] + 1] += 1
+    return ordered, starts[:-1]
 
 
 @kernel
 def _peel(
-    grid: np.ndarray,
-    offsets: np.ndarray,
-    awake: np.ndarray,
-    count: int,
-    turns: np.ndarray,
-    queue: np.ndarray,
-    handed: np.ndarray,
-    keep_ends: bool,
-) -> int:
-    """Take one layer off the first ``count`` of ``awake``, and put there those that may go next."""
+    grid: np.ndarray, offsets: np.ndarray, depths: Depths, handed: np.ndarray, voxels: np.ndarray
+) -> np.ndarray:
+    """Take one layer off these voxels, and return those that may go next."""
+    count = len(voxels)
+    turns, queue, awake = np.empty(count, np.uint8), np.empty(count, np.int32), np.empty(26 * count, np.int32)
     row, plane = offsets[16], offsets[22]
     sides = (plane, -plane, row, -row, 1, -1)
     ends = np.zeros(_TURNS + 1, np.int64)
     for index in range(count):
-        turns[index] = _turn_of(grid, awake[index], sides)
+        turns[index] = _turn_of(grid, voxels[index], sides)
         ends[turns[index] + 1] += 1
     for turn in range(_TURNS):
         ends[turn + 1] += ends[turn]
     for index in range(count):
-        queue[ends[turns[index]]] = awake[index]
+        queue[ends[turns[index]]] = voxels[index]
         ends[turns[index]] += 1
 
     woken, turn = 0, 0
+    seen, stack = np.empty(NEARBY, np.uint8), np.empty((NEARBY, 2), np.int64)
     for index in range(count):
         while index >= ends[turn]:
             turn += 1
@@ -119,14 +156,18 @@ def _peel(
             awake[woken] = voxel  # it is now the last layer along this axis: peel it along another
             woken += 1
             continue
-        around, asleep = _cube(grid, voxel, row, plane)
+        around, asleep = cube(grid, voxel, row, plane)
         if around == 0:
             continue
         heir = voxel - sides[turn] if turn < _SIDES else voxel + offsets[lowest_bit(around)]
-        if keep_ends and _is_one(around) and _is_on_curve(grid, heir, row, plane):
-            continue  # the end of a curve stays for good, but not a bump of one voxel
-        if not _is_simple(around):
-            grid[np.uint64(voxel)] = INSIDE | _ASLEEP
+        if (
+            is_one(around)
+            and _is_on_curve(grid, heir, row, plane)
+            and not _is_on_slope(depths, voxel, lowest_bit(around), row, plane)
+        ):
+            continue  # the end of a curve stays for good, but not a bump on a wall
+        if not (is_simple(around) or is_on_handle(grid, offsets, voxel, around, seen, stack)):
+            grid[np.uint64(voxel)] = INSIDE | ASLEEP
             continue
         grid[np.uint64(voxel)] = 0
         handed[np.uint64(heir)] += handed[np.uint64(voxel)] + 1
@@ -136,7 +177,7 @@ def _peel(
             awake[woken] = neighbour
             woken += 1
             asleep &= asleep - 1
-    return woken
+    return awake[:woken]
 
 
 @step
@@ -153,69 +194,33 @@ def _turn_of(grid: np.ndarray, voxel: int, sides: tuple[int, ...]) -> int:
 
 
 @step
-def _cube(grid: np.ndarray, voxel: int, row: int, plane: int) -> tuple[int, int]:
-    """The bits of the neighbours that are inside, and of those that are asleep."""
-    inside = asleep = 0
-    for z in range(3):
-        for y in range(3):
-            first = voxel + (z - 1) * plane + (y - 1) * row - 1
-            three = (
-                grid[np.uint64(first)] | grid[np.uint64(first + 1)] << 8 | grid[np.uint64(first + 2)] << 16
-            )
-            inside |= _low_bits(three) << 9 * z + 3 * y
-            asleep |= _low_bits(three // _ASLEEP) << 9 * z + 3 * y
-    return inside & _AROUND, asleep
-
-
-@step
 def _is_on_curve(grid: np.ndarray, voxel: int, row: int, plane: int) -> bool:
-    around = _cube(grid, voxel, row, plane)[0]
-    return _is_one(around & (around - 1))
+    around = cube(grid, voxel, row, plane)[0]
+    return is_one(around & (around - 1))
 
 
-@step
-def _is_one(bits: int) -> bool:
-    """Whether at most one bit is set."""
-    return bits & (bits - 1) == 0
-
-
-@step
-def _low_bits(three: int) -> int:
-    """The lowest bits of three bytes, which one product brings side by side."""
-    return (three & 0x010101) * 0x4081 >> 14 & 7
-
-
-@step
-def _is_simple(around: int) -> bool:
-    """Whether the centre touches one piece of foreground and one of background (Bertrand and Malandain)."""
-    reached, before = around & -around, 0
-    while reached != before:
-        before = reached
-        reached |= _along_x(reached)
-        reached |= _along_y(reached)
-        reached = (reached | _along_z(reached)) & around
-    background, open_faces = ~around & _FACES_AND_EDGES, ~around & _FACES
-    if reached != around or open_faces == 0:
-        return False
-    if around & ~_SLICE == 0:  # any open side within the slice joins the background above to that below
-        return open_faces & _SLICE != 0
-    reached, before = open_faces & -open_faces, 0
-    while reached != before and open_faces & ~reached:
-        before = reached
-        reached |= (_along_x(reached) | _along_y(reached) | _along_z(reached)) & background
-    return open_faces & ~reached == 0
-
-
-@step
-def _along_x(bits: int) -> int:
-    return bits << 1 & _NOT_FIRST_X | bits >> 1 & _NOT_LAST_X
-
-
-@step
-def _along_y(bits: int) -> int:
-    return bits << 3 & _NOT_FIRST_Y | bits >> 3 & _NOT_LAST_Y
-
-
-@step
-def _along_z(bits: int) -> int:
-    return bits << 9 | bits >> 9
+@light_step
+def _is_on_slope(depths: Depths, voxel: int, inwards: int, row: int, plane: int) -> bool:
+    """Whether the mask gets much deeper along some straight line from a curve's end."""
+    distances = depths.distances
+    z, y, x = voxel // plane - 1, voxel % plane // row - 1, voxel % row - 1
+    for way in range(27 if distances.size else 0):
+        product = 0.0
+        for axis in range(3):
+            product += depths.steps[way, axis] * depths.steps[inwards, axis]
+        length = depths.lengths[way]
+        slope = _SLOPE_ACROSS if abs(product) < 0.6 * length * depths.lengths[inwards] else _SLOPE_ALONG
+        for count in range(1, _SLOPE_STEPS + 1):
+            at = z + count * PLACES[way, 0], y + count * PLACES[way, 1], x + count * PLACES[way, 2]
+            if (
+                min(at) < 0
+                or at[0] >= distances.shape[0]
+                or at[1] >= distances.shape[1]
+                or at[2] >= distances.shape[2]
+            ):
+                break
+            if distances[at] == 0:
+                break
+            if distances[at] - distances[z, y, x] > length * max(slope * count, 1):
+                return True
+    return False

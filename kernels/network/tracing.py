@@ -10,7 +10,8 @@ from napari_maxtree.kernels.network.vectors import apart, moved, put, row, scale
 from napari_maxtree.kernels.unionfind import find
 
 # Where the radius falls faster than this along a tip, the curve has left the axis for the vessel's cap.
-_CAP_SLOPE = 0.5
+# Along the image's edge a far gentler fall shows that the axis has left the image.
+_CAP_SLOPE, _EDGE_SLOPE = 0.5, 0.1
 
 
 class Traces(NamedTuple):
@@ -24,11 +25,13 @@ class Traces(NamedTuple):
     kept: np.ndarray  # for each voxel of the whole skeleton
 
 
-def trace(links: Links, kept: np.ndarray, positions: np.ndarray, radii: np.ndarray, near: float) -> Traces:
+def trace(
+    links: Links, kept: np.ndarray, positions: np.ndarray, radii: np.ndarray, on_edge: np.ndarray, near: float
+) -> Traces:
     """The branches of the ``kept`` voxels. Junctions within about a radius, or ``near``, are one."""
     kept = kept.copy()
     degrees, path, spans, lengths = _walk(*links, kept, positions)
-    _trim_caps(path, spans, degrees, kept, positions, radii)
+    _trim_caps(path, spans, degrees, kept, positions, radii, on_edge)
     end_voxels = np.stack([path[spans[:, 0]], path[spans[:, 1] - 1]], axis=1)
     is_node = kept & (degrees == 0)
     is_node[end_voxels] = True
@@ -108,6 +111,7 @@ def _trim_caps(
     kept: np.ndarray,
     positions: np.ndarray,
     radii: np.ndarray,
+    on_edge: np.ndarray,
 ) -> None:
     """Take free ends back to the centres of their caps. A ball is left with one voxel."""
     for branch in range(len(spans)):
@@ -116,11 +120,13 @@ def _trim_caps(
             tip, far, inwards = (low, high, 1) if side == 0 else (high, low, -1)
             if degrees[path[tip]] != 1:
                 continue
-            centre, best, walked = tip, radii[path[tip]], 0.0
+            centre, best, fall = tip, radii[path[tip]], 0.0
             for index in range(tip + inwards, far + inwards, inwards):
-                walked += apart(row(positions, path[index]), row(positions, path[index - inwards]))
-                if radii[path[index]] - _CAP_SLOPE * walked > best:
-                    centre, best = index, radii[path[index]] - _CAP_SLOPE * walked
+                slope = _EDGE_SLOPE if on_edge[path[index]] else _CAP_SLOPE
+                fall += slope * apart(row(positions, path[index]), row(positions, path[index - inwards]))
+                fall = min(fall, _CAP_SLOPE * apart(row(positions, path[index]), row(positions, path[tip])))
+                if radii[path[index]] - fall > best:
+                    centre, best = index, radii[path[index]] - fall
             if degrees[path[centre]] > 2:  # a stub is all cap, and only pruning takes it
                 continue
             for index in range(tip, centre, inwards):
