@@ -86,3 +86,8 @@ def either(choices: Sequence[object]) -> str:
     """Join choices as ``"a, b or c"``."""
     *first, last = map(str, choices)
     return f"{', '.join(first)} or {last}" if first else last
+
+
+def check_diameter_classes(limits: Any) -> None:
+    if np.shape(limits) != (2,) or not 0 <= limits[0] <= limits[1]:
+        raise ValueError(f"the classes of diameter need two rising limits from 0 up, not {limits!r}")

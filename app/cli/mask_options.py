@@ -36,13 +36,22 @@ def add_mask_options(parser: argparse.ArgumentParser, *, beside_filter_flags: bo
     )
     add("--smooth-mask", type=float, metavar="SIGMA", help="then smooth the mask with a Gaussian")
     add("--largest-hole", type=float, metavar="SIZE", help="fill its holes up to this size")
+    add("--fill-lumens", action="store_true", default=None, help="fill vessels of which it has only the wall")
     add("--smallest-piece", type=float, metavar="SIZE", help="drop its pieces under this size")
 
 
 def masking_from(arguments: argparse.Namespace, base: Masking) -> Masking:
     """``base`` changed by the flags that were given."""
     given = options.given(
-        arguments, "level", "mask_dark", "generosity", "wall", "smooth_mask", "largest_hole", "smallest_piece"
+        arguments,
+        "level",
+        "mask_dark",
+        "generosity",
+        "wall",
+        "smooth_mask",
+        "largest_hole",
+        "smallest_piece",
+        "fill_lumens",
     )
     if isinstance(arguments.level, str):
         given |= {"method": arguments.level, "level": None}

@@ -1,6 +1,7 @@
 """``napari-maxtree network``: centrelines, a table of their branches, and totals."""
 
 import argparse
+import math
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,19 +12,29 @@ from tqdm import tqdm
 from napari_maxtree.base.arrays import foreground
 from napari_maxtree.base.series import frame_index, stacked
 from napari_maxtree.base.thresholds import chosen_threshold
+from napari_maxtree.base.volume import frame_shape
 from napari_maxtree.cli import batch, options, runner
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.tables import Provenance, Rows, save_rows
-from napari_maxtree.network.files import NETWORK_SUFFIXES, network_suffix, save_network
-from napari_maxtree.network.tables import profile_rows
+from napari_maxtree.network.edits import Root, VesselPath
+from napari_maxtree.network.files import (
+    NETWORK_SUFFIXES,
+    check_figure_name,
+    network_suffix,
+    save_network,
+    save_routes,
+)
+from napari_maxtree.network.network import Network
 from napari_maxtree.recipe.reports import Run
+
+_PATH_FILES = ("profile", "path_table", "path_figure")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "OUT ends in .csv, .graphml, .swc or .vtk, and is in DICOM's (LPS) world. "
-        "Without --threshold or a recipe, all that is not zero is vessel."
+        "Without --threshold or a recipe, all that is not zero is vessel, and labels stay apart."
     )
     batch.add_files(parser, "NAME_network, and one totals.csv,", NETWORK_SUFFIXES, "csv")
     batch.add_totals(parser)
@@ -38,70 +49,109 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--prune",
         type=_length,
         metavar="LENGTH",
-        help="drop spurs that stand out less, in the file's unit; 0 keeps all (default: about a diameter)",
+        help="drop spurs that stand out less, in the file's unit; 0 keeps all (default: bumps and stubs)",
     )
     parser.add_argument(
         "--skeleton", type=options.volume_path, metavar="FILE", help="write the centrelines' voxels"
     )
-    parser.add_argument(
+    add = parser.add_argument
+    add("--root", type=_numbers, action="append", metavar="Z,Y,X", help="count generations from here")
+    add("--diameter-classes", type=_pair, metavar="THIN,THICK", help="the limits of the totals' classes")
+    add = parser.add_argument_group("paths: those of a workspace or preset, or else of --path").add_argument
+    add(
         "--path",
-        type=_point,
+        type=_numbers,
         nargs=2,
+        action="append",
         metavar="Z,Y,X",
         help="measure the way between two voxels, counted from 0",
     )
-    parser.add_argument(
-        "--profile", type=options.path, metavar="FILE.csv", help="write the diameter along --path"
+    add("--path-name", action="append", default=[], metavar="NAME", help="one for each --path")
+    add(
+        "--references",
+        type=_pair,
+        metavar="BEFORE,AFTER",
+        help="judge a narrowing against the diameters at these distances",
     )
+    add("--profile", type=options.path, metavar="FILE.csv", help="write the section at each point")
+    add("--path-table", type=options.path, metavar="FILE.csv", help="write a row for each path")
+    add("--path-figure", type=options.path, metavar="FILE", help="draw them, as .png, .pdf or .svg")
     runner.add_recipe_options(parser, "take the totals where it is not 0; with a recipe, filter there too")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.profile and not arguments.path:
-        raise ValueError("--profile needs the two points of --path")
+    if arguments.path_name and len(arguments.path_name) != len(arguments.path or ()):
+        raise ValueError("give one --path-name for each --path")
+    if arguments.path_figure:
+        check_figure_name(arguments.path_figure)
     name, work = f"_network.{arguments.format or 'csv'}", partial(_measure_file, arguments)
-    return batch.run_files(arguments, lambda path: stem_of(path) + name, work, "measured", "skeleton", "path")
+    return batch.run_files(
+        arguments,
+        lambda path: stem_of(path) + name,
+        work,
+        "measured",
+        "skeleton",
+        "path",
+        "root",
+        *_PATH_FILES,
+    )
 
 
 def _measure_file(
     arguments: argparse.Namespace, path: Path, output: Path, progress: batch.Progress
 ) -> list[Rows]:
     """Write one input's files, and return its totals."""
-    options.check_tables(arguments.totals, arguments.profile)
+    options.check_tables(arguments.totals, arguments.profile, arguments.path_table)
     files = {f".{kind}": output.with_suffix(f".{kind}") for kind in arguments.also}
     files[network_suffix(output)] = output
-    outputs = options.distinct(*files.values(), arguments.totals, arguments.skeleton, arguments.profile)
+    outputs = options.distinct(
+        *files.values(),
+        arguments.totals,
+        arguments.skeleton,
+        *(getattr(arguments, each) for each in _PATH_FILES),
+    )
     table = files.pop(".csv", None)
     # In a file that is taken as it is, a region cuts no vessel: it only says where the totals are taken.
     region = arguments.region if runner.takes_file_as_is(arguments, path) else None
     uncut = argparse.Namespace(**vars(arguments) | {"region": None}) if region else arguments
-    job = runner.measuring_job(uncut, path, outputs, "nonzero")
-    job = job.measured_with({"region": region}, **options.given(arguments, "prune"))
+    job = runner.measuring_job(uncut, path, outputs, None)
+    job = job.measured_with({"region": region}, **options.given(arguments, "prune", "diameter_classes"))
+    with options.naming(path):
+        job = _with_edits(arguments, job)
     frame_files = [job.frame_files(arguments, file) for file in files.values()]
     region_at = options.read_beside(arguments, region, job.volume, outputs)
 
-    branches, totals, profiles, skeletons = [], [], [], []
+    branches, totals, skeletons, routes, paths = [], [], [], {}, []
     for run, share in job.runs(progress):
         with options.naming(path):
             within = region_at(frame_index(job.volume, run.frame))
             run = run if within is None else _with_level_from(run, within)
             found, network = run.branch_report(within, share), run.pipeline.network(run.recipe)
             found = run.with_ranges(found) if arguments.totals else found
-            route = network.path(*arguments.path) if arguments.path else None
-        tqdm.write(_summary(found.totals))
+            measured = run.pipeline.paths(run.recipe)
+        tqdm.write(_summary(found.totals) + _about_labels(network))
         job.warn(run.frame, found.warnings)
-        if route is not None:
-            profiles.append(profile_rows(network, route, _with_path(found.rows.origin, arguments.path)))
-            least, at = route.diameters[route.narrowest], route.distances[route.narrowest]
-            tqdm.write(f"path: length {route.length:.5g}, least diameter {least:.3g} at {at:.4g}")
+        for each in run.recipe.paths:
+            if isinstance(route := measured[each.name], str):
+                if arguments.path or options.given(arguments, *_PATH_FILES):
+                    raise ValueError(f"{path}: {each.name}: {route}")
+                job.warn(run.frame, [f"{each.name}: {route}"])
+                continue
+            paths.append(run.path_report(each, route, found.rows.origin))
+            routes[f"{each.name} {found.rows.origin.frame}".strip()] = route
+            tqdm.write(f"{each.name}: {paths[-1].line}")
+            job.warn(run.frame, paths[-1].warnings)
         branches.append(found.rows)
         totals.append(found.totals)
         skeletons += [network.skeleton.view(np.uint8)] if arguments.skeleton else []
         for named in frame_files:
             save_network(named[run.frame], network, found.rows.origin)
-    for file, parts in (table, branches), (arguments.profile, profiles):
+    profiles, summaries = [each.rows for each in paths], [each.totals for each in paths]
+    for file, parts in (table, branches), (arguments.profile, profiles), (arguments.path_table, summaries):
         if file is not None:
             save_rows(file, parts)
+    if arguments.path_figure:
+        save_routes(arguments.path_figure, routes, Provenance())
     if arguments.skeleton:
         write(arguments.skeleton, stacked(job.volume, job.frames, skeletons))
     return totals
@@ -116,10 +166,22 @@ def _with_level_from(run: Run, region: np.ndarray) -> Run:
     return run._replace(recipe=replace(run.recipe, mask=replace(masking, level=level)))
 
 
-def _with_path(origin: Provenance, points: list[tuple[float, ...]]) -> Provenance:
-    """Add ``--path`` to the recorded command, so that it gives the profile again."""
-    ends = " ".join(",".join(f"{index:.12g}" for index in point) for point in points)
-    return origin._replace(recipe=f"{origin.recipe} --path {ends}")
+def _with_edits(arguments: argparse.Namespace, job: runner.Job) -> runner.Job:
+    """Put the roots and paths of the flags in place of the recipe's."""
+    recipe, pairs = job.record.recipe, arguments.path or ()
+    names = arguments.path_name or [f"path {number + 1}" for number in range(len(pairs))]
+    paths = [VesselPath(name, *pair) for name, pair in zip(names, pairs, strict=True)] or recipe.paths
+    recipe = replace(
+        recipe,
+        roots=tuple(map(Root, arguments.root or ())) or recipe.roots,
+        paths=tuple(replace(each, references=arguments.references or each.references) for each in paths),
+    )
+    recipe.check()
+    recipe.check_fits(frame_shape(job.volume))
+    wanted = options.given(arguments, "references", *_PATH_FILES)
+    if wanted and not any(recipe.for_frame(frame).paths for frame in job.frames):
+        raise ValueError(f"--{next(iter(wanted)).replace('_', '-')} needs the two points of --path")
+    return replace(job, record=replace(job.record, recipe=recipe))
 
 
 def _summary(totals: Rows) -> str:
@@ -133,6 +195,11 @@ def _summary(totals: Rows) -> str:
     )
 
 
+def _about_labels(network: Network) -> str:
+    count = len(np.unique(network.branches["label"]))
+    return f"; {count} labels traced apart (--level nonzero joins them)" if count > 1 else ""
+
+
 def _length(text: str) -> float:
     try:
         if float(text) >= 0:
@@ -142,8 +209,18 @@ def _length(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be a length of 0 or more, not {text!r}")
 
 
-def _point(text: str) -> tuple[float, ...]:
+def _numbers(text: str) -> tuple[float, ...]:
     try:
         return tuple(map(float, text.split(",")))
     except ValueError:
         raise argparse.ArgumentTypeError(f"must be a voxel's indices like 40,120,96, not {text!r}") from None
+
+
+def _pair(text: str) -> tuple[float, float]:
+    try:
+        first, second = map(float, text.split(","))
+    except ValueError:
+        first = second = math.nan
+    if not (math.isfinite(first) and math.isfinite(second)):
+        raise argparse.ArgumentTypeError(f"must be two lengths like 2,5.5, not {text!r}")
+    return first, second

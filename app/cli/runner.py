@@ -104,18 +104,26 @@ def takes_file_as_is(arguments: argparse.Namespace, path: Path) -> bool:
     return not (arguments.task or arguments.preset or arguments.filter is not None or is_workspace(path))
 
 
-def measuring_job(arguments: argparse.Namespace, path: Path, outputs: Sequence[Path], method: str) -> Job:
-    """The job of measure, network or mesh. With no recipe and no level, ``method`` makes the mask."""
+def measuring_job(
+    arguments: argparse.Namespace, path: Path, outputs: Sequence[Path], method: str | None
+) -> Job:
+    """The job of measure, network or mesh. With no recipe and no level, ``method`` makes the mask.
+
+    None takes the labels of a label image, and else all that is not zero.
+    """
     if not takes_file_as_is(arguments, path):
         return recipe_job(_filter_arguments(arguments), arguments, path, outputs)
     if arguments.mask is not None:
         raise ValueError(
             "--mask is the dual input of --preset or --task; to work inside a mask, use --region"
         )
-    masking = masking_from(arguments, Masking(method))
+    masking = masking_from(arguments, Masking(method or "nonzero"))
     if masking.takes_as_is and masking.dark:
         raise ValueError("--dark needs a --threshold")
     scan = _read(arguments, path, outputs)
+    if method is None and arguments.level is None:
+        first = frame_of(scan.volume, Series.of(scan.volume).frames()[0])
+        masking = replace(masking, method=mask_method(first) or "nonzero")
     recipe = Recipe(NO_FILTER, mask=masking, measuring=Measuring(smallest=0.0))
     recipe = replace(recipe, region=with_region_file(arguments, recipe.region, scan.volume, outputs))
     job = _job(arguments, path, scan, recipe, arguments.region)

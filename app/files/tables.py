@@ -60,21 +60,26 @@ def package_version() -> str:
 class Rows(NamedTuple):
     """Columns of equal length, and the texts that follow in each row. ``missing`` stands for NaN.
 
-    Columns that later releases added come ``last``, so that no script finds an older one moved.
+    Columns that later releases added come ``last``, so that no script finds an older one moved. Any
+    column may be one value for all rows.
     """
 
     columns: Mapping[str, Any]
     units: str | None
     origin: Provenance
     missing: str = ""
-    last: Mapping[str, float | str] = MappingProxyType({})
+    last: Mapping[str, Any] = MappingProxyType({})
 
     @property
     def length(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return len(next(each for each in self.columns.values() if np.ndim(each)))
 
     def taken(self, order: np.ndarray) -> "Rows":
-        return self._replace(columns={name: values[order] for name, values in self.columns.items()})
+        columns, last = (
+            {name: each[order] if np.ndim(each) else each for name, each in part.items()}
+            for part in (self.columns, self.last)
+        )
+        return self._replace(columns=columns, last=last)
 
     def led_by(self, places: Mapping[str, int]) -> "Rows":
         """Add a leading column for each of these constants."""
@@ -99,11 +104,16 @@ def write_rows(file: TextIO, parts: Sequence[Rows], delimiter: str = ",") -> Non
     writer.writerow([*names, "length_unit", *parts[0].origin.texts(), *parts[0].last])
     for part in parts:
         ending = part.units or "px", *part.origin.texts().values(), *part.last.values()
-        texts = [_as_text(each) if isinstance(each, str) else each for each in ending]
-        columns = [part.columns.get(name, np.full(part.length, "")) for name in names]
+        columns = [*(part.columns.get(name, "") for name in names), *ending]
         for start in range(0, part.length, _ROWS_AT_ONCE):
-            cells = [_cells(each[start : start + _ROWS_AT_ONCE], part.missing) for each in columns]
-            writer.writerows([*row, *texts] for row in zip(*cells, strict=True))
+            count = min(_ROWS_AT_ONCE, part.length - start)
+            cells = [
+                _cells(each[start : start + count], part.missing)
+                if np.ndim(each)
+                else [_as_text(each) if isinstance(each, str) else each] * count
+                for each in columns
+            ]
+            writer.writerows(zip(*cells, strict=True))
 
 
 def _cells(values: np.ndarray, missing: str) -> list[object]:

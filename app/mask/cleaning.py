@@ -8,6 +8,7 @@ import numpy as np
 from napari_maxtree.base.labelling import label, on_border
 from napari_maxtree.kernels.grid import CONNECTIVITIES
 from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.mask.lumens import lumens
 from napari_maxtree.mask.mask import Mask, Wall
 from napari_maxtree.mask.settings import Masking
 from napari_maxtree.prepare.filters import smoothed
@@ -18,10 +19,13 @@ _ROUNDING = 1e-9  # so that a size which is typed as a whole number of voxels in
 def cleaned(
     mask: Mask, masking: Masking, spacing: Sequence[float], inside: np.ndarray | None, workers: Workers
 ) -> Mask:
-    """The mask after the three cleaning steps of ``masking``."""
-    if not (masking.smoothing or masking.largest_hole or masking.smallest_piece):
+    """The mask after the cleaning steps of ``masking``."""
+    if not (masking.smoothing or masking.largest_hole or masking.smallest_piece or masking.fill_lumens):
         return mask
     binary, wall, voxel = mask.binary, mask.wall, math.prod(spacing)
+    if masking.fill_lumens:  # first: smoothing would wear a thin wall through
+        binary = filled(binary | lumens(binary, spacing, workers), inside, workers)
+        binary = binary if inside is None else binary & inside
     if masking.smoothing:
         wall = Wall(smoothed(binary.view(np.uint8), masking.smoothing, spacing, inside, workers), 0.5)
         binary = wall.values > wall.level

@@ -45,6 +45,7 @@ class Masking:
     smallest_piece: float = 0.0
     generosity: float = 0.0
     wall: float = 0.5
+    fill_lumens: bool = False  # of vessels that are stained in their walls alone
 
     @property
     def is_automatic(self) -> bool:

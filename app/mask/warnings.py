@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_maxtree.kernels.mask import UNIT, ZERO
+from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.mask.lumens import hollow_share
 from napari_maxtree.mask.mask import Mask
 from napari_maxtree.mask.pieces import is_tubular, measure_pieces
 from napari_maxtree.mask.recognition import mask_method
@@ -15,6 +17,7 @@ _NEARLY_FULL, _NEARLY_EMPTY = 0.6, 1e-4
 _FRAGMENT = 8  # a piece of vessel shorter than this many of its widths
 _THINNEST = 2.4  # voxels across
 _SPECK = 8  # voxels
+_HOLLOW = 0.15  # the lumens' size, beside the mask's
 _BARELY = 0.3  # of a score's unit
 
 
@@ -26,6 +29,7 @@ def mask_warnings(
     spacing: Sequence[float],
     dark: bool,
     task: str | None,
+    workers: Workers,
 ) -> list[str]:
     """``image`` is the filtered one."""
     whole, size = ("image", mask.binary.size) if inside is None else ("region", np.count_nonzero(inside))
@@ -34,6 +38,10 @@ def mask_warnings(
         return [f"The mask is empty: {why_empty(mask, dark)}."]
     if share > _NEARLY_FULL and mask.labels.dtype == bool:
         return [f"The mask fills {share:.0%} of the {whole}: check its threshold, and bright or dark."]
+    if task in (None, "none", "vessels") and hollow_share(mask.binary, spacing, workers) > _HOLLOW:
+        return [
+            "Some vessels are hollow, so only their walls are measured: fill them, as --fill-lumens does."
+        ]
     if masking.takes_as_is:
         is_grey = not masking.keeps_labels and mask_method(image) is None and np.ptp(image[mask.binary]) > 0
         return (

@@ -13,6 +13,7 @@ from napari_maxtree.base.memory import require_memory
 from napari_maxtree.kernels.network.fairing import fair
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.mask.mask import Mask, Wall
+from napari_maxtree.mesh.bridges import bridge_diagonals
 from napari_maxtree.mesh.mesh import Mesh
 
 MOST_LABELS = 10_000
@@ -39,6 +40,7 @@ def surface(mask: Mask, smoothing: int, *, progress: Progress = None, cancel: Ca
         return Mesh(np.empty((0, 3)), np.empty((0, 3), np.int32))
     _check_triangles(inside)
     field = _signed_field(inside, mask.wall and Wall(mask.wall.values[box], mask.wall.level))
+    bridge_diagonals(field)
     vertices, faces = _march(field, lambda done: report(0.6 * done))
     origins = vertices.copy()
     for done in range(smoothing):

@@ -1,15 +1,19 @@
 """The branches that are left at one pruning length, and their measures."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_maxtree.kernels.network.curves import fit_curves
+from napari_maxtree.kernels.network.hierarchy import rank_branches
 from napari_maxtree.kernels.network.links import hand_over
 from napari_maxtree.kernels.network.nodes import norms
 from napari_maxtree.kernels.network.tracing import trace
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.network.skeleton import Skeleton
+
+LATER_COLUMNS = ("diameter", "generation", "strahler_order", "root_distance", "label")  # last in a CSV file
 
 _KINDS = np.array(["point", "end", "ring", "junction", "border"])
 _BORDER = 4
@@ -78,6 +82,7 @@ class Graph(NamedTuple):
     ends: np.ndarray  # each branch's two nodes, counted from 0
     columns: dict[str, np.ndarray]
     kept: np.ndarray  # which of the skeleton's voxels
+    labels: np.ndarray  # of each branch: 1 unless the mask has labels
 
 
 def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
@@ -124,7 +129,26 @@ def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
     for side, name in enumerate(("start", "end")):
         columns[f"{name}_node"] = ends[:, side] + 1
         columns[f"{name}_kind"] = nodes.kinds[ends[:, side]]
-    return Graph(nodes, lines, ends, columns, traces.kept)
+    labels = (
+        np.ones(len(ends), np.int64)
+        if skeleton.labels is None
+        else skeleton.labels[traces.voxels[first[:-1]]]
+    )
+    return Graph(nodes, lines, ends, columns, traces.kept, labels)
+
+
+def later_columns(graph: Graph, roots: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """The columns of `LATER_COLUMNS`. A piece is rooted near one of ``roots``, or at its thickest end."""
+    nodes, columns = graph.nodes, graph.columns
+    thickness = nodes.radii.copy()
+    np.add.at(thickness, graph.ends, columns["mean_radius"][:, None] / nodes.degrees[graph.ends])
+    preferred = np.lexsort((-thickness, nodes.degrees != 1))
+    for root in roots if len(graph.ends) else ():
+        pair = graph.ends[graph.lines.rows[norms(graph.lines.points - root).argmin()]]
+        chosen = pair[norms(nodes.positions[pair] - root).argmin()]
+        preferred = np.append(chosen, preferred[preferred != chosen])
+    ranks = rank_branches(graph.ends, columns["length"], preferred)
+    return {"diameter": 2 * columns["mean_radius"], **ranks, "label": graph.labels}
 
 
 def _sizes(

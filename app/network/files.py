@@ -1,7 +1,7 @@
 """A network as CSV, GraphML, SWC or VTK polydata, in DICOM's (LPS) world and the scan's unit."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,11 +11,14 @@ from napari_maxtree.base.checks import either
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.files.tables import Provenance, save_rows
 from napari_maxtree.files.world import ascii_unit
+from napari_maxtree.network.routes import Route
 from napari_maxtree.network.swc import write_swc
-from napari_maxtree.network.tables import branch_rows
+from napari_maxtree.network.tables import branch_rows, profile_rows
 
 if TYPE_CHECKING:
     from napari_maxtree.network.network import Network
+
+PATH_FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def network_suffix(path: str | os.PathLike[str]) -> str:
@@ -31,6 +34,23 @@ def save_network(path: str | os.PathLike[str], network: "Network", origin: Prove
         return save_rows(path, [branch_rows(network, origin)])
     with atomic_path(path) as draft:
         _WRITERS[suffix](draft, network, origin.saved_beside(path))
+
+
+def save_routes(path: str | os.PathLike[str], routes: Mapping[str, Route], origin: Provenance) -> None:
+    """Write the paths' points as CSV, or their figure."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".csv":
+        return save_rows(path, [profile_rows(name, route, origin) for name, route in routes.items()])
+    check_figure_name(path)
+    from napari_maxtree.network.path_figure import save_path_figure
+
+    with atomic_path(path) as draft:
+        save_path_figure(draft, suffix, routes)
+
+
+def check_figure_name(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in PATH_FIGURE_SUFFIXES:
+        raise ValueError(f"{path}: the name of a path's figure must end in {either(PATH_FIGURE_SUFFIXES)}")
 
 
 def _write_graphml(path: Path, network: "Network", origin: Provenance) -> None:

@@ -18,9 +18,10 @@ from napari_maxtree.base.arrays import foreground, reporting, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape
 from napari_maxtree.base.volume import Spacing, Volume, with_spacing
 from napari_maxtree.kernels.segment.workers import Workers
-from napari_maxtree.network.branches import Lines, Nodes, build_graph
+from napari_maxtree.network.branches import Lines, Nodes, build_graph, later_columns
+from napari_maxtree.network.edits import check_point
 from napari_maxtree.network.labels import labels_or_mask
-from napari_maxtree.network.routes import Route, route
+from napari_maxtree.network.routes import Route, measure_route
 from napari_maxtree.network.skeleton import Skeleton, thin_mask
 
 
@@ -100,7 +101,9 @@ class Network:
         self.spacing, self.units, self.affine = geometry
         self.prune = self.suggested_prune if prune is None else prune
         self._graph = build_graph(thinned, self.prune, workers)
-        self.nodes, self.lines, self.ends, self.branches, _ = self._graph
+        self.nodes, self.lines, self.ends = self._graph[:3]
+        self.branches = self._graph.columns | later_columns(self._graph, ())
+        self._image: np.ndarray | None = None  # the grey image that the mask was made from
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -117,7 +120,7 @@ class Network:
 
     @property
     def longest_spur(self) -> float:
-        """The longest spur's length. Pruning beyond it leaves only loops and each tree's longest path."""
+        """The longest spur's length. Pruning beyond it leaves only loops and each piece's main path."""
         lengths = self._thinned.protrusions
         return float(lengths.max(initial=0, where=np.isfinite(lengths)))
 
@@ -139,7 +142,27 @@ class Network:
         Network
             A new network.
         """
-        return Network(self._thinned, self._geometry, _check_prune(prune), Workers(self._threads, cancel))
+        network = Network(self._thinned, self._geometry, _check_prune(prune), Workers(self._threads, cancel))
+        return with_image(network, self._image)
+
+    def rooted(self, *points: ArrayLike) -> Network:
+        """Choose the roots that generations, Strahler orders and distances are counted from.
+
+        Parameters
+        ----------
+        *points
+            Voxel indices. Each makes the nearer node of the nearest branch its piece's root. Other pieces are
+            counted from their thickest end.
+
+        Returns
+        -------
+        Network
+            A new network.
+        """
+        network = copy.copy(self)
+        roots = [self._position(point, "root") for point in points]
+        network.branches = self._graph.columns | later_columns(self._graph, roots)
+        return network
 
     def polyline(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """Get one branch's smoothed centreline.
@@ -198,20 +221,40 @@ class Network:
         distance = float(np.linalg.norm(offsets[place]))
         return Nearest(int(self.lines.rows[place]), self.lines.points[place] / self.spacing, distance, place)
 
-    def path(self, start: ArrayLike, stop: ArrayLike) -> Route:
-        """Find the shortest path along the centrelines. Raises ValueError if there is none.
+    def path(
+        self,
+        start: ArrayLike,
+        stop: ArrayLike,
+        *,
+        image: Volume | ArrayLike | None = None,
+        references: tuple[float, float] | None = None,
+    ) -> Route:
+        """Measure the vessel along the shortest path between two points. Raises ValueError if there is none.
 
         Parameters
         ----------
         start, stop
-            Voxel indices. The path joins the centreline points nearest to them.
+            Voxel indices within the image. The path joins the centreline points nearest to them.
+        image
+            The grey scan, in which walls are placed at half height. By default an `Analysis` uses its own
+            scan, and `centrelines` the mask.
+        references
+            Two distances along the path. A narrowing or bulge between them is given against the diameters
+            there. By default they are where the vessel has recovered.
 
         Returns
         -------
         Route
-            Its points and diameters.
+            Its points and sections.
         """
-        return route(self._graph, self.nearest(start).place, self.nearest(stop).place, self.spacing)
+        ends = [
+            self.nearest(self._position(each, "point of a path") / self.spacing).place
+            for each in (start, stop)
+        ]
+        if references is not None and (np.shape(references) != (2,) or not np.isfinite(references).all()):
+            raise ValueError(f"references must be two distances along the path, not {references!r}")
+        grey = self._image if image is None else check_same_shape(image, self.shape, "image")
+        return measure_route(self, ends[0], ends[1], grey, references)
 
     def radius_histogram(
         self, bins: int | ArrayLike = 20, region: Volume | ArrayLike | None = None
@@ -235,22 +278,29 @@ class Network:
         span = (0, radii.max() if len(radii) else 1)
         return np.histogram(radii, bins, span, weights=self.lines.lengths[within])
 
-    def totals(self, region: Volume | ArrayLike | None = None) -> dict[str, float]:
+    def totals(
+        self, region: Volume | ArrayLike | None = None, classes: tuple[float, float] | None = None
+    ) -> dict[str, float]:
         """Sum and count the network's parts.
 
         Parameters
         ----------
         region
             An image of the mask's shape, non-zero where to count. By default the whole image.
+        classes
+            The diameters that part thin, medium and thick vessels. By default 2 and 5 mm, 10 and 25 µm, or
+            else 4 and 10.
 
         Returns
         -------
         dict
             ``length``, ``mean_radius``, ``volume``, ``region_volume``, ``volume_fraction`` and
             ``length_density`` in the spacing's unit, and the numbers of ``branches``, ``junctions``,
-            ``ends``, ``border_ends``, ``loops`` and ``components``.
+            ``ends``, ``border_ends``, ``loops`` and ``components``. Then ``junction_density``, and
+            ``length_thin``, ``length_medium`` and ``length_thick`` with their limits ``thin_below`` and
+            ``thick_from``.
         """
-        from napari_maxtree.network.totals import count_topology
+        from napari_maxtree.network.totals import DIAMETER_CLASSES, count_topology, lengths_by_class
 
         region = self._region(region)
         lines, mask = self.lines, self._thinned.mask
@@ -258,6 +308,8 @@ class Network:
         vessel = np.count_nonzero(mask if region is None else mask & self._thinned.cropped(region))
         space = math.prod(self.shape) if region is None else int(np.count_nonzero(region))
         length, voxel = float(lines.lengths[on_lines].sum()), math.prod(self.spacing)
+        counts = count_topology(self._graph, on_lines, on_nodes)
+        limits = DIAMETER_CLASSES.get(self.units or "", DIAMETER_CLASSES[""]) if classes is None else classes
         return {
             "length": length,
             "mean_radius": float((lines.radii * lines.lengths)[on_lines].sum()) / (length or math.nan),
@@ -265,7 +317,9 @@ class Network:
             "region_volume": space * voxel,
             "volume_fraction": int(vessel) / (space or math.nan),
             "length_density": length / (space * voxel or math.nan),
-            **count_topology(self._graph, on_lines, on_nodes),
+            **counts,
+            "junction_density": counts["junctions"] / (space * voxel or math.nan),
+            **lengths_by_class(2 * lines.radii[on_lines], lines.lengths[on_lines], limits),
         }
 
     def save(
@@ -291,6 +345,11 @@ class Network:
             raise ValueError(f"{what} must be {len(self.shape)} numbers, slowest axis first, not {values!r}")
         return vector * self.spacing
 
+    def _position(self, point: ArrayLike, what: str) -> np.ndarray:
+        position = self._vector(point, f"a {what}")
+        check_point((position / self.spacing).tolist(), self.shape, what)
+        return position
+
     def _region(self, region: Volume | ArrayLike | None) -> np.ndarray | None:
         return None if region is None else foreground(check_same_shape(region, self.shape, "region"))
 
@@ -311,17 +370,18 @@ def centrelines(
 ) -> Network:
     """Find the centrelines of a mask's vessels, and measure their branches.
 
-    Every component and every loop of the mask is kept. Cavities are filled first.
+    Every piece of the mask is kept, and every loop round a real gap. Cavities and pinholes are filled first.
 
     Parameters
     ----------
     mask
-        2-D or 3-D. Zero and NaN are background. Saved networks have a Volume's geometry.
+        2-D or 3-D. Zero and NaN are background. In a label image, labels that touch stay apart. Saved
+        networks have a Volume's geometry.
     spacing
         The voxel size along each axis, or one for all. By default the Volume's, or 1.
     prune
-        Spurs that stand out from their parent's wall by less than this length are dropped. ``None`` chooses
-        about the typical vessel's diameter, and 0 keeps every spur.
+        Spurs that stand out from their parent's wall by less than this length are dropped. ``None`` drops
+        bumps of a voxel or two, and spurs that are shorter than they are wide. 0 keeps every spur.
     threads, progress, cancel
         As in `MaxTree`.
 
@@ -347,6 +407,12 @@ def centrelines(
     thinned = thin_mask(labels_or_mask(image), volume.spacing, workers, lambda done: report(0.8 * done))
     network = Network(thinned, Geometry(volume.spacing, volume.units, volume.affine), prune, workers)
     report(1.0)
+    return network
+
+
+def with_image(network: Network, image: np.ndarray | None) -> Network:
+    """Give a new network the grey image that its paths take their walls from."""
+    network._image = image
     return network
 
 

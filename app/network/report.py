@@ -1,14 +1,17 @@
 """A network's numbers for reading: tables with titles and units, and totals in words."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from napari_maxtree.base.wording import counted, short
 from napari_maxtree.files.tables import Column, Table
+from napari_maxtree.network.routes import Route, network_of
 
 if TYPE_CHECKING:
     from napari_maxtree.network.network import Network
-    from napari_maxtree.network.routes import Route
 
 
 class Measure(NamedTuple):
@@ -18,15 +21,19 @@ class Measure(NamedTuple):
 
 MEASURES = {
     "length": Measure("Length", (1, 1)),
-    "mean_radius": Measure("Mean radius", (1, 1)),
-    "min_radius": Measure("Least radius", (1, 1)),
-    "max_radius": Measure("Greatest radius", (1, 1)),
-    "inscribed_radius": Measure("Inscribed radius", (1, 1)),
+    "diameter": Measure("Diameter", (1, 1)),
+    "min_diameter": Measure("Least diameter", (1, 1)),
+    "max_diameter": Measure("Greatest diameter", (1, 1)),
     "tortuosity": Measure("Tortuosity"),
+    "generation": Measure("Generation"),
+    "strahler_order": Measure("Strahler order"),
+    "root_distance": Measure("From the root", (1, 1)),
     "volume": Measure("Volume", (2, 3)),
     "surface": Measure("Surface", (1, 2)),
     "branching_angle": Measure("Branching angle"),
+    "inscribed_diameter": Measure("Inscribed diameter", (1, 1)),
 }
+_WORTH_SAYING = 0.1  # a smaller change of diameter is within the noise
 _SUPERSCRIPTS = ("", "", "²", "³")
 
 
@@ -37,22 +44,38 @@ def unit_of(measure: str, network: "Network") -> str:
     return _unit(network) + _SUPERSCRIPTS[power] if power else ""
 
 
+def measure_of(network: "Network", name: str) -> np.ndarray:
+    """One of `MEASURES` for each branch. Where the network has a radius, people get a diameter."""
+    branches = network.branches
+    return branches[name] if name in branches else 2 * branches[name.replace("diameter", "radius")]
+
+
 def branch_table(network: "Network") -> Table:
     titles = {name: each.title for name, each in MEASURES.items()}
     if len(network.shape) == 2:
         titles |= {"volume": "Area", "surface": "Outline"}
+    others = [name for name in network.branches if name not in MEASURES and not name.endswith("radius")]
     columns = (
-        Column(name, titles.get(name, name.replace("_", " ").capitalize()), unit_of(name, network), values)
-        for name, values in network.branches.items()
+        Column(
+            name,
+            titles.get(name, name.replace("_", " ").capitalize()),
+            unit_of(name, network),
+            measure_of(network, name),
+        )
+        for name in (others[0], *MEASURES, *others[1:])
     )
     return Table(tuple(columns), _unit(network))
 
 
-def profile_table(network: "Network", route: "Route") -> Table:
-    unit = _unit(network)
+def profile_table(route: Route) -> Table:
+    unit = _unit(network_of(route))
     columns = (
         Column("distance", "Along", unit, route.distances),
-        Column("diameter", "Diameter", unit, route.diameters),
+        Column("diameter", "Diameter", unit, np.where(route.flags == "", route.diameters, np.nan)),
+        Column("min_diameter", "Least", unit, route.min_diameters),
+        Column("max_diameter", "Greatest", unit, route.max_diameters),
+        Column("area", "Area", f"{unit}²", route.areas),
+        Column("flag", "Not measured", "", route.flags),
         Column("branch", "Branch", "", route.rows + 1),
     )
     return Table(columns, unit)
@@ -68,18 +91,31 @@ def describe_totals(network: "Network", totals: Mapping[str, float], in_region: 
     share = f"{short(100 * totals['volume_fraction'], 3)}% of the {whole}"
     if not totals["length"]:
         return f"No centrelines: what passes the level ({share}) is nowhere longer than it is thick."
-    return (
-        f"{counts}. Length {short(totals['length'])} {unit}, mean radius {short(totals['mean_radius'], 3)} "
-        f"{unit}; {share}, {short(totals['length_density'], 3)} {unit} per {unit_of('volume', network)}."
-    )
+    length, diameter = short(totals["length"]), short(2 * totals["mean_radius"], 3)
+    density = f"{short(totals['length_density'], 3)} {unit} per {unit_of('volume', network)}"
+    return f"{counts}. Length {length} {unit}, mean diameter {diameter} {unit}; {share}, {density}."
 
 
-def describe_route(network: "Network", route: "Route") -> str:
-    unit, at = _unit(network), route.narrowest
-    return (
-        f"Path of {short(route.length)} {unit}. Least diameter {short(route.diameters[at], 3)} {unit} at "
-        f"{short(route.distances[at])} {unit}, {route.narrowing:.0%} below the median."
-    )
+def describe_route(route: Route) -> str:
+    unit, numbers = _unit(network_of(route)), route.summary()
+    words = {name: short(value, 3) for name, value in numbers.items() if math.isfinite(value)}
+    sentences = [
+        f"Length {short(route.length)} {unit}"
+        + (f", tortuosity {words['tortuosity']}." if route.length else ".")
+    ]
+    if numbers["measured"]:
+        sentences.append(f"Diameter {words['min_diameter']} to {words['max_diameter']} {unit}.")
+    for kind in "narrowing", "bulge":
+        if numbers[kind] >= _WORTH_SAYING:
+            sentences.append(
+                f"{kind.capitalize()} of {numbers[kind]:.0%} at {words[f'{kind}_at']} {unit}: "
+                f"{words[f'{kind}_diameter']} against {words[f'{kind}_reference']} {unit}."
+            )
+    if numbers["narrowing"] < _WORTH_SAYING:
+        sentences.append(f"No narrowing of {_WORTH_SAYING:.0%} or more.")
+    if numbers["measured"] < 1:
+        sentences.append(f"{max(1 - numbers['measured'], 0.01):.0%} of it could not be measured.")
+    return " ".join(sentences)
 
 
 def _unit(network: "Network") -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from napari_maxtree.base.arrays import bounding_box, check_size
 from napari_maxtree.base.memory import require_memory
 from napari_maxtree.kernels.grid import as_volume
-from napari_maxtree.kernels.network.dents import DENT, PINHOLE, find_dents
+from napari_maxtree.kernels.network.dents import DENTS, PINHOLE, find_dents
 from napari_maxtree.kernels.network.links import Links, link_voxels
 from napari_maxtree.kernels.network.loops import open_false_loops
 from napari_maxtree.kernels.network.neighbourhood import BEYOND, INSIDE
@@ -27,7 +27,6 @@ _LEVEL_WIDTH = 0.5  # in steps of the finest axis
 _MOST_LEVELS = 4096
 _BUMP_FINEST, _BUMP_COARSEST = 2.5, 1.5  # in steps of these axes
 _GROUP_STEP = 4  # between the grid's values for labels that touch, which keeps its lowest bits
-_DENT_ROUNDS = 2
 _SMALL = 1 << 20  # voxels; below this, checking the free memory would be much of the work
 _BYTES_A_POINT = 600
 _WITHIN = (slice(1, -1),) * 3
@@ -59,7 +58,7 @@ class Skeleton:
 
     def cropped(self, image: np.ndarray) -> np.ndarray:
         """A view of the part of an image that `mask` covers."""
-        return _on_grid_axes(image, self.axes)[self.box]
+        return on_grid_axes(image, self.axes)[self.box]
 
     def suggested_prune(self) -> float:
         return _least_prune(self.lumen.spacing)
@@ -68,7 +67,7 @@ class Skeleton:
         """Draw the ``kept`` voxels as a bool image, thinned again to remove the stubs of pruned spurs."""
         grid, voxels = np.zeros(self.grid.shape, np.uint8), self.voxels[kept].astype(np.int32)
         grid.reshape(-1)[voxels] = INSIDE
-        no_depths = Depths.of(np.zeros((0, 0, 0)), self.lumen.spacing)
+        no_depths = Depths.of(np.zeros((0, 0, 0), np.float32), self.lumen.spacing)
         thin(grid, voxels, np.array([0, len(voxels)]), no_depths, np.zeros(grid.size, np.int32), Workers(1))
         image = np.zeros(self.shape, bool)
         self.cropped(image)[:] = grid[_WITHIN]
@@ -95,8 +94,8 @@ def thin_mask(
     steps = np.zeros(3)
     steps[list(axes)] = spacing
     steps[0] = steps[1:].min() if is_flat else steps[0]
-    box = bounding_box(_on_grid_axes(mask, axes))
-    cropped = _on_grid_axes(mask, axes)[box]
+    box = bounding_box(on_grid_axes(mask, axes))
+    cropped = on_grid_axes(mask, axes)[box]
     padded_shape = tuple(size + 2 for size in cropped.shape)
     if cropped.size > _SMALL:
         check_size(padded_shape, 10 if is_flat else 28, "finding centrelines")
@@ -130,7 +129,9 @@ def thin_mask(
     voxels, positions, inscribed, counts, degrees, others = map(np.concatenate, zip(*parts, strict=True))
 
     lumen = Lumen(grid.reshape(-1), grid.strides, tuple(steps.tolist()), is_flat, tuple(origin.tolist()))  # type: ignore[arg-type]
-    links, pieces = open_false_loops(lumen, Links(np.append(0, degrees.cumsum()), others), voxels, positions, inscribed)
+    links, pieces = open_false_loops(
+        lumen, Links(np.append(0, degrees.cumsum()), others), voxels, positions, inscribed
+    )
     report(0.95)
     longest_stub = 0.999 * _least_prune(lumen.spacing)
     lengths = protrusions(lumen, links, voxels, positions, inscribed, pieces, longest_stub)
@@ -161,7 +162,7 @@ def _least_prune(spacing: tuple[float, ...]) -> float:
     return float(f"{max(_BUMP_FINEST * min(spacing), _BUMP_COARSEST * max(spacing)):.2g}")
 
 
-def _on_grid_axes(image: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+def on_grid_axes(image: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     return image[None] if image.ndim == 2 else image.transpose(np.argsort(axes))
 
 
@@ -170,10 +171,8 @@ def _filled(mask: np.ndarray, is_flat: bool, workers: Workers) -> tuple[np.ndarr
     grid = np.full([size + 2 for size in mask.shape], BEYOND, np.uint8)
     grid[_WITHIN] = mask
     flat, (plane, row, _), found = grid.reshape(-1), grid.strides, []
-    for _ in range(1 if is_flat else _DENT_ROUNDS):
-        found.append(
-            np.concatenate(workers.share(partial(find_dents, flat, row, plane, DENT[is_flat]), grid.size))
-        )
+    for fewest in DENTS[is_flat]:
+        found.append(np.concatenate(workers.share(partial(find_dents, flat, row, plane, fewest), grid.size)))
         flat[found[-1][:, 0]] = INSIDE
     if not is_flat:
         _fill_cavities(grid, workers)
@@ -200,24 +199,29 @@ def _thin_grid(
         workers.share(lambda start, stop: float(distances.reshape(-1)[start:stop].max()), distances.size)
     )
     width = max(_LEVEL_WIDTH * steps.min(), deepest / _MOST_LEVELS)
-    width *= 1 - 1e-9  # so that rounding cannot move a whole number of steps into the level below
+    width *= 1 - 1e-6  # so that rounding cannot move a whole number of steps into the level below
     ordered, level_starts = sort_by_level(distances, width, int(deepest / width) + 1, workers)
     thinned = grid.copy()
     absorbed, dents = np.zeros(grid.size, np.int32), dents[grid.reshape(-1)[dents] == INSIDE]
     absorbed[dents] = -1
     depths = Depths.of(distances, tuple(steps.tolist()))
     thin(thinned, ordered, level_starts, depths, absorbed, workers, lambda done: report(0.3 + 0.7 * done))
-    voxels = np.sort(ordered[thinned.reshape(-1)[ordered] != 0]).astype(np.int64)
+    voxels = np.concatenate(workers.share(partial(_inside, thinned.reshape(-1)), grid.size))
     indices = np.stack(np.unravel_index(voxels, grid.shape), axis=1)
-    inscribed, counts = distances[tuple(indices.T - 1)], absorbed[voxels] + 1
-    counts += np.isin(voxels, dents)
-    grid.reshape(-1)[dents], grid.reshape(-1)[voxels] = 0, INSIDE
+    inscribed, counts = distances[tuple(indices.T - 1)].astype(np.float64), absorbed[voxels] + 1
+    grid.reshape(-1)[dents] = 0
+    counts += grid.reshape(-1)[voxels] == 0
+    grid.reshape(-1)[voxels] = INSIDE
     del ordered, absorbed
     if grid.size > _SMALL:
         require_memory(_BYTES_A_POINT * len(voxels), "the graph of centrelines", "filter the noise out first")
     positions = origin + indices * steps
     first, others = link_voxels(thinned, voxels, positions)
     return _Thinned(voxels, positions, inscribed, counts, np.diff(first), others)
+
+
+def _inside(grid: np.ndarray, start: int, stop: int) -> np.ndarray:
+    return start + np.flatnonzero((grid[start:stop] & INSIDE).view(bool))
 
 
 def _piece_labels(labels: np.ndarray, voxels: np.ndarray, pieces: np.ndarray) -> np.ndarray:
@@ -243,5 +247,7 @@ def _fill_cavities(grid: np.ndarray, workers: Workers) -> None:
 def _wall_distances(mask: np.ndarray, spacing: tuple[float, ...], workers: Workers) -> np.ndarray:
     """Distances to the vessel wall. The image's edge counts as a wall only if there is no background."""
     if not mask.all():
-        return zone_distances(mask, EUCLIDEAN, spacing, workers)
-    return zone_distances(np.pad(mask, 1), EUCLIDEAN, spacing, workers)[_WITHIN[: mask.ndim]].copy()
+        return zone_distances(mask, EUCLIDEAN, spacing, workers, np.float32)
+    return zone_distances(np.pad(mask, 1), EUCLIDEAN, spacing, workers, np.float32)[
+        _WITHIN[: mask.ndim]
+    ].copy()

@@ -2,11 +2,14 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from napari_maxtree.files.tables import Provenance, Rows
+from napari_maxtree.network.branches import LATER_COLUMNS
+from napari_maxtree.network.routes import Route, network_of
 
 if TYPE_CHECKING:
     from napari_maxtree.network.network import Network
-    from napari_maxtree.network.routes import Route
 
 
 def branch_rows(network: "Network", origin: Provenance) -> Rows:
@@ -16,11 +19,20 @@ def branch_rows(network: "Network", origin: Provenance) -> Rows:
         for side, name in enumerate(("start", "end"))
         for number, axis in enumerate("xyz")
     }
-    return Rows(network.branches | places, network.units, origin)
-
-
-def profile_rows(network: "Network", route: "Route", origin: Provenance) -> Rows:
-    columns = {"distance": route.distances, "diameter": route.diameters, "branch": route.rows + 1}
+    first = {name: values for name, values in network.branches.items() if name not in LATER_COLUMNS}
     return Rows(
-        columns | dict(zip("xyz", network.to_world(route.points).T, strict=True)), network.units, origin
+        first | places, network.units, origin, last={name: network.branches[name] for name in LATER_COLUMNS}
     )
+
+
+def profile_rows(name: str, route: Route, origin: Provenance) -> Rows:
+    network = network_of(route)
+    columns = {"distance": route.distances, "diameter": route.diameters, "branch": route.rows + 1}
+    columns |= dict(zip("xyz", network.to_world(route.points).T, strict=True))
+    last = {"area": route.areas, "min_diameter": route.min_diameters, "max_diameter": route.max_diameters}
+    return Rows(columns, network.units, origin, last=last | {"flag": route.flags, "path": name})
+
+
+def summary_rows(name: str, route: Route, origin: Provenance) -> Rows:
+    columns = {"path": name} | {key: np.array([value]) for key, value in route.summary().items()}
+    return Rows(columns, network_of(route).units, origin)

@@ -4,7 +4,19 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from napari_maxtree.base.checks import check_diameter_classes
 from napari_maxtree.network.branches import Graph
+
+DIAMETER_CLASSES = {"mm": (2.0, 5.0), "µm": (10.0, 25.0), "": (4.0, 10.0)}  # by unit
+
+
+def lengths_by_class(
+    diameters: np.ndarray, lengths: np.ndarray, limits: tuple[float, float]
+) -> dict[str, float]:
+    check_diameter_classes(limits)
+    thin, medium, thick = np.bincount(np.digitize(diameters, limits), lengths, 3).tolist()
+    by_class = {"length_thin": thin, "length_medium": medium, "length_thick": thick}
+    return by_class | {"thin_below": float(limits[0]), "thick_from": float(limits[1])}
 
 
 def count_topology(graph: Graph, on_lines: np.ndarray, on_nodes: np.ndarray) -> dict[str, int]:

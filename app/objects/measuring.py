@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from napari_maxtree.base.checks import check_any_connectivity, choose
+from napari_maxtree.base.checks import check_any_connectivity, check_diameter_classes, choose
 
 MESH_SMOOTHING = 20  # rounds
 # What becomes of objects that an edge cuts: a label and an explanation.
@@ -39,6 +39,7 @@ class Measuring:
     intensity_layer: str | None = None
     prune: float | None = None  # of the centrelines' spurs
     mesh_smoothing: int | None = None  # rounds
+    diameter_classes: tuple[float, float] | None = None  # the limits of thin and of thick vessels
 
     @property
     def rounds(self) -> int:
@@ -46,10 +47,11 @@ class Measuring:
 
     def for_objects(self) -> Self:
         """Drop the settings that only centrelines and meshes depend on."""
-        return replace(self, prune=None, mesh_smoothing=None)
+        return replace(self, prune=None, mesh_smoothing=None, diameter_classes=None)
 
     def check(self) -> None:
         check_any_connectivity(self.connectivity)
+        check_diameter_classes(self.diameter_classes or (0, 0))
         choose(BORDERS, self.border, "border")
         for what, value in [
             ("the depth of a neck", self.split),

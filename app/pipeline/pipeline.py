@@ -24,7 +24,9 @@ from napari_maxtree.mask.survival import least_kept_values
 from napari_maxtree.mask.warnings import mask_warnings
 from napari_maxtree.mesh.mesh import Mesh
 from napari_maxtree.mesh.surface import label_surfaces, surface
-from napari_maxtree.network.network import Geometry, Network, placed_network
+from napari_maxtree.network.edits import VesselPath
+from napari_maxtree.network.network import Geometry, Network, placed_network, with_image
+from napari_maxtree.network.routes import Route, in_network
 from napari_maxtree.network.skeleton import Skeleton, thin_mask
 from napari_maxtree.objects.counting import Counted, Objects, count
 from napari_maxtree.objects.splitting import Splitter
@@ -226,7 +228,14 @@ class Pipeline:
         def examine() -> list[str]:
             mask, image = self.mask(recipe, cancel=cancel), self.filtered(recipe, cancel=cancel)
             return mask_warnings(
-                mask, recipe.mask, image, self.inside(recipe), self.spacing, recipe.mask_is_dark, recipe.task
+                mask,
+                recipe.mask,
+                image,
+                self.inside(recipe),
+                self.spacing,
+                recipe.mask_is_dark,
+                recipe.task,
+                self._workers(cancel),
             )
 
         return list(self._once("warnings", recipe, examine))
@@ -287,9 +296,36 @@ class Pipeline:
             return thin_mask(self.stored(image).data, volume.spacing, workers, reporting(progress, workers))
 
         def prune() -> Network:
-            return Network(self._once("skeleton", recipe, thin), geometry, recipe.measuring.prune, workers)
+            network = Network(self._once("skeleton", recipe, thin), geometry, recipe.measuring.prune, workers)
+            return with_image(network, None if recipe.mask.takes_as_is else self.stored(self.image).data)
 
-        return placed_network(self._once("network", recipe, prune), geometry)
+        def root() -> Network:
+            network, back = self._once("pruned", recipe, prune), np.argsort(self.order).tolist()
+            return (
+                network.rooted(*(each.transposed(back).point for each in recipe.roots))
+                if recipe.roots
+                else network
+            )
+
+        return placed_network(self._once("network", recipe, root), geometry)
+
+    def paths(self, recipe: Settings, cancel: Cancel = None) -> dict[str, Route | str]:
+        """Each of the recipe's paths by its name: measured, or else the reason why it cannot be."""
+        network, back = self.network(recipe, cancel=cancel), np.argsort(self.order).tolist()
+
+        def follow(path: VesselPath) -> Route | str:
+            self._workers(cancel).stop_if_cancelled()
+            try:
+                return network.path(path.start, path.stop, references=path.references)
+            except ValueError as error:
+                return str(error)
+
+        found = self._once(
+            "paths", recipe, lambda: {each.name: follow(each.transposed(back)) for each in recipe.paths}
+        )
+        return {
+            name: each if isinstance(each, str) else in_network(each, network) for name, each in found.items()
+        }
 
     def mesh(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Mesh:
         """The mask's surface, in voxel indices of the file."""

@@ -7,6 +7,7 @@ from napari_maxtree.filter.pins import Pin
 from napari_maxtree.filter.settings import FilterSettings
 from napari_maxtree.kernels.grid import CONNECTIVITIES
 from napari_maxtree.mask.settings import Masking
+from napari_maxtree.network.edits import Root, VesselPath
 from napari_maxtree.objects.measuring import Measuring
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Region
@@ -25,6 +26,8 @@ class Settings:
     measuring: Measuring = field(default_factory=Measuring)
     task: str | None = None  # the one that chose it
     mask: Masking = field(default_factory=Masking)
+    roots: tuple[Root, ...] = ()
+    paths: tuple[VesselPath, ...] = ()
 
     @property
     def changes_nothing(self) -> bool:

@@ -45,7 +45,9 @@ STEPS = {
     ),
     "objects": Step(("counted",), lambda it: it.measuring.for_objects(), _OBJECTS),
     "skeleton": Step(("mask",), lambda _: None, _MASK),
-    "network": Step(("skeleton",), lambda it: it.measuring.prune, "the pruning has changed"),
+    "pruned": Step(("skeleton",), lambda it: it.measuring.prune, "the pruning has changed"),
+    "network": Step(("pruned",), lambda it: (it.roots, it.measuring.diameter_classes), _OBJECTS),
+    "paths": Step(("pruned",), lambda it: it.paths, "the paths have changed"),
     "mesh": Step(("mask",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
     "object meshes": Step(("counted",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
 }

@@ -19,6 +19,7 @@ from napari_maxtree.files.tables import Table
 from napari_maxtree.mask.recognition import mask_method
 from napari_maxtree.mesh.mesh import Mesh, in_world
 from napari_maxtree.network.network import Network
+from napari_maxtree.network.routes import Route
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.recipe import Recipe, volume_of
 from napari_maxtree.recipe.suggestions import first_recipe
@@ -70,6 +71,16 @@ class Analysis:
     def network(self) -> Network:
         """The mask's centrelines, as `centrelines` gives them."""
         return self._pipeline.network(self._recipe)
+
+    @cached_property
+    def paths(self) -> dict[str, Route]:
+        """The recipe's paths by name, as `Network.path` gives them. One that is broken raises ValueError."""
+        routes = {}
+        for name, found in self._pipeline.paths(self._recipe).items():
+            if isinstance(found, str):
+                raise ValueError(f"{name}: {found}")
+            routes[name] = found
+        return routes
 
     @cached_property
     def mesh(self) -> Mesh:

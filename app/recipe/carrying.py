@@ -31,13 +31,16 @@ def on_this_scan(
         base = region if region.anatomy else present.region
         region = replace(base, anatomy=region.anatomy, mask=present.region.mask, box=present.region.box)
     marked = present if present.settings.tree.dark == preset.settings.tree.dark else Recipe()
+    preset = replace(preset, roots=present.roots, paths=present.paths)
     return replace(preset, region=region, pins=marked.pins, separation=marked.separation), left_out
 
 
 def _places(recipe: Recipe) -> list[str]:
     """Name the parts of a recipe that refer to particular voxels."""
     parts = {
-        "the marks": recipe.edits,
+        "the marks": recipe.marks,
+        "the roots": recipe.roots,
+        "the paths": recipe.paths,
         "the region's mask": recipe.region.mask,
         "the crop": recipe.region.box,
     }

@@ -1,7 +1,7 @@
 """A recipe as a versioned TOML file. The format is public: a later version may add keys, and reads these.
 
-Version 1 has the tree and the filter. Version 2 adds a table for each other step, and version 3 that of the
-mask. The keys are the fields' names, so renaming a field needs a migration here.
+Version 1 has the tree and the filter. Version 2 adds a table for each other step, and version 3 the mask,
+roots and paths. The keys are the fields' names, so renaming a field needs a migration here.
 """
 
 import codecs
@@ -37,7 +37,8 @@ def to_table(recipe: Any) -> dict[str, Any]:
     version = 2 if steps or not (settings["criteria"] or "peaks" in settings) else 1
     if not recipe.preparation.clip_at_median:
         steps.get("preparation", {}).pop("clip_at_median", None)  # which version 2 does not know
-    if "mask" in steps or recipe.task == "none" or recipe.preparation.clip_at_median:
+    is_newer = recipe.task == "none" or recipe.preparation.clip_at_median or recipe.measuring.diameter_classes
+    if is_newer or steps.keys() & {"mask", "roots", "paths"}:
         version = 3
     return {"version": version} | settings.pop("tree") | settings | steps
 

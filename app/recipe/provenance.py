@@ -1,7 +1,7 @@
 """The ``recipe`` column of a table: the command that makes it again, without its input and output."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.base.wording import shell_line
 from napari_maxtree.files.tables import Provenance, preset_name
 from napari_maxtree.mask.settings import Masking
+from napari_maxtree.network.edits import VesselPath
 from napari_maxtree.recipe import presets
 from napari_maxtree.recipe.command import flags_of, words_of
 from napari_maxtree.recipe.recipe import Recipe
@@ -45,15 +46,20 @@ class Record:
             )
         recipe, preset = replace(recipe, measuring=replace(recipe.measuring, intensity_layer=None)), ""
         flags = _mask_flags(recipe) | _STEP_FLAGS[command](recipe)
+        roots = [f"--root={point_text(each.point)}" for each in recipe.roots if command == "network"]
         if not self.names_filter:
             if flags.get("smallest") == 0:  # the default, where there is no task
                 del flags["smallest"]
-            words = words_of([*flags.items(), ("region", self.region_file)])
-        elif recipe.edits or (recipe.region.mask is not None and self.region_file is None):
-            preset = presets.text_of(recipe.to_dict())
+            words = words_of([*flags.items(), ("region", self.region_file)]) + roots
+        elif (
+            recipe.marks
+            or any(each.frame for each in recipe.roots)
+            or (recipe.region.mask is not None and self.region_file is None)
+        ):
+            preset = presets.text_of(replace(recipe, paths=()).to_dict())
             words = ["--preset", preset_name(preset)]
         else:
-            words = _filter_words(recipe) + words_of(flags.items())
+            words = _filter_words(recipe) + words_of(flags.items()) + roots
         line = shell_line([PROGRAM, command, *words, *words_of(sorted(self.flags.items()))])
         return Provenance(
             self.file, self.series.name(frame), f"{line} # {self.note}" if self.note else line, preset
@@ -93,6 +99,7 @@ def _mask_flags(recipe: Recipe) -> dict[str, Any]:
         "wall": mask.wall if mask.is_automatic and mask.wall != Masking.wall else None,
         "smooth-mask": mask.smoothing or None,
         "largest-hole": mask.largest_hole or None,
+        "fill-lumens": mask.fill_lumens,
         "smallest-piece": mask.smallest_piece or None,
     }
 
@@ -110,4 +117,20 @@ def _object_flags(recipe: Recipe) -> dict[str, Any]:
     }
 
 
-_STEP_FLAGS = {"measure": _object_flags, "network": lambda recipe: {"prune": recipe.measuring.prune}}
+def _network_flags(recipe: Recipe) -> dict[str, Any]:
+    return {"prune": recipe.measuring.prune, "diameter-classes": recipe.measuring.diameter_classes}
+
+
+def with_path(origin: Provenance, path: VesselPath) -> Provenance:
+    """Add a path's flags to the recorded command, so that it gives the path again."""
+    command, mark, note = origin.recipe.partition(" # ")
+    words = ["--path", point_text(path.start), point_text(path.stop), f"--path-name={path.name}"]
+    words += [f"--references={point_text(path.references)}"] if path.references else []
+    return origin._replace(recipe=f"{command} {shell_line(words)}{mark}{note}")
+
+
+def point_text(numbers: Sequence[float]) -> str:
+    return ",".join(f"{each:.12g}" for each in numbers)
+
+
+_STEP_FLAGS = {"measure": _object_flags, "network": _network_flags}

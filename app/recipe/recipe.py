@@ -15,6 +15,7 @@ from napari_maxtree.base.edits import Edit
 from napari_maxtree.base.series import Series
 from napari_maxtree.base.volume import Volume, frame_shape, map_frames, world_order
 from napari_maxtree.filter.pins import Pin
+from napari_maxtree.network.edits import Root, VesselPath
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.pipeline.settings import Settings
 from napari_maxtree.pipeline.steps import inputs_of
@@ -144,6 +145,8 @@ class Recipe(Settings):
         """Raise ValueError for what no image would accept."""
         for part in self.settings, self.region, self.preparation, self.separation, self.mask, self.measuring:
             part.check()
+        if len({(each.name, each.frame) for each in self.paths}) < len(self.paths):
+            raise ValueError("two paths have the same name")
 
     def check_fits(self, shape: tuple[int, ...]) -> None:
         """Raise ValueError if it names places that an image of this shape does not have."""
@@ -167,6 +170,11 @@ class Recipe(Settings):
     @property
     def edits(self) -> tuple[Edit, ...]:
         """What the user has done to particular voxels of the scan."""
+        return *self.marks, *self.roots, *self.paths
+
+    @property
+    def marks(self) -> tuple[Edit, ...]:
+        """The edits that change the filtered image."""
         return *self.pins, *self.separation.marks
 
     def with_edits(self, edits: Iterable[Edit]) -> Self:
@@ -174,7 +182,11 @@ class Recipe(Settings):
         edits = list(edits)
         marks = tuple(each for each in edits if isinstance(each, Mark))
         pins = tuple(each for each in edits if isinstance(each, Pin))
-        return replace(self, pins=pins, separation=replace(self.separation, marks=marks))
+        roots = tuple(each for each in edits if isinstance(each, Root))
+        paths = tuple(each for each in edits if isinstance(each, VesselPath))
+        return replace(
+            self, pins=pins, separation=replace(self.separation, marks=marks), roots=roots, paths=paths
+        )
 
     def portable(self) -> Self:
         """Drop what belongs to one scan: the drawn region, box, edits and other layers."""

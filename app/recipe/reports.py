@@ -10,16 +10,26 @@ import numpy as np
 from napari_maxtree.base.arrays import Cancel, Progress
 from napari_maxtree.base.series import FrameIndex
 from napari_maxtree.base.wording import short
-from napari_maxtree.files.tables import Rows, Table, table_rows
+from napari_maxtree.files.tables import Provenance, Rows, Table, table_rows
 from napari_maxtree.network import report as network_words
-from napari_maxtree.network.tables import branch_rows
+from napari_maxtree.network.edits import VesselPath
+from napari_maxtree.network.routes import Route, network_of
+from napari_maxtree.network.tables import branch_rows, profile_rows, summary_rows
 from napari_maxtree.objects.totals import describe_totals, totals
 from napari_maxtree.pipeline.pipeline import Pipeline
-from napari_maxtree.recipe.provenance import Record
+from napari_maxtree.recipe.provenance import Record, with_path
 from napari_maxtree.recipe.recipe import Recipe
 
 PLAUSIBLE = 0.3  # a change of generosity: a quarter more or less detection level, and 5 points of wall height
 _WITHOUT_RANGE = ("prune", "region_volume", "too_small", "too_large", "on_border")
+_LATER_TOTALS = (
+    "junction_density",
+    "length_thin",
+    "length_medium",
+    "length_thick",
+    "thin_below",
+    "thick_from",
+)
 _IN_WORDS = ("length", "mean_radius", "junctions", "objects", "volume")
 
 
@@ -58,9 +68,31 @@ class Run(NamedTuple):
         network = self.pipeline.network(self.recipe, progress, cancel)
         region = self.stored_region() if region is None else region
         origin = self.record.of("network", self.frame, self._level, prune=network.prune)
-        sums = network.totals(region) | {"prune": network.prune}
+        sums = network.totals(region, self.recipe.measuring.diameter_classes) | {"prune": network.prune}
+        later = {name: sums.pop(name) for name in _LATER_TOTALS}
         line = network_words.describe_totals(network, sums, region is not None)
-        return self._report(network_words.branch_table(network), branch_rows(network, origin), line, sums)
+        if len(labels := np.unique(network.branches["label"])) > 1:
+            line += f" The {len(labels):,} labels are traced apart."
+        report = self._report(network_words.branch_table(network), branch_rows(network, origin), line, sums)
+        return report._replace(totals=report.totals._replace(last={**report.totals.last, **later}))
+
+    def path_report(self, path: VesselPath, route: Route, origin: Provenance) -> Report:
+        """Report one of the recipe's paths. ``origin`` is that of the branches."""
+        path, network = path.transposed(np.argsort(self.pipeline.order).tolist()), network_of(route)
+        origin, warnings = with_path(origin, path), []
+        for what, point in ("start", path.start), ("end", path.stop):
+            nearest = network.nearest(point)
+            if nearest.distance > 2 * network.lines.radii[nearest.place] + 2 * max(network.spacing):
+                apart = f"{short(nearest.distance, 3)} {network.units or 'px'}"
+                warnings.append(f"The {what} of {path.name} lies {apart} from the nearest centreline.")
+        rows, summary = (each(path.name, route, origin) for each in (profile_rows, summary_rows))
+        return Report(
+            network_words.profile_table(route),
+            rows,
+            network_words.describe_route(route),
+            summary,
+            tuple(warnings),
+        )
 
     def with_ranges(self, report: Report, cancel: Cancel = None) -> Report:
         """Add each total's range over the automatic masks that are about as plausible as the recipe's."""
@@ -73,8 +105,9 @@ class Run(NamedTuple):
             if values := [each[name] for each in trials if not math.isnan(each[name])]:
                 last |= {f"{name}_low": min(values), f"{name}_high": max(values)}
                 if name in _IN_WORDS:
+                    words, times = ("mean diameter", 2) if name == "mean_radius" else (name, 1)
                     phrases.append(
-                        f"{name.replace('_', ' ')} {short(min(values), 3)} to {short(max(values), 3)}"
+                        f"{words} {short(times * min(values), 3)} to {short(times * max(values), 3)}"
                     )
         line = f"{report.line} Stricter to more generous: {', '.join(phrases)}."
         return report._replace(line=line, totals=report.totals._replace(last=last), lacks_ranges=False)

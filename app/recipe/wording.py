@@ -45,6 +45,7 @@ def _mask(recipe: Settings, unit: str | None) -> list[str]:
         parts.append("taken as labels" if mask.keeps_labels else "taken as a mask")
     cleaning = {
         f"mask smoothed by {mask.smoothing:g} {unit or ''}".rstrip(): mask.smoothing,
+        "hollow vessels filled": mask.fill_lumens,
         f"holes filled up to a size of {mask.largest_hole:g}": mask.largest_hole,
         f"pieces dropped under a size of {mask.smallest_piece:g}": mask.smallest_piece,
     }

@@ -8,6 +8,7 @@ from napari_maxtree.kernels.jit import kernel, light_step
 from napari_maxtree.kernels.network.vectors import apart, row
 
 _THIN = 0.5  # of a vessel's radius: a thinner side branch spoils only the sections at its mouth
+_FLARE = 1.2  # of a thin branch's radius: where it is wider, it is still at its mouth
 _IN_LINE = 1.7  # two arms whose points are this many times as far apart as from their junction
 _MOST_ARMS = 8  # of one junction that are compared: noise makes junctions of thousands
 
@@ -46,13 +47,17 @@ def _skip_ends(
     skipped: np.ndarray,
 ) -> None:
     """Count the points to skip at each end. ``order`` lists the ends, as 2 × branch + side, node by node."""
-    radii = np.zeros(len(order))
+    radii, flared = np.zeros(len(order)), np.zeros(len(order), np.int64)
     for end in range(len(order)):
         tip, inwards, steps = _arm(spans, end)
         outside = _reach(points, tip, inwards, steps, inscribed[tip] + finest)
         radii[end] = inscribed[tip + inwards * min(outside, steps)]
         for index in range(outside, min(3 * outside, steps) + 1):
             radii[end] = min(radii[end], inscribed[tip + inwards * index])
+        wide, last = _FLARE * radii[end] + finest / 2, min(3 * outside, steps)
+        flared[end] = outside
+        while flared[end] < last and inscribed[tip + inwards * flared[end]] > wide:
+            flared[end] += 1
         skipped[end // 2, end % 2] = outside
     for node in range(len(starts) - 1):
         arms = order[starts[node] : min(starts[node + 1], starts[node] + _MOST_ARMS)]
@@ -72,6 +77,7 @@ def _skip_ends(
             for other in arms:
                 if len(arms) > 2 and other != end and radii[other] >= _THIN * radii[end]:
                     count = max(count, _overlap(spans, points, end, other, radii[end] + radii[other]))
+                    count = max(count, flared[end] + 1) if _THIN * radii[other] > radii[end] else count
             skipped[end // 2, end % 2] = count
 
 

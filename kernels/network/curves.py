@@ -193,7 +193,7 @@ def _find_ends(
         tip, outwards = tips[end], row(ways, end)
         origin = position = row(paths.positions, tip)
         voxel, within = paths.voxels[tip], (0.0, 0.0, 0.0)
-        # The tip of a flat vessel may lie in a corner, and one on the edge turns towards it: start on the axis.
+        # Start on the axis: a flat vessel's tip may lie in a corner, and one near the edge turns towards it.
         width = max(half_widths[end], paths.on_edge[tip] * paths.inscribed[tip])
         if width:
             ahead = dot(minus(position, row(anchors, end)), outwards) - width

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import lowest_bit
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import kernel, light_step
 from napari_maxtree.kernels.network.neighbourhood import INSIDE, cube_offsets
 
 CUT = -1
@@ -65,7 +65,7 @@ def _neighbours(grid: np.ndarray, voxels: np.ndarray, offsets: np.ndarray) -> tu
     return first, others
 
 
-@step
+@light_step
 def find_link(first: np.ndarray, others: np.ndarray, voxel: int, other: int) -> int:
     """The place in ``others`` of the link from one voxel to another, or -1."""
     for link in range(first[voxel], first[voxel + 1]):

@@ -1,16 +1,13 @@
 """Opens the loops that go round no real gap: of a ragged wall, a hole in a vessel, or a chance contact."""
 
-from napari_maxtree.kernels.network.sections import length_outside
-from napari_maxtree.kernels.jit import light_step
-from napari_maxtree.kernels.network.sections import Lumen, in_steps, locate
-from napari_maxtree.kernels.network.vectors import minus, moved
 import heapq
 import math
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import kernel, light_step, step
 from napari_maxtree.kernels.network.links import CUT, Links, find_link, without_cuts
+from napari_maxtree.kernels.network.sections import Lumen, length_outside
 from napari_maxtree.kernels.network.vectors import apart, row
 from napari_maxtree.kernels.unionfind import find
 
@@ -20,7 +17,7 @@ _GAP_SHARE, _GAP_VOXELS = 0.4, 0.7
 _LONGEST = 4.0
 # And one that closes where two vessels only touch: through a neck of this share of their radii.
 _NECK, _LONGEST_RUNG = 0.55, 1.3
-_MOST_SEEN = 1000  # voxels in one search, which in noise would take long
+_MOST_SEEN = 600  # voxels in one search, which in noise would take long
 
 
 def open_false_loops(
@@ -78,7 +75,13 @@ def _join(
 
 @light_step
 def _is_contact(
-    first: np.ndarray, others: np.ndarray, one: int, two: int, positions: np.ndarray, radii: np.ndarray, voxel_side: float
+    first: np.ndarray,
+    others: np.ndarray,
+    one: int,
+    two: int,
+    positions: np.ndarray,
+    radii: np.ndarray,
+    voxel_side: float,
 ) -> bool:
     """Whether a link is in a neck, on a rung between two axes that lies wholly within their vessels."""
     neck, width, rung = min(radii[one], radii[two]), 0.0, apart(row(positions, one), row(positions, two))
@@ -126,7 +129,7 @@ def _search(
     return found
 
 
-@step
+@light_step
 def _cost(positions: np.ndarray, girths: np.ndarray, one: int, two: int) -> float:
     return 2 * apart(row(positions, one), row(positions, two)) / (girths[one] + girths[two])
 

@@ -23,7 +23,7 @@ _SLICE = _bits(PLACES[:, 0] == 0)
 _NOT_FIRST_X, _NOT_LAST_X = _bits(PLACES[:, 2] > -1), _bits(PLACES[:, 2] < 1)
 _NOT_FIRST_Y, _NOT_LAST_Y = _bits(PLACES[:, 1] > -1), _bits(PLACES[:, 1] < 1)
 
-# A loop that closes within two voxels each way is a handle on a rough wall. The box has a rim that stays seen.
+# A loop that closes within two voxels each way is a handle on a rough wall. The box's rim counts as seen.
 _BOX_OFFSETS, NEARBY = PLACES @ np.array([49, 7, 1]), 7**3
 _RIM = np.pad(np.zeros((5, 5, 5), np.uint8), 1, constant_values=1).ravel()
 

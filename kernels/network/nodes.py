@@ -8,7 +8,7 @@ from napari_maxtree.kernels.network.tracing import Traces
 
 INWARDS = np.array([1, -1])  # from a branch's start, and from its end
 
-_STAY = 0.004  # the pull of a junction's own voxels, where that of its thinnest branch is 1 if it is straight
+_STAY = 0.004  # the pull of a junction's own voxels, where that of its thinnest branch is up to 1
 _DOUBT = 0.03  # what each branch that is short or bent adds to that
 _BEND = 0.15  # radians between two stretches, at which a branch's direction is trusted by half
 
@@ -77,7 +77,9 @@ def crossings(traces: Traces, shifts: np.ndarray) -> np.ndarray:
         np.maximum(traces.node_radii[one], traces.node_radii[two]),
     )
     # Two forks that have each come a long way are too acute to be placed exactly.
-    have_met = (along < np.maximum(radius, 0.55 * norms(nodes[two] - nodes[one]))) & (norms(left - along[:, np.newaxis] * way) < radius)
+    have_met = (along < np.maximum(radius, 0.55 * norms(nodes[two] - nodes[one]))) & (
+        norms(left - along[:, np.newaxis] * way) < radius
+    )
     found = np.flatnonzero(have_met & (degrees[one] == 3) & (degrees[two] == 3) & (one != two))
     return found[
         (np.bincount(traces.ends[found].ravel(), minlength=len(nodes))[traces.ends[found]] == 1).all(axis=1)

@@ -4,7 +4,6 @@ The distance to the wall is up to 30% short of a radius of 2 voxels, as the axis
 The area of a section has no such bias.
 """
 
-from napari_maxtree.kernels.network.vectors import apart
 import math
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from napari_maxtree.kernels.jit import light_step, step
 from napari_maxtree.kernels.network.neighbourhood import BEYOND
-from napari_maxtree.kernels.network.vectors import Vector, cross, minus, moved, put, row, scaled, unit
+from napari_maxtree.kernels.network.vectors import Vector, apart, cross, minus, moved, put, row, scaled, unit
 
 FEW_RAYS, MANY_RAYS = 8, 16
 # Each section's fan is turned against the last by this share of a gap, so a few cover all directions.

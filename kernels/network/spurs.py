@@ -1,14 +1,13 @@
 """How far each spur stands out from its parent, so that pruning at any length is a threshold."""
 
-from napari_maxtree.kernels.network.sections import length_outside
 import heapq
 
 import numpy as np
 
 from napari_maxtree.kernels.jit import kernel, light_step
 from napari_maxtree.kernels.network.links import Links
-from napari_maxtree.kernels.network.sections import Lumen, cast
-from napari_maxtree.kernels.network.vectors import Vector, apart, minus, row, unit
+from napari_maxtree.kernels.network.sections import Lumen, length_outside
+from napari_maxtree.kernels.network.vectors import Vector, apart, row
 
 # A spur is a stub unless it stands out by so many of its own radii, and so many of its parent's more.
 _OWN_RADII, _PARENT_RADII = 2.0, 0.3
@@ -177,12 +176,19 @@ def _is_buried(
 @light_step
 def _sees(lumen: Lumen, voxel: int, point: Vector, target: Vector) -> bool:
     """Whether the line between two points stays in the mask, but for a dent in its wall."""
-    return length_outside(lumen, point, target, voxel) <= max(1.5 * min(lumen.spacing), 0.75 * max(lumen.spacing))
+    return length_outside(lumen, point, target, voxel) <= max(
+        1.5 * min(lumen.spacing), 0.75 * max(lumen.spacing)
+    )
 
 
 @light_step
 def _nearest_on_axis(
-    first: np.ndarray, others: np.ndarray, is_axis: np.ndarray, positions: np.ndarray, start: int, point: Vector
+    first: np.ndarray,
+    others: np.ndarray,
+    is_axis: np.ndarray,
+    positions: np.ndarray,
+    start: int,
+    point: Vector,
 ) -> int:
     """Walk along the axis each way from ``start``, while that leads nearer to a point."""
     nearest, least = start, apart(row(positions, start), point)

@@ -34,11 +34,11 @@ _TURNS = _SIDES + 8
 # An end is no vessel's if the mask deepens by this much a step, along the curve or across it.
 _SLOPE_ALONG, _SLOPE_ACROSS, _SLOPE_STEPS = 0.35, 0.15, 7
 _MOST_BANDS, _LOWEST_BAND = 32, 8  # a voxel's deletion looks three rows away
-_WORTH_THREADS = 8192  # voxels of one layer
+_WORTH_THREADS = 12_000  # voxels of one layer
 
 
 class Depths(NamedTuple):
-    """The distances to the wall, without the grid's margin, and the step to each neighbour with its length."""
+    """The distances to the wall, with no margin, and each step to a neighbour with its length."""
 
     distances: np.ndarray
     steps: np.ndarray

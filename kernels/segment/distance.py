@@ -19,10 +19,10 @@ _TILE = 16  # columns copied out together, so that they are read by whole cache 
 
 
 def zone_distances(
-    zones: np.ndarray, metric: int, spacing: tuple[float, ...], workers: Workers
+    zones: np.ndarray, metric: int, spacing: tuple[float, ...], workers: Workers, dtype: type = np.float64
 ) -> np.ndarray:
-    """The float64 distance transform; infinite if one non-zero zone fills the image."""
-    zones, distances = as_input(zones), np.empty(zones.shape)
+    """The distance transform; infinite if one non-zero zone fills the image."""
+    zones, distances = as_input(zones), np.empty(zones.shape, dtype)
     depth, *_, width = zones.shape
     columns, values = zones.reshape(depth, -1), distances.reshape(depth, -1)
     first = partial(_scan_columns, columns, values, metric == EUCLIDEAN, spacing[0])
@@ -72,18 +72,27 @@ def _transform_columns(
     """Transform along the middle axis of a volume, for the columns numbered ``start`` to ``stop``."""
     _, length, width = zones.shape
     shape = (min(_TILE, width), length + 8)  # rows a power of two apart would evict each other
-    tile_zones, tile_values = np.empty(shape, zones.dtype), np.empty(shape)
+    tile_zones, tile_values = np.empty(shape, zones.dtype), np.empty(shape, distances.dtype)
     sites, heights = np.empty(length + 2), np.empty(length + 2)
     while start < stop:
         z, first = divmod(start, width)
         count = min(_TILE, width - first, stop - start)
+        low, high = length, 0  # the rows that are not all background, and one more each way
         for y in range(length):
+            is_used = False
+            for column in range(count):
+                is_used |= zones[z, y, np.uint64(first + column)] != 0
+            if is_used:
+                low, high = min(low, max(y - 1, 0)), min(y + 2, length)
+        for y in range(low, high):
             for column in range(count):
                 tile_zones[column, y] = zones[z, y, np.uint64(first + column)]
                 tile_values[column, y] = distances[z, y, np.uint64(first + column)]
-        for column in range(count):
-            _transform_line(tile_zones[column, :length], tile_values[column], metric, spacing, sites, heights)
-        for y in range(length):
+        for column in range(count if low < high else 0):
+            _transform_line(
+                tile_zones[column, low:high], tile_values[column, low:high], metric, spacing, sites, heights
+            )
+        for y in range(low, high):
             for column in range(count):
                 distances[z, y, np.uint64(first + column)] = tile_values[column, y]
         start += count
@@ -97,9 +106,12 @@ def _transform_rows(
     width = zones.shape[1]
     row_zones, sites, heights = np.empty(width, zones.dtype), np.empty(width + 2), np.empty(width + 2)
     for row in range(start, stop):
-        values = distances[row]
+        values, is_used = distances[row], False
         for x in range(width):
             row_zones[x] = zones[row, x]  # writable like a tile, so that both share one compiled step
+            is_used |= zones[row, x] != 0
+        if not is_used:
+            continue
         _transform_line(row_zones, values, metric, spacing, sites, heights)
         if metric == EUCLIDEAN:
             for x in range(width):

@@ -47,7 +47,7 @@ class PicturesPage(Form):
         path = try_ask_file(session.say, self, "Save a λ sweep", f"{self._name()} sweep", *suffixes)
         if path is None:
             return
-        marks = len(now.recipe.edits)
+        marks = len(now.recipe.marks)
         said = f"Saved {path.name}." + (f" It leaves out {counted(marks, 'mark')}." if marks else "")
         self.worker.submit(
             lambda progress, cancel: export_sweep(

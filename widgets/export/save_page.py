@@ -141,7 +141,7 @@ class SavePage(Form):
         recipe, links = now.stored_recipe(), now.scan.links
         QApplication.clipboard().setText(layer_command(now.layer, recipe, links and links.layer))
         mask = recipe.region.mask
-        lacking = ["the marks"] if recipe.edits else []
+        lacking = ["the marks"] if recipe.marks else []
         said = f"Copied the command.{_without(lacking, 'For those, give it a saved workspace as IN.')}"
         if mask is not None and not os.path.exists(mask.name):  # noqa: PTH110 (a layer's name may be any text)
             said += " Put the file of the region in place of REGION."

@@ -56,6 +56,18 @@ class MaskPage(Form):
         for name, (_, tooltip) in _CLEANING.items():
             self._add_cleaning(name, tooltip)
         self.add(holder)
+        self.lumens = CheckBox(
+            text="Fill hollow vessels",
+            tooltip=tip("For a stain of the wall alone. The wall must be closed all round."),
+        )
+        session = self._session
+        bind(
+            self.lumens,
+            session.events.recipe,
+            lambda: session.recipe.mask.fill_lumens,
+            lambda it: session.edit_mask(fill_lumens=it),
+        )
+        self.add(self.lumens)
         self.keep = CheckBox(
             text="Keep on show",
             tooltip=tip("Leave the mask's layer in the viewer on the other pages too."),
