@@ -17,7 +17,7 @@ from benchmarks.isolated import in_new_process, with_peak_memory
 from benchmarks.timing import alternating_medians, median_seconds, print_table
 from napari_maxtree.files.phantom import vessel_phantom
 
-PARTS = ("speed", "totals", "size", "worst-cases")
+PARTS = ("speed", "totals", "roughness", "size", "worst-cases")
 
 Masks = dict[str, tuple[np.ndarray, tuple[float, ...]]]
 
@@ -40,6 +40,8 @@ def main() -> None:
         compare_speed(masks, arguments.threads, arguments.repeats)
     if "totals" in arguments.only:
         compare_totals(masks)
+    if "roughness" in arguments.only:
+        show_roughness(masks)
     if "size" in arguments.only:
         show_size(masks, arguments.threads)
     if "worst-cases" in arguments.only:
@@ -72,36 +74,52 @@ def compare_speed(masks: Masks, threads: int, repeats: int) -> None:
 
 
 def compare_totals(masks: Masks) -> None:
-    """Lengths and branches three ways, and whether the mask's components and Euler number are kept."""
+    """Lengths and branches beside skan's, and the loops beside those of the mask's voxels."""
     import skan
+    from skimage.measure import euler_number
     from skimage.morphology import skeletonize
 
     rows = []
     for name, (mask, spacing) in masks.items():
-        network, box = mt.centrelines(mask, spacing), ndimage.find_objects(mask.view(np.uint8))[0]
-        mask, skeleton = mask[box], network.skeleton[box]  # the peers take long over empty space
-        on_ours, peers = (
-            skan.summarize(skan.Skeleton(each, spacing=spacing), separator="_")
-            for each in (skeleton, skeletonize(mask))
+        totals = mt.centrelines(mask, spacing).totals()
+        mask = cropped(mask)  # the peers take long over empty space
+        peers = skan.summarize(skan.Skeleton(skeletonize(mask), spacing=spacing), separator="_")
+        filled = mask if mask.ndim == 2 else ndimage.label(~np.pad(mask, 1))[0] != 1
+        pieces = ndimage.label(filled, np.ones((3,) * mask.ndim))[1]
+        rows.append(
+            [
+                name,
+                f"{totals['length']:,.0f} / {totals['branches']:,}",
+                f"{peers['branch_distance'].sum():,.0f} / {len(peers):,}",
+                f"{totals['components']} / {pieces}",
+                f"{totals['loops']} / {pieces - euler_number(filled, mask.ndim)}",
+            ]
         )
-        totals = network.totals()
-        expected = topology(filled(mask))
-        of_graph = totals["components"], totals["components"] - totals["loops"]
-        cells = [f"{table['branch_distance'].sum():.0f} / {len(table)}" for table in (on_ours, peers)]
-        is_kept = expected == of_graph == topology(skeleton)
-        rows.append([name, f"{totals['length']:.0f} / {len(network)}", *cells, *expected, is_kept])
-    header = ["mask", "length / branches", "skan on our skeleton", "skan on scikit-image's"]
-    print_table([*header, "components", "Euler number", "kept"], rows)
+    print_table(
+        ["mask", "length / branches", "scikit-image and skan", "pieces / the mask's", "loops / the mask's"],
+        rows,
+    )
 
 
-def filled(mask: np.ndarray) -> np.ndarray:
-    return mask if mask.ndim == 2 else ndimage.label(~np.pad(mask, 1))[0] != 1
+def cropped(mask: np.ndarray) -> np.ndarray:
+    box = ndimage.find_objects(mask.view(np.uint8))[0]
+    return mask[tuple(slice(max(each.start - 2, 0), each.stop + 2) for each in box)]
 
 
-def topology(mask: np.ndarray) -> tuple[int, int]:
-    from skimage.measure import euler_number
-
-    return ndimage.label(mask, np.ones((3,) * mask.ndim))[1], int(euler_number(mask, mask.ndim))
+def show_roughness(masks: Masks) -> None:
+    """The change when a fifth of the voxels on either side of the wall are flipped; the mean of three."""
+    rows = []
+    for name, (whole, spacing) in masks.items():
+        mask = cropped(whole)
+        core = ndimage.binary_erosion(mask, border_value=1)
+        wall = (ndimage.binary_dilation(core) & ~core) | (ndimage.binary_dilation(mask) & ~mask)
+        flips = (wall & (np.random.default_rng(seed).random(mask.shape) < 0.2) for seed in range(3))
+        before, *after = (mt.centrelines(mask ^ each, spacing).totals() for each in (False, *flips))
+        changes = (
+            np.mean([each[key] for each in after]) / before[key] - 1 for key in ("length", "junctions")
+        )
+        rows.append([name, *(f"{each:+.0%}" for each in changes)])
+    print_table(["mask", "length", "junctions"], rows)
 
 
 def show_size(masks: Masks, threads: int) -> None:

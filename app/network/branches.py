@@ -116,8 +116,12 @@ def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
     kinds[ends[curves.is_cut]] = _BORDER
     node_radii = np.where(degrees == 0, traces.node_radii, 0)
     np.maximum.at(node_radii, ends.ravel(), curves.radii[np.stack([first[:-1], first[1:] - 1], 1).ravel()])
-    is_bulge = (degrees > 2) & (traces.node_radii - spacing.min() / 2 > _BULGE * node_radii)
-    node_radii[is_bulge] = traces.node_radii[is_bulge]
+    balls = np.zeros(len(degrees))  # the widest inscribed one that holds each junction
+    for at in ends[rows].T:
+        holds = (degrees[at] > 2) & (inscribed > _BULGE * node_radii[at] + spacing.min() / 2)
+        holds[holds] = norms(points[holds] - node_positions[at[holds]]) < inscribed[holds]
+        np.maximum.at(balls, at[holds], inscribed[holds])
+    node_radii = np.maximum(node_radii, balls)
     nodes = Nodes(node_positions, node_radii, degrees, _KINDS[kinds])
 
     volumes = hand_over(skeleton.links, skeleton.volumes, traces.voxels)

@@ -16,7 +16,7 @@ _BLUE, _OUTLINE, _RED = "#2a66d0", "#ff6b33", "#d02818"
 
 
 def save_path_figure(path: Path, suffix: str, routes: Mapping[str, Route]) -> None:
-    """For each path: the straightened vessel above its diameter, and the section at its narrowing."""
+    """For each path: the straightened vessel above its diameter, and the section at its lesion."""
     figure = Figure(figsize=(10, 4.6 * len(routes)), layout="constrained")
     for part, (name, route) in zip(
         figure.subfigures(len(routes), squeeze=False)[:, 0], routes.items(), strict=True
@@ -28,7 +28,8 @@ def save_path_figure(path: Path, suffix: str, routes: Mapping[str, Route]) -> No
 
 
 def _draw(part: SubFigure, name: str, route: Route) -> None:
-    reslicer, lesion, unit = reslicer_of(route), lesions_of(route)[0], network_of(route).units or "px"
+    reslicer, unit = reslicer_of(route), network_of(route).units or "px"
+    kind, lesion = next(iter(lesions_of(route).items()), ("", None))
     title = "\n".join(filter(None, [name, describe_route(route)]))
     part.suptitle(title.encode(errors="replace").decode(), parse_math=False, fontsize=9, wrap=True)
     axes = part.subplot_mosaic([["straight", "section"], ["plot", "section"]], width_ratios=(3.2, 1))
@@ -36,7 +37,7 @@ def _draw(part: SubFigure, name: str, route: Route) -> None:
     _show(axes["straight"], reslicer.straightened(), (0, route.length or 1, half, -half), window, "auto")
     axes["straight"].set(ylabel=f"Across ({unit})")
     axes["straight"].sharex(plot)
-    at = route.narrowest if lesion is None else lesion.at
+    at = len(route.flags) // 2 if lesion is None else lesion.at
     _show(axes["section"], reslicer.section(at), (-half, half, half, -half), window, "equal")
     axes["section"].set_title(f"At {route.distances[at]:.4g} {unit}", fontsize=9)
 
@@ -63,7 +64,7 @@ def _draw(part: SubFigure, name: str, route: Route) -> None:
             ms=4,
             label="references",
         )
-        plot.plot(route.distances[at], lesion.diameter, "o", color=_RED, mfc="none", label="narrowing")
+        plot.plot(route.distances[at], lesion.diameter, "o", color=_RED, mfc="none", label=kind)
     plot.set(
         xlabel=f"Along the path ({unit})",
         ylabel=f"Diameter ({unit})",

@@ -66,7 +66,13 @@ def measure_profile(
             lumen_values = ndimage.grey_closing(ndimage.uniform_filter1d(middles, 5), window)
         centres = _smoothed(found, weights, np.maximum(_STIFFNESS * radii, coarsest) / step)
 
-    corners = lengths[..., None] * directions
+    # Or the steps of the voxels would add to each width.
+    corners = (
+        ndimage.gaussian_filter(
+            lengths, (min(voxel / step, len(lengths)), 0.7 * (normal is None)), mode=("nearest", "wrap")
+        )[..., None]
+        * directions
+    )
     widths = np.ptp(corners @ directions[: len(directions) // 2].T, axis=1)
     is_oblong = widths.max(axis=1) > _OBLONG * widths.min(axis=1)
     if is_oblong.mean() < 0.5:  # then such sections beside a junction still take in some of it

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_maxtree.base.wording import counted, short
 from napari_maxtree.files.tables import Column, Table
-from napari_maxtree.network.routes import Route, network_of
+from napari_maxtree.network.routes import WORTH_SAYING, Route, lesions_of, network_of
 
 if TYPE_CHECKING:
     from napari_maxtree.network.network import Network
@@ -33,7 +33,6 @@ MEASURES = {
     "branching_angle": Measure("Branching angle"),
     "inscribed_diameter": Measure("Inscribed diameter", (1, 1)),
 }
-_WORTH_SAYING = 0.1  # a smaller change of diameter is within the noise
 _SUPERSCRIPTS = ("", "", "²", "³")
 
 
@@ -105,14 +104,13 @@ def describe_route(route: Route) -> str:
     ]
     if numbers["measured"]:
         sentences.append(f"Diameter {words['min_diameter']} to {words['max_diameter']} {unit}.")
-    for kind in "narrowing", "bulge":
-        if numbers[kind] >= _WORTH_SAYING:
-            sentences.append(
-                f"{kind.capitalize()} of {numbers[kind]:.0%} at {words[f'{kind}_at']} {unit}: "
-                f"{words[f'{kind}_diameter']} against {words[f'{kind}_reference']} {unit}."
-            )
-    if numbers["narrowing"] < _WORTH_SAYING:
-        sentences.append(f"No narrowing of {_WORTH_SAYING:.0%} or more.")
+    for kind in (lesions := lesions_of(route)):
+        sentences.append(
+            f"{kind.capitalize()} of {numbers[kind]:.0%} at {words[f'{kind}_at']} {unit}: "
+            f"{words[f'{kind}_diameter']} against {words[f'{kind}_reference']} {unit}."
+        )
+    if numbers["measured"] and "narrowing" not in lesions:
+        sentences.append(f"No narrowing of {WORTH_SAYING:.0%} or more.")
     if numbers["measured"] < 1:
         sentences.append(f"{max(1 - numbers['measured'], 0.01):.0%} of it could not be measured.")
     return " ".join(sentences)

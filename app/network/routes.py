@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from napari_maxtree.network.network import Network
     from napari_maxtree.network.reslicing import Reslicer
 
+WORTH_SAYING = 0.15  # a smaller change of diameter is ordinary
+
 _STEP, _MOST_POINTS = 0.7, 5000  # in the finest voxel's side
 _THIN = 0.45  # of the path's radius: a thinner side branch leaves its sections measurable
 
@@ -138,18 +140,20 @@ def network_of(route: Route) -> Network:
     return route._network
 
 
-def in_network(route: Route, network: Network) -> Route:
-    """The same path in an equal network, which may lie elsewhere in the world."""
-    return route if network is route._network else replace(route, _network=network)
+def rejudged(route: Route, network: Network, references: tuple[float, float] | None) -> Route:
+    """The same path with other references, in an equal network that may lie elsewhere in the world."""
+    return replace(route, _network=network, _references=references)
 
 
 def reslicer_of(route: Route) -> Reslicer:
     return route._reslicer
 
 
-def lesions_of(route: Route) -> tuple[Lesion | None, Lesion | None]:
-    """Its worst narrowing and its worst bulge."""
-    return route._lesions
+def lesions_of(route: Route) -> dict[str, Lesion]:
+    """Its worst "narrowing" and "bulge", if they are worth a mention or the user chose their references."""
+    least = WORTH_SAYING if route._references is None else 0
+    found = zip(("narrowing", "bulge"), (-1, 1), route._lesions, strict=True)
+    return {kind: each for kind, sign, each in found if each is not None and sign * each.change >= least}
 
 
 def measure_route(

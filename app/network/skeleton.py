@@ -177,8 +177,20 @@ def _filled(mask: np.ndarray, is_flat: bool, workers: Workers) -> tuple[np.ndarr
     if not is_flat:
         _fill_cavities(grid, workers)
     found[0] = found[0][found[0][:, 1] < PINHOLE[is_flat]]
-    dents = np.concatenate(found)[:, 0]
-    return grid, dents
+    return grid, _outer(flat, grid.strides[int(is_flat) :], [each[:, 0] for each in found])
+
+
+def _outer(grid: np.ndarray, strides: tuple[int, ...], rounds: list[np.ndarray]) -> np.ndarray:
+    """Of the dents of each round, those that open to the background. The others lay in a cavity."""
+    opened = []
+    for dents in rounds[::-1]:
+        for _ in range(2):
+            is_open = np.any([grid[dents + way * each] == 0 for each in strides for way in (1, -1)], axis=0)
+            opened.append(dents[is_open])
+            grid[opened[-1]], dents = 0, dents[~is_open]
+    outer = np.concatenate(opened)
+    grid[outer] = INSIDE
+    return outer
 
 
 def _thin_grid(

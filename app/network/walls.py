@@ -93,7 +93,7 @@ def find_walls(
 def _heights(
     values: np.ndarray, along: np.ndarray, radii: np.ndarray, lumen_values: np.ndarray, voxel: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The values above each section's level, as shares of its contrast; whether it is faint; and its middle."""
+    """The values above each section's level, as shares of its contrast; if it is faint; and its middle."""
     lag = min(max(round(1.5 * voxel / along[:, 0, 1].mean()), 1), values.shape[-1] - 1)
     noise = _quantile(np.abs(values[..., lag:] - values[..., :-lag]), 0.5)
     inner = _quantile(np.where(along <= np.maximum(0.45 * radii, 0.5 * voxel), values, np.nan), 0.5)

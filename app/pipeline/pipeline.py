@@ -26,7 +26,7 @@ from napari_maxtree.mesh.mesh import Mesh
 from napari_maxtree.mesh.surface import label_surfaces, surface
 from napari_maxtree.network.edits import VesselPath
 from napari_maxtree.network.network import Geometry, Network, placed_network, with_image
-from napari_maxtree.network.routes import Route, in_network
+from napari_maxtree.network.routes import Route, rejudged
 from napari_maxtree.network.skeleton import Skeleton, thin_mask
 from napari_maxtree.objects.counting import Counted, Objects, count
 from napari_maxtree.objects.splitting import Splitter
@@ -316,15 +316,20 @@ class Pipeline:
         def follow(path: VesselPath) -> Route | str:
             self._workers(cancel).stop_if_cancelled()
             try:
-                return network.path(path.start, path.stop, references=path.references)
+                return network.path(path.start, path.stop)
             except ValueError as error:
                 return str(error)
 
         found = self._once(
-            "paths", recipe, lambda: {each.name: follow(each.transposed(back)) for each in recipe.paths}
+            "paths",
+            recipe,
+            lambda: {(each.start, each.stop): follow(each.transposed(back)) for each in recipe.paths},
         )
         return {
-            name: each if isinstance(each, str) else in_network(each, network) for name, each in found.items()
+            each.name: route
+            if isinstance(route := found[each.start, each.stop], str)
+            else rejudged(route, network, each.references)
+            for each in recipe.paths
         }
 
     def mesh(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Mesh:

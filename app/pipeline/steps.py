@@ -47,7 +47,9 @@ STEPS = {
     "skeleton": Step(("mask",), lambda _: None, _MASK),
     "pruned": Step(("skeleton",), lambda it: it.measuring.prune, "the pruning has changed"),
     "network": Step(("pruned",), lambda it: (it.roots, it.measuring.diameter_classes), _OBJECTS),
-    "paths": Step(("pruned",), lambda it: it.paths, "the paths have changed"),
+    "paths": Step(
+        ("pruned",), lambda it: {(each.start, each.stop) for each in it.paths}, "the paths have changed"
+    ),
     "mesh": Step(("mask",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
     "object meshes": Step(("counted",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
 }

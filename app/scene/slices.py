@@ -11,6 +11,8 @@ from napari_maxtree.scene.looks import Look
 
 Limits = tuple[float, float]
 
+OUTLINE = (255, 107, 51)  # of the mask
+
 _SHADES = np.linspace(0, 1, 256)
 _MOST_TINT = 0.7  # the scan stays visible under it
 _FILL = 0.94  # of a plane's widget
@@ -20,6 +22,11 @@ def to_bytes(values: np.ndarray, limits: Sequence[float]) -> np.ndarray:
     """From 0 at the first limit to 255 at the second. NaN gives 0."""
     shades = (values.astype(np.promote_types(values.dtype, np.float32)) - limits[0]) / (limits[1] - limits[0])
     return (255 * np.fmin(np.fmax(shades, 0), 1) + 0.5).astype(np.uint8)
+
+
+def inner_edge(inside: np.ndarray) -> np.ndarray:
+    rim = np.pad(inside, 1, "edge")
+    return inside & ~(rim[:-2, 1:-1] & rim[2:, 1:-1] & rim[1:-1, :-2] & rim[1:-1, 2:])
 
 
 def tinted(greys: np.ndarray, shades: np.ndarray, look: Look, hues: np.ndarray | None = None) -> np.ndarray:
@@ -79,9 +86,7 @@ class PlaneLayout(NamedTuple):
 
     def outline(self, mask: np.ndarray, index: int) -> np.ndarray:
         """The pixels just inside the mask's wall."""
-        inside = self._resampled((self._slice(mask, index) != 0) * np.uint8(255)) > 127
-        rim = np.pad(inside, 1, "edge")
-        return inside & ~(rim[:-2, 1:-1] & rim[2:, 1:-1] & rim[1:-1, :-2] & rim[1:-1, 2:])
+        return inner_edge(self._resampled((self._slice(mask, index) != 0) * np.uint8(255)) > 127)
 
     def _slice(self, volume: np.ndarray, index: int) -> np.ndarray:
         return volume.transpose(self.axis, *self.axes[::-1])[index]

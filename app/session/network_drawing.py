@@ -8,14 +8,15 @@ import numpy as np
 
 from napari_maxtree.base.wording import short
 from napari_maxtree.export.figure_marks import Key
-from napari_maxtree.network.report import MEASURES, unit_of
+from napari_maxtree.network.report import MEASURES, measure_of, unit_of
+from napari_maxtree.network.totals import pieces
 from napari_maxtree.session.tube_mesh import Polylines
 
 if TYPE_CHECKING:
     from napari_maxtree.network.network import Network
     from napari_maxtree.network.routes import Route
 
-LOCAL_RADIUS = "radius"
+LOCAL_DIAMETER = "local_diameter"
 # From low to high. All are strong, since they lie on white vessels as often as on black ground.
 _PALETTE = ((60, 90, 255), (0, 180, 235), (20, 190, 50), (250, 175, 0), (245, 30, 30))
 _UNMEASURED = (150, 150, 150)
@@ -57,6 +58,17 @@ class DrawnNetwork:
         """A point of `polylines` as a voxel index of the file."""
         return self.network.lines.points[place] / self.network.spacing
 
+    def voxel(self, place: int) -> tuple[float, ...]:
+        """A point of `polylines`, rounded enough to be written down."""
+        return tuple(self.polylines.points[place].round(2).tolist())
+
+    def are_joined(self, one: int, two: int) -> bool:
+        network = self.network
+        piece_of = pieces(network.ends, len(network.nodes.degrees))[
+            network.ends[network.lines.rows[[one, two]], 0]
+        ]
+        return bool(piece_of[0] == piece_of[1])
+
     def place_near(self, voxel: np.ndarray) -> int | None:
         """The index of the point nearest to a voxel of the file. None if the voxel is in no vessel."""
         if not len(self.network):
@@ -66,8 +78,8 @@ class DrawnNetwork:
         return nearest.place if nearest.distance <= reach else None
 
     def shading(self, measure: str) -> Shading:
-        lines, is_local = self.network.lines, measure == LOCAL_RADIUS
-        values = lines.radii if is_local else self.network.branches[measure][lines.rows]
+        lines, is_local = self.network.lines, measure == LOCAL_DIAMETER
+        values = 2 * lines.radii if is_local else measure_of(self.network, measure)[lines.rows].astype(float)
         known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         low, high = np.percentile(known, [_OUTLIERS, 100 - _OUTLIERS]).tolist()
         high = high if high > low + 1e-3 * abs(low) else low + max(0.01 * abs(low), 1e-2 * (low == 0))
@@ -76,8 +88,8 @@ class DrawnNetwork:
             short(each, digits) for each in (known.min(), low, (low + high) / 2, high, max(known.max(), high))
         )
         labels = first if least == first else f"≤ {first}", middle, last if most == last else f"≥ {last}"
-        title = "Radius" if is_local else MEASURES[measure].title
-        unit = unit_of("mean_radius" if is_local else measure, self.network)
+        title = "Diameter" if is_local else MEASURES[measure].title
+        unit = unit_of("diameter" if is_local else measure, self.network)
         return Shading(values, low, high, Key(f"{title} in {unit}" if unit else title, _PALETTE, labels))
 
     def _in_layer_order(self, voxels: np.ndarray, radii: np.ndarray, rows: np.ndarray) -> Polylines:

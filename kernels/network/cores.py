@@ -52,10 +52,10 @@ def _skip_ends(
         tip, inwards, steps = _arm(spans, end)
         outside = _reach(points, tip, inwards, steps, inscribed[tip] + finest)
         radii[end] = inscribed[tip + inwards * min(outside, steps)]
-        for index in range(outside, min(3 * outside, steps) + 1):
+        last = min(3 * outside, (outside + 2 * steps) // 3)  # short of a cap
+        for index in range(outside, last + 1):
             radii[end] = min(radii[end], inscribed[tip + inwards * index])
-        wide, last = _FLARE * radii[end] + finest / 2, min(3 * outside, steps)
-        flared[end] = outside
+        wide, flared[end] = _FLARE * radii[end] + finest / 2, outside
         while flared[end] < last and inscribed[tip + inwards * flared[end]] > wide:
             flared[end] += 1
         skipped[end // 2, end % 2] = outside

@@ -10,7 +10,7 @@ from napari_maxtree.kernels.network.sections import Lumen, length_outside
 from napari_maxtree.kernels.network.vectors import Vector, apart, row
 
 # A spur is a stub unless it stands out by so many of its own radii, and so many of its parent's more.
-_OWN_RADII, _PARENT_RADII = 2.0, 0.3
+_OWN_RADII, _PARENT_RADII = 1.3, 0.3
 _WIDEST = 7.0  # in inscribed radii: no vessel reaches further from its thinned axis
 _DETOUR = 5  # steps that an axis may lead away from a point before it comes nearer again
 
@@ -130,7 +130,7 @@ def _measure_spurs(
         if length <= longest_stub or length < _OWN_RADII * area / length + _PARENT_RADII * parent_radius:
             lengths[tip] = min(length, longest_stub)
             continue
-        lengths[tip] = length
+        lengths[tip] = length + area / length  # its mouth, from which the parent's axis is still seen
         for index in range(size):
             is_axis[path[index]], feet[path[index]] = True, path[index]
     for index in range(len(tips) - 1, -1, -1):
@@ -176,9 +176,8 @@ def _is_buried(
 @light_step
 def _sees(lumen: Lumen, voxel: int, point: Vector, target: Vector) -> bool:
     """Whether the line between two points stays in the mask, but for a dent in its wall."""
-    return length_outside(lumen, point, target, voxel) <= max(
-        1.5 * min(lumen.spacing), 0.75 * max(lumen.spacing)
-    )
+    dent = max(min(1.5 * min(lumen.spacing), 0.25 * apart(point, target)), 0.75 * max(lumen.spacing))
+    return length_outside(lumen, point, target, voxel) <= dent
 
 
 @light_step

@@ -22,11 +22,15 @@ from gui.panel_tools import (
     use,
 )
 from gui.table_tools import click_row, rows_in, saved, shown
+from gui.view_tools import pixels_of
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.prepare.region import Bitmap, Region
+from napari_maxtree.scene.slices import OUTLINE
 from napari_maxtree.widgets.base.geometry import layer_order
 from napari_maxtree.widgets.view.facing import face, marks_of
 
@@ -101,7 +105,7 @@ def coloured_pixels(viewer):
 
 def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypatch, tmp_path):
     page = find(panel)
-    tab, picker, session = page.tab, page.picker, panel.workbench.session
+    tab, paths, session = page.tab, page.paths, panel.workbench.session
     type_into(page.prune.length, "1")
     done(panel)
     assert tab.line.text().startswith("6 branches, 2 junctions, 6 ends, 0 loops, 2 pieces.")
@@ -122,19 +126,19 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     press(panel, SIDE)
     assert panel.workbench.pages.current == "Vessels"
     assert session.pick is None
-    assert tab.report.table["mean_radius"][tab.view.selected()] == pytest.approx(1.6, rel=0.12)
+    assert tab.report.table["diameter"][tab.view.selected()] == pytest.approx(3.2, rel=0.12)
 
     click(page.path)
     press(panel, START)
     press(panel, APART)
     assert session.message.startswith("No path joins")
     press(panel, END)
-    route = picker.route
+    route = paths.route
     assert route.length == pytest.approx(27, abs=0.8)
     assert route.points[route.narrowest] == pytest.approx(NECK, abs=2)
     assert route.diameters.min() == pytest.approx(3, rel=0.15)
-    assert picker.plot.isVisible()
-    profile = saved(panel, picker.tab.save, tmp_path / "path.csv", monkeypatch)
+    assert paths.plot.isVisible()
+    profile = saved(panel, paths.tab.save, tmp_path / "path.csv", monkeypatch)
     replay(profile[0]["recipe"], file, tmp_path / "theirs.csv", "--profile", str(tmp_path / "profile.csv"))
     assert_same_numbers(profile, rows_in(tmp_path / "profile.csv"))
 
@@ -155,7 +159,7 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     drag(slider, *[(share * slider.width(), slider.height() / 2) for share in (0.7, 0.8, 0.9)])
     done(panel)
     assert len(tab.report.table) < 6
-    assert (tab.stale, picker.route.length) == ("", pytest.approx(route.length, abs=0.6))
+    assert (tab.stale, paths.route.length) == ("", pytest.approx(route.length, abs=0.6))
     click(panel.workbench.footer.undo)
     done(panel)
     assert (len(tab.report.table), session.recipe.measuring.prune, page.prune.length.value) == (6, 1, 1)
@@ -170,7 +174,7 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     click_row(tab, 0)
     done(panel)
     assert round(scan.world_to_data(viewer.dims.point)[1]) == 8
-    assert picker.row == tab.report.table["length"].argmax()
+    assert page.picker.row == tab.report.table["length"].argmax()
 
     # Numbers are marked while they are of another result, and then follow it.
     session.set_dragging(True)
@@ -192,6 +196,64 @@ def test_branches_paths_and_files_of_a_turned_scan(viewer, panel, file, monkeypa
     done(panel)
     assert tab.report is None
     assert not [each for each in viewer.layers if each.name.endswith(("centrelines", "selection"))]
+
+
+@pytest.mark.drawn
+def test_named_paths_and_a_root_are_edited_undone_and_saved(viewer, panel, file, monkeypatch, tmp_path):
+    page, session = find(panel), panel.workbench.session
+    paths = page.paths
+    face(viewer, 1, False, 3)
+    click(page.path)
+    for voxel in START, END, SIDE, END:
+        press(panel, voxel)
+    assert [paths.names.itemText(row) for row in range(paths.names.count())] == ["path 1", "path 2"]
+    paths.names.activated.emit(0)
+    paths.names.lineEdit().selectAll()
+    QTest.keyClicks(paths.names.lineEdit(), "<trunk>")
+    QTest.keyClick(paths.names.lineEdit(), Qt.Key.Key_Return)
+    done(panel)
+    assert [each.name for each in session.recipe.paths] == ["<trunk>", "path 2"]
+    assert paths.route.narrowing == pytest.approx(0.45, abs=0.05)  # the neck's voxels make a circle of 3.3 mm
+
+    # The section is that of the place under the cursor, and is outlined.
+    shares = []
+    for place in paths.plot.lesion_at, 2:
+        drag(paths.straightened, (paths.plot.pixel_at(place).x(), 5))
+        assert paths.section.place == pytest.approx(place, abs=1)
+        pixels = pixels_of(paths.section.grab().toImage())
+        assert (pixels == OUTLINE).all(axis=-1).any()
+        shares.append((pixels[: min(pixels.shape[:2]) * 4 // 5] > 230).all(axis=-1).sum())
+    assert shares[0] / shares[1] == pytest.approx(0.3, abs=0.1)
+
+    # A reference that is dragged into the narrowing's flank leaves less of it.
+    square, flank = (
+        paths.plot.pixel_at(each) for each in (paths.plot.references[1], paths.plot.lesion_at + 4)
+    )
+    drag(paths.plot, (square.x(), square.y()), (flank.x(), flank.y()))
+    done(panel)
+    assert paths.route.narrowing < 0.35
+    click(panel.workbench.footer.undo)
+    done(panel)
+    assert session.recipe.paths[0].references is None
+
+    click(page.root)
+    press(panel, (8, 50, 44))
+    network = page.follower.result.drawn.network
+    assert network.branches["generation"][network.nearest((8, 50, 44)).row] == 0
+    for save, name in (
+        (paths.figure.click, "paths.png"),
+        (panel.workbench.workspaces.ask_save, "work.maxtree"),
+    ):
+        answer_dialogs(monkeypatch, tmp_path / name)
+        save()
+        done(panel)
+    assert (tmp_path / "paths.png").stat().st_size > 10_000
+    again = mt.analyse(tmp_path / "work.maxtree")
+    np.testing.assert_array_equal(again.network.branches["generation"], network.branches["generation"])
+    np.testing.assert_allclose(again.paths["<trunk>"].diameters, paths.route.diameters)
+    click(paths.delete)
+    done(panel)
+    assert (paths.chosen, len(session.recipe.paths)) == ("path 2", 1)
 
 
 @pytest.mark.pyqt6

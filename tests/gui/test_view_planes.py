@@ -10,7 +10,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 import napari_maxtree as mt
-from napari_maxtree.widgets.planes.plane_view import OUTLINE
+from napari_maxtree.scene.slices import OUTLINE
 from napari_maxtree.widgets.view.contrast import slice_window
 
 pytestmark = pytest.mark.drawn

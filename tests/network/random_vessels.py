@@ -117,3 +117,10 @@ def depth_in(tube, grid, narrow):
         along(narrow) ** 2 * tube.flatness + along(np.cross(axis, narrow)) ** 2 / tube.flatness + beyond**2
     )
     return tube.radius - np.sqrt(squares)
+
+
+def roughened(mask, seed=0):
+    """Flip a fifth of the voxels on either side of the wall, but take none from a vessel with no core."""
+    core = ndimage.binary_erosion(mask, border_value=1)
+    wall = (ndimage.binary_dilation(core) & ~core) | (ndimage.binary_dilation(mask) & ~mask)
+    return mask ^ (wall & (np.random.default_rng(seed).random(mask.shape) < 0.2))

@@ -49,7 +49,7 @@ def test_csv(network, capsys):
     assert [float(row["length"]) for row in rows] == network.branches["length"].tolist()
     assert_holds_the_tips([[row[f"end_{axis}"] for axis in "xyz"] for row in rows])
     recipe = f"napari-maxtree network --threshold 100 --prune {network.prune}"
-    assert list(rows[0].items())[-5:-1] == [
+    assert list(rows[0].items())[-10:-6] == [
         ("length_unit", "mm"),
         ("file", "in.nrrd"),
         ("frame", ""),
@@ -118,7 +118,9 @@ def test_the_other_outputs(network):
     assert main(f"network in.nrrd out.vtk --also swc {flags}".split()) == 0
     np.testing.assert_array_equal(mt.read("s.nrrd").data, network.skeleton)
     assert float(rows_of("t.csv")[0]["length"]) == network.totals(region)["length"]
-    assert float(rows_of("p.csv")[-1]["distance"]) == pytest.approx((50 + 11 * np.pi) / 2, rel=0.03)
+    assert float(rows_of("p.csv")[-1]["distance"]) == pytest.approx(
+        (50 + 11 * np.pi) / 2, rel=0.05
+    )  # it rounds the corners
     assert Path("out.swc").exists()
 
 
@@ -145,7 +147,7 @@ def test_a_batch_of_frames_goes_on_past_a_bad_file(network, capsys):
         ("old.swc --also csv", "--overwrite"),
         ("out.csv --totals out.csv", "same name"),
         ("out.csv --skeleton in.nrrd --overwrite", "is an input"),
-        ("out.csv --path 1,2 3,4", "3 numbers"),
+        ("out.csv --path 1,2 3,4", "3 indices"),
         ("out.csv --profile p.csv", "--path"),
         ("", "one input and one output"),
     ],

@@ -4,16 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qtpy.QtCore import QLineF, Qt, Signal
-from qtpy.QtGui import QColor, QImage, QPainter, QPaintEvent, QWheelEvent
+from qtpy.QtGui import QColor, QPainter, QPaintEvent, QWheelEvent
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from napari_maxtree.export.figure_facing import planes
 from napari_maxtree.export.figure_marks import Marks
-from napari_maxtree.scene.slices import Limits, PlaneLayout
-from napari_maxtree.widgets.view.overlay import paint_marks
+from napari_maxtree.scene.slices import OUTLINE, Limits, PlaneLayout
+from napari_maxtree.widgets.view.overlay import paint_marks, paint_pixels
 
 CROSSHAIR = QColor(90, 200, 255)
-OUTLINE = (255, 107, 51)
 
 _GAP = 9  # pixels around the focus that the crosshair leaves clear
 _NOTCH = 120  # of a wheel
@@ -118,10 +117,7 @@ class PlaneView(QWidget):
         pixels = np.repeat(plane.picture(content.image, index, content.window)[..., None], 3, axis=-1)
         if content.mask is not None:
             pixels[plane.outline(content.mask, index)] = np.array(OUTLINE) // (2 if content.is_stale else 1)
-        data = pixels.tobytes()  # must outlive the image
-        painter.drawImage(
-            self.rect(), QImage(data, *plane.size, 3 * plane.size[0], QImage.Format.Format_RGB888)
-        )
+        paint_pixels(painter, self.rect(), pixels)
 
     def _paint_words(self, painter: QPainter, content: PlaneContent, axis: int) -> None:
         (low, high), align = content.window, Qt.AlignmentFlag

@@ -21,7 +21,7 @@ class Centrelines(NamedTuple):
     drawn: DrawnNetwork
     report: Report
     others: OtherFrames
-    histogram: tuple[np.ndarray, np.ndarray]  # of radii
+    histogram: tuple[np.ndarray, np.ndarray]  # of diameters
 
 
 def centreline_work(now: Snapshot) -> Computation:
@@ -38,7 +38,9 @@ def centreline_work(now: Snapshot) -> Computation:
     def work(progress: Progress, cancel: threading.Event) -> Centrelines:
         run = now.run(record)
         report, network = run.branch_report(None, progress, cancel), run.pipeline.network(run.recipe)
-        histogram = network.radius_histogram(_BINS, run.stored_region())
-        return Centrelines(kept, DrawnNetwork(network, now.placement.order), report, others, histogram)
+        lengths, radii = network.radius_histogram(_BINS, run.stored_region())
+        return Centrelines(
+            kept, DrawnNetwork(network, now.placement.order), report, others, (lengths, 2 * radii)
+        )
 
     return work

@@ -1,12 +1,14 @@
 """The page for the mask's centrelines, their branches and the paths along them."""
 
+from functools import partial
+
 from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QButtonGroup
 
 from napari_maxtree.base.wording import counted
 from napari_maxtree.network.files import NETWORK_SUFFIXES, save_network
 from napari_maxtree.network.report import MEASURES
-from napari_maxtree.session.network_drawing import LOCAL_RADIUS
+from napari_maxtree.session.network_drawing import LOCAL_DIAMETER
 from napari_maxtree.session.tube_mesh import MOST_POLYLINES
 from napari_maxtree.widgets.base.geometry import layer_units
 from napari_maxtree.widgets.controls.basic import Form, button, explained_menu, menu, row
@@ -20,13 +22,19 @@ from napari_maxtree.widgets.tables.ranges import Ranges
 from napari_maxtree.widgets.vessels.centrelines import Centrelines, centreline_work
 from napari_maxtree.widgets.vessels.legend import CanvasLegend
 from napari_maxtree.widgets.vessels.line_layer import Drawing, LineLayer, Stroke
-from napari_maxtree.widgets.vessels.picker import CentrelinePicker
-from napari_maxtree.widgets.vessels.plots import RadiusHistogram
+from napari_maxtree.widgets.vessels.paths import PathList
+from napari_maxtree.widgets.vessels.picker import BRANCH, PATH, ROOT, CentrelinePicker
+from napari_maxtree.widgets.vessels.plots import DiameterHistogram
 from napari_maxtree.widgets.vessels.prune_row import PruneRow
 from napari_maxtree.widgets.vessels.tabs import tab_with_plot
 
 _MOST_FOLLOWED = 1 << 25  # voxels: thinning more takes so long that it waits for Update
 _LINE_PIXELS = 2.2
+_TOOLS = {
+    BRANCH: "A click selects a branch, and its row in the table.",
+    PATH: "Two clicks add the way between them to the paths, with its sections.",
+    ROOT: "A click makes the nearer end of a branch the root that generations are counted from.",
+}
 _FORMATS = {
     ".vtk": ("VTK", "Polylines with radii and measures, for 3D Slicer, ParaView and VMTK."),
     ".graphml": ("GraphML", "The graph of junctions and branches, with all its loops."),
@@ -52,16 +60,17 @@ class VesselsPage(Form):
             most_voxels=_MOST_FOLLOWED,
         )
         self.saver = context.worker(self)
-        self.lines, self.histogram = LineLayer(context, "centrelines", has_depth=True), RadiusHistogram()
+        self.lines, self.histogram = LineLayer(context, "centrelines", has_depth=True), DiameterHistogram()
         self.legend = CanvasLegend(context, self.lines)
         self.tab = tab_with_plot(context, "Branches", self.histogram, 0.33)
-        self.picker = CentrelinePicker(context, self.lines, self.tab)
+        self.paths = PathList(context)
+        self.picker = CentrelinePicker(context, self.lines, self.tab, self.paths)
         self._make_controls()
         Ranges(context, self.follower, self.tab)
 
         self.follower.arrived.connect(self._present)
         self.follower.status_changed.connect(self._update_status)
-        for tab in self.tab, self.picker.tab:
+        for tab in self.tab, self.paths.tab:
             tab.update_asked.connect(self.follower.start)
         self.tab.cleared.connect(self._forget)
         self.lines.deleted.connect(self.tab.clear)
@@ -80,18 +89,21 @@ class VesselsPage(Form):
         self.prune = PruneRow(self._session)
         self.colour_by = menu(
             [
-                ("Radius at each point", LOCAL_RADIUS),
+                ("Diameter at each point", LOCAL_DIAMETER),
                 *((each.title, name) for name, each in MEASURES.items()),
             ],
             "The measure that colours the centrelines. A branch that has no such value is grey.",
         )
-        self.branch = button("Branch", "A click selects a branch, and its row in the table.", self._on_tool)
-        self.path = button(
-            "Path", "Two clicks give the way between them, and the diameter along it.", self._on_tool
+        self.tools = {
+            name: button(name.capitalize(), words, partial(self.picker.choose_tool, name))
+            for name, words in _TOOLS.items()
+        }
+        self.branch, self.path, self.root = self.tools.values()
+        self.clear = button(
+            "Clear", "Deselect the branch and the path. The path stays in the list.", self.picker.clear
         )
-        self.clear = button("Clear", "Deselect the branch and the path.", self.picker.clear)
         tools = QButtonGroup(self)
-        for tool in self.branch, self.path:
+        for tool in self.tools.values():
             tool.setCheckable(True)
             tool.setStyleSheet("QPushButton:checked { background: #4a86f0; color: black; }")
             tools.addButton(tool)
@@ -104,7 +116,8 @@ class VesselsPage(Form):
         self.add(self.find)
         self.add(self.prune, "Prune")
         self.add(self.colour_by, "Colour")
-        self.add(row(self.branch, self.path, self.clear), "Click")
+        self.add(row(*self.tools.values(), self.clear), "Click")
+        self.add(self.paths, "Paths")
         self.add(row(self.save, self.format, stretch=0))
         self.add(self.hint)
 
@@ -124,6 +137,7 @@ class VesselsPage(Form):
         )
         self._colour()
         self.picker.follow(centrelines)
+        self.paths.follow(centrelines)
         if was_started:
             Tables.of(self._context).raise_tab(self.tab)
             if self.lines.layer is not None:
@@ -141,7 +155,8 @@ class VesselsPage(Form):
         follower = self.follower
         self.tab.set_stale(follower.stale)
         self.histogram.setEnabled(not follower.stale)
-        self.picker.set_stale(follower.stale, follower.misplaced)
+        self.picker.set_stale(follower.misplaced)
+        self.paths.set_stale(follower.stale)
         if follower.result is not None:
             self.lines.show(None if follower.misplaced else self._drawing)
         self._refresh()
@@ -152,12 +167,7 @@ class VesselsPage(Form):
         self._drawing = None
         self.follower.forget()
         self.picker.follow(None)
-        self._refresh()
-
-    def _on_tool(self) -> None:
-        self.picker.takes_path = self.path.isChecked()
-        if len(self.picker.ends) == 1:
-            self.picker.clear()
+        self.paths.follow(None)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -165,7 +175,7 @@ class VesselsPage(Form):
         self.find.setEnabled(source is not None)
         self.prune.follow(centrelines and centrelines.drawn.network)
         self.prune.unit.setText((layer_units(source.layer) or "px") if source else "")
-        for each in self.branch, self.path, self.clear:
+        for each in *self.tools.values(), self.clear:
             each.setEnabled(centrelines is not None)
         self.save.setEnabled(centrelines is not None and not self.follower.stale and not self.saver.busy)
         self.picker.take_clicks(self._is_shown and self.follower.result is not None)
@@ -179,11 +189,11 @@ class VesselsPage(Form):
             return f"Out of date: {self.follower.stale}."
         if len(centrelines.drawn.network) > MOST_POLYLINES:
             return f"Only the {MOST_POLYLINES:,} longest branches are drawn. Filter the noise out first."
-        if not self.path.isChecked():
+        if self.picker.tool == BRANCH:
             return "Click a centreline to find its row, or a row to find its branch."
-        return (
-            "Now click where the path ends." if len(self.picker.ends) == 1 else "Click where a path starts."
-        )
+        if self.picker.tool == ROOT:
+            return "Click near the root. Without one, each piece is counted from its thickest end."
+        return "Click where a path starts." if self.picker.start is None else "Now click where the path ends."
 
     def _save(self) -> None:
         if (centrelines := self.follower.result) is None:

@@ -1,33 +1,29 @@
-"""Clicks on the centrelines: the branch that is selected, or the path between two points."""
+"""Clicks on the centrelines: they select a branch, make a path between two points, or set a root."""
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from napari import Viewer
-from qtpy.QtCore import QObject, Qt, Signal
+from qtpy.QtCore import QObject, Signal
 from qtpy.QtGui import QColor
 
-from napari_maxtree.network.report import describe_route, profile_table
-from napari_maxtree.network.tables import profile_rows
-from napari_maxtree.recipe.reports import Report
+from napari_maxtree.network.edits import Root
 from napari_maxtree.session.tube_mesh import Polylines
 from napari_maxtree.widgets.base.napari_private import canvas_widget
 from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
 from napari_maxtree.widgets.scan.clicks import Clicks, ends_as_click
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.scan.origins import file_name
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.tab import TableTab
 from napari_maxtree.widgets.vessels.centrelines import Centrelines
 from napari_maxtree.widgets.vessels.line_layer import Drawing, LineLayer, Stroke, ViewScale, view_scale
-from napari_maxtree.widgets.vessels.plots import CURSOR, END, NARROWEST, START, DiameterPlot
-from napari_maxtree.widgets.vessels.tabs import tab_with_plot
+from napari_maxtree.widgets.vessels.paths import PathList
+from napari_maxtree.widgets.vessels.plots import CURSOR, END, LESION, START
 from napari_maxtree.widgets.view.facing import screen_axes
 
-if TYPE_CHECKING:
-    from napari_maxtree.network.routes import Route
+BRANCH, PATH, ROOT = "branch", "path", "root"
 
 _REACH_PIXELS = 8
 _SELECTED_PIXELS, _RING_PIXELS, _RING_MARGIN = 4.5, 2.5, 5
@@ -35,54 +31,42 @@ _LEFT = 1
 
 
 class CentrelinePicker(QObject):
-    """Selects a branch or a path. A path's ends are voxels, so it is found again in each new network."""
+    """Takes the clicks of the ``tool``, and draws what is selected."""
 
-    changed = Signal()  # `ends` or `route`
+    changed = Signal()  # `start`
 
-    def __init__(self, context: Context, lines: LineLayer, branches: TableTab) -> None:
+    def __init__(self, context: Context, lines: LineLayer, branches: TableTab, paths: PathList) -> None:
         super().__init__(context)
         self._context, self._viewer, self._lines, self._branches = context, context.viewer, lines, branches
+        self._paths, self._is_stale = paths, False
         self._centrelines: Centrelines | None = None
-        self._is_stale = False
-        self.has_clicks = self.takes_path = False
+        self.has_clicks, self.tool = False, BRANCH
         self.row: int | None = None
-        self.ends: list[np.ndarray] = []  # voxel indices of the file
-        self.route: Route | None = None
-        self.worker, self.selection, self.plot = (
-            context.worker(self),
-            LineLayer(context, "selection"),
-            DiameterPlot(),
-        )
-        self.tab = tab_with_plot(context, "Path", self.plot, 0.54)
-        self.tab.view.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
+        self.start: int | None = None  # the point of a path's first click
+        self.selection = LineLayer(context, "selection")
         branches.chosen.connect(self._go_to_branch)
-        self.tab.chosen.connect(self._go_along)
-        self.plot.pointed.connect(self._go_along)
-        self.tab.cleared.connect(self._on_closed)
+        paths.pointed.connect(self._go_along)
+        paths.changed.connect(self._draw)
         self.selection.deleted.connect(self.clear)
         context.subscriptions.on_press(context.viewer, self._on_press)
 
     def take_clicks(self, takes: bool) -> None:
         self.has_clicks = Clicks.of(self._context).taken = takes
 
+    def choose_tool(self, tool: str) -> None:
+        self.tool = tool
+        self._set_start(None)
+
     def follow(self, centrelines: Centrelines | None) -> None:
         before, self._centrelines, self._is_stale = self._centrelines, centrelines, False
-        if centrelines is None or before is None or not _is_same_scan(before, centrelines):
-            return self.clear()
-        if self.row is not None:
-            place = centrelines.drawn.place_near(before.drawn.stored(_middle(before, self.row)))
+        row, self.row, self.start = self.row, None, None
+        if centrelines and before and _is_same_scan(before, centrelines) and row is not None:
+            place = centrelines.drawn.place_near(before.drawn.stored(_middle(before, row)))
             self.row = None if place is None else int(centrelines.drawn.network.lines.rows[place])
-            self._branches.mark(self.row)
-        if any(centrelines.drawn.place_near(end) is None for end in self.ends):
-            self._context.session.say("The path is gone: one of its ends no longer lies on a centreline.")
-            self._drop_path()
-        elif len(self.ends) == 2:
-            self._find_route(self.ends, by_hand=False)
+        self._branches.mark(self.row)
         self._draw()
 
-    def set_stale(self, why: str, misplaced: bool) -> None:
-        self.tab.set_stale(why)
-        self.plot.setEnabled(not why)
+    def set_stale(self, misplaced: bool) -> None:
         if misplaced != self._is_stale:
             self._is_stale = misplaced
             self._draw()
@@ -90,19 +74,13 @@ class CentrelinePicker(QObject):
     def clear(self) -> None:
         self.row = None
         self._branches.mark(None)
-        self._drop_path()
-        self._draw()
+        self._paths.choose(None)
+        self._set_start(None)
 
-    def _drop_path(self) -> None:
-        self.worker.cancel()
-        self.ends, self.route = [], None
-        self.tab.clear()
+    def _set_start(self, place: int | None) -> None:
+        self.start = place
         self.changed.emit()
-
-    def _on_closed(self) -> None:
-        if self.route is not None:
-            self._drop_path()
-            self._draw()
+        self._draw()
 
     def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
         if not self.has_clicks or event.button != _LEFT or event.modifiers:
@@ -124,7 +102,12 @@ class CentrelinePicker(QObject):
         self._context.session.say("")
         if place is not None:
             self._context.focus_on(layer, centrelines.drawn.polylines.points[place].tolist())
-        (self._add_end if self.takes_path else self._select)(centrelines, place)
+        if self.tool == BRANCH:
+            self._select(centrelines, place)
+        elif place is None:
+            self._context.session.say("No centreline is there. Click on one.")
+        else:
+            (self._add_end if self.tool == PATH else self._set_root)(centrelines, place)
 
     def _select(self, centrelines: Centrelines, place: int | None) -> None:
         self.row = None if place is None else int(centrelines.drawn.network.lines.rows[place])
@@ -133,55 +116,28 @@ class CentrelinePicker(QObject):
             Tables.of(self._context).raise_tab(self._branches)
         self._draw()
 
-    def _add_end(self, centrelines: Centrelines, place: int | None) -> None:
-        if place is None:
-            return self._context.session.say("No centreline is there. Click on one.")
-        voxel = centrelines.drawn.stored(place)
-        if len(self.ends) != 1:
+    def _add_end(self, centrelines: Centrelines, place: int) -> None:
+        drawn, start = centrelines.drawn, self.start
+        if start is None:
             self.clear()
-            self.ends = [voxel]
-            self.changed.emit()
-            self._draw()
-        elif not np.array_equal(voxel, self.ends[0]):
-            self._find_route([self.ends[0], voxel], by_hand=True)
+            self._set_start(place)
+        elif not drawn.are_joined(start, place):
+            self._context.session.say("No path joins these points: their vessels do not touch. Try another.")
+        elif drawn.voxel(start) != drawn.voxel(place):
+            self._set_start(None)
+            self._paths.add(drawn.voxel(start), drawn.voxel(place), centrelines.snapshot.frame)
 
-    def _find_route(self, ends: list[np.ndarray], by_hand: bool) -> None:
-        centrelines = self._centrelines
-        assert centrelines
-
-        def find(*_: object) -> "Route | None":
-            try:
-                return centrelines.drawn.network.path(*ends)
-            except ValueError:
-                return None
-
-        done = partial(self._show_route, centrelines, ends, by_hand)
-        self.worker.submit(find, done, "Finding the path…", interrupt=by_hand)
-
-    def _show_route(
-        self, centrelines: Centrelines, ends: list[np.ndarray], by_hand: bool, route: "Route | None"
-    ) -> None:
-        if route is None and by_hand:
-            return self._context.session.say(
-                "No path joins these points: their vessels do not touch. Try another."
-            )
-        if route is None:
-            self._context.session.say("The path is gone: its ends are no longer joined.")
-            self._drop_path()
-            return self._draw()
-        network, origin = centrelines.drawn.network, centrelines.report.rows.origin
-        points = " ".join(",".join(f"{at:.8g}" for at in end) for end in ends)
-        command, mark, note = origin.recipe.partition(" # ")
-        rows = profile_rows(network, route, origin._replace(recipe=f"{command} --path {points}{mark}{note}"))
-        self.ends, self.route = ends, route
-        self.plot.display(route, network.units or "px")
-        report = Report(profile_table(network, route), rows, describe_route(network, route), rows, ())
-        self.tab.present(report, file_name(centrelines.snapshot, "path"))
-        self.tab.set_stale(self._branches.stale)
-        if by_hand:
-            Tables.of(self._context).raise_tab(self.tab)
-        self.changed.emit()
-        self._draw()
+    def _set_root(self, centrelines: Centrelines, place: int) -> None:
+        """It replaces any earlier root of the same piece."""
+        drawn, session, frame = centrelines.drawn, self._context.session, centrelines.snapshot.frame
+        back = np.argsort(drawn.order).tolist()
+        others = [
+            each
+            for each in session.recipe.roots
+            if each.frame not in ((), frame)
+            or not drawn.are_joined(drawn.network.nearest(each.transposed(back).point).place, place)
+        ]
+        session.change(roots=(*others, Root(drawn.voxel(place), frame)))
 
     def _go_to_branch(self, row: int) -> None:
         if self._centrelines is not None:
@@ -189,10 +145,8 @@ class CentrelinePicker(QObject):
             self._go_to(self._centrelines.drawn.polylines.points[_middle(self._centrelines, row)])
 
     def _go_along(self, place: int) -> None:
-        if self._centrelines is not None and self.route is not None:
-            self.plot.point_at(place)
-            self.tab.mark(place)
-            self._go_to(self._centrelines.drawn.polylines_of(self.route).points[place])
+        if self._centrelines is not None and self._paths.route is not None:
+            self._go_to(self._centrelines.drawn.polylines_of(self._paths.route).points[place])
 
     def _go_to(self, voxel: np.ndarray) -> None:
         """Bring the slice to a voxel, and the camera too if it is out of view."""
@@ -203,17 +157,22 @@ class CentrelinePicker(QObject):
         self._draw()
 
     def _draw(self) -> None:
-        centrelines, selected, rings = self._centrelines, [], []
-        if centrelines is None or (self.row is None and not self.ends):
+        centrelines, route, plot, selected, rings = (
+            self._centrelines,
+            self._paths.route,
+            self._paths.plot,
+            [],
+            [],
+        )
+        if centrelines is None or (self.row is None and self.start is None and route is None):
             return self.selection.remove()
         polylines = centrelines.drawn.polylines
-        if self.route is not None:
-            selected.append(path := centrelines.drawn.polylines_of(self.route))
-            places = {0: START, len(path.points) - 1: END, self.route.narrowest: NARROWEST}
-            places |= {} if self.plot.cursor_at is None else {self.plot.cursor_at: CURSOR}
-            rings += [(path, place, colour) for place, colour in places.items()]
-        elif self.ends:
-            rings.append((polylines, centrelines.drawn.network.nearest(self.ends[0]).place, START))
+        if route is not None and route.points.shape[1] == len(centrelines.drawn.order):
+            selected.append(path := centrelines.drawn.polylines_of(route))
+            places = {0: START, len(path.points) - 1: END, plot.lesion_at: LESION, plot.cursor_at: CURSOR}
+            rings += [(path, place, colour) for place, colour in places.items() if place is not None]
+        if self.start is not None:
+            rings.append((polylines, self.start, START))
         if self.row is not None:
             selected.append(
                 polylines.taken(np.arange(*centrelines.drawn.network.lines.first[self.row : self.row + 2]))

@@ -9,7 +9,7 @@ from napari_maxtree.session.state import Session
 from napari_maxtree.widgets.controls.basic import JumpSlider, NumberBox, bind, row, tip, without_margins
 
 _TICKS = 200
-_REACH = (2, 12)  # the least and the most that the slider spans, in default pruning lengths
+_REACH = (2, 24)  # the least and the most that the slider spans, in default pruning lengths
 
 
 class PruneRow(QWidget):
@@ -20,7 +20,7 @@ class PruneRow(QWidget):
         self.slider = JumpSlider(0, _TICKS, tip(words))
         self.length = NumberBox(
             None,
-            f"{words} 0 keeps all. Leave it empty for about the typical diameter.",
+            f"{words} 0 keeps all. Leave it empty to drop only bumps and stubs.",
             "auto",
             lambda value: max(value, 0.0) if math.isfinite(value) else math.nan,
         )

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from functools import lru_cache
 
-from qtpy.QtCore import QPointF, Qt
+import numpy as np
+from qtpy.QtCore import QPointF, QRect, Qt
 from qtpy.QtGui import QImage, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
@@ -33,6 +34,12 @@ class Overlay(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
             paint_marks(painter, self, self.marks, self._halves, self._on_light)
+
+
+def paint_pixels(painter: QPainter, frame: QRect, pixels: np.ndarray) -> None:
+    """Draw an array of RGB bytes."""
+    data, (height, width, _) = pixels.tobytes(), pixels.shape  # which must outlive the image
+    painter.drawImage(frame, QImage(data, width, height, 3 * width, QImage.Format.Format_RGB888))
 
 
 def paint_marks(painter: QPainter, widget: QWidget, marks: Marks, halves: int, on_light: bool) -> None:
