@@ -20,6 +20,7 @@ from gui.panel_tools import canvas, choose, click, drag, pixel_of, settle, turn_
 from qtpy.QtGui import QImage  # noqa: E402
 from qtpy.QtWidgets import QApplication  # noqa: E402
 
+import napari_maxtree as mt  # noqa: E402
 from napari_maxtree.widgets.base.viewer_parts import camera  # noqa: E402
 from napari_maxtree.widgets.launcher import open_viewer  # noqa: E402
 
@@ -86,6 +87,17 @@ class Studio:
         )
 
 
+def draw_a_path() -> None:
+    """Along a made vessel that bends, narrows by half, and has a side branch."""
+    z, y, x = np.indices((44, 80, 200))
+    axis = 40 + 14 * np.sin(x / 30)
+    lumen = np.hypot(z - 21.6, y - axis) <= 7 - 3.5 * np.exp(-(((x - 120) / 7) ** 2))
+    lumen |= (np.hypot(z - 21.6, x - 50) <= 4.5) & (y < axis)
+    scan = ndimage.gaussian_filter(lumen * 1.0, 1) + np.random.default_rng(0).normal(0, 0.06, lumen.shape)
+    network = mt.analyse(mt.Volume(scan, 0.5, "mm"), mt.Recipe.from_dict({"mask": {"level": 0.5}})).network
+    network.path((22, 45, 10), (22, 40, 190)).save(ROOT / "assets/path.png")
+
+
 def follow_the_tutorial() -> Studio:
     (ROOT / "assets").mkdir(exist_ok=True)
     studio = Studio()
@@ -124,4 +136,5 @@ def follow_the_tutorial() -> Studio:
 
 
 if __name__ == "__main__":
+    draw_a_path()
     follow_the_tutorial().viewer.close()

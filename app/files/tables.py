@@ -104,7 +104,7 @@ def write_rows(file: TextIO, parts: Sequence[Rows], delimiter: str = ",") -> Non
     writer.writerow([*names, "length_unit", *parts[0].origin.texts(), *parts[0].last])
     for part in parts:
         ending = part.units or "px", *part.origin.texts().values(), *part.last.values()
-        columns = [*(part.columns.get(name, "") for name in names), *ending]
+        columns: list[Any] = [*(part.columns.get(name, "") for name in names), *ending]
         for start in range(0, part.length, _ROWS_AT_ONCE):
             count = min(_ROWS_AT_ONCE, part.length - start)
             cells = [

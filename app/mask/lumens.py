@@ -11,8 +11,9 @@ from napari_maxtree.kernels.segment.workers import Workers
 
 _LONGER = 1.5  # than wide. The eye of a loop is enclosed in a few slices too, but is wider than long
 _FEWEST = 7  # voxels in a slice of a lumen, to be warned of: less is a pinhole
+_HOLLOW = 0.15  # the lumens' size, beside the mask's, that is worth a warning
 _SAMPLED = 4  # every so many slices do for a warning
-_MOST_SAMPLED = 1 << 21  # voxels along each axis
+_MOST_SAMPLED = 1 << 19  # voxels along each axis
 
 
 def lumens(binary: np.ndarray, spacing: Sequence[float], workers: Workers) -> np.ndarray:
@@ -22,35 +23,41 @@ def lumens(binary: np.ndarray, spacing: Sequence[float], workers: Workers) -> np
         box = bounding_box(binary)
         for axis in range(3):
             steps = [spacing[axis], *np.delete(spacing, axis)]
-            np.moveaxis(found[box], axis, 0)[:] |= _tunnels(
-                np.moveaxis(binary[box], axis, 0), steps, 1, workers
-            )
+            holes = _holes(np.moveaxis(binary[box], axis, 0), workers)
+            np.moveaxis(found[box], axis, 0)[:] |= _tunnels(holes, steps, 1, 2, workers)
     return found
 
 
-def hollow_share(binary: np.ndarray, spacing: Sequence[float], workers: Workers) -> float:
-    """About how large the `lumens` are, beside the mask itself."""
+def is_hollow(binary: np.ndarray, spacing: Sequence[float], workers: Workers) -> bool:
+    """Whether the `lumens` are large beside the mask itself, by a sample of its slices."""
     if binary.ndim != 3:
-        return 0.0
-    part, shares = binary[bounding_box(binary)], []
+        return False
+    part = binary[bounding_box(binary)]
+    every = max(_SAMPLED, min(part.size // _MOST_SAMPLED, 4 * _SAMPLED))
     for axis in range(3):
-        every = max(_SAMPLED, min(part.size // _MOST_SAMPLED, 4 * _SAMPLED))
         slices, steps = (
             np.moveaxis(part, axis, 0)[::every],
             [every * spacing[axis], *np.delete(spacing, axis)],
         )
-        tunnels = _tunnels(slices, steps, _FEWEST, workers, fewest_slices=3)
-        shares.append(np.count_nonzero(tunnels) / max(np.count_nonzero(slices), 1))
-    return max(shares)
+        holes, most = _holes(slices, workers), _HOLLOW * np.count_nonzero(slices)
+        if (
+            np.count_nonzero(holes) > most
+            and np.count_nonzero(_tunnels(holes, steps, _FEWEST, 3, workers)) > most
+        ):
+            return True
+    return False
 
 
-def _tunnels(
-    slices: np.ndarray, spacing: Sequence[float], fewest: int, workers: Workers, fewest_slices: int = 2
-) -> np.ndarray:
+def _holes(slices: np.ndarray, workers: Workers) -> np.ndarray:
     # With a rim of background, all slices are labelled as one tall picture, whose first piece is outside.
     gaps = np.pad(~slices, ((0, 0), (1, 1), (1, 1)), constant_values=True)
     pieces = label(gaps.reshape(-1, gaps.shape[2]), threads=workers.threads, cancel=workers.cancel)
-    holes = (pieces > 1).reshape(gaps.shape)[:, 1:-1, 1:-1]
+    return (pieces > 1).reshape(gaps.shape)[:, 1:-1, 1:-1]
+
+
+def _tunnels(
+    holes: np.ndarray, spacing: Sequence[float], fewest: int, fewest_slices: int, workers: Workers
+) -> np.ndarray:
     if not holes.any():
         return holes
     tunnels = label(holes, threads=workers.threads, cancel=workers.cancel)

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_maxtree.kernels.mask import UNIT, ZERO
 from napari_maxtree.kernels.segment.workers import Workers
-from napari_maxtree.mask.lumens import hollow_share
+from napari_maxtree.mask.lumens import is_hollow
 from napari_maxtree.mask.mask import Mask
 from napari_maxtree.mask.pieces import is_tubular, measure_pieces
 from napari_maxtree.mask.recognition import mask_method
@@ -17,7 +17,6 @@ _NEARLY_FULL, _NEARLY_EMPTY = 0.6, 1e-4
 _FRAGMENT = 8  # a piece of vessel shorter than this many of its widths
 _THINNEST = 2.4  # voxels across
 _SPECK = 8  # voxels
-_HOLLOW = 0.15  # the lumens' size, beside the mask's
 _BARELY = 0.3  # of a score's unit
 
 
@@ -38,7 +37,7 @@ def mask_warnings(
         return [f"The mask is empty: {why_empty(mask, dark)}."]
     if share > _NEARLY_FULL and mask.labels.dtype == bool:
         return [f"The mask fills {share:.0%} of the {whole}: check its threshold, and bright or dark."]
-    if task in (None, "none", "vessels") and hollow_share(mask.binary, spacing, workers) > _HOLLOW:
+    if task in (None, "none", "vessels") and is_hollow(mask.binary, spacing, workers):
         return [
             "Some vessels are hollow, so only their walls are measured: fill them, as --fill-lumens does."
         ]

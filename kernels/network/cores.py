@@ -68,7 +68,7 @@ def _skip_ends(
                 if other != end and radii[other] >= _THIN * radii[end]:
                     equals += 1
                 elif other != end:
-                    mouth = max(mouth, radii[other])
+                    mouth = max(mouth, float(radii[other]))
             count = skipped[end // 2, end % 2]
             if len(arms) == 2:  # a ring
                 count = 0
@@ -76,7 +76,7 @@ def _skip_ends(
                 count = min(count, _reach(points, tip, inwards, steps, 2 * mouth + finest))
             for other in arms:
                 if len(arms) > 2 and other != end and radii[other] >= _THIN * radii[end]:
-                    count = max(count, _overlap(spans, points, end, other, radii[end] + radii[other]))
+                    count = max(count, _overlap(spans, points, end, other, float(radii[end] + radii[other])))
                     count = max(count, flared[end] + 1) if _THIN * radii[other] > radii[end] else count
             skipped[end // 2, end % 2] = count
 

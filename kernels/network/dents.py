@@ -30,7 +30,7 @@ def find_dents(grid: np.ndarray, row: int, plane: int, fewest: int, start: int, 
     for word in range(len(flags)):
         bits = flags[word]
         while bits:
-            index, bits = 8 * word + np.int64(lowest_bit(bits)) // 8, bits & (bits - np.uint64(1))
+            index, bits = 8 * word + int(lowest_bit(bits)) // 8, bits & (bits - np.uint64(1))
             around = cube(grid, start + index, row, plane)[0]
             if first_piece(around) == around:
                 found[count, 0], found[count, 1] = start + index, counts[index]

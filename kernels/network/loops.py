@@ -51,7 +51,7 @@ def _join(
     costs, previous, loop = np.full(len(pieces), _LONGEST), np.zeros_like(pieces), np.zeros_like(pieces)
     for pair in range(len(ones)):
         one, two = ones[pair], twos[pair]
-        piece, other_piece = np.int64(find(pieces, one)), np.int64(find(pieces, two))
+        piece, other_piece = np.int64(find(pieces, np.uint32(one))), np.int64(find(pieces, np.uint32(two)))
         if piece != other_piece:
             pieces[max(piece, other_piece)] = min(piece, other_piece)
         elif _is_contact(first, all_others, one, two, positions, radii, max(lumen.spacing)):
@@ -70,7 +70,7 @@ def _join(
         others[find_link(first, all_others, one, two)] = two
         others[find_link(first, all_others, two, one)] = one
     for voxel in range(len(pieces)):
-        pieces[voxel] = find(pieces, voxel)
+        pieces[voxel] = find(pieces, np.uint32(voxel))
 
 
 @light_step

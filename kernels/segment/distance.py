@@ -22,7 +22,8 @@ def zone_distances(
     zones: np.ndarray, metric: int, spacing: tuple[float, ...], workers: Workers, dtype: type = np.float64
 ) -> np.ndarray:
     """The distance transform; infinite if one non-zero zone fills the image."""
-    zones, distances = as_input(zones), np.empty(zones.shape, dtype)
+    zones = as_input(zones)
+    distances: np.ndarray = np.empty(zones.shape, dtype)
     depth, *_, width = zones.shape
     columns, values = zones.reshape(depth, -1), distances.reshape(depth, -1)
     first = partial(_scan_columns, columns, values, metric == EUCLIDEAN, spacing[0])
