@@ -24,7 +24,7 @@ MEMBERS = {f"{name}.{key}": each for name in CLASSES for key, each in reference.
 
 def documented(thing, title):
     return {
-        name
+        name.lstrip("*")
         for names in reference.entries(reference.sections(thing).get(title, ""))
         for name in names.split(", ")
     }

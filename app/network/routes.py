@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,12 @@ WORTH_SAYING = 0.15  # a smaller change of diameter is ordinary
 
 _STEP, _MOST_POINTS = 0.7, 5000  # in the finest voxel's side
 _THIN = 0.45  # of the path's radius: a thinner side branch leaves its sections measurable
+
+
+class _Basis(NamedTuple):
+    network: Network
+    reslicer: Reslicer
+    references: tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +66,10 @@ class Route:
     min_diameters: np.ndarray
     max_diameters: np.ndarray
     flags: np.ndarray
-    _network: Network = field(repr=False)
-    _reslicer: Reslicer = field(repr=False)
-    _references: tuple[float, float] | None = None
+
+    @property
+    def _basis(self) -> _Basis:
+        return vars(self)["basis"]  # no field, as it is not public
 
     @property
     def length(self) -> float:
@@ -91,7 +98,7 @@ class Route:
             ``_before`` and ``_after``. What cannot be had is NaN.
         """
         known = self.diameters[self.flags == ""]
-        chord = float(np.linalg.norm((self.points[-1] - self.points[0]) * self._network.spacing))
+        chord = float(np.linalg.norm((self.points[-1] - self.points[0]) * self._basis.network.spacing))
         measures = {"length": self.length, "tortuosity": max(self.length / chord, 1) if chord else math.nan}
         measures["measured"] = len(known) / len(self.flags)
         for name, reduce in ("mean", np.mean), ("min", np.min), ("max", np.max):
@@ -131,27 +138,32 @@ class Route:
 
         diameters = np.where(self.flags == "", self.diameters, np.nan)
         narrowing, bulge = (
-            find_lesion(self.distances, diameters, each, self._references) for each in (False, True)
+            find_lesion(self.distances, diameters, each, self._basis.references) for each in (False, True)
         )
         return narrowing, bulge
 
 
 def network_of(route: Route) -> Network:
-    return route._network
+    return route._basis.network
 
 
 def rejudged(route: Route, network: Network, references: tuple[float, float] | None) -> Route:
     """The same path with other references, in an equal network that may lie elsewhere in the world."""
-    return replace(route, _network=network, _references=references)
+    return _based_on(replace(route), _Basis(network, route._basis.reslicer, references))
+
+
+def _based_on(route: Route, basis: _Basis) -> Route:
+    vars(route)["basis"] = basis
+    return route
 
 
 def reslicer_of(route: Route) -> Reslicer:
-    return route._reslicer
+    return route._basis.reslicer
 
 
 def lesions_of(route: Route) -> dict[str, Lesion]:
     """Its worst "narrowing" and "bulge", if they are worth a mention or the user chose their references."""
-    least = WORTH_SAYING if route._references is None else 0
+    least = WORTH_SAYING if route._basis.references is None else 0
     found = zip(("narrowing", "bulge"), (-1, 1), route._lesions, strict=True)
     return {kind: each for kind, sign, each in found if each is not None and sign * each.change >= least}
 
@@ -184,7 +196,7 @@ def measure_route(
     is_known = profile.flags == ""
     if is_known.any():
         radii = np.interp(distances, distances[is_known], profile.radii[is_known])
-    return Route(
+    route = Route(
         points / network.spacing,
         distances,
         2 * radii,
@@ -193,12 +205,10 @@ def measure_route(
         profile.least_widths,
         profile.greatest_widths,
         profile.flags,
-        network,
-        Reslicer(
-            mask, grey.scan if grey else mask, profile.positions, profile.axes, float(radii.max()), is_flat
-        ),
-        references,
     )
+    scan, widest = grey.scan if grey else mask, float(radii.max())
+    reslicer = Reslicer(mask, scan, profile.positions, profile.axes, widest, is_flat)
+    return _based_on(route, _Basis(network, reslicer, references))
 
 
 def _at_junctions(

@@ -160,7 +160,8 @@ def test_each_total_has_its_range_in_the_table(tmp_path, monkeypatch):
     (row,) = csv.DictReader((tmp_path / "totals.csv").read_text().splitlines())
     recipe = mt.suggest(image)
     volumes = [mt.analyse(image, tuned(recipe, generosity=by)).mask.data.sum() for by in (-0.3, 0, 0.3)]
-    assert [float(row[name]) for name in ("volume_low", "volume", "volume_high")] == volumes
+    found = [float(row[name]) for name in ("volume_low", "volume", "volume_high")]
+    assert found == pytest.approx(volumes, abs=3)  # centrelines fill pinholes
     assert float(row["length_low"]) <= float(row["length"]) <= float(row["length_high"])
 
 

@@ -111,7 +111,10 @@ class LayerDrawing(QObject):
 
     def _draw(self, visual: Any, event: Any = None) -> None:
         drawings = self._drawings if self._viewer.dims.ndisplay == 3 else self._slice_drawings
-        with _replaced({} if self.failure else drawings()):
+        ours = {} if self.failure else drawings()
+        if self._scene.scene.picking:  # vispy would take our colour for no visual's, and drop the drag
+            ours = dict.fromkeys(ours, lambda: None)
+        with _replaced(ours):
             self._draw_plainly(visual, event)
 
     def _slice_drawings(self) -> Drawings:
