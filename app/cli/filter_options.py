@@ -17,7 +17,6 @@ from napari_maxtree.cli import options
 from napari_maxtree.cli.prepare_options import (
     add_prepare_options,
     preparation_from,
-    read_overlay,
     region_from,
     with_region_file,
 )
@@ -39,7 +38,12 @@ def add_tree_options(parser: argparse.ArgumentParser) -> None:
         "--dark", action=argparse.BooleanOptionalAction, help="work on dark structures, with a Min-tree"
     )
     links = group.add_mutually_exclusive_group()
-    links.add_argument("--bridge", type=options.count, metavar="R", help="bridge gaps, with this radius")
+    links.add_argument(
+        "--bridge",
+        type=options.count,
+        metavar="R",
+        help="filter near parts as one structure, within this radius",
+    )
     links.add_argument("--cut", type=options.count, metavar="R", help="cut thin links, with this radius")
     links.add_argument(
         "--mask", type=options.path, metavar="FILE", help="an image that says which voxels belong together"
@@ -172,8 +176,9 @@ def mask_from(arguments: argparse.Namespace, volume: Volume, outputs: Sequence[P
     """Read ``--mask``, the dual input. It has the shape of the whole volume or of one frame."""
     if arguments.mask is None:
         return None
-    shapes = [volume.data.shape, frame_shape(volume)]
-    return volume.with_data(read_overlay(arguments, arguments.mask, "mask", volume, shapes, outputs))
+    return volume.with_data(
+        options.read_overlay(arguments, arguments.mask, "mask", volume, outputs, by_frame=True)
+    )
 
 
 class _Once(argparse.Action):

@@ -68,7 +68,7 @@ def _measure_file(
     outputs = options.distinct(table, arguments.totals, arguments.labels)
     job = _with_object_flags(arguments, runner.measuring_job(arguments, path, outputs, "labels"))
     volume, series, channel = job.volume, job.record.series, job.record.recipe.measuring.intensity_channel
-    intensity_at = options.read_beside(arguments, arguments.intensity, volume, outputs)
+    intensity_at = options.read_beside(arguments, arguments.intensity, "intensity image", volume, outputs)
 
     rows, totals, labels = [], [], []
     for run, share in job.runs(progress):

@@ -51,7 +51,7 @@ def _mesh_file(arguments: argparse.Namespace, path: Path, output: Path, progress
             meshes = (
                 pipeline.object_meshes(recipe, share)
                 if arguments.labels
-                else {0: pipeline.mesh(recipe, share)}
+                else pipeline.segment_meshes(recipe, share)
             )
         meshes = {
             label: in_world(mesh, job.volume.affine) for label, mesh in meshes.items() if len(mesh.faces)
@@ -60,10 +60,9 @@ def _mesh_file(arguments: argparse.Namespace, path: Path, output: Path, progress
             mask = pipeline.mask(recipe)
             empty[frame] = "no object counts" if mask.binary.any() else why_empty(mask, recipe.mask_is_dark)
             continue
-        if arguments.labels:
-            save_parts(files[frame], meshes, partial(options.check_output, arguments))
-        else:
-            meshes[0].save(files[frame])
+        are_segments = not arguments.labels or recipe.labels_are_objects
+        segments = pipeline.segments(recipe) if are_segments else ()
+        save_parts(files[frame], meshes, partial(options.check_output, arguments), segments)
         job.warn(frame, pipeline.warnings(recipe))
     if len(empty) == len(job.frames):
         raise ValueError(f"{path}: has no surface: {empty[job.frames[0]]}")

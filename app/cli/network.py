@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--skeleton", type=options.volume_path, metavar="FILE", help="write the centrelines' voxels"
     )
     add = parser.add_argument
+    add("--segments", type=options.path, metavar="FILE.csv", help="write a row for each segment or label")
     add("--root", type=_numbers, action="append", metavar="Z,Y,X", help="count generations from here")
     add("--diameter-classes", type=_pair, metavar="THIN,THICK", help="the limits of the totals' classes")
     add = parser.add_argument_group("paths: those of a workspace or preset, or else of --path").add_argument
@@ -91,6 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
         work,
         "measured",
         "skeleton",
+        "segments",
         "path",
         "root",
         *_PATH_FILES,
@@ -101,13 +103,14 @@ def _measure_file(
     arguments: argparse.Namespace, path: Path, output: Path, progress: batch.Progress
 ) -> list[Rows]:
     """Write one input's files, and return its totals."""
-    options.check_tables(arguments.totals, arguments.profile, arguments.path_table)
+    options.check_tables(arguments.totals, arguments.segments, arguments.profile, arguments.path_table)
     files = {f".{kind}": output.with_suffix(f".{kind}") for kind in arguments.also}
     files[network_suffix(output)] = output
     outputs = options.distinct(
         *files.values(),
         arguments.totals,
         arguments.skeleton,
+        arguments.segments,
         *(getattr(arguments, each) for each in _PATH_FILES),
     )
     table = files.pop(".csv", None)
@@ -119,9 +122,9 @@ def _measure_file(
     with options.naming(path):
         job = _with_edits(arguments, job)
     frame_files = [job.frame_files(arguments, file) for file in files.values()]
-    region_at = options.read_beside(arguments, region, job.volume, outputs)
+    region_at = options.read_beside(arguments, region, "region", job.volume, outputs)
 
-    branches, totals, skeletons, routes, paths = [], [], [], {}, []
+    branches, totals, segments, skeletons, routes, paths = [], [], [], [], {}, []
     for run, share in job.runs(progress):
         with options.naming(path):
             within = region_at(frame_index(job.volume, run.frame))
@@ -143,11 +146,18 @@ def _measure_file(
             job.warn(run.frame, paths[-1].warnings)
         branches.append(found.rows)
         totals.append(found.totals)
+        segments += [run.segment_report().rows] if arguments.segments else []
         skeletons += [network.skeleton.view(np.uint8)] if arguments.skeleton else []
         for named in frame_files:
             save_network(named[run.frame], network, found.rows.origin)
     profiles, summaries = [each.rows for each in paths], [each.totals for each in paths]
-    for file, parts in (table, branches), (arguments.profile, profiles), (arguments.path_table, summaries):
+    tables = {
+        table: branches,
+        arguments.segments: segments,
+        arguments.profile: profiles,
+        arguments.path_table: summaries,
+    }
+    for file, parts in tables.items():
         if file is not None:
             save_rows(file, parts)
     if arguments.path_figure:

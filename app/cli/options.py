@@ -21,6 +21,7 @@ from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.files import in_memory, load
 from napari_maxtree.files.formats import format_to_write
 from napari_maxtree.files.inputs import check_not_input, note_read
+from napari_maxtree.files.placing import on_grid
 from napari_maxtree.files.source import READING, LayoutNeeded, SeriesNeeded, Source, natural_key
 
 _IN_ASCII = {"µ": "u", "μ": "u", "×": "x", "°": " deg", "λ": "lambda", "σ": "sigma", "≥": ">=", "≤": "<="}
@@ -143,15 +144,29 @@ def read_input(
     return loaded(file, open_input(arguments, file, outputs, flags=flags)[0])
 
 
+def read_overlay(
+    arguments: argparse.Namespace,
+    file: Path,
+    what: str,
+    volume: Volume,
+    outputs: Sequence[Path],
+    by_frame: bool = False,
+) -> np.ndarray:
+    """Read a second file onto the grid of one frame. With ``by_frame`` it may have the input's frames too."""
+    overlay = read_input(arguments, file, outputs, flags=False)
+    if by_frame and overlay.data.shape == volume.data.shape != frame_shape(volume):
+        return overlay.data
+    with naming(file):
+        return on_grid(overlay, volume, what, lambda doubt: report(f"warning: {file}: {doubt}"))
+
+
 def read_beside(
-    arguments: argparse.Namespace, file: Path | None, volume: Volume, outputs: Sequence[Path]
+    arguments: argparse.Namespace, file: Path | None, what: str, volume: Volume, outputs: Sequence[Path]
 ) -> Callable[[tuple[int | slice, ...]], np.ndarray | None]:
-    """Read a second file, shaped like the input or one frame. Returns a function of a frame's index."""
+    """`read_overlay` by frame, as a function of a frame's index."""
     if file is None:
         return lambda _: None
-    data = read_input(arguments, file, outputs, flags=False).data
-    if data.shape not in (volume.data.shape, frame_shape(volume)):
-        raise ValueError(f"{file}: must have the input's shape {volume.data.shape}, not {data.shape}")
+    data = read_overlay(arguments, file, what, volume, outputs, by_frame=True)
     return lambda index: data[index] if data.shape == volume.data.shape else data
 
 

@@ -5,10 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from napari_maxtree.base.errors import report
-from napari_maxtree.base.volume import Volume, frame_shape
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.cli import options
 from napari_maxtree.prepare.preparation import CT_WINDOWS, Preparation
 from napari_maxtree.prepare.region import ANATOMIES, Bitmap, Region
@@ -67,29 +64,8 @@ def with_region_file(
 ) -> Region:
     if arguments.region is None:
         return region
-    image = read_overlay(arguments, arguments.region, "region", volume, [frame_shape(volume)], outputs)
+    image = options.read_overlay(arguments, arguments.region, "region", volume, outputs)
     return replace(region, mask=Bitmap.of(image, str(arguments.region)))
-
-
-def read_overlay(
-    arguments: argparse.Namespace,
-    file: Path,
-    what: str,
-    volume: Volume,
-    shapes: Sequence[tuple[int, ...]],
-    outputs: Sequence[Path],
-) -> np.ndarray:
-    """Read the voxels of a second file, which must have one of the ``shapes``."""
-    overlay = options.read_input(arguments, file, outputs, flags=False)
-    if overlay.data.shape not in shapes:
-        wanted = f"{frame_shape(volume)}, not {overlay.data.shape}"
-        raise ValueError(f"{file}: the {what} must have the image's shape {wanted}")
-    if overlay.units and (
-        overlay.affine.shape != volume.affine.shape
-        or not np.allclose(overlay.affine, volume.affine, atol=1e-3)
-    ):
-        report(f"warning: {file}: lies elsewhere than the image; the two are matched voxel by voxel")
-    return overlay.data
 
 
 def preparation_from(arguments: argparse.Namespace, base: Preparation) -> Preparation:

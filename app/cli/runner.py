@@ -123,7 +123,7 @@ def measuring_job(
     scan = _read(arguments, path, outputs)
     if method is None and arguments.level is None:
         first = frame_of(scan.volume, Series.of(scan.volume).frames()[0])
-        masking = replace(masking, method=mask_method(first) or "nonzero")
+        masking = replace(masking, method=mask_method(first, scan.volume) or "nonzero")
     recipe = Recipe(NO_FILTER, mask=masking, measuring=Measuring(smallest=0.0))
     recipe = replace(recipe, region=with_region_file(arguments, recipe.region, scan.volume, outputs))
     job = _job(arguments, path, scan, recipe, arguments.region)
@@ -141,7 +141,7 @@ def recipe_job(
     with options.naming(path):
         first = Series.of(scan.volume).frames(T=arguments.time, C=arguments.channel)[0]
         if filtering.task == FROM_THE_SCAN:
-            task = first_task(mask_method(frame_of(scan.volume, first)) is not None)
+            task = first_task(mask_method(frame_of(scan.volume, first), scan.volume) is not None)
             filtering = argparse.Namespace(**vars(filtering) | {"task": task})
         recipe = flagged if scan.recipe is None else recipe_from(filtering, scan.recipe)
         recipe = with_marks(

@@ -5,21 +5,24 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from tqdm import tqdm
+
 from napari_maxtree.base.arrays import foreground
 from napari_maxtree.base.errors import report
-from napari_maxtree.base.series import stacked
-from napari_maxtree.base.volume import frame_shape
+from napari_maxtree.base.segments import merged, segments_of, with_segments
+from napari_maxtree.base.series import frame_index, stacked
+from napari_maxtree.base.wording import short
 from napari_maxtree.cli import batch, options, runner
 from napari_maxtree.cli.filter_options import add_filter_options, add_marks_options, print_choice
 from napari_maxtree.cli.mask_options import add_mask_options
-from napari_maxtree.cli.prepare_options import read_overlay
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import WRITE_SUFFIXES, format_to_write
 from napari_maxtree.files.routing import is_workspace
-from napari_maxtree.recipe.analysis import Analysis
 from napari_maxtree.recipe.command import OWN_FORMAT, output_name
+from napari_maxtree.recipe.comparing import Reference
 from napari_maxtree.recipe.fitting import fit_mask
 from napari_maxtree.recipe.provenance import mask_words
+from napari_maxtree.recipe.reports import Report
 
 # Any of these says how to filter. The others, such as the region's, leave that to the first suggestion.
 _RECIPE_FLAGS = (
@@ -31,7 +34,8 @@ _RECIPE_FLAGS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "The mask is 1 in the structures and 0 elsewhere. With no flag on how to filter, a grey scan gets "
+        "The mask is 1 in the structures and 0 elsewhere, or holds the labels of segments, whose names an "
+        "OUT.seg.nrrd keeps. With no flag on how to filter, a grey scan gets "
         "--task vessels, and a mask or a label image is taken as it is."
     )
     batch.add_files(parser, "NAME_mask", WRITE_SUFFIXES, OWN_FORMAT)
@@ -39,6 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_options(parser)
     add_marks_options(parser)
     add_mask_options(parser, beside_filter_flags=True)
+    parser.add_argument(
+        "--reference",
+        type=options.path,
+        metavar="FILE",
+        help="print Dice, centreline Dice and both sets of totals against this mask",
+    )
     add = parser.add_argument_group("learning from an example").add_argument
     add(
         "--fit",
@@ -57,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     name_of = partial(output_name, ending="mask", extension=arguments.format)
     return batch.run_files(
-        arguments, name_of, partial(_segment_file, arguments), "segmented", "fit", "save_preset"
+        arguments, name_of, partial(_segment_file, arguments), "segmented", "fit", "save_preset", "reference"
     )
 
 
@@ -67,16 +77,25 @@ def _segment_file(arguments: argparse.Namespace, path: Path, output: Path, progr
         arguments = argparse.Namespace(**vars(arguments) | {"task": runner.FROM_THE_SCAN})
     outputs = options.distinct(output, arguments.save_preset)
     job, masks = runner.recipe_job(arguments, arguments, path, outputs), []
+    reference_at = options.read_beside(arguments, arguments.reference, "reference", job.volume, outputs)
     if arguments.fit is not None:
         job = _fitted(arguments, job, outputs, progress)
     print_choice(arguments, job.record.recipe, job.volume, mask_words(job.record.recipe))
     for run, share in job.runs(progress):
         with options.naming(path):
             run.pipeline.mask(run.recipe, share)
-        analysis = Analysis(run.pipeline, run.recipe)
-        masks.append(analysis.mask.data)
-        job.warn(run.frame, analysis.warnings)
-    write(output, stacked(job.volume, job.frames, masks))
+        masks.append(run.pipeline.stored_mask(run.recipe))
+        job.warn(run.frame, run.pipeline.warnings(run.recipe))
+        if (voxels := reference_at(frame_index(job.volume, run.frame))) is not None:
+            with options.naming(arguments.reference):
+                reference = Reference(
+                    voxels.transpose(run.pipeline.order), arguments.reference.name, run.pipeline
+                )
+                agreement = reference.compare(run)
+            tqdm.write(_in_lines(agreement))
+            job.warn(run.frame, agreement.warnings)
+    labels = stacked(job.volume, job.frames, [each.data for each in masks])
+    write(output, with_segments(labels, merged(*map(segments_of, masks))))
     if arguments.save_preset is not None:
         job.record.recipe.portable().save(arguments.save_preset)
 
@@ -86,11 +105,20 @@ def _fitted(
 ) -> runner.Job:
     if len(job.frames) > 1:
         raise ValueError(f"{job.path}: --fit takes one frame; choose it with --time and --channel")
-    example = read_overlay(
-        arguments, arguments.fit, "example", job.volume, [frame_shape(job.volume)], outputs
-    )
+    example = options.read_overlay(arguments, arguments.fit, "example", job.volume, outputs)
     (pipeline, recipe, *_), share = next(job.runs(progress))
     with options.naming(arguments.fit):
         fitted = fit_mask(pipeline, recipe, foreground(example).transpose(pipeline.order), share)
     report(fitted.describe())
     return replace(job, record=replace(job.record, recipe=replace(job.record.recipe, mask=fitted.masking)))
+
+
+def _in_lines(agreement: Report) -> str:
+    lines = [
+        f"{agreement.rows.origin.frame} {agreement.line}".strip(),
+        f"{'':32}{'ours':>12}{'reference':>12}",
+    ]
+    for _, title, unit, values in agreement.table.columns[1:-2]:
+        ours, theirs = (short(each) if values.dtype.kind == "f" else each for each in values.tolist())
+        lines.append(f"  {f'{title} ({unit})' if unit else title:30}{ours:>12}{theirs:>12}")
+    return "\n".join(lines)

@@ -28,8 +28,8 @@ def run(arguments: argparse.Namespace) -> None:
     if topological and (arguments.markers or arguments.mask or arguments.no_lines):
         raise ValueError("--method topological takes no --markers, --mask or --no-lines")
     volume = operators.read_grey(arguments, [arguments.output])
-    markers = options.read_beside(arguments, arguments.markers, volume, [arguments.output])
-    mask = options.read_beside(arguments, arguments.mask, volume, [arguments.output])
+    markers = options.read_beside(arguments, arguments.markers, "markers", volume, [arguments.output])
+    mask = options.read_beside(arguments, arguments.mask, "mask", volume, [arguments.output])
 
     def flood(index: operators.Index) -> np.ndarray:
         image, connectivity, threads = volume.data[index], arguments.connectivity, arguments.threads

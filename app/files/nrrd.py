@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_maxtree.base.volume import SPACE, Volume, default_axes
+from napari_maxtree.files import slicer_segments
 from napari_maxtree.files.header import Fields, data_files, header_lines, parse_numbers, spelled
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.voxels import read_voxels, write_voxels
@@ -59,11 +60,17 @@ def read(source: Source) -> Volume:
     data = read_voxels(files, sizes[::-1], dtype, encoding, start=start, skip=fields.whole("byte skip", 0))
     if data.dtype.kind != "f" and np.isfinite(fields.numbers("old max", 1, np.nan)).all():
         source.warn("its values are the stored ones, not those before quantising (old min, old max)")
-    return _placed(source, data, fields)
+    volume = _placed(source, data, fields)
+    if slicer_segments.holds_segments(fields):
+        return slicer_segments.as_segments(source, volume, fields)
+    return volume
 
 
 def write(path: Path, volume: Volume) -> None:
-    """Write uncompressed, with the axes in the volume's order."""
+    """Write with the axes in the volume's order. Only a .seg.nrrd is compressed."""
+    segments: list[str] = []
+    if is_segmentation := slicer_segments.is_named_so(path):
+        volume, segments = slicer_segments.for_slicer(volume)
     data = widened(volume.data)
     lps = lps_of(volume)
     vectors = iter(f"({spelled(column, ',')})" for column in lps[:-1].T)
@@ -82,11 +89,14 @@ def write(path: Path, volume: Volume) -> None:
         "space units:" + f' "{ascii_unit(volume.units)}"' * len(volume.spacing),
         "kinds: " + " ".join(kinds.get(axis, "domain") for axis in axes),
         "endian: little",
-        "encoding: raw",
+        f"encoding: {'gzip' if is_segmentation else 'raw'}",
+        *segments,
     ]
     if volume.time_step and "T" in axes:
         header.append(f"time_step:={volume.time_step!r}")
-    write_voxels(path, [*header, f"data file: {data_name}" if data_name else ""], data, data_name)
+    write_voxels(
+        path, [*header, f"data file: {data_name}" if data_name else ""], data, data_name, is_segmentation
+    )
 
 
 def _read_header(source: Source, lines: Iterator[str]) -> tuple[Fields, list[Path]]:
@@ -101,7 +111,8 @@ def _read_header(source: Source, lines: Iterator[str]) -> tuple[Fields, list[Pat
         name, colon, value = line.partition(":")
         if line and not colon and not line.startswith("#") and _ends_mid_line(source.path, line):
             raise ValueError(f"it is truncated: its header ends in {line[:30]!a}")
-        if not line.startswith("#") and (not value.startswith("=") or name in ("time_step", *_MODALITY_KEYS)):
+        is_known = name in ("time_step", *_MODALITY_KEYS) or name.startswith("Segment")
+        if not line.startswith("#") and (not value.startswith("=") or is_known):
             fields.add(name, value.removeprefix("="))
         if not files and (statement := fields.text("data file", "")):
             files = data_files(source, statement, lines)

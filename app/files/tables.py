@@ -14,8 +14,11 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from napari_maxtree.base.errors import PROGRAM
+from napari_maxtree.base.segments import Segment
 from napari_maxtree.base.wording import shell_line
 from napari_maxtree.files.atomic import atomic_path
+
+SEGMENT = "segment"  # the column of its name
 
 _ROWS_AT_ONCE = 10_000
 
@@ -119,7 +122,7 @@ def write_rows(file: TextIO, parts: Sequence[Rows], delimiter: str = ",") -> Non
 def _cells(values: np.ndarray, missing: str) -> list[object]:
     if values.dtype.kind == "f":
         values = np.where(np.isnan(values), np.array(missing, object), values)
-    return values.tolist()
+    return list(map(_as_text, values.tolist())) if values.dtype.kind == "U" else values.tolist()
 
 
 def _as_text(text: str) -> str:
@@ -210,6 +213,17 @@ class Table:
         return tuple(slice(int(self[f"first_{a}"][row]), int(self[f"last_{a}"][row]) + 1) for a in axes)
 
 
+def with_segment_column(table: Table, labels: np.ndarray, segments: Sequence[Segment]) -> Table:
+    """Add the name of each row's label, after the first two columns."""
+    if not segments:
+        return table
+    names = {each.label: each.name for each in segments}
+    column = Column(SEGMENT, "Segment", "", np.array([names.get(each, "") for each in labels.tolist()], str))
+    return Table((*table.columns[:2], column, *table.columns[2:]), table.length_unit)
+
+
 def table_rows(table: Table, origin: Provenance) -> Rows:
-    """Convert a table to rows for CSV."""
-    return Rows(dict(table), table.length_unit, origin, "nan")
+    """Convert a table of objects to rows for CSV."""
+    columns = dict(table)
+    last = {SEGMENT: columns.pop(SEGMENT, "")}
+    return Rows(columns, table.length_unit, origin, "nan", last)

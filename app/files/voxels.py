@@ -75,12 +75,18 @@ def gzipped(file: BinaryIO) -> Any:
     return igzip_threaded.open(file, "wb", compresslevel=2, threads=thread_count(None))
 
 
-def write_voxels(path: Path, header: list[str], data: np.ndarray, data_name: str | None) -> None:
+def write_voxels(
+    path: Path, header: list[str], data: np.ndarray, data_name: str | None, gzipped: bool = False
+) -> None:
     """Write a text header, and little-endian voxels after it or in the file ``data_name`` beside it."""
     path.write_bytes("".join(f"{line}\n" for line in header).encode())
     with (path.with_name(data_name) if data_name else path).open("ab") as file:
+        packer = zlib.compressobj(2, wbits=zlib.MAX_WBITS | 16)
         for plane in data:
-            file.write(np.ascontiguousarray(plane, data.dtype.newbyteorder("<")).data)
+            voxels = np.ascontiguousarray(plane, data.dtype.newbyteorder("<")).data
+            file.write(packer.compress(voxels) if gzipped else voxels)
+        if gzipped:
+            file.write(packer.flush())
 
 
 def real_values(stored: np.ndarray, slope: Any, intercept: Any) -> np.ndarray:

@@ -16,7 +16,8 @@ from napari_maxtree.tree.operators import box_closing, box_opening
 
 LINKS = {
     "none": "Voxels belong together only where they touch.",
-    "bridge": "Bridge gaps: parts that lie close together count as one structure.",
+    "bridge": "Parts that lie close together pass or fail the filter as one. No voxel is added: "
+    "to close a gap in the mask, use Mask > Correct.",
     "cut": "Cut thin links: parts joined only by a thin neck count as separate structures.",
 }
 

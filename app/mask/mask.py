@@ -38,6 +38,14 @@ class Mask:
     def voxels(self) -> int:
         return int(np.count_nonzero(self.binary))
 
+    @cached_property
+    def sizes(self) -> dict[int, int]:
+        """Each label's number of voxels, in rising order of label. A plain mask has the label 1."""
+        if self.labels.dtype == bool:
+            return {1: self.voxels} if self.voxels else {}
+        labels, counts = np.unique(self.labels[self.binary], return_counts=True)
+        return dict(zip(map(int, labels.tolist()), counts.tolist(), strict=True))
+
     def as_numbers(self) -> np.ndarray:
         """A copy for a file or a layer: uint8 0 and 1, or the labels as integers."""
         kinds = {"b": np.uint8, "f": np.int32}

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from napari_maxtree.base.segments import segments_of
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.prepare.levels import sample
 
@@ -11,8 +13,13 @@ _EQUAL_NEIGHBOURS = 0.9  # the least share, among labelled voxels that touch
 _FEW_LABELS = 8
 
 
-def mask_method(image: np.ndarray) -> str | None:
-    """``"nonzero"`` for a 0/1 or 0/255 image, ``"labels"`` for a label image, and None for a grey one."""
+def mask_method(image: np.ndarray, file: Volume | None = None) -> str | None:
+    """``"nonzero"`` for a 0/1 or 0/255 image, ``"labels"`` for a label image, and None for a grey one.
+
+    If the image's ``file`` names segments, it holds labels.
+    """
+    if file is not None and segments_of(file):
+        return "labels"
     if image.dtype == bool:
         return "nonzero"
     values = sample(image)

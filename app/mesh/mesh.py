@@ -1,7 +1,8 @@
 """A triangle mesh, and its files: STL, PLY, OBJ and GLB."""
 
 import os
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.base.checks import either
+from napari_maxtree.base.segments import Segment
 from napari_maxtree.files.atomic import atomic_path
 
 # The options of each format's writer.
@@ -75,16 +77,27 @@ def mesh_suffix(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def save_parts(path: Path, parts: Mapping[int, Mesh], check_new: Callable[[Path], object]) -> list[Path]:
-    """Write a mesh for each label, and return the files.
+def save_parts(
+    path: Path,
+    parts: Mapping[int, Mesh],
+    check_new: Callable[[Path], object],
+    segments: Sequence[Segment] = (),
+) -> list[Path]:
+    """Write a mesh for each label, and return the files. The label 0 stands for a whole surface.
 
-    GLB and OBJ hold them as parts named ``label_N``. STL and PLY have no parts, so each label gets a file
-    ``NAME_N``. ``check_new`` may refuse those names before any is written.
+    GLB and OBJ hold them as parts named ``label_N``, or as their segments are; GLB has their colours too. STL
+    and PLY have no parts, so each gets a file ``NAME_N`` or ``NAME_SEGMENT``. ``check_new`` may refuse those
+    names before any is written.
     """
-    if mesh_suffix(path) in _WITH_PARTS:
-        _write(path, {f"label_{label}": mesh for label, mesh in parts.items()})
+    if 0 in parts:
+        parts[0].save(path)
         return [path]
-    files = {path.with_stem(f"{path.stem}_{label}"): mesh for label, mesh in parts.items()}
+    names = _part_names(segments)
+    if mesh_suffix(path) in _WITH_PARTS:
+        colours = {names[each.label]: each.rgb for each in segments if mesh_suffix(path) == ".glb"}
+        _write(path, {names.get(label, f"label_{label}"): mesh for label, mesh in parts.items()}, colours)
+        return [path]
+    files = {path.with_stem(f"{path.stem}_{names.get(label, label)}"): mesh for label, mesh in parts.items()}
     for file in files:
         check_new(file)
     for file, mesh in files.items():
@@ -92,7 +105,22 @@ def save_parts(path: Path, parts: Mapping[int, Mesh], check_new: Callable[[Path]
     return list(files)
 
 
-def _write(path: str | os.PathLike[str], named: Mapping[str, Mesh]) -> None:
+def _part_names(segments: Sequence[Segment]) -> dict[int, str]:
+    """Distinct names that a file's name or an OBJ's line can hold."""
+    names: dict[int, str] = {}
+    for each in segments:
+        name = re.sub(r"[^\w-]+", "_", each.name).strip("_")[:60] or "label"
+        while name.lower() in ("label", *map(str.lower, names.values())):
+            name += f"_{each.label}"
+        names[each.label] = name
+    return names
+
+
+def _write(
+    path: str | os.PathLike[str],
+    named: Mapping[str, Mesh],
+    colours: Mapping[str, Sequence[float]] | None = None,
+) -> None:
     import trimesh
 
     suffix = mesh_suffix(path)
@@ -103,6 +131,11 @@ def _write(path: str | os.PathLike[str], named: Mapping[str, Mesh]) -> None:
     }
     if not parts:
         raise ValueError("there is no surface to save: the mask is empty")
+    for name, rgb in (colours or {}).items():
+        if name in parts:
+            linear = [*np.power(rgb, 2.2), 1.0]  # glTF's colours have no gamma
+            material = trimesh.visual.material.PBRMaterial(name, baseColorFactor=linear, metallicFactor=0.0)
+            parts[name].visual = trimesh.visual.TextureVisuals(material=material)
     whole: Any = trimesh.Scene(parts) if suffix in _WITH_PARTS else trimesh.util.concatenate(parts.values())
     content = whole.export(file_type=suffix[1:], **_FORMATS[suffix])
     with atomic_path(path) as draft:

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from napari_maxtree.base.checks import check_diameter_classes
 from napari_maxtree.network.branches import Graph
+from napari_maxtree.network.network import Network
 
 DIAMETER_CLASSES = {"mm": (2.0, 5.0), "µm": (10.0, 25.0), "": (4.0, 10.0)}  # by unit
 
@@ -33,6 +34,29 @@ def count_topology(graph: Graph, on_lines: np.ndarray, on_nodes: np.ndarray) -> 
         "border_ends": int((kinds == "border").sum()),
         "loops": int(wholly.sum() - count + inner_pieces),
         "components": len(np.union1d(piece_of[on_nodes], piece_of[graph.ends[partly, 0]])),
+    }
+
+
+def totals_by_label(network: Network, labels: np.ndarray) -> dict[str, np.ndarray]:
+    """Some of the totals, for each of a mask's labels in rising order."""
+    branches, count, kinds = network.branches, len(labels), network.nodes.kinds
+    of_branch = np.searchsorted(labels, branches["label"])
+    of_node = np.full(len(kinds), count)
+    of_node[network.ends] = of_branch[:, None]
+
+    def tally(owners: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(owners, weights, count + 1)[:count]
+
+    length = tally(of_branch, branches["length"]).astype(float)
+    widths = tally(of_branch, branches["length"] * branches["diameter"])
+    first_nodes = np.unique(pieces(network.ends, len(kinds)), return_index=True)[1]
+    return {
+        "length": length,
+        "mean_diameter": np.divide(widths, length, out=np.full(count, np.nan), where=length > 0),
+        "branches": tally(of_branch),
+        "junctions": tally(of_node[kinds == "junction"]),
+        "ends": tally(of_node[(kinds == "end") | (kinds == "border")]),
+        "loops": tally(of_branch) - tally(of_node) + tally(of_node[first_nodes]),
     }
 
 

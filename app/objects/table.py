@@ -1,15 +1,20 @@
 """The table of a label image's objects."""
 
 import threading
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from napari_maxtree.base.arrays import check_size, renumber, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape, check_spacing
-from napari_maxtree.files.tables import Column, Table
+from napari_maxtree.base.segments import Segment
+from napari_maxtree.files.tables import Column, Table, with_segment_column
 from napari_maxtree.kernels.segment.objects import gather_totals
 from napari_maxtree.kernels.tree import shapes
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
 from napari_maxtree.kernels.tree.statistics import N, X, Y, Z
+from napari_maxtree.mask.mask import Mask
 
 
 def measure(
@@ -54,3 +59,12 @@ def measure(
         columns.append(Column(f"first_{name}", f"First {name}", "", -bounds[:, 3 + axis]))
         columns.append(Column(f"last_{name}", f"Last {name}", "", bounds[:, axis]))
     return Table(tuple(columns), length)
+
+
+def with_segment_names(table: Table, objects: np.ndarray, mask: Mask, segments: Sequence[Segment]) -> Table:
+    """Add the segment that each object lies in, if there are any."""
+    if not segments:
+        return table
+    counts, labels = mask.binary & (objects != 0), np.zeros(len(table), np.int64)
+    labels[np.searchsorted(table["label"], objects[counts])] = mask.labels[counts]
+    return with_segment_column(table, labels, segments)

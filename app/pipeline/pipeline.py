@@ -11,6 +11,7 @@ import numpy as np
 from napari_maxtree.base.arrays import Cancel, Progress, reporting, workers_for
 from napari_maxtree.base.checks import check_image
 from napari_maxtree.base.labelling import label
+from napari_maxtree.base.segments import Segment, completed, merged, segments_of, with_segments
 from napari_maxtree.base.series import FrameIndex, Series, frame_of
 from napari_maxtree.base.thresholds import chosen_threshold
 from napari_maxtree.base.volume import Volume, frame_shape, world_order
@@ -18,6 +19,7 @@ from napari_maxtree.filter.pins import with_pins
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.mask import automatic
 from napari_maxtree.mask.cleaning import cleaned
+from napari_maxtree.mask.corrections import corrected
 from napari_maxtree.mask.mask import Mask, Wall, as_it_is, cut_at
 from napari_maxtree.mask.settings import Masking
 from napari_maxtree.mask.survival import least_kept_values
@@ -30,11 +32,12 @@ from napari_maxtree.network.routes import Route, rejudged
 from napari_maxtree.network.skeleton import Skeleton, thin_mask
 from napari_maxtree.objects.counting import Counted, Objects, count
 from napari_maxtree.objects.splitting import Splitter
-from napari_maxtree.objects.table import measure
+from napari_maxtree.objects.table import measure, with_segment_names
 from napari_maxtree.pipeline.settings import Settings
 from napari_maxtree.pipeline.steps import inputs_of
 from napari_maxtree.prepare.levels import extremes
 from napari_maxtree.prepare.region import bounds
+from napari_maxtree.repair.vessels import Vessels
 from napari_maxtree.separation.painting import paint_without
 from napari_maxtree.separation.parting import Parted, Parting
 from napari_maxtree.tree.catalog import check_fits
@@ -207,7 +210,7 @@ class Pipeline:
 
         return self._once("selected", recipe, select)
 
-    def mask(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Mask:
+    def uncorrected(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Mask:
         def cut() -> Mask:
             if (masking := recipe.mask).is_automatic and not recipe.scores_result:
                 self.scores(recipe, cancel)  # first, so that its arrays and the tree need not both fit
@@ -222,7 +225,28 @@ class Pipeline:
                 mask = cut_at(image, level, recipe.mask_is_dark, inside)
             return cleaned(mask, masking, self.spacing, inside, self._workers(cancel))
 
-        return self._once("mask", recipe, cut)
+        return self._once("uncorrected", recipe, cut)
+
+    def mask(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Mask:
+        def correct() -> Mask:
+            mask = self.uncorrected(recipe, progress, cancel)
+            return corrected(mask, recipe.corrections, self.inside(recipe, cancel=cancel))
+
+        return self._once("mask", recipe, correct)
+
+    def segments(self, recipe: Settings, cancel: Cancel = None) -> tuple[Segment, ...]:
+        """One for each label that is in the mask or has a name; none if nothing has a name."""
+
+        def complete() -> tuple[Segment, ...]:
+            named = merged(segments_of(self.volume) if recipe.mask.keeps_labels else (), recipe.segments)
+            return completed(named, self.mask(recipe, cancel=cancel).sizes) if named else ()
+
+        return self._once("segments", recipe, complete)
+
+    def stored_mask(self, recipe: Settings, cancel: Cancel = None) -> Volume:
+        """A copy of the mask as a file holds it, with its segments' names."""
+        labels = self.mask(recipe, cancel=cancel).as_numbers()
+        return with_segments(self.stored(labels), self.segments(recipe, cancel))
 
     def warnings(self, recipe: Settings, cancel: Cancel = None) -> list[str]:
         def examine() -> list[str]:
@@ -260,7 +284,7 @@ class Pipeline:
             measuring, keep_ids = recipe.for_objects(self.image.ndim), False
             if measuring.split is not None:
                 labels = self.necks(recipe, cancel).split(measuring.split, cancel)
-            elif keep_ids := recipe.mask.keeps_labels and measuring.connectivity is None:
+            elif keep_ids := recipe.labels_are_objects:
                 labels = self._solid(recipe, cancel)
             else:
                 solid = self._solid(recipe, cancel)
@@ -282,7 +306,8 @@ class Pipeline:
             values = self._intensity(recipe) if intensity is None else intensity
             counted, units = self.counted(recipe, progress, cancel), self.volume.units
             table = measure(counted.labels, values, self.spacing, units, threads=self.threads, cancel=cancel)
-            return Objects(counted, table)
+            mask, segments = self.mask(recipe, cancel=cancel), self.segments(recipe, cancel)
+            return Objects(counted, with_segment_names(table, counted.labels, mask, segments))
 
         return self._once("objects", recipe, tabulate) if intensity is None else tabulate()
 
@@ -308,6 +333,12 @@ class Pipeline:
             )
 
         return placed_network(self._once("network", recipe, root), geometry)
+
+    def vessels(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Vessels:
+        """The mask with its centrelines, for repairs."""
+        network, mask = self.network(recipe, progress, cancel), self.mask(recipe, cancel=cancel)
+        dark = recipe.settings.tree.dark if recipe.settings.residue else recipe.mask_is_dark
+        return Vessels(mask, self.image, dark, network, self.order)
 
     def paths(self, recipe: Settings, cancel: Cancel = None) -> dict[str, Route | str]:
         """Each of the recipe's paths by its name: measured, or else the reason why it cannot be."""
@@ -337,11 +368,25 @@ class Pipeline:
 
         def build() -> Mesh:
             mask = self.mask(recipe, cancel=cancel)
-            wall = mask.wall and Wall(self.stored(mask.wall.values).data, mask.wall.level)
-            stored = Mask(self.stored(mask.binary).data, wall)
-            return surface(stored, recipe.measuring.rounds, progress=progress, cancel=cancel)
+            return self._surface(mask.binary, mask.wall, recipe, progress, cancel)
 
         return self._once("mesh", recipe, build)
+
+    def segment_meshes(
+        self, recipe: Settings, progress: Progress = None, cancel: Cancel = None
+    ) -> dict[int, Mesh]:
+        """`mesh` for each segment that is not empty, by its label. With no segments, `mesh` under 0."""
+
+        def build() -> dict[int, Mesh]:
+            mask = self.mask(recipe, cancel=cancel)
+            return {
+                label: self._surface(mask.labels == label, mask.wall, recipe, progress, cancel)
+                for label in mask.sizes
+            }
+
+        if not self.segments(recipe, cancel):
+            return {0: self.mesh(recipe, progress, cancel)}
+        return self._once("segment meshes", recipe, build)
 
     def object_meshes(
         self, recipe: Settings, progress: Progress = None, cancel: Cancel = None
@@ -357,6 +402,12 @@ class Pipeline:
     def has(self, step: str, recipe: Settings) -> bool:
         """Whether this step's result is cached and up to date."""
         return self._cache.get(step, (None,))[0] == inputs_of(recipe, step)
+
+    def _surface(
+        self, binary: np.ndarray, wall: Wall | None, recipe: Settings, progress: Progress, cancel: Cancel
+    ) -> Mesh:
+        stored = Mask(self.stored(binary).data, wall and Wall(self.stored(wall.values).data, wall.level))
+        return surface(stored, recipe.measuring.rounds, progress=progress, cancel=cancel)
 
     def _prepare(self, recipe: Settings, cancel: Cancel) -> np.ndarray:
         """Prepare the image. Only the box around the region is worked on."""

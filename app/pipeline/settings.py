@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from napari_maxtree.base.segments import Segment
 from napari_maxtree.filter.pins import Pin
 from napari_maxtree.filter.settings import FilterSettings
 from napari_maxtree.kernels.grid import CONNECTIVITIES
+from napari_maxtree.mask.corrections import Correction
 from napari_maxtree.mask.settings import Masking
 from napari_maxtree.network.edits import Root, VesselPath
 from napari_maxtree.objects.measuring import Measuring
@@ -28,6 +30,8 @@ class Settings:
     mask: Masking = field(default_factory=Masking)
     roots: tuple[Root, ...] = ()
     paths: tuple[VesselPath, ...] = ()
+    segments: tuple[Segment, ...] = ()
+    corrections: tuple[Correction, ...] = ()
 
     @property
     def changes_nothing(self) -> bool:
@@ -52,6 +56,11 @@ class Settings:
         """
         settings = self.settings
         return settings.rule == "subtractive" or settings.residue or self.mask_is_dark != settings.tree.dark
+
+    @property
+    def labels_are_objects(self) -> bool:
+        """Whether each label of the mask is one object, which keeps its number."""
+        return self.mask.keeps_labels and self.measuring.connectivity is None and self.measuring.split is None
 
     def without_removals(self) -> Self:
         """Without the marks and pins that remove something."""

@@ -35,7 +35,9 @@ STEPS = {
     ),
     "least kept": Step(("prepared",), lambda _: None, _FILTER),
     "selected": Step(("filtered", "scores"), lambda _: None, _MASK),
-    "mask": Step(("filtered",), lambda it: replace(it.mask, dark=it.mask_is_dark), _MASK),
+    "uncorrected": Step(("filtered",), lambda it: replace(it.mask, dark=it.mask_is_dark), _MASK),
+    "mask": Step(("uncorrected",), lambda it: it.corrections, "the mask has been corrected"),
+    "segments": Step(("mask",), lambda it: it.segments, "the segments have changed"),
     "warnings": Step(("mask",), lambda it: it.task, _MASK),
     "necks": Step(("mask",), lambda it: (it.measuring.fill_holes, it.measuring.connectivity), _OBJECTS),
     "counted": Step(
@@ -43,15 +45,18 @@ STEPS = {
         lambda it: replace(it.measuring.for_objects(), intensity_channel=None, intensity_layer=None),
         _OBJECTS,
     ),
-    "objects": Step(("counted",), lambda it: it.measuring.for_objects(), _OBJECTS),
+    "objects": Step(("counted", "segments"), lambda it: it.measuring.for_objects(), _OBJECTS),
     "skeleton": Step(("mask",), lambda _: None, _MASK),
     "pruned": Step(("skeleton",), lambda it: it.measuring.prune, "the pruning has changed"),
-    "network": Step(("pruned",), lambda it: (it.roots, it.measuring.diameter_classes), _OBJECTS),
+    "network": Step(("pruned", "segments"), lambda it: (it.roots, it.measuring.diameter_classes), _OBJECTS),
     "paths": Step(
         ("pruned",), lambda it: {(each.start, each.stop) for each in it.paths}, "the paths have changed"
     ),
     "mesh": Step(("mask",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
-    "object meshes": Step(("counted",), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"),
+    "segment meshes": Step(("mesh", "segments"), lambda _: None, _MASK),
+    "object meshes": Step(
+        ("counted", "segments"), lambda it: it.measuring.mesh_smoothing, "the smoothing has changed"
+    ),
 }
 
 

@@ -28,7 +28,8 @@ class Bitmap:
     @classmethod
     def of(cls, image: Any, name: str = "") -> Self:
         """Pack the voxels that are neither zero nor NaN."""
-        inside = foreground(check_image(image, "region"))
+        image = check_image(image, "region")
+        inside = image if image.dtype == bool else foreground(image)
         return cls(inside.shape, zlib.compress(np.packbits(inside).tobytes(), 3), name)
 
     def array(self) -> np.ndarray:
@@ -38,7 +39,7 @@ class Bitmap:
         except zlib.error:
             packed = b""
         if len(packed) != -(-voxels // 8):
-            raise ValueError("the region's voxels are damaged")
+            raise ValueError("the voxels of a region or a correction are damaged")
         return np.unpackbits(np.frombuffer(packed, np.uint8), count=voxels).view(bool).reshape(self.shape)
 
 
@@ -111,7 +112,8 @@ class Region:
 def bounds(inside: np.ndarray, margins: Sequence[int] = (0, 0, 0)) -> tuple[slice, ...]:
     """The smallest box around a region that is not empty, widened by a margin for each axis."""
     box = []
-    for axis, (length, margin) in enumerate(zip(inside.shape, margins, strict=False)):
-        (present,) = np.nonzero(inside.any(tuple(set(range(inside.ndim)) - {axis})))
-        box.append(slice(max(int(present[0]) - margin, 0), min(int(present[-1]) + 1 + margin, length)))
+    for margin in margins[: inside.ndim]:
+        (present,) = np.nonzero(inside.any(tuple(range(1, inside.ndim))))
+        box.append(slice(max(int(present[0]) - margin, 0), min(int(present[-1]) + 1 + margin, len(inside))))
+        inside = np.asarray(inside[box[-1]].any(axis=0))
     return tuple(box)

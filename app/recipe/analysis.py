@@ -22,6 +22,7 @@ from napari_maxtree.network.network import Network
 from napari_maxtree.network.routes import Route
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.recipe import Recipe, volume_of
+from napari_maxtree.recipe.segment_table import segment_table
 from napari_maxtree.recipe.suggestions import first_recipe
 from napari_maxtree.recipe.tasks import first_task
 from napari_maxtree.recipe.workspace import load_workspace
@@ -59,8 +60,16 @@ class Analysis:
 
     @cached_property
     def mask(self) -> Volume:
-        """Non-zero in the structures, bright or dark: uint8 0 and 1, or the labels of a label image."""
-        return self._pipeline.stored(self._pipeline.mask(self._recipe).as_numbers())
+        """Non-zero in the structures, bright or dark: uint8 0 and 1, or the labels of segments.
+
+        `write` gives a .seg.nrrd the segments' names and colours.
+        """
+        return self._pipeline.stored_mask(self._recipe)
+
+    @cached_property
+    def segments(self) -> Table:
+        """A row for each segment or label, with the columns of ``napari-maxtree network --segments``."""
+        return segment_table(self._pipeline, self._recipe)
 
     @cached_property
     def objects(self) -> Table:
@@ -139,7 +148,7 @@ def analyse(
     index = _chosen_frame(Series.of(scan), frame)
     pipeline = Pipeline.of_frame(scan, index, links, threads)
     if recipe is None:
-        task = first_task(mask_method(pipeline.image) is not None)
+        task = first_task(mask_method(pipeline.image, scan) is not None)
         return Analysis(pipeline, first_recipe(pipeline, task, Recipe(), scan.modality))
     recipe.check()
     recipe.check_fits(frame_shape(scan))

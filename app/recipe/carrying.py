@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from napari_maxtree.recipe.recipe import Recipe
 
+_STAYING = ("roots", "paths", "segments", "corrections")
+
 
 def for_other_scans(recipe: Recipe) -> tuple[Recipe, list[str]]:
     """The recipe without what belongs to one scan, and a phrase for each thing that is left out."""
@@ -23,7 +25,10 @@ def on_this_scan(
     if left_out:
         try:
             preset.check_fits(tuple(shape[list(order).index(axis)] for axis in range(len(shape))))
-            return preset.transposed(order), []
+            preset = preset.transposed(order)
+            if not (preset.corrections or preset.segments):
+                preset = replace(preset, corrections=present.corrections, segments=present.segments)
+            return preset, []
         except ValueError:
             preset = preset.portable()
     region = preset.region
@@ -31,7 +36,7 @@ def on_this_scan(
         base = region if region.anatomy else present.region
         region = replace(base, anatomy=region.anatomy, mask=present.region.mask, box=present.region.box)
     marked = present if present.settings.tree.dark == preset.settings.tree.dark else Recipe()
-    preset = replace(preset, roots=present.roots, paths=present.paths)
+    preset = replace(preset, **{name: getattr(present, name) for name in _STAYING})
     return replace(preset, region=region, pins=marked.pins, separation=marked.separation), left_out
 
 
@@ -41,6 +46,8 @@ def _places(recipe: Recipe) -> list[str]:
         "the marks": recipe.marks,
         "the roots": recipe.roots,
         "the paths": recipe.paths,
+        "the corrections": recipe.corrections,
+        "the segments": recipe.segments,
         "the region's mask": recipe.region.mask,
         "the crop": recipe.region.box,
     }

@@ -85,6 +85,7 @@ def fit_mask(
     pipeline: Pipeline, recipe: Recipe, example: np.ndarray, progress: Progress = None, cancel: Cancel = None
 ) -> Fit:
     """The recipe and the bool ``example`` are in the pipeline's axis order."""
+    recipe = replace(recipe, corrections=())  # the example may be the corrected mask itself
     inside, (drawn, slices) = pipeline.inside(recipe, cancel=cancel), _drawn_slices(example)
     counts = True if inside is None else inside[drawn]
     truth = example[drawn] & counts

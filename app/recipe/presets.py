@@ -1,7 +1,8 @@
 """A recipe as a versioned TOML file. The format is public: a later version may add keys, and reads these.
 
 Version 1 has the tree and the filter. Version 2 adds a table for each other step, and version 3 the mask,
-roots and paths. The keys are the fields' names, so renaming a field needs a migration here.
+roots, paths, segments and corrections. The keys are the fields' names, so renaming a field needs a migration
+here.
 """
 
 import codecs
@@ -38,7 +39,7 @@ def to_table(recipe: Any) -> dict[str, Any]:
     if not recipe.preparation.clip_at_median:
         steps.get("preparation", {}).pop("clip_at_median", None)  # which version 2 does not know
     is_newer = recipe.task == "none" or recipe.preparation.clip_at_median or recipe.measuring.diameter_classes
-    if is_newer or steps.keys() & {"mask", "roots", "paths"}:
+    if is_newer or steps.keys() & {"mask", "roots", "paths", "segments", "corrections"}:
         version = 3
     return {"version": version} | settings.pop("tree") | settings | steps
 

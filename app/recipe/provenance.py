@@ -53,6 +53,8 @@ class Record:
             words = words_of([*flags.items(), ("region", self.region_file)]) + roots
         elif (
             recipe.marks
+            or recipe.corrections
+            or recipe.segments
             or any(each.frame for each in recipe.roots)
             or (recipe.region.mask is not None and self.region_file is None)
         ):

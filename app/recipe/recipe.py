@@ -15,6 +15,7 @@ from napari_maxtree.base.edits import Edit
 from napari_maxtree.base.series import Series
 from napari_maxtree.base.volume import Volume, frame_shape, map_frames, world_order
 from napari_maxtree.filter.pins import Pin
+from napari_maxtree.mask.corrections import Correction
 from napari_maxtree.network.edits import Root, VesselPath
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.pipeline.settings import Settings
@@ -145,6 +146,12 @@ class Recipe(Settings):
         """Raise ValueError for what no image would accept."""
         for part in self.settings, self.region, self.preparation, self.separation, self.mask, self.measuring:
             part.check()
+        for segment in self.segments:
+            segment.check()
+        for correction in self.corrections:
+            correction.check()
+        if len({each.label for each in self.segments}) < len(self.segments):
+            raise ValueError("two segments have the same label")
         if len({(each.name, each.frame) for each in self.paths}) < len(self.paths):
             raise ValueError("two paths have the same name")
 
@@ -170,7 +177,7 @@ class Recipe(Settings):
     @property
     def edits(self) -> tuple[Edit, ...]:
         """What the user has done to particular voxels of the scan."""
-        return *self.marks, *self.roots, *self.paths
+        return *self.marks, *self.roots, *self.paths, *self.corrections
 
     @property
     def marks(self) -> tuple[Edit, ...]:
@@ -184,15 +191,19 @@ class Recipe(Settings):
         pins = tuple(each for each in edits if isinstance(each, Pin))
         roots = tuple(each for each in edits if isinstance(each, Root))
         paths = tuple(each for each in edits if isinstance(each, VesselPath))
+        corrections = tuple(each for each in edits if isinstance(each, Correction))
+        separation = replace(self.separation, marks=marks)
         return replace(
-            self, pins=pins, separation=replace(self.separation, marks=marks), roots=roots, paths=paths
+            self, pins=pins, separation=separation, roots=roots, paths=paths, corrections=corrections
         )
 
     def portable(self) -> Self:
-        """Drop what belongs to one scan: the drawn region, box, edits and other layers."""
+        """Drop what belongs to one scan: the drawn region, box, edits, segments and other layers."""
         region = replace(self.region, mask=None, box=None) if self.region.anatomy else Region()
         measuring = replace(self.measuring, intensity_layer=None)
-        return replace(self.with_edits(()), region=region, separation=Separation(), measuring=measuring)
+        return replace(
+            self.with_edits(()), region=region, separation=Separation(), measuring=measuring, segments=()
+        )
 
     def for_frame(self, frame: Sequence[int]) -> Self:
         """Keep only the edits of one time point and channel."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from napari_maxtree.base.arrays import Cancel, Progress
 from napari_maxtree.base.series import FrameIndex
-from napari_maxtree.base.wording import short
-from napari_maxtree.files.tables import Provenance, Rows, Table, table_rows
+from napari_maxtree.base.wording import counted, short
+from napari_maxtree.files.tables import SEGMENT, Provenance, Rows, Table, table_rows, with_segment_column
 from napari_maxtree.network import report as network_words
 from napari_maxtree.network.edits import VesselPath
 from napari_maxtree.network.routes import Route, network_of
@@ -19,6 +19,7 @@ from napari_maxtree.objects.totals import describe_totals, totals
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.provenance import Record, with_path
 from napari_maxtree.recipe.recipe import Recipe
+from napari_maxtree.recipe.segment_table import segment_table
 
 PLAUSIBLE = 0.3  # a change of generosity: a quarter more or less detection level, and 5 points of wall height
 _WITHOUT_RANGE = ("prune", "region_volume", "too_small", "too_large", "on_border")
@@ -57,9 +58,14 @@ class Run(NamedTuple):
     ) -> Report:
         objects = self.pipeline.objects(self.recipe, progress, cancel, intensity)
         origin = self.record.of("measure", self.frame, self._level, smallest=objects.counted.smallest)
-        return self._report(
-            objects.table, table_rows(objects.table, origin), describe_totals(objects), totals(objects)
-        )
+        line = describe_totals(objects)
+        if (
+            self.recipe.mask.keeps_labels
+            and intensity is None
+            and self.recipe.measuring.intensity_channel is None
+        ):
+            line += " The intensities are only the labels' own values."
+        return self._report(objects.table, table_rows(objects.table, origin), line, totals(objects))
 
     def branch_report(
         self, region: np.ndarray | None = None, progress: Progress = None, cancel: Cancel = None
@@ -73,8 +79,22 @@ class Run(NamedTuple):
         line = network_words.describe_totals(network, sums, region is not None)
         if len(labels := np.unique(network.branches["label"])) > 1:
             line += f" The {len(labels):,} labels are traced apart."
-        report = self._report(network_words.branch_table(network), branch_rows(network, origin), line, sums)
+        segments, rows = self.pipeline.segments(self.recipe, cancel), branch_rows(network, origin)
+        table = with_segment_column(network_words.branch_table(network), network.branches["label"], segments)
+        rows = rows._replace(last={**rows.last, SEGMENT: table[SEGMENT] if segments else ""})
+        report = self._report(table, rows, line, sums)
         return report._replace(totals=report.totals._replace(last={**report.totals.last, **later}))
+
+    def segment_report(self, progress: Progress = None, cancel: Cancel = None) -> Report:
+        table = segment_table(self.pipeline, self.recipe, progress, cancel)
+        prune = self.pipeline.network(self.recipe, cancel=cancel).prune
+        rows = Rows(
+            dict(table), table.length_unit, self.record.of("network", self.frame, self._level, prune=prune)
+        )
+        line = (
+            f"{counted(len(table), 'segment')}. Centrelines are traced within each, and end where two touch."
+        )
+        return Report(table, rows, line, rows, ())
 
     def path_report(self, path: VesselPath, route: Route, origin: Provenance) -> Report:
         """Report one of the recipe's paths. ``origin`` is that of the branches."""

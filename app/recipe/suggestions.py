@@ -122,7 +122,7 @@ def suggestions(
 def _survey(pipeline: Pipeline, task: str, base: Recipe, modality: str | None, cancel: Cancel) -> Survey:
     """A survey whose recipes have the mask method that suits the task and the image."""
     declared = base.mask.method if base.mask.takes_as_is else None  # as a Labels layer is
-    method = mask_method(pipeline.image) or declared
+    method = mask_method(pipeline.image, pipeline.volume) or declared
     if method is None or task != "none":
         # Two values are a mask already, which a suggestion may smooth.
         method = "otsu" if len(np.unique(sample(pipeline.image))) == 2 else TASKS[task].mask_method

@@ -13,7 +13,8 @@ def describe(recipe: Settings, unit: str | None) -> str:
     parts += [*describe_preparation(recipe.preparation, unit), *_filter(recipe.settings)]
     if marks := len(recipe.pins) + len(recipe.separation.marks):
         parts.append(counted(marks, "mark"))
-    return "; ".join(parts + _mask(recipe, unit))
+    edits = {"correction": len(recipe.corrections), "named segment": len(recipe.segments)}
+    return "; ".join(parts + _mask(recipe, unit) + [counted(n, noun) for noun, n in edits.items() if n])
 
 
 def describe_preparation(preparation: Preparation, unit: str | None) -> list[str]:
@@ -71,3 +72,12 @@ def _criterion(criterion: Criterion) -> str:
     if criterion.upper is None:
         return f"{name} at least {criterion.threshold:g}"
     return f"{name} from {criterion.threshold:g} to {criterion.upper:g}"
+
+
+def describe_change(before: Settings, after: Settings, unit: str | None) -> str:
+    """The phrases of `describe` that have come, and those that have gone."""
+    old, new = (describe(each, unit).split("; ") for each in (before, after))
+    come, gone = (
+        "; ".join(each for each in own if each not in other) for own, other in ((new, old), (old, new))
+    )
+    return f"{come}, in place of {gone}" if come and gone else come or f"no longer {gone}"

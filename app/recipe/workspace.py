@@ -1,7 +1,8 @@
 """A scan, its recipe and the view of it, in one versioned file.
 
 The file is a zip archive. ``workspace.toml`` names each image's file, or says that the archive holds its
-voxels as ``scan.npy`` or ``links.npy``. The format is public: a later version may add keys, and reads these.
+voxels as ``scan.npy`` or ``links.npy``. Version 2 adds the layers that the user has made, as ``layer_N.npy``.
+The format is public: a later version may add keys, and reads these.
 """
 
 import math
@@ -19,15 +20,16 @@ import numpy as np
 import tomli_w
 
 from napari_maxtree.base.memory import require_memory
+from napari_maxtree.base.segments import Segment, segments_of, with_segments
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import load
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.files.inputs import note_read
 from napari_maxtree.files.source import READING, Source
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.tables import typed
+from napari_maxtree.recipe.tables import plain, typed
 
-VERSION = 1
+VERSION = 2
 SUFFIX = ".maxtree"
 ONE_COLOUR = {"one colour": True}  # the header of a scan that is only part of its file
 _INDEX = "workspace.toml"
@@ -75,6 +77,15 @@ class StoredImage:
 
 
 @dataclass(frozen=True, eq=False)
+class StoredLayer:
+    """A layer that the user has made or painted, with its voxels."""
+
+    image: StoredImage
+    is_labels: bool
+    visible: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Workspace:
     """A loaded workspace. ``recipe`` is in the file's axis order, and ``links`` is a dual input."""
 
@@ -82,6 +93,7 @@ class Workspace:
     recipe: Recipe
     links: StoredImage | None = None
     view: dict[str, Any] = field(default_factory=dict)
+    layers: tuple[StoredLayer, ...] = ()
 
     def volumes(self) -> tuple[Volume, Volume | None]:
         """Read the scan and the dual input, as ``recipe.run`` takes them."""
@@ -105,8 +117,12 @@ def save_workspace(path: str | os.PathLike[str], workspace: Workspace, own: Path
     """Write a workspace. ``own`` is the file that it was opened from, which it may replace."""
     folder = Path(path).expanduser().absolute().parent
     images = {key: each for key in ("scan", "links") if (each := getattr(workspace, key))}
-    index = {"version": VERSION, **{key: _table(each, folder) for key, each in images.items()}}
+    index: dict[str, Any] = {"version": 1, **{key: _table(each, folder) for key, each in images.items()}}
     index |= {"recipe": workspace.recipe.to_dict(), "view": workspace.view}
+    if layers := workspace.layers:  # or an older release would open it without them
+        images |= {f"layer_{number}": each.image for number, each in enumerate(layers)}
+        tables = [_table(it.image, folder) | {"labels": it.is_labels, "visible": it.visible} for it in layers]
+        index |= {"version": 2, "layers": tables}
     with (
         atomic_path(path, own) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -132,7 +148,14 @@ def load_workspace(path: str | os.PathLike[str]) -> Workspace:
             links = _stored(index["links"], "links", archive, folder) if "links" in index else None
             scan, recipe = _stored(index["scan"], "scan", archive, folder), Recipe.from_dict(index["recipe"])
             note_read(path, *scan.paths, *(links.paths if links else ()))
-            return Workspace(scan, recipe, links, dict(index.get("view", {})))
+            layers = tuple(
+                StoredLayer(
+                    _stored(table, f"layer_{number}", archive, folder),
+                    *(typed(table[key], bool, key) for key in ("labels", "visible")),
+                )
+                for number, table in enumerate(index.get("layers", ()))
+            )
+            return Workspace(scan, recipe, links, dict(index.get("view", {})), layers)
     except OSError as error:
         raise type(error)(f"{path}: {error.strerror or error}") from error
     except _DAMAGE as error:
@@ -157,6 +180,7 @@ def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
 def _table(stored: StoredImage, folder: Path) -> dict[str, Any]:
     table: dict[str, Any] = {"name": stored.name, "checksum": stored.checksum}
     if stored.volume is not None:
+        table["segments"] = plain(segments_of(stored.volume), tuple[Segment, ...]) or None
         return table | {"geometry": {name: getattr(stored.volume, name) for name in _GEOMETRY}}
     relative = [_relative(each, folder) for each in stored.paths]
     return table | {"paths": stored.paths, "relative": relative, "reading": stored.reading}
@@ -170,7 +194,10 @@ def _stored(table: dict[str, Any], key: str, archive: zipfile.ZipFile, folder: P
             has_more = bool(file.read(1))  # the archive checks its own checksum only at the end
         if has_more or checksum(data) != stored.checksum:
             raise ValueError(f"it is damaged: its copy of “{stored.name}” does not match its checksum")
-        return replace(stored, volume=Volume(data, **table["geometry"]))
+        segments = typed(table.get("segments", ()), tuple[Segment, ...], "segments")
+        for each in segments:
+            each.check()
+        return replace(stored, volume=with_segments(Volume(data, **table["geometry"]), segments))
     absolute, relative = (typed(table[each], tuple[str, ...], each) for each in ("paths", "relative"))
     if unknown := set(table["reading"]) - set(READING):
         raise ValueError(f"unknown key {unknown.pop()!r}")

@@ -16,6 +16,7 @@ from napari_maxtree.separation.marks import Mark
 from napari_maxtree.separation.parting import Fault, Parted
 from napari_maxtree.session.built import BuiltTree, Pin, Voxel
 from napari_maxtree.session.picking import rejected_at
+from napari_maxtree.tree.maxtree import MaxTree
 
 _SAMPLE, _TICKS = 100_000, 1000
 _SURPRISING = 0.25  # one kind of mark alone that leaves less than this share has all but emptied the picture
@@ -155,11 +156,9 @@ class MarkEffects:
 
     def territory(self, entry: Entry) -> np.ndarray:
         """A mask of the voxels that a mark owns."""
-        tree = self.built.tree
         if self.parted is not None and entry.seed is not None:
             return self.parted.owned_by(entry.seed).view(np.uint8)
-        assert isinstance(entry.mark, Pin)
-        return tree.paint(tree.select_component(pinned_node(tree, entry.mark)).view(np.uint8))
+        return _pinned(self.built.tree, entry)
 
     def region(self) -> Region:
         """The region of everything that the marks leave."""
@@ -204,6 +203,23 @@ class MarkEffects:
         """The ``keep`` values of the usable marks that take part in the separation."""
         used = (e for e in entries_of(self.recipe) if e.seed is not None and not self.fault(e))
         return {entry.mark.keep for entry in used}
+
+
+def territory_of(
+    pipeline: Pipeline, recipe: Recipe, entry: Entry | None, cancel: Cancel = None
+) -> np.ndarray:
+    """A uint8 mask of what one mark owns, or of all that the marks keep. It computes what it lacks."""
+    if entry is not None and entry.seed is None:
+        return _pinned(pipeline.tree(recipe, cancel=cancel), entry)
+    parted = pipeline.parted(recipe, cancel=cancel)
+    return (parted.kept() if entry is None or entry.seed is None else parted.owned_by(entry.seed)).view(
+        np.uint8
+    )
+
+
+def _pinned(tree: MaxTree, entry: Entry) -> np.ndarray:
+    assert isinstance(entry.mark, Pin)
+    return tree.paint(tree.select_component(pinned_node(tree, entry.mark)).view(np.uint8))
 
 
 def _percent(share: float) -> str:

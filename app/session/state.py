@@ -35,6 +35,7 @@ class Session:
     pending: SuggestionRequest | None = None
     task: str | None = None
     suggestion_task: str = FIRST_TASK
+    earlier: Recipe | None = None  # the recipe as it would be, had the task not chosen again for a new region
     history: tuple[bool, bool, bool] = (False, False, False)  # can undo, can redo, is unsaved
 
     ndim: int = 3
@@ -113,7 +114,15 @@ class Session:
         recipe, pending = replace(self.recipe, region=replace(self.recipe.region, **changes)), self.pending
         if self.work.untuned and not pending and recipe != self.recipe and changes.keys() - {"box", "grow"}:
             pending = SuggestionRequest(self.task, self.settings.tree.dark, amends=True)
+            self.work.before_choice = replace(self.earlier or recipe, region=recipe.region), None
         self.take(recipe, pending)
+
+    def settle_choice(self, keeps_earlier: bool) -> None:
+        """Go back to the `earlier` recipe, or forget it."""
+        earlier, self.work.before_choice = self.earlier, None
+        if keeps_earlier and earlier is not None:
+            self.take(earlier)
+        self._publish()
 
     def choose_anatomy(self, anatomy: str | None) -> None:
         """Set the region to an anatomy, replacing any mask. None is the whole image."""
@@ -125,6 +134,7 @@ class Session:
         if self.task and self.work.untuned and not TASKS[self.task].dark:
             tree = replace(self.settings.tree, dark=dark)
             recipe = replace(unmarked(self.recipe), settings=replace(self.settings, tree=tree), task=None)
+            self.work.before_choice = None
             self.take(recipe, SuggestionRequest(self.task, dark, amends=True))
         else:
             self.edit_tree(dark=dark)
@@ -138,10 +148,17 @@ class Session:
     def set_dragging(self, dragging: bool) -> None:
         self._dragged, self.dragging = False, dragging
 
-    def mark_saved(self, work: ScanWork, recipe: Recipe | None) -> None:
-        """Record the recipe that was saved. None marks recovered work, which is in no workspace."""
-        work.saved, work.recovered = recipe, recipe is None
+    def mark_saved(
+        self, work: ScanWork, recipe: Recipe | None, layers: frozenset[object] = frozenset()
+    ) -> None:
+        """Record what was saved. None marks recovered work, which is in no workspace."""
+        work.saved, work.recovered, work.saved_layers = recipe, recipe is None, layers
         self._publish()
+
+    def note_layers(self, work: ScanWork, layers: frozenset[object]) -> None:
+        if layers != work.layers:
+            work.layers = layers
+            self._publish()
 
     def restore(self, recipe: Recipe) -> None:
         """Take a workspace's recipe. A scan that has only just been opened has nothing to undo to."""
@@ -161,7 +178,7 @@ class Session:
     def choose_task(self, task: str) -> None:
         """Request a task's suggestion. The polarity stays, unless this task or the last one sets it."""
         dark = TASKS[task].dark or (self.settings.tree.dark and not TASKS[self.suggestion_task].dark)
-        self.work.suggestion_task = task
+        self.work.suggestion_task, self.work.before_choice = task, None
         self.take(self.recipe, SuggestionRequest(task, dark))
         self._publish()
 
@@ -177,6 +194,10 @@ class Session:
         work = self.work
         work.suggested = self._with(suggestion)
         work.record(work.suggested, amend)
+        is_awaited = amend and work.before_choice is not None and work.before_choice[1] is None
+        work.before_choice = (
+            (work.before_choice[0], work.recipe) if work.before_choice and is_awaited else None
+        )
         work.pending, self.message = None, ""
         self._publish()
 
@@ -268,6 +289,7 @@ class Session:
             pins=recipe.for_frame(self._frame).pins,
             task=work.task,
             suggestion_task=work.suggestion_task,
+            earlier=work.earlier,
             history=(bool(work.past), bool(work.future), work.unsaved),
         )
 

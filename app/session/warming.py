@@ -17,10 +17,12 @@ import psutil
 import napari_maxtree as mt
 from napari_maxtree.base.errors import report
 from napari_maxtree.files.phantom import vessel_phantom
-from napari_maxtree.filter.settings import FilterSettings
+from napari_maxtree.filter.settings import NO_FILTER, FilterSettings
 from napari_maxtree.kernels.cache import receipt_path
+from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.session.buffers import Buffers
 from napari_maxtree.session.built import BuiltTree
+from napari_maxtree.session.correcting import CUT, JOIN, repair
 from napari_maxtree.session.rendering import RenderRequest
 from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
 
@@ -92,6 +94,10 @@ def _tools() -> None:
     for dtype in "i2", "u1", "u2":
         mt.separate(image.astype(dtype), [peak], [], 100)
     mt.centrelines(image > 100)
+    rods = np.zeros((9, 9, 40), np.uint8)
+    rods[3:6, 3:6, :17] = rods[3:6, 3:6, 22:] = 1
+    for tool, clicks in (JOIN, [(4, 4, 16), (4, 4, 22)]), (CUT, [(4, 4, 8)]):
+        repair(Pipeline(mt.Volume(rods)), mt.Recipe(NO_FILTER), tool, clicks, 0)
     for each in image, image.max(axis=0):
         mt.analyse(each).warnings  # noqa: B018 (asking computes it)
     mt.watershed(-mt.distance_transform(image > 100).astype(np.float32), method="immersion", lines=False)

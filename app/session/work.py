@@ -32,6 +32,11 @@ class ScanWork:
     suggested: Recipe | None = None  # the latest that a task chose
     anatomy_by_hand: bool = False  # or else a task may choose the lungs or the body
     saved: Recipe | None = None
+    layers: frozenset[object] = frozenset()  # a token for the present state of each that the user has made
+    saved_layers: frozenset[object] = frozenset()
+    before_choice: tuple[Recipe, Recipe | None] | None = (
+        None  # and after it, once it is made for a new region
+    )
     recovered: bool = False
     has_scan: bool = True  # False for what the controls hold while no scan is open
     opened: bool = False  # by a person, or from a workspace: its settings are for this scan alone
@@ -52,7 +57,14 @@ class ScanWork:
 
     @property
     def unsaved(self) -> bool:
-        return self.has_scan and (self.recovered or bool(self.past)) and self.recipe != self.saved
+        is_changed = (self.recovered or bool(self.past)) and self.recipe != self.saved
+        return self.has_scan and (is_changed or not self.layers <= self.saved_layers)
+
+    @property
+    def earlier(self) -> Recipe | None:
+        """The recipe before the task chose again for a new region, while that choice stands."""
+        before, after = self.before_choice or (None, None)
+        return before if before and after == self.recipe and _choice(before) != _choice(self.recipe) else None
 
     def record(self, recipe: Recipe, amend: bool = False) -> None:
         if recipe != self.recipe:

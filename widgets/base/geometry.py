@@ -12,6 +12,7 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import Affine, CompositeAffine
 
+from napari_maxtree.base.segments import Segment, segments_of, with_segments
 from napari_maxtree.base.series import Series
 from napari_maxtree.base.volume import SPACE, Volume, default_axes, space_last, spacing_of, world_order
 from napari_maxtree.files.world import METRES, unit_named
@@ -117,6 +118,19 @@ def adopt_geometry(layer: Layer, scan: Layer) -> None:
     if not on_same_grid(layer, scan):
         stored = {"axes": "", "order": list(range(spatial_ndim(layer))), "tilt": stored["tilt"]}
     layer.metadata[_STORED] = stored
+
+
+def name_segments(layer: Layer, segments: Sequence[Segment]) -> None:
+    """Give a Labels layer the names and colours that it is saved with."""
+    ndim = spatial_ndim(layer)
+    stored = layer.metadata.get(_STORED, {"axes": "", "order": range(ndim), "tilt": np.eye(ndim).tolist()})
+    volume = with_segments(Volume(np.empty((1, 1)), header=stored.get("header")), segments)
+    if segments or _STORED in layer.metadata:
+        layer.metadata[_STORED] = stored | {"header": volume.header}
+
+
+def layer_segments(metadata: Mapping[str, Any]) -> tuple[Segment, ...]:
+    return segments_of(Volume(np.empty((1, 1)), header=metadata.get(_STORED, {}).get("header")))
 
 
 def shown_index(layer: Layer, point: Any) -> tuple[int, ...]:

@@ -1,14 +1,14 @@
 """Every private name of napari's that we use. Without one, we do without the feature or take a slower way."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from napari.utils.transforms import Affine
 
 from napari_maxtree.scene.bricks import reduce_cells
@@ -18,7 +18,7 @@ try:
 except ImportError:
     _ImageSlicingState = object
 
-# What `QuickImage` needs: of these classes, and of each layer.
+# What `QuickImage` and `WatchedLabels` need: of these classes, and of each image layer.
 CLASS_NAMES = {
     Image: (
         "_data_view",
@@ -28,6 +28,7 @@ CLASS_NAMES = {
         "_type_string",
         "_update_thumbnail",
     ),
+    Labels: ("_apply_mask_to_data", "_type_string"),
     _ImageSlicingState: ("_make_slice_request_internal", "_update_slice_response"),
 }
 LAYER_NAMES = ("_data", "_data_raw", "_transforms")
@@ -251,8 +252,70 @@ class QuickImage(Image):
         return _TextureSlicing(self, data, cache)
 
 
+class WatchedLabels(Labels):
+    """A Labels layer that asks before it is painted on. napari's events have only the voxels that changed.
+
+    ``on_dab`` gets a box, where in it a tool acts, and the label; and returns where it may. While there is
+    one, ``on_history`` gets each undo (True) and redo (False) in napari's place.
+    """
+
+    on_dab: Callable[[tuple[slice, ...], np.ndarray, int], np.ndarray] | None = None
+    on_history: Callable[[bool], object] | None = None
+
+    def undo(self) -> None:
+        self.on_history(True) if self.on_history else super().undo()
+
+    def redo(self) -> None:
+        self.on_history(False) if self.on_history else super().redo()
+
+    def data_setitem(self, indices: Any, value: Any, refresh: bool = True) -> None:
+        if self.on_dab is None:
+            return super().data_setitem(indices, value, refresh)
+        voxels = np.stack(np.broadcast_arrays(*indices)).reshape(self.ndim, -1) % np.reshape(
+            self.data.shape, (-1, 1)
+        )
+        values = np.broadcast_to(np.ravel(value), voxels.shape[1])
+        for label in np.unique(values).tolist():
+            own = voxels[:, values == label]
+            corner = own.min(axis=1, keepdims=True)
+            where = np.zeros(own.max(axis=1) + 1 - corner[:, 0], bool)
+            where[tuple(own - corner)] = True
+            box = tuple(slice(at, at + size) for at, size in zip(corner[:, 0], where.shape, strict=True))
+            super().data_setitem(tuple(np.nonzero(self.on_dab(box, where, label)) + corner), label, refresh)
+
+    @property
+    def _type_string(self) -> str:
+        return "labels"
+
+    def _apply_mask_to_data(self, data: Any, mask: Any, new_label: int, volume_slice: Any) -> Any:
+        if self.on_dab is not None:
+            if self.preserve_labels:
+                mask = mask & (data == (0 if new_label else self.selected_label))
+            mask = self.on_dab(volume_slice, mask, new_label)
+        return super()._apply_mask_to_data(data, mask, new_label, volume_slice)
+
+
+def guard_saving(viewer: Viewer, suffixes: tuple[str, ...], plugin: str) -> None:
+    """Save a layer with our writer if its file's name asks for it, whichever type the dialog had on offer.
+
+    napari's dialog opens with its own writer, and gives it any name.
+    """
+    layers, save_plainly = viewer.layers, viewer.layers.save
+
+    def save(path: str, *, selected: bool = False, **options: Any) -> list[str]:
+        name, chosen = str(path).lower(), list(layers.selection if selected else layers)
+        offered = tuple(getattr(options.get("_writer"), "filename_extensions", [""]))
+        is_volume = len(chosen) == 1 and isinstance(chosen[0], Image | Labels)
+        if is_volume and name.endswith(suffixes) and not name.endswith(offered):
+            options = {"plugin": plugin}
+        return save_plainly(path, selected=selected, **options)
+
+    layers.save = save
+
+
 def _has_private_names(layer: Image | None = None) -> bool:
-    of_classes = all(hasattr(owner, name) for owner, names in CLASS_NAMES.items() for name in names)
+    needed = {owner: names for owner, names in CLASS_NAMES.items() if owner is not Labels}
+    of_classes = all(hasattr(owner, name) for owner, names in needed.items() for name in names)
     return of_classes and (layer is None or all(hasattr(layer, name) for name in LAYER_NAMES))
 
 

@@ -45,6 +45,13 @@ def button(text: str, tooltip: str, action: Callable[[], object]) -> QPushButton
     return control
 
 
+def make_toggle(control: QPushButton, colour: str = "#4a86f0") -> QPushButton:
+    """Make a button stay down, in a colour, as a tool that is in hand."""
+    control.setCheckable(True)
+    control.setStyleSheet(f"QPushButton:checked {{ background: {colour}; color: black; }}")
+    return control
+
+
 def menu(choices: Any, tooltip: str) -> ComboBox:
     """A drop-down list that a long name cannot widen. ``choices`` are as magicgui takes them."""
     control = ComboBox(choices=choices, tooltip=tip(tooltip))

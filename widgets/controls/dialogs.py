@@ -3,8 +3,10 @@
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
-from qtpy.QtWidgets import QFileDialog, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from napari_maxtree.base.checks import either
 from napari_maxtree.base.errors import USER_ERRORS
@@ -83,6 +85,14 @@ def completed(path: Path, suffixes: Sequence[str], default: str) -> Path:
     if path.exists():  # the dialog has not asked about this name
         raise ValueError(f"{path.name} exists; choose it by its full name to replace it.")
     return path
+
+
+def ask_question(parent: QWidget, title: str, text: str, answers: Any) -> QMessageBox.StandardButton:
+    box = QMessageBox(QMessageBox.Icon.Question, title, text, answers, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    answer = QMessageBox.StandardButton(box.exec())
+    box.deleteLater()
+    return answer
 
 
 def start_in(folder: Path) -> None:

@@ -25,6 +25,7 @@ from napari_maxtree.widgets.export.meshes import (
     shaded_mesh,
     view_axes,
 )
+from napari_maxtree.widgets.opening.layers import segment_colormap
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
 from napari_maxtree.widgets.scan.follower import Computation, Follower
@@ -33,12 +34,16 @@ from napari_maxtree.widgets.scan.snapshot import Snapshot
 from napari_maxtree.widgets.view.facing import face, nearest_plane, shows_patient
 
 _SUBJECTS = {
-    MASK: ("The mask", "One surface around all of the mask."),
+    MASK: ("The mask", "One surface around all of the mask, or one for each of its segments."),
     OBJECTS: ("Each object", "A surface for each object or label that counts on the Objects page."),
     PICKED: ("The picked structure", "The structure that was last clicked in the view."),
 }
 # For each subject, the step of the pipeline that it is, and the step whose change hides it.
-_STEPS = {MASK: ("mesh", "mask"), OBJECTS: ("object meshes", "mask"), PICKED: ("tree", "tree")}
+_STEPS = {
+    MASK: ("segment meshes", "uncorrected"),
+    OBJECTS: ("object meshes", "uncorrected"),
+    PICKED: ("tree", "tree"),
+}
 _MOST_ROUNDS = 1000
 _MOST_VOXELS_IN_3D = 1 << 29
 _COLOUR = (1.0, 0.42, 0.34)
@@ -60,10 +65,10 @@ class MeshPage(Form):
         self.follower = Follower(
             self,
             context,
-            "mesh",
+            "segment meshes",
             self._prepare,
             "Making the surface…",
-            upstream="mask",
+            upstream="uncorrected",
             most_voxels=0,
             extras=self._choices,
         )
@@ -146,7 +151,8 @@ class MeshPage(Form):
         elif follower.stale:
             note = f"The surface is out of date, and hidden: {follower.stale}. {obstacle or 'Show it again.'}"
         else:
-            objects = f" for {counted(shown.objects, 'object')}" if shown.objects else ""
+            noun = "segment" if shown.segments else "object"
+            objects = f" for {counted(shown.objects, noun)}" if shown.objects else ""
             note = f"On show: {counted(len(shown.mesh.faces), 'triangle')}{objects}. {obstacle}"
         self.note.setText(note)
 
@@ -160,9 +166,10 @@ class MeshPage(Form):
 
     def _present(self, was_started: bool) -> None:
         viewer, snapshot = self._viewer, self.follower.snapshot
-        mesh, objects, labels, light = self.follower.result
+        mesh, objects, labels, light, segments = self.follower.result
         source = snapshot.layer
         colormap = source.colormap if isinstance(source, Labels) else label_colormap(49)  # napari's default
+        colormap = segment_colormap(segments) if segments else colormap
         shades = (colormap.map(labels)[:, :3] if objects else _COLOUR) * light[:, None]
         data, placement = (mesh.vertices, mesh.faces), snapshot.placement.options
         self.surface.put(Surface, data, source, "surface", placement, vertex_colors=shades, shading="none")

@@ -10,6 +10,7 @@ import numpy as np
 from qtpy.QtWidgets import QApplication, QPushButton
 
 from napari_maxtree.base.errors import USER_ERRORS
+from napari_maxtree.base.segments import Segment
 from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.recipe.carrying import for_other_scans, on_this_scan
 from napari_maxtree.recipe.recipe import Recipe
@@ -107,8 +108,12 @@ class SavePage(Form):
             said += f": {only} only" if only else f": {len(frames)} frames"
         said += ", just the part that is loaded." if now.scan.image.region else "."
         make = partial(_image_of, now, kind)
+        are_segments = kind == "mask" or (kind == "objects" and now.recipe.labels_are_objects)
+        named = partial(_segments_of, now) if are_segments else tuple
         self.worker.enqueue(
-            writer(source, frames, make, path), lambda _: self._session.say(said), f"Saving {path.name}…"
+            writer(source, frames, make, path, named),
+            lambda _: self._session.say(said),
+            f"Saving {path.name}…",
         )
 
     def _save_preset(self) -> None:
@@ -158,6 +163,10 @@ def _image_of(now: Snapshot, kind: str, frame: FrameIndex, cancel: threading.Eve
         return pipeline.mask(recipe, cancel=cancel).as_numbers()
     settings = replace(recipe.settings, residue=kind == "residue")
     return pipeline.result(replace(recipe, settings=settings), cancel=cancel)
+
+
+def _segments_of(now: Snapshot) -> tuple[Segment, ...]:
+    return now.pipeline().segments(now.recipe)
 
 
 def _without(parts: list[str], advice: str) -> str:

@@ -10,6 +10,7 @@ from napari.layers import Layer
 
 from napari_maxtree import Cancelled
 from napari_maxtree.base.memory import require_memory
+from napari_maxtree.base.segments import Segment, with_segments
 from napari_maxtree.base.series import FrameIndex
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import write
@@ -34,7 +35,13 @@ def files_of(layer: Layer) -> tuple[Path, ...]:
     return origin.paths if origin else (Path(layer.source.path),) if layer.source.path else ()
 
 
-def writer(source: ScanLayer, frames: list[FrameIndex], make: Make, path: Path) -> Callable[..., None]:
+def writer(
+    source: ScanLayer,
+    frames: list[FrameIndex],
+    make: Make,
+    path: Path,
+    segments: Callable[[], tuple[Segment, ...]] = tuple,
+) -> Callable[..., None]:
     """A worker's job that writes the file. One frame gives only spatial axes; several keep the scan's."""
     placement, whole, is_pyramid = source.geometry(), volume_maker(source.layer), source.layer.multiscale
 
@@ -62,6 +69,6 @@ def writer(source: ScanLayer, frames: list[FrameIndex], make: Make, path: Path) 
             stack[turn] = image
         if cancel.is_set():
             raise Cancelled("cancelled")
-        write(path, placed(stack))
+        write(path, with_segments(placed(stack), segments()))
 
     return work

@@ -26,7 +26,7 @@ _A_MASK = (
     "This layer looks like a mask. Here its values are taken as grey levels, "
     "and levels such as 0 and 1 leave the scan black."
 )
-_LINK_LABELS = {"none": "Leave alone", "bridge": "Bridge gaps", "cut": "Cut thin necks"}
+_LINK_LABELS = {"none": "Leave alone", "bridge": "Group near parts", "cut": "Cut thin necks"}
 
 
 class TreePage(Form):

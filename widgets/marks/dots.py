@@ -7,6 +7,7 @@ from qtpy.QtCore import QObject
 from napari_maxtree.session.marking import Entry
 from napari_maxtree.widgets.base.background import single_shot_timer
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
 
 COLOURS = {True: "#2ecc71", False: "#ff5a3c"}  # for Keep and Remove
 UNUSABLE = "#e6a028"
@@ -78,7 +79,7 @@ class Dots(QObject):
                 canvas_size_limits=_PIXELS,
                 **source.geometry(),
             )
-            layer.metadata[_TAG] = True
+            layer.metadata[_TAG] = layer.metadata[DerivedLayer.FOLLOWS] = True
             layers.selection = selected
         _fill(layer, entries, scan.image.shape, scan.spacing)
 

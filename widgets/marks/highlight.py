@@ -7,7 +7,7 @@ from napari_maxtree.session.built import Voxel
 from napari_maxtree.session.marking import Entry
 from napari_maxtree.session.picking import Pick
 from napari_maxtree.session.pictures import Picture
-from napari_maxtree.widgets.marks.marker import Marker, add_labels
+from napari_maxtree.widgets.marks.marker import Marker
 from napari_maxtree.widgets.marks.pointer import Gesture
 from napari_maxtree.widgets.scan.context import Context
 
@@ -75,8 +75,8 @@ class Highlight(QObject):
 
     def extract(self) -> None:
         """Add the picked structure as a Labels layer."""
-        if (picked := self._context.outputs.layers().get("picked")) is not None:
-            add_labels(self._context, picked.data.copy(), "structure")
+        if pick := self._session.pick:
+            self._marker.add_labels("structure", lambda _: pick.mask())
             self._session.pick = None
 
     def _take_pick(self, pick: Pick | None) -> None:

@@ -103,7 +103,7 @@ class MarkList(QWidget):
         is_parted = bool(effects and effects.parted)
         self.delete.setEnabled(bool(entries))
         self.clear.setEnabled(bool(entries))
-        self.extract.setEnabled(is_parted or bool(effects and entry))
+        self.extract.setEnabled(entry is not None or any(each.seed is not None for each in entries))
         self.as_region.setEnabled(is_parted)
 
 

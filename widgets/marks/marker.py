@@ -1,6 +1,8 @@
 """Turns gestures into marks, and follows what the marks do."""
 
+import threading
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +14,15 @@ from napari_maxtree.prepare.region import Region
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.separation.marks import Mark
 from napari_maxtree.session.built import Pin
-from napari_maxtree.session.marking import Entry, MarkEffects, entries_of, mark_at, with_mark, without
+from napari_maxtree.session.marking import (
+    Entry,
+    MarkEffects,
+    entries_of,
+    mark_at,
+    territory_of,
+    with_mark,
+    without,
+)
 from napari_maxtree.widgets.marks.pointer import Gesture
 from napari_maxtree.widgets.scan.context import Context
 
@@ -30,7 +40,7 @@ class Marker(QObject):
         self._asked: tuple[object, ...] = ()
         self._gestures: deque[Gesture] = deque()  # a worker keeps only the latest, and no click may be lost
         self._just_marked = self._shows_removed = False
-        self._aiming, self._parting, self._making = (context.worker(self) for _ in range(3))
+        self._aiming, self._parting, self._making, self._extracting = (context.worker(self) for _ in range(4))
         self._aiming.changed.connect(self._aim)
         context.changed.connect(self._follow)
         self._session.events.built.connect(self._follow)
@@ -60,15 +70,31 @@ class Marker(QObject):
 
     def use_as_region(self) -> None:
         if effects := self.effects:
-            self._making.submit(lambda *_: effects.region(), partial(self._take_region, effects))
+            self._extracting.enqueue(lambda *_: effects.region(), partial(self._take_region, effects))
 
     def extract(self, entry: Entry | None) -> None:
         """Add a Labels layer of what one mark owns, or of all that the marks keep."""
-        effects = self.effects
-        if effects and entry:
-            self._making.submit(lambda *_: effects.territory(entry), partial(self._add, effects, entry.name))
-        elif effects and (parted := effects.parted):
-            self._making.submit(lambda *_: parted.kept().view(np.uint8), partial(self._add, effects, "kept"))
+        if now := self._context.snapshot():
+            self.add_labels(
+                entry.name if entry else "kept",
+                lambda it: territory_of(now.pipeline(), now.recipe, entry, it),
+            )
+        else:
+            self._session.say("The filter is still being chosen. Try again in a moment.")
+
+    def add_labels(self, name: str, make: Callable[[threading.Event], np.ndarray]) -> None:
+        """Add a layer as of now, whatever changes meanwhile. It is not selected, so clicks go on working."""
+        if (source := self._context.source) is None:
+            return
+        viewer, options = self._context.viewer, source.geometry()
+        options["metadata"] |= {"derived_from": source.layer.name}
+
+        def add(mask: np.ndarray) -> None:
+            selected = viewer.layers.selection.active
+            viewer.add_labels(mask, name=f"{source.layer.name} {name}", **options)
+            viewer.layers.selection.active = selected
+
+        self._extracting.enqueue(lambda _, cancel: make(cancel), add, "Extracting…")
 
     def _aim(self) -> None:
         if self._gestures and not self._aiming.busy:
@@ -140,15 +166,5 @@ class Marker(QObject):
             rest = without(self._session.recipe, *effects.recipe.separation.marks)
             self._session.change(region=region, separation=rest.separation)
             self._session.say("What the marks left is now the region. Undo brings the marks back.")
-
-    def _add(self, effects: MarkEffects, name: str, mask: np.ndarray) -> None:
-        if effects.built is self._session.built:
-            add_labels(self._context, mask, name)
-
-
-def add_labels(context: Context, mask: np.ndarray, name: str) -> None:
-    """Add a Labels layer without selecting it, so that clicks go on working."""
-    if source := context.source:
-        selected = context.viewer.layers.selection.active
-        context.viewer.add_labels(mask, name=f"{source.layer.name} {name}", **source.geometry())
-        context.viewer.layers.selection.active = selected
+        else:
+            self._session.say("The region was not made: the marks or the tree have changed. Ask again.")

@@ -3,7 +3,7 @@
 from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QButtonGroup, QVBoxLayout, QWidget
 
-from napari_maxtree.widgets.controls.basic import button, row, without_margins
+from napari_maxtree.widgets.controls.basic import button, make_toggle, row, without_margins
 from napari_maxtree.widgets.controls.progress import small_label
 from napari_maxtree.widgets.marks.dots import COLOURS, Dots
 from napari_maxtree.widgets.marks.highlight import Highlight
@@ -31,14 +31,9 @@ class MarksPage(QWidget):
             "Remove", "Mark what should go. It is cut from what you keep at the darkest neck.", self._on_tool
         )
         tools = QButtonGroup(self)
-        for tool, colour in (
-            (self.inspect, "#4a86f0"),
-            (self.keep, COLOURS[True]),
-            (self.remove, COLOURS[False]),
-        ):
-            tool.setCheckable(True)
-            tool.setStyleSheet(f"QPushButton:checked {{ background: {colour}; color: black; }}")
-            tools.addButton(tool)
+        tools.addButton(make_toggle(self.inspect))
+        for tool, keeps in (self.keep, True), (self.remove, False):
+            tools.addButton(make_toggle(tool, COLOURS[keeps]))
         self.inspect.setChecked(True)
         self.hint = small_label()
         self.marks, self.inspector = (

@@ -10,16 +10,15 @@ from napari_maxtree.recipe.fitting import Fit, fit_mask
 from napari_maxtree.widgets.base.background import Progress
 from napari_maxtree.widgets.base.geometry import on_same_grid, shown_index
 from napari_maxtree.widgets.controls.basic import button, name_menu, renew_choices, without_margins
+from napari_maxtree.widgets.mask.overlay import MaskOverlay
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
 from napari_maxtree.widgets.scan.scan_layer import LayerPart
 
 
 class FitRow(QWidget):
-    def __init__(self, context: Context, own: DerivedLayer) -> None:
-        """``own`` shows the mask itself, which is an example only once the user has corrected it."""
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, self._own, self.worker = context, own, context.worker(self)
+        self._context, self._own, self.worker = context, MaskOverlay.of(context), context.worker(self)
         self.example = name_menu(
             self._examples, "Labels that you drew or corrected, on a few whole slices or on all."
         )
@@ -29,7 +28,12 @@ class FitRow(QWidget):
         layout = without_margins(QHBoxLayout(self), 4)
         layout.addWidget(self.fit)
         layout.addWidget(self.example.native, 1)
-        for signal in context.sources.listed, own.edited, own.renamed:
+        for signal in (
+            context.sources.listed,
+            self._own.output.edited,
+            self._own.output.renamed,
+            self._own.shown,
+        ):
             signal.connect(self.renew)
         self.renew()
 
@@ -39,7 +43,10 @@ class FitRow(QWidget):
 
     def _examples(self, _: object) -> list[tuple[str, Layer | None]]:
         layers = [each for each in self._context.sources.same_shape_layers() if isinstance(each, Labels)]
-        named = [(each.name, each) for each in reversed(layers) if each is not self._own.layer]
+        is_corrected = bool(self._context.session.recipe.corrections)  # or else the mask is no example
+        named = [
+            (each.name, each) for each in reversed(layers) if each is not self._own.layer or is_corrected
+        ]
         return named or [("(no labels)", None)]
 
     def _fit(self) -> None:

@@ -1,18 +1,12 @@
 """The page for the mask that objects, centrelines and meshes are all made from."""
 
 import math
-import threading
 from functools import partial
-from typing import NamedTuple
 
-import numpy as np
 from magicgui.widgets import CheckBox
-from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
-from napari_maxtree.base.wording import short
 from napari_maxtree.tree.catalog import ATTRIBUTES
-from napari_maxtree.widgets.base.background import Progress, single_shot_timer
 from napari_maxtree.widgets.base.geometry import layer_units
 from napari_maxtree.widgets.controls.basic import Form, NumberBox, bind, row, tip, without_margins
 from napari_maxtree.widgets.controls.notice import Notice
@@ -31,23 +25,12 @@ _CLEANING = {
 }
 
 
-class _MaskView(NamedTuple):
-    labels: np.ndarray
-    is_binary: bool
-    level: float | None
-    summary: str
-
-
 class MaskPage(Form):
-    """Computes and shows the mask while the page is visible, or while "Keep on show" is ticked."""
-
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, self._session, self._is_shown = context, context.session, False
-        self.follower = Follower(
-            self, context, "mask", lambda now: partial(_view_of, now), "Making the mask…"
-        )
-        self.level, self.overlay = LevelControl(context), MaskOverlay(context)
+        self._context, self._session = context, context.session
+        self.level, self.overlay = LevelControl(context), MaskOverlay.of(context)
+        self.follower = self.overlay.follower
         self.add(self.level)
         self.cleaning: dict[str, NumberBox] = {}
         self._units: dict[str, QLabel] = {}
@@ -73,28 +56,18 @@ class MaskPage(Form):
             tooltip=tip("Leave the mask's layer in the viewer on the other pages too."),
         )
         self.summary, self.warnings = small_label(), Notice()
-        self.fitting = FitRow(context, self.overlay.output)
+        self.fitting = FitRow(context)
         self._warner = Follower(self, context, "warnings", self._warning_work)
         self._warner.status_changed.connect(self._show_warnings)
         self.add(row(self.fitting, self.keep, stretch=0))
         self.add(self.summary)
         self.add(self.warnings)
 
-        self._soon = single_shot_timer(self, self._switch)  # napari may be half-way through removing layers
-        self.keep.changed.connect(self._switch)
-        self.follower.arrived.connect(self._present)
+        self.overlay.show_with(self)
+        self.keep.changed.connect(self.overlay.keep)
+        self.overlay.switched.connect(self._switch)
         self.follower.status_changed.connect(self._update_status)
         self.overlay.output.deleted.connect(partial(setattr, self.keep, "value", False))
-        context.builder.scan_changed.connect(self._soon.start)
-        context.shown.connect(lambda _: self._soon.start())
-
-    def showEvent(self, event: QShowEvent) -> None:
-        self._is_shown = True
-        self._switch()
-
-    def hideEvent(self, event: QHideEvent) -> None:
-        self._is_shown = False
-        self._soon.start()
 
     def _add_cleaning(self, name: str, tooltip: str) -> None:
         session, most = self._session, 1e30 if name == "smoothing" else math.inf
@@ -111,23 +84,11 @@ class MaskPage(Form):
 
     def _switch(self) -> None:
         source = self._context.source
-        is_wanted = source is not None and (self._is_shown or self.keep.value)
-        self.overlay.feature(is_wanted and self._is_shown)
-        self.follower.follow_any_scan(is_wanted)
-        self._warner.follow_any_scan(is_wanted and self._is_shown)
-        if not is_wanted and (self._context.sources.active or not self.keep.value):
-            self.overlay.output.remove()
+        self._warner.follow_any_scan(source is not None and self.overlay.page is self)
         unit = layer_units(source.layer) if source else None
         for name, label in self._units.items():
             size = ATTRIBUTES["volume"].unit(unit, self._session.ndim)
             label.setText(f"{_CLEANING[name][0]}, {unit or 'px' if name == 'smoothing' else size}")
-
-    def _present(self) -> None:
-        view = self.follower.result
-        before = self.overlay.layer
-        self.overlay.show(self.follower.snapshot, view.labels, view.is_binary)
-        if self.overlay.layer is not before:
-            self.fitting.renew()
 
     def _warning_work(self, now: Snapshot) -> Computation | None:
         """Not during a drag, which they would slow down."""
@@ -139,20 +100,6 @@ class MaskPage(Form):
         self.warnings.say("" if self._warner.stale else " ".join(self._warner.result or ()))
 
     def _update_status(self) -> None:
-        view = None if self.follower.misplaced else self.follower.result
-        self.overlay.output.hide(self.follower.misplaced)
-        self.level.set_automatic(view and view.level)
+        view = self.overlay.view
+        self.level.set_automatic(view and view.mask.level)
         self.summary.setText(view.summary if view else "")
-
-
-def _view_of(now: Snapshot, progress: Progress, cancel: threading.Event) -> _MaskView:
-    pipeline, recipe = now.pipeline(), now.recipe
-    mask, inside = pipeline.mask(recipe, progress, cancel), pipeline.inside(recipe)
-    voxels, room = mask.voxels, mask.binary.size if inside is None else np.count_nonzero(inside)
-    unit = ATTRIBUTES["volume"].unit(now.scan.unit, mask.binary.ndim)
-    size = f"{short(voxels * math.prod(pipeline.spacing))} {unit}"
-    share = f"{size}, {short(100 * voxels / room, 3)}% of the {'image' if inside is None else 'region'}."
-    is_binary = mask.labels.dtype == bool
-    return _MaskView(
-        mask.labels.view(np.uint8) if is_binary else mask.as_numbers(), is_binary, mask.level, share
-    )

@@ -10,12 +10,14 @@ from napari.layers import Labels, Layer
 from qtpy.QtCore import QObject
 
 from napari_maxtree.base.series import FrameIndex
+from napari_maxtree.files.tables import Table
 from napari_maxtree.recipe.reports import Report
 from napari_maxtree.widgets.base.subscriptions import Subscriptions
 from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
 from napari_maxtree.widgets.controls.basic import tip
 from napari_maxtree.widgets.scan.clicks import ends_as_click
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.features import features_of
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.tab import OtherFrames
 
@@ -49,6 +51,7 @@ class LabelledTable(QObject):
             self._ties.listen(layer.events.selected_label, self._mark)
         self.layer, self._labels, self._leading = layer, labels, leading
         self.tab.present(report, layer.name, others)
+        _share_table(layer, report.table)
         self._isolate()
 
     def _release(self) -> None:
@@ -100,6 +103,12 @@ class LabelledTable(QObject):
         label, box = int(report.table["label"][index]), report.table.box(index)
         voxel = [side.start + at for side, at in zip(box, _central_voxel(labels[box] == label), strict=True)]
         self._context.focus_on(layer, [*self._leading, *voxel], slices_too)
+
+
+def _share_table(layer: Labels, table: Table) -> None:
+    """Features that someone else gave a layer stay as they are."""
+    if set(layer.features.columns) <= {*table, "index", "segment"}:
+        layer.features = features_of(table)
 
 
 def _central_voxel(inside: np.ndarray) -> list[int]:

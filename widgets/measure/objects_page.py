@@ -3,6 +3,7 @@
 import threading
 from dataclasses import replace
 from typing import NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 from napari.layers import Image, Labels
@@ -11,8 +12,9 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 from napari_maxtree.base.arrays import Cancel
 from napari_maxtree.objects.counting import Counted
 from napari_maxtree.recipe.reports import Report, Run
+from napari_maxtree.session.work import ScanWork
 from napari_maxtree.widgets.base.background import Progress
-from napari_maxtree.widgets.base.geometry import layer_series, shown_index
+from napari_maxtree.widgets.base.geometry import layer_series, on_same_grid, shown_index
 from napari_maxtree.widgets.controls.basic import button, row, without_margins
 from napari_maxtree.widgets.measure.labelled import LabelledTable
 from napari_maxtree.widgets.measure.objects_form import ObjectsForm
@@ -41,6 +43,7 @@ class ObjectsPage(QWidget):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context, self._is_edited = context, False
+        self._given_grey: WeakSet[ScanWork] = WeakSet()
         self.form, self.output = ObjectsForm(context), LabelledTable(self, context, "Objects")
         self.tab, self.labels = self.output.tab, DerivedLayer(context)
         self.follower = Follower(
@@ -49,14 +52,14 @@ class ObjectsPage(QWidget):
             "objects",
             self._prepare,
             "Finding objects…",
-            upstream="mask",
+            upstream="uncorrected",
             most_voxels=_MOST_FOLLOWED,
             extras=self._intensity_state,
         )
         self.find = button(
             "Find objects",
             "Label, count and measure the mask's objects. The numbers then follow the settings.",
-            self.follower.start,
+            self._find,
         )
         self.measure_selected = button(
             "Measure the selected labels",
@@ -95,6 +98,22 @@ class ObjectsPage(QWidget):
         if before and is_grey and before.layer in context.sources.same_shape_layers():
             context.session.edit_measuring(intensity_layer=before.layer.name)
         context.show_page("Objects")
+        self._find()
+
+    def _find(self) -> None:
+        """A mask's own values are no intensities: at first, take those of the scan that it lies on."""
+        context, session, source = self._context, self._context.session, self._context.source
+        if source and session.work.is_mask and session.work not in self._given_grey:
+            self._given_grey.add(session.work)
+            scans = [
+                each
+                for each in context.sources.same_shape_layers()
+                if isinstance(each, Image) and not each.rgb and "derived_from" not in each.metadata
+            ]
+            scans = [each for each in scans if on_same_grid(each, source.layer)]
+            measuring = session.recipe.measuring
+            if scans and measuring.intensity_layer is None and measuring.intensity_channel is None:
+                session.edit_measuring(intensity_layer=scans[-1].name)
         self.follower.start()
 
     def _intensity_part(self) -> LayerPart | None:

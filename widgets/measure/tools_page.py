@@ -25,7 +25,7 @@ class ToolsPage(QWidget):
         super().__init__()
         self._context, viewer = context, context.viewer
         self.worker, self.form = context.worker(self), OperationForm(viewer)
-        self.output = DerivedLayer(context)
+        self.output = DerivedLayer(context, follows=False)
         self.run = button(
             "Run", "Work on the time point and channel now shown, in the background.", self._start
         )
@@ -42,6 +42,7 @@ class ToolsPage(QWidget):
         events = viewer.layers.events
         for emitter in events.inserted, events.removed, events.renamed:
             context.subscriptions.listen(emitter, self._on_layers)
+        context.subscriptions.listen(viewer.layers.selection.events.active, self._on_selected)
         for signal in self.output.edited, self.output.renamed, self.output.deleted, context.sources.switched:
             signal.connect(self._enable)
         self._enable()
@@ -49,6 +50,10 @@ class ToolsPage(QWidget):
     def _on_layers(self, event: Any) -> None:
         self.form.renew(event.value if event.type == "inserted" else None)
         self._enable()
+
+    def _on_selected(self, event: Any) -> None:
+        if isinstance(event.value, Labels) and self.isVisible() and event.value in self.form.image.choices:
+            self.form.image.value = event.value
 
     def _enable(self) -> None:
         self.run.setEnabled(self.form.image.value is not None)

@@ -1,6 +1,6 @@
 """Reads a file as napari layers, and records which file each layer came from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
+from napari.utils.colormaps import DirectLabelColormap
 from napari.utils.notifications import show_warning
 
 from napari_maxtree.base.contrast import finite_range
+from napari_maxtree.base.segments import Segment
 from napari_maxtree.base.volume import Volume, frame_indices
 from napari_maxtree.files import load
 from napari_maxtree.files.axes import on_disk
@@ -20,7 +22,13 @@ from napari_maxtree.files.world import NO_UNIT, unit_named
 from napari_maxtree.mask.recognition import mask_method
 from napari_maxtree.recipe.command import command_line, output_name, result_word
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.widgets.base.geometry import layer_data, layer_unit, layer_units, stored_spacing
+from napari_maxtree.widgets.base.geometry import (
+    layer_data,
+    layer_segments,
+    layer_unit,
+    layer_units,
+    stored_spacing,
+)
 from napari_maxtree.widgets.base.viewer_parts import camera
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -87,7 +95,19 @@ def as_labels(layer: LayerData) -> LayerData:
         options["metadata"].get(_ORIGIN, {})["dtype"] = data.dtype.name
         data = np.nan_to_num(data).astype(np.uint8 if np.nanmax(data) < 256 else np.int32)
     options = {name: each for name, each in options.items() if name not in ("rgb", "contrast_limits")}
+    if segments := layer_segments(options["metadata"]):
+        options |= {"colormap": segment_colormap(segments), "features": segment_features(segments)}
     return data, options, "labels"
+
+
+def segment_colormap(segments: Sequence[Segment]) -> DirectLabelColormap:
+    colours: dict[int | None, str] = {each.label: each.colour for each in segments}
+    return DirectLabelColormap(color_dict={None: "white", 0: "transparent", **colours})
+
+
+def segment_features(segments: Sequence[Segment]) -> dict[str, list[Any]]:
+    """With the column ``index``, napari shows the name of the segment under the mouse."""
+    return {"index": [each.label for each in segments], "segment": [each.name for each in segments]}
 
 
 def read_layers(source: Source, recognise_masks: bool = True) -> list[LayerData]:
@@ -140,7 +160,7 @@ def _holds_masks(volume: Volume) -> bool:
     """Whether each frame is a mask, a label image or empty, and not all are empty."""
     is_any = False
     for frame in (volume.data[index] for index in frame_indices(volume)):
-        if mask_method(frame) is not None:
+        if mask_method(frame, volume) is not None:
             is_any = True
         elif frame.any():
             return False

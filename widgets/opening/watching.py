@@ -10,9 +10,11 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_warning
 
+from napari_maxtree.base.errors import PROGRAM
+from napari_maxtree.files.formats import WRITE_SUFFIXES
 from napari_maxtree.files.inputs import protect
 from napari_maxtree.widgets.base.geometry import adopt_geometry, layer_tilt, on_same_grid, spatial_ndim
-from napari_maxtree.widgets.base.napari_private import unproxied
+from napari_maxtree.widgets.base.napari_private import guard_saving, unproxied
 from napari_maxtree.widgets.opening.layers import files_read
 
 _viewers: WeakSet[ViewerModel] = WeakSet()
@@ -25,6 +27,7 @@ def watch(viewer: ViewerModel | None) -> None:
         _viewers.add(viewer)
         viewer.layers.events.inserted.connect(_place_on_scan, position="first")
         protect(_open_files)
+        guard_saving(viewer, WRITE_SUFFIXES, PROGRAM)
 
 
 def _open_files() -> Iterator[Path]:

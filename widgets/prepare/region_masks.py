@@ -1,23 +1,25 @@
 """A layer, a file or the picked structure as the region's mask."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari.layers import Labels, Layer
+from napari.utils.notifications import show_warning
 from qtpy.QtCore import QObject
 
-from napari_maxtree.base.volume import frame_indices
 from napari_maxtree.files import load
 from napari_maxtree.files.source import Source
 from napari_maxtree.prepare.region import Bitmap
 from napari_maxtree.session.work import ScanWork
-from napari_maxtree.widgets.base.geometry import layer_order, shown_index, spatial_shape
+from napari_maxtree.widgets.base.geometry import shown_index
 from napari_maxtree.widgets.prepare.backdrop import Backdrop
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.scan_layer import LayerPart
+from napari_maxtree.widgets.scan.second_image import placed_on
+from napari_maxtree.widgets.scan.snapshot import Snapshot
 
 PICKED = "the picked structure"
 _BRUSH_SHARE = 0.1
@@ -55,23 +57,20 @@ class RegionMasks(QObject):
         self._read_layer(layer)
 
     def use_file(self, path: Path) -> None:
-        if source := self._context.source:
-            shape, order, part = spatial_shape(source.layer), layer_order(source.layer), source.region
-            stored = tuple(shape[axis] for axis in np.argsort(order))
+        source, scan = self._context.source, self._context.builder.scan
+        if source is not None and scan is not None:
+            now, doubts = Snapshot(scan, self._session.recipe, source.placement()), list[str]()
 
             def read() -> np.ndarray:
                 volume = load(files := Source([path]))
                 source.region_files[str(path)] = files.paths + files.companions
-                voxels = volume.data[next(iter(frame_indices(volume)))]
-                if voxels.shape != stored:
-                    raise ValueError(
-                        f"{path.name} has the shape {voxels.shape}; a region needs the scan's, {stored}."
-                    )
-                if not (voxels := np.asarray(voxels.transpose(order)[part or ...])).any():
+                doubts.extend(f"{each}." for each in files.warnings)
+                voxels = placed_on(volume, path.name, now, "region", doubts.append)
+                if not voxels.any():
                     raise ValueError(f"{path.name} is 0 everywhere, so it marks no region.")
                 return voxels
 
-            self._use(read, str(path))
+            self._use(read, str(path), doubts=doubts)
 
     def use_pick(self) -> None:
         if pick := self._session.pick:
@@ -109,15 +108,23 @@ class RegionMasks(QObject):
             self._use(part.read, layer.name, self._followed[self._session.work][1])
 
     def _use(
-        self, read: Callable[[], np.ndarray], name: str, history: list[Bitmap | None] | None = None
+        self,
+        read: Callable[[], np.ndarray],
+        name: str,
+        history: list[Bitmap | None] | None = None,
+        doubts: Sequence[str] = (),
     ) -> None:
         def work(*_: object) -> Bitmap | None:
             voxels = read()
             return Bitmap.of(voxels, name) if voxels.any() else None
 
-        self.worker.submit(work, partial(self._take, name, history), "Reading the region…")
+        self.worker.submit(work, partial(self._take, name, history, doubts), "Reading the region…")
 
-    def _take(self, name: str, history: list[Bitmap | None] | None, mask: Bitmap | None) -> None:
+    def _take(
+        self, name: str, history: list[Bitmap | None] | None, doubts: Sequence[str], mask: Bitmap | None
+    ) -> None:
+        for doubt in doubts:  # the task's new choice would clear the panel's line
+            show_warning(doubt)
         if history is not None:
             history.append(mask)
         self._session.edit_region(anatomy=None, mask=mask)

@@ -14,7 +14,16 @@ CLICK_PIXELS = 3  # a press that moves further is a drag
 class Clicks(QObject):
     """A click inspects a structure, unless the page on show has ``taken`` the clicks for its own tool."""
 
-    taken = False
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._takers: set[int] = set()
+
+    @property
+    def taken(self) -> bool:
+        return bool(self._takers)
+
+    def take(self, taker: object, wanted: bool) -> None:
+        (self._takers.add if wanted else self._takers.discard)(id(taker))
 
     @classmethod
     def of(cls, context: Context) -> "Clicks":

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
-from napari.layers import Labels, Layer, Surface
+from napari.layers import Labels, Layer, Points, Surface
 from qtpy.QtCore import QObject, Signal
 
 from napari_maxtree.widgets.base.background import single_shot_timer
@@ -26,13 +26,21 @@ class _Claim(NamedTuple):
 class DerivedLayer(QObject):
     """``layer`` is the latest. Images and labels of other scans stay; a surface replaces the last one."""
 
+    FOLLOWS = (
+        "napari_maxtree.follows"  # in the metadata of a layer that shows the recipe, and has no such owner
+    )
+
     deleted = Signal()  # `layer`, by the user
     renamed = Signal(object)  # what was `layer`, and is now the user's
     edited = Signal()  # `layer`, which is now the user's
 
-    def __init__(self, context: Context, is_live: bool = False) -> None:
-        """With ``is_live``, labels are copied into the layer's array, and napari is told once they rest."""
+    def __init__(self, context: Context, is_live: bool = False, follows: bool = True) -> None:
+        """With ``is_live``, labels are copied into the layer's array, and napari is told once they rest.
+
+        A layer that ``follows`` the recipe can be made again from it, so a workspace need not hold it.
+        """
         super().__init__(context)
+        self._follows = follows
         self._is_live, self._resting = is_live, single_shot_timer(self, self._announce)
         self._context, self._layers = context, context.viewer.layers
         self.layer: Layer | None = None
@@ -59,7 +67,10 @@ class DerivedLayer(QObject):
                 if not self._claims[layer].is_ours:
                     layer.visible = False  # it would be taken for the new one
                     del self._claims[layer]
-                elif kind is Labels and layer.ndim == data.ndim:
+                elif kind is Points and self._claims[layer].placement is placement:
+                    layer.data, self.layer = data, layer
+                    return layer
+                elif issubclass(kind, Labels) and layer.ndim == data.ndim:
                     self._refill(layer, data)
                     if placement is not self._claims[layer].placement:
                         self._claims[layer] = self._claims[layer]._replace(placement=placement)
@@ -72,6 +83,12 @@ class DerivedLayer(QObject):
             return self._add(kind, data, source, _Claim(ref(source), purpose, placement), placement | style)
         finally:
             self._is_writing = False
+
+    @classmethod
+    def is_regenerated(cls, context: Context, layer: Layer) -> bool:
+        """Whether a page makes this layer from a recipe."""
+        claims = (each._claims.get(layer) for each in context.findChildren(cls) if each._follows)
+        return any(claim is not None and claim.is_ours for claim in claims)
 
     def lies_on(self, source: Layer, placement: dict[str, Any]) -> bool:
         claim = None if self.layer is None else self._claims[self.layer]
@@ -102,7 +119,7 @@ class DerivedLayer(QObject):
         layer.events.name.connect(self._on_renamed)
         if kind is not Surface:
             layer.events.data.connect(self._on_edited)
-        if kind is Labels:
+        if kind is Labels:  # paint on a subclass is its owner's affair
             layer.events.paint.connect(self._on_edited)
         return layer
 

@@ -17,6 +17,8 @@ from napari_maxtree.widgets.scan.snapshot import Snapshot
 
 Computation = Callable[[Progress, threading.Event], Any]
 
+MOST_THINNED = 1 << 25  # voxels: thinning more takes so long that a new filter or level waits for Update
+
 _PATIENCE_SECONDS = 0.05  # for a quick result, which then shows in the same frame as its slider
 _PAUSE_SECONDS = 0.2  # for the picture to come first, and the next key press
 

@@ -6,7 +6,7 @@ from napari_maxtree.export.figure_marks import Marks
 from napari_maxtree.widgets.base.napari_private import canvas_widget
 from napari_maxtree.widgets.base.viewer_parts import viewer_singleton
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.vessels.line_layer import LineLayer
+from napari_maxtree.widgets.scan.line_layer import LineLayer
 from napari_maxtree.widgets.view.overlay import Overlay
 from napari_maxtree.widgets.view.screen import Screen
 

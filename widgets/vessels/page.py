@@ -1,7 +1,9 @@
 """The page for the mask's centrelines, their branches and the paths along them."""
 
 from functools import partial
+from typing import Any
 
+from napari.layers import Points
 from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QButtonGroup
 
@@ -11,24 +13,24 @@ from napari_maxtree.network.report import MEASURES
 from napari_maxtree.session.network_drawing import LOCAL_DIAMETER
 from napari_maxtree.session.tube_mesh import MOST_POLYLINES
 from napari_maxtree.widgets.base.geometry import layer_units
-from napari_maxtree.widgets.controls.basic import Form, button, explained_menu, menu, row
+from napari_maxtree.widgets.controls.basic import Form, button, explained_menu, make_toggle, menu, row
 from napari_maxtree.widgets.controls.dialogs import try_ask_file
 from napari_maxtree.widgets.controls.progress import small_label
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.scan.follower import Follower
+from napari_maxtree.widgets.scan.derived_layer import DerivedLayer
+from napari_maxtree.widgets.scan.follower import MOST_THINNED, Follower
+from napari_maxtree.widgets.scan.line_layer import Drawing, LineLayer, Stroke
 from napari_maxtree.widgets.scan.origins import file_name
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.ranges import Ranges
 from napari_maxtree.widgets.vessels.centrelines import Centrelines, centreline_work
 from napari_maxtree.widgets.vessels.legend import CanvasLegend
-from napari_maxtree.widgets.vessels.line_layer import Drawing, LineLayer, Stroke
 from napari_maxtree.widgets.vessels.paths import PathList
 from napari_maxtree.widgets.vessels.picker import BRANCH, PATH, ROOT, CentrelinePicker
 from napari_maxtree.widgets.vessels.plots import DiameterHistogram
 from napari_maxtree.widgets.vessels.prune_row import PruneRow
 from napari_maxtree.widgets.vessels.tabs import tab_with_plot
 
-_MOST_FOLLOWED = 1 << 25  # voxels: thinning more takes so long that it waits for Update
 _LINE_PIXELS = 2.2
 _TOOLS = {
     BRANCH: "A click selects a branch, and its row in the table.",
@@ -56,11 +58,12 @@ class VesselsPage(Form):
             "network",
             centreline_work,
             "Finding centrelines…",
-            upstream="mask",
-            most_voxels=_MOST_FOLLOWED,
+            upstream="uncorrected",
+            most_voxels=MOST_THINNED,
         )
         self.saver = context.worker(self)
         self.lines, self.histogram = LineLayer(context, "centrelines", has_depth=True), DiameterHistogram()
+        self.middles = DerivedLayer(context)
         self.legend = CanvasLegend(context, self.lines)
         self.tab = tab_with_plot(context, "Branches", self.histogram, 0.33)
         self.paths = PathList(context)
@@ -104,9 +107,7 @@ class VesselsPage(Form):
         )
         tools = QButtonGroup(self)
         for tool in self.tools.values():
-            tool.setCheckable(True)
-            tool.setStyleSheet("QPushButton:checked { background: #4a86f0; color: black; }")
-            tools.addButton(tool)
+            tools.addButton(make_toggle(tool))
         self.branch.setChecked(True)
         self.hint = small_label()
         self.format = explained_menu(_FORMATS, "The format of the file.")
@@ -136,12 +137,21 @@ class VesselsPage(Form):
             centrelines.report, f"{centrelines.snapshot.layer.name}_branches", centrelines.others
         )
         self._colour()
+        self._share_table(centrelines)
         self.picker.follow(centrelines)
         self.paths.follow(centrelines)
         if was_started:
             Tables.of(self._context).raise_tab(self.tab)
             if self.lines.layer is not None:
                 self.lines.layer.visible = True
+
+    def _share_table(self, centrelines: Centrelines) -> None:
+        """A hidden point on each branch holds its row, since the lines' own features are by vertex."""
+        first, on = centrelines.drawn.network.lines.first, centrelines.snapshot
+        middles = centrelines.drawn.polylines.points[(first[:-1] + first[1:] - 1) // 2]
+        style: dict[str, Any] = {"visible": False, "size": 3, "ndim": middles.shape[1]}
+        layer = self.middles.put(Points, middles, on.layer, "branches", on.placement.options, **style)
+        layer.features = dict(centrelines.report.table)
 
     def _colour(self) -> None:
         if (centrelines := self.follower.result) is not None:

@@ -15,10 +15,10 @@ from napari_maxtree.widgets.base.napari_private import canvas_widget
 from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
 from napari_maxtree.widgets.scan.clicks import Clicks, ends_as_click
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.scan.line_layer import Drawing, LineLayer, Stroke, ViewScale, view_scale
 from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.tab import TableTab
 from napari_maxtree.widgets.vessels.centrelines import Centrelines
-from napari_maxtree.widgets.vessels.line_layer import Drawing, LineLayer, Stroke, ViewScale, view_scale
 from napari_maxtree.widgets.vessels.paths import PathList
 from napari_maxtree.widgets.vessels.plots import CURSOR, END, LESION, START
 from napari_maxtree.widgets.view.facing import screen_axes
@@ -51,7 +51,8 @@ class CentrelinePicker(QObject):
         context.subscriptions.on_press(context.viewer, self._on_press)
 
     def take_clicks(self, takes: bool) -> None:
-        self.has_clicks = Clicks.of(self._context).taken = takes
+        self.has_clicks = takes
+        Clicks.of(self._context).take(self, takes)
 
     def choose_tool(self, tool: str) -> None:
         self.tool = tool

@@ -13,7 +13,10 @@ from napari_maxtree.widgets.filter.map_page import MapPage
 from napari_maxtree.widgets.filter.suggestions_page import SuggestionsPage
 from napari_maxtree.widgets.filter.tree_page import TreePage
 from napari_maxtree.widgets.marks.page import MarksPage
+from napari_maxtree.widgets.mask.compare_page import ComparePage
+from napari_maxtree.widgets.mask.correct_page import CorrectPage
 from napari_maxtree.widgets.mask.page import MaskPage
+from napari_maxtree.widgets.mask.segments_page import SegmentsPage
 from napari_maxtree.widgets.measure.objects_page import ObjectsPage
 from napari_maxtree.widgets.measure.tools_page import ToolsPage
 from napari_maxtree.widgets.prepare.enhance_page import EnhancePage
@@ -62,7 +65,12 @@ STEP_TABS = [
     StepTab(
         "3 Mask",
         "Say which voxels are structure.",
-        [PageTab("Mask", MaskPage, "The mask that objects, centrelines and meshes are made from.")],
+        [
+            PageTab("Mask", MaskPage, "The mask that objects, centrelines and meshes are made from."),
+            PageTab("Correct", CorrectPage, "Paint, erase, join and cut. Every number follows."),
+            PageTab("Segments", SegmentsPage, "Name and colour parts of the mask."),
+            PageTab("Compare", ComparePage, "Lay a reference mask over this one."),
+        ],
     ),
     StepTab(
         "4 Measure",

@@ -14,6 +14,7 @@ from napari_maxtree.widgets.base.napari_private import guard_closing, guard_laye
 from napari_maxtree.widgets.base.viewer_parts import main_window
 from napari_maxtree.widgets.plots.base import Plot
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.workbench.choice_notice import ChoiceNotice
 from napari_maxtree.widgets.workbench.empty_result_notice import EmptyResultNotice
 from napari_maxtree.widgets.workbench.footer import Footer
 from napari_maxtree.widgets.workbench.header import Header
@@ -79,9 +80,11 @@ class Workbench:
             self._shelf,
         )
         self.large_volume = LargeVolume(context)
-        self.empty_notice = EmptyResultNotice(context)
+        self.empty_notice, self.choice_notice = EmptyResultNotice(context), ChoiceNotice(context)
         self.footer = Footer(
-            context, workspaces, [self.large_volume, self.empty_notice, workspaces, self.recovery]
+            context,
+            workspaces,
+            [self.large_volume, self.empty_notice, self.choice_notice, workspaces, self.recovery],
         )
 
         layout = QVBoxLayout(self.body)

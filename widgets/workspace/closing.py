@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QMessageBox, QWidget
 
 from napari_maxtree.base.errors import USER_ERRORS
 from napari_maxtree.recipe.workspace import save_workspace
 from napari_maxtree.widgets.base.napari_private import cancel_quitting, is_quitting
+from napari_maxtree.widgets.controls.dialogs import ask_question
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 from napari_maxtree.widgets.workspace.recovery import Recovery
@@ -43,7 +44,7 @@ class CloseGuard(QObject):
     def _settle(self, window: QWidget, source: ScanLayer) -> bool:
         """Ask about one scan's work. Returns whether it was saved or discarded."""
         text = f"Save your work on {source.layer.name} before closing?"
-        answer = _ask(window, text, _Answer.Save | _Answer.Discard | _Answer.Cancel)
+        answer = ask_question(window, "Unsaved work", text, _Answer.Save | _Answer.Discard | _Answer.Cancel)
         if answer == _Answer.Save:
             try:
                 if (path := self._workspaces.ask_path(source)) is None:
@@ -52,18 +53,10 @@ class CloseGuard(QObject):
                     path, self._workspaces.workspace_factory(source, verified=True)(), source.workspace
                 )
             except USER_ERRORS as error:
-                _ask(window, str(error), _Answer.Ok)
+                ask_question(window, "Unsaved work", str(error), _Answer.Ok)
                 return False
-            self._session.mark_saved(source.work, source.work.recipe)
+            self._session.mark_saved(source.work, source.work.recipe, source.work.layers)
         elif answer != _Answer.Discard:
             return False
         self._recovery.give_up(source)
         return True
-
-
-def _ask(window: QWidget, text: str, answers: Any) -> Any:
-    box = QMessageBox(QMessageBox.Icon.Question, "Unsaved work", text, answers, window)
-    box.setTextFormat(Qt.TextFormat.PlainText)
-    answer = _Answer(box.exec())
-    box.deleteLater()
-    return answer

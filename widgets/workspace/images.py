@@ -35,10 +35,11 @@ class Opened(NamedTuple):
     changed: bool = False
 
 
-def image_factory(layer: Layer, verified: bool) -> Callable[[], StoredImage]:
+def image_factory(layer: Layer, verified: bool = False, embedded: bool = False) -> Callable[[], StoredImage]:
     """A function that stores the layer as it is now, to be called on a worker.
 
     If ``verified``, its file is read again, and the voxels themselves are stored unless it still gives them.
+    If ``embedded``, they are stored in any case.
     """
     make_volume, origin, name = volume_maker(layer), layer_origin(layer), layer.name
     data = (
@@ -53,7 +54,7 @@ def image_factory(layer: Layer, verified: bool) -> Callable[[], StoredImage]:
         stored = StoredImage(name, checksum(volume.data), foreign)
         if origin is not None:
             stored = replace(stored, paths=origin.paths, reading=origin.reading)
-        if not verified or (origin is not None and _is_on_disk(stored)):
+        if not embedded and (not verified or (origin is not None and _is_on_disk(stored))):
             return stored
         return StoredImage(name, stored.checksum, volume=replace(volume, data=in_memory(volume.data)))
 

@@ -15,7 +15,6 @@ from napari.settings import get_settings
 from qtpy.QtCore import QFileSystemWatcher, Signal
 
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.recipe.workspace import SUFFIX, Workspace, load_workspace, save_workspace
 from napari_maxtree.session.work import ScanWork
 from napari_maxtree.widgets.base.background import single_shot_timer
@@ -43,7 +42,7 @@ def recovery_folder() -> Path | None:
 @dataclass
 class _Copy:
     path: Path
-    recipe: Recipe | None = None
+    state: object = None  # the recipe and the layers that it holds
 
 
 class Recovery(Notice):
@@ -69,6 +68,7 @@ class Recovery(Notice):
         self._failed.connect(self._show_error)
         context.session.events.recipe.connect(self._soon)
         context.session.events.history.connect(self._soon)
+        context.sources.listed.connect(self._soon)  # also after each stroke on a layer
         context.sources.dropped.connect(self._on_dropped)
         context.subscriptions.callback(self._release_copies)
         workspaces.opened.connect(self._on_opened)
@@ -78,6 +78,7 @@ class Recovery(Notice):
         return list(filter(_is_at_risk, self._context.sources.all.values()))
 
     def keep_all(self) -> None:
+        self._workspaces.own_layers.update()
         for source in self._context.sources.all.values():
             self._keep(source)
         if self._error:  # the window may be closing, and this the last chance
@@ -86,7 +87,7 @@ class Recovery(Notice):
     def give_up(self, source: ScanLayer) -> None:
         """Delete the copy of discarded work. A further change makes a new one."""
         if copy := self._copy_of(source.work):
-            copy.recipe = source.work.recipe
+            copy.state = source.work.recipe, source.work.layers
             self._delete(copy.path)
 
     def _soon(self) -> None:
@@ -104,10 +105,10 @@ class Recovery(Notice):
         if not _is_at_risk(source):
             if copy := self._copies.pop(work, None):
                 self._delete(copy.path)
-        elif (copy := self._copy_of(work)) and copy.recipe != work.recipe:
+        elif (copy := self._copy_of(work)) and copy.state != (work.recipe, work.layers):
             with suppress(ValueError):  # a recipe that cannot be applied is not stored: the last one stays
                 work.recipe.check()
-                copy.recipe = work.recipe
+                copy.state = work.recipe, work.layers
                 self._write(copy.path, self._workspaces.workspace_factory(source, verified=False))
 
     def _write(self, path: Path, gather: Callable[[], Workspace]) -> None:

@@ -9,18 +9,28 @@ from typing import NamedTuple
 from napari.layers import Layer
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QMessageBox
 
 from napari_maxtree.base.errors import USER_ERRORS
-from napari_maxtree.recipe.workspace import SUFFIX, ScanMissing, Workspace, load_workspace, save_workspace
+from napari_maxtree.base.wording import counted
+from napari_maxtree.recipe.workspace import (
+    SUFFIX,
+    ScanMissing,
+    StoredImage,
+    Workspace,
+    load_workspace,
+    save_workspace,
+)
 from napari_maxtree.widgets.base.geometry import layer_order
 from napari_maxtree.widgets.controls.basic import button
-from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind, ask_old_file
+from napari_maxtree.widgets.controls.dialogs import ask_file_of_kind, ask_old_file, ask_question
 from napari_maxtree.widgets.controls.notice import Notice
 from napari_maxtree.widgets.opening.layers import add_layer, announce
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.outputs import RESULT
 from napari_maxtree.widgets.scan.scan_layer import ScanLayer
 from napari_maxtree.widgets.workspace.images import Opened, image_factory, read_stored, stored_recipe
+from napari_maxtree.widgets.workspace.own_layers import OwnLayers
 from napari_maxtree.widgets.workspace.viewpoint import (
     appearance_keys,
     restore_appearance,
@@ -33,6 +43,7 @@ class _Loaded(NamedTuple):
     workspace: Workspace
     scan: Opened | None  # None: it is the image that is open already
     links: Opened | None
+    layers: list[Opened]
 
 
 class Workspaces(Notice):
@@ -46,7 +57,7 @@ class Workspaces(Notice):
         super().__init__(self.locate, self.skip)
         self._context, self._session = context, context.session
         self._missing: dict[Path, tuple[Workspace, str]] = {}  # with why; asked about one at a time
-        self._writer = context.worker(self)
+        self._writer, self.own_layers = context.worker(self), OwnLayers(context)
         context.opener.workspace_asked.connect(self.open)
 
     def ask_open(self) -> None:
@@ -62,33 +73,51 @@ class Workspaces(Notice):
 
     def ask_path(self, source: ScanLayer) -> Path | None:
         """Ask where to save. Raises ValueError for a name that must not be written."""
+        if names := self.own_layers.left_out(source):
+            text = (
+                f"A workspace cannot hold {', '.join(names)}. File > Save Selected Layers can. Save the rest?"
+            )
+            answers = QMessageBox.StandardButton
+            if ask_question(self, "Save work", text, answers.Save | answers.Cancel) != answers.Save:
+                return None
         return ask_file_of_kind(self, f"Save the work on {source.layer.name}", source.layer.name, SUFFIX)
 
     def save(self, source: ScanLayer, path: Path) -> None:
         gather, work, recipe = self.workspace_factory(source, verified=True), source.work, source.work.recipe
+        layers = work.layers
 
-        def write(*_: object) -> bool:
+        def write(*_: object) -> list[str]:
             save_workspace(path, workspace := gather(), source.workspace)
-            return workspace.scan.volume is not None
-
-        def done(holds_scan: bool) -> None:
-            self._session.mark_saved(work, recipe)
-            self._session.say(
-                f"Saved {path.name}" + (", with a copy of the scan in it." if holds_scan else ".")
+            held = [] if workspace.scan.volume is None else ["a copy of the scan"]
+            return (
+                [*held, f"{counted(len(workspace.layers), 'layer')} of yours"] if workspace.layers else held
             )
+
+        def done(held: list[str]) -> None:
+            self._session.mark_saved(work, recipe, layers)
+            self._session.say(f"Saved {path.name}" + (f", with {' and '.join(held)} in it." if held else "."))
 
         self._writer.enqueue(write, done, f"Saving {path.name}…")
 
     def workspace_factory(self, source: ScanLayer, verified: bool) -> Callable[[], Workspace]:
-        """A function that makes a Workspace of the present state, to be called on a worker."""
+        """A function that makes a Workspace of the present state, to be called on a worker.
+
+        Without ``verified`` it is quick: no file is read again, and of the user's layers it has the labels.
+        """
+        own = self.own_layers
+        own.update()
         context, recipe, view = self._context, source.work.recipe, {}
         if source is context.source and source.layer in context.viewer.layers:
             view = viewpoint(context.viewer, source.layer, context.outputs.layers().get(RESULT))
             view |= appearance_keys(self._session)
             recipe = now.whole if (now := context.snapshot()) else recipe
-        recipe, scan = stored_recipe(source, recipe), image_factory(source.layer, verified)
-        links = None if source.links is None else image_factory(source.links, verified)
-        return lambda: Workspace(scan(), recipe, links() if links else None, view)
+
+        def stored(layer: Layer) -> Callable[[], StoredImage]:
+            return image_factory(layer, verified, embedded=own.is_painted(layer) and not verified)
+
+        scan, links = stored(source.layer), None if source.links is None else stored(source.links)
+        recipe, layers = stored_recipe(source, recipe), own.factory(source, only_labels=not verified)
+        return lambda: Workspace(scan(), recipe, links() if links else None, view, layers())
 
     def open(self, path: Path, workspace: Workspace | None = None) -> None:
         """Open a workspace. Its scan is added as a new layer, so no other work is touched."""
@@ -105,10 +134,11 @@ class Workspaces(Notice):
                 opened = None if is_open else read_stored(scan, loaded.recipe.mask.takes_as_is)
             except ScanMissing as error:
                 return loaded, str(error)
+            layers = [read_stored(each.image, each.is_labels) for each in loaded.layers]
             try:
-                return _Loaded(loaded, opened, read_stored(links) if links else None)
+                return _Loaded(loaded, opened, read_stored(links) if links else None, layers)
             except ScanMissing:
-                return _Loaded(loaded, opened, None)
+                return _Loaded(loaded, opened, None, layers)
 
         self._missing.pop(path, None)
         self._ask_for_scan()
@@ -135,6 +165,11 @@ class Workspaces(Notice):
             return self.open(path)  # the image that it was meant for has been closed since
         if (source := context.source) is None:
             return
+        for stored, opened in zip(workspace.layers, loaded.layers, strict=True):
+            self._add(opened, stored.visible, derived_from=source.layer.name)
+            context.viewer.layers.selection.active = source.layer
+        self.own_layers.update()
+        source.work.saved_layers = source.work.layers
         restore_viewpoint(context.viewer, source.layer, workspace.view)
         restore_appearance(self._session, workspace.view, len(source.shape))
         doubts = self._restore(source, loaded)

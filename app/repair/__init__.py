@@ -1,0 +1,1 @@
+"""Turns a click on the mask into a correction, and finds the gaps that may need one."""

@@ -1,0 +1,1 @@
+"""Territories within a mask, and the cheapest way across a gap."""
