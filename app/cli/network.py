@@ -132,7 +132,7 @@ def _measure_file(
             found, network = run.branch_report(within, share), run.pipeline.network(run.recipe)
             found = run.with_ranges(found) if arguments.totals else found
             measured = run.pipeline.paths(run.recipe)
-        tqdm.write(_summary(found.totals) + _about_labels(network))
+        tqdm.write(_summary(found.totals) + _about_labels(network, run.recipe.mask.keeps_labels))
         job.warn(run.frame, found.warnings)
         for each in run.recipe.paths:
             if isinstance(route := measured[each.name], str):
@@ -205,9 +205,10 @@ def _summary(totals: Rows) -> str:
     )
 
 
-def _about_labels(network: Network) -> str:
-    count = len(np.unique(network.branches["label"]))
-    return f"; {count} labels traced apart (--level nonzero joins them)" if count > 1 else ""
+def _about_labels(network: Network, are_the_files: bool) -> str:
+    if (count := len(np.unique(network.branches["label"]))) < 2:
+        return ""
+    return f"; {count} labels traced apart" + (" (--level nonzero joins them)" if are_the_files else "")
 
 
 def _length(text: str) -> float:

@@ -16,10 +16,14 @@ def label_groups(labels: np.ndarray) -> np.ndarray:
     padded = np.pad(labels, 1)
     flat, strides = padded.reshape(-1), np.array([padded[0].size, padded.shape[2], 1])
     voxels = np.flatnonzero(flat)
-    own = flat[voxels]
+    ids, numbers, counts = np.unique(flat[voxels], return_inverse=True, return_counts=True)
     neighbours: dict[float, set[float]] = {}  # the lower labels that each touches
-    for offset in np.dot(_HALF_OF_THE_NEIGHBOURS, strides):
-        other = flat[voxels + offset]
+    asking, offsets = voxels, np.dot(_HALF_OF_THE_NEIGHBOURS, strides)
+    if 2 * counts.max(initial=0) > len(voxels):  # as when a few branches are named: the others will do
+        asking, offsets = voxels[numbers != counts.argmax()], np.append(offsets, -offsets)
+    own = flat[asking]
+    for offset in offsets:
+        other = flat[asking + offset]
         touches = (other != own) & (other != 0)
         for one, two in np.unique(np.stack([own[touches], other[touches]], axis=1), axis=0).tolist():
             neighbours.setdefault(max(one, two), set()).add(min(one, two))
@@ -27,7 +31,6 @@ def label_groups(labels: np.ndarray) -> np.ndarray:
     for label in sorted(neighbours):
         taken = {groups.get(other, 1) for other in neighbours[label]}
         groups[label] = min(set(range(1, _MOST_GROUPS)) - taken, default=_MOST_GROUPS)
-    ids, numbers = np.unique(own, return_inverse=True)
     image = np.zeros(padded.shape, np.uint8)
     image.reshape(-1)[voxels] = np.array([groups.get(each, 1) for each in ids.tolist()], np.uint8)[numbers]
     return image[1:-1, 1:-1, 1:-1]

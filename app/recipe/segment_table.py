@@ -16,7 +16,7 @@ from napari_maxtree.tree.catalog import ATTRIBUTES
 def segment_table(
     pipeline: Pipeline, recipe: Settings, progress: Progress = None, cancel: Cancel = None
 ) -> Table:
-    """The rows' lengths and counts add up to the network's totals. With no names, each label has a row."""
+    """Lengths and counts are those of each segment's branches. With no names, each label has a row."""
     sizes, unit = pipeline.mask(recipe, cancel=cancel).sizes, pipeline.volume.units
     segments = completed(pipeline.segments(recipe, cancel), sizes)
     labels = np.array([each.label for each in segments], np.int64)

@@ -80,4 +80,4 @@ def describe_change(before: Settings, after: Settings, unit: str | None) -> str:
     come, gone = (
         "; ".join(each for each in own if each not in other) for own, other in ((new, old), (old, new))
     )
-    return f"{come}, in place of {gone}" if come and gone else come or f"no longer {gone}"
+    return "\n".join(f"{when}: {words}." for when, words in (("Now", come), ("Before", gone)) if words)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from napari_maxtree.base.edits import Voxel
 from napari_maxtree.kernels.repair.territories import spread, stamp_balls
@@ -13,6 +14,7 @@ from napari_maxtree.repair.margins import margin_steps, with_margin
 from napari_maxtree.repair.vessels import Box, Vessels
 
 _CHOSEN, _OTHER = 1, 2
+_TRIED_PLACES = 10
 _CUT_WIDTH = 2.1  # in voxels along the vessel: centrelines bridge a crack of one, as a pinhole
 
 
@@ -65,11 +67,8 @@ def branches(vessels: Vessels, rows: Sequence[int]) -> Part:
     box = vessels.box_around(vessels.positions[is_chosen], reach + 4 * max(spacing))
     own = vessels.mask.labels[box] == label
     owners = np.zeros(own.shape, np.uint8)
-    others = ~is_chosen & (vessels.labels == label) & vessels.reaching(box)
-    for owner, places in (_CHOSEN, is_chosen), (_OTHER, others):
-        stamp_balls(
-            owners, vessels.in_box(vessels.positions[places], box), vessels.radii[places], spacing, owner
-        )
+    _stamp(vessels, owners, box, is_chosen, _CHOSEN)
+    _stamp(vessels, owners, box, ~is_chosen & (vessels.labels == label), _OTHER)
     owners *= own
     spread(owners, own, np.flatnonzero(owners))
     if not (chosen := owners == _CHOSEN).any():
@@ -96,44 +95,71 @@ def subtree(vessels: Vessels, row: int) -> list[int]:
 
 
 def section(vessels: Vessels, place: int) -> Part:
-    """A thin slab across the vessel at a place, or as near to it as clears the other branches."""
-    spacing, place = vessels.spacing, _clear_of_others(vessels, place)
-    centre, radius = vessels.positions[place], max(vessels.radii[place], vessels.spacing.min())
+    """A thin slab across the vessel at a place, or the nearest to it that meets no other branch.
+
+    If all do, as in a short link between two trunks, it is the seam between what lies at the branch's ends.
+    """
+    step, distances = vessels.spacing.max(), vessels.distances(vessels.positions[place])
+    widest = vessels.radii[distances < 3 * (vessels.radii + step)].max()
+    places = vessels.stretch(place, 2 * widest + 2 * step)
+    places = places[np.argsort(distances[places], kind="stable")]
+    for each in places[:: len(places) // _TRIED_PLACES + 1].tolist():
+        if part := _slab(vessels, each):
+            return part
+    return _seam(vessels, place, widest)
+
+
+def _slab(vessels: Vessels, place: int) -> Part | None:
+    """The vessel's connected section at a place. None if that reaches the core of another branch."""
+    spacing, centre = vessels.spacing, vessels.positions[place]
+    radius = max(vessels.radii[place], spacing.min())
     ends = vessels.positions[vessels.stretch(place, radius + spacing.max())[[0, -1]]]
     normal = (ends[1] - ends[0]) / (np.linalg.norm(ends[1] - ends[0]) or 1)
-    reach = 3 * radius + 2 * spacing.max()
-    box = vessels.box_around(centre[None], reach)
     half = max(_CUT_WIDTH * np.abs(normal * spacing).max(), 1.01 * np.abs(normal * spacing).sum()) / 2
-    ball = np.zeros(vessels.image[box].shape, np.uint8)
-    stamp_balls(ball, vessels.in_box(centre[None], box), np.array([reach]), spacing.tolist(), 1)
-    slab = ball.view(bool) & (np.abs(vessels.depths_along(normal, centre, box)) <= half)
+    box = vessels.box_around(centre[None], 4 * radius + 3 * spacing.max())
+    slab = np.abs(vessels.depths_along(normal, centre, box)) <= half
+    cut = _connected_to(vessels, place, slab & (vessels.mask.labels[box] == vessels.labels[place]), box)
+    cores = np.zeros(slab.shape, np.uint8)
+    _stamp(vessels, cores, box, vessels.rows != vessels.rows[place], _OTHER, share=0.5)
+    if not cut.any() or cores[cut].any():
+        return None
+    return Part(with_margin(cut, vessels.mask.binary[box] & slab, spacing.tolist()) & slab, box)
 
+
+def _seam(vessels: Vessels, place: int, widest: float) -> Part:
+    row, ends = vessels.rows[place], vessels.network.ends
+    box = vessels.box_around(vessels.positions[place][None], 3 * widest + 3 * vessels.spacing.max())
     own = vessels.mask.labels[box] == vessels.labels[place]
-    spared = np.zeros(slab.shape, np.uint8)
-    others = (vessels.rows != vessels.rows[place]) & vessels.reaching(box)
-    cores = vessels.radii[others] - spacing.min() / 2
-    stamp_balls(
-        spared, vessels.in_box(vessels.positions[others], box), cores.clip(min=0), spacing.tolist(), 1
-    )
-    cuttable, owners = slab & own & (spared == 0), np.zeros(slab.shape, np.uint8)
-    stamp_balls(owners, vessels.in_box(centre[None], box), np.array([radius]), spacing.tolist(), _CHOSEN)
-    owners *= cuttable
-    spread(owners, cuttable, np.flatnonzero(owners))
-    if not owners.any():
-        raise ValueError("This place lies inside another vessel. Click further along, or use the brush.")
-    margin = with_margin(owners.view(bool), vessels.mask.binary[box] & slab, spacing.tolist())
-    return Part(margin & slab, box)
+    sides, places = np.zeros(own.shape, np.uint8), vessels.places_of(row)
+    for side, node in enumerate(ends[row].tolist(), 1):
+        at_node = (ends == node).any(axis=1) & (ends != ends[row, 2 - side]).all(axis=1)
+        _stamp(vessels, sides, box, at_node[vessels.rows], side, share=0.7)
+    _stamp(vessels, sides, box, places[:1], 1, share=0)
+    _stamp(vessels, sides, box, places[-1:], 2, share=0)
+    sides *= own
+    spread(sides, own, np.flatnonzero(sides))
+    near = [binary_dilation(sides == side, np.ones((3,) * own.ndim)) for side in (1, 2)]
+    if not (cut := _connected_to(vessels, places, own & near[0] & near[1], box)).any():
+        raise ValueError(
+            "No cut parts this vessel from its neighbours here. Click further along, or use Erase."
+        )
+    return Part(cut | (binary_dilation(cut, np.ones((3,) * own.ndim)) & ~vessels.mask.binary[box]), box)
 
 
-def _clear_of_others(vessels: Vessels, place: int) -> int:
-    """A branch's first points lie inside the vessel that it leaves, where a cut would part nothing."""
-    radius, step = vessels.radii[place], vessels.spacing.max()
-    distances = vessels.distances(vessels.positions[place])
-    others = (vessels.rows != vessels.rows[place]) & (distances < 3 * vessels.radii + 3 * radius + 4 * step)
-    if not others.any():
-        return place
-    places = vessels.stretch(place, 2 * vessels.radii[others].max() + 2 * step)
-    apart = np.linalg.norm(vessels.positions[places, None] - vessels.positions[others], axis=2)
-    clearances = np.minimum((apart - vessels.radii[others]).min(axis=1), radius / 2 + step)
-    best = places[clearances == clearances.max()]
-    return int(best[distances[best].argmin()])
+def _connected_to(vessels: Vessels, places: int | np.ndarray, allowed: np.ndarray, box: Box) -> np.ndarray:
+    """The pieces of a bool image of the box that reach into the balls of some places."""
+    owners = np.zeros(allowed.shape, np.uint8)
+    _stamp(vessels, owners, box, np.atleast_1d(places), _CHOSEN)
+    owners *= allowed
+    spread(owners, allowed, np.flatnonzero(owners))
+    return owners.view(bool)
+
+
+def _stamp(
+    vessels: Vessels, owners: np.ndarray, box: Box, places: np.ndarray, owner: int, share: float = 1
+) -> None:
+    """Draw the balls of some places into an image of the box, at a ``share`` of their radii."""
+    if places.dtype == bool:
+        places = places & vessels.reaching(box)
+    centres = vessels.in_box(vessels.positions[places], box)
+    stamp_balls(owners, centres, share * vessels.radii[places], vessels.spacing.tolist(), owner)

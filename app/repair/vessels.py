@@ -54,11 +54,11 @@ class Vessels:
         return np.stack([first[:-1], first[1:] - 1], axis=1)[network.nodes.kinds[network.ends] == "end"]
 
     def place_at(self, voxel: Voxel) -> int:
-        """The place whose ball holds a voxel of the mask most deeply, or comes nearest to it."""
-        beyond = self.distances(np.multiply(voxel, self.spacing)) - self.radii
-        beyond[self.labels != self.mask.labels[voxel]] = np.inf
-        place = int(beyond.argmin()) if len(beyond) else None
-        if place is None or beyond[place] > self.radii[place] + 2 * self.network.prune + self.spacing.max():
+        """The place nearest to a voxel of the mask, in its own radii, so that thin links can be hit."""
+        distances = self.distances(np.multiply(voxel, self.spacing))
+        distances[self.labels != self.mask.labels[voxel]] = np.inf
+        place = int((distances / (self.radii + self.spacing.min())).argmin()) if len(distances) else None
+        if place is None or distances[place] > 3 * self.radii[place] + 2 * self.network.suggested_prune:
             raise ValueError("There is no centreline there: this part is no longer than it is wide.")
         return place
 

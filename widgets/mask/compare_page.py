@@ -36,7 +36,7 @@ class _Comparison(NamedTuple):
 
 
 class ComparePage(Form):
-    """The comparison stays on show and follows corrections, until its layer or table is closed."""
+    """The comparison follows corrections until it is closed. Slices show it on the mask's other pages too."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -170,12 +170,14 @@ class ComparePage(Form):
     def _set_opacity(self, *_: object) -> None:
         if self.output.layer is not None:
             self.output.layer.opacity = _OPACITIES[self._context.viewer.dims.ndisplay]
+        self._refresh()
 
     def _refresh(self) -> None:
         follower = self.follower
         is_compared = follower.result is not None and not follower.misplaced
         self.tab.set_stale(follower.stale)
-        self.output.hide(follower.misplaced)
+        page, in_slices = self._overlay.page, self._context.viewer.dims.ndisplay == 2
+        self.output.hide(follower.misplaced or not (page is self or (page is not None and in_slices)))
         self._overlay.cover(is_compared and self._overlay.page is self)
         self.open.setEnabled(self._context.source is not None)
         self.scores.setText(follower.result.report.line if is_compared and not follower.stale else "")

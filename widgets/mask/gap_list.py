@@ -4,7 +4,7 @@ import threading
 from functools import partial
 
 import numpy as np
-from qtpy.QtWidgets import QComboBox, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QComboBox, QHBoxLayout, QWidget
 
 from napari_maxtree.base.edits import Voxel
 from napari_maxtree.base.wording import short
@@ -14,7 +14,7 @@ from napari_maxtree.session.tube_mesh import Polylines
 from napari_maxtree.widgets.base.background import Progress
 from napari_maxtree.widgets.base.napari_private import canvas_widget
 from napari_maxtree.widgets.base.viewer_parts import camera, world_per_unit
-from napari_maxtree.widgets.controls.basic import button, row, tip, without_margins
+from napari_maxtree.widgets.controls.basic import button, tip, without_margins
 from napari_maxtree.widgets.mask.tools import MaskTools
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.line_layer import Drawing, LineLayer, Stroke, ViewScale
@@ -36,13 +36,13 @@ class GapList(QWidget):
         self.find = button("Find gaps", "List where vessels probably go on, the likeliest first.", self._find)
         self.choice = QComboBox()
         self.choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.choice.view().setMinimumWidth(self.fontMetrics().horizontalAdvance("✓ 000/000: 0.00 mm") + 30)
         self.choice.setToolTip(tip("The gaps, with their lengths. Look at the scan before you accept one."))
         self.accept = button("Accept", "Join this gap, and go to the next.", self._accept)
-        self.skip = button("Pass over", "Leave this gap, and go to the next.", self._next)
-        layout = without_margins(QVBoxLayout(self), 4)
-        layout.addWidget(row(self.find, self.choice, stretch=1))
-        self._answers = row(self.accept, self.skip)
-        layout.addWidget(self._answers)
+        self.skip = button("Skip", "Leave this gap, and go to the next.", self._next)
+        layout = without_margins(QHBoxLayout(self), 4)
+        for widget in self.find, self.choice, self.accept, self.skip:
+            layout.addWidget(widget, int(widget is self.choice))
         self.choice.activated.connect(self._go_to)
         tools.changed.connect(self._refresh)
         self._refresh()
@@ -128,11 +128,11 @@ class GapList(QWidget):
         if found_on is not None and closed != self._closed:
             self._closed = closed
             for index, (gap, is_closed) in enumerate(zip(self.gaps, closed, strict=True)):
-                words = f"{index + 1} of {len(closed)}: {short(gap.length, 2)} {found_on.scan.unit or 'px'}"
-                self.choice.setItemText(index, f"{words}, joined" if is_closed else words)
+                words = f"{index + 1}/{len(closed)}: {short(gap.length, 2)} {found_on.scan.unit or 'px'}"
+                self.choice.setItemText(index, f"✓ {words}" if is_closed else words)
         self.find.setEnabled(not self._tools.obstacle)
         self.choice.setEnabled(bool(self.gaps))
-        self._answers.setVisible(self.gap is not None)
+        self.skip.setEnabled(self.gap is not None)
         self.accept.setEnabled(self.gap is not None and not self._closed[self.choice.currentIndex()])
 
 

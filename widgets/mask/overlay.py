@@ -2,6 +2,7 @@
 
 import math
 import threading
+import warnings
 from functools import partial
 from typing import NamedTuple
 
@@ -61,6 +62,7 @@ class MaskOverlay(QObject):
         self._soon = single_shot_timer(self, self._switch)  # napari may be half-way through removing layers
         self.follower.arrived.connect(self._present)
         self.follower.status_changed.connect(self._hide_if_unfit)
+        warnings.filterwarnings("ignore", "Contours are not displayed")  # napari slices before it tells us
         context.subscriptions.listen(self._dims.events.ndisplay, self._on_ndisplay)
         context.outputs.shown.connect(self._arrange)
         context.builder.scan_changed.connect(self._on_scan_changed)
@@ -118,10 +120,10 @@ class MaskOverlay(QObject):
             WatchedLabels, view.labels, snapshot.layer, "mask", snapshot.placement.options, opacity=1
         )
         if layer is not before or view.listed != self._listed:
-            self._listed, selected = view.listed, layer.selected_label
+            self._listed = view.listed
             name_segments(layer, view.segments)
             if view.listed:
-                layer.colormap, layer.selected_label = segment_colormap(view.listed), selected
+                layer.colormap = segment_colormap(view.listed)
                 layer.features = segment_features(view.segments)
         if layer is not before:
             self._on_ndisplay()

@@ -6,7 +6,15 @@ from functools import partial
 
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
-from qtpy.QtWidgets import QColorDialog, QLabel, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QColorDialog,
+    QLabel,
+    QListWidget,
+    QListWidgetItem,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 from napari_maxtree.base.edits import Voxel
 from napari_maxtree.base.segments import UNNAMED, Segment, merged, one_line, segments_of
@@ -28,10 +36,10 @@ from napari_maxtree.widgets.tables.dock import Tables
 from napari_maxtree.widgets.tables.tab import OtherFrames
 
 _TOOLS = {
-    PIECE: Tool("Piece", "Click a piece to put it into the segment. Cut first what should not belong."),
-    SUBTREE: Tool("Subtree", "Click a branch to put it into the segment, with all beyond it from the root."),
+    PIECE: Tool("Piece", "Click a piece to put it into the segment."),
+    SUBTREE: Tool("Subtree", "Click a branch to add it, and all beyond it from the root."),
     BRANCH: Tool("Branch", "Click a branch to put it into the segment."),
-    PAINT: Tool("Brush", "Drag over the mask to put it into the segment. This adds nothing to the mask."),
+    PAINT: Tool("Brush", "Drag over the mask to name it. No voxel is added."),
 }
 
 
@@ -46,6 +54,7 @@ class SegmentsPage(QWidget):
         self.names = QListWidget()
         self.names.setToolTip(tip("Choose the segment that the tools add to. Double-click to rename it."))
         self.names.setMinimumHeight(3 * self.fontMetrics().height())
+        self.names.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self.names.setStyleSheet("QListWidget::item { padding: 0; margin: 0; border: none; min-height: 0; }")
         self.new = button("New", "Add an empty segment.", self._add)
         self.from_marks = button(

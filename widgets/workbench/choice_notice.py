@@ -16,6 +16,7 @@ class ChoiceNotice(Notice):
         self.agree = button("Keep this one", "Close this notice.", partial(settle, False))
         super().__init__(self.back, self.agree)
         self._context = context
+        self.label.setStyleSheet("font-size: 11px")
         context.session.events.earlier.connect(self._show)
 
     def _show(self) -> None:
@@ -25,4 +26,4 @@ class ChoiceNotice(Notice):
         change = describe_change(
             session.earlier, session.recipe, layer_units(source.layer) if source else None
         )
-        self.say(f"The filter was chosen again for this region: {change}.")
+        self.say(f"The filter was chosen again for this region.\n{change}")
