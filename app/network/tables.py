@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from napari_maxtree.files.tables import Provenance, Rows
+from napari_maxtree.files.tables import SEGMENT, Provenance, Rows
 from napari_maxtree.network.branches import LATER_COLUMNS
 from napari_maxtree.network.routes import Route, network_of
 
@@ -20,9 +20,8 @@ def branch_rows(network: "Network", origin: Provenance) -> Rows:
         for number, axis in enumerate("xyz")
     }
     first = {name: values for name, values in network.branches.items() if name not in LATER_COLUMNS}
-    return Rows(
-        first | places, network.units, origin, last={name: network.branches[name] for name in LATER_COLUMNS}
-    )
+    later = {name: network.branches[name] for name in LATER_COLUMNS}
+    return Rows(first | places, network.units, origin, last=later | {SEGMENT: ""})
 
 
 def profile_rows(name: str, route: Route, origin: Provenance) -> Rows:

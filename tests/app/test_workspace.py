@@ -84,7 +84,7 @@ def test_the_checksum_ignores_layout_and_notices_one_voxel():
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("version = 1", "version = 2", "upgrade napari-maxtree"),
+        ("version = 1", "version = 3", "upgrade napari-maxtree"),
         ("version = 1", "", "not a workspace"),
         ("[scan]", "[scam]", "not a workspace"),
         ("spacing =", "spicing =", "spicing"),

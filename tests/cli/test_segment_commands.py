@@ -94,9 +94,9 @@ def test_the_released_columns_come_first_and_then_the_origin(capsys):
     [row, *_] = rows_of("measure in.nii --threshold otsu --spacing 1,2,3", capsys)
     assert ",".join(row) == (
         "label,voxels,volume,mean_intensity,non_compactness,inscribed_radius,centroid_z,centroid_y,centroid_x,"
-        "first_z,last_z,first_y,last_y,first_x,last_x,length_unit,file,frame,recipe,version"
+        "first_z,last_z,first_y,last_y,first_x,last_x,length_unit,file,frame,recipe,version,segment"
     )
-    assert list(row.values())[-4:-1] == ["in.nii", "", "napari-maxtree measure --threshold 4 --spacing 1,2,3"]
+    assert list(row.values())[-5:-2] == ["in.nii", "", "napari-maxtree measure --threshold 4 --spacing 1,2,3"]
 
 
 def test_counting_flags_and_the_recipe_column_that_repeats_them(capsys):
@@ -154,7 +154,7 @@ def test_a_preset_filters_first_and_flags_override_it(capsys):
         ("label in.nii out.nii --split 1 --no-background", "needs a background"),
         ("label in.nii in.nii --overwrite", "is an input"),
         ("distance in.nii out.nii --threshold nan", "must be a number"),
-        ("watershed in.nii out.nii --mask small.npy", "small.npy: must have the input's shape"),
+        ("watershed in.nii out.nii --mask small.npy", "small.npy: the mask must have the image's shape"),
         ("watershed in.nii small.npy --mask small.npy --overwrite", "is an input"),
         ("watershed in.nii out.nii --method topological --no-lines", "takes no"),
         ("measure small.npy out.csv", "must be whole numbers"),

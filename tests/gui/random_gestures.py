@@ -31,9 +31,18 @@ CONTROLS = {
         "keep": (False, True),
     }
     | {"smoothing": (None, 0.7), "largest_hole": (None, 9), "smallest_piece": (None, 3)},
+    "Correct": dict.fromkeys(
+        ["paint", "erase", "join", "cut", "branch", "piece", "others", "clear", "segment"], ()
+    )
+    | dict.fromkeys(["gaps.find", "gaps.accept", "gaps.skip"], ())
+    | {"limited": (False, True)},
+    "Segments": dict.fromkeys(
+        ["new", "from_marks", "delete", "piece", "subtree", "branch", "brush", "table"], ()
+    ),
+    "Compare": {"reference": ()},
     "Objects": {"find": (), "measure_selected": (), "form.split": (False, True), "form.smallest": (None, 2)}
     | {"form.border": (), "form.intensity": (), "form.connectivity": ()},
-    "Vessels": {"find": (), "prune.slider": (), "colour_by": (), "clear": ()},
+    "Vessels": {"find": (), "prune.slider": (), "colour_by": (), "clear": (), "path": (), "root": ()},
     "Tools": {"run": (), "measure": (), "form.operation": (), "form.image": ()},
     "Mesh": {"display": (), "subject": (), "smoothing": (None, 0, 3)},
 }
@@ -52,6 +61,18 @@ def gestures(viewer, rng, folder):
     def save():
         if source := bench().context.source:
             bench().workspaces.save(source, folder / "a.maxtree")
+
+    def correct():
+        """Take a tool, and click or draw with it."""
+        title = rng.choice(["Correct", "Segments"])
+        bench().pages.show_page(title)
+        wait_until(lambda: not bench().busy)
+        rng.choice(list(bench().pages.widgets[title].tools.buttons.values())).click()
+        size = np.array([canvas(viewer).width(), canvas(viewer).height()])
+        for count in 1, rng.choice([1, 3]):
+            drag(
+                canvas(viewer), *(size * (rng.uniform(0.3, 0.7), rng.uniform(0.3, 0.7)) for _ in range(count))
+            )
 
     yield lambda: open_panel(viewer, rng.choice(PANELS))
     yield gc.collect
@@ -75,7 +96,7 @@ def gestures(viewer, rng, folder):
             yield lambda name=name: choose_any(getattr(bench().header, name), rng)
         yield lambda: choose_any(bench().context.sources.image, rng)
         yield lambda: choose_any(bench().context.sources.links, rng)
-        yield save
+        yield from (save, correct, correct)
         yield from (partial(use_page, bench().pages.widgets[title], title, rng) for title in CONTROLS)
         if len(viewer.layers) < 6:
             yield lambda: bench().opener.open([folder / rng.choice(["a.npy", "a.maxtree"])])
@@ -132,7 +153,22 @@ def main(seed, count, folder):
     settle(panel)
     expected = mt.analyse(noise((14, 16)), now.stored_recipe()).objects["voxels"]
     np.testing.assert_array_equal(page.tab.report.table["voxels"], expected)
-    del now, page
+    panel.workbench.pages.show_page("Correct")
+    settle(panel)
+    overlay = panel.workbench.pages.widgets["Correct"].tools.overlay
+    for _ in range(5):
+        overlay.layer.brush_size = rng.randint(1, 5)
+        overlay.layer.paint((rng.randrange(14), rng.randrange(16)), rng.randrange(3))
+    painted = overlay.layer.data.copy()
+    panel.workbench.workspaces.save(panel.workbench.context.source, folder / "last.maxtree")
+    settle(panel)
+    panel.workbench.opener.open([folder / "last.maxtree"])
+    for _ in range(3):
+        QApplication.processEvents()
+        settle(panel)
+    np.testing.assert_array_equal(overlay.layer.data, painted)
+    np.testing.assert_array_equal(mt.analyse(folder / "last.maxtree").mask.data, painted)
+    del now, page, overlay
     del panel
     viewer.close()
     gc.collect()

@@ -41,6 +41,7 @@ def answer_question(monkeypatch, word):
     def answer(box):
         asked.append(box.text())
         next(each for each in box.buttons() if each.text().replace("&", "").startswith(word)).click()
+        return box.result()
 
     monkeypatch.setattr(QMessageBox, "exec", answer)
     return asked

@@ -119,7 +119,7 @@ def test_sorting_selecting_copying_and_saving(viewer, panel, page, scan, monkeyp
 
     rows = saved(panel, tab.save, tmp_path / "table.csv", monkeypatch)
     assert [(row["label"], row["volume"]) for row in rows] == [("2", "30.0"), ("1", "216.0")]
-    assert list(rows[0].values())[-4:] == [
+    assert list(rows[0].values())[16:20] == [
         "layer <b>scan",
         "",
         "napari-maxtree measure --task none --threshold 10 --smallest 2.25",

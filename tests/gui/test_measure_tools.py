@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gui.panel_tools import choose, click, settle, turn_to, type_into, use, wait_until
 from gui.table_tools import shown
+from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
 import napari_maxtree as mt
@@ -151,3 +152,11 @@ def test_bad_input_is_explained(viewer, whole, panel):
     run(panel, "distance")
     assert "no background" in whole.workbench.footer.message.text()
     assert len(viewer.layers) == 1
+
+
+def test_labels_that_the_user_selects_are_worked_on(viewer, panel, scan):
+    run(panel, "components")
+    QApplication.processEvents()
+    assert panel.form.image.value is scan
+    viewer.layers.selection.active = viewer.layers[-1]
+    assert panel.form.image.value is viewer.layers[-1]

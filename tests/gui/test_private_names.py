@@ -16,7 +16,7 @@ MODULES = [
     for each in (napari_private, vispy_private, numba_private)
 ]
 NODES = [node for module in MODULES for node in ast.walk(module)]
-OUR_OWN = {"_cell", "_draft"}
+OUR_OWN = {"_cell", "_draft", "_writer"}  # the last is a keyword, which may be absent
 
 # Attributes, by the object that has them. Imported names are read from the modules' source.
 ATTRIBUTES = {
@@ -28,6 +28,7 @@ ATTRIBUTES = {
     "visual": "downsample_texture layer node._texture node.relative_step_size node._configure_gl_state",
     "layer": "_data _data_raw _data_view _get_layer_slicing_state _get_level_shapes _slice_input.displayed "
     "_slice_input.ndisplay _transforms _type_string _update_thumbnail",
+    "labels": "_apply_mask_to_data",
     "slicing state": "_make_slice_request_internal _update_slice_response layer",
     "dispatcher": "_cache",
     "function cache": "_cache_file _impl.filename_base",
@@ -62,6 +63,7 @@ def test_every_private_name_still_exists(viewer):
         "canvas": lambda: canvas,
         "visual": lambda: canvas.layer_to_visual[layer],
         "layer": lambda: layer,
+        "labels": lambda: napari_private.Labels,
         "slicing state": lambda: layer._slicing_state,
         "dispatcher": lambda: numba.core.registry.CPUDispatcher(has),
         "function cache": lambda: numba_private.FunctionCache(has),

@@ -49,7 +49,7 @@ def test_csv(network, capsys):
     assert [float(row["length"]) for row in rows] == network.branches["length"].tolist()
     assert_holds_the_tips([[row[f"end_{axis}"] for axis in "xyz"] for row in rows])
     recipe = f"napari-maxtree network --threshold 100 --prune {network.prune}"
-    assert list(rows[0].items())[-10:-6] == [
+    assert list(rows[0].items())[-11:-7] == [
         ("length_unit", "mm"),
         ("file", "in.nrrd"),
         ("frame", ""),

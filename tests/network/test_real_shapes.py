@@ -164,13 +164,14 @@ def test_new_columns_come_last_and_the_recorded_command_keeps_the_root(tmp_path)
     flags = ["--root", "124,124", "--diameter-classes", "4.5,8", "--totals", str(totals)]
     assert main(["network", str(scan), str(table), *flags]) == 0
     rows = rows_of(table)
-    assert list(rows[0])[-6:] == [
+    assert list(rows[0])[-7:] == [
         "version",
         "diameter",
         "generation",
         "strahler_order",
         "root_distance",
         "label",
+        "segment",
     ]
     assert list(rows_of(totals)[0].items())[-1] == ("thick_from", "8.0")
     assert main([*rows[0]["recipe"].split()[1:], str(scan), str(tmp_path / "b.csv")]) == 0

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_maxtree.base.contrast import finite_range
 from napari_maxtree.widgets.base import geometry
+from napari_maxtree.widgets.base.background import single_shot_timer
 from napari_maxtree.widgets.controls.basic import button, row, without_margins
 from napari_maxtree.widgets.measure.operations import OPERATIONS
 from napari_maxtree.widgets.measure.tools_form import OperationForm
@@ -39,7 +40,7 @@ class ToolsPage(QWidget):
         layout.addWidget(self.form.widget)
         layout.addStretch(1)
 
-        events = viewer.layers.events
+        events, self._settling = viewer.layers.events, single_shot_timer(self, self._enable)
         for emitter in events.inserted, events.removed, events.renamed:
             context.subscriptions.listen(emitter, self._on_layers)
         context.subscriptions.listen(viewer.layers.selection.events.active, self._on_selected)
@@ -49,10 +50,15 @@ class ToolsPage(QWidget):
 
     def _on_layers(self, event: Any) -> None:
         self.form.renew(event.value if event.type == "inserted" else None)
+        self._settling.start(0)
         self._enable()
 
     def _on_selected(self, event: Any) -> None:
-        if isinstance(event.value, Labels) and self.isVisible() and event.value in self.form.image.choices:
+        """Take labels that the user selects. napari selects too, whenever a layer comes or goes."""
+        is_users = (
+            self.isVisible() and not self._settling.isActive() and event.value in self.form.image.choices
+        )
+        if is_users and isinstance(event.value, Labels):
             self.form.image.value = event.value
 
     def _enable(self) -> None:

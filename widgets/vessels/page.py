@@ -8,6 +8,7 @@ from qtpy.QtGui import QHideEvent, QShowEvent
 from qtpy.QtWidgets import QButtonGroup
 
 from napari_maxtree.base.wording import counted
+from napari_maxtree.files.tables import save_rows
 from napari_maxtree.network.files import NETWORK_SUFFIXES, save_network
 from napari_maxtree.network.report import MEASURES
 from napari_maxtree.session.network_drawing import LOCAL_DIAMETER
@@ -216,7 +217,10 @@ class VesselsPage(Form):
             return
 
         def work(*_: object) -> str:
-            save_network(path, network, origin)
+            if path.suffix.lower() == ".csv":  # the table knows the segments' names
+                save_rows(path, [centrelines.report.rows])
+            else:
+                save_network(path, network, origin)
             said = f"Saved {path.name} ({origin.frame} only)." if origin.frame else f"Saved {path.name}."
             if path.suffix.lower() == ".swc" and (loops := int(network.totals()["loops"])):
                 said += f" SWC has no loops: {counted(loops, 'loop')} opened, each at its thinnest branch."
