@@ -1,13 +1,14 @@
 """Runs work on several threads, with progress and cancelling."""
 
 import operator
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import count, pairwise
 from typing import Any, TypeVar
+
+from napari_maxtree.kernels.limits import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -33,7 +34,7 @@ def thread_count(threads: int | None) -> int:
     """Check a thread count. ``None`` is every core that this process may use."""
     threads = _default.get() if threads is None else threads
     if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return usable_cores()
     if not hasattr(threads, "__index__") or threads < 1:
         raise ValueError(f"threads must be a whole number from 1 up, or None for all cores, not {threads!r}")
     return operator.index(threads)

@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
 
 import psutil
 
-_CGROUP = Path("/sys/fs/cgroup")
-_MEMBERSHIP = Path("/proc/self/cgroup")
+from napari_maxtree.kernels.limits import cgroups
+
 # For cgroup v2 and v1: the file of the limit, and the figures of memory.stat that cannot be reclaimed.
 _ACCOUNTS = {"memory.max": ("anon", "shmem"), "memory.limit_in_bytes": ("total_rss", "total_shmem")}
 
 
 def available_memory() -> int:
     """Bytes that this process can still take, within the limits of its container, job or service."""
-    return max(0, min(int(psutil.virtual_memory().available), *_room_in_cgroups(), 2**63))
+    return max(
+        0, min([int(psutil.virtual_memory().available), *_room_in_cgroups(), *_room_in_address_space()])
+    )
 
 
 def _room_in_cgroups() -> Iterator[int]:
-    for folder in _cgroups():
+    for folder in cgroups("memory"):
         for name, held in _ACCOUNTS.items():
             with suppress(OSError, ValueError):  # no such file, or a limit of "max"
                 limit = int((folder / name).read_text())
@@ -26,16 +27,12 @@ def _room_in_cgroups() -> Iterator[int]:
                 yield limit - sum(int(usage.get(each, 0)) for each in held)
 
 
-def _cgroups() -> set[Path]:
-    """This process's groups and all above them: SLURM and systemd set the limit on an ancestor."""
-    folders = {_CGROUP}
-    with suppress(OSError, ValueError):
-        for line in _MEMBERSHIP.read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if not controllers or "memory" in controllers.split(","):
-                own = PurePosixPath(group.lstrip("/"))
-                folders |= {_CGROUP / controllers / each for each in (own, *own.parents)}
-    return folders
+def _room_in_address_space() -> Iterator[int]:
+    """What ``ulimit -v`` leaves."""
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            yield limit - process.memory_info().vms
 
 
 def format_bytes(size: float) -> str:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from napari_maxtree.base.checks import check_spacing
 
 SPACE = "ZYX"
+CHANNEL_NAMES = "channels"  # in a Volume's header
 
 Spacing = Sequence[float] | np.ndarray | float | None
 
@@ -103,6 +104,13 @@ class Volume:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return (np.array if copy else np.asarray)(unpack(self)[0], dtype)
 
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """What the file calls each channel. Empty if it names none."""
+        names = (self.header or {}).get(CHANNEL_NAMES)
+        count = self.data.shape[self.axes.index("C")] if self.axes.count("C") == 1 else 0
+        return names if isinstance(names, tuple) and len(names) == count else ()
+
     def with_data(self, data: Volume | ArrayLike) -> Volume:
         """Put other values in this volume's geometry.
 
@@ -151,6 +159,12 @@ def spacing_of(affine: np.ndarray) -> tuple[float, ...]:
         steps.append(float(np.linalg.norm(orthogonal)))
         faster.append(orthogonal / (steps[-1] or 1))
     return tuple(steps[::-1])
+
+
+def to_world(indices: ArrayLike, affine: np.ndarray) -> np.ndarray:
+    """Rows of voxel indices as rows of x, y, z in DICOM's world. A 2-D image lies at z = 0."""
+    world = (np.asarray(indices) @ affine[:-1, :-1].T + affine[:-1, -1])[:, ::-1]
+    return np.pad(world, [(0, 0), (0, 3 - world.shape[1])])
 
 
 def with_spacing(volume: Volume, spacing: Any) -> Volume:

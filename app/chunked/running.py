@@ -8,11 +8,13 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 import dask
 import dask.threaded
 
+from napari_maxtree.base.cluster import connected
 from napari_maxtree.base.memory import available_memory, format_bytes
 from napari_maxtree.kernels.threads import Cancelled, thread_count
 
@@ -76,7 +78,9 @@ def on_threads(threads: int | None = None) -> Runner:
 
 
 @contextmanager
-def on_cluster(address: str | None, memory_limit: int | None, workers: int | None) -> Iterator[Runner]:
+def on_cluster(
+    address: str | None, memory_limit: int | None, workers: int | None, inputs: Sequence[Path], output: Path
+) -> Iterator[Runner]:
     """The cluster at ``address``, or else one of our own whose workers share ``memory_limit`` bytes."""
     from distributed import Client
 
@@ -84,10 +88,7 @@ def on_cluster(address: str | None, memory_limit: int | None, workers: int | Non
         if address is None:
             client = stack.enter_context(Client(stack.enter_context(local_cluster(memory_limit, workers))))
         else:
-            try:
-                client = stack.enter_context(Client(address, timeout=10))
-            except (OSError, ValueError) as error:
-                raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from error
+            client = stack.enter_context(connected(address, inputs, output.absolute().parent))
         described = client.scheduler_info(-1)["workers"].values()
         shares = [each["memory_limit"] // each["nthreads"] for each in described if each["memory_limit"]]
         yield Runner(min(shares, default=_ENOUGH_A_WORKER) // 2, client)

@@ -15,6 +15,7 @@ COMMANDS = {
     "measure": "Write a table of the objects in a volume.",
     "network": "Write the centrelines of vessels, and a table of their branches.",
     "mesh": "Write the surface of a mask, or of each object.",
+    "study": "Measure many scans by one method, into one table and a report.",
 }
 
 

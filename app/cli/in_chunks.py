@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 from napari_maxtree.base.errors import report
 from napari_maxtree.base.memory import available_memory
 from napari_maxtree.base.volume import SPACE, Volume, frame_shape
+from napari_maxtree.cli import options
 from napari_maxtree.files.source import Source
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.session.tuning_box import describe_region, region_around
@@ -23,7 +23,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("from Zarr to Zarr, in chunks").add_mutually_exclusive_group()
     group.add_argument(
         "--memory-limit",
-        type=_size,
+        type=options.size,
         metavar="SIZE",
         help="of this machine's workers in all, such as 4GiB (default: three quarters of what is free)",
     )
@@ -66,7 +66,9 @@ def filter_zarr(
     _check(arguments, recipe)
     plain = source.is_plain_zarr and not output.name.lower().endswith(".ome.zarr")
     stored = replace(volume, data=source.levels[0])
-    with on_cluster(arguments.scheduler, arguments.memory_limit, arguments.threads) as runner:
+    with on_cluster(
+        arguments.scheduler, arguments.memory_limit, arguments.threads, source.paths, output
+    ) as runner:
         filter_to_zarr(stored, output, recipe, runner, plain=plain, progress=progress)
 
 
@@ -92,11 +94,3 @@ def _check(arguments: argparse.Namespace, recipe: Recipe) -> None:
     if arguments.mask is not None:
         raise ValueError("a dual-input tree (--mask) is not supported in chunks")
     check_recipe(recipe)
-
-
-def _size(text: str) -> int:
-    match = re.fullmatch(r"(\d+(?:\.\d*)?) ?([kmgt])(i?)b?", text.strip().lower())
-    if match is None:
-        raise argparse.ArgumentTypeError(f"must be a size such as 4GiB or 1500MB, not {text!r}")
-    number, prefix, binary = match.groups()
-    return int(float(number) * (1024 if binary else 1000) ** ("kmgt".index(prefix) + 1))

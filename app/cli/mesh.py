@@ -46,7 +46,7 @@ def _mesh_file(arguments: argparse.Namespace, path: Path, output: Path, progress
     job = runner.measuring_job(arguments, path, [output], "labels" if arguments.labels else "nonzero")
     job = job.measured_with(**options.given(arguments, "mesh_smoothing"))
     files, empty = job.frame_files(arguments, output), {}
-    for (pipeline, recipe, _, frame), share in job.runs(progress):
+    for (pipeline, recipe, _, frame, _), share in job.runs(progress):
         with options.naming(path):
             meshes = (
                 pipeline.object_meshes(recipe, share)

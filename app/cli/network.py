@@ -45,19 +45,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="write this format too, under the same name",
     )
-    parser.add_argument(
-        "--prune",
-        type=_length,
-        metavar="LENGTH",
-        help="drop spurs that stand out less, in the file's unit; 0 keeps all (default: bumps and stubs)",
-    )
+    add_network_options(parser)
     parser.add_argument(
         "--skeleton", type=options.volume_path, metavar="FILE", help="write the centrelines' voxels"
     )
     add = parser.add_argument
     add("--segments", type=options.path, metavar="FILE.csv", help="write a row for each segment or label")
     add("--root", type=_numbers, action="append", metavar="Z,Y,X", help="count generations from here")
-    add("--diameter-classes", type=_pair, metavar="THIN,THICK", help="the limits of the totals' classes")
+    add = parser.add_argument_group(
+        "the tissue's distance to the vessels, which the totals then sum up"
+    ).add_argument
+    add("--distances", type=options.path, metavar="FILE.csv", help="write its histogram")
+    add("--distance-map", type=options.volume_path, metavar="FILE", help="write it for each voxel")
+    runner.add_atlas_options(parser)
     add = parser.add_argument_group("paths: those of a workspace or preset, or else of --path").add_argument
     add(
         "--path",
@@ -80,6 +80,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     runner.add_recipe_options(parser, "take the totals where it is not 0; with a recipe, filter there too")
 
 
+def add_network_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("centrelines").add_argument
+    add(
+        "--prune",
+        type=_length,
+        metavar="LENGTH",
+        help="drop spurs that stand out less, in the file's unit; 0 keeps all (default: bumps and stubs)",
+    )
+    add("--diameter-classes", type=_pair, metavar="THIN,THICK", help="the limits of the totals' classes")
+
+
 def run(arguments: argparse.Namespace) -> int:
     if arguments.path_name and len(arguments.path_name) != len(arguments.path or ()):
         raise ValueError("give one --path-name for each --path")
@@ -93,6 +104,8 @@ def run(arguments: argparse.Namespace) -> int:
         "measured",
         "skeleton",
         "segments",
+        "distances",
+        "distance_map",
         "path",
         "root",
         *_PATH_FILES,
@@ -103,7 +116,9 @@ def _measure_file(
     arguments: argparse.Namespace, path: Path, output: Path, progress: batch.Progress
 ) -> list[Rows]:
     """Write one input's files, and return its totals."""
-    options.check_tables(arguments.totals, arguments.segments, arguments.profile, arguments.path_table)
+    options.check_tables(
+        arguments.totals, arguments.segments, arguments.distances, arguments.profile, arguments.path_table
+    )
     files = {f".{kind}": output.with_suffix(f".{kind}") for kind in arguments.also}
     files[network_suffix(output)] = output
     outputs = options.distinct(
@@ -111,6 +126,8 @@ def _measure_file(
         arguments.totals,
         arguments.skeleton,
         arguments.segments,
+        arguments.distances,
+        arguments.distance_map,
         *(getattr(arguments, each) for each in _PATH_FILES),
     )
     table = files.pop(".csv", None)
@@ -123,16 +140,22 @@ def _measure_file(
         job = _with_edits(arguments, job)
     frame_files = [job.frame_files(arguments, file) for file in files.values()]
     region_at = options.read_beside(arguments, region, "region", job.volume, outputs)
+    job, atlas = runner.atlas_from(arguments, job, outputs)
 
+    histograms, maps = [], []
     branches, totals, segments, skeletons, routes, paths = [], [], [], [], {}, []
     for run, share in job.runs(progress):
         with options.naming(path):
-            within = region_at(frame_index(job.volume, run.frame))
-            run = run if within is None else _with_level_from(run, within)
+            if (within := region_at(frame_index(job.volume, run.frame))) is not None:
+                if not (within := foreground(within)).any():
+                    raise ValueError(f"the region is empty: {region}")
+                run = _with_level_from(run, within)
+            run = run.with_beside(atlas, tissue_distances=bool(arguments.distances or arguments.distance_map))
             found, network = run.branch_report(within, share), run.pipeline.network(run.recipe)
             found = run.with_ranges(found) if arguments.totals else found
             measured = run.pipeline.paths(run.recipe)
-        tqdm.write(_summary(found.totals) + _about_labels(network, run.recipe.mask.keeps_labels))
+        summary = _summary(found.totals) if atlas is None else f"{job.record.file}: {found.line}"
+        tqdm.write(summary + _about_labels(network, run.recipe.mask.keeps_labels))
         job.warn(run.frame, found.warnings)
         for each in run.recipe.paths:
             if isinstance(route := measured[each.name], str):
@@ -148,12 +171,17 @@ def _measure_file(
         totals.append(found.totals)
         segments += [run.segment_report().rows] if arguments.segments else []
         skeletons += [network.skeleton.view(np.uint8)] if arguments.skeleton else []
+        histograms += [run.tissue_report(within).rows] if arguments.distances else []
+        maps += (
+            [run.pipeline.stored(run.pipeline.distances(run.recipe)).data] if arguments.distance_map else []
+        )
         for named in frame_files:
             save_network(named[run.frame], network, found.rows.origin)
     profiles, summaries = [each.rows for each in paths], [each.totals for each in paths]
     tables = {
         table: branches,
         arguments.segments: segments,
+        arguments.distances: histograms,
         arguments.profile: profiles,
         arguments.path_table: summaries,
     }
@@ -162,15 +190,16 @@ def _measure_file(
             save_rows(file, parts)
     if arguments.path_figure:
         save_routes(arguments.path_figure, routes, Provenance())
-    if arguments.skeleton:
-        write(arguments.skeleton, stacked(job.volume, job.frames, skeletons))
+    for file, images in (arguments.skeleton, skeletons), (arguments.distance_map, maps):
+        if file is not None:
+            write(file, stacked(job.volume, job.frames, images))
     return totals
 
 
-def _with_level_from(run: Run, region: np.ndarray) -> Run:
+def _with_level_from(run: Run, inside: np.ndarray) -> Run:
     """If the level is Otsu's, compute it from the voxels in the region only."""
-    masking, inside = run.recipe.mask, foreground(region)
-    if masking.level is not None or masking.method != "otsu" or not inside.any():
+    masking = run.recipe.mask
+    if masking.level is not None or masking.method != "otsu":
         return run
     level = chosen_threshold(run.pipeline.image, run.recipe.mask_is_dark, inside)
     return run._replace(recipe=replace(run.recipe, mask=replace(masking, level=level)))

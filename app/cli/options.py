@@ -64,6 +64,20 @@ def count(text: str) -> int:
     return int(text)
 
 
+def channel(text: str) -> int | str:
+    """The type of a channel's number or name."""
+    return int(text) if re.fullmatch(r"-?\d+", text.strip()) else text
+
+
+def size(text: str) -> int:
+    """The type of an amount of memory."""
+    match = re.fullmatch(r"(\d+(?:\.\d*)?) ?([kmgt])(i?)b?", text.strip().lower())
+    if match is None:
+        raise argparse.ArgumentTypeError(f"must be a size such as 4GiB or 1500MB, not {text!r}")
+    number, prefix, binary = match.groups()
+    return int(float(number) * (1024 if binary else 1000) ** ("kmgt".index(prefix) + 1))
+
+
 def number_or(*words: str) -> Callable[[str], float | str]:
     """The type of a number, or one of these words."""
 

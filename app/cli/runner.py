@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from napari_maxtree.base.atlas import Atlas
 from napari_maxtree.base.errors import PROGRAM, report
 from napari_maxtree.base.series import FrameIndex, Series, frame_of
 from napari_maxtree.base.volume import Volume, frame_shape
@@ -24,6 +25,7 @@ from napari_maxtree.cli.mask_options import add_mask_options, masking_from
 from napari_maxtree.cli.prepare_options import with_region_file
 from napari_maxtree.cli.scans import Input, open_scan
 from napari_maxtree.files.routing import is_workspace
+from napari_maxtree.files.sheets import read_label_names
 from napari_maxtree.filter.settings import NO_FILTER
 from napari_maxtree.mask.recognition import mask_method
 from napari_maxtree.mask.settings import Masking
@@ -70,7 +72,7 @@ class Job:
 
     def warn(self, frame: FrameIndex, warnings: Sequence[str]) -> None:
         for warning in warnings:
-            report(f"warning: {self.path} {self.record.series.name(frame)}".rstrip() + f": {warning}")
+            report(f"warning: {self.path} {self.record.series.title(frame)}".rstrip() + f": {warning}")
 
     def frame_files(self, arguments: argparse.Namespace, path: Path) -> dict[FrameIndex, Path]:
         """A checked output file for each frame, for a format that holds only one frame."""
@@ -83,7 +85,9 @@ class Job:
 
 def add_frames(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time", type=int, metavar="T", help="only this time point, counting from 0")
-    parser.add_argument("--channel", type=int, metavar="C", help="only this channel, counting from 0")
+    parser.add_argument(
+        "--channel", type=options.channel, metavar="C", help="only this channel, by name or from 0"
+    )
 
 
 def add_recipe_options(parser: argparse.ArgumentParser, region: str) -> None:
@@ -98,6 +102,25 @@ def add_recipe_options(parser: argparse.ArgumentParser, region: str) -> None:
     add("--mask", type=options.path, metavar="FILE", help="the filter's dual input")
     add("--region", type=options.path, metavar="FILE", help=region)
     add_mask_options(parser)
+
+
+def add_atlas_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("an atlas as --region").add_argument
+    add("--each-label", action="store_true", help="give the totals a row for each label of the region")
+    add("--region-names", type=options.path, metavar="FILE", help="and name them by this table")
+
+
+def atlas_from(arguments: argparse.Namespace, job: Job, outputs: Sequence[Path]) -> tuple[Job, Atlas | None]:
+    """The job with the flags of `add_atlas_options` in its record, and the atlas in the file's axis order."""
+    if not (arguments.each_label or arguments.region_names):
+        return job, None
+    if arguments.region is None:
+        raise ValueError("--each-label and --region-names need a label image as --region")
+    names = read_label_names(arguments.region_names) if arguments.region_names else {}
+    labels = options.read_overlay(arguments, arguments.region, "region", job.volume, outputs)
+    with options.naming(arguments.region):
+        atlas = Atlas.of(labels, names)
+    return job.measured_with({"each-label": True, "region-names": arguments.region_names}), atlas
 
 
 def takes_file_as_is(arguments: argparse.Namespace, path: Path) -> bool:
@@ -139,7 +162,7 @@ def recipe_job(
     scan = _read(filtering, path, outputs)
     links = mask_from(filtering, scan.volume, outputs) or scan.links
     with options.naming(path):
-        first = Series.of(scan.volume).frames(T=arguments.time, C=arguments.channel)[0]
+        first = Series.of(scan.volume).chosen(arguments.time, arguments.channel)[0]
         if filtering.task == FROM_THE_SCAN:
             task = first_task(mask_method(frame_of(scan.volume, first), scan.volume) is not None)
             filtering = argparse.Namespace(**vars(filtering) | {"task": task})
@@ -187,7 +210,7 @@ def _read(arguments: argparse.Namespace, path: Path, outputs: Sequence[Path]) ->
 def _job(arguments: argparse.Namespace, path: Path, scan: Input, recipe: Recipe, region: Path | None) -> Job:
     series = Series.of(scan.volume)
     with options.naming(path):
-        frames = series.frames(T=arguments.time, C=arguments.channel)
+        frames = series.chosen(arguments.time, arguments.channel)
     record = Record(scan.file, series, recipe, scan.flags, region_file=_name(region)).narrowed(frames)
     return Job(path, scan.volume, scan.links, frames, record, arguments.threads)
 

@@ -12,6 +12,7 @@ import czifile
 import imagecodecs
 import numpy as np
 
+from napari_maxtree.base.channels import with_channel_names
 from napari_maxtree.base.volume import SPACE, Volume
 from napari_maxtree.files.axes import named_volume, squeezed
 from napari_maxtree.files.source import Source, require_room
@@ -54,7 +55,10 @@ def read(source: Source) -> Volume:
     metres = {axis: metadata.findtext(f".//Scaling/Items/Distance[@Id='{axis}']/Value") for axis in SPACE}
     steps = {axis: (float(f"{abs(float(text)) * 1e6:.12g}"), "µm") for axis, text in metres.items() if text}
     time_step = float(metadata.findtext(".//Dimensions/T/Positions/Interval/Increment") or 0)
-    return named_volume(source, data, axes, dict(steps), None, time_step)
+    names = [
+        each.get("Name") for each in metadata.iterfind(".//Information/Image/Dimensions/Channels/Channel")
+    ]
+    return with_channel_names(named_volume(source, data, axes, dict(steps), None, time_step), names)
 
 
 def _check_whole(source: Source) -> None:

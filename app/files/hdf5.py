@@ -8,6 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from napari_maxtree.base.channels import with_channel_names
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import big_data_viewer
 from napari_maxtree.files.axes import Lengths, named_volume, plain_volume
@@ -74,7 +75,10 @@ def _imaris(source: Source, file: h5py.File) -> Volume:
         step = (high - low) / data.shape[-1 - number]
         steps[axis], origin[axis] = (float(f"{step:.12g}"), unit), (low + step / 2, unit)
     axes = "".join(axis for axis, count in counts.items() if count > 1) + "ZYX"
-    return named_volume(source, data, axes, steps, origin, _time_step(file, counts["T"]))
+    volume = named_volume(source, data, axes, steps, origin, _time_step(file, counts["T"]))
+    described = (file.get(f"DataSetInfo/Channel {number}") for number in range(counts["C"]))
+    names = ("" if each is None else _text(each, "Name") for each in described)
+    return with_channel_names(volume, (each.replace("(name not specified)", "") for each in names))
 
 
 def _numbered(group: h5py.Group, word: str) -> list[h5py.Group]:

@@ -5,6 +5,7 @@ from typing import Any
 import liffile
 import numpy as np
 
+from napari_maxtree.base.channels import with_channel_names
 from napari_maxtree.base.volume import SPACE, Volume
 from napari_maxtree.files.axes import Lengths, named_volume
 from napari_maxtree.files.source import Source, require_room
@@ -29,10 +30,10 @@ def read(source: Source) -> Volume:
             if _TILES in image.dims
             else image.asarray()
         )
-        steps = _steps(image)
+        steps, names = _steps(image), _channel_names(image)
     time_step, _ = steps.pop("T", (0, None))
     axes = ["C" if axis == "Q" else axis for axis in sizes]
-    return named_volume(source, np.asarray(data), axes, steps, None, time_step)
+    return with_channel_names(named_volume(source, np.asarray(data), axes, steps, None, time_step), names)
 
 
 def _check_whole(source: Source, images: list[Any]) -> None:
@@ -57,3 +58,12 @@ def _steps(image: Any) -> Lengths:
             step = abs(float(each.get("Length"))) / gaps
             steps[axis] = (step, "s") if axis == "T" else (float(f"{step * 1e6:.12g}"), "µm")
     return steps
+
+
+def _channel_names(image: Any) -> list[str]:
+    """Each channel's dye if it is stated, and else its colour, which is all that LAS X shows."""
+    return [
+        each.findtext("ChannelProperty[Key='DyeName']/Value", "").removeprefix("Leica/")
+        or each.get("LUTName")
+        for each in image.xml_element.iterfind("./Data/Image/ImageDescription/Channels/ChannelDescription")
+    ]

@@ -4,6 +4,7 @@ import warnings
 
 import nd2
 
+from napari_maxtree.base.channels import with_channel_names
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.axes import Lengths, named_volume, squeezed
 from napari_maxtree.files.source import SeriesNeeded, Source, require_room
@@ -22,7 +23,9 @@ def read(source: Source) -> Volume:
                 chosen = source.choose_series(positions)
                 require_room(list(sizes.values()), file.dtype)
                 data, axes = squeezed(file.asarray(chosen), list(file.sizes))
-                return named_volume(source, data, axes, _steps(file), None, _time_step(file))
+                volume = named_volume(source, data, axes, _steps(file), None, _time_step(file))
+                channels = () if file.is_legacy else file.metadata.channels or ()
+                return with_channel_names(volume, [each.channel.name for each in channels])
         except ValueError as error:
             if isinstance(error, SeriesNeeded) or "signature" not in str(error).lower():
                 raise

@@ -1,5 +1,6 @@
 """Chooses the reader for a file, a folder or a list of files."""
 
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,6 +25,8 @@ from napari_maxtree.files.formats import (
 )
 from napari_maxtree.files.slices import name_pattern, read_slices
 from napari_maxtree.files.source import Source, natural_key
+
+STUDY_INDEX = ".study/index.json"
 
 _FEWEST_SLICES = 3  # two numbered pictures are more likely a pair to compare
 _SLICES = (TIFF, *PICTURES)
@@ -79,6 +82,17 @@ def is_readable(path: Path) -> bool:
 def is_workspace(path: Path) -> bool:
     """Whether this is a workspace file and not a volume."""
     return path.suffix.lower() == ".maxtree"
+
+
+def is_study(path: Path) -> bool:
+    """Whether this is the output folder of ``napari-maxtree study``."""
+    return (path / STUDY_INDEX).is_file()
+
+
+def names_a_file(text: str, folder: Path = Path()) -> bool:
+    """Whether a text that may be a channel's name is meant as a path."""
+    path = folder / os.path.expanduser(text)  # noqa: PTH111 (it raises for no unknown user)
+    return format_by_name(path) is not None or (not text.isdecimal() and os.path.exists(path))  # noqa: PTH110
 
 
 def format_of(path: Path) -> Format | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from types import MappingProxyType
+from types import MappingProxyType, SimpleNamespace
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
@@ -17,6 +17,7 @@ from napari_maxtree.base.errors import PROGRAM
 from napari_maxtree.base.segments import Segment
 from napari_maxtree.base.wording import shell_line
 from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.files.world import ascii_unit
 
 SEGMENT = "segment"  # the column of its name
 
@@ -100,32 +101,40 @@ def save_rows(path: str | os.PathLike[str], parts: Sequence[Rows]) -> None:
 
 def write_rows(file: TextIO, parts: Sequence[Rows], delimiter: str = ",") -> None:
     """Write all parts as one table, under one header."""
-    writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+    writer = csv_writer(file, delimiter)
     # Scans of one batch may differ in their axes, and so in the columns that lead.
     names = max((list(part.columns) for part in parts), key=len)
     names[:0] = dict.fromkeys(name for part in parts for name in part.columns if name not in names)
-    writer.writerow([*names, "length_unit", *parts[0].origin.texts(), *parts[0].last])
+    last = list(dict.fromkeys(name for part in parts for name in part.last))
+    writer.writerow([*names, "length_unit", *parts[0].origin.texts(), *last])
     for part in parts:
-        ending = part.units or "px", *part.origin.texts().values(), *part.last.values()
+        unit = ascii_unit(part.units) if part.units else "px"  # Excel would garble µ
+        ending = unit, *part.origin.texts().values(), *(part.last.get(name, "") for name in last)
         columns: list[Any] = [*(part.columns.get(name, "") for name in names), *ending]
         for start in range(0, part.length, _ROWS_AT_ONCE):
             count = min(_ROWS_AT_ONCE, part.length - start)
             cells = [
                 _cells(each[start : start + count], part.missing)
                 if np.ndim(each)
-                else [_as_text(each) if isinstance(each, str) else each] * count
+                else [as_text(each) if isinstance(each, str) else each] * count
                 for each in columns
             ]
             writer.writerows(zip(*cells, strict=True))
 
 
+def csv_writer(file: TextIO, delimiter: str = ",") -> Any:
+    """Lines end in LF, and a cell with a carriage return is quoted too, or it would split its row."""
+    lines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
+    return csv.writer(lines, delimiter=delimiter, lineterminator="\r\n")
+
+
 def _cells(values: np.ndarray, missing: str) -> list[object]:
     if values.dtype.kind == "f":
         values = np.where(np.isnan(values), np.array(missing, object), values)
-    return list(map(_as_text, values.tolist())) if values.dtype.kind == "U" else values.tolist()
+    return list(map(as_text, values.tolist())) if values.dtype.kind == "U" else values.tolist()
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """Escape a text, such as a file's name, that a spreadsheet would take for a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
@@ -226,4 +235,9 @@ def table_rows(table: Table, origin: Provenance) -> Rows:
     """Convert a table of objects to rows for CSV."""
     columns = dict(table)
     last = {SEGMENT: columns.pop(SEGMENT, "")}
+    last |= {name: columns.pop(name) for name in list(columns)[list(columns).index("last_x") + 1 :]}
     return Rows(columns, table.length_unit, origin, "nan", last)
+
+
+def with_columns(table: Table, columns: Sequence[Column]) -> Table:
+    return Table((*table.columns, *columns), table.length_unit)

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from napari_maxtree.base.channels import with_channel_names
 from napari_maxtree.base.volume import SPACE, Volume
 from napari_maxtree.files import ome_tiff, tiff_calibration
 from napari_maxtree.files.axes import named_volume
@@ -62,7 +63,7 @@ def read(source: Source, files: Sequence[Path] = ()) -> Volume:
         image = found[source.choose_series(names)]
         require_room(image.shape, image.series.dtype)
         check_series(source, image.tiff, image.series)
-        return _volume(source, image, _voxels(image))
+        return with_channel_names(_volume(source, image, _voxels(image)), _channel_names(image))
 
 
 def is_slice(path: Path) -> bool:
@@ -104,6 +105,8 @@ def _ome_metadata(volume: Volume) -> dict[str, Any]:
         for axis, step in zip(SPACE[::-1], volume.spacing[::-1], strict=False):
             metadata[f"PhysicalSize{axis}"] = step
             metadata[f"PhysicalSize{axis}Unit"] = "in" if unit == "inch" else unit
+    if volume.channel_names and "S" not in volume.axes:
+        metadata["Channel"] = {"Name": list(volume.channel_names)}
     if volume.time_step:
         metadata["TimeIncrement"] = volume.time_step
     return metadata
@@ -165,6 +168,23 @@ def _volume(source: Source, image: _Image, data: np.ndarray) -> Volume:
     if tiff.is_micromanager:
         steps = tiff_calibration.stated_steps(source, tiff, page)[0] | steps
     return named_volume(source, data, axes, steps, origin, time_step)
+
+
+def _channel_names(image: _Image) -> Sequence[object]:
+    tiff = image.tiff
+    if tiff.ome_metadata:
+        pixels = ome_tiff.pixels_of(
+            ElementTree.fromstring(tiff.ome_metadata), image.number, image.series.name
+        )
+        return [] if pixels is None else [each.get("Name") for each in pixels.iterfind("{*}Channel")]
+    if tiff.is_lsm:
+        return (tiff.lsm_metadata.get("ChannelColors") or {}).get("ColorNames", ())
+    if names := (tiff.micromanager_metadata or {}).get("Summary", {}).get("ChNames"):
+        return names
+    # ImageJ labels each plane, with the channels in turn.
+    stated = tiff.imagej_metadata or {}
+    labels, count = stated.get("Labels"), stated.get("channels", 1)
+    return labels[:count] if isinstance(labels, list) and labels[count:] in ([], labels[:-count]) else ()
 
 
 def _as_written(data: np.ndarray, axes: str, text: str, steps: list[float]) -> Volume | None:

@@ -10,6 +10,7 @@ from typing import Any
 import dask.array
 import zarr
 
+from napari_maxtree.base.channels import with_channel_names
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import zarr_writing
 from napari_maxtree.files.axes import on_disk, plain_volume
@@ -39,6 +40,8 @@ def read(source: Source) -> Volume:
         image = multiscales(node)[0]
         source.levels = [_level(folder, each["path"]) for each in image["datasets"]]
         volume = _as_written(level_volume(source, source.levels[0], image, 0), node)
+        channels = node.attrs.get("ome", node.attrs).get("omero", {}).get("channels", ())
+        volume = with_channel_names(volume, [each.get("label") for each in channels])
     return replace(volume, data=on_disk(volume.data))
 
 

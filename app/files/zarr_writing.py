@@ -12,6 +12,8 @@ import numcodecs
 import numpy as np
 import zarr
 
+from napari_maxtree.base.contrast import finite_range
+from napari_maxtree.base.segments import colour_of
 from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.files.world import geometry_text, unit_named
 
@@ -73,7 +75,19 @@ def pyramid_steps(path: Path, volume: Volume) -> Iterator[list[Callable[[], None
         ]
         finer = coarser
     attributes = {"multiscales": [_multiscales(volume, factors)], GEOMETRY: json.loads(geometry_text(volume))}
+    if volume.channel_names:
+        attributes["omero"] = {"channels": _channels(volume.channel_names, finer)}
     zarr.open_group(path, mode="a", zarr_format=2).attrs.update(attributes)
+
+
+def _channels(names: tuple[str, ...], coarsest: Any) -> list[dict[str, Any]]:
+    """The specification has no name without a colour and a window."""
+    low, high = finite_range(coarsest[(0,) * (coarsest.ndim - 4)] if coarsest.ndim > 4 else coarsest[...])
+    window = {"min": low, "start": low, "end": high, "max": high}
+    return [
+        {"label": name, "color": colour_of(number)[1:].upper(), "window": window, "active": True}
+        for number, name in enumerate(names, 1)
+    ]
 
 
 def boxes(array: Any) -> Iterator[tuple[slice, ...]]:

@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 
 from napari_maxtree.base.arrays import foreground, reporting, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape
-from napari_maxtree.base.volume import Spacing, Volume, with_spacing
+from napari_maxtree.base.volume import Spacing, Volume, to_world, with_spacing
 from napari_maxtree.kernels.segment.workers import Workers
-from napari_maxtree.network.branches import Lines, Nodes, build_graph, later_columns
+from napari_maxtree.network.branches import Graph, Lines, Nodes, build_graph, later_columns
 from napari_maxtree.network.edits import check_point
 from napari_maxtree.network.labels import labels_or_mask
 from napari_maxtree.network.routes import Route, measure_route
@@ -194,8 +194,7 @@ class Network:
         numpy.ndarray
             A row of x, y, z for each, in the scan's unit. A 2-D image lies at z = 0.
         """
-        world = (np.asarray(indices) @ self.affine[:-1, :-1].T + self.affine[:-1, -1])[:, ::-1]
-        return np.pad(world, [(0, 0), (0, 3 - world.shape[1])])
+        return to_world(indices, self.affine)
 
     def nearest(self, point: ArrayLike, direction: ArrayLike | None = None) -> Nearest:
         """Find the centreline point nearest to a point, or to a line through it.
@@ -300,26 +299,13 @@ class Network:
             ``length_thin``, ``length_medium`` and ``length_thick`` with their limits ``thin_below`` and
             ``thick_from``.
         """
-        from napari_maxtree.network.totals import DIAMETER_CLASSES, count_topology, lengths_by_class
+        from napari_maxtree.network.totals import totals_by_region
 
         region = self._region(region)
-        lines, mask = self.lines, self._thinned.mask
-        on_lines, on_nodes = self._within(region, lines.points), self._within(region, self.nodes.positions)
-        vessel = np.count_nonzero(mask if region is None else mask & self._thinned.cropped(region))
         space = math.prod(self.shape) if region is None else int(np.count_nonzero(region))
-        length, voxel = float(lines.lengths[on_lines].sum()), math.prod(self.spacing)
-        counts = count_topology(self._graph, on_lines, on_nodes)
-        limits = DIAMETER_CLASSES.get(self.units or "", DIAMETER_CLASSES[""]) if classes is None else classes
+        numbers = None if region is None else region.view(np.uint8)
         return {
-            "length": length,
-            "mean_radius": float((lines.radii * lines.lengths)[on_lines].sum()) / (length or math.nan),
-            "volume": int(vessel) * voxel,
-            "region_volume": space * voxel,
-            "volume_fraction": int(vessel) / (space or math.nan),
-            "length_density": length / (space * voxel or math.nan),
-            **counts,
-            "junction_density": counts["junctions"] / (space * voxel or math.nan),
-            **lengths_by_class(2 * lines.radii[on_lines], lines.lengths[on_lines], limits),
+            name: each[0].item() for name, each in totals_by_region(self, numbers, [space], classes).items()
         }
 
     def save(
@@ -408,6 +394,10 @@ def centrelines(
     network = Network(thinned, Geometry(volume.spacing, volume.units, volume.affine), prune, workers)
     report(1.0)
     return network
+
+
+def graph_and_skeleton(network: Network) -> tuple[Graph, Skeleton]:
+    return network._graph, network._thinned
 
 
 def with_image(network: Network, image: np.ndarray | None) -> Network:

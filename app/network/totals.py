@@ -1,14 +1,57 @@
 """The counts of a network's parts within a region."""
 
+import math
+
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from napari_maxtree.base.checks import check_diameter_classes
 from napari_maxtree.network.branches import Graph
-from napari_maxtree.network.network import Network
+from napari_maxtree.network.network import Network, graph_and_skeleton
 
 DIAMETER_CLASSES = {"mm": (2.0, 5.0), "µm": (10.0, 25.0), "": (4.0, 10.0)}  # by unit
+
+
+def totals_by_region(
+    network: Network, numbers: np.ndarray | None, sizes: ArrayLike, classes: tuple[float, float] | None
+) -> dict[str, np.ndarray]:
+    """`Network.totals` in the regions 1..n of an image, which have ``sizes`` voxels. None is one of all."""
+    (graph, thinned), lines, spaces = graph_and_skeleton(network), network.lines, np.ravel(sizes).tolist()
+    on_lines, on_nodes = (
+        regions_at(network, numbers, each) for each in (lines.points, network.nodes.positions)
+    )
+    if numbers is None:
+        vessels = [np.count_nonzero(thinned.mask)]
+    else:
+        vessels = np.bincount(thinned.cropped(numbers)[thinned.mask], minlength=len(spaces) + 1)[1:].tolist()
+    limits = DIAMETER_CLASSES.get(network.units or "", DIAMETER_CLASSES[""]) if classes is None else classes
+    voxel, rows = math.prod(network.spacing), []
+    for number, (vessel, space) in enumerate(zip(vessels, spaces, strict=True), 1):
+        within = on_lines == number
+        lengths, radii = lines.lengths[within], lines.radii[within]
+        length, counts = float(lengths.sum()), count_topology(graph, within, on_nodes == number)
+        rows.append(
+            {
+                "length": length,
+                "mean_radius": float((radii * lengths).sum()) / (length or math.nan),
+                "volume": int(vessel) * voxel,
+                "region_volume": space * voxel,
+                "volume_fraction": int(vessel) / (space or math.nan),
+                "length_density": length / (space * voxel or math.nan),
+                **counts,
+                "junction_density": counts["junctions"] / (space * voxel or math.nan),
+                **lengths_by_class(2 * radii, lengths, limits),
+            }
+        )
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def regions_at(network: Network, numbers: np.ndarray | None, positions: np.ndarray) -> np.ndarray:
+    if numbers is None:
+        return np.ones(len(positions), np.uint8)
+    return numbers[tuple(np.rint(positions / network.spacing).astype(np.intp).T)]
 
 
 def lengths_by_class(

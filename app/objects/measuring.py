@@ -40,6 +40,7 @@ class Measuring:
     prune: float | None = None  # of the centrelines' spurs
     mesh_smoothing: int | None = None  # rounds
     diameter_classes: tuple[float, float] | None = None  # the limits of thin and of thick vessels
+    diameter: float | None = None  # of a typical object, by which crowds are parted unless there is a `split`
 
     @property
     def rounds(self) -> int:
@@ -53,6 +54,8 @@ class Measuring:
         check_any_connectivity(self.connectivity)
         check_diameter_classes(self.diameter_classes or (0, 0))
         choose(BORDERS, self.border, "border")
+        if self.diameter is not None and not 0 < self.diameter < math.inf:
+            raise ValueError(f"the objects' diameter must be above 0, not {self.diameter:g}")
         for what, value in [
             ("the depth of a neck", self.split),
             ("the smallest size", self.smallest),

@@ -1,13 +1,20 @@
-"""Cuts objects that touch at their necks."""
+"""Cuts objects that touch at their necks, or into objects of one size."""
 
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from napari_maxtree.base.labelling import distance_transform
+from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.objects.watersheds import watershed
+from napari_maxtree.prepare.filters import smoothed
 from napari_maxtree.tree.maxtree import MinTree
+
+# As shares of the typical radius: the smoothing of the image and of the distances, and the least dip.
+_BLOB_SIGMA, _DISTANCE_SIGMA, _LEAST_DIP = 0.38, 0.2, 0.045
 
 
 class Splitter:
@@ -37,16 +44,57 @@ class Splitter:
         """Label all the foreground. A part stands alone if its radius exceeds its neck's by ``depth``."""
         if not depth >= 0:
             raise ValueError(f"the depth of a neck must be 0 or more, not {depth}")
-        tree = self._tree
-        is_object = tree.parent == 0  # however thin, it must keep a minimum
-        levelled = tree.filter(tree.select("height", depth) | is_object)
-        # Steepest descent on a grid leans towards the axes, and draws streaks across a slanting neck.
-        return watershed(
-            levelled,
-            tree.connectivity,
-            "immersion",
-            mask=self._inside,
-            lines=False,
-            threads=self._threads,
-            cancel=cancel,
-        )
+        return _basins(self._tree, self._inside, depth, self._threads, cancel)
+
+
+def split_by_size(
+    binary: np.ndarray,
+    image: np.ndarray,
+    dark: bool,
+    diameter: float,
+    spacing: Sequence[float],
+    workers: Workers,
+) -> np.ndarray:
+    """Label the peaks of the distance map plus the image's blobs at this size, a difference of Gaussians.
+
+    In a crowd the mask has hardly any necks, but the image still dips between neighbours.
+    """
+    if not binary.any():
+        return np.zeros(binary.shape, np.int32)
+    radius = diameter / 2
+    blobs = smoothed(image, _BLOB_SIGMA * radius, spacing, None, workers)
+    blobs -= smoothed(image, 1.6 * _BLOB_SIGMA * radius, spacing, None, workers)
+    blobs = np.nan_to_num(-blobs[binary] if dark else blobs[binary], posinf=0, neginf=0)
+    distances = _distances(binary, spacing, workers)
+    sigma = max(_DISTANCE_SIGMA * radius, 0.8 * min(spacing))
+    heights = smoothed(distances, sigma, spacing, None, workers)[binary] / np.float32(radius)
+    if (strong := np.percentile(blobs, 90)) > 0:
+        heights += blobs / strong
+    landscape = np.zeros(binary.shape, np.float32)
+    landscape[binary] = heights.min() - heights - 1
+    tree = MinTree(landscape, 3**binary.ndim - 1, threads=workers.threads, cancel=workers.cancel)
+    return _basins(tree, binary, _LEAST_DIP, workers.threads, workers.cancel)
+
+
+def typical_diameter(binary: np.ndarray, spacing: Sequence[float], workers: Workers) -> float:
+    """Twice the median peak of a mask's distance map, weighted by height so that specks count little."""
+    distances = _distances(binary, spacing, workers)
+    smooth = smoothed(distances, min(spacing), spacing, None, workers)
+    peaks = np.sort(distances[binary & (smooth == maximum_filter(smooth, 3))])
+    return 2 * float(peaks[np.searchsorted(peaks.cumsum(), peaks.sum() / 2)]) if len(peaks) else 0.0
+
+
+def _distances(binary: np.ndarray, spacing: Sequence[float], workers: Workers) -> np.ndarray:
+    found = distance_transform(binary, spacing=spacing, threads=workers.threads, cancel=workers.cancel)
+    return np.nan_to_num(found.astype(np.float32), posinf=0)
+
+
+def _basins(
+    tree: MinTree, inside: np.ndarray, depth: float, threads: int | None, cancel: threading.Event | None
+) -> np.ndarray:
+    is_object = tree.parent == 0  # however thin, it must keep a minimum
+    levelled = tree.filter(tree.select("height", depth) | is_object)
+    # Steepest descent on a grid leans towards the axes, and draws streaks across a slanting neck.
+    return watershed(
+        levelled, tree.connectivity, "immersion", mask=inside, lines=False, threads=threads, cancel=cancel
+    )

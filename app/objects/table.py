@@ -1,7 +1,8 @@
 """The table of a label image's objects."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,15 @@ import numpy as np
 from napari_maxtree.base.arrays import check_size, renumber, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape, check_spacing
 from napari_maxtree.base.segments import Segment
+from napari_maxtree.base.volume import to_world
 from napari_maxtree.files.tables import Column, Table, with_segment_column
 from napari_maxtree.kernels.segment.objects import gather_totals
 from napari_maxtree.kernels.tree import shapes
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
 from napari_maxtree.kernels.tree.statistics import N, X, Y, Z
+from napari_maxtree.mask.intensities import intensity_columns
 from napari_maxtree.mask.mask import Mask
+from napari_maxtree.objects.surfaces import sphericity, surfaces
 
 
 def measure(
@@ -23,10 +27,14 @@ def measure(
     spacing: Any = None,
     units: str | None = None,
     *,
+    others: Mapping[str, np.ndarray] | None = None,
     threads: int | None = None,
     cancel: threading.Event | None = None,
 ) -> Table:
-    """Measure each non-zero label as one object, connected or not."""
+    """Measure each non-zero label as one object, connected or not.
+
+    ``others`` are channels to take means of, by label.
+    """
     labels = check_image(labels, "labels")
     intensity = check_same_shape(intensity, labels.shape, "intensity image")
     steps, workers = check_spacing(spacing, labels.ndim), workers_for(threads, cancel)
@@ -58,7 +66,35 @@ def measure(
     for axis, name in axes:
         columns.append(Column(f"first_{name}", f"First {name}", "", -bounds[:, 3 + axis]))
         columns.append(Column(f"last_{name}", f"Last {name}", "", bounds[:, axis]))
+    columns += _shape_columns(moments, surfaces(numbers, len(voxels), steps, workers), steps, length)
+    if others:
+        inside = numbers > 0
+        columns += intensity_columns(others, inside, numbers[inside] - 1, len(voxels))
     return Table(tuple(columns), length)
+
+
+def placed(table: Table, spacing: Sequence[float], affine: np.ndarray) -> Table:
+    """Add the centroids in the world, as branches have their ends. ``affine`` is for the labels' axes."""
+    centroids = np.transpose([table[f"centroid_{axis}"] for axis in "zyx"[-len(spacing) :]])
+    world, after = to_world(centroids / spacing, affine).T, table.keys().index("minor_length") + 1
+    centres = (
+        Column(f"centre_{axis}", f"Centre {axis}", table.length_unit, each)
+        for axis, each in zip("xyz", world, strict=True)
+    )
+    return replace(table, columns=(*table.columns[:after], *centres, *table.columns[after:]))
+
+
+def _shape_columns(moments: np.ndarray, areas: np.ndarray, steps: Sequence[float], unit: str) -> list[Column]:
+    is_flat = len(steps) == 2
+    lengths = shapes.principal_lengths(moments, steps)
+    roundness = sphericity(shapes.volume(moments, steps), areas, len(steps))
+    return [
+        Column("surface", "Perimeter" if is_flat else "Surface", unit if is_flat else f"{unit}²", areas),
+        Column("sphericity", "Circularity" if is_flat else "Sphericity", "", roundness),
+        Column("major_length", "Longest axis", unit, lengths[0]),
+        Column("middle_length", "Middle axis", unit, np.full(len(areas), np.nan) if is_flat else lengths[1]),
+        Column("minor_length", "Shortest axis", unit, lengths[-1]),
+    ]
 
 
 def with_segment_names(table: Table, objects: np.ndarray, mask: Mask, segments: Sequence[Segment]) -> Table:

@@ -1,9 +1,12 @@
 """The totals of one frame's objects, as numbers and in words."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from napari_maxtree.base.arrays import foreground
+from napari_maxtree.base.atlas import Atlas
 from napari_maxtree.base.wording import counted, short
 from napari_maxtree.files.tables import Table
 from napari_maxtree.objects.counting import Objects
@@ -22,6 +25,48 @@ def totals(objects: Objects) -> dict[str, float]:
         "too_large": counted.too_large,
         "on_border": counted.on_border,
     }
+
+
+def totals_by_region(
+    objects: Objects, atlas: Atlas, owners: np.ndarray, voxel: float
+) -> dict[str, np.ndarray]:
+    """`totals` in each region. An object counts in its owner, and each of its voxels where it lies."""
+    sizes = atlas.split(objects.table["volume"], owners)
+    volume, space = atlas.count(foreground(objects.counted.labels)) * voxel, atlas.count() * voxel
+    unknown = np.full(len(atlas), np.nan)
+    return dict.fromkeys(totals(objects), unknown) | {
+        "objects": np.array([len(each) for each in sizes]),
+        "volume": volume,
+        "mean_volume": by_region(np.mean, sizes),
+        "median_volume": by_region(np.median, sizes),
+        "region_volume": space,
+        "volume_fraction": np.divide(volume, space, out=unknown.copy(), where=space > 0),
+    }
+
+
+def by_region(summary: Callable[[np.ndarray], float], regions: Sequence[np.ndarray]) -> np.ndarray:
+    return np.array([summary(each) if len(each) else math.nan for each in regions], float)
+
+
+def owning_regions(objects: Objects, atlas: Atlas) -> np.ndarray:
+    """For each object, the number of the region that holds most of its voxels."""
+    inside, rows = rows_of_voxels(objects)
+    pairs, counts = np.unique(rows * (len(atlas) + 1) + atlas.numbers[inside], return_counts=True)
+    rows, numbers = np.divmod(pairs, len(atlas) + 1)
+    order = np.lexsort((-counts, rows))
+    return numbers[order[np.unique(rows[order], return_index=True)[1]]]
+
+
+def least_values(objects: Objects, image: np.ndarray) -> np.ndarray:
+    (inside, rows), least = rows_of_voxels(objects), np.full(len(objects.table), np.nan)
+    np.fmin.at(least, rows, image[inside])
+    return least
+
+
+def rows_of_voxels(objects: Objects) -> tuple[np.ndarray, np.ndarray]:
+    """Where the objects are, and the row of the table for each of those voxels."""
+    inside = foreground(labels := objects.counted.labels)
+    return inside, np.searchsorted(objects.table["label"], labels[inside])
 
 
 def describe_totals(objects: Objects) -> str:

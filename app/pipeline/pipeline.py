@@ -3,12 +3,13 @@
 import copy
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from napari_maxtree.base.arrays import Cancel, Progress, reporting, workers_for
+from napari_maxtree.base.arrays import Cancel, Progress, foreground, reporting, workers_for
 from napari_maxtree.base.checks import check_image
 from napari_maxtree.base.labelling import label
 from napari_maxtree.base.segments import Segment, completed, merged, segments_of, with_segments
@@ -20,6 +21,7 @@ from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.mask import automatic
 from napari_maxtree.mask.cleaning import cleaned
 from napari_maxtree.mask.corrections import corrected
+from napari_maxtree.mask.distances import distances_to
 from napari_maxtree.mask.mask import Mask, Wall, as_it_is, cut_at
 from napari_maxtree.mask.settings import Masking
 from napari_maxtree.mask.survival import least_kept_values
@@ -31,8 +33,8 @@ from napari_maxtree.network.network import Geometry, Network, placed_network, wi
 from napari_maxtree.network.routes import Route, rejudged
 from napari_maxtree.network.skeleton import Skeleton, thin_mask
 from napari_maxtree.objects.counting import Counted, Objects, count
-from napari_maxtree.objects.splitting import Splitter
-from napari_maxtree.objects.table import measure, with_segment_names
+from napari_maxtree.objects.splitting import Splitter, split_by_size
+from napari_maxtree.objects.table import measure, placed, with_segment_names
 from napari_maxtree.pipeline.settings import Settings
 from napari_maxtree.pipeline.steps import inputs_of
 from napari_maxtree.prepare.levels import extremes
@@ -51,8 +53,8 @@ class Pipeline:
 
     It works on ``volume.data.transpose(order)``, by default with the axes in the world's order, as the viewer
     shows them. Its settings and arrays are in that order. ``links`` is a dual input, which takes the place of
-    the recipe's, and ``channel`` gives the scan's other channels. Networks and meshes are in the file's
-    order, so that they equal those made from a saved mask.
+    the recipe's, and ``channels`` read each of the scan's channels, by its label. Networks and meshes are in
+    the file's order, so that they equal those made from a saved mask.
     """
 
     def __init__(
@@ -61,12 +63,12 @@ class Pipeline:
         links: np.ndarray | None = None,
         threads: int | None = None,
         order: Sequence[int] | None = None,
-        channel: Callable[[int], np.ndarray] | None = None,
+        channels: Mapping[str, Callable[[], np.ndarray]] | None = None,
     ) -> None:
         self.volume, self.order = volume, list(world_order(volume) if order is None else order)
         self.image = check_image(volume.data).transpose(self.order)
         self.spacing = tuple(volume.spacing[axis] for axis in self.order)
-        self.links, self.threads, self._channel = links, threads, channel
+        self.links, self.threads, self._channels = links, threads, channels or {}
         self._cache: dict[str, tuple[object, Any]] = {}
         self._locks: dict[str, threading.Lock] = {}
 
@@ -90,7 +92,7 @@ class Pipeline:
             else frame_of(links, frame if links.axes == volume.axes else ()).transpose(axes),
             threads,
             axes,
-            lambda channel: frame_of(volume, series.in_channel(frame, channel)).transpose(axes),
+            series.readers(frame, lambda each: frame_of(volume, each).transpose(axes)),
         )
 
     def moved(self, volume: Volume) -> Self:
@@ -284,6 +286,11 @@ class Pipeline:
             measuring, keep_ids = recipe.for_objects(self.image.ndim), False
             if measuring.split is not None:
                 labels = self.necks(recipe, cancel).split(measuring.split, cancel)
+            elif measuring.diameter is not None:
+                solid, workers = foreground(self._solid(recipe, cancel)), self._workers(cancel)
+                labels = split_by_size(
+                    solid, self.image, recipe.is_dark_in_scan, measuring.diameter, self.spacing, workers
+                )
             elif keep_ids := recipe.labels_are_objects:
                 labels = self._solid(recipe, cancel)
             else:
@@ -305,11 +312,39 @@ class Pipeline:
         def tabulate() -> Objects:
             values = self._intensity(recipe) if intensity is None else intensity
             counted, units = self.counted(recipe, progress, cancel), self.volume.units
-            table = measure(counted.labels, values, self.spacing, units, threads=self.threads, cancel=cancel)
+            table = measure(
+                counted.labels,
+                values,
+                self.spacing,
+                units,
+                others=self.channels(recipe),
+                threads=self.threads,
+                cancel=cancel,
+            )
             mask, segments = self.mask(recipe, cancel=cancel), self.segments(recipe, cancel)
             return Objects(counted, with_segment_names(table, counted.labels, mask, segments))
 
-        return self._once("objects", recipe, tabulate) if intensity is None else tabulate()
+        objects = self._once("objects", recipe, tabulate) if intensity is None else tabulate()
+        return replace(
+            objects, table=placed(objects.table, self.spacing, self.volume.affine[:, [*self.order, -1]])
+        )
+
+    def channels(self, recipe: Settings) -> dict[str, np.ndarray]:
+        """Each channel by its label, to be measured on the mask. None if there is one, or they are masks."""
+        return {} if recipe.mask.takes_as_is else {label: read() for label, read in self._channels.items()}
+
+    def distances(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> np.ndarray:
+        """Each voxel's distance to the mask; NaN outside the region."""
+
+        def transform() -> np.ndarray:
+            found = distances_to(
+                self.mask(recipe, progress, cancel).binary, self.spacing, self.threads, cancel
+            )
+            if (inside := self.inside(recipe)) is not None:
+                found[~inside] = np.nan
+            return found
+
+        return self._once("distances", recipe, transform)
 
     def network(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Network:
         volume, workers = self.volume, self._workers(cancel)
@@ -337,8 +372,7 @@ class Pipeline:
     def vessels(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Vessels:
         """The mask with its centrelines, for repairs."""
         network, mask = self.network(recipe, progress, cancel), self.mask(recipe, cancel=cancel)
-        dark = recipe.settings.tree.dark if recipe.settings.residue else recipe.mask_is_dark
-        return Vessels(mask, self.image, dark, network, self.order)
+        return Vessels(mask, self.image, recipe.is_dark_in_scan, network, self.order)
 
     def paths(self, recipe: Settings, cancel: Cancel = None) -> dict[str, Route | str]:
         """Each of the recipe's paths by its name: measured, or else the reason why it cannot be."""
@@ -470,10 +504,10 @@ class Pipeline:
                 f"intensities are to come from the layer {layer!r}: open it, give it with --intensity, or "
                 "choose another"
             )
-        if channel is None or self._channel is None:
-            Series().frames(C=channel)
+        if channel is None:
             return self.image
-        return self._channel(channel)
+        Series("C", (len(self._channels) or 1,)).frames(C=channel)
+        return list(self._channels.values())[channel]() if self._channels else self.image
 
     def _once(self, step: str, recipe: Settings, compute: Callable[[], Result]) -> Result:
         """Return a step's cached result, or compute it. Steps wait only for earlier ones: no deadlock."""

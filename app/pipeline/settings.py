@@ -49,6 +49,11 @@ class Settings:
         return self.result_is_dark if self.mask.dark is None else self.mask.dark
 
     @property
+    def is_dark_in_scan(self) -> bool:
+        """Whether the mask's structures are dark in the scan itself."""
+        return self.settings.tree.dark if self.settings.residue else self.mask_is_dark
+
+    @property
     def scores_result(self) -> bool:
         """Whether an automatic mask is found in the filter's result rather than in the scan.
 
@@ -60,7 +65,11 @@ class Settings:
     @property
     def labels_are_objects(self) -> bool:
         """Whether each label of the mask is one object, which keeps its number."""
-        return self.mask.keeps_labels and self.measuring.connectivity is None and self.measuring.split is None
+        measuring = self.measuring
+        return (
+            self.mask.keeps_labels
+            and (measuring.connectivity, measuring.split, measuring.diameter) == (None,) * 3
+        )
 
     def without_removals(self) -> Self:
         """Without the marks and pins that remove something."""

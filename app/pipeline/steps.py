@@ -39,6 +39,7 @@ STEPS = {
     "mask": Step(("uncorrected",), lambda it: it.corrections, "the mask has been corrected"),
     "segments": Step(("mask",), lambda it: it.segments, "the segments have changed"),
     "warnings": Step(("mask",), lambda it: it.task, _MASK),
+    "distances": Step(("mask",), lambda _: None, _MASK),
     "necks": Step(("mask",), lambda it: (it.measuring.fill_holes, it.measuring.connectivity), _OBJECTS),
     "counted": Step(
         ("necks",),

@@ -82,6 +82,11 @@ class Analysis:
         return self._pipeline.network(self._recipe)
 
     @cached_property
+    def distances(self) -> Volume:
+        """Each voxel's distance to the mask, as float32. It is NaN outside the region."""
+        return self._pipeline.stored(self._pipeline.distances(self._recipe).copy())
+
+    @cached_property
     def paths(self) -> dict[str, Route]:
         """The recipe's paths by name, as `Network.path` gives them. One that is broken raises ValueError."""
         routes = {}
@@ -106,7 +111,7 @@ def analyse(
     volume: Volume | ArrayLike | str | os.PathLike[str],
     recipe: Recipe | None = None,
     *,
-    frame: int | Sequence[int] | None = None,
+    frame: int | str | Sequence[int | str] | None = None,
     threads: int | None = None,
 ) -> Analysis:
     """Carry a recipe out on a scan, as the viewer and the commands do.
@@ -120,6 +125,7 @@ def analyse(
         first suggestion for vessels.
     frame
         Needed for a scan with several time points or channels: an index for each of those axes, from 0.
+        A channel may be given by its name.
     threads
         By default, every core. No result depends on it.
 
@@ -155,13 +161,17 @@ def analyse(
     return Analysis(pipeline, recipe.for_frame(index).transposed(pipeline.order))
 
 
-def _chosen_frame(series: Series, frame: int | Sequence[int] | None) -> FrameIndex:
+def _chosen_frame(series: Series, frame: int | str | Sequence[int | str] | None) -> FrameIndex:
     """Check ``frame`` and return its index. One number is enough if only one axis is longer than 1."""
     frames, axes = series.frames(), f"the axes {series.axes} of lengths {series.sizes}"
     if frame is None and len(frames) > 1:
         raise ValueError(f"the scan has {len(frames)} frames, along {axes}; choose one with frame=")
     if frame is None:
         return frames[0]
+    if isinstance(frame, Sequence):
+        given = [frame] if isinstance(frame, str) else frame
+        numbers = [series.channel(each) or 0 for each in given]
+        frame = numbers[0] if isinstance(frame, str) and len(series) == series.count("C") else numbers
     if isinstance(frame, Integral) and len(frames) == max(series.sizes, default=1) > int(frame) >= 0:
         return frames[int(frame)]
     if (index := tuple(np.atleast_1d(frame).tolist())) not in frames:

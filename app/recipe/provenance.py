@@ -112,6 +112,7 @@ def _object_flags(recipe: Recipe) -> dict[str, Any]:
         "connectivity": measuring.connectivity,
         "fill-holes": measuring.fill_holes,
         "split": measuring.split,
+        "diameter": measuring.diameter,
         "smallest": "auto" if measuring.smallest is None else float(f"{measuring.smallest:.12g}"),
         "largest": measuring.largest,
         "border": None if measuring.border == "keep" else measuring.border,

@@ -18,7 +18,8 @@ from napari_maxtree.mask.pieces import holds_tubes
 from napari_maxtree.mask.recognition import mask_method
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.levels import sample
-from napari_maxtree.recipe.choosing.survey import Survey
+from napari_maxtree.recipe.choosing.survey import Choice, Survey
+from napari_maxtree.recipe.choosing.vessels import NO_VESSELS
 from napari_maxtree.recipe.recipe import Recipe, volume_of
 from napari_maxtree.recipe.tasks import TASKS
 from napari_maxtree.tree.maxtree import MaxTree
@@ -89,8 +90,14 @@ def first_recipe(
     pipeline: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
 ) -> Recipe:
     """The best recipe for the task. It keeps the region, polarity, marks and measuring of ``base``."""
-    _, recipe = next(TASKS[task].choices(_survey(pipeline, task, base, modality, cancel)))
-    return recipe
+    return first_choice(pipeline, task, base, modality, cancel)[1]
+
+
+def first_choice(
+    pipeline: Pipeline, task: str, base: Recipe, modality: str | None = None, cancel: Cancel = None
+) -> Choice:
+    """`first_recipe` with its title."""
+    return next(TASKS[task].choices(_survey(pipeline, task, base, modality, cancel)))
 
 
 def suggestions(
@@ -112,7 +119,7 @@ def suggestions(
                 and recipe.mask.method == "vessels"
                 and not holds_tubes(copy.mask(recipe), copy.spacing)
             ):
-                title = "No vessels found"
+                title = NO_VESSELS
             shown.append(picture)
             yield Suggestion(recipe, title, picture)
         if len(shown) == MOST_SUGGESTIONS:

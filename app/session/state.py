@@ -258,10 +258,11 @@ class Session:
             region=replace(recipe.region, anatomy=suggestion.region.anatomy),
             preparation=suggestion.preparation,
             mask=replace(recipe.mask, method=suggestion.mask.method),
+            measuring=replace(recipe.measuring, diameter=suggestion.measuring.diameter),
             task=suggestion.task,
         )
         if (as_is := suggestion.mask.takes_as_is) != METHODS[recipe.mask.method].takes_as_is:
-            measuring = replace(recipe.measuring, smallest=0.0 if as_is else None)
+            measuring = replace(taken.measuring, smallest=0.0 if as_is else None)
             taken = replace(taken, mask=replace(taken.mask, level=None), measuring=measuring)
         return _fitted(
             taken if settings.tree.dark == recipe.settings.tree.dark else unmarked(taken), self.ndim

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.grid import as_volume
-from napari_maxtree.kernels.jit import kernel
+from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.segment.distance import EUCLIDEAN, zone_distances
 from napari_maxtree.kernels.segment.workers import Workers, pieces
-from napari_maxtree.kernels.tree.statistics import BOUNDS, MOMENTS, Statistic, gather
+from napari_maxtree.kernels.tree.statistics import BOUNDS, TENSOR, Statistic, gather
 
 
 class Totals(NamedTuple):
-    moments: np.ndarray  # rows of `MOMENTS`
+    moments: np.ndarray  # rows of `TENSOR`
     bounds: np.ndarray  # rows of `BOUNDS`
     radii: np.ndarray  # the greatest distance to a voxel outside the object
     means: np.ndarray  # of the intensities that are not NaN
@@ -28,7 +28,7 @@ def gather_totals(
     depth, height, width = volume.shape
     strips = [(z, slice(*rows)) for z in range(depth) for rows in pieces(height, width)]
     distances = as_volume(zone_distances(numbers, EUCLIDEAN, spacing, workers))
-    moments, bounds = (np.full((count + 1, each.columns), each.nothing) for each in (MOMENTS, BOUNDS))
+    moments, bounds = (np.full((count + 1, each.columns), each.nothing) for each in (TENSOR, BOUNDS))
     radii, sums, counts = np.zeros((3, count + 1))
 
     def enter(statistic: Statistic, totals: np.ndarray, z: int, rows: slice) -> None:
@@ -43,10 +43,43 @@ def gather_totals(
             workers.stop_if_cancelled()
             add(*strip)
 
-    tasks: list[Callable[..., None]] = [partial(enter, MOMENTS, moments), partial(enter, BOUNDS, bounds)]
+    tasks: list[Callable[..., None]] = [partial(enter, TENSOR, moments), partial(enter, BOUNDS, bounds)]
     workers.map(scan, [*tasks, add_floats])
     with np.errstate(invalid="ignore"):
         return Totals(moments, bounds, radii, sums / counts)
+
+
+def weigh_crossings(
+    numbers: np.ndarray, count: int, offsets: np.ndarray, weights: np.ndarray, workers: Workers
+) -> np.ndarray:
+    """For each object, the summed weights of the steps that leave it. ``offsets`` are rows of z, y, x."""
+    volume = as_volume(numbers)
+    crossings = np.zeros((len(offsets), count + 1), np.int64)
+    workers.map(lambda at: _count_crossings(volume, offsets[at], crossings[at]), range(len(offsets)))
+    return (weights[:, None] * crossings).sum(axis=0)
+
+
+@kernel
+def _count_crossings(numbers: np.ndarray, offset: np.ndarray, crossings: np.ndarray) -> None:
+    depth, height, width = numbers.shape
+    dz, dy, dx = offset[0], offset[1], offset[2]
+    for z in range(depth):
+        for y in range(height):
+            is_inside = 0 <= z + dz < depth and 0 <= y + dy < height
+            row, beyond = numbers[z, y], numbers[z + dz, y + dy] if is_inside else numbers[z, y]
+            if _is_empty(row):
+                continue
+            for x in range(width):
+                if row[x] and not (is_inside and 0 <= x + dx < width and beyond[x + dx] == row[x]):
+                    crossings[row[x]] += 1
+
+
+@step
+def _is_empty(row: np.ndarray) -> bool:
+    bits = 0
+    for x in range(len(row)):
+        bits |= row[x]
+    return bits == 0
 
 
 @kernel

@@ -56,6 +56,11 @@ def sparseness(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
     return ellipsoid / volume(rows, [each / min(spacing) for each in spacing])
 
 
+def principal_lengths(rows: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+    """The full axes of the ellipsoid or ellipse that has the same second moments: the longest first."""
+    return 2 * min(spacing) * np.sqrt(_relative_variances(rows, spacing) * (len(spacing) + 2) / 12)
+
+
 def check_moments_fit(shape: Sequence[int]) -> None:
     """Sums may wrap around, but a moment about the centre must fit; the whole volume's is the largest."""
     if math.prod(shape) * (max(shape) ** 2 // 12 + 1) >= 2**63:

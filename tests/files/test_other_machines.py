@@ -12,6 +12,7 @@ from files.makers import voxels
 import napari_maxtree as mt
 from napari_maxtree.base import memory
 from napari_maxtree.cli.options import expand_wildcards, tolerate_code_pages
+from napari_maxtree.kernels import limits
 
 DATA = voxels()
 
@@ -92,6 +93,6 @@ def test_the_limit_of_an_ancestor_group(tmp_path, monkeypatch, membership, root,
         (group / limit).write_text(f"{size}\n")
         (group / "memory.stat").write_text(stat)
     (tmp_path / "own").write_text(membership)
-    monkeypatch.setattr(memory, "_CGROUP", tmp_path)
-    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "own")
+    monkeypatch.setattr(limits, "_CGROUP", tmp_path)
+    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "own")
     assert memory.available_memory() == 600

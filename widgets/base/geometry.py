@@ -192,8 +192,8 @@ def layer_series(layer: Layer) -> Series:
     shape = layer.level_shapes[0].tolist()
     leading = layer.ndim - spatial_ndim(layer)
     stand_in = np.broadcast_to(False, [*shape, 1] if getattr(layer, "rgb", False) else shape)
-    axes = Series.of(volume_maker(layer)([stand_in] if layer.multiscale else stand_in)).axes
-    return Series(axes[:leading], tuple(shape[:leading]))
+    series = Series.of(volume_maker(layer)([stand_in] if layer.multiscale else stand_in))
+    return Series(series.axes[:leading], tuple(shape[:leading]), series.channel_names)
 
 
 def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:

@@ -10,6 +10,7 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QLabel
 
+from napari_maxtree.base.series import Series
 from napari_maxtree.objects.measuring import BORDERS, Measuring
 from napari_maxtree.tree.catalog import ATTRIBUTES, CONNECTIVITIES
 from napari_maxtree.widgets.base.geometry import layer_series, layer_spacing, layer_units
@@ -33,7 +34,12 @@ class ObjectsForm(Form):
             "auto",
         )
         self.largest = NumberBox(None, "Larger objects are left out.", "any")
-        self.unit, self.depth_text = QLabel(), QLabel()
+        self.diameter = NumberBox(
+            None,
+            "Part crowds into objects about this wide, by their shape and the dips in brightness.",
+            "leave whole",
+        )
+        self.unit, self.depth_text, self.length_unit = QLabel(), QLabel(), QLabel()
         self.border = menu(self._borders, " ".join(f"{label}: {why}" for label, why in BORDERS.values()))
         self.intensity = menu(self._intensities, "Where each object's mean intensity is read, unfiltered.")
         self.connectivity = menu(
@@ -52,9 +58,10 @@ class ObjectsForm(Form):
         self.add(self.border, "Border")
         self.add(self.intensity, "Intensity")
         self.add(row(self.connectivity, self.fill_holes, stretch=0), "Join by")
+        self.add(row(self.diameter, self.length_unit, stretch=0), "Crowds")
         self.add(row(self.split, self.depth, self.depth_text, stretch=1))
 
-        for name in "smallest", "largest", "border", "connectivity", "fill_holes":
+        for name in "smallest", "largest", "diameter", "border", "connectivity", "fill_holes":
             getattr(self, name).changed.connect(partial(self._set, name))
         self.intensity.changed.connect(self._set_intensity)
         self.split.changed.connect(self._set_split)
@@ -140,11 +147,12 @@ class ObjectsForm(Form):
 
     def _intensities(self, _: object) -> list[tuple[str, int | str | None]]:
         source, measuring = self._context.source, self._measuring
-        count = layer_series(source.layer).count("C") if source else 1
+        series = layer_series(source.layer) if source else Series()
+        count = series.count("C")
         choices: dict[int | str | None, str] = {
             None: "The channel on show" if count > 1 else "The scan itself"
         }
-        choices |= {channel: f"Channel {channel}" for channel in range(count) if count > 1}
+        choices |= {at: f"Channel {label}" for at, label in enumerate(series.channel_labels()) if count > 1}
         chosen = self.intensity_layer()
         choices |= {each.name: each.name for each in self._grey_layers() if each is not chosen}
         if measuring.intensity_layer is not None:
@@ -169,7 +177,7 @@ class ObjectsForm(Form):
         unit, ndim = layer_units(source.layer) if source else None, session.ndim
         self._showing, self._on_show = True, self._shown_values()
         try:
-            for name in "smallest", "largest", "fill_holes":
+            for name in "smallest", "largest", "diameter", "fill_holes":
                 if getattr(self, name).value != getattr(measuring, name):
                     getattr(self, name).value = getattr(measuring, name)
             renew_choices(
@@ -185,7 +193,8 @@ class ObjectsForm(Form):
             self._showing = False
 
     def _show_split(self, depth: float | None, unit: str) -> None:
-        self.split.value = depth is not None
+        self.split.value, self.diameter.enabled = depth is not None, depth is None
+        self.length_unit.setText(f"{unit} wide")
         self.depth.setEnabled(depth is not None)
         self.depth_text.setText("" if depth is None else f"{depth:.3g} {unit}")
         ticks = _TICKS if depth is None else round(min(depth / self._step * _TICKS, 1e6))

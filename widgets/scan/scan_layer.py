@@ -90,9 +90,7 @@ class Scan:
                         self.placement.stored(image.read()),
                         self.links.read() if self.links else None,
                         order=self.placement.order,
-                        channel=lambda number: replace(
-                            image, index=series.in_channel(image.index, number)
-                        ).read(),
+                        channels=series.readers(image.index, lambda at: replace(image, index=at).read()),
                     )
                 )
             return self._loaded[0]

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from napari_maxtree.base.arrays import Cancel
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.filter.settings import Criterion
+from napari_maxtree.objects.counting import Objects
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.levels import as_levels, level_step, sample, sample_stride
 from napari_maxtree.prepare.region import Bitmap, Region
@@ -46,6 +47,9 @@ class Excerpt:
     def mask(self, recipe: Recipe) -> np.ndarray:
         return self._pipeline.mask(self._own(recipe), cancel=self._cancel).binary
 
+    def objects(self, recipe: Recipe) -> Objects:
+        return self._pipeline.objects(self._own(recipe), cancel=self._cancel)
+
     def tree(self, recipe: Recipe) -> MaxTree:
         return self._pipeline.tree(self._own(recipe), cancel=self._cancel)
 
@@ -58,7 +62,7 @@ class Excerpt:
 
     def _own(self, recipe: Recipe) -> Recipe:
         settings = replace(recipe.settings, criteria=_scaled(recipe.settings.criteria, self._voxels_each))
-        return replace(recipe, settings=settings, region=self._region, pins=(), separation=Separation())
+        return replace(recipe.with_edits(()), settings=settings, region=self._region, separation=Separation())
 
 
 def reduction_factors(shape: Sequence[int], spacing: Sequence[float], most_voxels: int) -> tuple[int, ...]:

@@ -7,14 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from napari_maxtree.filter.settings import Criterion
+from napari_maxtree.objects.measuring import Measuring
+from napari_maxtree.objects.splitting import typical_diameter
 from napari_maxtree.prepare.preparation import Preparation, rounded
 from napari_maxtree.recipe.choosing.survey import VESSEL, VISIBLE, Choice, Survey
+from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.tree.maxtree import MaxTree
 
 # Non-compactness, by the number of dimensions, of an ellipse or an egg twice as long as it is wide.
 _ROUND = {2: 0.2, 3: 0.3}
 _OVALS = (1, 1.7, 2.5, 3.3)  # times that: a microscope draws a ball out along its axis
 _LITTLE_LOSS, _NO_LOSS = 0.05, 0.005  # as shares of the foreground
+_FEW_CELLS = 0.01
+_MOST_OVAL = 1.7  # length over width; the parts of a tube are longer
 
 
 def unfiltered(survey: Survey) -> Iterator[Choice]:
@@ -51,7 +56,9 @@ def holes(survey: Survey) -> Iterator[Choice]:
 def round_objects(survey: Survey) -> Iterator[Choice]:
     """Yield recipes for round objects. Touching ones are kept too if nearly all have a round core."""
     # Specks are compact too, and so is the background, which fills the image's box.
-    size = speck_size(survey)
+    cells, others, diameter = _round_parts(survey)
+    size, typical = speck_size(survey), (0.8 * diameter) ** survey.ndim / math.prod(survey.pipeline.spacing)
+    size = replace(size, threshold=min(size.threshold, max(2.0**survey.ndim + 1, float(round(typical / 4)))))
     size = replace(size, upper=max(size.threshold, float(math.prod(survey.shape) // 5)))
     shape, smooth = Criterion("non_compactness", 0.0, _ROUND[survey.ndim]), Preparation(survey.length(1))
     flat = Preparation(background=survey.length(2 * survey.width))
@@ -64,7 +71,14 @@ def round_objects(survey: Survey) -> Iterator[Choice]:
     has_vessels = (
         trial.left_by_subtractive(Criterion(threshold=VESSEL[survey.ndim]))[0] > VISIBLE
     )  # these have cores too
-    yield from (whole, strict) if core and not has_vessels else (strict, whole)
+    whole = whole[0], _parted(whole[1], diameter)
+    first, second = (whole, strict) if core and not has_vessels else (strict, whole)
+    # A clump of round cells is not round, so a test of shape may lose more cells than it clears clutter.
+    lost = np.count_nonzero(cells & ~survey.window.mask(first[1]))
+    if lost > others + _FEW_CELLS * np.count_nonzero(cells):
+        crowd = survey.recipe(Preparation(), replace(size, upper=None), rule="direct")
+        yield "Crowded ones too", _parted(crowd, diameter)
+    yield from (first, second)
     yield (
         "Smoothed",
         survey.recipe(replace(flat, smoothing=survey.length(2)), size, core or shape, rule="max"),
@@ -73,6 +87,21 @@ def round_objects(survey: Survey) -> Iterator[Choice]:
     for title, factor in ("Larger ones", 16), ("Largest ones", 128):
         larger = replace(size, threshold=min(factor * size.threshold, size.upper or 0))
         yield title, survey.recipe(smooth, larger, shape, rule="subtractive")
+
+
+def _round_parts(survey: Survey) -> tuple[np.ndarray, int, float]:
+    """The round parts of the unfiltered mask, the number of its other voxels, and the typical diameter."""
+    window, recipe = survey.window, survey.recipe(Preparation(), rule="direct")
+    recipe = replace(recipe, measuring=Measuring(smallest=0.0))
+    diameter = rounded(typical_diameter(window.mask(recipe), window.spacing, survey.workers))
+    objects = window.objects(_parted(recipe, diameter))
+    is_round = objects.table["major_length"] < _MOST_OVAL * objects.table["minor_length"]
+    others = int(objects.table["voxels"][~is_round].sum())
+    return np.insert(is_round, 0, False)[objects.counted.labels], others, diameter
+
+
+def _parted(recipe: Recipe, diameter: float) -> Recipe:
+    return replace(recipe, measuring=replace(recipe.measuring, diameter=diameter or None))
 
 
 def speck_size(survey: Survey) -> Criterion:

@@ -39,7 +39,7 @@ class Survey:
         self.pipeline, self.base, self.modality, self.cancel = pipeline, base, modality, cancel
         self.dark, self.ndim, self.voxel = base.settings.tree.dark, pipeline.image.ndim, min(pipeline.spacing)
         self.inside = pipeline.inside(base, cancel=cancel)
-        self._workers = workers_for(pipeline.threads, cancel)
+        self.workers = workers_for(pipeline.threads, cancel)
         self._overviews: dict[tuple[int, ...], Excerpt] = {}
         self._surveys: dict[Region, Survey | None] = {base.region: None}  # None, as a cycle would hold memory
 
@@ -65,7 +65,8 @@ class Survey:
         if self._finite_window and preparation.floor is None and preparation.ceiling is None:
             preparation = replace(preparation, floor=self._finite_window[0], ceiling=self._finite_window[1])
         settings = FilterSettings(TreeSettings(connectivity, self.dark), criteria, rule)
-        return replace(self.base, settings=settings, preparation=preparation, pins=())
+        measuring = replace(self.base.measuring, diameter=None)
+        return replace(self.base, settings=settings, preparation=preparation, pins=(), measuring=measuring)
 
     def trial(self, recipe: Recipe | None = None) -> "Trial":
         """Set up a `Trial` on a recipe's tree, or on the tree of the unprepared image."""
@@ -113,7 +114,7 @@ class Survey:
         inside, width, signal, growth = self._slices[1], 3, 0.0, math.inf
         while (width := 2 * width - 1) < _WIDEST:
             radii = (0, width // 2, width // 2)
-            values = sample(without_background(self._smooth, radii, self.dark, inside, self._workers), inside)
+            values = sample(without_background(self._smooth, radii, self.dark, inside, self.workers), inside)
             wider = math.sqrt(np.mean((values - (values.max() if self.dark else values.min())) ** 2))
             next_growth = _ratio(wider, signal, math.inf)
             if growth < min(
@@ -153,7 +154,7 @@ class Survey:
 
     @cached_property
     def _smooth(self) -> np.ndarray:
-        return smoothed(self._slices[0], (0, 1, 1), None, self._slices[1], self._workers)
+        return smoothed(self._slices[0], (0, 1, 1), None, self._slices[1], self.workers)
 
     @cached_property
     def _smooth_values(self) -> np.ndarray:

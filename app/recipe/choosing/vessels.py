@@ -15,6 +15,8 @@ from napari_maxtree.recipe.choosing.survey import VESSEL, VISIBLE, Choice, Surve
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.tree.maxtree import MaxTree
 
+NO_VESSELS = "No vessels found"
+
 # Non-compactness, by the number of dimensions, below which a structure is clutter.
 _COMPACT = {2: 0.8, 3: 1.0}
 _BRANCHED = {2: 0.3, 3: 0.45}  # and above which it is no ball or egg
@@ -51,7 +53,7 @@ def _first(survey: Survey) -> Choice:
         recipe = survey.recipe(Preparation(), speck_size(survey), rule="direct")
         if flat and recipe.mask.method == "vessels":  # which would trace the texture inside the objects
             recipe = replace(recipe, mask=replace(recipe.mask, method="objects"))
-        return "No vessels found", recipe
+        return NO_VESSELS, recipe
     among_clutter = (
         contrast > VISIBLE and trial.lost(Criterion(threshold=_COMPACT[survey.ndim])) > _MUCH_CLUTTER
     )

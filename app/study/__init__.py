@@ -1,0 +1,1 @@
+"""Many scans measured by one method, into one table and a report."""

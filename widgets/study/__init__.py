@@ -1,0 +1,1 @@
+"""Reviewing a study in the viewer."""
