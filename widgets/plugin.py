@@ -8,7 +8,7 @@ import napari
 
 from napari_maxtree.files import write
 from napari_maxtree.files.inputs import note_read, protecting_what_is_read
-from napari_maxtree.files.routing import group_paths, is_readable, is_workspace
+from napari_maxtree.files.routing import group_paths, is_readable, is_study, is_workspace
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.widgets.base.geometry import state_volume
 from napari_maxtree.widgets.opening.layers import announce, files_read, read_layers
@@ -25,9 +25,9 @@ def read(path: str | Sequence[str]) -> list[Any]:
     viewer = napari.current_viewer()
     watch(viewer)
     layers = []
-    for workspace in filter(is_workspace, _paths(path)):
-        _open_workspace(workspace)
-    for group in group_paths([each for each in _paths(path) if not is_workspace(each)]):
+    for each in (work := [each for each in _paths(path) if is_workspace(each) or is_study(each)]):
+        _open_in_panel(each)
+    for group in group_paths([each for each in _paths(path) if each not in work]):
         source = Source(group)
         try:
             layers += read_layers(source)
@@ -68,12 +68,12 @@ def _ask(viewer: napari.Viewer, question: SeriesNeeded | LayoutNeeded, paths: li
     return True
 
 
-def _open_workspace(path: Path) -> None:
-    """Open a workspace, and the panel if need be. It arrives a moment later, through Qt's event loop."""
+def _open_in_panel(path: Path) -> None:
+    """Open a workspace or a study, and the panel if need be. It arrives through Qt's event loop."""
     if (viewer := napari.current_viewer()) is None:
         raise ValueError(
             f"{path}: a workspace needs a viewer; `napari-maxtree filter` replays it without one"
         )
     dock, panel = viewer.window.add_plugin_dock_widget("napari-maxtree", "Max-tree filter")
     dock.show()
-    panel.workbench.workspaces.open(Path(path))
+    panel.workbench.opener.open([path])

@@ -146,6 +146,6 @@ def _from(starts: Callable[[list[str]], bool], lines: list[Line]) -> list[Line]:
     return kept
 
 
-def _fit(lines: list[Line]) -> tuple[int, bool]:
+def _fit(lines: list[Line]) -> tuple[int, int, bool]:
     width = len(lines[0].cells) if lines else 0
-    return width, all(len(each.cells) <= width for each in lines)
+    return width, len(lines), all(len(each.cells) <= width for each in lines)

@@ -26,10 +26,11 @@ class HeightRule(NamedTuple):
     blur_allowance: float
     wall_shift: float  # makes up for what the smoothing does to a thin structure
     score_sigma: float  # rounds the wall
+    grain_allowance: float  # makes up for noise, which raises each peak and so would move the wall inwards
 
 
-VESSELS = HeightRule(1.05, 0.7, 2.3, 0.75, 0.18, 2, 2.5, -0.07, 0.7)
-OBJECTS = HeightRule(1.2, 1.0, 3.0, 0.8, 0.1, 3, 0.5, 0.0, 0.7)
+VESSELS = HeightRule(1.05, 0.7, 2.3, 0.75, 0.18, 2, 2.5, -0.07, 0.7, 2.1)
+OBJECTS = HeightRule(1.2, 1.0, 3.0, 0.8, 0.1, 3, 0.5, 0.0, 0.7, 6.0)
 _CORE = np.uint8(UNIT)  # rounding lowers no score by more, or it would erase a vessel one voxel wide
 _TEXTURE, _DIM = 7, 0.3  # times the noise, and a share of the structures' 90th percentile
 
@@ -74,8 +75,12 @@ def height_scores(
         0 if axis == means.slice_axis else round(rule.reach * voxel / step)
         for axis, step in enumerate(spacing)
     ]
-    volumes = [as_volume(smooth), as_volume(bright(rule.wall_sigma))]
-    del smooth
+    sharp, is_quiet = bright(rule.wall_sigma), used & (heights < means.at_samples(level))
+    if is_quiet.any():
+        grain = np.median(np.abs(sharp[means.grid] - smooth[means.grid])[is_quiet])
+        sharp += np.float32(rule.grain_allowance * grain)
+    volumes = [as_volume(smooth), as_volume(sharp)]
+    del smooth, sharp
     rz, ry, rx = [0, *reach][-3:]
     settings = (rz, ry, rx), float(wall + rule.wall_shift), float(rule.blur_allowance)
 

@@ -14,7 +14,7 @@ from napari_maxtree.prepare.filters import smoothed
 from napari_maxtree.tree.maxtree import MinTree
 
 # As shares of the typical radius: the smoothing of the image and of the distances, and the least dip.
-_BLOB_SIGMA, _DISTANCE_SIGMA, _LEAST_DIP = 0.38, 0.2, 0.045
+_BLOB_SIGMA, _DISTANCE_SIGMA, _LEAST_DIP = 0.41, 0.2, 0.015
 
 
 class Splitter:

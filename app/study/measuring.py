@@ -86,10 +86,9 @@ class _Measurement:
             threads,
             cancel,
         )
-        corrections = folder.corrections(entry.name)
-        self.scan = scan = OpenScan(entry, corrections if corrections.exists() else None)
+        self.scan = scan = OpenScan(entry, folder.corrections(entry.name))
         self.recipe, self.warnings = scan.recipe(method.recipe), scan.warnings
-        if scan.workspace and has_other_settings(scan.workspace.recipe, self.recipe):
+        if scan.workspace and not scan.is_reviewed and has_other_settings(scan.workspace.recipe, self.recipe):
             self.warnings.append("Its workspace has other settings. Only its corrections were taken.")
         is_atlas = scan.region is not None and _is_atlas(scan.region, method.region_names)
         self.atlas = (

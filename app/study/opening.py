@@ -11,11 +11,11 @@ from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.files import in_memory, load
 from napari_maxtree.files.placing import on_grid
 from napari_maxtree.files.routing import is_workspace
-from napari_maxtree.files.source import SeriesNeeded, Source
+from napari_maxtree.files.source import READING, SeriesNeeded, Source
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.region import Bitmap
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.workspace import Workspace, checksum, load_workspace
+from napari_maxtree.recipe.workspace import StoredImage, Workspace, checksum, load_workspace
 from napari_maxtree.study.sheet import Entry
 
 
@@ -23,7 +23,7 @@ class OpenScan:
     """``sources`` lists all that was read. Voxels that can stay on disk do, until a frame is asked for."""
 
     def __init__(self, entry: Entry, corrections: Path | None = None) -> None:
-        """``corrections`` is a workspace that takes the place of the entry's."""
+        """``corrections`` is a workspace that takes the place of the entry's, if it exists."""
         self.entry, self.sources = entry, list[Source]()
         self._doubts: list[str] = []
         stated = entry.workspace or (entry.file if is_workspace(entry.file) else None)
@@ -38,7 +38,8 @@ class OpenScan:
             self.volume = self._read(self.source)
         if "S" in self.volume.axes:
             raise ValueError("it is a colour image; save one channel, or a grey copy, first")
-        if corrections is not None:
+        self.is_reviewed = corrections is not None and corrections.exists()
+        if corrections is not None and self.is_reviewed:
             self.workspace = load_workspace(stated := corrections)
         if stated and self.workspace and self.workspace.scan.checksum != checksum(self.volume.data):
             raise ValueError(f"{stated.name} was made on another scan, or the scan has changed since")
@@ -85,6 +86,13 @@ class OpenScan:
         recipe.check_fits(frame_shape(self.volume))
         return recipe
 
+    def for_viewer(self, method: Recipe) -> Workspace:
+        image = StoredImage(self.entry.name, checksum(self.volume.data), volume=self.volume)
+        if source := self.source:
+            reading = {name: value for name in READING if (value := getattr(source, name))}
+            image = replace(image, volume=None, paths=tuple(source.paths), reading=reading)
+        return Workspace(image, self.recipe(method))
+
     def _read(self, source: Source) -> Volume:
         self.sources.append(source)
         try:
@@ -111,4 +119,4 @@ def with_edits_of(edited: Recipe, recipe: Recipe) -> Recipe:
 
 def has_other_settings(edited: Recipe, recipe: Recipe) -> bool:
     """Whether the mask of ``edited`` is made in another way, beside its edits."""
-    return with_edits_of(edited, recipe).describe() != edited.describe()
+    return recipe.portable().describe() != edited.portable().describe()

@@ -1,6 +1,7 @@
 """Writes a study's tables, figure and report from its records. One scan is in memory at a time."""
 
 import math
+import tomllib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -49,7 +50,7 @@ def publish(study: Study) -> tuple[list[Outcome], list[str]]:
         f"the sheet's column {each} is sheet_{each} in {name}, as a result has that name"
         for each, name in renamed.items()
     ]
-    _save_recipe(study)
+    notes += _save_recipe(study)
     series = series_of(study, outcomes)
     write_table(root / names.GROUPS, _group_rows(series))
     apart = standing_apart(series, outcomes)
@@ -72,12 +73,16 @@ def _in_order(outcomes: Sequence[Outcome], apart: Apart) -> list[Outcome]:
     return sorted(outcomes, key=urgency)
 
 
-def _save_recipe(study: Study) -> None:
+def _save_recipe(study: Study) -> list[str]:
     path = study.folder.root / names.RECIPE
     with suppress(OSError, ValueError):
-        if Recipe.load(path) == study.method.recipe:  # it may be this run's preset
-            return
-    study.method.recipe.save(path)
+        if Recipe.from_dict(tomllib.loads(path.read_text("utf-8-sig"))) == study.method.recipe:
+            return []
+    try:
+        study.method.recipe.save(path)
+    except ValueError:
+        return [f"{path} is this run's preset, so it stays as it is, without what the flags changed"]
+    return []
 
 
 def _group_rows(all_series: Sequence[Series]) -> Iterator[list[object]]:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from napari_maxtree.base.arrays import Cancel
 from napari_maxtree.base.wording import counted
 from napari_maxtree.files.inputs import note_read
 from napari_maxtree.files.sheets import column_key
@@ -18,7 +19,7 @@ from napari_maxtree.study.folder import Folder, digest_of, read_record, write_re
 from napari_maxtree.study.plan import Method, Study, read_index
 from napari_maxtree.study.problems import refuse
 from napari_maxtree.study.publishing import publish
-from napari_maxtree.study.results import Outcome
+from napari_maxtree.study.results import Outcome, outcomes_of
 from napari_maxtree.study.sheet import GROUP, Entry, Sheet, named
 from napari_maxtree.study.spreading import Spreader, Work
 from napari_maxtree.study.survey import Facts, check_units, survey
@@ -85,13 +86,17 @@ def run_study(root: Path, sheet: Sheet, request: Request, spreader: Spreader, pr
     return Summary(study, outcomes, measured, notes)
 
 
-def follow_review(study: Study, entries: Sequence[Entry], spreader: Spreader) -> list[Outcome]:
-    """Measure these scans again if their corrections have changed, and write the results. Hold the lock."""
-    facts = _surveyed(study.folder, entries, spreader, lambda *_: None)
-    for entry, each in zip(entries, facts, strict=True):
-        each.save(study.folder, entry)
-    _measure(study, entries, facts, spreader, lambda *_: None)
-    return publish(study)[0]
+def follow_review(root: Path, cancel: Cancel = None) -> list[Outcome]:
+    """Measure the scans again whose corrections have changed, and write the results."""
+    spreader = Spreader(cancel=cancel)
+    with (folder := Folder(root.absolute())).locked():
+        study = Study.load(root)
+        entries = [each.entry for each in outcomes_of(study) if not (each.has_results or each.error)]
+        facts = _surveyed(folder, entries, spreader, lambda *_: None)
+        for entry, each in zip(entries, facts, strict=True):
+            each.save(folder, entry)
+        _measure(study, entries, facts, spreader, lambda *_: None)
+        return publish(study)[0]
 
 
 def _group_column(sheet: Sheet, wanted: str | None) -> str | None:

@@ -14,7 +14,16 @@ from napari_maxtree.base.series import Series
 from napari_maxtree.objects.measuring import BORDERS, Measuring
 from napari_maxtree.tree.catalog import ATTRIBUTES, CONNECTIVITIES
 from napari_maxtree.widgets.base.geometry import layer_series, layer_spacing, layer_units
-from napari_maxtree.widgets.controls.basic import Form, JumpSlider, NumberBox, menu, renew_choices, row, tip
+from napari_maxtree.widgets.controls.basic import (
+    Form,
+    JumpSlider,
+    NumberBox,
+    menu,
+    name_menu,
+    renew_choices,
+    row,
+    tip,
+)
 from napari_maxtree.widgets.scan.context import Context
 
 _TICKS = 10  # of the neck's slider, to a step of the finest axis
@@ -42,6 +51,9 @@ class ObjectsForm(Form):
         self.unit, self.depth_text, self.length_unit = QLabel(), QLabel(), QLabel()
         self.border = menu(self._borders, " ".join(f"{label}: {why}" for label, why in BORDERS.values()))
         self.intensity = menu(self._intensities, "Where each object's mean intensity is read, unfiltered.")
+        self.vessels = name_menu(
+            self._vessel_images, "Add each object's distance to the vessels in this channel, scan or mask."
+        )
         self.connectivity = menu(
             self._connectivities, "Which neighbours join. More of them also join across edges and corners."
         )
@@ -57,6 +69,7 @@ class ObjectsForm(Form):
         self.add(row(self.smallest, QLabel("to"), self.largest, self.unit), "Size")
         self.add(self.border, "Border")
         self.add(self.intensity, "Intensity")
+        self.add(self.vessels, "Vessels")
         self.add(row(self.connectivity, self.fill_holes, stretch=0), "Join by")
         self.add(row(self.diameter, self.length_unit, stretch=0), "Crowds")
         self.add(row(self.split, self.depth, self.depth_text, stretch=1))
@@ -164,6 +177,13 @@ class ObjectsForm(Form):
             )
         return [(label, value) for value, label in choices.items()]
 
+    def _vessel_images(self, _: object) -> list[tuple[str, int | Layer | None]]:
+        sources = self._context.sources
+        labels = layer_series(sources.current.layer).channel_labels() if sources.current else []
+        channels = [(f"Channel {label}", at) for at, label in enumerate(labels) if len(labels) > 1]
+        layers = [each for each in sources.same_shape_layers() if not getattr(each, "rgb", False)]
+        return [("No distance to any", None), *channels, *((each.name, each) for each in layers)]
+
     def _shown_values(self) -> tuple[Measuring, bool]:
         return self._measuring, self._context.session.recipe.mask.keeps_labels
 
@@ -187,6 +207,7 @@ class ObjectsForm(Form):
                 self.connectivity, measuring.connectivity and session.recipe.for_objects(ndim).connectivity
             )
             renew_choices(self.intensity, measuring.intensity_layer or measuring.intensity_channel)
+            renew_choices(self.vessels, self.vessels.value)
             self.unit.setText(ATTRIBUTES["volume"].unit(unit, ndim))
             self._show_split(measuring.split, unit or "px")
         finally:

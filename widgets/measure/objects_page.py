@@ -10,7 +10,9 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_maxtree.base.arrays import Cancel
+from napari_maxtree.base.series import FrameIndex
 from napari_maxtree.objects.counting import Counted
+from napari_maxtree.recipe.nearby_vessels import vessel_distances
 from napari_maxtree.recipe.reports import Report, Run
 from napari_maxtree.session.work import ScanWork
 from napari_maxtree.widgets.base.background import Progress
@@ -54,7 +56,7 @@ class ObjectsPage(QWidget):
             "Finding objects…",
             upstream="uncorrected",
             most_voxels=_MOST_FOLLOWED,
-            extras=self._intensity_state,
+            extras=self._other_images,
         )
         self.find = button(
             "Find objects",
@@ -76,6 +78,7 @@ class ObjectsPage(QWidget):
         self.follower.status_changed.connect(self._update_status)
         self.tab.update_asked.connect(self.follower.start)
         self.tab.cleared.connect(self.follower.forget)
+        self.form.vessels.changed.connect(self.follower.follow)
         self.labels.edited.connect(self._on_edited)
         context.measuring_asked.connect(self._measure_labels)
         context.sources.listed.connect(self._on_layers)
@@ -122,20 +125,42 @@ class ObjectsPage(QWidget):
             return None
         return LayerPart(layer, shown_index(layer, self._context.viewer.dims.point), source.region)
 
-    def _intensity_state(self) -> dict[str, object]:
-        part = self._intensity_part()
-        return {
-            "the intensities have changed": part and (part, self._context.sources.edit_counts.get(part.layer))
-        }
+    def _vessel_part(self) -> LayerPart | None:
+        chosen, source, point = self.form.vessels.value, self._context.source, self._context.viewer.dims.point
+        if chosen is None or source is None:
+            return None
+        if not isinstance(chosen, int):
+            return LayerPart(chosen, shown_index(chosen, point), source.region)
+        frame = source.placement().series.in_channel(shown_index(source.layer, point), chosen)
+        return LayerPart(source.layer, frame, source.region)
+
+    def _other_images(self) -> dict[str, object]:
+        parts = {"intensities": self._intensity_part(), "vessels": self._vessel_part()}
+        edits = self._context.sources.edit_counts
+        return {f"the {name} have changed": it and (it, edits.get(it.layer)) for name, it in parts.items()}
 
     def _prepare(self, now: Snapshot) -> Computation:
-        part, kept = self._intensity_part(), now.detached()
-        record = record_of(now, intensity=file_of(part.layer) if part else None)
-        is_in_step = part is not None and layer_series(part.layer) == now.placement.series
+        part, vessels, kept, series = (
+            self._intensity_part(),
+            self._vessel_part(),
+            now.detached(),
+            now.placement.series,
+        )
+        channel = self.form.vessels.value if vessels and vessels.layer is now.layer else None
+        named = str(channel) if channel is not None else file_of(vessels.layer) if vessels else None
+        record = record_of(now, intensity=file_of(part.layer) if part else None, vessels=named)
+        in_step = [
+            each for each in (part, vessels) if each and layer_series(each.layer).sizes == series.sizes
+        ]
+
+        def read(image: LayerPart, frame: FrameIndex) -> np.ndarray:
+            return (replace(image, index=frame) if image in in_step else image).read()
 
         def report_of(run: Run, cancel: Cancel, progress: Progress | None = None) -> Report:
-            intensity = part and (replace(part, index=run.frame) if is_in_step else part)
-            return run.object_report(intensity.read() if intensity else None, progress, cancel)
+            if vessels is not None:
+                image = read(vessels, run.frame if channel is None else series.in_channel(run.frame, channel))
+                run = run.with_beside(None, vessel_distances(run.pipeline, image, None, cancel))
+            return run.object_report(read(part, run.frame) if part else None, progress, cancel)
 
         others = OtherFrames(
             record, "measure", now.frame, lambda frame: kept.at(frame).detached().run(record), report_of

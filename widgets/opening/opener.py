@@ -12,7 +12,7 @@ from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_maxtree.files.formats import READ_SUFFIXES
-from napari_maxtree.files.routing import group_paths, is_workspace
+from napari_maxtree.files.routing import group_paths, is_study, is_workspace
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source
 from napari_maxtree.widgets.base.background import Worker
 from napari_maxtree.widgets.opening.correction import CorrectionDialog
@@ -38,6 +38,7 @@ class Opener(QObject):
     opened = Signal(list)  # of layers
     failed = Signal(str)  # already shown as a notification
     workspace_asked = Signal(Path)  # a workspace is among the paths to open
+    study_asked = Signal(Path)
 
     def __init__(self, viewer: Viewer, parent: QWidget) -> None:
         super().__init__(parent)
@@ -57,7 +58,9 @@ class Opener(QObject):
         absolute = [Path(each).expanduser().absolute() for each in paths]
         for workspace in filter(is_workspace, absolute):
             self.workspace_asked.emit(workspace)
-        if scans := [each for each in absolute if not is_workspace(each)]:
+        for study in filter(is_study, absolute):
+            self.study_asked.emit(study)
+        if scans := [each for each in absolute if not (is_workspace(each) or is_study(each))]:
             self._queue("Opening…", partial(group_paths, scans), read_each)
 
     def ask_open(self) -> None:
@@ -67,9 +70,9 @@ class Opener(QObject):
             self.open(paths)
 
     def ask_open_folder(self) -> None:
-        """Let the user choose a folder of DICOM files or slices."""
+        """Let the user choose a folder of DICOM files or slices, or a study's."""
         if path := QFileDialog.getExistingDirectory(
-            self._widget, "Open a folder of slices", str(self._folder)
+            self._widget, "Open a folder of slices, or a study", str(self._folder)
         ):
             self.open([path])
 

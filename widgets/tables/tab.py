@@ -87,7 +87,11 @@ class TableTab(QWidget):
 
     def show_totals(self, report: Report) -> None:
         """Take a report of the rows that are on show."""
-        self.report, frame = report, report.rows.origin.frame
+        others = self._others
+        self.report, frame = (
+            report,
+            others.record.series.title(others.shown) if others else report.rows.origin.frame,
+        )
         line = " ".join([report.line, *report.warnings])
         self.line.setText(f"{frame}: {line}" if frame else line)
         self._refresh()

@@ -31,6 +31,7 @@ from napari_maxtree.widgets.vessels.picker import BRANCH, PATH, ROOT, Centreline
 from napari_maxtree.widgets.vessels.plots import DiameterHistogram
 from napari_maxtree.widgets.vessels.prune_row import PruneRow
 from napari_maxtree.widgets.vessels.tabs import tab_with_plot
+from napari_maxtree.widgets.vessels.tissue import TissueDistances
 
 _LINE_PIXELS = 2.2
 _TOOLS = {
@@ -69,6 +70,7 @@ class VesselsPage(Form):
         self.tab = tab_with_plot(context, "Branches", self.histogram, 0.33)
         self.paths = PathList(context)
         self.picker = CentrelinePicker(context, self.lines, self.tab, self.paths)
+        self.tissue = TissueDistances(self, context)
         self._make_controls()
         Ranges(context, self.follower, self.tab)
 
@@ -115,7 +117,7 @@ class VesselsPage(Form):
         self.save = button(
             "Save centrelines…", "Save the network on show, in the world of the scan's file.", self._save
         )
-        self.add(self.find)
+        self.add(row(self.find, self.tissue.find, stretch=0))
         self.add(self.prune, "Prune")
         self.add(self.colour_by, "Colour")
         self.add(row(*self.tools.values(), self.clear), "Click")
@@ -184,6 +186,7 @@ class VesselsPage(Form):
     def _refresh(self) -> None:
         source, centrelines = self._context.source, None if self.follower.misplaced else self.follower.result
         self.find.setEnabled(source is not None)
+        self.tissue.find.setEnabled(source is not None)
         self.prune.follow(centrelines and centrelines.drawn.network)
         self.prune.unit.setText((layer_units(source.layer) or "px") if source else "")
         for each in *self.tools.values(), self.clear:

@@ -18,10 +18,10 @@ class Header(Form):
         super().__init__()
         self._context, session = context, context.session
         self._untouched: FilterSettings | None = None  # as they were just after the attribute changed
-        self.open = button("Open", "Open a scan, a folder of slices or a workspace.", lambda: None)
+        self.open = button("Open", "Open a scan, a folder of slices, a workspace or a study.", lambda: None)
         self.menu = QMenu(self)
         self.menu.addAction("Files…", context.opener.ask_open)
-        self.menu.addAction("Folder…", context.opener.ask_open_folder)
+        self.menu.addAction("Folder or study…", context.opener.ask_open_folder)
         self.menu.addAction("Workspace…", workspaces.ask_open)
         self.menu.addSeparator()
         self.correct = self.menu.addAction("Correct axes and voxel size…", self._correct)

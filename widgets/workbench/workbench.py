@@ -14,6 +14,7 @@ from napari_maxtree.widgets.base.napari_private import guard_closing, guard_laye
 from napari_maxtree.widgets.base.viewer_parts import main_window
 from napari_maxtree.widgets.plots.base import Plot
 from napari_maxtree.widgets.scan.context import Context
+from napari_maxtree.widgets.study.review import ReviewBar
 from napari_maxtree.widgets.workbench.choice_notice import ChoiceNotice
 from napari_maxtree.widgets.workbench.empty_result_notice import EmptyResultNotice
 from napari_maxtree.widgets.workbench.footer import Footer
@@ -67,6 +68,7 @@ class Workbench:
         self.workspaces = workspaces = Workspaces(context)
         self.recovery = Recovery(context, workspaces)
         CloseGuard(context, window, workspaces, self.recovery)
+        self.review = ReviewBar(context, workspaces)
         self.header = header = Header(context, workspaces)
         self.pages = Pages(
             {
@@ -90,6 +92,7 @@ class Workbench:
         layout = QVBoxLayout(self.body)
         layout.setContentsMargins(6, 4, 6, 2)
         layout.setSpacing(4)
+        layout.addWidget(self.review)
         layout.addWidget(header)
         layout.addWidget(self.pages, 1)
         layout.addWidget(self.footer)
@@ -102,7 +105,8 @@ class Workbench:
         """Whether any work is under way."""
         if not is_alive(self.body):
             return False
-        return self.outputs.drafts.is_drafting or any(worker.busy for worker in self._workers)
+        is_waiting = self.outputs.drafts.is_drafting or self.review.is_settling
+        return is_waiting or any(worker.busy for worker in self._workers)
 
     def dispose(self) -> None:
         """Disconnect from the viewer for good. The next panel starts afresh."""
