@@ -14,7 +14,7 @@ def vessel_scan(
     rng, sides = np.random.default_rng(seed), np.array(shape, float)
     points: list[np.ndarray] = []
     radii: list[float] = []
-    while len(points) < 2 * length:
+    while len(points) < int(2 * length):
         branches = bool(points) and rng.random() < 0.6
         at = points[rng.integers(len(points))] if branches else rng.uniform(3, sides - 4)
         way, radius = rng.normal(size=len(shape)), rng.uniform(1.2, 3)

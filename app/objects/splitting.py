@@ -14,7 +14,8 @@ from napari_maxtree.prepare.filters import smoothed
 from napari_maxtree.tree.maxtree import MinTree
 
 # As shares of the typical radius: the smoothing of the image and of the distances, and the least dip.
-_BLOB_SIGMA, _DISTANCE_SIGMA, _LEAST_DIP = 0.41, 0.2, 0.015
+_BLOB_SIGMA, _DISTANCE_SIGMA, _LEAST_DIP = 0.42, 0.2, 0.02
+_GAP = -0.1  # as a share of the strong blobs: below it lies a gap between objects, though the mask fills it
 
 
 class Splitter:
@@ -65,11 +66,12 @@ def split_by_size(
     blobs = smoothed(image, _BLOB_SIGMA * radius, spacing, None, workers)
     blobs -= smoothed(image, 1.6 * _BLOB_SIGMA * radius, spacing, None, workers)
     blobs = np.nan_to_num(-blobs[binary] if dark else blobs[binary], posinf=0, neginf=0)
-    distances = _distances(binary, spacing, workers)
+    blobs /= np.float32(max(np.percentile(blobs, 90), 0) or np.inf)
+    cores = binary.copy()
+    cores[binary] = blobs > _GAP
     sigma = max(_DISTANCE_SIGMA * radius, 0.8 * min(spacing))
-    heights = smoothed(distances, sigma, spacing, None, workers)[binary] / np.float32(radius)
-    if (strong := np.percentile(blobs, 90)) > 0:
-        heights += blobs / strong
+    distances = smoothed(_distances(cores, spacing, workers), sigma, spacing, None, workers)
+    heights = blobs + distances[binary] / np.float32(radius)
     landscape = np.zeros(binary.shape, np.float32)
     landscape[binary] = heights.min() - heights - 1
     tree = MinTree(landscape, 3**binary.ndim - 1, threads=workers.threads, cancel=workers.cancel)

@@ -39,7 +39,11 @@ def to_table(recipe: Any) -> dict[str, Any]:
     if not recipe.preparation.clip_at_median:
         steps.get("preparation", {}).pop("clip_at_median", None)  # which version 2 does not know
     is_newer = recipe.task == "none" or recipe.preparation.clip_at_median or recipe.measuring.diameter_classes
-    if is_newer or steps.keys() & {"mask", "roots", "paths", "segments", "corrections"}:
+    if (
+        is_newer
+        or recipe.measuring.diameter
+        or steps.keys() & {"mask", "roots", "paths", "segments", "corrections"}
+    ):
         version = 3
     return {"version": version} | settings.pop("tree") | settings | steps
 

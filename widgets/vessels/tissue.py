@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QObject, Qt
 
 from napari_maxtree.base.contrast import finite_range
 from napari_maxtree.recipe.reports import Report
@@ -23,6 +23,7 @@ class TissueDistances(QObject):
         super().__init__(page)
         self._tables, self.map = Tables.of(context), DerivedLayer(context)
         self.tab = self._tables.add("Tissue")
+        self.tab.view.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
         self.follower = Follower(
             self,
             context,
