@@ -7,11 +7,13 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from typing import Any
 
-from napari_maxtree.base.errors import PROGRAM, USER_ERRORS, report, report_error
+from napari_maxtree.base.errors import PROGRAM, USER_ERRORS, Caveat, report, report_error
 from napari_maxtree.cli import COMMANDS, Parser
 
 
@@ -50,6 +52,7 @@ def _run_command(name: str, words: list[str]) -> int:
     threads = getattr(arguments, "threads", None)
     with (
         _explaining_compilation(),
+        _reporting_caveats(),
         _terminating_like_ctrl_c(),
         threads_by_default(threads),
         protecting_what_is_read(),
@@ -75,6 +78,22 @@ def _explaining_compilation() -> Iterator[None]:
         yield
     finally:
         finished.set()
+
+
+@contextmanager
+def _reporting_caveats() -> Iterator[None]:
+    with warnings.catch_warnings(action="always", category=Caveat):
+        usual, said = warnings.showwarning, set()
+
+        def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+            if not issubclass(category, Caveat):
+                usual(message, category, *place, **more)
+            elif str(message) not in said:
+                said.add(str(message))
+                report(f"warning: {message}")
+
+        warnings.showwarning = show
+        yield
 
 
 @contextmanager

@@ -17,3 +17,7 @@ def with_channel_names(volume: Volume, names: Iterable[object]) -> Volume:
     ):
         return volume
     return replace(volume, header={**(volume.header or {}), CHANNEL_NAMES: texts})
+
+
+def without_channel_names(volume: Volume) -> Volume:
+    return replace(volume, header={**(volume.header or {}), CHANNEL_NAMES: ()})

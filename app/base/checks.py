@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from napari_maxtree.base.ranges import LONGEST
 from napari_maxtree.kernels.grid import CONNECTIVITIES
 
 Choice = TypeVar("Choice")
@@ -66,12 +67,14 @@ def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
     """Return one positive step for each axis. ``None`` is 1, and a single number serves all axes."""
     try:
         steps = np.asarray(1.0 if spacing is None else spacing, np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         steps = np.empty(0)
     if steps.shape not in ((), (ndim,)) or not np.all(np.isfinite(steps) & (steps > 0)):
         raise ValueError(
             f"spacing must be {ndim} positive finite numbers, slowest axis first, not {spacing!r}"
         )
+    if steps.max() > LONGEST or steps.min() < 1 / LONGEST:
+        raise ValueError(f"spacing must be from {1 / LONGEST:g} to {LONGEST:g}, not {spacing!r}")
     return tuple(np.broadcast_to(steps, ndim).tolist())
 
 

@@ -1,16 +1,17 @@
 """Connects to a Dask cluster, and checks before any work that it can do ours."""
 
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
 
-from napari_maxtree.base.errors import PROGRAM
+from napari_maxtree.base.errors import PROGRAM, report
 from napari_maxtree.base.extras import require_dask_extra
 
-_PATIENCE = 10  # seconds
+_PATIENCE, _LONGEST_WAIT = 10, 600  # seconds
 
 
 @contextmanager
@@ -28,6 +29,30 @@ def connected(address: str, inputs: Sequence[Path], output: Path) -> Iterator[An
             client.wait_for_workers(1, _PATIENCE)
         _check(client, address, inputs, output.absolute())
         yield client
+
+
+def completed(client: Any, futures: Iterable[Any]) -> Iterator[Any]:
+    """Yield futures as they end. If all workers go, say so, and give up unless some come back."""
+    from distributed import as_completed
+
+    ending, staffed, has_said = as_completed(list(futures), loop=client.loop), time.monotonic(), False
+    while not ending.is_empty():
+        if batch := ending.next_batch(block=False):
+            yield from batch
+            staffed = time.monotonic()
+        elif (idle := time.monotonic() - staffed) < _PATIENCE:
+            time.sleep(0.005)
+        elif client.nthreads():
+            staffed, has_said = time.monotonic(), False
+        elif idle > _LONGEST_WAIT:
+            raise ConnectionError("the cluster has lost all its workers; run this again to go on from here")
+        else:
+            if not has_said:
+                report(
+                    f"the cluster has lost all its workers; waiting {_LONGEST_WAIT // 60} minutes for some"
+                )
+            has_said = True
+            time.sleep(1)
 
 
 def _check(client: Any, address: str, inputs: Sequence[Path], output: Path) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 import dask
 import dask.threaded
 
-from napari_maxtree.base.cluster import connected
+from napari_maxtree.base.cluster import completed, connected
 from napari_maxtree.base.memory import available_memory, format_bytes
 from napari_maxtree.kernels.threads import Cancelled, thread_count
 
@@ -55,11 +55,11 @@ class Runner:
     def _run_on_cluster(
         self, tasks: Any, keys: Sequence[Any], finished: Callable[[Hashable], None]
     ) -> list[Any]:
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
 
         futures = self.client.get(tasks, list(keys), sync=False)
         try:
-            for future in as_completed(futures, loop=self.client.loop):
+            for future in completed(self.client, futures):
                 if future.status not in ("finished", "lost", "pending"):
                     future.result()
                 finished(future.key)

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from napari_maxtree.base.checks import either
 from napari_maxtree.base.series import FrameIndex
-from napari_maxtree.base.volume import Volume, frame_shape
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.base.wording import shell_line
 from napari_maxtree.cli import options
 from napari_maxtree.cli.prepare_options import (
@@ -126,7 +126,12 @@ def recipe_from(arguments: argparse.Namespace, base: Recipe | None = None) -> Re
 def add_marks_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags of `with_marks`."""
     add = parser.add_argument_group("parting what touches").add_argument
-    add("--marks", type=options.path, metavar="FILE", help="a CSV of voxels to keep and to remove")
+    add(
+        "--marks",
+        type=options.path,
+        metavar="FILE",
+        help="voxels to keep and to remove: CSV, or points from Fiji or 3D Slicer",
+    )
     add(
         "--sharing-limit",
         "--marks-floor",
@@ -140,7 +145,7 @@ def add_marks_options(parser: argparse.ArgumentParser) -> None:
 def with_marks(arguments: argparse.Namespace, recipe: Recipe, volume: Volume) -> Recipe:
     separation = recipe.separation
     if arguments.marks is not None:
-        separation = replace(separation, marks=read_marks(arguments.marks, frame_shape(volume)), strict=True)
+        separation = replace(separation, marks=read_marks(arguments.marks, volume), strict=True)
     if arguments.marks_floor is not None:
         if not separation.marks:
             raise ValueError("--sharing-limit (--marks-floor) needs --marks")

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--smoothing",
         dest="mesh_smoothing",
-        type=_rounds,
+        type=int,
         metavar="ROUNDS",
         help=f"0 for none (default: {MESH_SMOOTHING})",
     )
@@ -53,9 +53,7 @@ def _mesh_file(arguments: argparse.Namespace, path: Path, output: Path, progress
                 if arguments.labels
                 else pipeline.segment_meshes(recipe, share)
             )
-        meshes = {
-            label: in_world(mesh, job.volume.affine) for label, mesh in meshes.items() if len(mesh.faces)
-        }
+        meshes = {label: in_world(mesh, job.volume) for label, mesh in meshes.items() if len(mesh.faces)}
         if not meshes:
             mask = pipeline.mask(recipe)
             empty[frame] = "no object counts" if mask.binary.any() else why_empty(mask, recipe.mask_is_dark)
@@ -68,9 +66,3 @@ def _mesh_file(arguments: argparse.Namespace, path: Path, output: Path, progress
         raise ValueError(f"{path}: has no surface: {empty[job.frames[0]]}")
     for frame, cause in empty.items():
         job.warn(frame, [f"has no surface: {cause}"])
-
-
-def _rounds(text: str) -> int:
-    if not text.isdecimal() or int(text) > 1000:
-        raise argparse.ArgumentTypeError(f"must be a whole number from 0 to 1000, not {text!r}")
-    return int(text)

@@ -84,7 +84,7 @@ def add_network_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("centrelines").add_argument
     add(
         "--prune",
-        type=_length,
+        type=float,
         metavar="LENGTH",
         help="drop spurs that stand out less, in the file's unit; 0 keeps all (default: bumps and stubs)",
     )
@@ -238,15 +238,6 @@ def _about_labels(network: Network, are_the_files: bool) -> str:
     if (count := len(np.unique(network.branches["label"]))) < 2:
         return ""
     return f"; {count} labels traced apart" + (" (--level nonzero joins them)" if are_the_files else "")
-
-
-def _length(text: str) -> float:
-    try:
-        if float(text) >= 0:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a length of 0 or more, not {text!r}")
 
 
 def _numbers(text: str) -> tuple[float, ...]:

@@ -19,11 +19,14 @@ from napari_maxtree.base.checks import either
 from napari_maxtree.base.errors import report
 from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.files import in_memory, load
+from napari_maxtree.files.axes import stack_advice
 from napari_maxtree.files.formats import format_to_write
 from napari_maxtree.files.inputs import check_not_input, note_read
 from napari_maxtree.files.placing import on_grid
 from napari_maxtree.files.source import READING, LayoutNeeded, SeriesNeeded, Source, natural_key
 
+_stack_advice: dict[str, str] = {}  # for each input that has been opened
+_MOST = 10**9
 _IN_ASCII = {"µ": "u", "μ": "u", "×": "x", "°": " deg", "λ": "lambda", "σ": "sigma", "≥": ">=", "≤": "<="}
 
 
@@ -42,7 +45,7 @@ def tolerate_code_pages() -> None:
     """Print ``um3`` where the terminal's or the pipe's encoding has no ``µm³``, instead of failing."""
     codecs.register_error("napari-maxtree", _spell_in_ascii)
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
+        if isinstance(stream, io.TextIOWrapper):  # even UTF-8 fails on a file's name that is not Unicode
             stream.reconfigure(errors="napari-maxtree")
 
 
@@ -61,6 +64,8 @@ def count(text: str) -> int:
     """The type of a whole number from 1 up."""
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
+    if int(text) > _MOST:
+        raise argparse.ArgumentTypeError(f"must be at most {_MOST:,}, not {text[:30]}")
     return int(text)
 
 
@@ -214,6 +219,7 @@ def open_input(
         raise ValueError(str(error).replace("its shape and dtype", "--shape Z,Y,X and --dtype")) from None
     for output in outputs:
         check_output(arguments, output)
+    _stack_advice[str(file)] = stack_advice(volume)
     for message in source.warnings:
         report(f"warning: {message}")
     return volume, source
@@ -260,7 +266,14 @@ def naming(file: str | Path) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError, MemoryError) as error:
-        raise (MemoryError if isinstance(error, MemoryError) else ValueError)(f"{file}: {error}") from error
+        advice = (
+            _stack_advice.get(str(file), "")
+            if re.search(r"\b[23]-D|\b[23] (indices|axes)", str(error))
+            else ""
+        )
+        raise (MemoryError if isinstance(error, MemoryError) else ValueError)(
+            f"{file}: {error}{advice}"
+        ) from error
 
 
 def _numbers(kind: Callable[[str], float]) -> Callable[[str], tuple[float, ...]]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from napari_maxtree.base.arrays import foreground
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.cli import options
 from napari_maxtree.prepare.preparation import CT_WINDOWS, Preparation
@@ -65,6 +66,8 @@ def with_region_file(
     if arguments.region is None:
         return region
     image = options.read_overlay(arguments, arguments.region, "region", volume, outputs)
+    if not foreground(image).any():
+        raise ValueError(f"the region is empty: {arguments.region} has no voxel on the image")
     return replace(region, mask=Bitmap.of(image, str(arguments.region)))
 
 

@@ -13,16 +13,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from napari_maxtree.base.errors import warn
+from napari_maxtree.base.segments import segments_of
 from napari_maxtree.base.volume import Volume, with_spacing
 from napari_maxtree.files.atomic import atomic_path
-from napari_maxtree.files.axes import with_axes
-from napari_maxtree.files.formats import ZARR, format_to_write
+from napari_maxtree.files.axes import stack_advice, with_axes
+from napari_maxtree.files.formats import TIFF, ZARR, Format, format_to_write
 from napari_maxtree.files.inputs import note_read
 from napari_maxtree.files.routing import read_any
 from napari_maxtree.files.source import LayoutNeeded, SeriesNeeded, Source, errors_of_chunks, require_room
-from napari_maxtree.files.world import unit_named
+from napari_maxtree.files.world import unit_named, warn_of_unit
 
 PathLike = str | os.PathLike[str]
+
+_TEXT_HEADERS = ("nifti", "nrrd", "metaimage")  # which hold only ASCII
 
 
 def read(
@@ -90,7 +94,10 @@ def load(source: Source) -> Volume:
             volume = with_axes(source, volume, source.axes)
         if source.units is not None:
             volume = replace(volume, units=unit_named(str(source.units)))
-        return volume if source.spacing is None else with_spacing(volume, source.spacing)
+        try:
+            return volume if source.spacing is None else with_spacing(volume, source.spacing)
+        except ValueError as error:
+            raise ValueError(f"{error}{stack_advice(volume)}") from None
 
 
 def write(path: PathLike, volume: Volume | ArrayLike) -> None:
@@ -121,6 +128,16 @@ def write(path: PathLike, volume: Volume | ArrayLike) -> None:
             )
         except ValueError as error:
             raise ValueError(f"{path}: cannot be written: {error}") from error
+    _warn_of_losses(Path(path), kind, volume)
+
+
+def _warn_of_losses(path: Path, kind: Format, volume: Volume) -> None:
+    if kind.module_name in _TEXT_HEADERS:
+        warn_of_unit(path, volume.units)
+    if segments_of(volume) and not path.name.lower().endswith(".seg.nrrd"):
+        warn(f"{path}: it cannot hold the segments' names and colours; a .seg.nrrd can")
+    if any(volume.channel_names[1:]) and kind not in (TIFF, ZARR):
+        warn(f"{path}: it cannot hold the channels' names; OME-TIFF and OME-Zarr can")
 
 
 def in_memory(data: Any) -> np.ndarray:

@@ -2,13 +2,21 @@
 
 import os
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
+import locket
+
+from napari_maxtree.base.errors import cause_of
 from napari_maxtree.files.formats import is_zarr
 from napari_maxtree.files.inputs import check_not_input
+
+_LOCK = ".lock"
+_cleared: list[Any] = [None, 0.0]  # the latest folder, and until when
 
 
 @contextmanager
@@ -22,25 +30,53 @@ def atomic_path(path: str | os.PathLike[str], own: Path | None = None) -> Iterat
     target = Path(path).expanduser().resolve()  # follow a link, as an ordinary write does
     # Not mkdtemp: on Windows it retries a refusal for hours, and its mode would keep the output private.
     draft = target.parent / f".partial-{uuid4().hex[:12]}" / Path(path).name
+    lock = locket.lock_file(str(draft.with_name(_LOCK)), timeout=0)
     try:
+        _clear_now_and_then(target.parent)
         draft.parent.mkdir()
+        with suppress(OSError, locket.LockError):  # not every file system has locks
+            lock.acquire()
         yield draft
         if draft.is_dir():
             return publish_folder(draft, target)
         with suppress(OSError):  # nothing to replace, or a file system without modes
             shutil.copymode(target, draft)
         with ExitStack() as undoable:
-            for companion in set(draft.parent.iterdir()) - {draft}:
+            for companion in set(draft.parent.iterdir()) - {draft, draft.with_name(_LOCK)}:
                 if (place := target.with_name(companion.name)).is_dir():
                     raise IsADirectoryError(f"the folder {place.name} is in the way")
                 check_not_input(place)
                 undoable.enter_context(_swapped_in(_flushed(companion), place))
             _flushed(draft).replace(target)
     except OSError as error:
-        cause = error.strerror or error if target.parent.is_dir() else "its folder does not exist"
+        cause = cause_of(error) if target.parent.is_dir() else "its folder does not exist"
         raise type(error)(f"{path}: cannot be written: {cause}") from error
     finally:
+        with suppress(OSError, locket.LockError, RuntimeError):
+            lock.release()
         _remove(draft.parent)
+
+
+def clear_drafts(folder: Path, patience: float = 60) -> None:
+    """Remove what killed runs left in a folder. The system has freed their locks.
+
+    An empty draft may be about to be locked, and stays for ``patience`` seconds.
+    """
+    for draft in folder.glob(".partial-*"):
+        with suppress(OSError, locket.LockError):
+            has_begun = draft.is_dir() and any(each.name != _LOCK for each in draft.iterdir())
+            if has_begun or time.time() - draft.stat().st_mtime >= patience:
+                with locket.lock_file(str(draft / _LOCK), timeout=0) if draft.is_dir() else nullcontext():
+                    pass
+                _remove(draft)
+
+
+def _clear_now_and_then(folder: Path) -> None:
+    """Listing a folder for each of ten thousand files would take longer than writing them."""
+    if _cleared[0] != folder or time.monotonic() > _cleared[1]:
+        started = time.monotonic()
+        clear_drafts(folder)
+        _cleared[:] = folder, started + 10 * (time.monotonic() - started)
 
 
 def check_replaceable(target: Path) -> None:

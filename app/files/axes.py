@@ -14,6 +14,7 @@ Lengths = dict[str, tuple[float, str | None]]  # for Z, Y and X: a number and it
 
 # Attributes that hold an array's spacing in Zarr, HDF5 or .npz, and the unit that each implies.
 SPACING_NAMES = {"spacing": None, "resolution": None, "voxel_size": None, "element_size_um": "µm"}
+_MOST_CHANNELS = 4
 _WORDS = {"time": "T", "channel": "C", "channels": "C", "ch": "C"}
 
 
@@ -54,17 +55,17 @@ def named_volume(
 
 def plain_volume(source: Source, array: Any, attributes: Mapping[str, Any], names: Any = None) -> Volume:
     """A Volume from an array, with any spacing (slowest axis first) and axis names in its attributes."""
-    axes = letters_of(names, array.ndim) or default_axes(array.ndim)
+    axes = letters_of(names, array.ndim) or _guessed_axes(source, array.shape)
     space = [axis for axis in axes if axis in SPACE]
     stated = attributes.get("units", attributes.get("unit"))
     for name, implied in SPACING_NAMES.items():
         if name not in attributes:
             continue
         steps = np.asarray(attributes[name])
-        if steps.shape == (array.ndim,):
+        if steps.shape == (3,) and implied:  # z, y, x, whatever the order of the axes
+            steps = steps[[SPACE.index(axis) for axis in space]]
+        elif steps.shape == (array.ndim,):
             steps = steps[[axis in SPACE for axis in axes]]
-        elif steps.shape == (3,) and implied:
-            steps = steps[-len(space) :]
         if steps.shape == (len(space),) and steps.dtype.kind in "iuf" and np.all(steps > 0):
             units = [implied or _unit(each) for each in np.ravel(np.array(stated, object))][-len(space) :]
             units = units if len(units) == len(space) else (units[-1:] or [implied]) * len(space)
@@ -74,6 +75,22 @@ def plain_volume(source: Source, array: Any, attributes: Mapping[str, Any], name
             )
         source.doubt_spacing(f"its {name} is not a length for each of {len(space)} axes, and is not used")
     return named_volume(source, array, axes, {})
+
+
+def _guessed_axes(source: Source, shape: tuple[int, ...]) -> str:
+    """The last three are space, unless the last is far too short for it, as in Fiji's export for ilastik."""
+    if len(shape) not in (4, 5) or shape[-1] > _MOST_CHANNELS or min(shape[-3:-1]) <= 2 * _MOST_CHANNELS:
+        return default_axes(len(shape))
+    source.doubt_axes(f"it does not name its axes, which are taken to be {(axes := 'TZYXC'[-len(shape) :])}")
+    return axes
+
+
+def stack_advice(volume: Volume) -> str:
+    """What to add to an error that may come from slices which the file calls channels; often nothing."""
+    if "Z" in volume.axes or "C" not in volume.axes:
+        return ""
+    count, axes = volume.data.shape[volume.axes.index("C")], volume.axes.replace("C", "Z", 1)
+    return f"; its {count} planes are read as channels, and --axes {axes} makes them slices"
 
 
 def letters_of(names: Any, ndim: int) -> str | None:

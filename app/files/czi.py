@@ -42,7 +42,7 @@ def read(source: Source) -> Volume:
             raise ValueError("it is one of several CZI files, which is not supported; save it as one in ZEN")
         blocks = [_block(czi, entry) for entry in czi.subblock_directory]
         scenes = defaultdict(list)
-        for block in [each for each in blocks if not each.is_reduced]:
+        for block in _finest(source, blocks):
             scenes[tuple(block.start.get(axis, 0) for axis in _SERIES)].append(block)
         if not scenes:
             raise ValueError("it holds no image at full resolution")
@@ -59,6 +59,15 @@ def read(source: Source) -> Volume:
         each.get("Name") for each in metadata.iterfind(".//Information/Image/Dimensions/Channels/Channel")
     ]
     return with_channel_names(named_volume(source, data, axes, dict(steps), None, time_step), names)
+
+
+def _finest(source: Source, blocks: list[_Block]) -> list[_Block]:
+    """Without the pyramid. A channel that has no block at the image's own resolution is no part of that."""
+    finest = [each for each in blocks if not each.is_reduced]
+    channels = ({each.start.get("C", 0) for each in some} for some in (blocks, finest))
+    for channel in sorted(set.difference(*channels)) if finest else ():
+        source.warn(f"its channel {channel} is stored at another resolution than the rest, and is not read")
+    return finest
 
 
 def _check_whole(source: Source) -> None:

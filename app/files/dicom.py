@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from napari_maxtree.base.volume import Volume
-from napari_maxtree.files.dicom_frames import DicomFrame, File, numbers, read_frames
+from napari_maxtree.files.dicom_frames import DicomFrame, File, NoImage, numbers, read_frames
 from napari_maxtree.files.dicom_pixels import read_pixels
+from napari_maxtree.files.dicom_segments import is_segmentation, read_segments
 from napari_maxtree.files.dicom_series import (
     TIME,
     Series,
+    Stack,
     dimensions,
     kind_of,
     normal,
@@ -37,8 +39,13 @@ def read(source: Source, files: Sequence[File] | None = None) -> Volume:
         warnings.filterwarnings("ignore", "The DICOM readers")
         if files is None and source.path.suffix.lower() == ".zip":
             files = _members(closing.enter_context(zipfile.ZipFile(source.path)))
-        found = sort_frames(_frames(source, files or source.paths))
-        series = found[source.choose_series([_describe(each) for each in found])]
+        found = _series_of(_frames(source, files or source.paths))
+        is_one_segmentation = len(found) == 1 and is_segmentation(found[0][0].frames[0])
+        series = found[
+            0 if is_one_segmentation else source.choose_series([_describe(each) for each in found])
+        ]
+        if is_segmentation(series[0].frames[0]):
+            return read_segments(source, series[0].frames, is_one_segmentation)
         frames = [frame for stack in series for frame in stack.frames]
         data = _read_data(frames)
         _warn_of_values(source, frames, data)
@@ -56,6 +63,16 @@ def read(source: Source, files: Sequence[File] | None = None) -> Volume:
     return placed(
         source, data.reshape(shape), lps, units, axes, time_step=time_step or None, modality=modality
     )
+
+
+def _series_of(frames: list[DicomFrame]) -> list[Series]:
+    """By their numbers. Each file of segments is one series."""
+    images: list[DicomFrame] = []
+    files: dict[File, list[DicomFrame]] = defaultdict(list)
+    for frame in frames:
+        (files[frame.file] if is_segmentation(frame) else images).append(frame)
+    found = sort_frames(images) + [[Stack(each)] for each in files.values()]
+    return sorted(found, key=lambda series: series[0].frames[0].series[0]) if files else found
 
 
 def _members(archive: zipfile.ZipFile) -> list[File]:
@@ -76,15 +93,19 @@ def _members(archive: zipfile.ZipFile) -> list[File]:
 
 def _frames(source: Source, files: Sequence[File]) -> list[DicomFrame]:
     frames: dict[object, DicomFrame] = {}
-    failures = []
+    failures, others = [], []
     for file in files:
         try:
             with _blaming(file):
                 frames |= {frame.identity: frame for frame in read_frames(file)}
+        except NoImage as kind:
+            others.append(str(kind))
         except ValueError as error:
             failures.append(str(error))
     if not frames:
-        raise ValueError(failures[0] if failures else "it holds no DICOM image")
+        only = f", only {', '.join(dict.fromkeys(filter(None, others)))}" if any(others) else ""
+        advice = "; export its contours as a mask or a DICOM SEG" if "RTSTRUCT" in only else ""
+        raise ValueError(failures[0] if failures else f"it holds no DICOM image{only}{advice}")
     if failures:
         source.warn(f"left out {len(failures)} of the files: {failures[0]}")
     return list(frames.values())
@@ -238,7 +259,7 @@ def _slice_step(source: Source, stack: list[DicomFrame]) -> np.ndarray:
 def _blaming(file: File) -> Iterator[None]:
     try:
         yield
-    except (MemoryError, PermissionError):
+    except (MemoryError, PermissionError, NoImage):
         raise
     except Exception as error:
         raise ValueError(f"{file.name} is damaged, truncated or not supported ({error})") from error

@@ -51,6 +51,10 @@ _CINE = (0x00181063, 0x00181065)  # FrameTime and FrameTimeVector
 _PIXELS = [struct.pack(f"{order}HH", 0x7FE0, element) for order in "<>" for element in (0x10, 0x08, 0x09)]
 
 
+class NoImage(Exception):
+    """A sound DICOM file of another kind, which its text names."""
+
+
 @dataclass(frozen=True, eq=False)
 class DicomFrame:
     """One picture. Vectors are (x, y, z) in millimetres; ``None`` is what the file does not say."""
@@ -98,7 +102,7 @@ def opened(file: File) -> IO[bytes]:
 
 
 def read_frames(file: File) -> list[DicomFrame]:
-    """List a file's frames from its header. A report, plan, spectrum or DICOMDIR has none."""
+    """List a file's frames from its header. A report, plan, spectrum or DICOMDIR raises `NoImage`."""
     with opened(file) as stream:
         header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
         is_deflated = header.file_meta.get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian
@@ -109,7 +113,8 @@ def read_frames(file: File) -> list[DicomFrame]:
         kind = header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID")
         if not header or "Image Storage" in getattr(kind, "name", ""):
             raise ValueError("its header ends early")
-        return []
+        name = getattr(kind, "name", "").removesuffix(" Storage")
+        raise NoImage(f"{name} ({header.Modality})" if name and header.get("Modality") else name)
     count = int(next(iter(numbers(header, "NumberOfFrames")), 1) or 1)
     if count > size:
         raise ValueError(f"its header claims {count:,} frames")

@@ -21,8 +21,11 @@ _ELEMENT_BYTES = {uid.ImplicitVRLittleEndian: 8, uid.ExplicitVRLittleEndian: 12}
 _LAYOUT = ("SamplesPerPixel", "BitsAllocated", "BitsStored", "PixelRepresentation", "Rows", "Columns")
 
 
-def read_pixels(frame: DicomFrame) -> Iterator[np.ndarray]:
-    """The values, before slope and intercept, of each frame in this frame's file."""
+def read_pixels(frame: DicomFrame, as_stored: bool = False) -> Iterator[np.ndarray]:
+    """The values, before slope and intercept, of each frame in this frame's file.
+
+    With ``as_stored`` no palette is applied.
+    """
     with opened(frame.file) as stream:
         if (plain := _plain_frames(frame, stream)) is not None:
             yield from plain
@@ -35,8 +38,11 @@ def read_pixels(frame: DicomFrame) -> Iterator[np.ndarray]:
         dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else explicit
     syntax = dataset.file_meta.TransferSyntaxUID
     is_ours = syntax in (*_JPEG, _DEFLATED_FRAMES, _PLAIN_FRAMES)
+    if dataset.get("BitsAllocated") == 1 and not (is_ours or syntax.is_compressed):
+        yield from _bit_frames(dataset)
+        return
     for pixels in _decoded(dataset, syntax) if is_ours else iter_pixels(dataset):
-        if dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
+        if dataset.get("PhotometricInterpretation") == "PALETTE COLOR" and not as_stored:
             yield apply_color_lut(pixels, dataset)
         else:
             yield apply_modality_lut(pixels, dataset) if dataset.get("ModalityLUTSequence") else pixels
@@ -68,6 +74,16 @@ def _plain_frames(frame: DicomFrame, stream: IO[bytes]) -> Iterator[np.ndarray] 
             yield _without_unused_bits(pixels, stored)
 
     return frames()
+
+
+def _bit_frames(dataset: pydicom.Dataset) -> Iterator[np.ndarray]:
+    """Frames of one bit a pixel may start within a byte, which pydicom does not expect."""
+    packed, size = np.frombuffer(dataset.PixelData, np.uint8), dataset.Rows * dataset.Columns
+    for start in range(0, size * int(dataset.get("NumberOfFrames") or 1), size):
+        bits = np.unpackbits(packed[start // 8 : (start + size + 7) // 8], bitorder="little")[start % 8 :]
+        if len(bits) < size:
+            raise ValueError("its pixels end early")
+        yield bits[:size].reshape(dataset.Rows, dataset.Columns)
 
 
 def _decoded(dataset: pydicom.Dataset, syntax: str) -> Iterator[np.ndarray]:

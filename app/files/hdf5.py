@@ -33,8 +33,27 @@ def read(source: Source) -> Volume:
             source.warn("its scale_factor and add_offset are not applied: the values are as stored")
         names = [each.label for each in dataset.dims]
         if "axistags" in attributes:  # ilastik's
-            names = [axis["key"] for axis in json.loads(attributes["axistags"])["axes"]]
+            tags = json.loads(attributes["axistags"])["axes"]
+            names, attributes = (
+                [axis["key"] for axis in tags],
+                _ilastik_spacing(tags, attributes) | attributes,
+            )
         return plain_volume(source, voxels(source, [grid([stored(source.path, dataset)])]), attributes, names)
+
+
+def _ilastik_spacing(tags: list[dict[str, Any]], attributes: dict[str, Any]) -> dict[str, Any]:
+    """As `plain_volume` takes it. A resolution of 0 is unknown."""
+    space = [each for each in tags if each["key"] in "zyx"]
+    if not all(each.get("resolution") for each in space):
+        return {}
+    units = json.loads(attributes.get("axis_units", "{}"))
+    units = (
+        units if isinstance(units, dict) else dict(zip((each["key"] for each in tags), units, strict=False))
+    )
+    return {
+        "spacing": [each["resolution"] for each in space],
+        "units": [units.get(each["key"]) for each in space],
+    }
 
 
 def choose_dataset(source: Source, file: h5py.File) -> h5py.Dataset:

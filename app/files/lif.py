@@ -26,7 +26,7 @@ def read(source: Source) -> Volume:
         sizes = {axis: size for axis, size in image.sizes.items() if axis != _TILES}
         require_room(list(sizes.values()), image.dtype)
         data = (
-            image.asarray(out="memmap").take(tile, image.dims.index(_TILES))
+            image.asarray(out=None if "S" in image.dims else "memmap").take(tile, image.dims.index(_TILES))
             if _TILES in image.dims
             else image.asarray()
         )

@@ -63,7 +63,7 @@ def read(source: Source) -> Volume:
     if data.ndim > ndim:
         axes += "S" if data.dtype == np.uint8 and data.shape[-1] in (3, 4) else "C"
     data, axes = rearranged(data, axes, fields.text("VolumeAxes", axes))
-    units = unit_named(fields.text("DistanceUnits", "mm").replace("?", "mm"))
+    units = unit_named("mm" if (stated := fields.text("DistanceUnits", "?")) == "?" else stated)
     modality = {f"MET_MOD_{each}": each for each in ("CT", "MR", "NM", "US")}.get(fields.text("Modality", ""))
     time_step = float(steps[3]) if ndim > 3 else None
     return placed(source, data, lps, units, axes, time_step=time_step, modality=modality)

@@ -1,5 +1,6 @@
 """Nikon ND2, with nd2: a series for each position on the stage."""
 
+import math
 import warnings
 
 import nd2
@@ -23,6 +24,9 @@ def read(source: Source) -> Volume:
                 chosen = source.choose_series(positions)
                 require_room(list(sizes.values()), file.dtype)
                 data, axes = squeezed(file.asarray(chosen), list(file.sizes))
+                planned = math.prod(size for axis, size in file.sizes.items() if axis not in "CYXS")
+                if not file.is_legacy and (missing := planned - file.attributes.sequenceCount) > 0:
+                    source.warn(f"the last {missing} of its {planned} frames were not acquired, and are 0")
                 volume = named_volume(source, data, axes, _steps(file), None, _time_step(file))
                 channels = () if file.is_legacy else file.metadata.channels or ()
                 return with_channel_names(volume, [each.channel.name for each in channels])

@@ -27,6 +27,8 @@ def read(source: Source) -> Volume:
         if image.format == "PNG":  # Pillow would cut 16-bit colour to 8 bits
             image.verify()
             data = imagecodecs.png_decode(source.path.read_bytes())
+        elif image.format == "BMP" and image.mode in ("1", "L"):
+            data = _grey_bmp(source, image.mode)
         else:
             data = np.array(image.convert("L" if image.mode in ("1", "L") else "RGB"))
         palette = image.palette if image.mode == "P" else None
@@ -48,6 +50,14 @@ def _opened(source: Source) -> Image.Image:
         if content.startswith(kind.magic):
             return Image.OPEN[kind.name][0](io.BytesIO(content), "")
     raise ValueError("it is not a PNG, BMP or JPEG file")
+
+
+def _grey_bmp(source: Source, mode: str) -> np.ndarray:
+    """Pillow guesses the bits of a pixel from a palette of greys, and may be wrong, so it is tinted."""
+    content = bytearray(source.path.read_bytes())
+    content[14 + int.from_bytes(content[14:18], "little")] ^= 1
+    with Image.OPEN["BMP"][0](io.BytesIO(content), "") as image:
+        return np.array(image) * np.uint8(255 if mode == "1" else 1)
 
 
 def _is_grey(palette: Any) -> bool:

@@ -1,6 +1,7 @@
 """The fields by which 3D Slicer keeps segments in an NRRD file (.seg.nrrd)."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,8 +54,15 @@ def as_segments(source: Source, volume: Volume, fields: Fields) -> Volume:
     for _, segment in stated:
         is_taken = segment.label in (each.label for each in segments)
         segments.append(replace(segment, label=next(unused)) if is_taken else segment)
-    labels = np.zeros(layers.shape[1:], np.min_scalar_type(next(unused) - 1))
     parts = [np.flatnonzero(layers[layer] == segment.label) for layer, segment in stated]
+    return with_segments(volume.with_data(in_one_image(source, segments, parts, layers.shape[1:])), segments)
+
+
+def in_one_image(
+    source: Source, segments: Sequence[Segment], parts: Sequence[np.ndarray], shape: tuple[int, ...]
+) -> np.ndarray:
+    """The labels of segments that may overlap. ``parts`` are their voxels' flat indices."""
+    labels = np.zeros(shape, np.min_scalar_type(max(each.label for each in segments)))
     for number in sorted(range(len(parts)), key=lambda number: -len(parts[number])):
         labels.reshape(-1)[parts[number]] = segments[number].label
     if hidden := sum(map(len, parts)) - np.count_nonzero(labels):
@@ -62,7 +70,7 @@ def as_segments(source: Source, volume: Volume, fields: Fields) -> Volume:
             f"its segments overlap in {hidden:,} voxels, which go to the smaller; "
             "to read one segment whole, give its number as the series"
         )
-    return with_segments(volume.with_data(labels), segments)
+    return labels
 
 
 def for_slicer(volume: Volume) -> tuple[Volume, list[str]]:

@@ -17,7 +17,7 @@ from napari_maxtree.base.errors import PROGRAM
 from napari_maxtree.base.segments import Segment
 from napari_maxtree.base.wording import shell_line
 from napari_maxtree.files.atomic import atomic_path
-from napari_maxtree.files.world import ascii_unit
+from napari_maxtree.files.world import METRES, ascii_unit
 
 SEGMENT = "segment"  # the column of its name
 
@@ -108,7 +108,7 @@ def write_rows(file: TextIO, parts: Sequence[Rows], delimiter: str = ",") -> Non
     last = list(dict.fromkeys(name for part in parts for name in part.last))
     writer.writerow([*names, "length_unit", *parts[0].origin.texts(), *last])
     for part in parts:
-        unit = ascii_unit(part.units) if part.units else "px"  # Excel would garble µ
+        unit = ascii_unit(part.units) if part.units in METRES else part.units or "px"  # Excel garbles µ
         ending = unit, *part.origin.texts().values(), *(part.last.get(name, "") for name in last)
         columns: list[Any] = [*(part.columns.get(name, "") for name in names), *ending]
         for start in range(0, part.length, _ROWS_AT_ONCE):

@@ -107,6 +107,8 @@ def _imagej_steps(source: Source, stated: dict[str, Any], page: Any, is_imagej: 
             sizes = {}
         else:
             unit, scale, depth = "mm", tagged, depth and depth * (tagged if is_imagej else 1)
+    elif unit is None and depth is None and "unit" not in stated and _is_screens(25.4 * sizes.get("X", 1)):
+        sizes = {}
     elif unit == "inch" and depth is None and _is_screens(25.4 * sizes.get("X", 1)):
         return {}
     elif page.resolutionunit == 3 and unit != "cm":

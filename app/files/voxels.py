@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import math
+import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -79,6 +80,10 @@ def write_voxels(
     path: Path, header: list[str], data: np.ndarray, data_name: str | None, gzipped: bool = False
 ) -> None:
     """Write a text header, and little-endian voxels after it or in the file ``data_name`` beside it."""
+    if data_name and (
+        data_name != data_name.strip() or not data_name.isprintable() or re.search(r"\\|^LIST\s", data_name)
+    ):
+        raise ValueError("its header could not name a data file of this name; choose a plainer one")
     path.write_bytes("".join(f"{line}\n" for line in header).encode())
     with (path.with_name(data_name) if data_name else path).open("ab") as file:
         packer = zlib.compressobj(2, wbits=zlib.MAX_WBITS | 16)

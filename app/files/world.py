@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_maxtree.base.errors import warn
 from napari_maxtree.base.volume import Volume, space_last, spacing_of
 from napari_maxtree.files.source import Source
 
@@ -15,11 +17,12 @@ RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 # What we write where a format would otherwise be taken to mean millimetres.
 NO_UNIT = "none"
 
+_LONGEST_UNIT = 40  # letters, which NIfTI has room for
 _UNITS = {
     "m": ("m", "meter", "metre"),
     "cm": ("cm", "centimeter", "centimetre"),
     "mm": ("mm", "millimeter", "millimetre"),
-    "µm": ("µm", "μm", "um", "\\u00b5m", "micron", "micrometer", "micrometre"),
+    "µm": ("µm", "μm", "um", "\\u00b5m", "micron", "micrometer", "micrometre", "мкм"),
     "nm": ("nm", "nanometer", "nanometre"),
     "Å": ("å", "a", "\\u00c5", "angstrom", "ångström"),
     "inch": ("in", "inch", "inche"),
@@ -65,7 +68,28 @@ def in_one_unit(source: Source, lengths: Sequence[tuple[float, str | None]], uni
 def ascii_unit(unit: str | None) -> str:
     """A spelling that text headers can hold, and `unit_named` knows."""
     spelling = {"µm": "um", "Å": "angstrom", None: NO_UNIT}.get(unit_named(unit), unit)
-    return " ".join(str(spelling).encode("ascii", "replace").decode().replace('"', "").split())
+    return " ".join(str(spelling).encode("ascii", "replace").decode().replace('"', "").split())[
+        :_LONGEST_UNIT
+    ]
+
+
+def warn_of_unit(path: Path, unit: str | None) -> None:
+    """Warn if a text header does not give this unit back."""
+    if unit_named(ascii_unit(unit)) != unit_named(unit):
+        warn(f"{path}: it cannot hold the unit {unit}, which is written as {ascii_unit(unit)}")
+
+
+def model_unit(volume: Volume) -> str | None:
+    """The unit in which a surface or a centreline lies on the scan in ITK, which converts NIfTI's to mm."""
+    header = volume.header or {}
+    is_converted = "nifti" in header and header.get("units") == volume.units and volume.units in ("µm", "m")
+    return "mm" if is_converted else volume.units
+
+
+def unit_ratio(unit: str | None, other: str | None) -> float:
+    """How many of ``other`` one ``unit`` is; 1 if either is unknown."""
+    unit, other = unit_named(unit), unit_named(other)
+    return float(f"{METRES[unit] / METRES[other]:.12g}") if unit in METRES and other in METRES else 1.0
 
 
 def reverse_axes(affine: np.ndarray) -> np.ndarray:

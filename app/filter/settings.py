@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_maxtree.base.checks import check_any_connectivity, choose
+from napari_maxtree.base.ranges import check_ranges
 from napari_maxtree.kernels.tree.source import as_dtype, nan_value, without_nan
 from napari_maxtree.prepare.levels import extremes
 from napari_maxtree.tree.catalog import ATTRIBUTES, RULES, check_fits
-from napari_maxtree.tree.criteria import check_peak_count, check_window
+from napari_maxtree.tree.criteria import check_window
 from napari_maxtree.tree.maxtree import MaxTree, MinTree
 from napari_maxtree.tree.operators import box_closing, box_opening
 
@@ -35,8 +36,7 @@ class TreeSettings:
         """Raise ValueError unless some image could be built with these."""
         check_any_connectivity(self.connectivity)
         choose(LINKS, self.links, "links")
-        if self.radius < 1:
-            raise ValueError(f"the radius must be a whole number of voxels from 1 up, not {self.radius!r}")
+        check_ranges(self)
 
     def build(
         self,
@@ -91,10 +91,10 @@ class FilterSettings:
         self.tree.check()
         for criterion in self.criteria:
             choose(ATTRIBUTES, criterion.attribute, "attribute")
+            check_ranges(criterion, "criteria")
             check_window(criterion.threshold, criterion.upper)
         choose(RULES, self.rule, "rule")
-        if self.peaks is not None:
-            check_peak_count(self.peaks)
+        check_ranges(self)
         choose(
             {name: each for name, each in ATTRIBUTES.items() if each.increasing},
             self.peaks_by,

@@ -1,10 +1,10 @@
 """The settings of the mask step."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from napari_maxtree.base.checks import choose
+from napari_maxtree.base.ranges import check_ranges
 
 
 class Method(NamedTuple):
@@ -61,17 +61,4 @@ class Masking:
 
     def check(self) -> None:
         choose(METHODS, self.method, "mask method")
-        if self.level is not None and math.isnan(self.level):
-            raise ValueError("the threshold must be a number, not NaN")
-        if not -1 <= self.generosity <= 1:
-            raise ValueError(f"the generosity must be from -1 to 1, not {self.generosity:g}")
-        if not 0 <= self.wall <= 1:
-            raise ValueError(f"the wall is a share of a structure's height, from 0 to 1, not {self.wall:g}")
-        if not 0 <= self.smoothing < math.inf:
-            raise ValueError(f"the mask's smoothing must be a length from 0 up, not {self.smoothing:g}")
-        for what, size in (
-            ("the largest hole", self.largest_hole),
-            ("the smallest piece", self.smallest_piece),
-        ):
-            if not size >= 0:
-                raise ValueError(f"{what} must be a size from 0 up, not {size:g}")
+        check_ranges(self, "mask")

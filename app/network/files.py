@@ -1,22 +1,19 @@
-"""A network as CSV, GraphML, SWC or VTK polydata, in DICOM's (LPS) world and the scan's unit."""
+"""A network as CSV, GraphML, SWC or VTK polydata, in DICOM's (LPS) world."""
 
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_maxtree.base.checks import either
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.files.tables import Provenance, save_rows
-from napari_maxtree.files.world import ascii_unit
+from napari_maxtree.files.world import ascii_unit, unit_ratio, warn_of_unit
+from napari_maxtree.network.network import Network, model_unit_of
 from napari_maxtree.network.routes import Route
 from napari_maxtree.network.swc import write_swc
 from napari_maxtree.network.tables import branch_rows, profile_rows
-
-if TYPE_CHECKING:
-    from napari_maxtree.network.network import Network
 
 PATH_FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -28,7 +25,7 @@ def network_suffix(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def save_network(path: str | os.PathLike[str], network: "Network", origin: Provenance) -> None:
+def save_network(path: str | os.PathLike[str], network: Network, origin: Provenance) -> None:
     suffix = network_suffix(path)
     if suffix == ".csv":
         return save_rows(path, [branch_rows(network, origin)])
@@ -53,7 +50,7 @@ def check_figure_name(path: str | os.PathLike[str]) -> None:
         raise ValueError(f"{path}: the name of a path's figure must end in {either(PATH_FIGURE_SUFFIXES)}")
 
 
-def _write_graphml(path: Path, network: "Network", origin: Provenance) -> None:
+def _write_graphml(path: Path, network: Network, origin: Provenance) -> None:
     """Write a multigraph: two nodes may share several branches, and a ring joins its node to itself."""
     import networkx
 
@@ -72,7 +69,7 @@ def _write_graphml(path: Path, network: "Network", origin: Provenance) -> None:
     networkx.write_graphml(graph, path, named_key_ids=True)
 
 
-def _write_vtk(path: Path, network: "Network", origin: Provenance) -> None:
+def _write_vtk(path: Path, network: Network, origin: Provenance) -> None:
     """Legacy binary polydata: a polyline for each branch, sharing the nodes' points, which come first."""
     lines, nodes, count = network.lines, network.nodes, len(network)
     is_inner = np.ones(len(lines.radii), bool)
@@ -83,19 +80,25 @@ def _write_vtk(path: Path, network: "Network", origin: Provenance) -> None:
     points = network.to_world(np.concatenate([nodes.positions, lines.points[is_inner]]) / network.spacing)
     measures = {name: values for name, values in network.branches.items() if values.dtype.kind != "U"}
     provenance = " ".join(map(ascii, origin.texts().values()))
-    title = f"SPACE=LPS unit={ascii_unit(network.units)} {provenance}"[:255]
+    unit = model_unit_of(network)
+    scale = unit_ratio(network.units, unit)
+    units = f"unit={ascii_unit(unit)}" + ("" if scale == 1 else f" measures={ascii_unit(network.units)}")
+    title = f"SPACE=LPS {units} {provenance}"[:255]
+    warn_of_unit(Path(path.name), unit)
     with path.open("wb") as file:
 
         def write(header: str, values: np.ndarray, dtype: str) -> None:
             file.write(f"{header}\n".encode() + values.astype(dtype).tobytes() + b"\n")
 
         file.write(f"# vtk DataFile Version 4.2\n{title}\nBINARY\nDATASET POLYDATA\n".encode())
-        write(f"POINTS {len(points)} double", points, ">f8")
+        write(f"POINTS {len(points)} double", scale * points, ">f8")
         if len(points):
             if count:
                 write(f"LINES {count} {len(cells)}", cells, ">i4")
             radii = np.concatenate([nodes.radii, lines.radii[is_inner]])
-            write(f"POINT_DATA {len(points)}\nSCALARS radius double\nLOOKUP_TABLE default", radii, ">f8")
+            write(
+                f"POINT_DATA {len(points)}\nSCALARS radius double\nLOOKUP_TABLE default", scale * radii, ">f8"
+            )
         if count:
             file.write(f"CELL_DATA {count}\nFIELD branches {len(measures)}\n".encode())
             for name, values in measures.items():
@@ -103,7 +106,7 @@ def _write_vtk(path: Path, network: "Network", origin: Provenance) -> None:
                 write(f"{name} 1 {count} {kind}", values, dtype)
 
 
-_WRITERS: dict[str, Callable[[Path, "Network", Provenance], None]] = {
+_WRITERS: dict[str, Callable[[Path, Network, Provenance], None]] = {
     ".graphml": _write_graphml,
     ".swc": write_swc,
     ".vtk": _write_vtk,

@@ -17,6 +17,8 @@ from numpy.typing import ArrayLike
 from napari_maxtree.base.arrays import foreground, reporting, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape
 from napari_maxtree.base.volume import Spacing, Volume, to_world, with_spacing
+from napari_maxtree.files.placing import on_grid_of
+from napari_maxtree.files.world import model_unit
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.network.branches import Graph, Lines, Nodes, build_graph, later_columns
 from napari_maxtree.network.edits import check_point
@@ -29,6 +31,11 @@ class Geometry(NamedTuple):
     spacing: tuple[float, ...]
     units: str | None
     affine: np.ndarray
+    model_unit: str | None  # in which its lines lie on the scan in other programs
+
+    @classmethod
+    def of(cls, volume: Volume) -> Geometry:
+        return cls(volume.spacing, volume.units, volume.affine, model_unit(volume))
 
 
 class Nearest(NamedTuple):
@@ -98,7 +105,7 @@ class Network:
     def __init__(self, thinned: Skeleton, geometry: Geometry, prune: float | None, workers: Workers) -> None:
         self._thinned, self._geometry, self._threads = thinned, geometry, workers.threads
         self.shape = thinned.shape
-        self.spacing, self.units, self.affine = geometry
+        self.spacing, self.units, self.affine, _ = geometry
         self.prune = self.suggested_prune if prune is None else prune
         self._graph = build_graph(thinned, self.prune, workers)
         self.nodes, self.lines, self.ends = self._graph[:3]
@@ -337,7 +344,8 @@ class Network:
         return position
 
     def _region(self, region: Volume | ArrayLike | None) -> np.ndarray | None:
-        return None if region is None else foreground(check_same_shape(region, self.shape, "region"))
+        grid = Volume(np.broadcast_to(False, self.shape), self.spacing, self.units, self.affine)
+        return None if region is None else foreground(on_grid_of(region, grid, "region"))
 
     def _within(self, region: np.ndarray | None, positions: np.ndarray) -> np.ndarray:
         if region is None:
@@ -391,9 +399,13 @@ def centrelines(
     prune, workers = _check_prune(prune), workers_for(threads, cancel)
     report = reporting(progress, workers)
     thinned = thin_mask(labels_or_mask(image), volume.spacing, workers, lambda done: report(0.8 * done))
-    network = Network(thinned, Geometry(volume.spacing, volume.units, volume.affine), prune, workers)
+    network = Network(thinned, Geometry.of(volume), prune, workers)
     report(1.0)
     return network
+
+
+def model_unit_of(network: Network) -> str | None:
+    return network._geometry.model_unit
 
 
 def graph_and_skeleton(network: Network) -> tuple[Graph, Skeleton]:

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from napari_maxtree.base.errors import warn
 from napari_maxtree.files.tables import Provenance
+from napari_maxtree.files.world import METRES, unit_named, unit_ratio
 
 if TYPE_CHECKING:
     from napari_maxtree.network.network import Network
@@ -25,7 +27,10 @@ def write_swc(path: Path, network: "Network", origin: Provenance) -> None:
     places = np.concatenate([lines.points, nodes.positions]) / network.spacing
     values = np.column_stack([network.to_world(places), np.concatenate([lines.radii, nodes.radii])])
     samples, parents, loops = _samples(network)
-    notes = {"space": "LPS", "length_unit": network.units or "px", **origin.texts()}
+    values *= unit_ratio(network.units, "µm")
+    if not (is_known := unit_named(network.units) in METRES):
+        warn(f"{path.name}: SWC is in micrometres, and the scan's unit is not known, so none is converted")
+    notes = {"space": "LPS", "length_unit": "um" if is_known else network.units or "px", **origin.texts()}
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.writelines(f"# {name} {text!a}\n" for name, text in notes.items())
         file.writelines(f"# loop: sample {tip} is sample {node}\n" for tip, node in loops)

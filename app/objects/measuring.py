@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from napari_maxtree.base.checks import check_any_connectivity, check_diameter_classes, choose
+from napari_maxtree.base.ranges import check_ranges
 
 MESH_SMOOTHING = 20  # rounds
 # What becomes of objects that an edge cuts: a label and an explanation.
@@ -52,19 +53,8 @@ class Measuring:
 
     def check(self) -> None:
         check_any_connectivity(self.connectivity)
+        check_ranges(self, "measuring")
         check_diameter_classes(self.diameter_classes or (0, 0))
         choose(BORDERS, self.border, "border")
-        if self.diameter is not None and not 0 < self.diameter < math.inf:
-            raise ValueError(f"the objects' diameter must be above 0, not {self.diameter:g}")
-        for what, value in [
-            ("the depth of a neck", self.split),
-            ("the smallest size", self.smallest),
-            ("the largest size", self.largest),
-            ("the intensity channel", self.intensity_channel),
-            ("the pruning length", self.prune),
-            ("the mesh's smoothing", self.mesh_smoothing),
-        ]:
-            if value is not None and not value >= 0:
-                raise ValueError(f"{what} must be 0 or more, not {value:g}")
         if (self.smallest or 0) > (math.inf if self.largest is None else self.largest):
             raise ValueError(f"the smallest size, {self.smallest:g}, is above the largest, {self.largest:g}")

@@ -348,7 +348,7 @@ class Pipeline:
 
     def network(self, recipe: Settings, progress: Progress = None, cancel: Cancel = None) -> Network:
         volume, workers = self.volume, self._workers(cancel)
-        geometry = Geometry(volume.spacing, volume.units, volume.affine)
+        geometry = Geometry.of(volume)
 
         def thin() -> Skeleton:
             found = self.mask(recipe, cancel=cancel)

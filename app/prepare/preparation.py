@@ -1,13 +1,12 @@
 """What is done to the grey values before the tree is built."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_maxtree.base.ranges import check_ranges
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.prepare.filters import smoothed, tube_measure, without_background
 from napari_maxtree.prepare.levels import as_levels, extremes, level_step, nearest_level, sample
@@ -54,20 +53,11 @@ class Preparation:
         )
 
     def check(self) -> None:
-        for name, length in ("smoothing", self.smoothing), ("the background's width", self.background):
-            if not isinstance(length, Real) or not 0 <= length < math.inf:
-                raise ValueError(f"{name} must be a length from 0 up, not {length!r}")
-        for name, level in ("lower clipping limit", self.floor), ("upper clipping limit", self.ceiling):
-            if level is not None and (not isinstance(level, Real) or math.isnan(level)):
-                raise ValueError(f"the {name} must be a number, not {level!r}")
+        check_ranges(self, "preparation")
         if self.floor is not None and self.ceiling is not None and self.ceiling <= self.floor:
             raise ValueError(
                 f"the upper clipping limit ({self.ceiling:g}) must be above the lower ({self.floor:g})"
             )
-        if not 0 <= self.tubeness <= 1:
-            raise ValueError(f"tubeness is a share from 0 to 1, not {self.tubeness!r}")
-        if not all(0 < scale < math.inf for scale in self.scales):
-            raise ValueError(f"the scales must be lengths above 0, not {list(self.scales)}")
 
     def smooth(
         self, image: np.ndarray, spacing: Sequence[float], inside: np.ndarray | None, workers: Workers

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_maxtree.base.arrays import foreground
 from napari_maxtree.base.checks import check_image, choose
+from napari_maxtree.base.ranges import check_ranges
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.prepare.anatomy import ANATOMIES
 from napari_maxtree.prepare.growing import grown
@@ -64,8 +65,7 @@ class Region:
     def check(self) -> None:
         if self.anatomy is not None:
             choose(ANATOMIES, self.anatomy, "anatomy")
-        if not math.isfinite(self.grow):
-            raise ValueError(f"a region grows by a length, not by {self.grow}")
+        check_ranges(self, "region")
         if self.box is not None and not all(0 <= start < stop for start, stop in self.box):
             raise ValueError(f"each side of the box must start at 0 or more, and stop later: {self._sides()}")
 

@@ -99,7 +99,7 @@ class Analysis:
     @cached_property
     def mesh(self) -> Mesh:
         """The mask's surface. It needs a 3-D scan."""
-        return in_world(self._pipeline.mesh(self._recipe), self._pipeline.volume.affine)
+        return in_world(self._pipeline.mesh(self._recipe), self._pipeline.volume)
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_maxtree.base.arrays import Cancel, Progress, foreground
-from napari_maxtree.base.checks import check_same_shape
 from napari_maxtree.base.volume import Volume, frame_shape, unpack
+from napari_maxtree.files.placing import on_grid_of
 from napari_maxtree.mask.settings import AUTOMATIC, Masking
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.levels import sample
@@ -69,7 +69,7 @@ def fit(volume: Volume | ArrayLike, mask: Volume | ArrayLike, recipe: Recipe | N
         raise TypeError(f"recipe must be a Recipe or None, not {recipe!r}; see suggest and Recipe.load")
     scan = volume_of(volume)
     image = unpack(scan)[0]
-    example = foreground(check_same_shape(mask, frame_shape(scan), "example mask"))
+    example = foreground(on_grid_of(mask, scan, "example mask"))
     if recipe is None:
         recipe = suggest(
             scan, dark=bool(np.median(sample(image, example)) < np.median(sample(image, ~example)))

@@ -19,7 +19,7 @@ import tomli_w
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.files.inputs import note_read
 from napari_maxtree.filter.settings import FilterSettings, TreeSettings
-from napari_maxtree.recipe.tables import plain, typed
+from napari_maxtree.recipe.tables import parse, plain, typed
 
 VERSION = 3
 _LARGEST = 1 << 28  # a noisy region of a large scan takes megabytes
@@ -93,7 +93,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
             content = file.read(_LARGEST)
         wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = content.decode("utf-16" if wide else "utf-8-sig", "replace")  # only names can be non-ASCII
-        yield tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        yield parse(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise type(error)(f"{path}: {error.strerror}") from error
     except tomllib.TOMLDecodeError as error:

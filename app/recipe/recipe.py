@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_maxtree.base.edits import Edit
+from napari_maxtree.base.ranges import check_ranges
 from napari_maxtree.base.series import Series
 from napari_maxtree.base.volume import Volume, frame_shape, map_frames, world_order
+from napari_maxtree.files.placing import on_grid_of
 from napari_maxtree.filter.pins import Pin
 from napari_maxtree.mask.corrections import Correction
 from napari_maxtree.network.edits import Root, VesselPath
@@ -136,7 +138,7 @@ class Recipe(Settings):
         """
         recipe = presets.from_table(cls, {"version": presets.VERSION, **keys})
         recipe.check()
-        return recipe
+        return recipe if recipe.task in (None, *_task_names()) else replace(recipe, task=None)
 
     def describe(self, unit: str | None = None) -> str:
         """Describe the recipe in one line of plain words. ``unit`` is the spacing's."""
@@ -146,6 +148,9 @@ class Recipe(Settings):
         """Raise ValueError for what no image would accept."""
         for part in self.settings, self.region, self.preparation, self.separation, self.mask, self.measuring:
             part.check()
+        for table in "pins", "paths":
+            for each in getattr(self, table):
+                check_ranges(each, table)
         for segment in self.segments:
             segment.check()
         for correction in self.corrections:
@@ -169,10 +174,9 @@ class Recipe(Settings):
         """Return the recipe with this image, if there is one, as its region's mask."""
         if region is None:
             return self
-        mask = Bitmap.of(region)
-        recipe = replace(self, region=replace(self.region, mask=mask))
-        recipe.region.check_fits(frame_shape(volume))
-        return recipe
+        return replace(
+            self, region=replace(self.region, mask=Bitmap.of(on_grid_of(region, volume, "region")))
+        )
 
     @property
     def edits(self) -> tuple[Edit, ...]:
@@ -242,3 +246,10 @@ class Recipe(Settings):
 def volume_of(scan: Volume | ArrayLike) -> Volume:
     """Wrap an array in a Volume with unit spacing. A Volume is returned as it is."""
     return scan if isinstance(scan, Volume) else Volume(scan)
+
+
+def _task_names() -> list[str]:
+    """A task only says what chose a recipe, so one that is not known is passed over."""
+    from napari_maxtree.recipe.tasks import TASKS  # which are made of recipes
+
+    return list(TASKS)

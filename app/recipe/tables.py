@@ -1,6 +1,8 @@
 """Frozen dataclasses to and from TOML's tables, by their type annotations."""
 
 import base64
+import tomllib
+from contextlib import suppress
 from dataclasses import MISSING, fields, is_dataclass
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -8,6 +10,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 import numpy as np
 
 from napari_maxtree.base.checks import choose
+from napari_maxtree.base.ranges import DEEPEST
 
 _WORDS = {
     int: "a whole number",
@@ -44,10 +47,35 @@ def typed(value: Any, kind: Any, key: str) -> Any:
     if isinstance(value, np.generic):  # a caller of `Recipe.from_dict` may have computed it
         value = value.item()
     if kind is bytes and isinstance(value, str):
-        return base64.b64decode(value)
+        with suppress(ValueError):
+            return base64.b64decode(value)
+        value = f"{value[:20]}…"
+    if type(value) is int and abs(value) >= (2**63 if kind is int else 2**1023):
+        raise ValueError(f"{key} is far too large")
     if type(value) is not kind and (type(value), kind) != (int, float):
         raise ValueError(f"{key} must be {_WORDS[kind]}, not {value!r}")
     return kind(value)
+
+
+def parse(text: str) -> dict[str, Any]:
+    """Read TOML that is nested no deeper than anything of ours."""
+    too_deep = f"tables and lists are nested more than {DEEPEST} deep"
+    try:
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(f"its {too_deep}") from None
+    for key, value in table.items():
+        level = [value]
+        for _ in range(DEEPEST):
+            inner = (
+                each.values() if isinstance(each, dict) else each
+                for each in level
+                if isinstance(each, dict | list)
+            )
+            level = [each for values in inner for each in values]
+        if level:
+            raise ValueError(f"under the key {key[:40]}, {too_deep}")
+    return table
 
 
 def _instance(table: Any, kind: Any, key: str) -> Any:

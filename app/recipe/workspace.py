@@ -7,7 +7,6 @@ The format is public: a later version may add keys, and reads these.
 
 import math
 import os
-import tomllib
 import zipfile
 import zlib
 from contextlib import suppress
@@ -25,20 +24,23 @@ from napari_maxtree.base.volume import Volume
 from napari_maxtree.files import load
 from napari_maxtree.files.atomic import atomic_path
 from napari_maxtree.files.inputs import note_read
+from napari_maxtree.files.placing import on_grid
 from napari_maxtree.files.source import READING, Source
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.recipe.tables import plain, typed
+from napari_maxtree.recipe.tables import parse, plain, typed
 
 VERSION = 2
 SUFFIX = ".maxtree"
 ONE_COLOUR = {"one colour": True}  # the header of a scan that is only part of its file
 _INDEX = "workspace.toml"
 _GEOMETRY = ("spacing", "units", "affine", "axes", "time_step", "modality", "anatomical")
+_READING_KINDS: dict[str, Any] = dict.fromkeys(READING, str) | {"series": int, "offset": int}
+_READING_KINDS |= {"shape": tuple[int, ...], "spacing": tuple[float, ...]}
 _CHECKED_WHOLE = 1 << 28  # voxels; a larger scan may not fit in memory, and only its middle is checked
 _MIDDLE = 64
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, AttributeError, RuntimeError, SyntaxError,
-    TokenError,
+    TokenError, OverflowError, NotImplementedError,
 )  # fmt: skip
 
 
@@ -97,7 +99,10 @@ class Workspace:
 
     def volumes(self) -> tuple[Volume, Volume | None]:
         """Read the scan and the dual input, as ``recipe.run`` takes them."""
-        return self.scan.read(), self.links.read() if self.links else None
+        scan, links = self.scan.read(), self.links.read() if self.links else None
+        if links is not None and len(links.axes) == len(links.spacing):
+            links = scan.with_data(on_grid(links, scan, "dual input", lambda _: None))
+        return scan, links
 
 
 def checksum(data: Any) -> str:
@@ -174,7 +179,7 @@ def note_scans_read(path: Path) -> None:
 
 def _index(archive: zipfile.ZipFile) -> dict[str, Any]:
     require_memory(sum(each.file_size for each in archive.infolist()), "reading the workspace")
-    return tomllib.loads(archive.read(_INDEX).decode("utf-8-sig", "surrogateescape"))
+    return parse(archive.read(_INDEX).decode("utf-8-sig", "surrogateescape"))
 
 
 def _table(stored: StoredImage, folder: Path) -> dict[str, Any]:
@@ -201,6 +206,12 @@ def _stored(table: dict[str, Any], key: str, archive: zipfile.ZipFile, folder: P
     absolute, relative = (typed(table[each], tuple[str, ...], each) for each in ("paths", "relative"))
     if unknown := set(table["reading"]) - set(READING):
         raise ValueError(f"unknown key {unknown.pop()!r}")
+    for name, value in table["reading"].items():
+        typed(
+            [value] if name == "spacing" and not isinstance(value, list) else value,
+            _READING_KINDS[name],
+            name,
+        )
     # A folder that is copied whole takes its own scan, not the original's.
     places = [[folder / each for each in relative], list(map(Path, absolute))]
     places.append([folder / Path(each).name for each in relative])

@@ -37,9 +37,13 @@ def first_floor(image: Any, marks: Sequence[Mark] = ()) -> float:
 
     seeds = Seeds.of(marks, image.ndim)
     brightest = seeds.brightest(image)
-    for mark in np.flatnonzero((brightest > lowest) & (brightest < floor)):
-        voxels = seeds.voxels[(seeds.marks == mark) & seeds.inside(image.shape)]
-        floor = min(floor, _half_way_down(image, voxels, brightest[mark], lowest))
+    dim, inside = np.flatnonzero((brightest > lowest) & (brightest < floor)), seeds.inside(image.shape)
+    starts = np.searchsorted(seeds.marks, np.arange(len(marks) + 1))
+    for mark in dim[np.argsort(brightest[dim])]:
+        if brightest[mark] / 2 + lowest / 2 >= floor:  # neither this nor a brighter one can lower it
+            break
+        own = slice(starts[mark], starts[mark + 1])
+        floor = min(floor, _half_way_down(image, seeds.voxels[own][inside[own]], brightest[mark], lowest))
     return float(math.ceil(floor) if image.dtype.kind != "f" else floor)
 
 

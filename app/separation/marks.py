@@ -1,11 +1,11 @@
 """The user's Keep and Remove marks, as part of a recipe."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 from napari_maxtree.base.edits import check_voxel, transposed_voxel
+from napari_maxtree.base.ranges import check_ranges
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,6 @@ class Separation:
     strict: bool = False
 
     def check(self) -> None:
-        if self.floor is not None and math.isnan(self.floor):
-            raise ValueError("the marks' sharing limit must be a number, not NaN")
+        check_ranges(self, "separation")
         if not all(mark.voxels for mark in self.marks):
             raise ValueError("a mark needs at least one voxel")

@@ -1,4 +1,4 @@
-"""Marks from a CSV file, as people type it and as napari and spreadsheets save it."""
+"""Marks from a CSV file, as people type it and as napari and spreadsheets save it; or another program's."""
 
 import csv
 import io
@@ -10,7 +10,11 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
+from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.files.inputs import note_read
+from napari_maxtree.separation.foreign_marks import Point, fiji_indices, is_fijis, is_slicers, slicer_points
 from napari_maxtree.separation.marks import Mark
 
 _Row = tuple[int, list[str]]  # a line's number and its cells
@@ -45,13 +49,24 @@ class _Columns:
         return dict(zip(self.names, cells, strict=False)).get(name, "")
 
 
-def read_marks(path: str | PathLike[str], shape: tuple[int, ...]) -> tuple[Mark, ...]:
-    """The marks of an image of this shape. A line is one voxel's indices and the word keep or remove."""
-    path = Path(path)
+def read_marks(path: str | PathLike[str], scan: Volume) -> tuple[Mark, ...]:
+    """The marks of a scan. A line is one voxel's indices and the word keep or remove."""
+    path, shape = Path(path), frame_shape(scan)
     note_read(path)
+    content = path.read_bytes()
+    # JSON's detection tells UTF-8, -16 and -32 apart. Other code pages differ only in text that is not read.
+    text = content.decode(json.detect_encoding(content), "replace")
     try:
-        return _marks(*_rows(path.read_bytes()), tuple(shape))
+        if is_slicers(text):
+            return _named_points(slicer_points(text, scan), shape, "3D Slicer")
+        rows, delimiter = _rows(text)
+        if rows and is_fijis(rows[0][1]):
+            return _named_points(_fiji_points(rows, scan), shape, "Fiji")
     except (ValueError, csv.Error) as error:
+        raise ValueError(f"{path.name}: {error}") from None
+    try:
+        return _marks(rows, delimiter, shape)
+    except ValueError as error:
         axes = ",".join("zyx"[-len(shape) :])
         example = ",".join(str(length // 2) for length in shape)
         raise ValueError(
@@ -59,10 +74,40 @@ def read_marks(path: str | PathLike[str], shape: tuple[int, ...]) -> tuple[Mark,
         ) from None
 
 
-def _rows(data: bytes) -> tuple[list[_Row], str]:
+def _fiji_points(rows: list[_Row], scan: Volume) -> list[Point]:
+    (_, names), *lines = rows
+    columns = {}
+    for name in {"x", "y", "slice", "mean"} & set(names):
+        texts = [(line, "".join(cells[names.index(name) :][:1])) for line, cells in lines]
+        for line, text in texts:
+            if not _NUMBER.fullmatch(text):
+                raise ValueError(f"line {line} of Fiji's table: its {name} is {text!r}, and no number")
+        columns[name] = np.array([float(text.replace(",", ".")) for _, text in texts])
+    return [
+        ("\n".join(cells[::-1]), each.tolist())
+        for (_, cells), each in zip(lines, fiji_indices(columns, scan), strict=True)
+    ]
+
+
+def _named_points(points: list[Point], shape: tuple[int, ...], program: str) -> tuple[Mark, ...]:
+    """Another program's points, each with keep or remove among its words."""
+    if not points:
+        raise ValueError(f"it holds no points from {program}")
+    marks = []
+    for number, (words, place) in enumerate(points, 1):
+        if not (kind := re.search("keep|remove", words.lower())):
+            raise ValueError(
+                f"point {number} from {program} must say keep or remove, in its label or a column"
+            )
+        if not all(-0.5 <= index < length - 0.5 for index, length in zip(place, shape, strict=True)):
+            raise ValueError(f"point {number} from {program} lies outside the image")
+        marks.append(Mark((tuple(math.floor(each + 0.5) for each in place),), _KINDS[kind[0]]))
+    return tuple(marks)
+
+
+def _rows(text: str) -> tuple[list[_Row], str]:
     """The lines that are neither empty nor comments, in lower case, and their delimiter."""
-    # JSON's detection tells UTF-8, -16 and -32 apart. Other code pages differ only in text that is not read.
-    text = unicodedata.normalize("NFKC", data.decode(json.detect_encoding(data), "replace")).lower()
+    text = unicodedata.normalize("NFKC", text).lower()
     if "\0" in text:
         raise ValueError("this is not a text file; save the marks as CSV")
     text = re.sub(r"\r\n?", "\n", text).replace("−", "-")

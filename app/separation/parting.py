@@ -128,7 +128,8 @@ class Parting:
 
     def _faults(self, seeds: Seeds, values: np.ndarray, floor: float) -> dict[int, Fault]:
         image, faults = self._bright, {}
-        inside, counted = seeds.marks[seeds.inside(image.shape)], seeds.counted(image, floor).marks
+        inside = set(seeds.marks[seeds.inside(image.shape)].tolist())
+        counted = set(seeds.counted(image, floor).marks.tolist())
         for mark, sentence in seeds.faults(image, floor).items():
             if mark in counted:
                 faults[mark] = Fault("in conflict", sentence)

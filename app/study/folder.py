@@ -11,7 +11,7 @@ from typing import Any
 
 import locket
 
-from napari_maxtree.files.atomic import atomic_path
+from napari_maxtree.files.atomic import atomic_path, clear_drafts
 from napari_maxtree.files.inputs import check_not_input
 from napari_maxtree.files.routing import STUDY_INDEX
 
@@ -70,8 +70,7 @@ class Folder:
                 self.index.parent,
                 *self.records().iterdir(),
             ):
-                for draft in folder.glob(".partial-*"):
-                    shutil.rmtree(draft, ignore_errors=True)
+                clear_drafts(folder, patience=0)
             yield
         finally:
             lock.release()

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_maxtree.base.arrays import Cancel
 from napari_maxtree.base.atlas import Atlas
+from napari_maxtree.base.channels import without_channel_names
 from napari_maxtree.base.segments import merged, segments_of, with_segments
 from napari_maxtree.base.series import Series, stacked
 from napari_maxtree.files import write
@@ -123,6 +124,9 @@ class _Measurement:
         volumes = {f"{MASKS}/{self.entry.name}_mask": with_segments(labels, merged(*map(segments_of, masks)))}
         if maps:
             volumes[f"{MAPS}/{self.entry.name}_distances"] = stacked(scan.volume, scan.frames, maps)
+        if len(scan.frames) > 1 and not self.method.mask_format.endswith(("tif", "tiff", "zarr")):
+            # The tables have the channels' names, so their loss is not worth a warning for each scan.
+            volumes = {name: without_channel_names(each) for name, each in volumes.items()}
         files = [f"{name}.{self.method.mask_format}" for name in volumes]
         for name, volume in zip(files, volumes.values(), strict=True):
             (self.folder.root / name).parent.mkdir(exist_ok=True)

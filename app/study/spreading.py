@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_maxtree.base.arrays import Cancel
+from napari_maxtree.base.cluster import completed
 from napari_maxtree.base.memory import available_memory
 from napari_maxtree.kernels.threads import thread_count
 
@@ -52,7 +53,7 @@ class Spreader:
 
         places = {self.client.submit(each, 1, None, pure=False): at for at, each in enumerate(work)}
         try:
-            for future in distributed.as_completed(places, loop=self.client.loop):
+            for future in completed(self.client, places):
                 try:
                     yield places[future], future.result()
                 except distributed.KilledWorker:

@@ -94,9 +94,10 @@ def test_the_released_columns_come_first_and_then_the_origin(capsys):
     [row, *_] = rows_of("measure in.nii --threshold otsu --spacing 1,2,3", capsys)
     assert ",".join(row) == (
         "label,voxels,volume,mean_intensity,non_compactness,inscribed_radius,centroid_z,centroid_y,centroid_x,"
-        "first_z,last_z,first_y,last_y,first_x,last_x,length_unit,file,frame,recipe,version,segment"
+        "first_z,last_z,first_y,last_y,first_x,last_x,length_unit,file,frame,recipe,version,segment,"
+        "surface,sphericity,major_length,middle_length,minor_length,centre_x,centre_y,centre_z"
     )
-    assert list(row.values())[-5:-2] == ["in.nii", "", "napari-maxtree measure --threshold 4 --spacing 1,2,3"]
+    assert list(row.values())[16:19] == ["in.nii", "", "napari-maxtree measure --threshold 4 --spacing 1,2,3"]
 
 
 def test_counting_flags_and_the_recipe_column_that_repeats_them(capsys):

@@ -80,6 +80,8 @@ def test_a_file_lies_on_its_scan_and_faces_outwards(suffix, mirror):
     SimpleITK.WriteImage(scan, "in.nii")
     assert main(["mesh", "in.nii", f"out.{suffix}", "--threshold", "0"]) == 0
     ball = read_with_vtk(f"out.{suffix}")
+    if suffix == "glb":  # in metres, with y up
+        ball.vertices = 1000 * ball.vertices[:, [0, 2, 1]] * [1, -1, 1]
     assert ball.volume == pytest.approx(BALL * 0.7, rel=0.02)
     centre = scan.TransformContinuousIndexToPhysicalPoint(CENTRE[::-1].tolist())
     np.testing.assert_allclose(ball.center_mass, centre, atol=0.05)

@@ -72,10 +72,10 @@ def test_swc_opens_a_loop_and_loses_no_length(network):
     cell = morphio.Morphology("out.swc", morphio.Option.allow_unifurcated_section_change)
     assert len(cell.root_sections) == 1
     assert shapes.length_of([each.points for each in cell.sections]) == pytest.approx(
-        network.totals()["length"]
+        1000 * network.totals()["length"]
     )
-    assert np.median(cell.diameters) == pytest.approx(2.2, rel=0.1)
-    assert_holds_the_tips(cell.points)
+    assert np.median(cell.diameters) == pytest.approx(2200, rel=0.1)
+    assert_holds_the_tips(cell.points / 1000)
     (loop,) = (line.split() for line in Path("out.swc").read_text().splitlines() if line.startswith("# loop"))
     samples = np.loadtxt("out.swc")
     np.testing.assert_allclose(samples[int(loop[3]) - 1, 2:5], samples[int(loop[6]) - 1, 2:5])

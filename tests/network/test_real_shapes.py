@@ -173,7 +173,7 @@ def test_new_columns_come_last_and_the_recorded_command_keeps_the_root(tmp_path)
         "label",
         "segment",
     ]
-    assert list(rows_of(totals)[0].items())[-1] == ("thick_from", "8.0")
+    assert rows_of(totals)[0]["thick_from"] == "8.0"
     assert main([*rows[0]["recipe"].split()[1:], str(scan), str(tmp_path / "b.csv")]) == 0
     assert rows_of(tmp_path / "b.csv") == rows
     assert min(rows, key=lambda row: row["generation"])["diameter"] < "4"

@@ -124,10 +124,10 @@ def test_stored_presets_of_each_version_load():
 @pytest.mark.parametrize(
     ("right", "wrong", "cause"),
     [
-        ("smoothing = 0.8", "smoothing = -1", "smoothing must be a length"),
+        ("smoothing = 0.8", "smoothing = -1", "smoothing must be from 0"),
         ("smoothing =", "smothing =", "unknown key 'smothing'"),
         ("[region]", "[regio]", "unknown key 'regio'"),
-        ("tubeness = 0.4", "tubeness = 40", "share from 0 to 1"),
+        ("tubeness = 0.4", "tubeness = 40", "tubeness must be from 0 to 1"),
         ("ceiling = 350.0", "ceiling = -400", "must be above the lower"),
         ('bits = "', 'bits = "AAAA', "damaged"),
         ("level = 12.0", "", "needs the key level"),

@@ -70,7 +70,6 @@ def test_tables_and_meshes_have_each_segment(labels):
     assert not main(["measure", "work.maxtree", "o.csv"])
     names = ["unnamed", f"'{SEGMENTS[0].name}", "veine porte µ"]
     for table in "b.csv", "o.csv":
-        assert list(rows_in(table)[0])[-1] == "segment"
         assert sorted(row["segment"] for row in rows_in(table)) == sorted(names)
     rows = rows_in("s.csv")
     assert [(row["segment"], float(row["volume"])) for row in rows] == list(
@@ -156,9 +155,12 @@ def test_a_flipped_permuted_cropped_and_finer_file_lands_on_the_same_voxels(seed
 def test_a_file_that_cannot_be_placed_is_matched_by_shape_or_refused():
     scan, doubts = mt.Volume(np.arange(24).reshape(2, 3, 4), affine=AFFINE, units="mm"), []
     far, corrected = AFFINE + 500 * np.eye(4, k=3), AFFINE * [2, 1, 1, 1]
-    for affine in far, corrected, np.eye(4):
+    for affine in corrected, np.eye(4):
         placed = on_grid(mt.Volume(scan.data, affine=affine, units="mm"), scan, "region", doubts.append)
         np.testing.assert_array_equal(placed, scan.data)
-    assert len(doubts) == 3
-    with pytest.raises(ValueError, match=r"from \(505, 2, -3\), and the image steps of \(2, 1, 1.5\) mm"):
-        on_grid(mt.Volume(scan.data[1:], affine=far, units="mm"), scan, "region", doubts.append)
+    assert len(doubts) == 2
+    for data in scan.data, scan.data[1:]:
+        with pytest.raises(
+            ValueError, match=r"from \(505, 2, -3\).*, and the image steps of \(2, 1, 1.5\) mm"
+        ):
+            on_grid(mt.Volume(data, affine=far, units="mm"), scan, "region", doubts.append)

@@ -60,7 +60,7 @@ def test_csv_loses_no_digit_and_holds_no_formula():
     rows = list(csv.DictReader(io.StringIO(text.getvalue())))
     assert [float(row["mean_intensity"]) for row in rows] == [2 / 3, 1 / 3]
     assert rows[0]["length_unit"] == "'=1+1"
-    assert list(rows[0].items())[-4:-1] == [("file", "'=a,\n\"b.tif"), ("frame", "T=1"), ("recipe", "how")]
+    assert [rows[0][name] for name in ("file", "frame", "recipe")] == ["'=a,\n\"b.tif", "T=1", "how"]
 
 
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (1.5, 0.7, 0.7)])

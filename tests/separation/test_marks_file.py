@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from napari_maxtree import Volume
 from napari_maxtree.separation.marks import Mark
 from napari_maxtree.separation.marks_file import read_marks
 
@@ -12,7 +14,7 @@ def read(tmp_path):
     def read(content, shape=SHAPE):
         path = tmp_path / "marks.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_marks(path, shape)
+        return read_marks(path, Volume(np.broadcast_to(0, shape)))
 
     return read
 

@@ -226,7 +226,7 @@ def test_nothing_of_the_users_is_replaced(sheet, capsys):
     )
     with Folder(Path("locked")).locked():
         command = [sys.executable, "-m", "napari_maxtree", "study", *sheet.split(), "--output-dir", "locked"]
-        assert "another run" in subprocess.run(command, capture_output=True, text=True).stderr
+        assert "another run" in subprocess.run(command, capture_output=True, encoding="utf-8").stderr
 
 
 def test_users_text_stays_text_and_the_odd_scan_comes_first():

@@ -5,7 +5,7 @@ the world's order and, if the scan is oblique, is turned upright. Its metadata c
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from napari.utils.transforms import Affine, CompositeAffine
 from napari_maxtree.base.segments import Segment, segments_of, with_segments
 from napari_maxtree.base.series import Series
 from napari_maxtree.base.volume import SPACE, Volume, default_axes, space_last, spacing_of, world_order
-from napari_maxtree.files.world import METRES, unit_named
+from napari_maxtree.files.placing import index_map
+from napari_maxtree.files.world import METRES, seconds_in, unit_named
 
 _STORED = "napari_maxtree.stored"
 _NOT_SPACE = {"t": "T", "time": "T", "c": "C", "ch": "C", "channel": "C", "channels": "C"}
@@ -64,8 +65,8 @@ def set_spacing(layer: Layer, spacing: Sequence[float], units: str | None) -> No
 
 
 def spatial_ndim(layer: Layer) -> int:
-    """2 or 3: the last three axes are space, unless the first of them is labelled as time or channel."""
-    return _spatial_ndim(layer.axis_labels)
+    """2 or 3: the last three axes are space, unless the first of them is time or a channel."""
+    return _spatial_ndim(layer.axis_labels, layer.units)
 
 
 def layer_spacing(layer: Layer) -> tuple[float, ...]:
@@ -110,6 +111,18 @@ def on_same_grid(layer: Layer, other: Layer) -> bool:
     return spatial_shape(layer) == spatial_shape(other) and np.allclose(
         _spatial_affine(_state(layer)), _spatial_affine(_state(other)), rtol=1e-6, atol=0
     )
+
+
+def layer_map(layer: Layer, scan: Layer) -> np.ndarray | None:
+    """The matrix from the scan's voxel indices to the layer's, as `index_map` gives it for files."""
+    if on_same_grid(layer, scan):
+        return None
+    grids = []
+    for each in layer, scan:
+        stored = state_volume(np.broadcast_to(False, spatial_shape(each)), result_geometry(each))
+        order = layer_order(each)
+        grids.append(Volume(stored.data.transpose(order), None, stored.units, stored.affine[:, [*order, -1]]))
+    return index_map(grids[0], grids[1], f"layer {layer.name}", lambda _: None)
 
 
 def adopt_geometry(layer: Layer, scan: Layer) -> None:
@@ -204,8 +217,15 @@ def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
     ndim = len(affine) - 1
     labels = state["axis_labels"]
     leading = len(labels) - ndim
-    guesses = zip(labels[:leading], default_axes(len(labels), ndim), strict=False)
-    axes = "".join(_NOT_SPACE.get(label.lower(), guess) for label, guess in guesses) + SPACE[-ndim:]
+    seconds = [
+        _seconds_in(unit) * abs(step)
+        for unit, step in zip(state["units"], state["scale"][:leading], strict=False)
+    ]
+    guesses = ["T" if each else "C" for each in seconds] if any(seconds) else default_axes(len(labels), ndim)
+    axes = "".join(
+        _NOT_SPACE.get(label.lower(), guess) for label, guess in zip(labels[:leading], guesses, strict=False)
+    )
+    axes += SPACE[-ndim:]
     axes += "S" if state.get("rgb") else ""
     spacing = np.array(spacing_of(affine))
     stored = state["metadata"].get(_STORED, {})
@@ -223,6 +243,8 @@ def state_volume(data: Any, state: Mapping[str, Any]) -> Volume:
     if "T" in axes:
         kept.append("time_step")
     more = {name: stored[name] for name in kept if name in stored}
+    if "T" in axes and any(seconds):
+        more["time_step"] = float(max(seconds))
     return Volume(data, spacing, unit_named(str(state["units"][-1])), affine, axes=axes, **more)
 
 
@@ -234,8 +256,11 @@ def _state(layer: Layer) -> dict[str, Any]:
     return {name: getattr(layer, name) for name in _STATE}
 
 
-def _spatial_ndim(labels: tuple[str, ...]) -> int:
-    return 2 if len(labels) < 3 or labels[-3].lower() in _NOT_SPACE else 3
+def _spatial_ndim(labels: tuple[str, ...], units: Sequence[object]) -> int:
+    return 2 if len(labels) < 3 or labels[-3].lower() in _NOT_SPACE or _seconds_in(units[-3]) else 3
+
+
+_seconds_in = cache(seconds_in)  # spelling out one of napari's units is slow
 
 
 def _own_transform(state: Mapping[str, Any]) -> CompositeAffine:
@@ -246,7 +271,7 @@ def _own_transform(state: Mapping[str, Any]) -> CompositeAffine:
 def _spatial_affine(state: Mapping[str, Any]) -> np.ndarray:
     """The spatial part of the data-to-world matrix, all of it in the last axis's unit."""
     outer = state["affine"].affine_matrix if isinstance(state["affine"], Affine) else state["affine"]
-    ndim = _spatial_ndim(state["axis_labels"])
+    ndim = _spatial_ndim(state["axis_labels"], state["units"])
     affine = (outer @ _own_transform(state).affine_matrix)[-ndim - 1 :, -ndim - 1 :]
     units = state["units"][-ndim:]
     for row, unit in zip(affine, units, strict=False):

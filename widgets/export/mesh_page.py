@@ -191,7 +191,7 @@ class MeshPage(Form):
             return
 
         def work(progress: Progress, cancel: threading.Event) -> str:
-            said = save(mesh_parts(now, subject, pick, progress, cancel), path, now.placement.affine)
+            said = save(mesh_parts(now, subject, pick, progress, cancel), path, now.pipeline().volume)
             return (
                 f"{said} It is of {frame} only." if (frame := now.placement.series.name(now.frame)) else said
             )

@@ -9,6 +9,7 @@ from napari.layers import Layer
 
 from napari_maxtree.base.arrays import Cancel, Progress
 from napari_maxtree.base.segments import Segment
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.base.wording import counted
 from napari_maxtree.mask.mask import Mask
 from napari_maxtree.mask.warnings import why_empty
@@ -69,9 +70,9 @@ def shaded_mesh(meshes: Meshes, now: Snapshot, view: np.ndarray) -> ShadedMesh:
     return ShadedMesh(mesh, len(parts.keys() - {0}), np.repeat(list(parts), sizes), light, segments)
 
 
-def save(meshes: Meshes, path: Path, affine: np.ndarray) -> str:
+def save(meshes: Meshes, path: Path, scan: Volume) -> str:
     """Save meshes as the ``mesh`` command does. Returns a message for the user."""
-    placed = {label: in_world(mesh, affine) for label, mesh in meshes.by_label.items()}
+    placed = {label: in_world(mesh, scan) for label, mesh in meshes.by_label.items()}
     if (files := save_parts(path, placed, _refuse_existing, meshes.segments)) != [path]:
         noun = "segment" if meshes.segments else "object"
         return f"Saved a file for each {noun}, {len(files):,} in all, from {files[0].name} on."

@@ -6,6 +6,7 @@ import numpy as np
 from magicgui.widgets import SpinBox
 from napari.layers import Labels
 
+from napari_maxtree.base.ranges import RANGES
 from napari_maxtree.filter.settings import LINKS
 from napari_maxtree.prepare.levels import sample
 from napari_maxtree.tree.catalog import CONNECTIVITIES
@@ -43,7 +44,7 @@ class TreePage(Form):
         )
         self.radius = SpinBox(
             min=1,
-            max=2**63,
+            max=int(RANGES["radius"].high),
             tooltip=tip("In voxels. Gaps or links up to twice this wide are bridged or cut."),
         )
         self.radius.native.setKeyboardTracking(False)

@@ -8,11 +8,10 @@ from qtpy.QtWidgets import QHBoxLayout, QWidget
 from napari_maxtree.base.arrays import foreground
 from napari_maxtree.recipe.fitting import Fit, fit_mask
 from napari_maxtree.widgets.base.background import Progress
-from napari_maxtree.widgets.base.geometry import on_same_grid, shown_index
+from napari_maxtree.widgets.base.geometry import on_same_grid
 from napari_maxtree.widgets.controls.basic import button, name_menu, renew_choices, without_margins
 from napari_maxtree.widgets.mask.overlay import MaskOverlay
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.scan.scan_layer import LayerPart
 
 
 class FitRow(QWidget):
@@ -42,7 +41,7 @@ class FitRow(QWidget):
         self.fit.setEnabled(self.example.value is not None)
 
     def _examples(self, _: object) -> list[tuple[str, Layer | None]]:
-        layers = [each for each in self._context.sources.same_shape_layers() if isinstance(each, Labels)]
+        layers = [each for each in self._context.sources.fitting_layers() if isinstance(each, Labels)]
         is_corrected = bool(self._context.session.recipe.corrections)  # or else the mask is no example
         named = [
             (each.name, each) for each in reversed(layers) if each is not self._own.layer or is_corrected
@@ -51,12 +50,12 @@ class FitRow(QWidget):
 
     def _fit(self) -> None:
         now, layer, session = self._context.snapshot(), self.example.value, self._context.session
-        if now is None or layer is None:
+        if now is None or layer is None or (source := self._context.source) is None:
             return
-        part = LayerPart(layer, shown_index(layer, self._context.viewer.dims.point), now.scan.image.region)
+        part = source.part_of(layer, self._context.viewer)
         doubt = (
             ""
-            if on_same_grid(layer, now.layer)
+            if part.placing or on_same_grid(layer, now.layer)
             else f" {layer.name} lies elsewhere, and was matched voxel by voxel."
         )
 

@@ -107,7 +107,7 @@ class ObjectsForm(Form):
     def _grey_layers(self) -> list[Layer]:
         return [
             each
-            for each in self._context.sources.same_shape_layers()
+            for each in self._context.sources.fitting_layers()
             if isinstance(each, Image) and not each.rgb
         ]
 
@@ -181,7 +181,7 @@ class ObjectsForm(Form):
         sources = self._context.sources
         labels = layer_series(sources.current.layer).channel_labels() if sources.current else []
         channels = [(f"Channel {label}", at) for at, label in enumerate(labels) if len(labels) > 1]
-        layers = [each for each in sources.same_shape_layers() if not getattr(each, "rgb", False)]
+        layers = [each for each in sources.fitting_layers() if not getattr(each, "rgb", False)]
         return [("No distance to any", None), *channels, *((each.name, each) for each in layers)]
 
     def _shown_values(self) -> tuple[Measuring, bool]:

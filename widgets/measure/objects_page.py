@@ -98,7 +98,7 @@ class ObjectsPage(QWidget):
         context.sources.choose(layer)
         layer.visible = True
         is_grey = before is not None and isinstance(before.layer, Image) and not before.layer.rgb
-        if before and is_grey and before.layer in context.sources.same_shape_layers():
+        if before and is_grey and before.layer in context.sources.fitting_layers():
             context.session.edit_measuring(intensity_layer=before.layer.name)
         context.show_page("Objects")
         self._find()
@@ -110,7 +110,7 @@ class ObjectsPage(QWidget):
             self._given_grey.add(session.work)
             scans = [
                 each
-                for each in context.sources.same_shape_layers()
+                for each in context.sources.fitting_layers()
                 if isinstance(each, Image) and not each.rgb and "derived_from" not in each.metadata
             ]
             scans = [each for each in scans if on_same_grid(each, source.layer)]
@@ -123,14 +123,14 @@ class ObjectsPage(QWidget):
         layer, source = self.form.intensity_layer(), self._context.source
         if layer is None or source is None:
             return None
-        return LayerPart(layer, shown_index(layer, self._context.viewer.dims.point), source.region)
+        return source.part_of(layer, self._context.viewer)
 
     def _vessel_part(self) -> LayerPart | None:
         chosen, source, point = self.form.vessels.value, self._context.source, self._context.viewer.dims.point
         if chosen is None or source is None:
             return None
         if not isinstance(chosen, int):
-            return LayerPart(chosen, shown_index(chosen, point), source.region)
+            return source.part_of(chosen, self._context.viewer)
         frame = source.placement().series.in_channel(shown_index(source.layer, point), chosen)
         return LayerPart(source.layer, frame, source.region)
 

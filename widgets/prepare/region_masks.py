@@ -14,10 +14,8 @@ from napari_maxtree.files import load
 from napari_maxtree.files.source import Source
 from napari_maxtree.prepare.region import Bitmap
 from napari_maxtree.session.work import ScanWork
-from napari_maxtree.widgets.base.geometry import shown_index
 from napari_maxtree.widgets.prepare.backdrop import Backdrop
 from napari_maxtree.widgets.scan.context import Context
-from napari_maxtree.widgets.scan.scan_layer import LayerPart
 from napari_maxtree.widgets.scan.second_image import placed_on
 from napari_maxtree.widgets.scan.snapshot import Snapshot
 
@@ -45,7 +43,7 @@ class RegionMasks(QObject):
         """The layer that the region now follows."""
         layer, masks = self._followed.get(self._session.work, (lambda: None, []))
         is_followed = self._session.recipe.region.mask in masks and not self._session.recipe.region.anatomy
-        return layer() if is_followed and layer() in self._context.sources.same_shape_layers() else None
+        return layer() if is_followed and layer() in self._context.sources.fitting_layers() else None
 
     def stop_following(self) -> None:
         self.worker.cancel()
@@ -104,7 +102,7 @@ class RegionMasks(QObject):
 
     def _read_layer(self, layer: Layer) -> None:
         if source := self._context.source:
-            part = LayerPart(layer, shown_index(layer, self._context.viewer.dims.point), source.region)
+            part = source.part_of(layer, self._context.viewer)
             self._use(part.read, layer.name, self._followed[self._session.work][1])
 
     def _use(

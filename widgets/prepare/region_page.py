@@ -69,7 +69,7 @@ class RegionPage(Form):
         ]
         if region.mask is not None and self.masks.layer is None:
             choices.append((Path(region.mask.name).name or "A drawn region", PRESENT))
-        choices += [(f"Layer: {layer.name}", layer) for layer in self._context.sources.same_shape_layers()]
+        choices += [(f"Layer: {layer.name}", layer) for layer in self._context.sources.fitting_layers()]
         return [*choices, ("The picked structure", PICK), ("Paint a region…", PAINT), ("A file…", FILE)]
 
     def _current(self) -> Any:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
@@ -12,6 +13,7 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
 from napari_maxtree.base.arrays import Cancel, Progress
+from napari_maxtree.files.placing import resampled
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.scene.appearance import Appearance
@@ -43,9 +45,14 @@ class LayerPart:
     layer: Layer
     index: tuple[int, ...]
     region: Box | None
+    placing: tuple[tuple[int, ...], tuple[tuple[float, ...], ...]] | None = (
+        None  # a grid's shape, and its map
+    )
 
     @property
     def shape(self) -> tuple[int, ...]:
+        if self.placing:
+            return self.placing[0]
         return (
             tuple(each.stop - each.start for each in self.region)
             if self.region
@@ -55,6 +62,8 @@ class LayerPart:
     def read(self) -> np.ndarray:
         """Read the voxels. This may wait for a disk or a network."""
         voxels = geometry.shown_data(self.layer)[(*self.index, *(self.region or (...,)))]
+        if self.placing:
+            return resampled(np.asarray(voxels), np.array(self.placing[1]), self.shape)
         # Labels are painted in place, and a kernel's input must hold still.
         return (
             np.array(voxels, stored_dtype(self.layer))
@@ -168,16 +177,31 @@ class ScanLayer:
             self._placement = self.region, Placement(self.geometry(), order, series)
         return self._placement[1]
 
+    def takes(self, layer: Layer) -> bool:
+        """Whether another layer can be put on this one's grid. Part of a layer takes only the same shape."""
+        if spatial_shape(layer) == self.shape:
+            return True
+        try:
+            return self.region is None and geometry.layer_map(layer, self.layer) is not None
+        except ValueError:
+            return False
+
+    def part_of(self, layer: Layer, viewer: Viewer) -> LayerPart:
+        """The frame on show of any layer that it `takes`, placed by its geometry."""
+        index, matrix = geometry.shown_index(layer, _in_own_unit(viewer.dims.point, layer, viewer)), None
+        if layer is not self.layer and self.region is None:
+            with suppress(ValueError):  # it has this shape, and has been moved aside to be looked at
+                matrix = geometry.layer_map(layer, self.layer)
+        placing = None if matrix is None else (self.shape, tuple(map(tuple, matrix.tolist())))
+        return LayerPart(layer, index, self.region, placing)
+
     def scan_in(self, viewer: Viewer) -> Scan:
         """The frame that the viewer's sliders show. An unchanged one is reused, with its results."""
-
-        def part(layer: Layer) -> LayerPart:
-            point = _in_own_unit(viewer.dims.point, layer, viewer)
-            return LayerPart(layer, geometry.shown_index(layer, point), self.region)
-
-        links = None if self.links is None else part(self.links)
+        links = None if self.links is None else self.part_of(self.links, viewer)
         spacing, unit = geometry.layer_spacing(self.layer), geometry.layer_units(self.layer)
-        scan = Scan(part(self.layer), links, spacing, unit, self.data_version, self.placement())
+        scan = Scan(
+            self.part_of(self.layer, viewer), links, spacing, unit, self.data_version, self.placement()
+        )
         if self.scan is None or scan != self.scan:
             self.scan, self.built = scan, None
         return self.scan

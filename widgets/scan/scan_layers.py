@@ -48,7 +48,7 @@ class ScanLayers(QObject):
             self._image_choices, "The image or labels to work on. A newly opened file is picked up."
         )
         self.links = name_menu(
-            lambda _: [("(none)", None), *((layer.name, layer) for layer in self.same_shape_layers())],
+            lambda _: [("(none)", None), *((layer.name, layer) for layer in self.fitting_layers())],
             "A second grey image of the same shape, whose levels decide what is connected in place of the "
             "scan's own. It is no mask: to work inside a mask, use Prepare > Region.",
         )
@@ -74,11 +74,10 @@ class ScanLayers(QObject):
         self.changed.emit()
         self.switched.emit()
 
-    def same_shape_layers(self) -> list[Layer]:
-        """The other Image and Labels layers of the current one's shape."""
-        image = self.current.layer if self.current else None
-        others = (layer for layer in self._watched if image is not None and layer is not image)
-        return [layer for layer in others if spatial_shape(layer) == spatial_shape(image)]
+    def fitting_layers(self) -> list[Layer]:
+        """The other Image and Labels layers that can be put on the current one's grid."""
+        source = self.current
+        return [each for each in self._watched if source and each is not source.layer and source.takes(each)]
 
     def source_of(self, layer: Image) -> ScanLayer:
         if layer not in self.all:
@@ -120,7 +119,7 @@ class ScanLayers(QObject):
 
     def _renew_menus(self, *_: object) -> None:
         source = self.current
-        if source and source.links not in self.same_shape_layers():
+        if source and source.links not in self.fitting_layers():
             source.links = None
         renew_choices(self.image, source.layer if source else None)
         renew_choices(self.links, source.links if source else None)

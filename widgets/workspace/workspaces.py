@@ -173,7 +173,7 @@ class Workspaces(Notice):
         restore_viewpoint(context.viewer, source.layer, workspace.view)
         restore_appearance(self._session, workspace.view, len(source.shape))
         doubts = self._restore(source, loaded)
-        if links is not None and links in context.sources.same_shape_layers():
+        if links is not None and links in context.sources.fitting_layers():
             context.sources.links.value = links
         elif workspace.links:
             doubts.append(f"The layer to connect by, {workspace.links.name}, is missing.")

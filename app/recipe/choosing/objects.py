@@ -19,6 +19,7 @@ _ROUND = {2: 0.2, 3: 0.3}
 _OVALS = (1, 1.7, 2.5, 3.3)  # times that: a microscope draws a ball out along its axis
 _LITTLE_LOSS, _NO_LOSS = 0.05, 0.005  # as shares of the foreground
 _FEW_CELLS = 0.01
+_CLUTTER = 2  # times what is not round: about half the parts of a noisy tube pass for cells
 _MOST_OVAL = 1.7  # length over width; the parts of a tube are longer
 
 
@@ -75,7 +76,7 @@ def round_objects(survey: Survey) -> Iterator[Choice]:
     first, second = (whole, strict) if core and not has_vessels else (strict, whole)
     # A clump of round cells is not round, so a test of shape may lose more cells than it clears clutter.
     lost = np.count_nonzero(cells & ~survey.window.mask(first[1]))
-    if lost > others + _FEW_CELLS * np.count_nonzero(cells):
+    if lost > _CLUTTER * others + _FEW_CELLS * np.count_nonzero(cells):
         crowd = survey.recipe(Preparation(), replace(size, upper=None), rule="direct")
         yield "Crowded ones too", _parted(crowd, diameter)
     yield from (first, second)
