@@ -6,12 +6,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from dask.array.core import normalize_chunks
 
 from napari_maxtree.base import checks
 from napari_maxtree.filter.settings import Criterion, FilterSettings
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES, ImageInfo
 from napari_maxtree.kernels.tree.chunks import CHUNKED_RULES, Filter, Test
 from napari_maxtree.kernels.tree.contrast import distance_dtype
+from napari_maxtree.mask.automatic import finds_lines
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.tree.criteria import within
 
@@ -19,17 +21,31 @@ _MOST_VOXELS_A_TASK = 256**3
 
 
 def check_recipe(recipe: Recipe) -> None:
-    if not recipe.region.is_everything:
+    if recipe.region.anatomy is not None:
         raise ValueError(
-            f"a region ({recipe.region.describe()}) is not supported in chunks; if a task chose it, give "
-            "the flags of its recipe without the region"
+            f"finding the {recipe.region.anatomy} is not supported in chunks; give it as --region FILE. If a "
+            "task chose it, give the flags of its recipe without it"
         )
     if recipe.pins or recipe.separation.marks:
         raise ValueError("marks are not supported in chunks")
-    if recipe.preparation.clip_at_median:
-        raise ValueError("clipping at the median is not supported in chunks; give the level")
     recipe.preparation.check()
     check_supported(recipe.settings)
+
+
+def check_mask(recipe: Recipe, shape: tuple[int, ...]) -> None:
+    """`check_recipe`, for a run that goes on to the mask."""
+    check_recipe(recipe)
+    mask = recipe.mask
+    cleans = mask.smoothing or mask.largest_hole or mask.smallest_piece or recipe.measuring.fill_holes
+    unsupported = {
+        "a corrected mask": recipe.corrections or recipe.segments,
+        "filling lumens": mask.fill_lumens,
+        "smoothing, filling or sieving a mask of labels": mask.keeps_labels and cleans,
+        "the automatic mask of vessels in one slice": mask.is_automatic and finds_lines(mask, shape),
+    }
+    for what, is_asked in unsupported.items():
+        if is_asked:
+            raise ValueError(f"{what} is not supported in chunks")
 
 
 def check_supported(settings: FilterSettings) -> None:
@@ -70,6 +86,12 @@ def _test(criterion: Criterion) -> Test:
 
 def result_dtype(job: Filter) -> np.dtype:
     return distance_dtype(job.dtype) if job.residue else job.dtype
+
+
+def filter_chunking(job: Filter, shape: tuple[int, ...], stored: Sequence[int], task_memory: int) -> Any:
+    """The sizes along each axis of the chunks whose trees fit a task."""
+    most = task_memory // (40 if job.dtype.itemsize <= 2 else 300)
+    return normalize_chunks(task_shape(shape, stored, most), shape)
 
 
 def task_shape(

@@ -12,47 +12,12 @@ import numpy as np
 from dask.optimization import cull
 from dask.task_spec import Task, TaskRef
 
-from napari_maxtree.files.source import errors_of_chunks
+from napari_maxtree.chunked.views import Box, read
 from napari_maxtree.kernels.grid import as_volume
 from napari_maxtree.kernels.tree.partition import Region
 
 Chunking = Sequence[Sequence[int]]
 """The chunks' sizes along each of the image's axes."""
-
-
-Box = tuple[slice, ...]
-
-
-@dataclass(frozen=True)
-class FrameView:
-    """``array[index].transpose(order)``, for an array that has no views, such as Zarr's. It takes boxes."""
-
-    array: Any
-    index: tuple[int, ...]
-    order: tuple[int, ...]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.array.shape[len(self.index) + axis] for axis in self.order)
-
-    @property
-    def dtype(self) -> np.dtype:
-        return np.dtype(self.array.dtype)
-
-    def __getitem__(self, box: Box) -> np.ndarray:
-        return np.asarray(self.array[self._stored(box)]).transpose(self.order)
-
-    def __setitem__(self, box: Box, values: np.ndarray) -> None:
-        self.array[self._stored(box)] = values.transpose(np.argsort(self.order))
-
-    def _stored(self, box: Box) -> tuple[int | slice, ...]:
-        return (*self.index, *(box[axis] for axis in np.argsort(self.order)))
-
-
-def frame_of(array: Any, index: tuple[int, ...], order: tuple[int, ...]) -> Any:
-    """One time point and channel with its axes in this order, unread."""
-    has_views = isinstance(array, np.ndarray | dask.array.Array)
-    return array[index].transpose(order) if has_views else FrameView(array, index, order)
 
 
 @dataclass(frozen=True)
@@ -63,9 +28,7 @@ class Window:
     box: Box
 
     def load(self) -> np.ndarray:
-        with errors_of_chunks():
-            part = self.array[self.box]
-            return np.asarray(part.compute(scheduler="sync") if isinstance(part, dask.array.Array) else part)
+        return read(self.array, self.box)
 
 
 def window(image: Any, box: Box) -> Window:

@@ -16,7 +16,10 @@ import dask.threaded
 
 from napari_maxtree.base.cluster import completed, connected
 from napari_maxtree.base.memory import available_memory, format_bytes
+from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.kernels.threads import Cancelled, thread_count
+
+ONE_THREAD = Workers(1)  # for a task: the runner works on boxes side by side
 
 _LEAST_A_WORKER = 512 << 20
 _ENOUGH_A_WORKER = 1 << 30

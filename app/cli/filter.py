@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     batch.add_files(parser, "NAME_filtered", WRITE_SUFFIXES, OWN_FORMAT)
     add_filter_options(parser)
     add_marks_options(parser)
-    in_chunks.add_options(parser)
+    in_chunks.add_options(parser, "from Zarr to Zarr, in chunks")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -48,12 +48,14 @@ def _filter_file(
     with options.naming(source):
         recipe = recipe if scan.recipe is None else recipe_from(arguments, scan.recipe)
         is_chunked = opened and opened.levels and is_to_zarr
-        sample = in_chunks.part_to_choose_from(arguments, volume) if is_chunked else volume
-        recipe = with_marks(arguments, recipe_for(arguments, recipe, sample, [output]), volume)
+        choose = in_chunks.recipe_on_disk if is_chunked else recipe_for
+        recipe = with_marks(arguments, choose(arguments, recipe, volume, [output]), volume)
         print_choice(arguments, recipe, volume)
         if opened and is_chunked:
-            return in_chunks.filter_zarr(arguments, recipe, volume, opened, output, progress)
-    in_chunks.refuse_options(arguments)
+            from napari_maxtree.cli.chunked_runs import filter_zarr
+
+            return filter_zarr(arguments, recipe, volume, opened, output, progress)
+    in_chunks.refuse_options(arguments, "an input and an output that are both Zarr")
     links = mask_from(arguments, volume, [output]) or scan.links
     if "S" in volume.axes:
         report(f"warning: {source}: it is a colour image; each colour is filtered on its own")
@@ -63,7 +65,9 @@ def _filter_file(
         except MemoryError:
             if not is_to_zarr or links is not None:
                 raise
-            return in_chunks.filter_loaded(arguments, recipe, volume, output, progress)
+            from napari_maxtree.cli.chunked_runs import filter_loaded
+
+            return filter_loaded(arguments, recipe, volume, output, progress)
     write(output, result)
 
 

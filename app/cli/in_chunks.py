@@ -1,26 +1,38 @@
-"""``napari-maxtree filter`` into Zarr, chunk by chunk."""
+"""The flags for a run in chunks, and what such a run chooses before it starts."""
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_maxtree.base.errors import report
 from napari_maxtree.base.memory import available_memory
-from napari_maxtree.base.volume import SPACE, Volume, frame_shape
+from napari_maxtree.base.series import FrameIndex, Series, frame_index, frame_of
+from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.cli import options
+from napari_maxtree.cli.filter_options import recipe_for, recipe_from
+from napari_maxtree.files import in_memory
 from napari_maxtree.files.source import Source
+from napari_maxtree.prepare.levels import sample
+from napari_maxtree.prepare.region import Bitmap, Region
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.session.tuning_box import describe_region, region_around
+
+Box = tuple[slice, ...]
 
 _SURVEY_BYTES_A_VOXEL = 8  # beside the image: a CT's masks and their labels
+_MEASURING_BYTES_A_VOXEL = 30  # beside the image: the tree, the mask's scores, or thinning
+_SAMPLE_SIDE = {2: 2048, 3: 192}
+_PLACES, _VOTERS = 3, 5  # samples along each axis, and how many of them choose the recipe
+_FAINT = 0.3  # of the highest contrast: a sample with less lies outside the specimen
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("from Zarr to Zarr, in chunks").add_mutually_exclusive_group()
+def add_options(parser: argparse.ArgumentParser, title: str = "from Zarr, in chunks") -> None:
+    group = parser.add_argument_group(title).add_mutually_exclusive_group()
     group.add_argument(
         "--memory-limit",
         type=options.size,
@@ -30,67 +42,97 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
-def refuse_options(arguments: argparse.Namespace) -> None:
+def refuse_options(arguments: argparse.Namespace, needs: str) -> None:
     """Reject the flags for chunks in a run in memory, which could not honour them."""
-    if arguments.memory_limit is not None or arguments.scheduler is not None:
-        raise ValueError("--memory-limit and --scheduler need an input and an output that are both Zarr")
+    if options.given(arguments, "memory_limit", "scheduler"):
+        raise ValueError(f"--memory-limit and --scheduler need {needs}")
 
 
-def part_to_choose_from(arguments: argparse.Namespace, volume: Volume) -> Volume:
-    """The part that ``--task`` looks at: the whole volume if one frame fits in memory, or its middle."""
-    shape, limit = frame_shape(volume), arguments.memory_limit or available_memory()
-    needed = math.prod(shape) * (_SURVEY_BYTES_A_VOXEL + np.dtype(volume.data.dtype).itemsize)
-    # A region needs the whole volume's shape, so that `check_recipe` can reject it with a clear message.
-    if arguments.task is None or arguments.region or arguments.crop or needed <= limit:
-        return volume
-    middle = region_around(np.divide(shape, 2).tolist(), shape, volume.data.dtype)
-    report(f"the recipe is chosen from the middle of the volume, {describe_region(middle)}")
-    sides = iter(middle)
-    return replace(
-        volume, data=volume.data[tuple(next(sides) if axis in SPACE else slice(None) for axis in volume.axes)]
+def measures_in_chunks(arguments: argparse.Namespace, volume: Volume, source: Source | None) -> bool:
+    """Whether a command that can run in chunks is told to, or must as a frame would not fit."""
+    if not hasattr(arguments, "memory_limit"):
+        return False
+    if source is None or not source.levels:
+        refuse_options(arguments, "an input that is Zarr")
+        return False
+    is_told = bool(options.given(arguments, "memory_limit", "scheduler"))
+    return is_told or _bytes_of(volume, _MEASURING_BYTES_A_VOXEL) > available_memory()
+
+
+def glimpse(volume: Volume, frame: FrameIndex) -> np.ndarray:
+    """A frame's voxels, or of one on disk its samples, one after another."""
+    if isinstance(volume.data, np.ndarray):
+        return frame_of(volume, frame)
+    image = volume.data[frame_index(volume, frame)]
+    return np.concatenate([in_memory(image[box]) for box in _sample_boxes(image.shape, 96)])
+
+
+def recipe_on_disk(
+    arguments: argparse.Namespace,
+    recipe: Recipe,
+    volume: Volume,
+    outputs: Sequence[Path],
+    frame: FrameIndex | None = None,
+) -> Recipe:
+    """`recipe_for`, without the mask of ``--region``. A frame that does not fit is judged by samples."""
+    if arguments.task is None:
+        return recipe
+    if _bytes_of(volume, _SURVEY_BYTES_A_VOXEL) <= (arguments.memory_limit or available_memory()):
+        chosen = recipe_for(arguments, recipe, volume, outputs, frame)
+        return replace(chosen, region=replace(chosen.region, mask=None)) if arguments.region else chosen
+    from napari_maxtree.study.voting import consensus, vote_on
+
+    image = volume.data[frame_index(volume, frame or Series.of(volume).frames()[0])]
+    region, samples = placed_on_disk(arguments, arguments.region, "region", volume, outputs), []
+    for box in _sample_boxes(image.shape, _SAMPLE_SIDE[image.ndim], recipe.region):
+        inside = None if region is None else (np.asarray(region[box]) != 0) != recipe.region.invert
+        values = sample(in_memory(image[box]), inside) if inside is None or inside.any() else np.zeros(1)
+        samples.append(
+            (np.ptp(np.quantile(values, [0.002, 0.998])), box, inside is not None and Bitmap.of(inside))
+        )
+    highest = max(each[0] for each in samples)
+    samples = [each for each in samples if each[0] >= _FAINT * highest]
+    votes = []
+    for at in np.unique(np.linspace(0, len(samples) - 1, _VOTERS).round().astype(int)):
+        _, box, mask = samples[at]
+        part = Volume(in_memory(image[box]), volume.spacing, volume.units, volume.affine)
+        within = Region(mask=mask) if mask and mask.array().any() else Region()
+        votes.append(vote_on(part, arguments.task, arguments.dark, within, arguments.threads))
+    chosen, agreeing = consensus(votes)
+    report(
+        f"the recipe is chosen from {len(votes)} samples spread over the volume, of which {agreeing} agree"
     )
+    return recipe_from(arguments, replace(chosen, region=recipe.region))
 
 
-def filter_zarr(
-    arguments: argparse.Namespace,
-    recipe: Recipe,
-    volume: Volume,
-    source: Source,
-    output: Path,
-    progress: Callable[[float], object],
-) -> None:
-    """Filter on worker processes, which read the input themselves. A plain array gives a plain array."""
-    from napari_maxtree.chunked.running import on_cluster
-    from napari_maxtree.chunked.store import filter_to_zarr
+def placed_on_disk(
+    arguments: argparse.Namespace, file: Path | None, what: str, volume: Volume, outputs: Sequence[Path]
+) -> Any:
+    """`options.read_overlay` as an image that is resampled box by box. One in Zarr is not read."""
+    from napari_maxtree.chunked.views import Placed
+    from napari_maxtree.files.placing import index_map
 
-    _check(arguments, recipe)
-    plain = source.is_plain_zarr and not output.name.lower().endswith(".ome.zarr")
-    stored = replace(volume, data=source.levels[0])
-    with on_cluster(
-        arguments.scheduler, arguments.memory_limit, arguments.threads, source.paths, output
-    ) as runner:
-        filter_to_zarr(stored, output, recipe, runner, plain=plain, progress=progress)
+    if file is None:
+        return None
+    overlay, source = options.open_input(arguments, file, outputs, flags=False)
+    with options.naming(file):
+        to_overlay = index_map(overlay, volume, what, lambda doubt: report(f"warning: {file}: {doubt}"))
+        data = source.levels[0] if source.levels else in_memory(overlay.data)
+    return data if to_overlay is None else Placed(data, to_overlay, frame_shape(volume))
 
 
-def filter_loaded(
-    arguments: argparse.Namespace,
-    recipe: Recipe,
-    volume: Volume,
-    output: Path,
-    progress: Callable[[float], object],
-) -> None:
-    """Filter in chunks on threads, for a volume that is in memory but whose tree would not fit."""
-    from napari_maxtree.chunked.running import on_threads
-    from napari_maxtree.chunked.store import filter_to_zarr
-
-    _check(arguments, recipe)
-    filter_to_zarr(volume, output, recipe, on_threads(arguments.threads), progress=progress)
+def _bytes_of(volume: Volume, beside_each_voxel: int) -> int:
+    return math.prod(frame_shape(volume)) * (beside_each_voxel + np.dtype(volume.data.dtype).itemsize)
 
 
-def _check(arguments: argparse.Namespace, recipe: Recipe) -> None:
-    """Reject what cannot run in chunks, before a cluster is started."""
-    from napari_maxtree.chunked.plan import check_recipe
-
-    if arguments.mask is not None:
-        raise ValueError("a dual-input tree (--mask) is not supported in chunks")
-    check_recipe(recipe)
+def _sample_boxes(shape: tuple[int, ...], side: int, region: Region | None = None) -> list[Box]:
+    """Boxes that do not overlap, spread evenly over an image or over the box of its region."""
+    is_cropped = region is not None and not region.invert and len(region.box or ()) == len(shape)
+    along = []
+    for axis, size in enumerate(shape):
+        start, stop = region.box[axis] if is_cropped and region and region.box else (0, size)
+        start, length = min(start, size - 1), max(min(stop, size) - start, 1)
+        width, count = min(side, length), max(min(_PLACES, length // side), 1)
+        firsts = (start + (2 * place + 1) * length // (2 * count) - width // 2 for place in range(count))
+        along.append([slice(first, first + width) for first in firsts])
+    return list(product(*along))

@@ -12,7 +12,7 @@ import numpy as np
 from napari_maxtree.base.checks import check_connectivity
 from napari_maxtree.base.errors import report
 from napari_maxtree.base.series import FrameIndex, frame_index, frame_of, stacked
-from napari_maxtree.cli import batch, options, runner
+from napari_maxtree.cli import batch, in_chunks, options, runner
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.routing import names_a_file
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="C",
         help="or from this channel, by name or from 0",
     )
+    in_chunks.add_options(parser)
 
 
 def add_object_options(parser: argparse.ArgumentParser) -> Any:
@@ -97,6 +98,10 @@ def _measure_file(
     options.check_tables(table, arguments.totals)
     outputs = options.distinct(table, arguments.totals, arguments.labels)
     job = _with_object_flags(arguments, runner.measuring_job(arguments, path, outputs, "labels"))
+    if job.source is not None:
+        from napari_maxtree.cli import chunked_runs
+
+        return chunked_runs.measure(arguments, job, table, progress)
     volume, series, channel = job.volume, job.record.series, job.record.recipe.measuring.intensity_channel
     intensity_at = options.read_beside(arguments, arguments.intensity, "intensity image", volume, outputs)
     vessels_at, (job, atlas) = (

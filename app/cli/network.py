@@ -13,7 +13,7 @@ from napari_maxtree.base.arrays import foreground
 from napari_maxtree.base.series import frame_index, stacked
 from napari_maxtree.base.thresholds import chosen_threshold
 from napari_maxtree.base.volume import frame_shape
-from napari_maxtree.cli import batch, options, runner
+from napari_maxtree.cli import batch, in_chunks, options, runner
 from napari_maxtree.files import write
 from napari_maxtree.files.formats import stem_of
 from napari_maxtree.files.tables import Provenance, Rows, save_rows
@@ -78,6 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--path-table", type=options.path, metavar="FILE.csv", help="write a row for each path")
     add("--path-figure", type=options.path, metavar="FILE", help="draw them, as .png, .pdf or .svg")
     runner.add_recipe_options(parser, "take the totals where it is not 0; with a recipe, filter there too")
+    in_chunks.add_options(parser)
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> None:
@@ -138,6 +139,12 @@ def _measure_file(
     job = job.measured_with({"region": region}, **options.given(arguments, "prune", "diameter_classes"))
     with options.naming(path):
         job = _with_edits(arguments, job)
+    if job.source is not None:
+        from napari_maxtree.cli import chunked_runs
+
+        return chunked_runs.network(
+            arguments, job, outputs[: len(files) + bool(table)], bool(region), progress
+        )
     frame_files = [job.frame_files(arguments, file) for file in files.values()]
     region_at = options.read_beside(arguments, region, "region", job.volume, outputs)
     job, atlas = runner.atlas_from(arguments, job, outputs)

@@ -9,9 +9,9 @@ from typing import Any
 
 from napari_maxtree.base.atlas import Atlas
 from napari_maxtree.base.errors import PROGRAM, report
-from napari_maxtree.base.series import FrameIndex, Series, frame_of
+from napari_maxtree.base.series import FrameIndex, Series
 from napari_maxtree.base.volume import Volume, frame_shape
-from napari_maxtree.cli import Parser, options
+from napari_maxtree.cli import Parser, in_chunks, options
 from napari_maxtree.cli.batch import Progress
 from napari_maxtree.cli.filter_options import (
     add_filter_options,
@@ -26,6 +26,7 @@ from napari_maxtree.cli.prepare_options import with_region_file
 from napari_maxtree.cli.scans import Input, open_scan
 from napari_maxtree.files.routing import is_workspace
 from napari_maxtree.files.sheets import read_label_names
+from napari_maxtree.files.source import Source
 from napari_maxtree.filter.settings import NO_FILTER
 from napari_maxtree.mask.recognition import mask_method
 from napari_maxtree.mask.settings import Masking
@@ -49,6 +50,7 @@ class Job:
     frames: list[FrameIndex]
     record: Record
     threads: int | None
+    source: Source | None = None  # of a volume that stays on disk, to be worked on in chunks
 
     def measured_with(self, flags: dict[str, Any] | None = None, **fields: Any) -> "Job":
         """A copy with these fields of `Measuring` changed, and with more ``flags`` to record."""
@@ -110,17 +112,24 @@ def add_atlas_options(parser: argparse.ArgumentParser) -> None:
     add("--region-names", type=options.path, metavar="FILE", help="and name them by this table")
 
 
-def atlas_from(arguments: argparse.Namespace, job: Job, outputs: Sequence[Path]) -> tuple[Job, Atlas | None]:
-    """The job with the flags of `add_atlas_options` in its record, and the atlas in the file's axis order."""
+def atlas_names(arguments: argparse.Namespace, job: Job) -> tuple[Job, dict[int, str] | None]:
+    """The job with the flags of `add_atlas_options` in its record, and the names; None with no atlas."""
     if not (arguments.each_label or arguments.region_names):
         return job, None
     if arguments.region is None:
         raise ValueError("--each-label and --region-names need a label image as --region")
     names = read_label_names(arguments.region_names) if arguments.region_names else {}
+    return job.measured_with({"each-label": True, "region-names": arguments.region_names}), names
+
+
+def atlas_from(arguments: argparse.Namespace, job: Job, outputs: Sequence[Path]) -> tuple[Job, Atlas | None]:
+    """`atlas_names`, with the atlas in the file's axis order."""
+    job, names = atlas_names(arguments, job)
+    if names is None:
+        return job, None
     labels = options.read_overlay(arguments, arguments.region, "region", job.volume, outputs)
     with options.naming(arguments.region):
-        atlas = Atlas.of(labels, names)
-    return job.measured_with({"each-label": True, "region-names": arguments.region_names}), atlas
+        return job, Atlas.of(labels, names)
 
 
 def takes_file_as_is(arguments: argparse.Namespace, path: Path) -> bool:
@@ -145,10 +154,11 @@ def measuring_job(
         raise ValueError("--dark needs a --threshold")
     scan = _read(arguments, path, outputs)
     if method is None and arguments.level is None:
-        first = frame_of(scan.volume, Series.of(scan.volume).frames()[0])
+        first = in_chunks.glimpse(scan.volume, Series.of(scan.volume).frames()[0])
         masking = replace(masking, method=mask_method(first, scan.volume) or "nonzero")
     recipe = Recipe(NO_FILTER, mask=masking, measuring=Measuring(smallest=0.0))
-    recipe = replace(recipe, region=with_region_file(arguments, recipe.region, scan.volume, outputs))
+    if scan.source is None:
+        recipe = replace(recipe, region=with_region_file(arguments, recipe.region, scan.volume, outputs))
     job = _job(arguments, path, scan, recipe, arguments.region)
     return replace(job, record=replace(job.record, names_filter=False))
 
@@ -160,16 +170,15 @@ def recipe_job(
     flagged = recipe_from(filtering)  # before a long read, so that a mistake is found at once
     masking_from(arguments, Masking("vessels"))
     scan = _read(filtering, path, outputs)
-    links = mask_from(filtering, scan.volume, outputs) or scan.links
+    links = None if scan.source else mask_from(filtering, scan.volume, outputs) or scan.links
     with options.naming(path):
         first = Series.of(scan.volume).chosen(arguments.time, arguments.channel)[0]
         if filtering.task == FROM_THE_SCAN:
-            task = first_task(mask_method(frame_of(scan.volume, first), scan.volume) is not None)
+            task = first_task(mask_method(in_chunks.glimpse(scan.volume, first), scan.volume) is not None)
             filtering = argparse.Namespace(**vars(filtering) | {"task": task})
         recipe = flagged if scan.recipe is None else recipe_from(filtering, scan.recipe)
-        recipe = with_marks(
-            filtering, recipe_for(filtering, recipe, scan.volume, outputs, first), scan.volume
-        )
+        choose = in_chunks.recipe_on_disk if scan.source else recipe_for
+        recipe = with_marks(filtering, choose(filtering, recipe, scan.volume, outputs, first), scan.volume)
         recipe = replace(recipe, mask=masking_from(arguments, recipe.mask))
         recipe.check_fits(frame_shape(scan.volume))
     flags = scan.flags | options.given(filtering, "mask")
@@ -202,9 +211,12 @@ def add_one_frame(parser: argparse.ArgumentParser) -> None:
 
 
 def _read(arguments: argparse.Namespace, path: Path, outputs: Sequence[Path]) -> Input:
+    """Load the voxels. The input keeps its source only if they stay on disk."""
     scan = open_scan(arguments, path, outputs)
     options.refuse_colour(path, scan.volume)
-    return scan._replace(volume=options.loaded(path, scan.volume))
+    if in_chunks.measures_in_chunks(arguments, scan.volume, scan.source):
+        return scan
+    return scan._replace(volume=options.loaded(path, scan.volume), source=None)
 
 
 def _job(arguments: argparse.Namespace, path: Path, scan: Input, recipe: Recipe, region: Path | None) -> Job:
@@ -212,7 +224,7 @@ def _job(arguments: argparse.Namespace, path: Path, scan: Input, recipe: Recipe,
     with options.naming(path):
         frames = series.chosen(arguments.time, arguments.channel)
     record = Record(scan.file, series, recipe, scan.flags, region_file=_name(region)).narrowed(frames)
-    return Job(path, scan.volume, scan.links, frames, record, arguments.threads)
+    return Job(path, scan.volume, scan.links, frames, record, arguments.threads, scan.source)
 
 
 def _filter_arguments(arguments: argparse.Namespace) -> argparse.Namespace:

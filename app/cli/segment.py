@@ -12,7 +12,7 @@ from napari_maxtree.base.errors import report
 from napari_maxtree.base.segments import merged, segments_of, with_segments
 from napari_maxtree.base.series import frame_index, stacked
 from napari_maxtree.base.wording import short
-from napari_maxtree.cli import batch, options, runner
+from napari_maxtree.cli import batch, in_chunks, options, runner
 from napari_maxtree.cli.filter_options import add_filter_options, add_marks_options, print_choice
 from napari_maxtree.cli.mask_options import add_mask_options
 from napari_maxtree.files import write
@@ -62,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the recipe, for other scans of this kind",
     )
+    in_chunks.add_options(parser, "from Zarr to Zarr, in chunks")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -76,11 +77,25 @@ def _segment_file(arguments: argparse.Namespace, path: Path, output: Path, progr
     if not (arguments.also or options.given(arguments, *_RECIPE_FLAGS) or is_workspace(path)):
         arguments = argparse.Namespace(**vars(arguments) | {"task": runner.FROM_THE_SCAN})
     outputs = options.distinct(output, arguments.save_preset)
-    job, masks = runner.recipe_job(arguments, arguments, path, outputs), []
-    reference_at = options.read_beside(arguments, arguments.reference, "reference", job.volume, outputs)
-    if arguments.fit is not None:
+    job = runner.recipe_job(arguments, arguments, path, outputs)
+    if arguments.fit is not None and job.source is None:
         job = _fitted(arguments, job, outputs, progress)
     print_choice(arguments, job.record.recipe, job.volume, mask_words(job.record.recipe))
+    if job.source is None:
+        _segment_frames(arguments, job, outputs, progress)
+    else:
+        from napari_maxtree.cli import chunked_runs
+
+        chunked_runs.segment(arguments, job, output, progress)
+    if arguments.save_preset is not None:
+        job.record.recipe.portable().save(arguments.save_preset)
+
+
+def _segment_frames(
+    arguments: argparse.Namespace, job: runner.Job, outputs: list[Path], progress: batch.Progress
+) -> None:
+    path, output, masks = job.path, outputs[0], []
+    reference_at = options.read_beside(arguments, arguments.reference, "reference", job.volume, outputs)
     for run, share in job.runs(progress):
         with options.naming(path):
             run.pipeline.mask(run.recipe, share)
@@ -96,8 +111,6 @@ def _segment_file(arguments: argparse.Namespace, path: Path, output: Path, progr
             job.warn(run.frame, agreement.warnings)
     labels = stacked(job.volume, job.frames, [each.data for each in masks])
     write(output, with_segments(labels, merged(*map(segments_of, masks))))
-    if arguments.save_preset is not None:
-        job.record.recipe.portable().save(arguments.save_preset)
 
 
 def _fitted(

@@ -38,12 +38,11 @@ def score_voxels(
         return scores
     box = () if usable is None else bounds(usable)
     part, usable = image[box], None if usable is None or usable[box].all() else usable[box]
-    if _finds_lines(masking, image.shape):
+    if finds_lines(masking, image.shape):
         within = None if usable is None else usable.reshape(part.shape[-2:])
         scores[box] = ridge_scores(part.reshape(part.shape[-2:]), within, dark, masking.wall, workers)
     else:
-        rule = heights.VESSELS if masking.method == "vessels" else heights.OBJECTS
-        scores[box] = heights.height_scores(part, usable, spacing, dark, masking.wall, rule, workers)
+        scores[box] = scorer_for(masking, spacing, dark)(part, usable, workers)
     if usable is not None:
         scores[box][~usable] = 0
     return scores
@@ -55,21 +54,37 @@ def select(
     """The scores of what noise cannot explain, and the filter and marks have ``kept`` if they act."""
     if kept is not None:
         scores = scores * kept
-    if _finds_lines(masking, scores.shape):
-        return significant(scores, _LINE_SUM, 0, workers)
+    return significant(scores, *significance_limits(masking, scores.shape, spacing), workers)
+
+
+def scorer_for(masking: Masking, spacing: Sequence[float], dark: bool) -> heights.Scorer:
+    rule = heights.VESSELS if masking.method == "vessels" else heights.OBJECTS
+    return heights.Scorer(rule, spacing, dark, masking.wall)
+
+
+def significance_limits(
+    masking: Masking, shape: tuple[int, ...], spacing: Sequence[float]
+) -> tuple[float, float]:
+    """The least sum and the least peak."""
+    if finds_lines(masking, shape):
+        return _LINE_SUM, 0
     if masking.method == "objects":
-        return significant(scores, 0, _OBJECT_PEAK, workers)
+        return 0, _OBJECT_PEAK
     voxel = math.prod(spacing) / min(spacing) ** len(spacing)  # in cubes of the finest step
-    return significant(scores, _LEAST_SUM / math.sqrt(voxel), _VESSEL_PEAK, workers)
+    return _LEAST_SUM / math.sqrt(voxel), _VESSEL_PEAK
+
+
+def cutting_level(masking: Masking) -> int:
+    return math.floor(ZERO - UNIT * masking.generosity)
 
 
 def cut(
     selected: np.ndarray, scores: np.ndarray, inside: np.ndarray | None, masking: Masking, workers: Workers
 ) -> Mask:
     """The mask at the generosity of ``masking``. ``scores`` place its wall between voxels."""
-    level = math.floor(ZERO - UNIT * masking.generosity)
+    level = cutting_level(masking)
     binary = selected > level
-    if not (_finds_lines(masking, binary.shape) and binary.any()):
+    if not (finds_lines(masking, binary.shape) and binary.any()):
         return Mask(binary, Wall(scores, level + 0.5), is_automatic=True)
     plane = binary.reshape(binary.shape[-2:])
     plane = smoothed(plane.view(np.uint8), _LINE_SIGMA, None, None, workers) > _LINE_SHARE
@@ -77,5 +92,5 @@ def cut(
     return Mask(binary if inside is None else binary & inside, Wall(scores, level + 0.5), is_automatic=True)
 
 
-def _finds_lines(masking: Masking, shape: tuple[int, ...]) -> bool:
+def finds_lines(masking: Masking, shape: tuple[int, ...]) -> bool:
     return masking.method == "vessels" and math.prod(shape[:-2]) == 1

@@ -22,7 +22,7 @@ def cleaned(
     """The mask after the cleaning steps of ``masking``."""
     if not (masking.smoothing or masking.largest_hole or masking.smallest_piece or masking.fill_lumens):
         return mask
-    binary, wall, voxel = mask.binary, mask.wall, math.prod(spacing)
+    binary, wall, (largest_hole, smallest_piece) = mask.binary, mask.wall, size_limits(masking, spacing)
     if masking.fill_lumens:  # first: smoothing would wear a thin wall through
         binary = filled(binary | lumens(binary, spacing, workers), inside, workers)
         binary = binary if inside is None else binary & inside
@@ -30,15 +30,21 @@ def cleaned(
         wall = Wall(smoothed(binary.view(np.uint8), masking.smoothing, spacing, inside, workers), 0.5)
         binary = wall.values > wall.level
     if masking.largest_hole:
-        binary = filled(binary, inside, workers, masking.largest_hole / voxel * (1 + _ROUNDING))
+        binary = filled(binary, inside, workers, largest_hole)
     if masking.smallest_piece:
-        binary = without_specks(binary, masking.smallest_piece / voxel * (1 - _ROUNDING), workers)
+        binary = without_specks(binary, smallest_piece, workers)
     return Mask(
         binary if mask.labels.dtype == bool else _labelled(binary, mask, spacing),
         wall,
         mask.level,
         mask.is_automatic,
     )
+
+
+def size_limits(masking: Masking, spacing: Sequence[float]) -> tuple[float, float]:
+    """The largest hole and the smallest piece, in voxels."""
+    voxel = math.prod(spacing)
+    return masking.largest_hole / voxel * (1 + _ROUNDING), masking.smallest_piece / voxel * (1 - _ROUNDING)
 
 
 def filled(

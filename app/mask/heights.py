@@ -10,8 +10,8 @@ from napari_maxtree.kernels.mask import UNIT
 from napari_maxtree.kernels.mask.walls import score_slice
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.mask.background import fit_background, local_li_level
-from napari_maxtree.mask.local_means import LocalMeans
-from napari_maxtree.prepare.filters import smoothed
+from napari_maxtree.mask.local_means import LocalMeans, thick_axis
+from napari_maxtree.prepare.filters import smoothed, smoothing_reach
 
 
 class HeightRule(NamedTuple):
@@ -35,60 +35,108 @@ _CORE = np.uint8(UNIT)  # rounding lowers no score by more, or it would erase a 
 _TEXTURE, _DIM = 7, 0.3  # times the noise, and a share of the structures' 90th percentile
 
 
-def height_scores(
-    image: np.ndarray,
-    usable: np.ndarray | None,
-    spacing: Sequence[float],
-    dark: bool,
-    wall: float,
-    rule: HeightRule,
-    workers: Workers,
-) -> np.ndarray:
-    voxel, means = min(spacing), LocalMeans(image.shape, spacing)
-    scores = np.zeros(image.shape, np.uint8)
+class Estimates(NamedTuple):
+    """What scoring takes from samples of the whole image. The arrays are at the knots of ``means``."""
 
-    def bright(sigma: float) -> np.ndarray:
-        values = smoothed(image, sigma * voxel, spacing, usable, workers)
-        if usable is not None:
-            values[~usable] = np.nan
-        return np.negative(values, out=values) if dark else values
+    means: LocalMeans
+    offset: np.floating  # of the background: float32 sums would lose a small contrast on a large one
+    background: np.ndarray
+    level: np.ndarray  # the height at which a structure stands out
+    grain: np.floating
 
-    smooth = bright(rule.detection_sigma)
-    samples = np.array(smooth[means.grid])
-    used = np.isfinite(samples)
-    if not used.any() or not np.ptp(samples[used]) > 1e-6 * np.abs(samples[used]).max():
-        return scores
-    offset = np.median(samples[used])  # float32 sums would lose a small contrast on a large offset
-    samples = np.where(used, samples - offset, np.float32(0))
-    background = fit_background(samples, used, means)
-    heights = samples - means.at_samples(background.level)
-    li = local_li_level(heights, used, means)
-    level = np.maximum(rule.noise_factor * background.noise, rule.li_factor * li)
-    if (structures := heights[used & (heights > means.at_samples(level))]).size:
-        (bright_part, top), raw = np.percentile(structures, [90, 99]), image[means.grid][used]
-        # Tissue has brighter patches than its noise explains, so what is dim must stand out further.
-        level = np.maximum(level, np.minimum(_TEXTURE * background.noise, np.float32(_DIM * bright_part)))
-        if np.mean(raw == (raw.max() if dark else raw.min())) > 0.5:  # clipped flat, so the noise is unknown
-            level = np.maximum(level, np.float32(rule.flat_share * top))
 
-    reach = [
-        0 if axis == means.slice_axis else round(rule.reach * voxel / step)
-        for axis, step in enumerate(spacing)
-    ]
-    sharp, is_quiet = bright(rule.wall_sigma), used & (heights < means.at_samples(level))
-    if is_quiet.any():
-        grain = np.median(np.abs(sharp[means.grid] - smooth[means.grid])[is_quiet])
-        sharp += np.float32(rule.grain_allowance * grain)
-    volumes = [as_volume(smooth), as_volume(sharp)]
-    del smooth, sharp
-    rz, ry, rx = [0, *reach][-3:]
-    settings = (rz, ry, rx), float(wall + rule.wall_shift), float(rule.blur_allowance)
+class Scorer(NamedTuple):
+    """Smooths an image, estimates from samples of it, and scores it. The first and last work on any part."""
 
-    def score(z: int) -> None:
-        base = means.at_slice(background.level, z) + offset
-        score_slice(volumes[0], volumes[1], z, base, means.at_slice(level, z), *settings, as_volume(scores))
+    rule: HeightRule
+    spacing: Sequence[float]
+    dark: bool
+    wall: float
 
-    workers.map(score, range(len(volumes[0])))
-    volumes.clear()  # of all the memory that a mask takes, these are most
-    rounded = smoothed(scores, rule.score_sigma * voxel, spacing, usable, workers, np.uint8, 1)
-    return np.maximum(rounded, np.maximum(scores, _CORE) - _CORE, out=rounded)
+    def __call__(self, image: np.ndarray, usable: np.ndarray | None, workers: Workers) -> np.ndarray:
+        means, smooth = LocalMeans(image.shape, self.spacing), self.smoothed(image, usable, workers)
+        estimates = self.estimate(means, *(each[means.grid] for each in (image, *smooth)))
+        if estimates is None:
+            return np.zeros(image.shape, np.uint8)
+        return self.score(smooth, usable, estimates, (), workers)
+
+    @property
+    def smoothing_margins(self) -> list[int]:
+        return self._reach_of(self.rule.detection_sigma)
+
+    @property
+    def margins(self) -> list[int]:
+        """How far a score depends on the image."""
+        wall = np.add(self._reach_of(self.rule.wall_sigma), self._peak_reach)
+        return (np.maximum(wall, self.smoothing_margins) + self._reach_of(self.rule.score_sigma)).tolist()
+
+    def smoothed(self, image: np.ndarray, usable: np.ndarray | None, workers: Workers) -> list[np.ndarray]:
+        """For detection and for the wall, with the structures bright."""
+
+        def bright(sigma: float) -> np.ndarray:
+            values = smoothed(image, sigma * min(self.spacing), self.spacing, usable, workers)
+            if usable is not None:
+                values[~usable] = np.nan
+            return np.negative(values, out=values) if self.dark else values
+
+        return [bright(self.rule.detection_sigma), bright(self.rule.wall_sigma)]
+
+    def estimate(
+        self, means: LocalMeans, raw: np.ndarray, smooth: np.ndarray, sharp: np.ndarray
+    ) -> Estimates | None:
+        """From the samples of the image and of `smoothed`. None if it is flat."""
+        rule, used = self.rule, np.isfinite(smooth)
+        if not used.any() or not np.ptp(smooth[used]) > 1e-6 * np.abs(smooth[used]).max():
+            return None
+        offset = np.median(smooth[used])
+        samples = np.where(used, smooth - offset, np.float32(0))
+        background = fit_background(samples, used, means)
+        heights = samples - means.at_samples(background.level)
+        li = local_li_level(heights, used, means)
+        level = np.maximum(rule.noise_factor * background.noise, rule.li_factor * li)
+        if (structures := heights[used & (heights > means.at_samples(level))]).size:
+            (bright_part, top), raw = np.percentile(structures, [90, 99]), raw[used]
+            # Tissue has brighter patches than its noise explains, so what is dim must stand out further.
+            level = np.maximum(level, np.minimum(_TEXTURE * background.noise, np.float32(_DIM * bright_part)))
+            if np.mean(raw == (raw.max() if self.dark else raw.min())) > 0.5:  # clipped flat: no noise shows
+                level = np.maximum(level, np.float32(rule.flat_share * top))
+        is_quiet = used & (heights < means.at_samples(level))
+        grain = np.median(np.abs(sharp - smooth)[is_quiet]) if is_quiet.any() else 0
+        return Estimates(means, offset, background.level, level, np.float32(rule.grain_allowance * grain))
+
+    def score(
+        self,
+        smooth: list[np.ndarray],
+        usable: np.ndarray | None,
+        estimates: Estimates,
+        box: Sequence[slice],
+        workers: Workers,
+    ) -> np.ndarray:
+        """Score the part in this box. The list ``smooth`` is emptied: it is most of a mask's memory."""
+        rule, scores = self.rule, np.zeros(smooth[0].shape, np.uint8)
+        smooth[1] += estimates.grain
+        rz, ry, rx = [0, *self._peak_reach][-3:]
+        settings = (rz, ry, rx), float(self.wall + rule.wall_shift), float(rule.blur_allowance)
+        background, level = (
+            estimates.means.at_slices(each, box) for each in (estimates.background, estimates.level)
+        )
+
+        def score(z: int) -> None:
+            detecting, sharp, base = *map(as_volume, smooth), background(z) + estimates.offset
+            score_slice(detecting, sharp, z, base, level(z), *settings, as_volume(scores))
+
+        workers.map(score, range(len(as_volume(scores))))
+        smooth.clear()
+        rounded = smoothed(
+            scores, rule.score_sigma * min(self.spacing), self.spacing, usable, workers, np.uint8, 1
+        )
+        np.maximum(rounded, np.maximum(scores, _CORE) - _CORE, out=rounded)
+        return rounded if usable is None else np.multiply(rounded, usable, out=rounded)
+
+    @property
+    def _peak_reach(self) -> list[int]:
+        thick, reach = thick_axis(self.spacing), self.rule.reach * min(self.spacing)
+        return [0 if axis == thick else round(reach / step) for axis, step in enumerate(self.spacing)]
+
+    def _reach_of(self, sigma: float) -> list[int]:
+        return smoothing_reach(sigma * min(self.spacing), self.spacing)

@@ -1,7 +1,7 @@
 """Slowly varying estimates, such as a background, from a regular sample of an image's voxels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -24,16 +24,16 @@ class LocalMeans:
     def __init__(self, shape: Sequence[int], spacing: Sequence[float]) -> None:
         self.slice_axis, self._steps = thick_axis(spacing), np.divide(spacing, min(spacing))
         stride = max(3, (math.prod(shape) * self._steps.prod() / _MOST_SAMPLES) ** (1 / len(shape)))
-        self._samples, self._knots, grid = [], [], []
+        self._samples, self._knots, grid, apart = [], [], [], max(_KNOT_DISTANCE, stride)
         for axis, (length, step) in enumerate(zip(shape, self._steps, strict=True)):
             every = 1 if axis == self.slice_axis else max(1, round(stride / step))
             grid.append(slice((length - 1) % every // 2, None, every))
             self._samples.append(np.arange(length)[grid[-1]])
-            count = length if axis == self.slice_axis else math.ceil((length - 1) * step / _KNOT_DISTANCE) + 1
+            count = length if axis == self.slice_axis else math.ceil((length - 1) * step / apart) + 1
             self._knots.append(np.linspace(0, length - 1, min(count, length)))
         self.grid = tuple(grid)
         self._to_samples = [_interpolation(*each) for each in zip(self._samples, self._knots, strict=True)]
-        self._to_voxels = [_interpolation(np.arange(n), at) for n, at in zip(shape, self._knots, strict=True)]
+        self._between = [_between(n, len(at)) for n, at in zip(shape, self._knots, strict=True)]
 
     def mean(self, values: np.ndarray, used: np.ndarray, width: float, prior: float = 1e-4) -> np.ndarray:
         """At the knots. The mean of all that are ``used`` counts as if they had the density ``prior``."""
@@ -62,10 +62,34 @@ class LocalMeans:
     def at_samples(self, knots: np.ndarray) -> np.ndarray:
         return _applied(self._to_samples, knots)
 
-    def at_slice(self, knots: np.ndarray, z: int) -> np.ndarray:
-        """An estimate at each voxel of one slice; of a 2-D image, at all."""
-        *depth, rows, columns = self._to_voxels
-        return _applied([rows, columns], np.tensordot(depth[0][z], knots, 1) if depth else knots)
+    def at_slices(self, knots: np.ndarray, box: Sequence[slice] = ()) -> Callable[[int], np.ndarray]:
+        """An estimate at each voxel of a box's slice, by its number. It is the same whatever the box."""
+        sides = zip(self._between, box or [slice(None)] * knots.ndim, strict=True)
+        *depth, rows, columns = ([each[side] for each in between] for between, side in sides)
+        first, last = rows[0][0], rows[1][-1]
+        near, rows = knots[..., first : last + 1, :], [rows[0] - first, rows[1] - first, rows[2][:, None]]
+
+        def at_slice(z: int) -> np.ndarray:
+            plane = _blend(near, 0, *(each[z] for each in depth[0])) if depth else near
+            return _blend(_blend(plane, 1, *columns), 0, *rows)
+
+        return at_slice
+
+
+def _between(length: int, knots: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each voxel along an axis: the knots before and after it, and the share of the second."""
+    before, share = np.divmod(np.linspace(0, knots - 1, length), 1)
+    return before.astype(int), np.minimum(before + 1, knots - 1).astype(int), share.astype(np.float32)
+
+
+def _blend(
+    values: np.ndarray, axis: int, before: np.ndarray, after: np.ndarray, share: np.ndarray
+) -> np.ndarray:
+    low, blend = values.take(before, axis), values.take(after, axis)
+    blend -= low
+    blend *= share
+    blend += low
+    return blend
 
 
 def _gaussian(knots: np.ndarray, samples: np.ndarray, sigma: float) -> np.ndarray:

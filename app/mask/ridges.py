@@ -83,7 +83,7 @@ def _points_by_scale(
         first, second = curved[3][means.grid], curved[4][means.grid]
         weaker = np.minimum(np.abs(first), np.abs(second))
         weaker = np.minimum(weaker, 2 * np.percentile(np.abs(first + second)[used], 75))
-        noise = _NOISE_FACTOR / scale**0.2 * means.at_slice(means.mean(weaker, used, _NOISE_WIDTH), 0)
+        noise = _NOISE_FACTOR / scale**0.2 * means.at_slices(means.mean(weaker, used, _NOISE_WIDTH))(0)
         least = np.maximum(0.75 * np.maximum(finer, coarser[1][3]), 0.5 * noise)
         candidates = np.argwhere(usable & (curved[3] > least))
         sharp = smoothed(values, max(0.7, scale / 3), None, None, workers)

@@ -11,7 +11,7 @@ from napari_maxtree.kernels.network.links import hand_over
 from napari_maxtree.kernels.network.nodes import norms
 from napari_maxtree.kernels.network.tracing import trace
 from napari_maxtree.kernels.segment.workers import Workers
-from napari_maxtree.network.skeleton import Skeleton
+from napari_maxtree.network.skeleton import Skeleton, flat_thickness
 
 LATER_COLUMNS = ("diameter", "generation", "strahler_order", "root_distance", "label")  # last in a CSV file
 
@@ -85,7 +85,29 @@ class Graph(NamedTuple):
     labels: np.ndarray  # of each branch: 1 unless the mask has labels
 
 
+class Curves(NamedTuple):
+    """The branches' smoothed lines, before they are measured. Some fields are as in `Lines` and `Graph`."""
+
+    first: np.ndarray
+    ends: np.ndarray
+    headings: np.ndarray  # at both ends of each branch
+    labels: np.ndarray
+    points: np.ndarray
+    radii: np.ndarray
+    inscribed: np.ndarray
+    volumes: np.ndarray  # that each point stands for
+    nodes: np.ndarray  # their positions
+    node_radii: np.ndarray
+    on_border: np.ndarray  # of each node: whether the image's edge ends a vessel there
+
+
 def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
+    curves, kept = trace_curves(skeleton, prune, workers)
+    return measured(curves, flat_thickness(skeleton.shape, skeleton.spacing), kept)
+
+
+def trace_curves(skeleton: Skeleton, prune: float, workers: Workers) -> tuple[Curves, np.ndarray]:
+    """The curves, and which of the skeleton's voxels they keep."""
     spacing = np.array(skeleton.lumen.spacing)
     traces = trace(
         skeleton.links,
@@ -106,14 +128,7 @@ def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
 
     first, ends = traces.first, traces.ends
     rows = np.repeat(np.arange(len(ends)), np.diff(first))
-    steps = np.zeros(len(points) + 1)
-    steps[1:-1] = norms(np.diff(points, axis=0))
-    steps[first] = 0
-    lines = Lines(first, points, curves.radii, rows, (steps[:-1] + steps[1:]) / 2)
-
     degrees = np.bincount(ends.ravel(), minlength=len(node_positions))
-    kinds = np.minimum(degrees, 3)
-    kinds[ends[curves.is_cut]] = _BORDER
     node_radii = np.where(degrees == 0, traces.node_radii, 0)
     np.maximum.at(node_radii, ends.ravel(), curves.radii[np.stack([first[:-1], first[1:] - 1], 1).ravel()])
     balls = np.zeros(len(degrees))  # the widest inscribed one that holds each junction
@@ -121,24 +136,46 @@ def build_graph(skeleton: Skeleton, prune: float, workers: Workers) -> Graph:
         holds = (degrees[at] > 2) & (inscribed > _BULGE * node_radii[at] + spacing.min() / 2)
         holds[holds] = norms(points[holds] - node_positions[at[holds]]) < inscribed[holds]
         np.maximum.at(balls, at[holds], inscribed[holds])
-    node_radii = np.maximum(node_radii, balls)
-    nodes = Nodes(node_positions, node_radii, degrees, _KINDS[kinds])
+    on_border = np.zeros(len(degrees), bool)
+    on_border[ends[curves.is_cut]] = True
+    labels = skeleton.labels
+    return Curves(
+        first,
+        ends,
+        curves.headings.reshape(-1, 2, 3),
+        np.ones(len(ends), np.int64) if labels is None else labels[traces.voxels[first[:-1]]],
+        points,
+        curves.radii,
+        inscribed,
+        hand_over(skeleton.links, skeleton.volumes, traces.voxels),
+        node_positions,
+        np.maximum(node_radii, balls),
+        on_border,
+    ), traces.kept
 
-    volumes = hand_over(skeleton.links, skeleton.volumes, traces.voxels)
-    columns = {"branch": np.arange(1, len(ends) + 1), **_sizes(lines, nodes, ends, inscribed, volumes)}
-    if skeleton.lumen.is_flat:  # its two edges, times a single slice's thickness
-        thickness = skeleton.spacing[skeleton.axes.index(0)] if 0 in skeleton.axes else 1
-        columns["surface"] = 2 * columns["length"] * thickness
+
+def measured(curves: Curves, flat_thickness: float | None, kept: np.ndarray) -> Graph:
+    first, ends, points = curves.first, curves.ends, curves.points
+    steps = np.zeros(len(points) + 1)
+    steps[1:-1] = norms(np.diff(points, axis=0))
+    steps[first] = 0
+    rows = np.repeat(np.arange(len(ends)), np.diff(first))
+    lines = Lines(first, points, curves.radii, rows, (steps[:-1] + steps[1:]) / 2)
+    degrees = np.bincount(ends.ravel(), minlength=len(curves.nodes))
+    kinds = _KINDS[np.where(curves.on_border, _BORDER, np.minimum(degrees, 3))]
+    nodes = Nodes(curves.nodes, curves.node_radii, degrees, kinds)
+
+    columns = {
+        "branch": np.arange(1, len(ends) + 1),
+        **_sizes(lines, nodes, ends, curves.inscribed, curves.volumes),
+    }
+    if flat_thickness is not None:  # its two edges, times a single slice's thickness
+        columns["surface"] = 2 * columns["length"] * flat_thickness
     columns["branching_angle"] = _branching_angles(ends, degrees, curves.headings.reshape(-1, 3))
     for side, name in enumerate(("start", "end")):
         columns[f"{name}_node"] = ends[:, side] + 1
         columns[f"{name}_kind"] = nodes.kinds[ends[:, side]]
-    labels = (
-        np.ones(len(ends), np.int64)
-        if skeleton.labels is None
-        else skeleton.labels[traces.voxels[first[:-1]]]
-    )
-    return Graph(nodes, lines, ends, columns, traces.kept, labels)
+    return Graph(nodes, lines, ends, columns, kept, curves.labels)
 
 
 def later_columns(graph: Graph, roots: Sequence[np.ndarray]) -> dict[str, np.ndarray]:

@@ -24,7 +24,7 @@ from napari_maxtree.network.branches import Graph, Lines, Nodes, build_graph, la
 from napari_maxtree.network.edits import check_point
 from napari_maxtree.network.labels import labels_or_mask
 from napari_maxtree.network.routes import Route, measure_route
-from napari_maxtree.network.skeleton import Skeleton, thin_mask
+from napari_maxtree.network.skeleton import Skeleton, least_prune, thin_mask
 
 
 class Geometry(NamedTuple):
@@ -102,12 +102,18 @@ class Network:
     units: str | None
     affine: np.ndarray
 
-    def __init__(self, thinned: Skeleton, geometry: Geometry, prune: float | None, workers: Workers) -> None:
-        self._thinned, self._geometry, self._threads = thinned, geometry, workers.threads
-        self.shape = thinned.shape
+    def __init__(
+        self,
+        graph: Graph,
+        shape: tuple[int, ...],
+        geometry: Geometry,
+        prune: float,
+        thinned: Skeleton | None = None,
+        threads: int = 1,
+    ) -> None:
+        self._graph, self._geometry, self._skeleton, self._threads = graph, geometry, thinned, threads
+        self.shape, self.prune = shape, prune
         self.spacing, self.units, self.affine, _ = geometry
-        self.prune = self.suggested_prune if prune is None else prune
-        self._graph = build_graph(thinned, self.prune, workers)
         self.nodes, self.lines, self.ends = self._graph[:3]
         self.branches = self._graph.columns | later_columns(self._graph, ())
         self._image: np.ndarray | None = None  # the grey image that the mask was made from
@@ -123,7 +129,7 @@ class Network:
     @property
     def suggested_prune(self) -> float:
         """The length that ``prune=None`` chooses."""
-        return self._thinned.suggested_prune()
+        return least_prune(self.shape, self.spacing)
 
     @property
     def longest_spur(self) -> float:
@@ -149,7 +155,9 @@ class Network:
         Network
             A new network.
         """
-        network = Network(self._thinned, self._geometry, _check_prune(prune), Workers(self._threads, cancel))
+        network = pruned_network(
+            self._thinned, self._geometry, _check_prune(prune), Workers(self._threads, cancel)
+        )
         return with_image(network, self._image)
 
     def rooted(self, *points: ArrayLike) -> Network:
@@ -332,6 +340,12 @@ class Network:
 
         save_network(path, self, Provenance(file, frame, recipe or f"centrelines(prune={self.prune!r})"))
 
+    @property
+    def _thinned(self) -> Skeleton:
+        if self._skeleton is None:
+            raise ValueError("this needs the mask, which a network that was traced in chunks does not keep")
+        return self._skeleton
+
     def _vector(self, values: ArrayLike, what: str) -> np.ndarray:
         vector = np.asarray(values, np.float64)
         if vector.shape != (len(self.shape),) or not np.isfinite(vector).all():
@@ -399,17 +413,28 @@ def centrelines(
     prune, workers = _check_prune(prune), workers_for(threads, cancel)
     report = reporting(progress, workers)
     thinned = thin_mask(labels_or_mask(image), volume.spacing, workers, lambda done: report(0.8 * done))
-    network = Network(thinned, Geometry.of(volume), prune, workers)
+    network = pruned_network(thinned, Geometry.of(volume), prune, workers)
     report(1.0)
     return network
+
+
+def pruned_network(thinned: Skeleton, geometry: Geometry, prune: float | None, workers: Workers) -> Network:
+    prune = least_prune(thinned.shape, thinned.spacing) if prune is None else prune
+    return Network(
+        build_graph(thinned, prune, workers), thinned.shape, geometry, prune, thinned, workers.threads
+    )
 
 
 def model_unit_of(network: Network) -> str | None:
     return network._geometry.model_unit
 
 
-def graph_and_skeleton(network: Network) -> tuple[Graph, Skeleton]:
-    return network._graph, network._thinned
+def graph_of(network: Network) -> Graph:
+    return network._graph
+
+
+def skeleton_of(network: Network) -> Skeleton:
+    return network._thinned
 
 
 def with_image(network: Network, image: np.ndarray | None) -> Network:

@@ -60,9 +60,6 @@ class Skeleton:
         """A view of the part of an image that `mask` covers."""
         return on_grid_axes(image, self.axes)[self.box]
 
-    def suggested_prune(self) -> float:
-        return _least_prune(self.lumen.spacing)
-
     def image(self, kept: np.ndarray) -> np.ndarray:
         """Draw the ``kept`` voxels as a bool image, thinned again to remove the stubs of pruned spurs."""
         grid, voxels = np.zeros(self.grid.shape, np.uint8), self.voxels[kept].astype(np.int32)
@@ -87,13 +84,7 @@ def thin_mask(
     mask: np.ndarray, spacing: tuple[float, ...], workers: Workers, report: Callable[[float], object]
 ) -> Skeleton:
     """Fill a mask's cavities and pinholes, and thin it. Unless it is bool it has labels, which stay apart."""
-    is_flat = mask.ndim == 2 or 1 in mask.shape
-    axes = (1, 2) if mask.ndim == 2 else (0, 1, 2)
-    if mask.ndim == 3 and is_flat:
-        axes = tuple(np.insert([1, 2], mask.shape.index(1), 0).tolist())
-    steps = np.zeros(3)
-    steps[list(axes)] = spacing
-    steps[0] = steps[1:].min() if is_flat else steps[0]
+    is_flat, (axes, steps) = mask.ndim == 2 or 1 in mask.shape, _grid_axes(mask.shape, spacing)
     box = bounding_box(on_grid_axes(mask, axes))
     cropped = on_grid_axes(mask, axes)[box]
     padded_shape = tuple(size + 2 for size in cropped.shape)
@@ -155,6 +146,26 @@ def thin_mask(
         links,
         lengths,
     )
+
+
+def _grid_axes(shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[tuple[int, ...], np.ndarray]:
+    """The grid's axis for each of the image's, and the grid's spacing."""
+    axes = (1, 2) if len(shape) == 2 else (0, 1, 2)
+    if len(shape) == 3 and 1 in shape:
+        axes = tuple(np.insert([1, 2], shape.index(1), 0).tolist())
+    steps = np.zeros(3)
+    steps[list(axes)] = spacing
+    steps[0] = steps[1:].min() if len(shape) == 2 or 1 in shape else steps[0]
+    return axes, steps
+
+
+def flat_thickness(shape: tuple[int, ...], spacing: tuple[float, ...]) -> float | None:
+    """That of an image's only slice: 1 in 2-D, and None for a volume."""
+    return 1 if len(shape) == 2 else spacing[shape.index(1)] if 1 in shape else None
+
+
+def least_prune(shape: tuple[int, ...], spacing: tuple[float, ...]) -> float:
+    return _least_prune(tuple(_grid_axes(shape, spacing)[1].tolist()))
 
 
 def _least_prune(spacing: tuple[float, ...]) -> float:

@@ -1,6 +1,7 @@
 """The counts of a network's parts within a region."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from napari_maxtree.base.checks import check_diameter_classes
 from napari_maxtree.network.branches import Graph
-from napari_maxtree.network.network import Network, graph_and_skeleton
+from napari_maxtree.network.network import Network, graph_of, skeleton_of
 
 DIAMETER_CLASSES = {"mm": (2.0, 5.0), "µm": (10.0, 25.0), "": (4.0, 10.0)}  # by unit
 
@@ -18,7 +19,7 @@ def totals_by_region(
     network: Network, numbers: np.ndarray | None, sizes: ArrayLike, classes: tuple[float, float] | None
 ) -> dict[str, np.ndarray]:
     """`Network.totals` in the regions 1..n of an image, which have ``sizes`` voxels. None is one of all."""
-    (graph, thinned), lines, spaces = graph_and_skeleton(network), network.lines, np.ravel(sizes).tolist()
+    thinned, lines, spaces = skeleton_of(network), network.lines, np.ravel(sizes).tolist()
     on_lines, on_nodes = (
         regions_at(network, numbers, each) for each in (lines.points, network.nodes.positions)
     )
@@ -26,6 +27,19 @@ def totals_by_region(
         vessels = [np.count_nonzero(thinned.mask)]
     else:
         vessels = np.bincount(thinned.cropped(numbers)[thinned.mask], minlength=len(spaces) + 1)[1:].tolist()
+    return totals_of_parts(network, on_lines, on_nodes, vessels, spaces, classes)
+
+
+def totals_of_parts(
+    network: Network,
+    on_lines: np.ndarray,
+    on_nodes: np.ndarray,
+    vessels: Sequence[int],
+    spaces: Sequence[int],
+    classes: tuple[float, float] | None,
+) -> dict[str, np.ndarray]:
+    """From the region of each point and node, and from each region's voxels of vessel and in all."""
+    graph, lines = graph_of(network), network.lines
     limits = DIAMETER_CLASSES.get(network.units or "", DIAMETER_CLASSES[""]) if classes is None else classes
     voxel, rows = math.prod(network.spacing), []
     for number, (vessel, space) in enumerate(zip(vessels, spaces, strict=True), 1):
@@ -52,6 +66,11 @@ def regions_at(network: Network, numbers: np.ndarray | None, positions: np.ndarr
     if numbers is None:
         return np.ones(len(positions), np.uint8)
     return numbers[tuple(np.rint(positions / network.spacing).astype(np.intp).T)]
+
+
+def middle_points(network: Network) -> np.ndarray:
+    """Each branch's middle in ``network.lines``, which says what region it belongs to."""
+    return (network.lines.first[:-1] + network.lines.first[1:] - 1) // 2
 
 
 def lengths_by_class(

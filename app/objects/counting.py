@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_maxtree.base import labelling
 from napari_maxtree.base.arrays import renumber
 from napari_maxtree.files.tables import Table
 from napari_maxtree.objects.measuring import Measuring
@@ -42,7 +44,9 @@ def count(
 ) -> Counted:
     """Leave labels out by size and border. Without ``keep_ids`` they run from 1, before and after."""
     ids, numbers = renumber(labels, "labels") if keep_ids else (None, labels)
-    keeps, smallest, too_small, too_large, on_border = sieve(numbers, measuring, spacing, inside)
+    counts = np.bincount(numbers[numbers > 0], minlength=1)
+    touching = partial(labelling.on_border, numbers, len(counts), inside)
+    keeps, smallest, too_small, too_large, on_border = sieve(counts, touching, measuring, spacing)
     if too_small or too_large or on_border:
         labels = ((keeps.cumsum(dtype=np.int32) if ids is None else ids) * keeps)[numbers]
     searched = (labels.size if inside is None else int(np.count_nonzero(inside))) * math.prod(spacing)

@@ -1,12 +1,11 @@
 """Leaves out objects that are too small, too large or cut by an edge."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_maxtree.base.labelling import on_border
 from napari_maxtree.objects.measuring import Measuring
 
 _SPECK_SHARE = 0.01  # of the typical object
@@ -25,17 +24,17 @@ class Sieved(NamedTuple):
 
 
 def sieve(
-    numbers: np.ndarray, measuring: Measuring, spacing: Sequence[float], inside: np.ndarray | None = None
+    counts: np.ndarray, touching: Callable[[bool], np.ndarray], measuring: Measuring, spacing: Sequence[float]
 ) -> Sieved:
-    """Judge the objects 1..n of an image that is 0 outside the region."""
-    counts, voxel = np.bincount(numbers[numbers > 0], minlength=1), math.prod(spacing)
+    """Judge objects by their numbers of voxels. ``touching(ends)`` gives their `on_border`."""
+    voxel = math.prod(spacing)
     smallest = speck_limit(counts) * voxel if measuring.smallest is None else measuring.smallest
     keeps = counts > 0
     reasons = [counts * voxel < smallest * (1 - _ROUNDING), np.zeros_like(keeps), np.zeros_like(keeps)]
     if measuring.largest is not None:
         reasons[1] = counts * voxel > measuring.largest * (1 + _ROUNDING)
     if measuring.border != "keep":
-        reasons[2] = on_border(numbers, len(counts), inside, ends=measuring.border == "drop")
+        reasons[2] = touching(measuring.border == "drop")
     left_out = []
     for reason in reasons:
         left_out.append(int(np.count_nonzero(keeps & reason)))

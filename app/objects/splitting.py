@@ -11,11 +11,13 @@ from napari_maxtree.base.labelling import distance_transform
 from napari_maxtree.kernels.segment.workers import Workers
 from napari_maxtree.objects.watersheds import watershed
 from napari_maxtree.prepare.filters import smoothed
+from napari_maxtree.prepare.levels import sample
 from napari_maxtree.tree.maxtree import MinTree
 
 # As shares of the typical radius: the smoothing of the image and of the distances, and the least dip.
 _BLOB_SIGMA, _DISTANCE_SIGMA, _LEAST_DIP = 0.42, 0.2, 0.02
 _GAP = -0.1  # as a share of the strong blobs: below it lies a gap between objects, though the mask fills it
+_DEEPEST_GAP = 8  # in the same unit: lower values are level, so that all the mask lies below its background
 
 
 class Splitter:
@@ -60,20 +62,42 @@ def split_by_size(
 
     In a crowd the mask has hardly any necks, but the image still dips between neighbours.
     """
+    blobs = blobs_of(image, dark, diameter, spacing, workers)
+    return split_at_blobs(sample(blobs, binary), diameter, spacing, workers, binary, blobs)
+
+
+def blob_sigmas(diameter: float) -> tuple[float, float]:
+    return _BLOB_SIGMA * diameter / 2, 1.6 * _BLOB_SIGMA * diameter / 2
+
+
+def blobs_of(
+    image: np.ndarray, dark: bool, diameter: float, spacing: Sequence[float], workers: Workers
+) -> np.ndarray:
+    blobs, wider = (smoothed(image, sigma, spacing, None, workers) for sigma in blob_sigmas(diameter))
+    blobs -= wider
+    return np.negative(blobs, out=blobs) if dark else blobs
+
+
+def split_at_blobs(
+    sampled: np.ndarray,
+    diameter: float,
+    spacing: Sequence[float],
+    workers: Workers,
+    binary: np.ndarray,
+    blobs: np.ndarray,
+) -> np.ndarray:
+    """``sampled`` are the blobs' values in the whole mask, of which ``binary`` may be a part."""
     if not binary.any():
         return np.zeros(binary.shape, np.int32)
-    radius = diameter / 2
-    blobs = smoothed(image, _BLOB_SIGMA * radius, spacing, None, workers)
-    blobs -= smoothed(image, 1.6 * _BLOB_SIGMA * radius, spacing, None, workers)
-    blobs = np.nan_to_num(-blobs[binary] if dark else blobs[binary], posinf=0, neginf=0)
-    blobs /= np.float32(max(np.percentile(blobs, 90), 0) or np.inf)
+    radius, blobs = diameter / 2, np.nan_to_num(blobs[binary], posinf=0, neginf=0)
+    blobs /= np.float32(max(np.percentile(sampled, 90), 0) or np.inf)
     cores = binary.copy()
     cores[binary] = blobs > _GAP
     sigma = max(_DISTANCE_SIGMA * radius, 0.8 * min(spacing))
     distances = smoothed(_distances(cores, spacing, workers), sigma, spacing, None, workers)
     heights = blobs + distances[binary] / np.float32(radius)
     landscape = np.zeros(binary.shape, np.float32)
-    landscape[binary] = heights.min() - heights - 1
+    landscape[binary] = -np.maximum(heights + _DEEPEST_GAP, 1)
     tree = MinTree(landscape, 3**binary.ndim - 1, threads=workers.threads, cancel=workers.cancel)
     return _basins(tree, binary, _LEAST_DIP, workers.threads, workers.cancel)
 

@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
-from napari_maxtree.kernels.segment.objects import weigh_crossings
-from napari_maxtree.kernels.segment.workers import Workers
+from napari_maxtree.kernels.segment.objects import half_of_neighbours
 
 _DIRECTIONS = 20_000  # that stand for the sphere
 
 
-def surfaces(numbers: np.ndarray, count: int, spacing: Sequence[float], workers: Workers) -> np.ndarray:
-    """Of the objects 1..``count``, from how often lines in 13 directions leave each; 4 directions in 2-D."""
-    ndim = len(spacing)
-    offsets = np.array([each for each in product((-1, 0, 1), repeat=ndim) if each > (0,) * ndim])
-    lengths = np.linalg.norm(offsets * spacing, axis=1)
-    shares = _shares(offsets * spacing / lengths[:, None])
-    weights = (4 if ndim == 3 else math.pi) * shares * math.prod(spacing) / lengths
-    return weigh_crossings(numbers, count, np.pad(offsets, [(0, 0), (3 - ndim, 0)]), weights, workers)[1:]
+def surfaces(crossings: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+    """From how often lines in 13 directions leave each object; 4 directions in 2-D."""
+    steps = half_of_neighbours(len(spacing)) * spacing
+    lengths = np.linalg.norm(steps, axis=1)
+    weights = (
+        (4 if len(spacing) == 3 else math.pi)
+        * _shares(steps / lengths[:, None])
+        * math.prod(spacing)
+        / lengths
+    )
+    return sum(weight * counts for weight, counts in zip(weights, crossings.T, strict=True))  # type: ignore[return-value]
 
 
 def sphericity(sizes: np.ndarray, areas: np.ndarray, ndim: int) -> np.ndarray:

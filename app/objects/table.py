@@ -11,8 +11,9 @@ from napari_maxtree.base.arrays import check_size, renumber, workers_for
 from napari_maxtree.base.checks import check_image, check_same_shape, check_spacing
 from napari_maxtree.base.segments import Segment
 from napari_maxtree.base.volume import to_world
-from napari_maxtree.files.tables import Column, Table, with_segment_column
-from napari_maxtree.kernels.segment.objects import gather_totals
+from napari_maxtree.files.tables import Column, Table, with_columns, with_segment_column
+from napari_maxtree.kernels.segment.distance import EUCLIDEAN, zone_distances
+from napari_maxtree.kernels.segment.objects import Totals, gather_totals
 from napari_maxtree.kernels.tree import shapes
 from napari_maxtree.kernels.tree.attributes import ATTRIBUTES
 from napari_maxtree.kernels.tree.statistics import N, X, Y, Z
@@ -41,22 +42,30 @@ def measure(
     check_size(labels.shape, 16 + 2 * labels.itemsize, "measuring")
     shapes.check_moments_fit(labels.shape)
     ids, numbers = renumber(labels, "labels")
-    moments, bounds, radii, means = (
-        totals[1:] for totals in gather_totals(numbers, len(ids) - 1, intensity, steps, workers)
-    )
+    distances = zone_distances(numbers, EUCLIDEAN, steps, workers)
+    totals = gather_totals(numbers, len(ids) - 1, intensity, distances, workers)
+    table = tabulate(ids[1:], Totals(*(each[1:] for each in totals)), steps, units)
+    if not others:
+        return table
+    inside = numbers > 0
+    return with_columns(table, intensity_columns(others, inside, numbers[inside] - 1, len(table)))
+
+
+def tabulate(ids: np.ndarray, totals: Totals, steps: Sequence[float], units: str | None) -> Table:
+    (moments, bounds, radii), ndim = totals[:3], len(steps)
+    with np.errstate(invalid="ignore"):
+        means = totals.sums / totals.counts
     length, voxels = units or "px", moments[:, N]
-    volume_unit = ATTRIBUTES["volume"].unit(units, labels.ndim)
+    volume_unit = ATTRIBUTES["volume"].unit(units, ndim)
     columns = [
-        Column("label", "Label", "", ids[1:]),
-        Column("voxels", "Voxels" if labels.ndim == 3 else "Pixels", "", voxels),
-        Column(
-            "volume", "Volume" if labels.ndim == 3 else "Area", volume_unit, shapes.volume(moments, steps)
-        ),
+        Column("label", "Label", "", ids),
+        Column("voxels", "Voxels" if ndim == 3 else "Pixels", "", voxels),
+        Column("volume", "Volume" if ndim == 3 else "Area", volume_unit, shapes.volume(moments, steps)),
         Column("mean_intensity", "Mean intensity", "", means),
         Column("non_compactness", "Non-compactness", "", shapes.non_compactness(moments, steps)),
         Column("inscribed_radius", "Inscribed radius", length, radii),
     ]
-    axes = list(enumerate("zyx"))[-labels.ndim :]
+    axes = list(enumerate("zyx"))[-ndim:]
     for (axis, name), step in zip(axes, steps, strict=True):
         columns.append(
             Column(
@@ -66,10 +75,7 @@ def measure(
     for axis, name in axes:
         columns.append(Column(f"first_{name}", f"First {name}", "", -bounds[:, 3 + axis]))
         columns.append(Column(f"last_{name}", f"Last {name}", "", bounds[:, axis]))
-    columns += _shape_columns(moments, surfaces(numbers, len(voxels), steps, workers), steps, length)
-    if others:
-        inside = numbers > 0
-        columns += intensity_columns(others, inside, numbers[inside] - 1, len(voxels))
+    columns += _shape_columns(moments, surfaces(totals.crossings, steps), steps, length)
     return Table(tuple(columns), length)
 
 

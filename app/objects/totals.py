@@ -28,11 +28,10 @@ def totals(objects: Objects) -> dict[str, float]:
 
 
 def totals_by_region(
-    objects: Objects, atlas: Atlas, owners: np.ndarray, voxel: float
+    objects: Objects, atlas: Atlas, owners: np.ndarray, volume: np.ndarray, space: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """`totals` in each region. An object counts in its owner, and each of its voxels where it lies."""
+    """`totals` in each region. An object counts in its owner, and its ``volume`` where it lies."""
     sizes = atlas.split(objects.table["volume"], owners)
-    volume, space = atlas.count(foreground(objects.counted.labels)) * voxel, atlas.count() * voxel
     unknown = np.full(len(atlas), np.nan)
     return dict.fromkeys(totals(objects), unknown) | {
         "objects": np.array([len(each) for each in sizes]),
@@ -52,7 +51,11 @@ def owning_regions(objects: Objects, atlas: Atlas) -> np.ndarray:
     """For each object, the number of the region that holds most of its voxels."""
     inside, rows = rows_of_voxels(objects)
     pairs, counts = np.unique(rows * (len(atlas) + 1) + atlas.numbers[inside], return_counts=True)
-    rows, numbers = np.divmod(pairs, len(atlas) + 1)
+    return commonest(*np.divmod(pairs, len(atlas) + 1), counts)
+
+
+def commonest(rows: np.ndarray, numbers: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """For each row, the number that it is paired with most often. In a tie it is the first."""
     order = np.lexsort((-counts, rows))
     return numbers[order[np.unique(rows[order], return_index=True)[1]]]
 

@@ -29,7 +29,7 @@ from napari_maxtree.mask.warnings import mask_warnings
 from napari_maxtree.mesh.mesh import Mesh
 from napari_maxtree.mesh.surface import label_surfaces, surface
 from napari_maxtree.network.edits import VesselPath
-from napari_maxtree.network.network import Geometry, Network, placed_network, with_image
+from napari_maxtree.network.network import Geometry, Network, placed_network, pruned_network, with_image
 from napari_maxtree.network.routes import Route, rejudged
 from napari_maxtree.network.skeleton import Skeleton, thin_mask
 from napari_maxtree.objects.counting import Counted, Objects, count
@@ -356,7 +356,9 @@ class Pipeline:
             return thin_mask(self.stored(image).data, volume.spacing, workers, reporting(progress, workers))
 
         def prune() -> Network:
-            network = Network(self._once("skeleton", recipe, thin), geometry, recipe.measuring.prune, workers)
+            network = pruned_network(
+                self._once("skeleton", recipe, thin), geometry, recipe.measuring.prune, workers
+            )
             return with_image(network, None if recipe.mask.takes_as_is else self.stored(self.image).data)
 
         def root() -> Network:

@@ -19,14 +19,14 @@ def sample(image: np.ndarray, inside: np.ndarray | None = None) -> np.ndarray:
     """Finite values from an even grid over the region, as float64. There is at least one."""
     voxels = image.size if inside is None else np.count_nonzero(inside)
     grid = (slice(None, None, sample_stride(int(voxels), image.ndim)),) * image.ndim
-    return _finite(image[grid] if inside is None else image[grid][inside[grid]])
+    return finite_values(image[grid] if inside is None else image[grid][inside[grid]])
 
 
 def sample_stride(voxels: int, ndim: int) -> int:
     return max(1, int((voxels / _SAMPLE) ** (1 / ndim)))
 
 
-def _finite(values: np.ndarray) -> np.ndarray:
+def finite_values(values: np.ndarray) -> np.ndarray:
     values = values.astype(np.float64).ravel()
     values = values[np.isfinite(values)]
     return values if values.size else np.zeros(1)
@@ -39,7 +39,7 @@ def level_step(image: np.ndarray, inside: np.ndarray | None) -> float:
 
 def step_for(floats: np.ndarray) -> float:
     """A power of two that leaves at least 4,096 levels among these values, ignoring a few outliers."""
-    values = _finite(floats)
+    values = finite_values(floats)
     span = float(np.ptp(np.quantile(values, [0.001, 0.999])) or np.ptp(values))
     return 2.0 ** math.floor(math.log2(span / _FLOAT_LEVELS)) if 1e-30 < span < 1e30 else 0.0
 

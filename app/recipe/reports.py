@@ -1,6 +1,7 @@
 """The tables of objects and of branches, the same for the panel and the commands."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ from napari_maxtree.network.network import Network
 from napari_maxtree.network.ownership import owning_rows
 from napari_maxtree.network.routes import Route, network_of
 from napari_maxtree.network.tables import branch_rows, profile_rows, summary_rows
-from napari_maxtree.network.totals import regions_at
+from napari_maxtree.network.totals import middle_points, regions_at
 from napari_maxtree.objects.totals import describe_totals, least_values, owning_regions
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.prepare.levels import sample
@@ -126,7 +127,7 @@ class Run(NamedTuple):
             each.name: each.values for each in intensities
         }
         if (atlas := self.beside.atlas) is not None:
-            middles = network.lines.points[(network.lines.first[:-1] + network.lines.first[1:] - 1) // 2]
+            middles = network.lines.points[middle_points(network)]
             last |= atlas.columns(regions_at(network, self.pipeline.stored(atlas.numbers).data, middles))
         return self._report(
             with_columns(table, intensities), rows._replace(last={**rows.last, **last}), line, sums
@@ -251,15 +252,19 @@ class Run(NamedTuple):
     def _report(self, table: Table, rows: Rows, line: str, sums: Totals) -> Report:
         warnings, mask = self.pipeline.warnings(self.recipe), self.pipeline.mask(self.recipe)
         level = wall_level(mask.binary, self.pipeline.image) if mask.is_automatic else mask.level
-        first = {name: values for name, values in sums.items() if name in _FIRST_TOTALS}
-        last: dict[str, object] = {
-            "level": "" if level is None or math.isnan(level) else level,
-            "warnings": " ".join(warnings),
-        }
-        last |= {
-            f"{name}_{end}": "" for name in first if name not in _WITHOUT_RANGE for end in ("low", "high")
-        }
-        last |= {name: values for name, values in sums.items() if name not in first}
-        last |= {} if self.beside.atlas is None else self.beside.atlas.columns()
-        all_rows = Rows(first, rows.units, rows.origin, last=last)
+        all_rows = totals_rows(sums, rows, level, warnings, self.beside.atlas)
         return Report(table, rows, line, all_rows, tuple(warnings), self.recipe.mask.is_automatic)
+
+
+def totals_rows(
+    sums: Totals, rows: Rows, level: float | None, warnings: Sequence[str], atlas: Atlas | None
+) -> Rows:
+    """The totals of a table's ``rows`` as they are saved, with no ranges yet."""
+    first = {name: values for name, values in sums.items() if name in _FIRST_TOTALS}
+    last: dict[str, object] = {
+        "level": "" if level is None or math.isnan(level) else level,
+        "warnings": " ".join(warnings),
+    }
+    last |= {f"{name}_{end}": "" for name in first if name not in _WITHOUT_RANGE for end in ("low", "high")}
+    last |= {name: values for name, values in sums.items() if name not in first}
+    return Rows(first, rows.units, rows.origin, last=last | ({} if atlas is None else atlas.columns()))

@@ -7,10 +7,12 @@ import numpy as np
 
 from napari_maxtree.base.arrays import Cancel
 from napari_maxtree.base.atlas import Atlas
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.world import METRES
 from napari_maxtree.mask.distances import tissue_by_region, tissue_totals
 from napari_maxtree.mask.intensities import intensity_columns
 from napari_maxtree.network import totals as of_networks
+from napari_maxtree.network.network import Network
 from napari_maxtree.objects import totals as of_objects
 from napari_maxtree.objects.counting import Objects
 from napari_maxtree.pipeline.pipeline import Pipeline
@@ -44,10 +46,7 @@ def network_totals(
     else:
         numbers, sizes = None, [pipeline.image.size]
     sums = of_networks.totals_by_region(network, numbers, sizes, recipe.measuring.diameter_classes)
-    millimetres, ndim = _millimetres(pipeline), len(pipeline.spacing)
-    sums["prune"] = np.full(len(sizes), network.prune)
-    sums["length_density_mm"] = sums["length_density"] / millimetres ** (ndim - 1)
-    sums["junction_density_mm"] = sums["junction_density"] / millimetres**ndim
+    sums = completed_for_network(sums, network)
     if beside.tissue_distances:
         sums |= tissue_totals(tissue(pipeline, recipe, atlas, region, cancel))
     binary = pipeline.mask(recipe).binary
@@ -67,10 +66,11 @@ def object_totals(pipeline: Pipeline, recipe: Recipe, beside: Beside, objects: O
         sums = {name: np.array([value]) for name, value in of_objects.totals(objects).items()}
     else:
         owners = of_objects.owning_regions(objects, atlas)
-        sums = of_objects.totals_by_region(objects, atlas, owners, math.prod(pipeline.spacing))
-    space = sums["region_volume"] * _millimetres(pipeline) ** len(pipeline.spacing)
-    sums["object_density_mm"] = sums["objects"] / np.where(space > 0, space, np.nan)
-    sums["smallest"] = np.full(len(space), objects.counted.smallest)
+        sizes = (
+            atlas.count(each) * math.prod(pipeline.spacing) for each in (objects.counted.labels != 0, None)
+        )
+        sums = of_objects.totals_by_region(objects, atlas, owners, *sizes)
+    sums = completed_for_objects(sums, objects, pipeline.volume)
     if beside.vessel_distances is not None:
         least = of_objects.least_values(objects, beside.vessel_distances)
         regions = [least] if atlas is None else atlas.split(least, owners)
@@ -88,6 +88,24 @@ def _intensities(pipeline: Pipeline, recipe: Recipe, labels: np.ndarray, atlas: 
     return {each.name: each.values[1:] for each in columns}
 
 
-def _millimetres(pipeline: Pipeline) -> float:
-    """The scan's unit; NaN if it has none."""
-    return METRES.get(pipeline.volume.units or "", math.nan) / 1e-3
+def completed_for_network(sums: Totals, network: Network) -> Totals:
+    """With the pruning length, and the densities as papers give them."""
+    millimetres, ndim = _millimetres(network.units), len(network.spacing)
+    return sums | {
+        "prune": np.full(len(sums["length"]), network.prune),
+        "length_density_mm": sums["length_density"] / millimetres ** (ndim - 1),
+        "junction_density_mm": sums["junction_density"] / millimetres**ndim,
+    }
+
+
+def completed_for_objects(sums: Totals, objects: Objects, volume: Volume) -> Totals:
+    space = sums["region_volume"] * _millimetres(volume.units) ** len(volume.spacing)
+    return sums | {
+        "object_density_mm": sums["objects"] / np.where(space > 0, space, np.nan),
+        "smallest": np.full(len(space), objects.counted.smallest),
+    }
+
+
+def _millimetres(unit: str | None) -> float:
+    """NaN if there is no unit."""
+    return METRES.get(unit or "", math.nan) / 1e-3

@@ -8,8 +8,11 @@ from dataclasses import replace
 from typing import Any
 
 from napari_maxtree.base.arrays import Cancel
+from napari_maxtree.base.volume import Volume
 from napari_maxtree.filter.settings import FilterSettings, TreeSettings
 from napari_maxtree.mask.recognition import mask_method
+from napari_maxtree.pipeline.pipeline import Pipeline
+from napari_maxtree.prepare.region import Region
 from napari_maxtree.recipe.choosing.vessels import NO_VESSELS
 from napari_maxtree.recipe.nearby_vessels import is_mask, on_same_grid
 from napari_maxtree.recipe.recipe import Recipe
@@ -20,6 +23,8 @@ from napari_maxtree.study.problems import why
 from napari_maxtree.study.sheet import Entry
 
 Vote = dict[str, Any]  # a title and a recipe's keys
+
+_NO_ANATOMY = "OT"  # DICOM's "other" modality: a part of a CT has no whole body to find
 
 
 def vote(
@@ -37,12 +42,23 @@ def vote(
             task = task or first_task(mask_method(pipeline.image, scan.volume) is not None)
             base = Recipe(FilterSettings(TreeSettings(dark=dark or TASKS[task].dark)))
             base = Recipe(base.settings, scan.recipe(base).region).transposed(pipeline.order)
-        title, recipe = first_choice(pipeline, task or "vessels", base, scan.volume.modality, cancel)
-        recipe = replace(recipe.portable(), region=replace(Recipe().region, anatomy=recipe.region.anatomy))
-        return {"title": title, "recipe": recipe.to_dict()}
+        return _vote(pipeline, task or "vessels", base, scan.volume.modality, cancel)
     except Exception as error:
         why(error, entry.file)  # measuring it will say what is wrong
         return {}
+
+
+def vote_on(part: Volume, task: str, dark: bool | None, region: Region, threads: int | None) -> Vote:
+    """The first suggestion for a part of a scan."""
+    pipeline = Pipeline(part, threads=threads)
+    base = Recipe(FilterSettings(TreeSettings(dark=TASKS[task].dark if dark is None else dark)), region)
+    return _vote(pipeline, task, base.transposed(pipeline.order), _NO_ANATOMY, None)
+
+
+def _vote(pipeline: Pipeline, task: str, base: Recipe, modality: str | None, cancel: Cancel) -> Vote:
+    title, recipe = first_choice(pipeline, task, base, modality, cancel)
+    recipe = replace(recipe.portable(), region=Region(recipe.region.anatomy))
+    return {"title": title, "recipe": recipe.to_dict()}
 
 
 def consensus(votes: Sequence[Vote]) -> tuple[Recipe, int]:

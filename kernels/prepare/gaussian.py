@@ -62,11 +62,11 @@ def smooth_tile(image: np.ndarray, tile: Tile, weights: Weights, inside: np.ndar
     values[~inside[tile.read]] = 0
     total = _blurred(values, tile, weights)
     weight = _blurred(np.array(inside[tile.read], np.float32, order="C"), tile, weights)
-    needs_scaling = weight > 0
-    if image.dtype.kind == "f":
-        # Far from a NaN the weights' sum is 1 only to rounding: dividing would show how the image was cut up.
-        voxel = (slice(0, 1), slice(0, 1))
-        needs_scaling &= weight != _blurred(np.ones((1, 1, 1), np.float32), Tile(voxel, voxel), weights)
+    # Far from the region's edge the weights' sum is 1 only to rounding: dividing would show the tiles.
+    voxel = (slice(0, 1), slice(0, 1))
+    needs_scaling = (weight > 0) & (
+        weight != _blurred(np.ones((1, 1, 1), np.float32), Tile(voxel, voxel), weights)
+    )
     return np.divide(total, weight, out=total, where=needs_scaling)
 
 

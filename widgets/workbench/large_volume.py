@@ -109,6 +109,8 @@ def _refusal(recipe: Recipe, has_links: bool) -> str:
     """Why the recipe cannot run in chunks, or "". It is checked before a file name is asked for."""
     if has_links:
         return "A layer to connect by is not supported in chunks."
+    if not recipe.region.is_everything:
+        return f"A region ({recipe.region.describe()}) is not supported in chunks here; use --region."
     try:
         require_dask_extra("Filtering in chunks")
         from napari_maxtree.chunked.plan import check_recipe
