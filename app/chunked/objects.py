@@ -41,7 +41,7 @@ def measure_objects(pipeline: ChunkedPipeline, intensity: Any, atlas: Any, units
     passes, spacing, inside = pipeline.passes, pipeline.spacing, pipeline.inside
     check_moments_fit(passes.shape)
     measuring, found = pipeline.recipe.for_objects(len(spacing)), _components(pipeline)
-    keeps, *sieved = sieve(
+    keeps, smallest, small, large, cut = sieve(
         found.counts, lambda ends: found.on_border if ends else found.on_sides, measuring, spacing
     )
     numbers = found.painted(keeps.cumsum(dtype=np.int32) * keeps)
@@ -54,7 +54,9 @@ def measure_objects(pipeline: ChunkedPipeline, intensity: Any, atlas: Any, units
     parts = passes.gather(work, [numbers, intensity, atlas], margins)
     rows, overlaps, *columns = map(np.concatenate, zip(*parts, strict=True))
     searched = inside.voxels * math.prod(spacing)
-    counted = Counted(numbers, sieved[0], measuring.largest, *sieved[1:], searched, inside.image is not None)
+    counted = Counted(
+        numbers, smallest, measuring.largest, small, large, cut, searched, inside.image is not None
+    )
     table = tabulate(ids, Totals(*columns).merged(rows, len(ids)), spacing, units)
     return Measured(Objects(counted, table), overlaps)
 

@@ -61,7 +61,7 @@ def _trace_tile(
     while True:
         labels = read(mask, tile.read)
         labels = labels if labels.dtype == bool else Mask(labels).as_numbers()
-        skeleton = thin_mask(labels, spacing, ONE_THREAD, lambda _: None)
+        skeleton = thin_mask(labels, spacing, ONE_THREAD, lambda _: None, [side.start for side in tile.read])
         thickest = float(skeleton.inscribed.max(initial=0))
         if is_settled := thickest <= radius or shape_of(tile.read) == tile.shape:
             break
@@ -69,7 +69,7 @@ def _trace_tile(
         if math.prod(shape_of(wider.read)) > 1.5 * most_read:
             break
         tile = wider
-    part = clipped(trace_curves(skeleton, prune, ONE_THREAD)[0], tile.own, tile.read, tile.shape, spacing)
+    part = clipped(trace_curves(skeleton, prune, ONE_THREAD)[0], tile.own, tile.shape, spacing)
 
     filled = np.zeros(labels.shape, bool)
     skeleton.cropped(filled)[:] = skeleton.mask

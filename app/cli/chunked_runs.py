@@ -133,7 +133,7 @@ def _running(
     """The run, its folder beside the first output, and the image of ``--region`` in its axis order."""
     volume, record, source, output = job.volume, job.record, job.source, outputs[0].expanduser().resolve()
     assert source is not None
-    region_file = arguments.region if counts_only else record.region_file and Path(record.region_file)
+    region_file = arguments.region if counts_only else Path(name) if (name := record.region_file) else None
     with options.naming(job.path):
         _refuse_flags(arguments)
         if len(job.frames) > 1:
@@ -145,7 +145,7 @@ def _running(
         check_mask(recipe, tuple(frame_shape(volume)[axis] for axis in order))
         if recipe.paths or segments_of(volume):
             report(f"warning: {job.path}: paths and the names of segments are left out in chunks")
-    placed = placed_on_disk(arguments, region_file or None, "region", volume, outputs)
+    placed = placed_on_disk(arguments, region_file, "region", volume, outputs)
     if region_file and not counts_only:  # the record needs only the name
         named = replace(record.recipe.region, mask=Bitmap((), b"", str(region_file)))
         record = replace(record, recipe=replace(record.recipe, region=named))

@@ -121,10 +121,10 @@ def trace_curves(skeleton: Skeleton, prune: float, workers: Workers) -> tuple[Cu
     voxels, positions, inscribed, on_edge = (each.take(traces.voxels, axis=0) for each in of_voxels)
     curves = fit_curves(skeleton.lumen, traces, voxels, positions, inscribed, on_edge, workers)
     traces, inscribed = curves.traces, skeleton.inscribed[curves.traces.voxels]
-    corner = (np.array(skeleton.shape) - 1) * skeleton.spacing
-    points, node_positions = (
-        each[:, skeleton.axes].clip(0, corner) for each in (curves.points, curves.nodes)
-    )
+    limits = (
+        np.add(skeleton.corner, [np.zeros_like(skeleton.shape), np.subtract(skeleton.shape, 1)])
+    ) * skeleton.spacing
+    points, node_positions = (each[:, skeleton.axes].clip(*limits) for each in (curves.points, curves.nodes))
 
     first, ends = traces.first, traces.ends
     rows = np.repeat(np.arange(len(ends)), np.diff(first))

@@ -1,7 +1,7 @@
 """Thins a mask once, and keeps what is needed to prune it at any length."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -37,6 +37,7 @@ class Skeleton:
     """A thinned mask. All arrays are 3-D: a flat image is one slice, along the first axis."""
 
     shape: tuple[int, ...]  # the image's own
+    corner: tuple[int, ...]  # its place in a larger one
     spacing: tuple[float, ...]
     axes: tuple[int, ...]  # the grid's axis for each of the image's
     box: tuple[slice, ...]  # the part of the image that the grid covers
@@ -81,16 +82,24 @@ class _Thinned(NamedTuple):
 
 
 def thin_mask(
-    mask: np.ndarray, spacing: tuple[float, ...], workers: Workers, report: Callable[[float], object]
+    mask: np.ndarray,
+    spacing: tuple[float, ...],
+    workers: Workers,
+    report: Callable[[float], object],
+    corner: Sequence[int] = (),
 ) -> Skeleton:
-    """Fill a mask's cavities and pinholes, and thin it. Unless it is bool it has labels, which stay apart."""
+    """Fill a mask's cavities and pinholes, and thin it. Unless it is bool it has labels, which stay apart.
+
+    If it is a part of an image, at ``corner``, then positions are those in the image.
+    """
     is_flat, (axes, steps) = mask.ndim == 2 or 1 in mask.shape, _grid_axes(mask.shape, spacing)
     box = bounding_box(on_grid_axes(mask, axes))
     cropped = on_grid_axes(mask, axes)[box]
     padded_shape = tuple(size + 2 for size in cropped.shape)
     if cropped.size > _SMALL:
         check_size(padded_shape, 10 if is_flat else 28, "finding centrelines")
-    origin = (np.array([part.start for part in box]) - 1) * steps
+    corner, first = tuple(corner) or (0,) * mask.ndim, np.array([part.start - 1 for part in box])
+    first[list(axes)] += corner
 
     groups = cropped.view(np.uint8) if mask.dtype == bool else label_groups(cropped)
     count = 1 if mask.dtype == bool else max(int(groups.max()), 1)
@@ -105,7 +114,7 @@ def thin_mask(
         part = _thin_grid(
             own,
             dents,
-            origin,
+            first,
             steps,
             is_flat,
             workers,
@@ -119,7 +128,8 @@ def thin_mask(
         taken += len(part.voxels)
     voxels, positions, inscribed, counts, degrees, others = map(np.concatenate, zip(*parts, strict=True))
 
-    lumen = Lumen(grid.reshape(-1), grid.strides, tuple(steps.tolist()), is_flat, tuple(origin.tolist()))  # type: ignore[arg-type]
+    origin = tuple((first * steps).tolist())
+    lumen = Lumen(grid.reshape(-1), grid.strides, tuple(steps.tolist()), is_flat, origin)  # type: ignore[arg-type]
     links, pieces = open_false_loops(
         lumen, Links(np.append(0, degrees.cumsum()), others), voxels, positions, inscribed
     )
@@ -132,6 +142,7 @@ def thin_mask(
     volumes = counts * math.prod(spacing)
     return Skeleton(
         mask.shape,
+        corner,
         spacing,
         axes,
         box,
@@ -207,7 +218,7 @@ def _outer(grid: np.ndarray, strides: tuple[int, ...], rounds: list[np.ndarray])
 def _thin_grid(
     grid: np.ndarray,
     dents: np.ndarray,
-    origin: np.ndarray,
+    corner: np.ndarray,
     steps: np.ndarray,
     is_flat: bool,
     workers: Workers,
@@ -228,7 +239,16 @@ def _thin_grid(
     absorbed, dents = np.zeros(grid.size, np.int32), dents[grid.reshape(-1)[dents] == INSIDE]
     absorbed[dents] = -1
     depths = Depths.of(distances, tuple(steps.tolist()))
-    thin(thinned, ordered, level_starts, depths, absorbed, workers, lambda done: report(0.3 + 0.7 * done))
+    thin(
+        thinned,
+        ordered,
+        level_starts,
+        depths,
+        absorbed,
+        workers,
+        lambda done: report(0.3 + 0.7 * done),
+        tuple(corner.tolist()),
+    )
     voxels = np.concatenate(workers.share(partial(_inside, thinned.reshape(-1)), grid.size))
     indices = np.stack(np.unravel_index(voxels, grid.shape), axis=1)
     inscribed, counts = distances[tuple(indices.T - 1)].astype(np.float64), absorbed[voxels] + 1
@@ -238,7 +258,7 @@ def _thin_grid(
     del ordered, absorbed
     if grid.size > _SMALL:
         require_memory(_BYTES_A_POINT * len(voxels), "the graph of centrelines", "filter the noise out first")
-    positions = origin + indices * steps
+    positions = (corner + indices) * steps
     first, others = link_voxels(thinned, voxels, positions)
     return _Thinned(voxels, positions, inscribed, counts, np.diff(first), others)
 

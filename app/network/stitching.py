@@ -28,15 +28,12 @@ class Part(NamedTuple):
     node_tags: np.ndarray = np.zeros(0)
 
 
-def clipped(curves: Curves, own: Box, read: Box, shape: Sequence[int], spacing: Sequence[float]) -> Part:
-    """Of curves that were traced in the box ``read``, what lies in ``own``, placed in the whole image."""
-    corner = np.multiply([side.start for side in read], spacing)
+def clipped(curves: Curves, own: Box, shape: Sequence[int], spacing: Sequence[float]) -> Part:
+    """What lies in one box of an image."""
     low = np.multiply([side.start - _FACE for side in own], spacing)
     stops = [side.stop - _FACE if side.stop < size else np.inf for side, size in zip(own, shape, strict=True)]
-    points, nodes, first = curves.points + corner, curves.nodes + corner, curves.first
-    keeps, has_node = (
-        ((each >= low) & (each < np.multiply(stops, spacing))).all(axis=1) for each in (points, nodes)
-    )
+    high, points, nodes, first = np.multiply(stops, spacing), curves.points, curves.nodes, curves.first
+    keeps, has_node = (np.logical_and.reduce((each >= low) & (each < high), 1) for each in (points, nodes))
     keeps[first[:-1]], keeps[first[1:] - 1] = has_node[curves.ends.T]
 
     rows = np.repeat(np.arange(len(curves.ends)), np.diff(first))
@@ -45,13 +42,18 @@ def clipped(curves: Curves, own: Box, read: Box, shape: Sequence[int], spacing: 
     lasts = np.flatnonzero(keeps & ~np.append(goes_on, False)[: len(keeps)])
     rows, tips = rows[starts], np.column_stack([starts, lasts])
     is_cut = tips != np.column_stack([first[rows], first[rows + 1] - 1])
-    outer = tips + is_cut * [-1, 1]  # a cut line ends halfway to its first point beyond the box
+    outer = tips + is_cut * [-1, 1]  # the first point beyond the box, which is then moved back to its face
     new_first, taken = _ranges(outer[:, 0], outer[:, 1])
     cuts = np.column_stack([new_first[:-1], new_first[1:] - 1])[is_cut]
-    fields = {name: (points if name == "points" else getattr(curves, name)) for name in _OF_POINTS}
-    for name, values in fields.items():
-        fields[name] = values[taken]
-        fields[name][cuts] = 0 if name == "volumes" else (values[tips[is_cut]] + values[outer[is_cut]]) / 2
+    last, way = points[tips[is_cut]], points[outer[is_cut]] - points[tips[is_cut]]
+    to_faces = np.divide(np.where(way > 0, high, low) - last, way, out=np.ones_like(way), where=way != 0)
+    share, fields = (
+        to_faces.min(axis=1).clip(0, 1),
+        {name: getattr(curves, name)[taken] for name in _OF_POINTS},
+    )
+    fields["points"][cuts], fields["volumes"][cuts] = last + share[:, None] * way, 0
+    for values, whole in (fields["radii"], curves.radii), (fields["inscribed"], curves.inscribed):
+        values[cuts] = share * values[cuts] + (1 - share) * whole[tips[is_cut]]
 
     ends = (has_node.cumsum() - 1)[curves.ends[rows]]
     ends[is_cut] = has_node.sum() + np.arange(len(cuts))
@@ -162,9 +164,9 @@ def _chains(ends: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.nd
     """
     at = ends.ravel()
     through = np.flatnonzero(np.bincount(at, minlength=count)[at] == 2)
-    through = through[np.argsort(at[through], kind="stable")].reshape(-1, 2)
+    pairs = through[np.argsort(at[through], kind="stable")].reshape(-1, 2)
     facing = np.full(len(at), -1)  # for each end of a line, the other line's
-    facing[through] = through[:, ::-1]
+    facing[pairs] = pairs[:, ::-1]
     entries = [*np.flatnonzero(facing < 0).tolist(), *range(0, len(at), 2)]  # the last begin rings
     is_taken, onward, first, steps = [False] * len(ends), facing.tolist(), [0], []
     for end in entries:

@@ -24,7 +24,7 @@ def totals_by_region(
         regions_at(network, numbers, each) for each in (lines.points, network.nodes.positions)
     )
     if numbers is None:
-        vessels = [np.count_nonzero(thinned.mask)]
+        vessels = [int(np.count_nonzero(thinned.mask))]
     else:
         vessels = np.bincount(thinned.cropped(numbers)[thinned.mask], minlength=len(spaces) + 1)[1:].tolist()
     return totals_of_parts(network, on_lines, on_nodes, vessels, spaces, classes)

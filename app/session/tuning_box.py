@@ -24,6 +24,10 @@ def region_around(centre: Sequence[float], shape: tuple[int, ...], dtype: np.dty
     return tuple(slice(int(start), int(start) + length) for start, length in zip(starts, size, strict=True))
 
 
+def is_larger_than_a_region(shape: Sequence[int]) -> bool:
+    return math.prod(shape) > _MOST_VOXELS
+
+
 def describe_region(region: Box) -> str:
     return "[" + ", ".join(f"{each.start}:{each.stop}" for each in region) + "]"
 

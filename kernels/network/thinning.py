@@ -1,8 +1,8 @@
 """Thinning: delete simple voxels and tiny handles, nearest to the wall first, until curves remain.
 
-Voxels at about one distance from the wall
-form a level, which is peeled a layer at a time, so that a plateau is left with its middle. Bands of rows are
-peeled side by side, first the even ones and then the odd. They depend on the grid alone, not on the threads.
+Voxels at about one distance from the wall form a level, which is peeled a layer at a time, so that a plateau
+is left with its middle. Bands of rows are peeled side by side, first the even ones and then the odd. Bands
+and parities are those of the whole image, so a part of it thins alike, on any number of threads.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import lowest_bit
-from napari_maxtree.kernels.jit import kernel, light_step, step
+from napari_maxtree.kernels.jit import kernel, light_step, pasted, step
 from napari_maxtree.kernels.network.neighbourhood import (
     ASLEEP,
     INSIDE,
@@ -33,7 +33,7 @@ _TURNS = _SIDES + 8
 
 # An end is no vessel's if the mask deepens by this much a step, along the curve or across it.
 _SLOPE_ALONG, _SLOPE_ACROSS, _SLOPE_STEPS = 0.35, 0.15, 7
-_MOST_BANDS, _LOWEST_BAND = 32, 8  # a voxel's deletion looks three rows away
+_BAND = 16  # rows; a voxel's deletion looks three rows away
 _WORTH_THREADS = 12_000  # voxels of one layer
 
 
@@ -57,24 +57,29 @@ def thin(
     handed: np.ndarray,
     workers: Workers,
     report: Callable[[float], object] = lambda _: None,
+    corner: tuple[int, int, int] = (0, 0, 0),
 ) -> None:
     """Thin ``grid`` in place. ``voxels`` are the flat int32 indices of what may go, level after level.
 
     Each deleted voxel adds 1 and its own count to one further in, in ``handed``, which is flat and int32.
+    ``corner`` is the grid's place in the image.
     """
     _, height, width = grid.shape
-    peel = partial(_peel, grid.reshape(-1), cube_offsets(grid.shape), depths, handed)
-    band_height = max(-(-height // _MOST_BANDS), _LOWEST_BAND)
+    parity, first_row = 4 * (corner[0] % 2) + 2 * (corner[1] % 2) + corner[2] % 2, corner[1] % (2 * _BAND)
+    peel = partial(_peel_bands, grid.reshape(-1), cube_offsets(grid.shape), depths, handed, parity)
     for start, stop in pairwise(level_starts.tolist()):
         awake = voxels[start:stop]
         while len(awake):
             report(max(stop - len(awake), start) / len(voxels))
+            awake, starts = _sort_by_band(awake, height, width, first_row)
             if len(awake) < _WORTH_THREADS:
-                awake = peel(awake)
+                awake = peel(awake, starts)
                 continue
-            awake, starts = _sort_by_band(awake, height * width, band_height * width)
-            bands = [awake[first:end] for first, end in pairwise(starts.tolist())]
-            awake = np.concatenate([*workers.map(peel, bands[::2]), *workers.map(peel, bands[1::2])])
+            half, layer = len(starts) // 2, partial(peel, awake)
+            step = half // (4 * workers.threads) + 1
+            phases = starts[: half + 1], starts[half:]
+            bands = [[each[at : at + step + 1] for at in range(0, half, step)] for each in phases]
+            awake = np.concatenate([woken for each in bands for woken in workers.map(layer, each)])
 
 
 def sort_by_level(
@@ -113,10 +118,16 @@ def _list_by_level(
 
 
 @kernel
-def _sort_by_band(voxels: np.ndarray, plane: int, band: int) -> tuple[np.ndarray, np.ndarray]:
-    starts, bands = np.zeros((plane - 1) // band + 3, np.int64), np.empty(len(voxels), np.uint8)
+def _sort_by_band(
+    voxels: np.ndarray, height: int, width: int, first_row: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The even bands' voxels and then the odd ones', and where each band begins."""
+    half = (first_row + height) // (2 * _BAND) + 1
+    starts, bands = np.zeros(2 * half + 2, np.int64), np.empty(len(voxels), np.int32)
     for index in range(len(voxels)):
-        bands[index] = np.uint32(voxels[index]) % np.uint32(plane) // np.uint32(band)
+        row = np.uint32(voxels[index]) % np.uint32(height * width) // np.uint32(width)
+        band = (first_row + np.int64(row)) // _BAND
+        bands[index] = band // 2 + band % 2 * half
         starts[bands[index] + 2] += 1
     for number in range(len(starts) - 1):
         starts[number + 1] += starts[number]
@@ -128,17 +139,41 @@ def _sort_by_band(voxels: np.ndarray, plane: int, band: int) -> tuple[np.ndarray
 
 
 @kernel
-def _peel(
-    grid: np.ndarray, offsets: np.ndarray, depths: Depths, handed: np.ndarray, voxels: np.ndarray
+def _peel_bands(
+    grid: np.ndarray,
+    offsets: np.ndarray,
+    depths: Depths,
+    handed: np.ndarray,
+    parity: int,
+    voxels: np.ndarray,
+    starts: np.ndarray,
 ) -> np.ndarray:
-    """Take one layer off these voxels, and return those that may go next."""
+    """Take one layer off these bands of voxels in turn, and return those that may go next."""
+    awake, woken = np.empty(26 * (starts[-1] - starts[0]), np.int32), 0
+    for band in range(len(starts) - 1):
+        if starts[band] < starts[band + 1]:
+            layer = voxels[starts[band] : starts[band + 1]]
+            woken += _peel(grid, offsets, depths, handed, parity, layer, awake[woken:])
+    return awake[:woken]
+
+
+@pasted
+def _peel(
+    grid: np.ndarray,
+    offsets: np.ndarray,
+    depths: Depths,
+    handed: np.ndarray,
+    parity: int,
+    voxels: np.ndarray,
+    awake: np.ndarray,
+) -> int:
     count = len(voxels)
-    turns, queue, awake = np.empty(count, np.uint8), np.empty(count, np.int32), np.empty(26 * count, np.int32)
+    turns, queue = np.empty(count, np.uint8), np.empty(count, np.int32)
     row, plane = offsets[16], offsets[22]
     sides = (plane, -plane, row, -row, 1, -1)
     ends = np.zeros(_TURNS + 1, np.int64)
     for index in range(count):
-        turns[index] = _turn_of(grid, voxels[index], sides)
+        turns[index] = _turn_of(grid, voxels[index], sides, parity)
         ends[turns[index] + 1] += 1
     for turn in range(_TURNS):
         ends[turn + 1] += ends[turn]
@@ -177,11 +212,11 @@ def _peel(
             awake[woken] = neighbour
             woken += 1
             asleep &= asleep - 1
-    return awake[:woken]
+    return woken
 
 
 @step
-def _turn_of(grid: np.ndarray, voxel: int, sides: tuple[int, ...]) -> int:
+def _turn_of(grid: np.ndarray, voxel: int, sides: tuple[int, ...], parity: int) -> int:
     """A voxel's subiteration: its first open side with a voxel opposite, which stops a run of deletions."""
     for side in range(0, _SIDES, 2):
         ahead = grid[np.uint64(voxel + sides[side])] & INSIDE
@@ -190,7 +225,7 @@ def _turn_of(grid: np.ndarray, voxel: int, sides: tuple[int, ...]) -> int:
     # Voxels of one parity never touch, so their deletions cannot run along a thin line either.
     z, in_plane = divmod(np.uint32(voxel), np.uint32(sides[0]))
     y, x = divmod(in_plane, np.uint32(sides[2]))
-    return _SIDES + int(4 * (z & 1) + 2 * (y & 1) + (x & 1))
+    return _SIDES + (int(4 * (z & 1) + 2 * (y & 1) + (x & 1)) ^ parity)
 
 
 @step

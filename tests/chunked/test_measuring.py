@@ -113,6 +113,15 @@ def test_the_mask_is_that_made_in_memory(atlas, dtype, flags):
     assert not list(Path().glob("*.partial"))
 
 
+def test_the_filter_works_in_a_region_too(atlas):
+    scan_of(tubes(1), "f4")
+    mt.write("in.npy", mt.read("in.zarr"))
+    flags = ["--smooth", "1", "--background", "9", "--region", "atlas.nrrd", "--threshold", "1"]
+    assert main(["filter", "in.npy", "whole.npy", *flags]) == 0
+    assert main(["filter", "in.zarr", "tiled.zarr", *flags]) == 0
+    assert_array_equal(mt.read("tiled.zarr").data, mt.read("whole.npy").data)
+
+
 @pytest.mark.parametrize(
     ("shape", "flags"),
     [

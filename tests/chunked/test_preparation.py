@@ -1,6 +1,5 @@
 """Whole recipes in chunks against `Recipe.apply` in memory, voxel for voxel."""
 
-import argparse
 import math
 import threading
 from dataclasses import replace
@@ -16,13 +15,12 @@ import napari_maxtree as mt
 from napari_maxtree.chunked import passes, reading
 from napari_maxtree.chunked.running import Runner
 from napari_maxtree.chunked.store import filter_to_zarr
-from napari_maxtree.cli.in_chunks import part_to_choose_from
+from napari_maxtree.chunked.views import FrameView
 from napari_maxtree.filter.pins import Pin
 from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.prepare import levels
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Region
-from napari_maxtree.session import tuning_box as region
 
 CRITERIA = (
     Criterion("diagonal", 4),
@@ -95,7 +93,7 @@ def test_a_wide_background_stays_within_the_memory_limit(tmp_path, monkeypatch):
     sizes, load = [], reading.Window.load
 
     def counted(window):
-        if isinstance(window.array, zarr.Array | reading.FrameView):
+        if isinstance(window.array, zarr.Array | FrameView):
             sizes.append(math.prod(side.stop - side.start for side in window.box))
         return load(window)
 
@@ -111,8 +109,8 @@ def test_a_wide_background_stays_within_the_memory_limit(tmp_path, monkeypatch):
     [
         (mt.Recipe(preparation=Preparation(9)), MemoryError, "smoothing reaches 36 voxels far"),
         (mt.Recipe(preparation=Preparation(tubeness=1)), MemoryError, "tubeness reaches 17 voxels far"),
-        (mt.Recipe(preparation=Preparation(tubeness=2)), ValueError, "a share from 0 to 1"),
-        (mt.Recipe(region=Region("lungs")), ValueError, r"a region \(the lungs\) is not supported"),
+        (mt.Recipe(preparation=Preparation(tubeness=2)), ValueError, "must be from 0 to 1"),
+        (mt.Recipe(region=Region("lungs")), ValueError, r"finding the lungs is not supported"),
         (mt.Recipe(pins=(Pin((0, 0, 0), 1, True),)), ValueError, "marks are not supported"),
     ],
 )
@@ -129,15 +127,3 @@ def test_a_cancelled_preparation_leaves_no_scratch(tmp_path):
         filter_to_zarr(volume, tmp_path / "out.zarr", recipe, progress=lambda _: cancel.set(), cancel=cancel)
     assert not (tmp_path / "out.zarr.partial" / "scratch").exists()
     check(tmp_path, volume, replace(recipe, settings=FilterSettings(criteria=CRITERIA)))
-
-
-def test_a_task_is_chosen_from_the_middle_of_what_does_not_fit(monkeypatch, capsys):
-    monkeypatch.setattr(region, "_MOST_VOXELS", 1000)
-    volume = mt.Volume(da.from_array(texture((2, 20, 20, 20), "u1")), (2, 1, 1), axes="CZYX")
-    arguments = argparse.Namespace(task="vessels", region=None, crop=None, memory_limit=1 << 20)
-    assert part_to_choose_from(arguments, volume) is volume
-    arguments.memory_limit = 20**3
-    part = part_to_choose_from(arguments, volume)
-    assert_array_equal(part.data, volume.data[:, 5:15, 5:15, 5:15])
-    assert part.spacing == (2, 1, 1)
-    assert "from the middle" in capsys.readouterr().err

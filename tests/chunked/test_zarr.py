@@ -181,7 +181,7 @@ def test_two_runs_never_write_one_output(tmp_path):
         ("out.zarr", ["--rule", "viterbi"], "viterbi is not supported in chunks"),
         ("out.zarr", ["--bridge", "1"], "(bridge) is not supported in chunks"),
         ("out.zarr", ["--peaks", "3"], "peaks is not supported in chunks"),
-        ("out.zarr", ["--crop", "1:3,:,:"], "a region (the box 1:3"),
+        ("out.zarr", ["--anatomy", "body"], "finding the body"),
         ("out.zarr", ["--memory-limit", "1MB"], "a worker needs at least 512 MiB"),
         ("out.nii", ["--memory-limit", "4GiB"], "both Zarr"),
         ("in.zarr", ["--overwrite"], "is an input"),

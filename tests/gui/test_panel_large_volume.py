@@ -1,19 +1,24 @@
 """A layer that does not fit: tune on a region, then apply to the whole."""
 
+import csv
+import shlex
 from dataclasses import replace
 
 import dask.array
 import numpy as np
 import pytest
 from gui.panel_tools import answer_dialogs, assert_shows, click, noise, settle, use
+from qtpy.QtWidgets import QApplication
 
 import napari_maxtree as mt
+from napari_maxtree.__main__ import main
 from napari_maxtree.base import memory
 from napari_maxtree.prepare.preparation import Preparation
 from napari_maxtree.prepare.region import Region
 from napari_maxtree.session import tuning_box as region
 from napari_maxtree.widgets import stage
 from napari_maxtree.widgets.base.viewer_parts import camera
+from napari_maxtree.widgets.scan import scan_layer
 from napari_maxtree.widgets.view import framing
 
 IMAGE = noise((24, 40, 48))
@@ -123,7 +128,7 @@ def test_applying_a_whole_recipe_to_more_than_the_memory_limit(viewer, panel, tm
         panel.workbench.session.take(replace(recipe, region=Region(box=((0, 9),) * 3)))
         settle(panel)
         click(panel.workbench.large_volume.apply)
-        assert "a region (the box 0:9,0:9,0:9) is not supported" in panel.workbench.footer.message.text()
+        assert "A region (the box 0:9,0:9,0:9) is not supported" in panel.workbench.footer.message.text()
 
         panel.workbench.session.take(recipe)
         settle(panel)
@@ -133,3 +138,30 @@ def test_applying_a_whole_recipe_to_more_than_the_memory_limit(viewer, panel, tm
     whole, expected = viewer.layers["a filtered (whole)"], recipe.apply(mt.Volume(image, (2, 1, 1))).data
     assert len(np.unique(expected)) > 50
     np.testing.assert_array_equal(whole.data[0] if whole.multiscale else whole.data, expected)
+
+
+def test_a_large_zarr_waits_to_be_loaded_and_tuning_ends_in_a_command(viewer, panel, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(region, "_MOST_VOXELS", 16**3)
+    monkeypatch.setattr(scan_layer, "_MOST_UNASKED", IMAGE.size - 1)
+    mt.write("a b.zarr", mt.Volume(IMAGE, (2, 1, 1), "mm"))
+    panel.workbench.opener.open([tmp_path / "a b.zarr"])
+    settle(panel)
+    offer, builder = panel.workbench.large_volume, panel.workbench.builder
+    assert "stays on disk" in panel.workbench.footer.message.text()
+    assert not builder.scan.is_loaded
+
+    click(offer.tune)
+    settle(panel)
+    use(panel, "volume", 30)
+    settle(panel)
+    recipe = panel.workbench.session.recipe
+    click(offer.copy)
+    assert main(shlex.split(QApplication.clipboard().text())[1:]) == 0
+    with (tmp_path / "a b_totals.csv").open() as file:
+        (totals,) = csv.DictReader(file)
+    assert float(totals["length"]) == mt.analyse(mt.read("a b.zarr"), recipe).network.totals()["length"]
+
+    click(offer.load)
+    assert_shows(panel, recipe.apply(mt.read("a b.zarr")).data)
+    assert (offer.tune.isVisible(), offer.load.isVisible()) == (True, False)

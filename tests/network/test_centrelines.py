@@ -127,7 +127,8 @@ def test_the_phantoms_tree_is_recovered():
     network = mt.centrelines(mask)
     totals = network.totals()
     assert (totals["ends"], totals["components"]) == (71, 1)
-    assert (totals["junctions"], totals["loops"]) == (69, 0)  # though two pairs of limbs touch
+    assert totals["loops"] == 0  # though two pairs of limbs touch
+    assert totals["junctions"] in (68, 69)  # of 69 forks, two may lie close enough to be one
     assert cKDTree(network.nodes.positions[network.nodes.degrees == 1]).query(tips * shape)[0].max() < 1.5
     assert totals["length"] == pytest.approx(shapes.length_of(curves), rel=0.03)
 

@@ -14,6 +14,7 @@ from napari.utils.notifications import show_warning
 from napari_maxtree.base.contrast import finite_range
 from napari_maxtree.base.segments import Segment
 from napari_maxtree.base.volume import Volume, frame_indices
+from napari_maxtree.base.wording import shell_line
 from napari_maxtree.files import load
 from napari_maxtree.files.axes import on_disk
 from napari_maxtree.files.formats import stem_of
@@ -21,10 +22,12 @@ from napari_maxtree.files.source import READING, Source
 from napari_maxtree.files.world import NO_UNIT, unit_named
 from napari_maxtree.mask.recognition import mask_method
 from napari_maxtree.recipe.command import command_line, output_name, result_word
+from napari_maxtree.recipe.provenance import Record
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.widgets.base.geometry import (
     layer_data,
     layer_segments,
+    layer_series,
     layer_unit,
     layer_units,
     stored_spacing,
@@ -154,6 +157,21 @@ def layer_command(layer: Layer, recipe: Recipe, mask: Layer | None = None) -> st
     source = _file_of(layer, "IN")
     output = output_name(Path(source), result_word(recipe.settings))
     return command_line(recipe, source, output, None if mask is None else _file_of(mask, "MASK"), **reading)
+
+
+def measuring_command(layer: Layer, recipe: Recipe, frame: tuple[int, ...]) -> str:
+    """The command line from one frame of a layer's file to its table and totals."""
+    origin, source = layer_origin(layer), _file_of(layer, "IN")
+    reading = origin.reading if origin else {"spacing": stored_spacing(layer)}
+    command, table = ("measure", "objects") if recipe.mask.method == "objects" else ("network", "branches")
+    record = Record(source, layer_series(layer), recipe, reading).narrowed([frame])
+    files = [
+        source,
+        f"{stem_of(Path(source))}_{table}.csv",
+        "--totals",
+        f"{stem_of(Path(source))}_totals.csv",
+    ]
+    return record.of(command, frame, None).recipe.replace(command, f"{command} {shell_line(files)}", 1)
 
 
 def _holds_masks(volume: Volume) -> bool:

@@ -16,7 +16,7 @@ from napari_maxtree.session.work import SuggestionRequest
 from napari_maxtree.widgets.base.background import Progress, Worker
 from napari_maxtree.widgets.base.geometry import layer_modality
 from napari_maxtree.widgets.base.subscriptions import Subscriptions
-from napari_maxtree.widgets.scan.scan_layer import Scan, ScanLayer
+from napari_maxtree.widgets.scan.scan_layer import NotLoaded, Scan, ScanLayer
 from napari_maxtree.widgets.scan.scan_layers import ScanLayers
 
 
@@ -144,6 +144,8 @@ class Builder(QObject):
                 return work(progress, cancel)
             except MemoryError as error:
                 self._refused = asked[:1]
+                if isinstance(error, NotLoaded):
+                    raise
                 raise MemoryError(f"Too large: {str(error).partition(';')[0]}.") from None
 
         self.worker.submit(guarded, done, label)

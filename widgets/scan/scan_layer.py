@@ -1,5 +1,6 @@
 """What the panel remembers about one image layer."""
 
+import math
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,6 +14,7 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
 from napari_maxtree.base.arrays import Cancel, Progress
+from napari_maxtree.base.memory import format_bytes
 from napari_maxtree.files.placing import resampled
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.recipe.recipe import Recipe
@@ -36,6 +38,13 @@ def _in_own_unit(position: Sequence[float], layer: Layer, viewer: Viewer) -> np.
     own = np.zeros(layer.ndim)
     own[-len(position) :] = position[-layer.ndim :]
     return own / world_per_unit(viewer, layer)
+
+
+_MOST_UNASKED = 512**3  # voxels that are read from disk without asking
+
+
+class NotLoaded(MemoryError):
+    """The volume would fit, but reading it is for the user to decide."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +90,7 @@ class Scan:
     spacing: tuple[float, ...]
     unit: str | None
     data_version: int  # of the layers' data
+    asks_first: bool
     placement: Placement = field(compare=False)  # at first; it may have been moved since
     _loaded: list[Pipeline] = field(default_factory=list, init=False, compare=False, repr=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False, compare=False, repr=False)
@@ -93,6 +103,9 @@ class Scan:
                 check_fits(
                     self.image.shape, np.dtype(layer.dtype), dual, loaded=type(layer.data) is np.ndarray
                 )
+                if self.asks_first:
+                    size = format_bytes(math.prod(self.image.shape) * np.dtype(layer.dtype).itemsize)
+                    raise NotLoaded(f"This volume of {size} stays on disk until you say so.")
                 image, series = self.image, self.placement.series
                 self._loaded.append(
                     Pipeline(
@@ -139,7 +152,8 @@ class ScanLayer:
     layer: Image | Labels
     work: ScanWork = field(default_factory=ScanWork)
     links: Layer | None = None  # the dual input
-    region: Box | None = None  # the part that is loaded, of a layer too large for memory
+    region: Box | None = None  # the part that is loaded, of a large layer
+    may_load: bool = False  # the user has asked for the whole of a large layer on disk
     workspace: Path | None = None  # the file that the work was opened from
     region_files: dict[str, list[Path]] = field(default_factory=dict)  # by the region's name
     appearance: Appearance | None = None  # None until it has been shown
@@ -199,8 +213,16 @@ class ScanLayer:
         """The frame that the viewer's sliders show. An unchanged one is reused, with its results."""
         links = None if self.links is None else self.part_of(self.links, viewer)
         spacing, unit = geometry.layer_spacing(self.layer), geometry.layer_units(self.layer)
+        is_large = not isinstance(self.layer.data, np.ndarray) and math.prod(self.shape) > _MOST_UNASKED
+        asks_first = is_large and self.region is None and not self.may_load
         scan = Scan(
-            self.part_of(self.layer, viewer), links, spacing, unit, self.data_version, self.placement()
+            self.part_of(self.layer, viewer),
+            links,
+            spacing,
+            unit,
+            self.data_version,
+            asks_first,
+            self.placement(),
         )
         if self.scan is None or scan != self.scan:
             self.scan, self.built = scan, None

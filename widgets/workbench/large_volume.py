@@ -1,31 +1,32 @@
-"""What the panel offers for a layer that is too large for memory."""
+"""What the panel offers for a large layer: to tune on a part, and to go on to the whole."""
 
 import threading
 from functools import partial
 
 import numpy as np
 from napari.layers import Image
+from qtpy.QtWidgets import QApplication
 
 from napari_maxtree.base.extras import require_dask_extra
 from napari_maxtree.files.source import Source
 from napari_maxtree.recipe.recipe import Recipe
-from napari_maxtree.session.tuning_box import describe_region, region_around
+from napari_maxtree.session.tuning_box import describe_region, is_larger_than_a_region, region_around
 from napari_maxtree.widgets.base.background import Progress
 from napari_maxtree.widgets.base.geometry import shown_data, spatial_shape, volume_maker
 from napari_maxtree.widgets.base.viewer_parts import camera
 from napari_maxtree.widgets.controls.basic import Form, button, row
 from napari_maxtree.widgets.controls.dialogs import try_ask_file
 from napari_maxtree.widgets.controls.progress import plain_label
-from napari_maxtree.widgets.opening.layers import LayerData, read_layers
+from napari_maxtree.widgets.opening.layers import LayerData, measuring_command, read_layers
 from napari_maxtree.widgets.scan.context import Context
 from napari_maxtree.widgets.scan.outputs import RESULT
 
-_OFFER = "Tune λ on a region around the middle of the view, then apply it to the whole volume."
+_OFFER = "Tune on a region around the middle of the view, then apply that to the whole volume."
 _CAVEAT = "Structures cut by its edge may come out differently in the whole volume."
 
 
 class LargeVolume(Form):
-    """Hidden, unless the current layer has been refused or is being tuned on a region."""
+    """Hidden for a layer that is no larger than a region would be."""
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -39,8 +40,16 @@ class LargeVolume(Form):
             "Prepare and filter the whole volume exactly, in chunks, into an OME-Zarr folder, and open that.",
             self._apply,
         )
+        self.load = button("Load it all", "Read the whole volume into memory, and work on that.", self._load)
+        self.copy = button(
+            "Copy the command",
+            "It takes the whole volume to its tables with these settings, in chunks if need be.",
+            self._copy_command,
+        )
         self.add(self.note)
-        self.add(row(self.tune, self.apply))
+        self.add(row(self.tune, self.load))
+        self.add(row(self.apply, self.copy))
+        context.builder.scan_changed.connect(self._show)
         context.builder.worker.changed.connect(self._show)
         self.worker.changed.connect(self._show)
         self.hide()
@@ -49,9 +58,28 @@ class LargeVolume(Form):
         scan = self._builder.scan
         region = scan.image.region if scan else None
         self.note.setText(f"Tuning on the region {describe_region(region)}. {_CAVEAT}" if region else _OFFER)
+        is_pressing = region is not None or self._builder.too_large
+        for each in self.note, self.apply, self.copy:
+            each.setVisible(is_pressing)
         self.apply.setEnabled(not self.worker.busy)
+        self.load.setVisible(region is not None or bool(scan and scan.asks_first))
         self.tune.setText("Move the region" if region else "Tune on a region")
-        self.setVisible(region is not None or self._builder.too_large)
+        self.setVisible(is_pressing or bool(scan and is_larger_than_a_region(scan.image.shape)))
+
+    def _load(self) -> None:
+        source = self._builder.source
+        assert source
+        if source.region is not None:
+            self._session.drop_drawn_edits(source.work)
+        source.region, source.may_load = None, True
+        self._builder.retry()
+
+    def _copy_command(self) -> None:
+        source = self._builder.source
+        assert source and source.scan
+        command = measuring_command(source.layer, self._session.recipe.portable(), source.scan.image.index)
+        QApplication.clipboard().setText(command)
+        self._session.say(f"Copied: {command}")
 
     def _tune(self) -> None:
         source, dims = self._builder.source, self._viewer.dims
