@@ -22,13 +22,14 @@ def main() -> None:
 
 
 def launch(file: str) -> list[float]:
-    from qtpy.QtWidgets import QApplication
-
-    from napari_maxtree.widgets.base.viewer_parts import viewer_singleton
     from napari_maxtree.widgets.launcher import launched
-    from napari_maxtree.widgets.view.screen import Screen
 
     with launched([file]) as (viewer, panel):
+        from qtpy.QtWidgets import QApplication
+
+        from napari_maxtree.widgets.base.viewer_parts import viewer_singleton
+        from napari_maxtree.widgets.view.screen import Screen
+
         screen, times = viewer_singleton(viewer, Screen), []
         for is_there in (lambda: viewer.layers), panel.workbench.outputs.layers:
             frames = screen.frames

@@ -1,6 +1,6 @@
-"""Centrelines beside scikit-image, SciPy and skan: ``python -m benchmarks.network [MASK...]``.
+"""Centrelines beside skan and kimimaro: ``python -m benchmarks.network [MASK...]``.
 
-Without a file it uses the phantom's vessels. skan comes with the ``bench`` extra.
+Without a file it uses the phantom's vessels. The peers come with the ``bench`` extra.
 """
 
 import argparse
@@ -35,7 +35,9 @@ def main() -> None:
         name: (np.ascontiguousarray(volume.data > arguments.threshold), volume.spacing)
         for name, volume in (volumes or {"phantom": mt.Volume(vessel_phantom().vessels)}).items()
     }
-    print(", ".join(f"{name} {version(name)}" for name in ("scikit-image", "scipy", "skan")), "\n")
+    print(
+        ", ".join(f"{name} {version(name)}" for name in ("scikit-image", "scipy", "skan", "kimimaro")), "\n"
+    )
     if "speed" in arguments.only:
         compare_speed(masks, arguments.threads, arguments.repeats)
     if "totals" in arguments.only:
@@ -57,20 +59,29 @@ def peer_table(mask: np.ndarray, spacing: tuple[float, ...]) -> Any:
     return skan.summarize(skan.Skeleton(radii, spacing=spacing), separator="_")
 
 
+def kimimaro_lengths(mask: np.ndarray, spacing: tuple[float, ...]) -> list[float]:
+    """Its skeletons have radii. It keeps specks, as we do, and its own settings are scaled to the voxel."""
+    import kimimaro
+
+    settings = kimimaro.intake.DEFAULT_TEASAR_PARAMS | {"const": 3 * min(spacing)}
+    steps = (*spacing, min(spacing))[:3]
+    found = kimimaro.skeletonize(mask, settings, steps, dust_threshold=0, progress=False)
+    return [each.cable_length() for each in found.values()]
+
+
 def compare_speed(masks: Masks, threads: int, repeats: int) -> None:
     rows = []
     for name, (mask, spacing) in masks.items():
-        ours, peers = (
-            partial(mt.centrelines, mask, spacing, threads=threads),
-            partial(peer_table, mask, spacing),
-        )
-        times = alternating_medians(
-            {"ours": ours, "peers": peers}, repeats if mask.ndim == 3 else 5 * repeats
-        )
+        ours = partial(mt.centrelines, mask, spacing, threads=threads)
+        peers = {
+            "skan": partial(peer_table, mask, spacing),
+            "kimimaro": partial(kimimaro_lengths, mask, spacing),
+        }
+        times = alternating_medians({"ours": ours} | peers, repeats if mask.ndim == 3 else 5 * repeats)
+        cells = [f"{1000 * times[peer]:.0f} ({times[peer] / times['ours']:.1f}×)" for peer in peers]
         pruning = median_seconds(partial(ours().pruned, 0), 3)
-        cells = [f"{1000 * each:.0f}" for each in (times["ours"], times["peers"], pruning)]
-        rows.append([name, *cells[:2], f"{times['peers'] / times['ours']:.1f}", cells[2]])
-    print_table(["mask", "ours, ms", "peers, ms", "ratio", "pruning again, ms"], rows)
+        rows.append([name, f"{1000 * times['ours']:.0f}", *cells, f"{1000 * pruning:.0f}"])
+    print_table(["mask", "ours, ms", "skan, ms", "kimimaro, ms", "pruning again, ms"], rows)
 
 
 def compare_totals(masks: Masks) -> None:

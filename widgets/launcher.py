@@ -6,7 +6,7 @@ Qt and napari are imported late, so that their absence gets a message.
 import gc
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from napari_maxtree.widgets.qt_probe import probing_qt
@@ -17,32 +17,34 @@ if TYPE_CHECKING:
     from napari_maxtree.widgets.workbench.filter_panel import FilterPanel
 
 _PLUGIN = "napari-maxtree"
+_YOUNG_OBJECTS = 20_000  # between two collections of garbage: compiling makes millions
 
 
 def launch(files: Sequence[str], **reading: Any) -> None:
     """Run the viewer until its window is closed. ``reading`` is as for ``read``."""
-    warnings.filterwarnings("ignore", "System theme detection requires a Qt6")
-    with probing_qt():
+    with launched(files, **reading):
         import napari
 
-        import napari_maxtree.session.warming  # noqa: F401 (numba loads while the probe runs)
-    from napari.qt import get_qapp
-
-    get_qapp()
-
-    with launched(files, **reading):
         napari.run()
 
 
 @contextmanager
 def launched(files: Sequence[str], **reading: Any) -> Iterator[tuple["Viewer", "FilterPanel"]]:
     """Open the viewer while the kernels compile in the background."""
-    from napari_maxtree.session.warming import warming_in_background
+    warnings.filterwarnings("ignore", "System theme detection requires a Qt6")
+    with ExitStack() as stack:
+        with probing_qt():  # numba and napari load meanwhile
+            from napari_maxtree.session.first_kernels import warming_in_background
 
-    _keep_quiet_about_units()
-    with warming_in_background():
+            stack.enter_context(warming_in_background())
+            import napari  # noqa: F401
+        from napari.qt import get_qapp
+
+        get_qapp()
+        _keep_quiet_about_units()
         window = open_viewer(files, **reading)  # napari keeps no reference
         gc.freeze()  # or each full collection stalls the window while it walks napari's own objects
+        gc.set_threshold(_YOUNG_OBJECTS)
         yield window
 
 

@@ -1,28 +1,27 @@
 """Compiles the kernels ahead of their use: ``python -m napari_maxtree.session.warming [--essentials]``.
 
 Compiling holds the GIL, so the viewer has it done by another process, and then finds the kernels on disk.
+``--list`` prints what `first_kernels` compiles.
 """
 
 import gc
-import os
-import subprocess
+import json
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
 from functools import partial
 
 import numpy as np
-import psutil
 
 import napari_maxtree as mt
 from napari_maxtree.base.errors import report
 from napari_maxtree.files.phantom import vessel_phantom
 from napari_maxtree.filter.settings import NO_FILTER, FilterSettings
 from napari_maxtree.kernels.cache import receipt_path
+from napari_maxtree.kernels.signatures import Signature, compiled_signatures
 from napari_maxtree.pipeline.pipeline import Pipeline
 from napari_maxtree.session.buffers import Buffers
 from napari_maxtree.session.built import BuiltTree
 from napari_maxtree.session.correcting import CUT, JOIN, repair
+from napari_maxtree.session.first_kernels import STAGES
 from napari_maxtree.session.rendering import RenderRequest
 from napari_maxtree.tree.catalog import ATTRIBUTES, RULES
 
@@ -32,7 +31,9 @@ _SHAPE = (40, 48, 48)
 
 def main() -> None:
     gc.set_threshold(100_000)  # compiling makes millions of objects
-    for name, stage in STAGES.items():
+    if "--list" in sys.argv:
+        return print("[\n" + ",\n".join(map(json.dumps, _first_signatures())) + "\n]")
+    for name, stage in zip(STAGES, _WORK, strict=True):
         if (receipt := receipt_path(name)) is not None and not receipt.exists():
             report(f"compiling for this computer, once: {name}")
             stage()
@@ -41,23 +42,24 @@ def main() -> None:
             return
 
 
-@contextmanager
-def warming_in_background() -> Iterator[None]:
-    """Compile in another process during the block, unless all is cached or no cache is writable."""
-    receipts = map(receipt_path, STAGES)
-    if all(each is None or each.exists() for each in receipts):
-        yield
-        return
-    none = subprocess.DEVNULL
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__], stdin=none, stdout=none, stderr=none
-    ) as process:
-        with suppress(psutil.Error):
-            psutil.Process(process.pid).nice(psutil.IDLE_PRIORITY_CLASS if os.name == "nt" else 19)
-        try:
-            yield
-        finally:
-            process.kill()
+def _first_signatures() -> list[Signature]:
+    """Those of a first result, but for the flooding. The ones that serve any type of voxel come first."""
+    stages = []
+    for dtype in "u1", "u2":
+        _first_result(_scan(dtype))
+        stages.append([each for each in compiled_signatures() if each[1] != "_flood_and_settle"])
+    by_type = {each[1] for each in stages[1] if each not in stages[0]}
+    return sorted(
+        stages[0], key=lambda each: (each[1] in by_type, ".tree." not in each[0], each[1] != "_merge")
+    )
+
+
+def _first_result(image: np.ndarray) -> None:
+    mt.suggest(image).apply(image)
+    tree, buffers = BuiltTree(mt.MaxTree(image)), Buffers()
+    tree.tree.spectrum("non_compactness", [1.0])
+    for cell in None, None, (2, 2, 2):  # a frame, a repaint and a draft
+        RenderRequest(tree, FilterSettings(), volumetric=True, cell=cell).render(buffers)
 
 
 def _scan(dtype: str) -> np.ndarray:
@@ -65,17 +67,13 @@ def _scan(dtype: str) -> np.ndarray:
 
 
 def _first_picture(*dtypes: str) -> None:
-    buffers = Buffers()
     for image in map(_scan, dtypes):
+        _first_result(image)
         mt.tubeness(image, 1)
-        mt.suggest(image).apply(image)
         tree = mt.MaxTree(image, 26)
-        tree.spectrum("non_compactness", [1.0])
         tree.paint(tree.level.astype(np.float32))
         for rule in "subtractive", "max":
             tree.filter("non_compactness", 1, rule)
-        for cell in None, None, (2, 2, 2):  # a frame, a repaint and a draft
-            RenderRequest(BuiltTree(tree), FilterSettings(), volumetric=True, cell=cell).render(buffers)
         mt.distance_transform(mt.label(image > 100) > 0)  # for a CT's anatomy
 
 
@@ -103,13 +101,7 @@ def _tools() -> None:
     mt.watershed(-mt.distance_transform(image > 100).astype(np.float32), method="immersion", lines=False)
 
 
-# The likeliest first.
-STAGES: dict[str, Callable[[], None]] = {
-    "the first picture": partial(_first_picture, "u1", "i2", "u2"),
-    "floats": partial(_first_picture, "f4"),
-    "the other filters": _filters,
-    "the measuring tools": _tools,
-}
+_WORK = partial(_first_picture, "u1", "i2", "u2"), partial(_first_picture, "f4"), _filters, _tools
 
 if __name__ == "__main__":
     main()

@@ -1,0 +1,47 @@
+"""Kernels with their argument types as plain data, so that a process can compile them without any input."""
+
+import importlib
+import sys
+from typing import Any
+
+from numba import types
+
+Signature = list[Any]  # a module, the name of a kernel, and its arguments' types
+
+
+def compiled_signatures() -> list[Signature]:
+    """Those of the kernels that this process has called."""
+    return [
+        [name, attribute, [_plain(each) for each in arguments]]
+        for name, module in sorted(sys.modules.items())
+        if name.startswith(__package__ or "")
+        for attribute, kernel in vars(module).items()
+        if getattr(kernel, "targetoptions", {}).get("nogil") and kernel.__module__ == name
+        for arguments in kernel.signatures
+    ]
+
+
+def compile_signature(module: str, name: str, arguments: list[Any]) -> None:
+    getattr(importlib.import_module(module), name).compile(tuple(map(_typed, arguments)))
+
+
+def _plain(kind: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return f"{kind.dtype} {kind.ndim} {kind.layout}" + ("" if kind.mutable else " readonly")
+    if isinstance(kind, types.BaseNamedTuple):
+        return {f"{kind.instance_class.__module__} {kind.instance_class.__name__}": list(map(_plain, kind))}
+    return list(map(_plain, kind)) if isinstance(kind, types.BaseTuple) else str(kind)
+
+
+def _typed(plain: Any) -> Any:
+    if isinstance(plain, dict):
+        ((name, fields),) = plain.items()
+        module, name = name.split()
+        return types.BaseTuple.from_types(
+            list(map(_typed, fields)), getattr(importlib.import_module(module), name)
+        )
+    if isinstance(plain, list):
+        return types.BaseTuple.from_types(list(map(_typed, plain)))
+    name, *array = plain.split()
+    scalar = getattr(types, "boolean" if name == "bool" else name)
+    return types.Array(scalar, int(array[0]), array[1], readonly=len(array) > 2) if array else scalar
