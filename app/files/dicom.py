@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_maxtree.base.volume import Volume
 from napari_maxtree.files.dicom_frames import DicomFrame, File, NoImage, numbers, read_frames
+from napari_maxtree.files.dicom_headers import HeaderReader
 from napari_maxtree.files.dicom_pixels import read_pixels
 from napari_maxtree.files.dicom_segments import is_segmentation, read_segments
 from napari_maxtree.files.dicom_series import (
@@ -93,11 +94,11 @@ def _members(archive: zipfile.ZipFile) -> list[File]:
 
 def _frames(source: Source, files: Sequence[File]) -> list[DicomFrame]:
     frames: dict[object, DicomFrame] = {}
-    failures, others = [], []
+    failures, others, headers = [], [], HeaderReader()
     for file in files:
         try:
             with _blaming(file):
-                frames |= {frame.identity: frame for frame in read_frames(file)}
+                frames |= {frame.identity: frame for frame in read_frames(file, headers)}
         except NoImage as kind:
             others.append(str(kind))
         except ValueError as error:

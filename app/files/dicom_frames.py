@@ -3,19 +3,20 @@
 import gzip
 import io
 import math
-import struct
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import pydicom
-from pydicom import uid
 from pydicom.datadict import keyword_dict
 from pydicom.dataelem import RawDataElement
+from pydicom.tag import BaseTag, Tag
+
+from napari_maxtree.files.dicom_headers import HeaderReader
 
 File = Path | zipfile.Path
 Name = str | int  # a keyword, or the tag of a private element
@@ -48,7 +49,6 @@ _ORDER = (
 )
 _NUMBERS = ("DS", "IS", "DA", "TM")  # as text; dates and times sort as numbers do
 _CINE = (0x00181063, 0x00181065)  # FrameTime and FrameTimeVector
-_PIXELS = [struct.pack(f"{order}HH", 0x7FE0, element) for order in "<>" for element in (0x10, 0x08, 0x09)]
 
 
 class NoImage(Exception):
@@ -101,15 +101,11 @@ def opened(file: File) -> IO[bytes]:
         return io.BytesIO(gzip.decompress(stream.read()))
 
 
-def read_frames(file: File) -> list[DicomFrame]:
+def read_frames(file: File, headers: HeaderReader) -> list[DicomFrame]:
     """List a file's frames from its header. A report, plan, spectrum or DICOMDIR raises `NoImage`."""
     with opened(file) as stream:
-        header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
-        is_deflated = header.file_meta.get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian
-        rest: Any = header.buffer if is_deflated else stream
-        pixels_at, has_pixels, size = rest.tell(), rest.read(4) in _PIXELS, rest.seek(0, io.SEEK_END)
-    header.buffer = None  # or a whole archive would stay in memory
-    if not has_pixels or not numbers(header, "Rows").any() or not numbers(header, "Columns").any():
+        header, pixels_at, size = headers.read(stream)
+    if pixels_at is None or not numbers(header, "Rows").any() or not numbers(header, "Columns").any():
         kind = header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID")
         if not header or "Image Storage" in getattr(kind, "name", ""):
             raise ValueError("its header ends early")
@@ -123,21 +119,23 @@ def read_frames(file: File) -> list[DicomFrame]:
 
 def numbers(dataset: pydicom.Dataset, name: Name) -> np.ndarray:
     """An element's numbers; empty if it is missing, blank or malformed."""
+    return np.array(_numbers(dataset, name))
+
+
+def _numbers(dataset: pydicom.Dataset, name: Name) -> tuple[float, ...]:
     values = _values(dataset, name)
-    return np.array(values if all(isinstance(each, float) and math.isfinite(each) for each in values) else ())
+    return values if all(isinstance(each, float) and math.isfinite(each) for each in values) else ()
 
 
 def _values(dataset: pydicom.Dataset, name: Name) -> tuple[Any, ...]:
     """Split an element's text. pydicom's own conversion would dominate the time to read a series."""
-    tag = keyword_dict[name] if isinstance(name, str) else name
-    if tag not in dataset.keys():  # noqa: SIM118 (which is much faster)
+    tag = _tag(name)
+    if (element := dataset.get_item(tag)) is None:
         return ()
-    element = dataset.get_item(tag)
     if isinstance(element, RawDataElement) and isinstance(name, str):
         kind = element.VR or pydicom.datadict.dictionary_VR(tag)
         if kind in (*_NUMBERS, "CS", "UI"):
-            words = (element.value or b"").decode("latin-1").strip("\0 ").split("\\")
-            return tuple(_number(word) if kind in _NUMBERS else word.strip() for word in words if any(words))
+            return _words(element.value or b"", kind in _NUMBERS)
     try:
         value = dataset[tag].value
     except Exception:  # pydicom raises many kinds of error for malformed values
@@ -148,6 +146,17 @@ def _values(dataset: pydicom.Dataset, name: Name) -> tuple[Any, ...]:
         for each in several
         if each not in (None, "")
     )
+
+
+@lru_cache(256)
+def _tag(name: Name) -> BaseTag:
+    return Tag(name)
+
+
+@lru_cache(256)
+def _words(text: bytes, are_numbers: bool) -> tuple[float | str, ...]:
+    words = text.decode("latin-1").strip("\0 ").split("\\")
+    return tuple(_number(word) if are_numbers else word.strip() for word in words if any(words))
 
 
 def _number(word: str) -> float | str:
@@ -173,8 +182,11 @@ def _frame(file: File, header: pydicom.Dataset, pixels_at: int, index: int, coun
         return next((each[:size] for each in found if len(each) >= size), None)
 
     def number(default: Any, *keywords: str) -> Any:
-        found = (vector(1, keyword) for keyword in keywords)
-        return next((float(each[0]) for each in found if each is not None and each[0]), default)
+        for keyword in keywords:
+            first = next((values[0] for place in places if (values := _numbers(place, keyword))), 0)
+            if first:
+                return first
+        return default
 
     directions = _directions(vector(6, "ImageOrientationPatient"))
     position = vector(3, "ImagePositionPatient")

@@ -6,7 +6,7 @@ import io
 import math
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,6 +16,7 @@ import numpy as np
 
 from napari_maxtree.base.memory import available_memory
 from napari_maxtree.files.source import require_room
+from napari_maxtree.kernels.segment.workers import Workers, pieces
 from napari_maxtree.kernels.threads import thread_count
 
 _CHUNK = 1 << 22  # small enough that copying one never holds the viewer up
@@ -111,24 +112,29 @@ def real_values(stored: np.ndarray, slope: Any, intercept: Any) -> np.ndarray:
         real = np.empty(stored.shape, dtype)
     if dtype.kind != "f" and (slopes == 1).all():  # as in CT. What wraps around on the way wraps back.
         shifts = intercepts.astype(np.int64).astype(dtype).reshape(-1, *[1] * (stored.ndim - 1))
-        return np.add(
-            real if dtype.itemsize == stored.itemsize else stored,
-            shifts,
-            out=real,
-            dtype=dtype,
-            casting="unsafe",
-        )
+        terms = real if dtype.itemsize == stored.itemsize else stored
+        _on_slabs(lambda at: np.add(terms[at], shifts[at], real[at], dtype=dtype, casting="unsafe"), stored)
+        return real
     exact = np.float64 if dtype.kind == "f" else np.int64
     for index, plane in enumerate(stored):
         real[index] = plane.astype(exact) * exact(slopes[index]) + exact(intercepts[index])
     return real
 
 
+def _on_slabs(work: Callable[[slice], Any], volume: np.ndarray) -> list[Any]:
+    """Call ``work`` side by side on runs of slices that are small enough to stay in the cache."""
+    return Workers(thread_count(None)).map(
+        work, [slice(*each) for each in pieces(len(volume), volume[0].size)]
+    )
+
+
 def _real_dtype(stored: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray) -> np.dtype:
     if stored.dtype.kind == "f":
         return np.promote_types(stored.dtype, np.float32)
     planes = stored.reshape(len(stored), -1)
-    extremes = np.array([planes.min(axis=1), planes.max(axis=1)], float)
+    extremes = np.hstack(
+        _on_slabs(lambda at: [planes[at].min(axis=1), planes[at].max(axis=1)], stored)
+    ).astype(float)
     ends = extremes * slopes + intercepts
     if not (slopes % 1).any() and not (intercepts % 1).any():
         for name in (stored.dtype.str, "i2", "u2", "i4", "i8"):
