@@ -120,7 +120,9 @@ def show_large_run(image: np.ndarray, side: int, memory_limit: str, folder: Path
                 f"{spent / direct:.1f}×",
             ]
         )
-    print(f"Workers limited to {memory_limit}; they peaked at {format_bytes(peak)} in all. {verdict}\n")
+    print(
+        f"Workers limited to {memory_limit}; the processes peaked at {format_bytes(peak)} in all. {verdict}\n"
+    )
     print_table(["", "voxels", "seconds", "ns a voxel", "chunks / this"], rows)
 
 
@@ -132,13 +134,21 @@ def mirrored(image: np.ndarray, ranges: list[range]) -> np.ndarray:
     return image
 
 
-def watch(command: list[object]) -> tuple[float, int]:
-    """Seconds from start to end, and the most resident memory that the command's workers held together."""
+def watch(command: list[object], kill_after: float | None = None) -> tuple[float, int]:
+    """Seconds from start to end, and the most resident memory that the command and its workers held together.
+
+    After ``kill_after`` seconds, the largest worker is killed.
+    """
     start, peak = time.perf_counter(), 0
     with psutil.Popen(command) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in process.children(recursive=True)))
+                workers = {each: each.memory_info().rss for each in process.children(recursive=True)}
+                peak = max(peak, process.memory_info().rss + sum(workers.values()))
+                if workers and kill_after is not None and time.perf_counter() - start > kill_after:
+                    max(workers, key=workers.__getitem__).kill()
+                    print(f"\nKilled a worker after {kill_after:.0f} s.")
+                    kill_after = None
             time.sleep(0.2)
         if process.returncode:
             raise SystemExit(process.returncode)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.base.arrays import renumber
-from napari_maxtree.base.labelling import on_border
 from napari_maxtree.chunked.passes import Passes, Results, Tile
-from napari_maxtree.chunked.views import shape_of, within
+from napari_maxtree.chunked.views import within
 from napari_maxtree.network.totals import pieces
 
 
@@ -105,16 +104,21 @@ def _number_tile(
 
 
 def _contacts(tile: Tile, own: np.ndarray, length: int, inside: np.ndarray | None) -> Results:
-    """`on_border`, with the ends and without. Beyond the image counts as outside the region."""
-    rims = [(int(size > 1),) * 2 for size in tile.shape]
-    missing = [
-        (rim * (side.start == 0), rim * (side.stop == size))
-        for (rim, _), side, size in zip(rims, tile.own, tile.shape, strict=True)
-    ]
-    if inside is None and not np.any(missing):
-        return (np.zeros(length - 1, bool),) * 2
-    region = np.pad(np.ones(shape_of(tile.read), bool) if inside is None else inside, missing)
-    return tuple(on_border(np.pad(own, rims), length, region, ends)[1:] for ends in (True, False))
+    """`on_border`, with the ends and without. ``inside`` is what the tile reads, a voxel more each way."""
+    touches = np.zeros((own.ndim, length), bool)
+    for axis, (side, size) in enumerate(zip(tile.own, tile.shape, strict=True)):
+        along, is_edge = np.moveaxis(own, axis, 0), (side.start == 0, side.stop == size)
+        if size == 1:
+            continue
+        for end in np.compress(is_edge, (0, -1)):
+            touches[axis, along[end]] = True
+        if inside is not None and length > 1:
+            column = np.moveaxis(inside[*tile.inner[:axis], :, *tile.inner[axis + 1 :]], axis, 0)
+            crossing = np.pad(
+                column[1:] != column[:-1], [tuple(map(int, is_edge))] + [(0, 0)] * (own.ndim - 1)
+            )
+            touches[axis, along[crossing[1:] | crossing[:-1]]] = True
+    return touches.any(axis=0)[1:], touches[-2:].any(axis=0)[1:]
 
 
 def _flat(indices: Sequence[np.ndarray], box: Sequence[slice], shape: tuple[int, ...]) -> np.ndarray:
