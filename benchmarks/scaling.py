@@ -142,8 +142,7 @@ def _timed_build(image: np.ndarray) -> tuple[dict[Any, float], float]:
         timed(real_add, *locks)(entrance, locks, *arguments)
 
     def numbering_map(work: Any, items: Any, threads: int) -> Any:
-        is_shared_out = work.__name__ == "number_blocks"  # the merges' numbering counts as serial
-        return timed(real_map, *["tasks"] * is_shared_out)(work, items, threads)
+        return timed(real_map, *["tasks"] * (len(items) > 1))(work, items, threads)
 
     real_merge, real_map = timed(build._Merger.merge, "merge"), build.parallel_map
     real_add = measure._Entrance.add

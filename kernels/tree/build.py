@@ -130,7 +130,7 @@ class _Merger:
         self._connectivity = connectivity
         regions = [region for generation in whole.generations() for region in generation if region.halves]
         self._enclosing = {half: region for region in regions for half in region.halves}
-        self._may_leave = {region: threading.Semaphore(1) for region in regions}
+        self._may_leave = {region: threading.Lock() for region in regions}  # the fastest binary semaphore
 
     def hand_in(self, region: Region, boundary: Boundary) -> None:
         self.boundaries[region] = boundary

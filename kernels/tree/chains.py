@@ -74,17 +74,18 @@ class Chains:
 
     def __init__(self, first_vertex: np.ndarray, key_dtype: str) -> None:
         self._first_key, self._keys = first_vertex, np.empty(first_vertex[-1], key_dtype)
+        # One array for all blocks, as the allocator keeps many small ones after they are freed.
+        self._parents, self._is_joint = np.empty(self._keys.size, np.uint16), np.zeros(self._keys.size, bool)
         self.blocks: dict[int, _Live] = {}
 
     def take_out(self, block: int, boundary: Boundary) -> Boundary:
         """The boundary tree to merge in place of this one, which may be overwritten."""
         if not has_long_chains(boundary, self._first_key[block + 1] - self._first_key[block]):
             return boundary
-        parent, key = boundary.parent.astype(np.uint16), self._keys_of(block, boundary.key.size)
-        key[:] = boundary.key
-        is_joint = np.zeros(key.size, bool)
-        self.blocks[block] = _Live(parent, key, is_joint)
-        return only_joints(boundary, is_joint)
+        own = slice(self._first_key[block], self._first_key[block] + boundary.key.size)
+        live = self.blocks[block] = _Live(self._parents[own], self._keys[own], self._is_joint[own])
+        live.parent[:], live.key[:] = boundary.parent, boundary.key
+        return only_joints(boundary, live.is_joint)
 
     def count_links(self, block: int, joints: np.ndarray) -> int:
         return (self.blocks[block].key if block in self.blocks else joints).size
@@ -94,7 +95,7 @@ class Chains:
     ) -> tuple[np.ndarray, int]:
         """Write all shared nodes to ``out``, by rising key. Returns the links, and the number of nodes.
 
-        ``joints`` are what each block's merged nodes became. It can be done only once.
+        ``joints`` are what each block's merged nodes became. It uses them up.
         """
         skeleton, links = _Skeleton(*merged, _paths(merged.parent)), np.empty(first_link[-1], np.uint32)
 
@@ -111,7 +112,7 @@ class Chains:
         cuts = _bands(parallel_map(anchor, range(len(joints)), threads))
         sort = partial(_sort_band, self._keys, self._first_key, links, first_link, skeleton)
         sorts: list[Job] = [partial(sort, *ends) for ends in pairwise(cuts)]
-        del self._keys
+        del self._keys, self._parents, self._is_joint, joints[:]
         return links, _number_bands(sorts, skeleton, out, links, threads)
 
     def _keys_of(self, block: int, count: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Gives every settled node its number in the whole tree, going back down the tree of merges."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,7 @@ from napari_maxtree.kernels.tree.merge import Merge
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.source import KeyReader
 
-_BLOCKS_A_TASK = 16
-_NODES_WORTH_A_THREAD = 6000
+_BUNDLE = 16  # blocks or merges in one call of a kernel, since the Python between calls is serial
 
 
 class Block(NamedTuple):
@@ -59,13 +59,11 @@ def number_nodes(
     local_parent = np.empty(first_node[-1], np.uint16)
 
     def number_blocks(first: int) -> None:
-        group = [blocks.pop(index).settled for index in indices[first : first + _BLOCKS_A_TASK]]
-        padded = group + group[:1] * (_BLOCKS_A_TASK - len(group))  # a tuple's length is part of its type
+        group = [blocks.pop(index).settled for index in indices[first : first + _BUNDLE]]
         at = slice(first, first + len(group) + 1)
-        parents, block_keys = zip(*padded, strict=True)
-        _place_blocks(parents, block_keys, links, first_link[at], first_node[at], parent, keys, local_parent)
+        _place_blocks(*_bundled(group), links, first_link[at], first_node[at], parent, keys, local_parent)
 
-    parallel_map(number_blocks, indices[::_BLOCKS_A_TASK], threads)
+    parallel_map(number_blocks, indices[::_BUNDLE], threads)
     return parent, source.levels(keys, threads), links, first_link, first_node, local_parent
 
 
@@ -84,16 +82,25 @@ def _number_shared(
     shared.parent[: boundary.key.size], shared.key[: boundary.key.size] = boundary.parent, boundary.key
     live = {whole: np.arange(boundary.key.size, dtype=np.uint32)}
 
-    def number_merge(region: Region) -> None:
-        settled, numbers, num_low = merges.pop(region)
-        _place_merge(*settled, live.pop(region), first[region], *shared, numbers)
-        live[region.halves[0]], live[region.halves[1]] = numbers[:num_low], numbers[num_low:]
+    def number_merges(regions: list[Region]) -> None:
+        group = [merges.pop(region) for region in regions]
+        arrays = [
+            (*each.settled, live.pop(region), each.numbers)
+            for region, each in zip(regions, group, strict=True)
+        ]
+        _place_merges(*_bundled(arrays), np.array([first[region] for region in regions]), *shared)
+        for region, (_, numbers, num_low) in zip(regions, group, strict=True):
+            live[region.halves[0]], live[region.halves[1]] = numbers[:num_low], numbers[num_low:]
 
-    for generation in filter(None, generations):
-        # Tasks of a few microseconds only pass the GIL back and forth: fewer threads finish them sooner.
-        useful = 1 + merges[generation[0]].numbers.size // _NODES_WORTH_A_THREAD
-        parallel_map(number_merge, generation, min(threads, useful))
+    for generation in generations:
+        bundles = [generation[at : at + _BUNDLE] for at in range(0, len(generation), _BUNDLE)]
+        parallel_map(number_merges, bundles, threads)
     return shared, {region.index: nodes for region, nodes in live.items()}
+
+
+def _bundled(rows: Sequence[tuple[np.ndarray, ...]]) -> list[tuple[np.ndarray, ...]]:
+    """The columns, padded to one length: a tuple's length is part of its type."""
+    return list(zip(*rows, *rows[:1] * (_BUNDLE - len(rows)), strict=True))  # type: ignore[operator]
 
 
 def _prune_shared(
@@ -127,17 +134,19 @@ def _place_blocks(
 
 
 @kernel
-def _place_merge(
-    parent: np.ndarray,
-    key: np.ndarray,
-    live: np.ndarray,
-    first: int,
+def _place_merges(
+    parents: tuple[np.ndarray, ...],
+    keys: tuple[np.ndarray, ...],
+    live: tuple[np.ndarray, ...],
+    numbers: tuple[np.ndarray, ...],
+    first_node: np.ndarray,
     tree_parent: np.ndarray,
     tree_key: np.ndarray,
-    numbers: np.ndarray,
 ) -> None:
-    """`_place`, and turn ``numbers`` from the box's into the tree's."""
-    renumber(numbers, _place(parent, key, live, first, tree_parent, tree_key), numbers)
+    """`_place`, and turn ``numbers`` from each box's into the tree's."""
+    for at in range(first_node.size):
+        in_tree = _place(parents[at], keys[at], live[at], first_node[at], tree_parent, tree_key)
+        renumber(numbers[at], in_tree, numbers[at])
 
 
 @step
