@@ -4,10 +4,13 @@ Without a file it uses the phantom's vessels. The peers come with the ``bench`` 
 """
 
 import argparse
+import tempfile
 from functools import partial
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy import ndimage
@@ -15,9 +18,15 @@ from scipy import ndimage
 import napari_maxtree as mt
 from benchmarks.isolated import in_new_process, with_peak_memory
 from benchmarks.timing import alternating_medians, median_seconds, print_table
+from napari_maxtree.chunked import plan
+from napari_maxtree.chunked.passes import Passes
+from napari_maxtree.chunked.running import on_threads
+from napari_maxtree.chunked.tracing import trace_network
 from napari_maxtree.files.phantom import vessel_phantom
+from napari_maxtree.network.network import Geometry
+from napari_maxtree.network.totals import totals_of_parts
 
-PARTS = ("speed", "totals", "roughness", "size", "worst-cases")
+PARTS = ("speed", "totals", "roughness", "seams", "size", "worst-cases")
 
 Masks = dict[str, tuple[np.ndarray, tuple[float, ...]]]
 
@@ -44,6 +53,8 @@ def main() -> None:
         compare_totals(masks)
     if "roughness" in arguments.only:
         show_roughness(masks)
+    if "seams" in arguments.only:
+        show_seams(masks)
     if "size" in arguments.only:
         show_size(masks, arguments.threads)
     if "worst-cases" in arguments.only:
@@ -82,6 +93,28 @@ def compare_speed(masks: Masks, threads: int, repeats: int) -> None:
         pruning = median_seconds(partial(ours().pruned, 0), 3)
         rows.append([name, f"{1000 * times['ours']:.0f}", *cells, f"{1000 * pruning:.0f}"])
     print_table(["mask", "ours, ms", "skan, ms", "kimimaro, ms", "pruning again, ms"], rows)
+
+
+def show_seams(masks: Masks) -> None:
+    """The totals of a network that is stitched from tiles, less those made in memory."""
+    measures, counts, rows = (
+        ("length", "mean_radius", "volume"),
+        ("branches", "junctions", "loops", "components"),
+        [],
+    )
+    for (name, (mask, spacing)), side in product(masks.items(), (64, 128, 256)):
+        whole, geometry = mt.centrelines(mask, spacing).totals(), Geometry.of(mt.Volume(mask, spacing))
+        with tempfile.TemporaryDirectory() as folder, patch.object(plan, "_MOST_VOXELS_A_TASK", 1):
+            passes = Passes(mask.shape, mask.dtype, on_threads(), Path(folder)).over(
+                mask.shape, (side,) * mask.ndim
+            )
+            network, *regions, vessels, _ = trace_network(passes, mask, geometry, None, None)
+        tiled = totals_of_parts(network, *regions, [vessels[:, 1].sum()], [mask.size], None)
+        errors = [f"{tiled[each][0] / whole[each] - 1:+.2%}" for each in measures]
+        rows.append(
+            [name, side, *errors, *(f"{tiled[each][0] - whole[each]:+} of {whole[each]}" for each in counts)]
+        )
+    print_table(["mask", "tile", *measures, *counts], rows)
 
 
 def compare_totals(masks: Masks) -> None:

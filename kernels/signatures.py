@@ -28,9 +28,10 @@ def compile_signature(module: str, name: str, arguments: list[Any]) -> None:
 def _plain(kind: Any) -> Any:
     if isinstance(kind, types.Array):
         return f"{kind.dtype} {kind.ndim} {kind.layout}" + ("" if kind.mutable else " readonly")
-    if isinstance(kind, types.BaseNamedTuple):
-        return {f"{kind.instance_class.__module__} {kind.instance_class.__name__}": list(map(_plain, kind))}
-    return list(map(_plain, kind)) if isinstance(kind, types.BaseTuple) else str(kind)
+    if not hasattr(kind, "types"):
+        return str(kind)
+    fields, named = list(map(_plain, kind.types)), getattr(kind, "instance_class", None)
+    return fields if named is None else {f"{named.__module__} {named.__name__}": fields}
 
 
 def _typed(plain: Any) -> Any:

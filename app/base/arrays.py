@@ -13,7 +13,7 @@ from napari_maxtree.kernels.threads import thread_count
 Progress = Callable[[float], object] | None
 Cancel = threading.Event | None
 
-_MOST_VOXELS = 2**31 - 1
+MOST_VOXELS = 2**31 - 1
 
 
 def workers_for(threads: int | None, cancel: threading.Event | None) -> Workers:
@@ -23,8 +23,8 @@ def workers_for(threads: int | None, cancel: threading.Event | None) -> Workers:
 def check_size(shape: tuple[int, ...], bytes_each: int, what: str) -> None:
     """Refuse a grid that 32-bit indices cannot cover, or that the memory cannot hold."""
     voxels = math.prod(shape)
-    if voxels > _MOST_VOXELS:
-        raise ValueError(f"{what} takes at most {_MOST_VOXELS:,} voxels, not {voxels:,}; crop the image")
+    if voxels > MOST_VOXELS:
+        raise ValueError(f"{what} takes at most {MOST_VOXELS:,} voxels, not {voxels:,}; crop the image")
     require_memory(voxels * bytes_each, what, "crop or downsample the image")
 
 

@@ -118,7 +118,7 @@ def _contacts(tile: Tile, own: np.ndarray, length: int, inside: np.ndarray | Non
                 column[1:] != column[:-1], [tuple(map(int, is_edge))] + [(0, 0)] * (own.ndim - 1)
             )
             touches[axis, along[crossing[1:] | crossing[:-1]]] = True
-    return touches.any(axis=0)[1:], touches[-2:].any(axis=0)[1:]
+    return touches[:, 1:].max(axis=0), touches[-2:, 1:].max(axis=0)
 
 
 def _flat(indices: Sequence[np.ndarray], box: Sequence[slice], shape: tuple[int, ...]) -> np.ndarray:

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from dask.array.core import normalize_chunks
 
 from napari_maxtree.base import checks
 from napari_maxtree.filter.settings import Criterion, FilterSettings
@@ -90,6 +89,8 @@ def result_dtype(job: Filter) -> np.dtype:
 
 def filter_chunking(job: Filter, shape: tuple[int, ...], stored: Sequence[int], task_memory: int) -> Any:
     """The sizes along each axis of the chunks whose trees fit a task."""
+    from dask.array.core import normalize_chunks
+
     most = task_memory // (40 if job.dtype.itemsize <= 2 else 300)
     return normalize_chunks(task_shape(shape, stored, most), shape)
 

@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_maxtree.base.arrays import MOST_VOXELS
 from napari_maxtree.base.errors import report
 from napari_maxtree.base.memory import available_memory
 from napari_maxtree.base.series import FrameIndex, Series, frame_index, frame_of
@@ -17,7 +18,9 @@ from napari_maxtree.base.volume import Volume, frame_shape
 from napari_maxtree.cli import options
 from napari_maxtree.cli.filter_options import recipe_for, recipe_from
 from napari_maxtree.files import in_memory
+from napari_maxtree.files.formats import ZARR, format_by_name
 from napari_maxtree.files.source import Source
+from napari_maxtree.files.tables import Rows
 from napari_maxtree.prepare.levels import sample
 from napari_maxtree.prepare.region import Bitmap, Region
 from napari_maxtree.recipe.recipe import Recipe
@@ -25,7 +28,7 @@ from napari_maxtree.recipe.recipe import Recipe
 Box = tuple[slice, ...]
 
 _SURVEY_BYTES_A_VOXEL = 8  # beside the image: a CT's masks and their labels
-_MEASURING_BYTES_A_VOXEL = 30  # beside the image: the tree, the mask's scores, or thinning
+_MOST_GLIMPSED, _GLIMPSE_SIDE = 512**3, 96  # voxels that are read whole, and else the side of a sample
 _SAMPLE_SIDE = {2: 2048, 3: 192}
 _PLACES, _VOTERS = 3, 5  # samples along each axis, and how many of them choose the recipe
 _FAINT = 0.3  # of the highest contrast: a sample with less lies outside the specimen
@@ -44,27 +47,41 @@ def add_options(parser: argparse.ArgumentParser, title: str = "from Zarr, in chu
 
 def refuse_options(arguments: argparse.Namespace, needs: str) -> None:
     """Reject the flags for chunks in a run in memory, which could not honour them."""
-    if options.given(arguments, "memory_limit", "scheduler"):
+    if _is_told(arguments):
         raise ValueError(f"--memory-limit and --scheduler need {needs}")
 
 
 def measures_in_chunks(arguments: argparse.Namespace, volume: Volume, source: Source | None) -> bool:
-    """Whether a command that can run in chunks is told to, or must as a frame would not fit."""
+    """Whether a command that can run in chunks is told to, or must as a frame has too many voxels."""
     if not hasattr(arguments, "memory_limit"):
         return False
     if source is None or not source.levels:
         refuse_options(arguments, "an input that is Zarr")
         return False
-    is_told = bool(options.given(arguments, "memory_limit", "scheduler"))
-    return is_told or _bytes_of(volume, _MEASURING_BYTES_A_VOXEL) > available_memory()
+    return _is_told(arguments) or math.prod(frame_shape(volume)) > MOST_VOXELS
+
+
+def or_in_chunks(
+    work: Callable[..., list[Rows] | None], arguments: argparse.Namespace, path: Path, *more: Any
+) -> list[Rows] | None:
+    """``work(arguments, path, *more)``, and again in chunks if a Zarr turns out not to fit."""
+    try:
+        return work(arguments, path, *more)
+    except MemoryError:
+        if _is_told(arguments) or format_by_name(path) is not ZARR:
+            raise
+    report(f"{path} does not fit in memory, so it is worked on in chunks")
+    return work(
+        argparse.Namespace(**vars(arguments) | {"memory_limit": available_memory() * 3 // 4}), path, *more
+    )
 
 
 def glimpse(volume: Volume, frame: FrameIndex) -> np.ndarray:
-    """A frame's voxels, or of one on disk its samples, one after another."""
-    if isinstance(volume.data, np.ndarray):
+    """A frame's voxels, or of a large one on disk its samples, one after another."""
+    if isinstance(volume.data, np.ndarray) or math.prod(frame_shape(volume)) <= _MOST_GLIMPSED:
         return frame_of(volume, frame)
     image = volume.data[frame_index(volume, frame)]
-    return np.concatenate([in_memory(image[box]) for box in _sample_boxes(image.shape, 96)])
+    return np.concatenate([in_memory(image[box]) for box in _sample_boxes(image.shape, _GLIMPSE_SIDE)])
 
 
 def recipe_on_disk(
@@ -77,7 +94,8 @@ def recipe_on_disk(
     """`recipe_for`, without the mask of ``--region``. A frame that does not fit is judged by samples."""
     if arguments.task is None:
         return recipe
-    if _bytes_of(volume, _SURVEY_BYTES_A_VOXEL) <= (arguments.memory_limit or available_memory()):
+    needed = math.prod(frame_shape(volume)) * (_SURVEY_BYTES_A_VOXEL + np.dtype(volume.data.dtype).itemsize)
+    if needed <= (arguments.memory_limit or available_memory()):
         chosen = recipe_for(arguments, recipe, volume, outputs, frame)
         return replace(chosen, region=replace(chosen.region, mask=None)) if arguments.region else chosen
     from napari_maxtree.study.voting import consensus, vote_on
@@ -121,8 +139,8 @@ def placed_on_disk(
     return data if to_overlay is None else Placed(data, to_overlay, frame_shape(volume))
 
 
-def _bytes_of(volume: Volume, beside_each_voxel: int) -> int:
-    return math.prod(frame_shape(volume)) * (beside_each_voxel + np.dtype(volume.data.dtype).itemsize)
+def _is_told(arguments: argparse.Namespace) -> bool:
+    return bool(options.given(arguments, "memory_limit", "scheduler"))
 
 
 def _sample_boxes(shape: tuple[int, ...], side: int, region: Region | None = None) -> list[Box]:

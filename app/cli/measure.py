@@ -86,7 +86,7 @@ def object_fields(arguments: argparse.Namespace) -> dict[str, Any]:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.output_dir is None and len(arguments.files) == 1:
         arguments.files.append(_STANDARD_OUTPUT)
-    work = partial(_measure_file, arguments)
+    work = partial(in_chunks.or_in_chunks, _measure_file, arguments)
     return batch.run_files(arguments, lambda path: f"{stem_of(path)}_objects.csv", work, "measured", "labels")
 
 

@@ -97,7 +97,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("give one --path-name for each --path")
     if arguments.path_figure:
         check_figure_name(arguments.path_figure)
-    name, work = f"_network.{arguments.format or 'csv'}", partial(_measure_file, arguments)
+    name, work = (
+        f"_network.{arguments.format or 'csv'}",
+        partial(in_chunks.or_in_chunks, _measure_file, arguments),
+    )
     return batch.run_files(
         arguments,
         lambda path: stem_of(path) + name,

@@ -68,7 +68,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     name_of = partial(output_name, ending="mask", extension=arguments.format)
     return batch.run_files(
-        arguments, name_of, partial(_segment_file, arguments), "segmented", "fit", "save_preset", "reference"
+        arguments,
+        name_of,
+        partial(in_chunks.or_in_chunks, _segment_file, arguments),
+        "segmented",
+        "fit",
+        "save_preset",
+        "reference",
     )
 
 

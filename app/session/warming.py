@@ -7,6 +7,7 @@ Compiling holds the GIL, so the viewer has it done by another process, and then 
 import gc
 import json
 import sys
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -101,7 +102,12 @@ def _tools() -> None:
     mt.watershed(-mt.distance_transform(image > 100).astype(np.float32), method="immersion", lines=False)
 
 
-_WORK = partial(_first_picture, "u1", "i2", "u2"), partial(_first_picture, "f4"), _filters, _tools
+_WORK: tuple[Callable[[], None], ...] = (
+    partial(_first_picture, "u1", "i2", "u2"),
+    partial(_first_picture, "f4"),
+    _filters,
+    _tools,
+)
 
 if __name__ == "__main__":
     main()

@@ -61,7 +61,8 @@ def number_nodes(
     def number_blocks(first: int) -> None:
         group = [blocks.pop(index).settled for index in indices[first : first + _BUNDLE]]
         at = slice(first, first + len(group) + 1)
-        _place_blocks(*_bundled(group), links, first_link[at], first_node[at], parent, keys, local_parent)
+        parents, block_keys = _bundled(group)
+        _place_blocks(parents, block_keys, links, first_link[at], first_node[at], parent, keys, local_parent)
 
     parallel_map(number_blocks, indices[::_BUNDLE], threads)
     return parent, source.levels(keys, threads), links, first_link, first_node, local_parent
@@ -88,7 +89,11 @@ def _number_shared(
             (*each.settled, live.pop(region), each.numbers)
             for region, each in zip(regions, group, strict=True)
         ]
-        _place_merges(*_bundled(arrays), np.array([first[region] for region in regions]), *shared)
+        (parents, keys, lives, renumbered), starts = (
+            _bundled(arrays),
+            np.array([first[each] for each in regions]),
+        )
+        _place_merges(parents, keys, lives, renumbered, starts, *shared)
         for region, (_, numbers, num_low) in zip(regions, group, strict=True):
             live[region.halves[0]], live[region.halves[1]] = numbers[:num_low], numbers[num_low:]
 
@@ -100,7 +105,7 @@ def _number_shared(
 
 def _bundled(rows: Sequence[tuple[np.ndarray, ...]]) -> list[tuple[np.ndarray, ...]]:
     """The columns, padded to one length: a tuple's length is part of its type."""
-    return list(zip(*rows, *rows[:1] * (_BUNDLE - len(rows)), strict=True))  # type: ignore[operator]
+    return list(zip(*rows, *[rows[0]] * (_BUNDLE - len(rows)), strict=True))
 
 
 def _prune_shared(

@@ -3,6 +3,7 @@
 import csv
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import napari_maxtree as mt
 from napari_maxtree.__main__ import main
 from napari_maxtree.chunked import passes, plan, running
 from napari_maxtree.cli import chunked_runs, in_chunks
+from napari_maxtree.pipeline.pipeline import Pipeline
 
 SHAPE, SPACING = (50, 70, 90), (1.5, 1, 1)
 IN_CHUNKS = ["--memory-limit", "1GiB"]
@@ -140,6 +142,15 @@ def test_objects_are_those_found_in_memory(atlas, shape, flags):
     assert_same_rows(rows_of("tiled.csv"), rows_of("whole.csv"))
     assert_same_rows(rows_of("tiled_totals.csv"), rows_of("whole_totals.csv"), ("level", "warnings"))
     assert_array_equal(mt.read("tiled.zarr").data, mt.read("whole.zarr").data, strict=True)
+
+
+def test_what_does_not_fit_goes_on_in_chunks(monkeypatch, capsys):
+    scan_of(blobs(2))
+    assert main(["measure", "in.zarr", "whole.csv", "--threshold", "100"]) == 0
+    monkeypatch.setattr(Pipeline, "objects", Mock(side_effect=MemoryError("no room")))
+    assert main(["measure", "in.zarr", "tiled.csv", "--threshold", "100"]) == 0
+    assert "in chunks" in capsys.readouterr().err
+    assert_same_rows(rows_of("tiled.csv"), rows_of("whole.csv"))
 
 
 def test_labels_keep_their_numbers():

@@ -148,11 +148,14 @@ def test_a_large_zarr_waits_to_be_loaded_and_tuning_ends_in_a_command(viewer, pa
     panel.workbench.opener.open([tmp_path / "a b.zarr"])
     settle(panel)
     offer, builder = panel.workbench.large_volume, panel.workbench.builder
+    panel.workbench.session.choose_task("vessels")
+    settle(panel)
     assert "stays on disk" in panel.workbench.footer.message.text()
     assert not builder.scan.is_loaded
 
     click(offer.tune)
     settle(panel)
+    assert panel.workbench.session.task == "vessels"
     use(panel, "volume", 30)
     settle(panel)
     recipe = panel.workbench.session.recipe

@@ -12,7 +12,7 @@ from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.session.built import BuiltTree
 from napari_maxtree.session.state import Session
 from napari_maxtree.session.suggestion_requests import decide, suggestion_base
-from napari_maxtree.session.work import SuggestionRequest
+from napari_maxtree.session.work import ScanWork, SuggestionRequest
 from napari_maxtree.widgets.base.background import Progress, Worker
 from napari_maxtree.widgets.base.geometry import layer_modality
 from napari_maxtree.widgets.base.subscriptions import Subscriptions
@@ -42,6 +42,7 @@ class Builder(QObject):
         self._asked: tuple[object, ...] = ()  # what is shown, under way, or given up on
         self._refused: tuple[object, ...] | None = None
         self._deciding: SuggestionRequest | None = None
+        self._put_off: tuple[ScanWork, Recipe, SuggestionRequest] | None = None  # for want of memory
         self.worker = Worker(self)
         self.sources = ScanLayers(self, viewer, session, subscriptions)
         self.sources.switched.connect(self.switched)
@@ -100,6 +101,9 @@ class Builder(QObject):
         self._asked, self._tree_forced_for = (), self.scan
         self._session.say("")
         self.sync()
+        put_off, self._put_off = self._put_off, None
+        if put_off and put_off[:2] == (self._session.work, self._session.recipe):
+            self._session.take(*put_off[1:])
 
     def _on_recipe(self) -> None:
         session, source, scan = self._session, self.source, self.scan
@@ -161,6 +165,7 @@ class Builder(QObject):
     def _on_worker(self) -> None:
         """Drop a request that failed or was cancelled, so that the panel stops naming its task."""
         if (pending := self._deciding) and not self.worker.busy:
+            self._put_off = (self._session.work, self._session.recipe, pending) if self.too_large else None
             self._deciding, self._asked = None, (*self._asked[:2], None, False)
             self._session.answer_request(pending, None)
 
