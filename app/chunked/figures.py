@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_maxtree.chunked.passes import Passes, Results, Tile
+from napari_maxtree.chunked.plan import NO_MARGINS
 from napari_maxtree.chunked.regions import Inside
 from napari_maxtree.prepare.levels import extremes, finite_values, sample_stride
 
@@ -19,7 +20,7 @@ class Figures(NamedTuple):
 
 
 def survey(passes: Passes, image: Any, inside: Inside) -> Figures:
-    return surveyed(passes, _as_it_is, [image], inside, (0, 0, 0), None)[1]
+    return surveyed(passes, _as_it_is, [image], inside, NO_MARGINS, None)[1]
 
 
 def surveyed(

@@ -76,6 +76,12 @@ def filter_graph(job: Filter, image: Any, chunking: Chunking, last_step: LastSte
     return graph
 
 
+def write_chunk(out: Any, job: Filter, region: Region, chunk: np.ndarray, live: NodeResults) -> None:
+    """With ``out`` given, a `LastStep` that filters a chunk into a 2-D or 3-D array."""
+    ndim, result = len(out.shape), chunks.filter_chunk(job, region, chunk, live)
+    out[region.slices[-ndim:]] = result.reshape(result.shape[-ndim:])
+
+
 def _on_chunk(step: Callable[..., Any], box: Region, job: Filter, chunk: Any, *more: Any) -> Any:
     return step(job, box, load(chunk), *more)
 

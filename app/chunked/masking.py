@@ -12,6 +12,7 @@ from napari_maxtree.base.labelling import label
 from napari_maxtree.base.thresholds import threshold_over_parts
 from napari_maxtree.chunked.components import Components
 from napari_maxtree.chunked.passes import Passes, Results, Tile, on_lattice
+from napari_maxtree.chunked.plan import NO_MARGINS
 from napari_maxtree.chunked.regions import Inside, extent
 from napari_maxtree.chunked.running import ONE_THREAD
 from napari_maxtree.chunked.views import cropped, uncropped
@@ -22,8 +23,6 @@ from napari_maxtree.mask.heights import Estimates, Scorer
 from napari_maxtree.mask.local_means import LocalMeans
 from napari_maxtree.mask.settings import Masking
 from napari_maxtree.prepare.filters import smoothed, smoothing_reach
-
-NO_MARGINS = (0, 0, 0)
 
 
 def otsu_level(passes: Passes, image: Any, inside: Any, dark: bool) -> float:

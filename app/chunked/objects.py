@@ -14,6 +14,7 @@ from napari_maxtree.chunked.components import Components
 from napari_maxtree.chunked.figures import surveyed
 from napari_maxtree.chunked.passes import Results, Tile
 from napari_maxtree.chunked.pipeline import ChunkedPipeline
+from napari_maxtree.chunked.plan import NO_MARGINS
 from napari_maxtree.chunked.regions import Inside, extent
 from napari_maxtree.chunked.running import ONE_THREAD
 from napari_maxtree.chunked.views import read, shape_of
@@ -79,7 +80,7 @@ def _components(pipeline: ChunkedPipeline) -> Components:
     if (diameter := measuring.diameter) is not None:
         margins = [math.ceil(_CROWD_REACH * diameter / step) for step in spacing]
         passes.check_fits(margins, "parting crowds")
-        cells = Inside.found(*passes.write(_foreground, [solid], masking.NO_MARGINS, bool))
+        cells = Inside.found(*passes.write(_foreground, [solid], NO_MARGINS, bool))
         work = partial(_blobs, recipe.is_dark_in_scan, diameter, spacing)
         reach = smoothing_reach(splitting.blob_sigmas(diameter)[1], spacing)
         blobs, figures = surveyed(passes, work, [pipeline.image], cells, reach, np.float32)

@@ -19,7 +19,7 @@ import numpy as np
 import zarr
 
 from napari_maxtree.base.memory import format_bytes
-from napari_maxtree.chunked.plan import task_shape, with_margins
+from napari_maxtree.chunked.plan import NO_MARGINS, task_shape, with_margins
 from napari_maxtree.chunked.reading import Window, check_shared, window
 from napari_maxtree.chunked.running import Runner
 from napari_maxtree.chunked.views import Box, within
@@ -108,7 +108,7 @@ class Passes:
             )
 
     def gather(
-        self, step: Callable[..., Results], images: Sequence[Any], margins: Sequence[int] = (0, 0, 0)
+        self, step: Callable[..., Results], images: Sequence[Any], margins: Sequence[int] = NO_MARGINS
     ) -> list[Results]:
         """``step(tile, *arrays)`` for each tile. An image that is None gives None."""
         return self.write(partial(_no_image, step), images, margins, None)[1]

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.chunked import masking
-from napari_maxtree.chunked.graph import filter_graph
+from napari_maxtree.chunked.graph import filter_graph, write_chunk
 from napari_maxtree.chunked.passes import Passes, Results, Tile
-from napari_maxtree.chunked.plan import filter_chunking, plan_filter, result_dtype
+from napari_maxtree.chunked.plan import NO_MARGINS, filter_chunking, plan_filter, result_dtype
 from napari_maxtree.chunked.preparing import Preparer
 from napari_maxtree.chunked.regions import Inside, inside_of
 from napari_maxtree.filter.settings import Criterion, FilterSettings, TreeSettings
 from napari_maxtree.kernels.grid import CONNECTIVITIES
-from napari_maxtree.kernels.tree import chunks
-from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.mask import automatic, significance
 from napari_maxtree.mask.mask import as_it_is, cut_at
 from napari_maxtree.recipe.recipe import Recipe
@@ -69,7 +67,7 @@ class ChunkedPipeline:
         else:
             cut, image = partial(_cut, self.level, recipe.mask_is_dark), self.filtered
         dtype = np.dtype(image.dtype).newbyteorder("=") if mask.keeps_labels else bool
-        binary = self.passes.apply(cut, [image, inside], masking.NO_MARGINS, dtype)
+        binary = self.passes.apply(cut, [image, inside], NO_MARGINS, dtype)
         self.passes.discard(image)
         return masking.cleaned(self.passes, binary, mask, self.spacing, inside)
 
@@ -83,7 +81,7 @@ class ChunkedPipeline:
         if not (recipe.scores_result or recipe.changes_nothing):
             least = masking.least_kept_values(passes, self.prepared, self.inside.image, self.spacing, dark)
             images += [self.prepared, self.filtered]
-        in_reach = passes.write(partial(_in_reach, least, dark), images, masking.NO_MARGINS, np.uint8)[0]
+        in_reach = passes.write(partial(_in_reach, least, dark), images, NO_MARGINS, np.uint8)[0]
         passes.discard(*images)
         limits = automatic.significance_limits(recipe.mask, passes.shape, self.spacing)
         selected = self._filter(in_reach, _significance(*limits, len(passes.shape)), None)
@@ -97,7 +95,7 @@ class ChunkedPipeline:
         out = passes.scratch(folder, result_dtype(job))
         if not (receipt := folder / "done").exists():
             chunking = filter_chunking(job, passes.shape, passes.stored, passes.runner.task_memory)
-            graph = filter_graph(job, image, chunking, partial(_write_chunk, out))
+            graph = filter_graph(job, image, chunking, partial(write_chunk, out))
             passes.run(graph.tasks, graph.milestones, progress)
             receipt.touch()
         return out
@@ -113,11 +111,6 @@ def expected_passes(recipe: Recipe) -> int:
 def _significance(least_sum: float, least_peak: float, ndim: int) -> FilterSettings:
     tests = (Criterion(*each) for each in significance.criteria(least_sum, least_peak))
     return FilterSettings(TreeSettings(CONNECTIVITIES[ndim][-1]), tuple(tests), "direct")
-
-
-def _write_chunk(out: Any, job: chunks.Filter, region: Region, chunk: np.ndarray, live: Any) -> None:
-    result = chunks.filter_chunk(job, region, chunk, live)
-    out[region.slices[-out.ndim :]] = result.reshape(result.shape[-out.ndim :])
 
 
 def _cut(level: float, dark: bool, image: np.ndarray, inside: np.ndarray | None) -> np.ndarray:

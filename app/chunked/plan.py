@@ -16,6 +16,8 @@ from napari_maxtree.mask.automatic import finds_lines
 from napari_maxtree.recipe.recipe import Recipe
 from napari_maxtree.tree.criteria import within
 
+NO_MARGINS = (0, 0, 0)
+
 _MOST_VOXELS_A_TASK = 256**3
 
 
@@ -96,7 +98,7 @@ def filter_chunking(job: Filter, shape: tuple[int, ...], stored: Sequence[int], 
 
 
 def task_shape(
-    shape: Sequence[int], stored: Sequence[int], most_read: int, margins: Sequence[int] = (0, 0, 0)
+    shape: Sequence[int], stored: Sequence[int], most_read: int, margins: Sequence[int] = NO_MARGINS
 ) -> tuple[int, ...]:
     """A box of whole ``stored`` chunks, so that no two tasks write one file. It is at least one chunk.
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_maxtree.chunked.figures import Figures, survey, surveyed
 from napari_maxtree.chunked.passes import Passes, Tile
+from napari_maxtree.chunked.plan import NO_MARGINS
 from napari_maxtree.chunked.regions import Inside
 from napari_maxtree.chunked.running import ONE_THREAD
 from napari_maxtree.chunked.views import Shifted, cropped, uncropped
@@ -22,7 +23,6 @@ from napari_maxtree.prepare.levels import nearest_level, step_for
 from napari_maxtree.prepare.preparation import Preparation, Stretch
 
 _MOST_OVERHEAD = 2.5  # with wider margins, one more pass costs less
-_NO_MARGINS = (0, 0, 0)
 
 
 class _Sweep(NamedTuple):
@@ -72,7 +72,7 @@ class Preparer:
             return part
         root = figures.extremes[int(self._dark)]
         if within.image is not None:
-            part = passes.apply(partial(_or_else, root), [within.image, part], _NO_MARGINS, _native(image))
+            part = passes.apply(partial(_or_else, root), [within.image, part], NO_MARGINS, _native(image))
         return Shifted(part, tuple(side.start for side in box), shape, root)
 
     def _smooth(self, image: Any, inside: Inside, passes: Passes) -> tuple[Any, Figures]:
@@ -99,7 +99,7 @@ class Preparer:
     ) -> tuple[Any, Figures]:
         median = nearest_level(float(np.median(figures.sample)), image.dtype)
         work = partial(_clip, np.minimum if self._dark else np.maximum, median)
-        return surveyed(passes, work, [image], inside, _NO_MARGINS, _native(image))
+        return surveyed(passes, work, [image], inside, NO_MARGINS, _native(image))
 
     def _without_background(
         self, image: Any, figures: Figures, inside: Inside, passes: Passes
@@ -123,7 +123,7 @@ class Preparer:
         mixture, of_mixture = surveyed(passes, work, [image], inside, self._tube_reach, np.float32)
         step = step_for(figures.sample) if image.dtype.kind == "f" else 1.0
         stretch = partial(_stretch, Stretch(figures.finite_extremes, of_mixture.extremes, step, self._dark))
-        result = surveyed(passes, stretch, [mixture, image], inside, _NO_MARGINS, _native(image))
+        result = surveyed(passes, stretch, [mixture, image], inside, NO_MARGINS, _native(image))
         passes.discard(mixture)
         return result
 

@@ -14,6 +14,7 @@ from napari_maxtree.base.volume import Volume
 from napari_maxtree.chunked.objects import measure_objects
 from napari_maxtree.chunked.passes import Results, Tile
 from napari_maxtree.chunked.pipeline import ChunkedPipeline
+from napari_maxtree.chunked.plan import NO_MARGINS
 from napari_maxtree.chunked.tracing import tally, trace_network
 from napari_maxtree.chunked.views import frame_of
 from napari_maxtree.files.tables import table_rows
@@ -137,7 +138,7 @@ class ChunkedRun(NamedTuple):
             (np.int64 if region.dtype.kind in "bf" else region.dtype.newbyteorder("=")) if is_atlas else bool
         )
         image, parts = self.pipeline.passes.write(
-            partial(_within, is_atlas), [region, inside.image], (0, 0, 0), np.dtype(dtype)
+            partial(_within, is_atlas), [region, inside.image], NO_MARGINS, np.dtype(dtype)
         )
         present, counted = map(np.concatenate, zip(*parts, strict=True))
         atlas = Atlas.of(np.append(0, present), names or {})

@@ -20,9 +20,9 @@ import locket
 import numpy as np
 
 from napari_maxtree.base.volume import Volume, frame_shape, world_order
-from napari_maxtree.chunked.graph import filter_graph
+from napari_maxtree.chunked.graph import filter_graph, write_chunk
 from napari_maxtree.chunked.passes import Passes
-from napari_maxtree.chunked.plan import check_recipe, filter_chunking, plan_filter, result_dtype
+from napari_maxtree.chunked.plan import NO_MARGINS, check_recipe, filter_chunking, plan_filter, result_dtype
 from napari_maxtree.chunked.preparing import Preparer
 from napari_maxtree.chunked.reading import check_shared
 from napari_maxtree.chunked.regions import inside_of
@@ -111,7 +111,7 @@ def save_to_zarr(
     dtype = np.dtype({"b": np.uint8, "f": np.int32}.get(dtype.kind, dtype))  # as in `Mask.as_numbers`
     result = like.with_data(dask.array.empty(image.shape, dtype=dtype, chunks=-1))
     out = zarr_writing.open_finest(store, result, False)
-    passes.over(image.shape, out.chunks).apply(partial(_looked_up, values), [image], (0, 0, 0), out)
+    passes.over(image.shape, out.chunks).apply(partial(_looked_up, values), [image], NO_MARGINS, out)
     _add_pyramid(store, result, passes.runner, lambda _: None, None)
     publish_folder(store, path)
 
@@ -193,8 +193,7 @@ def _write_chunk(
     if receipt.exists() and receipt.read_bytes() == digest.digest():
         return
     receipt.unlink(missing_ok=True)
-    ndim, result = len(out.shape), chunks.filter_chunk(job, region, chunk, live)
-    out[region.slices[-ndim:]] = result.reshape(result.shape[-ndim:])
+    write_chunk(out, job, region, chunk, live)
     receipt.write_bytes(digest.digest())
 
 

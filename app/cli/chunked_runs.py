@@ -133,7 +133,8 @@ def _running(
     """The run, its folder beside the first output, and the image of ``--region`` in its axis order."""
     volume, record, source, output = job.volume, job.record, job.source, outputs[0].expanduser().resolve()
     assert source is not None
-    region_file = arguments.region if counts_only else Path(name) if (name := record.region_file) else None
+    cutting_file = Path(record.region_file) if record.region_file else None
+    region_file = arguments.region if counts_only else cutting_file
     with options.naming(job.path):
         _refuse_flags(arguments)
         if len(job.frames) > 1:

@@ -24,8 +24,7 @@ from napari_maxtree.files.tables import Rows
 from napari_maxtree.prepare.levels import sample
 from napari_maxtree.prepare.region import Bitmap, Region
 from napari_maxtree.recipe.recipe import Recipe
-
-Box = tuple[slice, ...]
+from napari_maxtree.session.tuning_box import Box
 
 _SURVEY_BYTES_A_VOXEL = 8  # beside the image: a CT's masks and their labels
 _MOST_GLIMPSED, _GLIMPSE_SIDE = 512**3, 96  # voxels that are read whole, and else the side of a sample
