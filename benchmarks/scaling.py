@@ -22,7 +22,7 @@ from benchmarks import volumes as made
 from benchmarks.isolated import in_new_process, with_peak_memory
 from benchmarks.peers import ours
 from benchmarks.timing import alternating_medians, median_seconds, print_table, seconds
-from napari_maxtree.kernels.tree import build, chains, measure, numbering
+from napari_maxtree.kernels.tree import build, chains, measure, numbering, source
 from napari_maxtree.tree.operators import box_closing, box_opening
 
 
@@ -105,14 +105,14 @@ def phases_of(image: np.ndarray) -> dict[str, float]:
     and the numbering of the chains that were put back.
     """
     spent, total = _timed_build(image)
-    whole = build.plan_blocks(build.KeyReader(image))
-    counts = [len({box.start[axis] for box in whole.boxes()}) for axis in range(3)]
-    with patch.object(build, "even_cuts", lambda *_: [range(count + 1) for count in counts]):
-        empty, _ = _timed_build(np.zeros(counts, image.dtype))
+    cuts = build.block_cuts(build.KeyReader(image))
+    with patch.object(build, "even_cuts", lambda *_: [range(len(along)) for along in cuts]):
+        empty, _ = _timed_build(np.zeros([len(along) - 1 for along in cuts], image.dtype))
 
     def chain(region: Any) -> float:
         return spent[region.start, region.stop] + max(map(chain, region.halves)) if region.halves else 0
 
+    whole = build.bundle(cuts, build.MOST_BLOCKS if build.can_bundle(image.itemsize, False) else 1, 1)
     locked = max(spent[each] for each in spent if isinstance(each, type(threading.Lock())))
     serial = total - spent["tasks"] + empty["tasks"] + chain(whole) + spent["chains"] + locked
     flood = spent["blocks"] - spent["merge"]
@@ -150,8 +150,10 @@ def _timed_build(image: np.ndarray) -> tuple[dict[Any, float], float]:
         for owner, name, replacement in (
             (build, "parallel_map", timed(real_map, "blocks", "tasks")),
             (build._Merger, "merge", merging),
+            (build, "merge_all", timed(build.merge_all, "merge")),
             (build, "number_nodes", timed(build.number_nodes, "number")),
             (numbering, "parallel_map", numbering_map),
+            (source, "parallel_map", numbering_map),
             (chains, "parallel_map", timed(real_map, "tasks")),
             (chains, "_number_band", timed(chains._number_band, "chains")),
             (measure, "parallel_map", timed(real_map, "tasks")),

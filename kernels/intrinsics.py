@@ -151,6 +151,47 @@ def changes_in_run(_: Any, array: Any, start: Any) -> Any:
     return (types.uint64(array, types.intp), generate) if array.layout == "C" else None
 
 
+@intrinsic
+def zeros_in_run(_: Any, array: Any, start: Any) -> Any:
+    """Bit ``i`` is ``array[start + i] == 0``, on contiguous integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        run = _load_run(builder, context.make_array(array)(context, builder, arguments[0]).data, arguments[1])
+        return builder.bitcast(builder.icmp_unsigned("==", run, run.type(None)), ir.IntType(RUN))
+
+    return (types.uint64(array, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def larger_in_run(_: Any, array: Any, first: Any, second: Any) -> Any:
+    """Bit ``i`` is ``array[first + i] > array[second + i]``, on contiguous unsigned integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        runs = [_load_run(builder, data, at) for at in arguments[1:]]
+        return builder.bitcast(builder.icmp_unsigned(">", *runs), ir.IntType(RUN))
+
+    return (types.uint64(array, types.intp, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def set_bit_in_run(_: Any, array: Any, start: Any, where: Any, bit: Any) -> Any:
+    """``array[start + i] |= 1 << bit`` for each bit ``i`` set in ``where``, on contiguous integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        run = _load_run(builder, data, arguments[1])
+        flag = builder.insert_element(run, builder.shl(data.type.pointee(1), arguments[3]), int32_t(0))
+        flags = builder.shuffle_vector(flag, flag, ir.VectorType(int32_t, RUN)(None))
+        chosen = builder.bitcast(arguments[2], ir.VectorType(ir.IntType(1), RUN))
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), run.type.as_pointer())
+        builder.store(builder.or_(run, builder.select(chosen, flags, run.type(None))), place, align=1)
+
+    return (
+        (types.none(array, types.intp, types.uint64, array.dtype), generate) if array.layout == "C" else None
+    )
+
+
 def _load_run(builder: Any, data: Any, index: Any, length: int = RUN) -> Any:
     vector = ir.VectorType(data.type.pointee, length)
     return builder.load(builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), align=1, typ=vector)

@@ -19,7 +19,7 @@ def kernel(function: Function) -> Function:
 
     Never ``parallel=True``: beside napari's own parallel kernel that can abort the process.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     if has_cache(compiled):
         with suppress(RuntimeError):  # no folder is writable: compile in each process
             set_cache(compiled, KernelCache(function))

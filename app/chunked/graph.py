@@ -30,7 +30,7 @@ def filter_graph(job: Filter, image: Any, chunking: Chunking, last_step: LastSte
     token = uuid4().hex
     whole = partition([[0, 1]] * (3 - len(chunking)) + [np.cumsum([0, *each]).tolist() for each in chunking])
     boxes = whole.boxes()
-    merges = [region for generation in whole.generations() for region in generation if region.halves]
+    merges = whole.merges()[::-1]
     reader, graph = Reader(image, chunking, boxes), Graph({}, f"filter-{token}", [])
 
     def key(stage: str, region: Region) -> Hashable:

@@ -14,11 +14,12 @@ _ADVICE = "filter it in chunks, with filter_chunked or with `napari-maxtree filt
 
 
 def check_fits(shape: tuple[int, ...], dtype: np.dtype, dual: bool = False, loaded: bool = False) -> None:
-    """Refuse a volume that is too large whatever it holds. Unless ``loaded``, its voxels need room too."""
+    """Refuse a volume that is too large whatever it holds. Once ``loaded``, its content decides."""
     voxels, most = prod(shape), footprint.MOST_VERTICES // (2 if dual else 1)
     if voxels > most:
         raise MemoryError(f"the image has {voxels:,} voxels, and a tree holds at most {most:,}; {_ADVICE}")
-    _require(voxels * (footprint.LEAST_BYTES_A_VOXEL + (0 if loaded else np.dtype(dtype).itemsize)), voxels)
+    if not loaded:
+        _require(voxels * (footprint.LEAST_BYTES_A_VOXEL + np.dtype(dtype).itemsize), voxels)
 
 
 def check_content_fits(source: KeyReader, connectivity: int, threads: int) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel, pasted, step
+from napari_maxtree.kernels.jit import kernel, light_step, step
 from napari_maxtree.kernels.prepare.tiles import Box, Tile, tiles
 from napari_maxtree.kernels.segment.workers import Workers
 
@@ -99,7 +99,7 @@ def _blur(values: np.ndarray, first_z: int, first_y: int, weights: Weights, out:
             _weigh(target, (z * out.shape[1] + y) * width, width, row, starts, along_x)
 
 
-@pasted
+@light_step
 def _find_pairs(starts: np.ndarray, count: int, index: int, length: int, stride: int, offset: int) -> None:
     """Where the rows begin that lie 0, 1, ... steps before and after this one."""
     for k in range(count):
@@ -107,7 +107,7 @@ def _find_pairs(starts: np.ndarray, count: int, index: int, length: int, stride:
         starts[k, 1] = offset + stride * _mirrored(index + k, length)
 
 
-@pasted
+@light_step
 def _weigh(
     target: np.ndarray, start: int, width: int, source: np.ndarray, starts: np.ndarray, weights: np.ndarray
 ) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import RUN, is_even_run
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import kernel, light_step, step
 
 
 class Boundary(NamedTuple):
@@ -20,6 +20,24 @@ class Boundary(NamedTuple):
     key: np.ndarray
     faces: np.ndarray  # the six sides, flat, one after the other
     face_shapes: np.ndarray  # (6, 2); a closed side has no voxels
+
+
+class Boundaries(NamedTuple):
+    """Several boxes' boundary trees in shared arrays."""
+
+    parent: np.ndarray
+    key: np.ndarray
+    faces: np.ndarray
+    face_shapes: np.ndarray  # (boxes, 6, 2)
+    spans: np.ndarray  # (boxes, 4): where each box's nodes start and stop, then its faces
+
+    @classmethod
+    def of(cls, box: Boundary) -> "Boundaries":
+        return cls(*box[:3], box.face_shapes[np.newaxis], np.array([[0, box.key.size, 0, box.faces.size]]))
+
+    def only(self) -> Boundary:
+        """The inverse of `of`."""
+        return Boundary(*self[:3], self.face_shapes[0])
 
 
 class Settled(NamedTuple):
@@ -39,13 +57,13 @@ def face_of(boundary: Boundary, side: int) -> np.ndarray:
 
 
 @step
-def cut_faces(nodes: np.ndarray, open_sides: tuple[bool, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The ``faces`` and ``face_shapes`` of a 3-D array of nodes."""
+def cut_faces(nodes: np.ndarray, open_sides: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """The ``faces`` of a 3-D array of nodes. It writes their ``shapes``."""
     extent, flat = nodes.shape, nodes.ravel()
     strides = (extent[1] * extent[2], extent[2], 1)
-    shapes = np.zeros((6, 2), np.int64)
     faces, count = np.empty(2 * (strides[0] + extent[0] * (extent[1] + extent[2])), np.uint32), 0
     for side in range(6):
+        shapes[side, 0] = shapes[side, 1] = 0
         if open_sides[side]:
             axis = side // 2
             down, across = int(axis == 0), 2 - int(axis == 2)
@@ -56,7 +74,7 @@ def cut_faces(nodes: np.ndarray, open_sides: tuple[bool, ...]) -> tuple[np.ndarr
                 for column in range(extent[across]):
                     target[column] = source[np.uint32(column * stride)]
                 count += extent[across]
-    return faces[:count], shapes
+    return faces[:count]
 
 
 @step
@@ -115,3 +133,21 @@ def renumber(nodes: np.ndarray, number: np.ndarray, out: np.ndarray) -> None:
         else:
             for index in range(first, last):
                 out[index] = number[nodes[index]]
+
+
+@light_step
+def copy_into(values: np.ndarray, out: np.ndarray) -> None:
+    """``out[: values.size] = values``, which numba takes seconds to compile."""
+    for index in range(values.size):
+        out[index] = values[index]
+
+
+@step
+def extended(array: np.ndarray, used: int, values: np.ndarray) -> np.ndarray:
+    """``array[:used]`` followed by the values, in a longer array if need be."""
+    if used + values.size > array.size:
+        longer = np.empty(2 * (used + values.size), array.dtype)
+        copy_into(array[:used], longer)
+        array = longer
+    copy_into(values, array[used:])
+    return array

@@ -111,7 +111,7 @@ def summarise(job: Filter, region: Region, chunk: np.ndarray) -> Summary:
 
 def merge(job: Filter, axis: int, low: Summary, high: Summary) -> tuple[Summary, Decided]:
     boundary, merged = merging.merge(low.boundary, high.boundary, axis, job.connectivity)
-    numbers = tuple(np.split(merged.numbers, [merged.num_low]))
+    numbers = tuple(np.split(merged.numbers, [low.boundary.key.size]))
     size = boundary.key.size + merged.settled.key.size
     statistics = [each.statistic for each in job.verdicts()]
     rows = [np.full((size, each.columns), each.nothing, np.int64) for each in statistics]

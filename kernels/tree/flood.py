@@ -31,7 +31,7 @@ def flood_block(
     margin: Any = np.int64(0)  # not a literal, for which numba would compile the steps once more
     for move in range(len(around.moves)):
         offsets[move] = around.moves[move, 0] * plane + around.moves[move, 1] * row + around.moves[move, 2]
-        margin = max(margin, offsets[move])
+        margin = max(margin, offsets[move] + RUN)
     layer = depth * plane + 2 * margin
     offsets[-1] = -layer
     layout = (margin, layer, plane, row)

@@ -8,9 +8,10 @@ import math
 import numpy as np
 
 from napari_maxtree.kernels.threads import parallel_map
-from napari_maxtree.kernels.tree.build import build_block, plan_blocks
+from napari_maxtree.kernels.tree.blocks import build_blocks
+from napari_maxtree.kernels.tree.build import block_cuts
 from napari_maxtree.kernels.tree.chains import has_long_chains, may_have_chains
-from napari_maxtree.kernels.tree.partition import Region
+from napari_maxtree.kernels.tree.partition import Region, partition
 from napari_maxtree.kernels.tree.source import KeyReader
 
 MOST_VERTICES = 2**32 - 1
@@ -35,7 +36,7 @@ _UNFUSED = (
 
 def estimate_memory(source: KeyReader, connectivity: int, threads: int) -> int:
     """Bytes, scaled up from the trees of a few blocks spread over the volume."""
-    regions = plan_blocks(source).boxes()
+    regions = partition(block_cuts(source)).boxes()
     chosen = np.linspace(0, len(regions), min(_SAMPLES, len(regions)) + 1).astype(int)
     sample = [regions[index] for index in np.random.default_rng(0).integers(chosen[:-1], chosen[1:])]
 
@@ -43,8 +44,13 @@ def estimate_memory(source: KeyReader, connectivity: int, threads: int) -> int:
 
     def count(region: Region) -> tuple[int, int, int, int, np.ndarray]:
         keys = source.keys(region.slices)
-        sides = region.open_sides(source.image.shape)
-        boundary, block = build_block(keys, connectivity, sides, np.empty(keys[0].size, np.uint16))
+        box, sides = (
+            np.array([[(0, 0, 0), keys.shape[1:]]]),
+            np.array([region.open_sides(source.image.shape)]),
+        )
+        local_nodes = np.empty(keys[0].size, np.uint16)
+        live, block = build_blocks(keys, box, sides, connectivity, local_nodes, np.zeros(1, np.int64))
+        boundary = live.only()
         is_spared = may_have_chains(itemsize, len(regions)) and has_long_chains(boundary, keys.size)
         spared, merged = np.split(boundary.key, [boundary.key.size * is_spared])
         return keys[0].size, block.settled.key.size, spared.size, merged.size, np.unique(merged)

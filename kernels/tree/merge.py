@@ -10,36 +10,107 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.grid import neighbours
-from napari_maxtree.kernels.jit import kernel, step
-from napari_maxtree.kernels.tree.boundary import Boundary, Settled, face_of, renumber, settle
+from napari_maxtree.kernels.jit import kernel, pasted, step
+from napari_maxtree.kernels.tree.boundary import (
+    Boundaries,
+    Boundary,
+    Settled,
+    copy_into,
+    extended,
+    face_of,
+    renumber,
+    settle,
+)
 from napari_maxtree.kernels.unionfind import find
 
 _NONE = np.uint32(0xFFFFFFFF)
 
 
-class Merge(NamedTuple):
-    """What a merge records for numbering the nodes afterwards."""
+class Merges(NamedTuple):
+    """What some merges record for numbering the nodes afterwards."""
 
-    settled: Settled
-    numbers: np.ndarray  # what the low half's live nodes became, then the high half's
-    num_low: int
+    settled: Settled  # the last merge's nodes first
+    numbers: np.ndarray  # merge after merge: what the low half's live nodes became, then the high half's
+    counts: np.ndarray  # (merges, 3): of settled nodes, and of each half's live ones
 
 
-def merge(low: Boundary, high: Boundary, axis: int, connectivity: int) -> tuple[Boundary, Merge]:
+def merge(low: Boundary, high: Boundary, axis: int, connectivity: int) -> tuple[Boundary, Merges]:
     """Merge the box ``low`` with the box ``high`` that follows it along ``axis``."""
-    numbers, *arrays = _merge(low, high, axis, _slants(connectivity, axis))
-    return Boundary(*arrays[:4]), Merge(Settled(*arrays[4:]), numbers, low.key.size)
+    return _run(Boundaries.of(low), Boundaries.of(high), np.array([[0, 0, axis]]), connectivity)
+
+
+def merge_all(boxes: Boundaries, order: np.ndarray, connectivity: int) -> tuple[Boundary, Merges]:
+    """Merge boxes, which are overwritten, into one. ``order`` is a `Layout`'s ``merges``."""
+    return _run(boxes, boxes, order, connectivity) if len(order) else (boxes.only(), NO_MERGES)
+
+
+NO_MERGES = Merges(
+    Settled(np.empty(0, np.uint32), np.empty(0, np.uint64)),
+    np.empty(0, np.uint32),
+    np.empty((0, 3), np.int64),
+)
+
+
+def _run(
+    lows: Boundaries, highs: Boundaries, order: np.ndarray, connectivity: int
+) -> tuple[Boundary, Merges]:
+    counts = np.empty_like(order)
+    *live, parent, key, numbers = _merge_in_order(lows, highs, order, _slants(connectivity), counts)
+    if len(order) > 1:  # free the spare room
+        parent, key, numbers = parent.copy(), key.copy(), numbers.copy()
+    return Boundary(*live), Merges(Settled(parent, key), numbers, counts)
 
 
 @cache
-def _slants(connectivity: int, axis: int) -> np.ndarray:
-    """The (row, column) shifts, other than none, with which an edge can cross the seam."""
+def _slants(connectivity: int) -> tuple[np.ndarray, ...]:
+    """For each axis the (row, column) shifts, other than none, with which an edge can cross the seam."""
     moves = neighbours(connectivity)
-    shifts = np.delete(moves[moves[:, axis] == 1], axis, axis=1)
-    return np.ascontiguousarray(shifts[shifts.any(axis=1)])
+    shifts = [np.delete(moves[moves[:, axis] == 1], axis, axis=1) for axis in range(3)]
+    return tuple(np.array(each[each.any(axis=1)], order="C") for each in shifts)
 
 
 @kernel
+def _merge_in_order(
+    lows: Boundaries, highs: Boundaries, order: np.ndarray, slants: tuple[np.ndarray, ...], counts: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Each merged box takes the place of its halves, which lie side by side and are never smaller."""
+    first = room = lows.key.size * (len(order) > 1)  # one merge's records need no copying together
+    all_parents, all_keys = np.empty(room, np.uint32), np.empty(room, np.uint64)
+    all_numbers, at, used = np.empty(2 * room, np.uint32), 0, np.int64(0)
+    while True:
+        slot, axis = order[at, 0], order[at, 2]
+        low, high = _box(lows, slot), _box(highs, order[at, 1])
+        numbers, parent, key, faces, shapes, settled_parent, settled_key = _merge(
+            low, high, axis, slants[axis]
+        )
+        counts[at, 0], counts[at, 1], counts[at, 2] = settled_key.size, low.key.size, high.key.size
+        if len(order) == 1:
+            return parent, key, faces, shapes, settled_parent, settled_key, numbers
+        first -= settled_key.size
+        copy_into(settled_parent, all_parents[first:])
+        copy_into(settled_key, all_keys[first:])
+        all_numbers, used, at = extended(all_numbers, used, numbers), used + numbers.size, at + 1
+        if at == len(order):
+            return parent, key, faces, shapes, all_parents[first:], all_keys[first:], all_numbers[:used]
+        span = lows.spans[slot]
+        span[1], span[3] = span[0] + key.size, span[2] + faces.size
+        copy_into(parent, lows.parent[span[0] :])
+        copy_into(key, lows.key[span[0] :])
+        copy_into(faces, lows.faces[span[2] :])
+        for side in range(6):
+            low.face_shapes[side, 0], low.face_shapes[side, 1] = shapes[side, 0], shapes[side, 1]
+
+
+@step
+def _box(boxes: Boundaries, slot: int) -> Boundary:
+    span = boxes.spans[slot]
+    nodes = slice(span[0], span[1])
+    return Boundary(
+        boxes.parent[nodes], boxes.key[nodes], boxes.faces[span[2] : span[3]], boxes.face_shapes[slot]
+    )
+
+
+@pasted
 def _merge(low: Boundary, high: Boundary, axis: int, slants: np.ndarray) -> tuple[np.ndarray, ...]:
     key, places = _interleave(low.key, high.key)
     low_places, high_places = places[: low.key.size], places[low.key.size :]

@@ -1,6 +1,5 @@
 """Gives every settled node its number in the whole tree, going back down the tree of merges."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,104 +7,149 @@ import numpy as np
 from napari_maxtree.kernels.jit import kernel, step
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree import dual
-from napari_maxtree.kernels.tree.boundary import Boundary, Settled, renumber
+from napari_maxtree.kernels.tree.blocks import OwnNodes
+from napari_maxtree.kernels.tree.boundary import Boundary, Settled, copy_into, renumber
 from napari_maxtree.kernels.tree.chains import Chains
-from napari_maxtree.kernels.tree.merge import Merge
+from napari_maxtree.kernels.tree.merge import NO_MERGES, Merges
 from napari_maxtree.kernels.tree.partition import Region
 from napari_maxtree.kernels.tree.source import KeyReader
 
-_BUNDLE = 16  # blocks or merges in one call of a kernel, since the Python between calls is serial
+_TWO_HALVES = np.array([[0, 1, 0]])
 
 
-class Block(NamedTuple):
-    """What a flooded block records for numbering the nodes afterwards."""
+class Bundle(NamedTuple):
+    """What a bundle of blocks records for numbering the nodes afterwards."""
 
-    settled: Settled
-    support: np.ndarray | None  # of its live nodes, in a dual-input tree
+    indices: np.ndarray  # of its blocks
+    own: OwnNodes
+    order: np.ndarray  # of its merges
+    merges: Merges
+
+
+class _Links(NamedTuple):
+    """The shared nodes that some boxes' live nodes became."""
+
+    numbers: np.ndarray
+    spans: np.ndarray  # (boxes, 2): where each box's start and stop
+
+    def of(self, box: int) -> np.ndarray:
+        return self.numbers[self.spans[box, 0] : self.spans[box, 1]]
 
 
 def number_nodes(
     whole: Region,
     boundary: Boundary,
-    merges: dict[Region, Merge],
-    blocks: dict[int, Block],
+    merges: dict[Region, Merges],
+    bundles: dict[Region, Bundle],
     chains: Chains,
     source: KeyReader,
     threads: int,
 ) -> tuple[np.ndarray, ...]:
     """The tree's ``parent`` and ``level``, then `Blocks`'s last four arrays. Uses up what it is given."""
-    key_dtype = source.key_dtype
-    merged, links_by_block = _number_shared(whole, boundary, merges, key_dtype, threads)
-    indices = range(len(blocks))
-    joints = [links_by_block.pop(index) for index in indices]
-    first_link = np.cumsum([0, *map(chains.count_links, indices, joints)])
-    own_counts = [blocks[index].settled.key.size for index in indices]
-
-    # Room for the most nodes that there can be. What is never written takes no memory.
-    most = (first_link[-1] if chains.blocks else merged.key.size) + sum(own_counts)
-    parent, keys = np.empty(most, np.uint32), np.empty(most, key_dtype)
+    regions, key_dtype = whole.boxes(), source.key_dtype
+    starts, num_merged = _first_nodes(whole, boundary.key.size, merges, bundles)
+    scan_order = np.concatenate([bundles[each].indices for each in regions]).argsort()
+    own_counts = np.concatenate([bundles[each].own.counts for each in regions])[scan_order]
+    singles = sorted(regions, key=lambda each: each.index)  # chains and dual input have no larger bundles
+    # Without chains, the nodes that were merged are all the shared ones, and the others can follow them.
+    room = num_merged + (0 if chains.blocks else own_counts.sum())
+    parent, keys = np.empty(room, np.uint32), np.empty(room, key_dtype)
+    found = _number_merged(whole, boundary, merges, bundles, starts, Settled(parent, keys), threads)
     if chains.blocks:
+        joints = [found.pop(each).of(0) for each in singles]
+        first_link = np.cumsum([0, *map(chains.count_links, range(len(joints)), joints)])
+        room = first_link[-1] + own_counts.sum()  # the most that there can be: unwritten pages take no memory
+        merged, parent, keys = Settled(parent, keys), np.empty(room, np.uint32), np.empty(room, key_dtype)
         links, num_shared = chains.put_back(merged, joints, first_link, Settled(parent, keys), threads)
+        del merged
     else:
-        links, num_shared = np.concatenate(joints), merged.key.size
-        parent[:num_shared], keys[:num_shared] = merged
-    del merged, joints
+        link_counts = np.diff(np.concatenate([found[each].spans for each in regions]))[scan_order, 0]
+        first_link = np.concatenate(([0], link_counts.cumsum()))
+        links, num_shared = np.empty(first_link[-1], np.uint32), num_merged
+        parallel_map(
+            lambda each: _gather(*found.pop(each), first_link[bundles[each].indices], links), regions, threads
+        )
     if source.mask is not None:
-        support = np.concatenate([blocks[index].support for index in indices])
+        support = np.concatenate([bundles[each].own.support for each in singles])
         links, num_shared = _prune_shared(parent[:num_shared], keys[:num_shared], links, support)
 
-    first_node = np.cumsum([num_shared, *own_counts])
+    first_node = np.concatenate(([num_shared], own_counts)).cumsum()
     parent, keys = parent[: first_node[-1]], keys[: first_node[-1]]
     local_parent = np.empty(first_node[-1], np.uint16)
 
-    def number_blocks(first: int) -> None:
-        group = [blocks.pop(index).settled for index in indices[first : first + _BUNDLE]]
-        at = slice(first, first + len(group) + 1)
-        parents, block_keys = _bundled(group)
-        _place_blocks(parents, block_keys, links, first_link[at], first_node[at], parent, keys, local_parent)
+    def number_blocks(region: Region) -> None:
+        indices, own, *_ = bundles.pop(region)
+        _place_blocks(
+            own.settled, indices, links, first_link, first_node, Settled(parent, keys), local_parent
+        )
 
-    parallel_map(number_blocks, indices[::_BUNDLE], threads)
+    parallel_map(number_blocks, regions, threads)
     return parent, source.levels(keys, threads), links, first_link, first_node, local_parent
 
 
-def _number_shared(
-    whole: Region, boundary: Boundary, merges: dict[Region, Merge], key_dtype: str, threads: int
-) -> tuple[Settled, dict[int, np.ndarray]]:
-    """The nodes that merges settled, after the whole's live ones; and what each block's live nodes became.
+def _first_nodes(
+    whole: Region, count: int, merges: dict[Region, Merges], bundles: dict[Region, Bundle]
+) -> tuple[dict[Region, int], int]:
+    """Where each region's merges put the nodes that they settled, after ``count`` others; and the total.
 
-    A node's parent settles in the same merge or a later one, so the last merge's nodes come first.
+    A node's parent settles in the same merge or a later one, so a merge's nodes come before its halves'.
     """
-    generations = [[region for region in each if region.halves] for each in whole.generations()]
-    first, count = {}, boundary.key.size
-    for region in (region for generation in generations for region in generation):
-        first[region], count = count, count + merges[region].settled.key.size
-    shared = Settled(np.empty(count, np.uint32), np.empty(count, key_dtype))
+    first, waiting = {}, [whole]
+    while waiting:
+        region = waiting.pop()
+        first[region] = count
+        count += (merges[region] if region.halves else bundles[region].merges).settled.key.size
+        waiting += region.halves
+    return first, count
+
+
+def _number_merged(
+    whole: Region,
+    boundary: Boundary,
+    merges: dict[Region, Merges],
+    bundles: dict[Region, Bundle],
+    first: dict[Region, int],
+    shared: Settled,
+    threads: int,
+) -> dict[Region, _Links]:
+    """Write the whole's live nodes and those that merges settled. Returns each bundle's links."""
     shared.parent[: boundary.key.size], shared.key[: boundary.key.size] = boundary.parent, boundary.key
-    live = {whole: np.arange(boundary.key.size, dtype=np.uint32)}
+    found: dict[Region, _Links] = {}
 
-    def number_merges(regions: list[Region]) -> None:
-        group = [merges.pop(region) for region in regions]
-        arrays = [
-            (*each.settled, live.pop(region), each.numbers)
-            for region, each in zip(regions, group, strict=True)
+    def descend(region: Region, live: np.ndarray) -> list[tuple[Region, np.ndarray]]:
+        if region.halves:
+            order, done = _TWO_HALVES, merges.pop(region)
+        else:
+            order, done = bundles[region].order, bundles[region].merges
+        spans = np.array([[0, live.size]] * (len(order) + 1))
+        if len(order):
+            shared.key[first[region] :][: done.settled.key.size] = done.settled.key
+            _place_merges(
+                done.settled.parent,
+                done.numbers,
+                done.counts,
+                order,
+                live,
+                first[region],
+                shared.parent,
+                spans,
+            )
+        links = _Links(done.numbers if len(order) else live, spans)
+        if not region.halves:
+            found[region], bundles[region] = links, bundles[region]._replace(merges=NO_MERGES)  # free them
+        return [(half, links.of(box)) for box, half in enumerate(region.halves)]
+
+    def descend_fully(branch: tuple[Region, np.ndarray]) -> None:
+        for half in descend(*branch):
+            descend_fully(half)
+
+    branches = [(whole, np.arange(boundary.key.size, dtype=np.uint32))]
+    while 0 < len(branches) < 2 * threads:
+        branches = [
+            half for halves in parallel_map(lambda each: descend(*each), branches, threads) for half in halves
         ]
-        (parents, keys, lives, renumbered), starts = (
-            _bundled(arrays),
-            np.array([first[each] for each in regions]),
-        )
-        _place_merges(parents, keys, lives, renumbered, starts, *shared)
-        for region, (_, numbers, num_low) in zip(regions, group, strict=True):
-            live[region.halves[0]], live[region.halves[1]] = numbers[:num_low], numbers[num_low:]
-
-    for generation in generations:
-        bundles = [generation[at : at + _BUNDLE] for at in range(0, len(generation), _BUNDLE)]
-        parallel_map(number_merges, bundles, threads)
-    return shared, {region.index: nodes for region, nodes in live.items()}
-
-
-def _bundled(rows: Sequence[tuple[np.ndarray, ...]]) -> list[tuple[np.ndarray, ...]]:
-    """The columns, padded to one length: a tuple's length is part of its type."""
-    return list(zip(*rows, *[rows[0]] * (_BUNDLE - len(rows)), strict=True))
+    parallel_map(descend_fully, branches, threads)
+    return found
 
 
 def _prune_shared(
@@ -120,59 +164,66 @@ def _prune_shared(
 
 
 @kernel
+def _gather(numbers: np.ndarray, spans: np.ndarray, first_links: np.ndarray, links: np.ndarray) -> None:
+    for block in range(len(spans)):
+        copy_into(numbers[spans[block, 0] : spans[block, 1]], links[first_links[block] :])
+
+
+@kernel
 def _place_blocks(
-    parents: tuple[np.ndarray, ...],
-    keys: tuple[np.ndarray, ...],
+    own: Settled,
+    indices: np.ndarray,
     links: np.ndarray,
     first_link: np.ndarray,
     first_node: np.ndarray,
-    tree_parent: np.ndarray,
-    tree_key: np.ndarray,
+    tree: Settled,
     local_parent: np.ndarray,
 ) -> None:
-    for block in range(first_node.size - 1):
-        parent, live = parents[block], links[first_link[block] : first_link[block + 1]]
-        _place(parent, keys[block], live, first_node[block], tree_parent, tree_key)
-        local = local_parent[first_node[block] :]
-        for node in range(parent.size):
-            local[node] = parent[node]
+    start = 0
+    for block in indices:
+        first, stop = first_node[block], start + first_node[block + 1] - first_node[block]
+        live = links[first_link[block] : first_link[block + 1]]
+        renumber(own.parent[start:stop], _in_tree(live, first, stop - start), tree.parent[first:])
+        copy_into(own.key[start:stop], tree.key[first:])
+        copy_into(own.parent[start:stop], local_parent[first:])
+        start = stop
 
 
 @kernel
 def _place_merges(
-    parents: tuple[np.ndarray, ...],
-    keys: tuple[np.ndarray, ...],
-    live: tuple[np.ndarray, ...],
-    numbers: tuple[np.ndarray, ...],
-    first_node: np.ndarray,
-    tree_parent: np.ndarray,
-    tree_key: np.ndarray,
-) -> None:
-    """`_place`, and turn ``numbers`` from each box's into the tree's."""
-    for at in range(first_node.size):
-        in_tree = _place(parents[at], keys[at], live[at], first_node[at], tree_parent, tree_key)
-        renumber(numbers[at], in_tree, numbers[at])
-
-
-@step
-def _place(
     parent: np.ndarray,
-    key: np.ndarray,
+    numbers: np.ndarray,
+    counts: np.ndarray,
+    order: np.ndarray,
     live: np.ndarray,
     first: int,
     tree_parent: np.ndarray,
-    tree_key: np.ndarray,
-) -> np.ndarray:
-    """Copy a box's settled nodes into the tree from ``first`` on, given the numbers there of its live ones.
+    spans: np.ndarray,
+) -> None:
+    """Write the parents of some `Merges`, given the tree's numbers for the last one's ``live`` nodes.
 
-    Returns the tree's number for each of the box's nodes.
+    It turns ``numbers`` into the tree's, and writes the ``spans`` of `_Links`.
     """
-    in_tree = np.empty(live.size + key.size, np.uint32)
-    for node in range(live.size):
-        in_tree[node] = live[node]
-    settled, parents, keys = in_tree[live.size :], tree_parent[first:], tree_key[first:]
-    for node in range(key.size):
-        settled[node], keys[node] = first + node, key[node]
-    for node in range(key.size):
-        parents[node] = in_tree[parent[node]]
+    start, stop = 0, numbers.size
+    for at in range(len(order) - 1, -1, -1):
+        low, high, size = order[at, 0], order[at, 1], counts[at, 0]
+        if at < len(order) - 1:
+            live = numbers[spans[low, 0] : spans[low, 1]]
+        in_tree = _in_tree(live, first + start, size)
+        renumber(parent[start : start + size], in_tree, tree_parent[first + start :])
+        spans[high, 1], spans[high, 0] = stop, stop - counts[at, 2]
+        spans[low, 1], spans[low, 0] = spans[high, 0], spans[high, 0] - counts[at, 1]
+        halves = numbers[spans[low, 0] : stop]
+        renumber(halves, in_tree, halves)
+        start, stop = start + size, spans[low, 0]
+
+
+@step
+def _in_tree(live: np.ndarray, first: int, count: int) -> np.ndarray:
+    """The tree's number for each of a box's nodes: the live, then ``count`` settled from ``first`` on."""
+    in_tree = np.empty(live.size + count, np.uint32)
+    copy_into(live, in_tree)
+    settled = in_tree[live.size :]
+    for node in range(count):
+        settled[node] = first + node
     return in_tree

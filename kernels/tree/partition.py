@@ -1,6 +1,6 @@
 """A volume cut into boxes, and the binary tree up which neighbouring boxes are merged."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import prod
 from operator import or_
@@ -17,11 +17,11 @@ CLOSED = (False,) * 6
 
 @dataclass(eq=False, slots=True)
 class Region:
-    """One box of the grid, or two ``halves`` that meet along ``axis``."""
+    """A box that is not cut further, or two ``halves`` that meet along ``axis``."""
 
     start: tuple[int, ...]
     stop: tuple[int, ...]
-    index: int = -1  # a single box's place in scan order
+    index: int = -1  # an uncut box's place in the grid's scan order
     axis: int = -1
     halves: tuple["Region", ...] = ()
 
@@ -36,15 +36,12 @@ class Region:
         return inner if outer is CLOSED else tuple(map(or_, inner, outer))
 
     def boxes(self) -> list["Region"]:
-        """The single boxes, halves side by side."""
+        """The uncut boxes, halves side by side."""
         return self.halves[0].boxes() + self.halves[1].boxes() if self.halves else [self]
 
-    def generations(self) -> list[list["Region"]]:
-        """This region, its halves, their halves, and so on."""
-        generations = [[self]]
-        while halves := [half for region in generations[-1] for half in region.halves]:
-            generations.append(halves)
-        return generations
+    def merges(self) -> list["Region"]:
+        """The regions that have halves, each after those inside it."""
+        return [*self.halves[0].merges(), *self.halves[1].merges(), self] if self.halves else []
 
 
 def even_cuts(shape: Sequence[int], most_voxels: int) -> Cuts:
@@ -60,27 +57,31 @@ def even_cuts(shape: Sequence[int], most_voxels: int) -> Cuts:
     ]
 
 
-def partition(cuts: Cuts) -> Region:
-    """Halve the grid across its longest axis, again and again, so that the seams stay small."""
+def partition(cuts: Cuts, stays_whole: Callable[[int], bool] = lambda cells: cells == 1) -> Region:
+    """Halve the grid across its longest axis, again and again, so that the seams stay small.
+
+    ``stays_whole`` is asked of each region's number of grid cells, low halves first. It must accept 1.
+    """
     rows, columns = len(cuts[1]) - 1, len(cuts[2]) - 1
 
     def region(z: _Span, y: _Span, x: _Span) -> Region:
         start, stop = (z.start, y.start, x.start), (z.stop, y.stop, x.stop)
-        if z.divisible >= max(y.divisible, x.divisible, 1):
+        if stays_whole(z.cells * y.cells * x.cells):
+            return Region(start, stop, (z.first * rows + y.first) * columns + x.first)
+        if z.divisible >= max(y.divisible, x.divisible):
             return Region(start, stop, -1, 0, (region(z.halves[0], y, x), region(z.halves[1], y, x)))
-        if y.divisible >= max(x.divisible, 1):
+        if y.divisible >= x.divisible:
             return Region(start, stop, -1, 1, (region(z, y.halves[0], x), region(z, y.halves[1], x)))
-        if x.divisible:
-            return Region(start, stop, -1, 2, (region(z, y, x.halves[0]), region(z, y, x.halves[1])))
-        return Region(start, stop, (z.first * rows + y.first) * columns + x.first)
+        return Region(start, stop, -1, 2, (region(z, y, x.halves[0]), region(z, y, x.halves[1])))
 
     return region(*(_span(along, 0, len(along) - 1) for along in cuts))
 
 
 class _Span(NamedTuple):
-    """Some neighbouring boxes along one axis."""
+    """Some neighbouring cells along one axis."""
 
     first: int
+    cells: int
     start: int
     stop: int
     divisible: int = 0  # its length, if it has halves
@@ -90,5 +91,6 @@ class _Span(NamedTuple):
 def _span(cuts: Sequence[int], first: int, last: int) -> _Span:
     start, stop, middle = cuts[first], cuts[last], (first + last) // 2
     if middle == first:
-        return _Span(first, start, stop)
-    return _Span(first, start, stop, stop - start, (_span(cuts, first, middle), _span(cuts, middle, last)))
+        return _Span(first, 1, start, stop)
+    halves = _span(cuts, first, middle), _span(cuts, middle, last)
+    return _Span(first, last - first, start, stop, stop - start, halves)

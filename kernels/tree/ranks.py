@@ -11,9 +11,9 @@ _IDENTITY = np.arange(MOST_RANKS, dtype=np.uint64)
 
 
 def rank_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Ranks that compare as the keys do, and the key of each rank. Takes at most `MOST_RANKS` keys."""
+    """16-bit ranks in the keys' order, and the key of each rank. Of wider keys it takes `MOST_RANKS`."""
     if keys.itemsize <= 2:
-        return keys, _IDENTITY
+        return keys.astype(np.uint16, copy=False), _IDENTITY
     ranks, key_of_rank = _rank(keys.ravel())
     return ranks.reshape(keys.shape), key_of_rank
 

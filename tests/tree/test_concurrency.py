@@ -17,8 +17,9 @@ def our_threads():
     return [thread for thread in threading.enumerate() if thread.name == "napari-maxtree"]
 
 
-def test_thread_count_changes_not_even_the_numbering():
-    image = np.random.default_rng(1).random((70, 120, 130), np.float32)
+@pytest.mark.parametrize("dtype", ["f4", "u1"])  # narrow types are bundled, as the threads allow
+def test_thread_count_changes_not_even_the_numbering(dtype):
+    image = (200 * np.random.default_rng(1).random((70, 120, 130))).astype(dtype)
     one = mt.MaxTree(image, threads=1)
     for threads in (2, 3, 7, 200):
         many = mt.MaxTree(image, threads=threads)
@@ -56,7 +57,7 @@ def test_cancel_ends_every_thread(block_size, threads):
     assert not our_threads()
 
 
-@pytest.mark.parametrize("stage", ["build_block", "merge"])
+@pytest.mark.parametrize("stage", ["build_blocks", "merge"])
 @pytest.mark.parametrize("failing_call", [0, 7, 30])
 def test_failure_in_one_thread_releases_the_others(block_size, monkeypatch, stage, failing_call):
     block_size(100)
