@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_maxtree.kernels.allocator import keep_scratch_memory
 from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree.blocks import build_blocks, can_bundle
 from napari_maxtree.kernels.tree.boundary import Boundary
@@ -41,7 +42,7 @@ def build_tree(
     shape = source.image.shape
     if source.image.size == 1:  # no mask can change its tree, whose root would else be a leaf
         source = replace(source, mask=None)
-    _keep_scratch_memory()
+    keep_scratch_memory()
     cuts = block_cuts(source)
     most_blocks = MOST_BLOCKS if can_bundle(source.image.itemsize, source.mask is not None) else 1
     whole, boxes = bundle(cuts, most_blocks, threads), boxes_in_scan_order(cuts)
@@ -70,11 +71,6 @@ def build_tree(
     return Built(
         Tree(shape, parent, level, source.reverse, Blocks(boxes, local_nodes, first_voxel, *links)), boundary
     )
-
-
-def _keep_scratch_memory() -> None:
-    """Free one large allocation, so that glibc stops returning each block's scratch to the system."""
-    np.empty(8 << 20, np.uint8)
 
 
 def block_cuts(source: KeyReader) -> Cuts:

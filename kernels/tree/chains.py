@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_maxtree.kernels.allocator import return_freed_memory
 from napari_maxtree.kernels.intrinsics import prefetch, select
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.radix import radix_order
@@ -113,6 +114,7 @@ class Chains:
         sort = partial(_sort_band, self._keys, self._first_key, links, first_link, skeleton)
         sorts: list[Job] = [partial(sort, *ends) for ends in pairwise(cuts)]
         del self._keys, self._parents, self._is_joint, joints[:]
+        return_freed_memory()
         return links, _number_bands(sorts, skeleton, out, links, threads)
 
     def _keys_of(self, block: int, count: int) -> np.ndarray:
@@ -134,7 +136,7 @@ def _number_bands(
 ) -> int:
     """One thread numbers the sorted bands in order. The others sort the next, and write out the last."""
     last, number = np.full(skeleton.key.size, _NONE), np.zeros(skeleton.key.size + 1, np.uint32)
-    count, wave = 0, 8 * threads
+    count, wave = 0, 4 * threads
 
     def go_on(bands: list[_Band]) -> list[Job]:
         nonlocal count
@@ -191,15 +193,21 @@ def _paths(parent: np.ndarray) -> np.ndarray:
 @kernel
 def _find_paths(live: _Live, joints: np.ndarray, skeleton: _Skeleton, anchors: np.ndarray) -> None:
     """Children first: a node on a chain has only one, whose path it takes unless that ends above it."""
-    for place, node in enumerate(np.flatnonzero(live.is_joint)):
-        anchors[node] = joints[place]
+    # Look-ups in the skeleton miss the cache. In loops of their own, many are under way at once.
+    own_joints, paths = np.flatnonzero(live.is_joint), np.empty(anchors.size, np.uint32)
+    floors = np.empty(anchors.size, skeleton.key.dtype)  # the key at which each node's path branches off
+    for place in range(own_joints.size):
+        anchors[own_joints[place]], paths[own_joints[place]] = joints[place], skeleton.path[joints[place]]
+    for node in own_joints:
+        floors[node] = skeleton.key[skeleton.parent[paths[node]]]
     for index in range(anchors.size - 1, 0, -1):
-        parent = live.parent[np.uint32(index)]
+        node = np.uint32(index)
+        parent, path, floor = live.parent[node], paths[node], floors[node]
         if not live.is_joint[parent]:
-            path = skeleton.path[anchors[np.uint32(index)]]
-            while path and skeleton.key[skeleton.parent[path]] >= live.key[parent]:
+            while path and floor >= live.key[parent]:
                 path = skeleton.path[skeleton.parent[path]]
-            anchors[parent] = path
+                floor = skeleton.key[skeleton.parent[path]]
+            anchors[parent], paths[parent], floors[parent] = path, path, floor
 
 
 @kernel

@@ -55,12 +55,11 @@ def fold(rows: np.ndarray, targets: np.ndarray, into: np.ndarray, largest: bool)
     columns = rows.shape[1]
     for index in range(targets.size - 1, -1, -1):
         row, target = np.uint32(index), targets[np.uint32(index)]
+        prefetch(into, columns * targets[np.uint32(max(index - 24, 0))])
         # Rows of the statistics' widths are single vectors.
         if columns == 1 and not largest:
             into[target, 0] += rows[row, 0]
-            continue
-        prefetch(into, columns * targets[np.uint32(max(index - 12, 0))])
-        if largest and columns == 6:
+        elif largest and columns == 6:
             raise_run(into, 6 * target, run_at(rows, 6 * row, 6))
         elif largest:
             for column in range(columns):
