@@ -1,6 +1,7 @@
 """Machine operations that numba does not expose. LLVM provides them on every processor."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 from llvmlite import ir
@@ -190,6 +191,41 @@ def set_bit_in_run(_: Any, array: Any, start: Any, where: Any, bit: Any) -> Any:
     return (
         (types.none(array, types.intp, types.uint64, array.dtype), generate) if array.layout == "C" else None
     )
+
+
+@intrinsic
+def flags_in_cube(_: Any, grid: Any, centre: Any, strides: Any, flags: Any) -> Any:
+    """For each flag, the bits of the 3 x 3 x 3 bytes that have it. ``strides`` are a row's and a plane's."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, word, byte = (
+            context.make_array(grid)(context, builder, arguments[0]).data,
+            ir.IntType(64),
+            ir.IntType(8),
+        )
+        row, plane = (builder.extract_value(arguments[2], each) for each in (0, 1))
+        rows, places = ir.VectorType(int32_t, 9)(None), []
+        for line, (z, y) in enumerate(product((-1, 0, 1), repeat=2)):
+            skipped = int(line == 8)  # four bytes are read, and none may lie beyond the cube's last
+            shift = builder.add(builder.mul(plane, word(z)), builder.mul(row, word(y)))
+            first = builder.gep(data, [builder.add(builder.add(arguments[1], shift), word(-1 - skipped))])
+            four = builder.load(builder.bitcast(first, int32_t.as_pointer()), align=1, typ=int32_t)
+            rows = builder.insert_element(rows, four, int32_t(line))
+            places += [4 * line + skipped + x for x in range(3)]
+        every = builder.bitcast(rows, ir.VectorType(byte, 36))
+        cube = builder.shuffle_vector(every, every, ir.VectorType(int32_t, 32)(places + [0] * 5))
+        found = []
+        for at in range(flags.count):
+            flag = builder.insert_element(
+                cube, builder.trunc(builder.extract_value(arguments[3], at), byte), int32_t(0)
+            )
+            masked = builder.and_(cube, builder.shuffle_vector(flag, flag, ir.VectorType(int32_t, 32)(None)))
+            bits = builder.bitcast(builder.icmp_unsigned("!=", masked, cube.type(None)), int32_t)
+            found.append(builder.and_(builder.zext(bits, word), word(2**27 - 1)))
+        return context.make_tuple(builder, signature.return_type, found)
+
+    each_flag = types.UniTuple(types.int64, flags.count)
+    return each_flag(grid, types.int64, types.UniTuple(types.int64, 2), each_flag), generate
 
 
 def _load_run(builder: Any, data: Any, index: Any, length: int = RUN) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_maxtree.kernels.intrinsics import lowest_bit
+from napari_maxtree.kernels.intrinsics import flags_in_cube, lowest_bit
 from napari_maxtree.kernels.jit import light_step, step
 
 # The bits of a grid. Its outermost voxels are BEYOND the image, so no neighbour needs a bounds check.
@@ -33,18 +33,10 @@ def cube_offsets(shape: tuple[int, ...]) -> np.ndarray:
     return PLACES @ np.array([shape[1] * shape[2], shape[2], 1])
 
 
-@step
+@light_step
 def cube(grid: np.ndarray, voxel: int, row: int, plane: int) -> tuple[int, int]:
     """The bits of the neighbours that are inside, and of those that are asleep."""
-    inside = asleep = 0
-    for z in range(3):
-        for y in range(3):
-            first = voxel + (z - 1) * plane + (y - 1) * row - 1
-            three = (
-                grid[np.uint64(first)] | grid[np.uint64(first + 1)] << 8 | grid[np.uint64(first + 2)] << 16
-            )
-            inside |= _low_bits(three) << 9 * z + 3 * y
-            asleep |= _low_bits(three // ASLEEP) << 9 * z + 3 * y
+    inside, asleep = flags_in_cube(grid, voxel, (row, plane), (INSIDE, ASLEEP))
     return inside & _AROUND, asleep
 
 
@@ -52,12 +44,6 @@ def cube(grid: np.ndarray, voxel: int, row: int, plane: int) -> tuple[int, int]:
 def is_one(bits: int) -> bool:
     """Whether at most one bit is set."""
     return bits & (bits - 1) == 0
-
-
-@step
-def _low_bits(three: int) -> int:
-    """The lowest bits of three bytes, which one product brings side by side."""
-    return (three & 0x010101) * 0x4081 >> 14 & 7
 
 
 @step
@@ -72,20 +58,26 @@ def is_simple(around: int) -> bool:
     reached, before = open_faces & -open_faces, 0
     while reached != before and open_faces & ~reached:
         before = reached
-        reached |= (_along_x(reached) | _along_y(reached) | _along_z(reached)) & background
+        for _ in range(4):  # to the opposite face: a step too many costs less than a mispredicted end
+            reached |= (_along_x(reached) | _along_y(reached) | _along_z(reached)) & background
     return open_faces & ~reached == 0
 
 
 @step
 def first_piece(around: int) -> int:
     """The neighbours that are connected to the first, without the centre."""
-    reached, before = around & -around, 0
-    while reached != before:
-        before = reached
-        reached |= _along_x(reached)
-        reached |= _along_y(reached)
-        reached = (reached | _along_z(reached)) & around
+    before = around & -around
+    reached = _grown(_grown(_grown(before) & around) & around) & around
+    while reached != around and reached != before:
+        before, reached = reached, _grown(reached) & around
     return reached
+
+
+@step
+def _grown(bits: int) -> int:
+    bits |= _along_x(bits)
+    bits |= _along_y(bits)
+    return bits | _along_z(bits)
 
 
 @light_step

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_maxtree.kernels.intrinsics import lowest_bit
+from napari_maxtree.kernels.intrinsics import lowest_bit, prefetch
 from napari_maxtree.kernels.jit import kernel, light_step, pasted, step
 from napari_maxtree.kernels.network.neighbourhood import (
     ASLEEP,
@@ -34,7 +34,7 @@ _TURNS = _SIDES + 8
 # An end is no vessel's if the mask deepens by this much a step, along the curve or across it.
 _SLOPE_ALONG, _SLOPE_ACROSS, _SLOPE_STEPS = 0.35, 0.15, 7
 _BAND = 16  # rows; a voxel's deletion looks three rows away
-_WORTH_THREADS = 12_000  # voxels of one layer
+_WORTH_THREADS = 8_000  # voxels of one layer
 
 
 class Depths(NamedTuple):
@@ -124,10 +124,11 @@ def _sort_by_band(
     """The even bands' voxels and then the odd ones', and where each band begins."""
     half = (first_row + height) // (2 * _BAND) + 1
     starts, bands = np.zeros(2 * half + 2, np.int64), np.empty(len(voxels), np.int32)
-    for index in range(len(voxels)):
-        row = np.uint32(voxels[index]) % np.uint32(height * width) // np.uint32(width)
-        band = (first_row + np.int64(row)) // _BAND
+    for index in range(len(voxels)):  # in floats, which can be divided several at a time
+        line = np.floor((voxels[index] + 0.5) / width)
+        band = np.int32(first_row + line - height * np.floor((line + 0.5) / height)) // _BAND
         bands[index] = band // 2 + band % 2 * half
+    for index in range(len(voxels)):
         starts[bands[index] + 2] += 1
     for number in range(len(starts) - 1):
         starts[number + 1] += starts[number]
@@ -187,6 +188,7 @@ def _peel(
         while index >= ends[turn]:
             turn += 1
         voxel: Any = np.int64(queue[index])
+        prefetch(handed, queue[min(index + 8, count - 1)])
         if turn < _SIDES and not grid[np.uint64(voxel - sides[turn])] & INSIDE:
             awake[woken] = voxel  # it is now the last layer along this axis: peel it along another
             woken += 1
@@ -218,10 +220,13 @@ def _peel(
 @step
 def _turn_of(grid: np.ndarray, voxel: int, sides: tuple[int, ...], parity: int) -> int:
     """A voxel's subiteration: its first open side with a voxel opposite, which stops a run of deletions."""
+    uneven = ahead = 0
     for side in range(0, _SIDES, 2):
-        ahead = grid[np.uint64(voxel + sides[side])] & INSIDE
-        if ahead != grid[np.uint64(voxel - sides[side])] & INSIDE:
-            return side + ahead
+        inside = grid[np.uint64(voxel + sides[side])] & INSIDE
+        ahead |= inside << side
+        uneven |= (inside ^ grid[np.uint64(voxel - sides[side])] & INSIDE) << side
+    if uneven:
+        return lowest_bit(uneven) + (ahead >> lowest_bit(uneven) & 1)
     # Voxels of one parity never touch, so their deletions cannot run along a thin line either.
     z, in_plane = divmod(np.uint32(voxel), np.uint32(sides[0]))
     y, x = divmod(in_plane, np.uint32(sides[2]))

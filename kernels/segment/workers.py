@@ -33,7 +33,8 @@ class Workers:
 
 def pieces(count: int, voxels_each: int = 1) -> list[tuple[int, int]]:
     """Cut ``range(count)`` by the size of the work, whatever the number of threads."""
-    return split(0, count, -(-count * voxels_each // PIECE_VOXELS))
+    parts = -(-count * voxels_each // PIECE_VOXELS)
+    return split(0, count, parts + parts % 2 if parts > 1 else 1)  # few cores come in pairs
 
 
 def as_input(array: np.ndarray) -> np.ndarray:
