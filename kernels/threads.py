@@ -1,11 +1,13 @@
 """Runs work on several threads, with progress and cancelling."""
 
 import operator
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import count, pairwise
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from napari_maxtree.kernels.limits import usable_cores
@@ -14,6 +16,12 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _default: ContextVar[int | None] = ContextVar("threads", default=None)
+
+_Inbox = SimpleQueue[tuple[Callable[[], None], SimpleQueue[None]]]  # of jobs, each with where to say it ended
+_MOST_IDLE = os.cpu_count() or 1
+_idle: list[_Inbox] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)  # a child has none of these threads
 
 
 class Cancelled(Exception):
@@ -77,18 +85,36 @@ def parallel_map(
         except BaseException as error:
             errors.append(error)
 
-    helpers = []
-    for _ in range(min(threads, len(items)) - 1):
-        helper = threading.Thread(target=run, name="napari-maxtree", daemon=True)
-        try:
-            helper.start()
-        except RuntimeError:  # the system has no more threads: those that run share the work
-            break
-        helpers.append(helper)
+    ended: SimpleQueue[None] = SimpleQueue()
+    helpers = 0
+    with suppress(RuntimeError):  # the system has no more threads: those that run share the work
+        for _ in range(min(threads, len(items)) - 1):
+            _idle_helper().put((run, ended))
+            helpers += 1
     run()
-    for helper in helpers:
-        helper.join()
+    for _ in range(helpers):
+        ended.get()
     if errors:
         del errors[1:]
         raise errors.pop()  # popped, so that its traceback holds no cycle that keeps big arrays alive
     return results
+
+
+def _idle_helper() -> _Inbox:
+    with suppress(IndexError):
+        return _idle.pop()
+    inbox: _Inbox = SimpleQueue()
+    threading.Thread(target=_help, args=(inbox,), name="napari-maxtree", daemon=True).start()
+    return inbox
+
+
+def _help(inbox: _Inbox) -> None:
+    """Run jobs, and wait for the next: to start a thread takes as long as a small job does."""
+    stays = True
+    while stays:
+        run, ended = inbox.get()
+        run()
+        del run  # which holds the caller's arrays
+        if stays := len(_idle) < _MOST_IDLE:
+            _idle.append(inbox)
+        ended.put(None)

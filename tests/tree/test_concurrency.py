@@ -1,6 +1,10 @@
+import multiprocessing
+import sys
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
+from traceback import extract_stack
 
 import numpy as np
 import pytest
@@ -8,13 +12,17 @@ from numpy.testing import assert_array_equal
 from samples import FOUR_RULES
 
 import napari_maxtree as mt
+from napari_maxtree.kernels.threads import parallel_map
 from napari_maxtree.kernels.tree import build
 
 IMAGE = np.random.default_rng(0).integers(0, 50, (12, 20, 20)).astype(np.uint8)
 
 
 def our_threads():
-    return [thread for thread in threading.enumerate() if thread.name == "napari-maxtree"]
+    """Those that are at work."""
+    frames = sys._current_frames()
+    ours = [frames.get(each.ident) for each in threading.enumerate() if each.name == "napari-maxtree"]
+    return [each for each in ours if each and "run" in (line.name for line in extract_stack(each)[3:])]
 
 
 @pytest.mark.parametrize("dtype", ["f4", "u1"])  # narrow types are bundled, as the threads allow
@@ -42,7 +50,7 @@ def test_progress_rises_to_one(block_size):
 
 
 @pytest.mark.parametrize("threads", [1, 3, 7])
-def test_cancel_ends_every_thread(block_size, threads):
+def test_cancel_stops_every_thread(block_size, threads):
     block_size(20)
     cancel, seen = threading.Event(), []
 
@@ -84,3 +92,27 @@ def test_one_tree_serves_several_threads(block_size):
     assert_array_equal(
         results, [mt.MaxTree(IMAGE).filter("non_compactness", each, "max") for each in thresholds]
     )
+
+
+def work_side_by_side():
+    barrier = threading.Barrier(2, timeout=20)
+    return set(parallel_map(lambda _: (barrier.wait(), threading.current_thread())[1], range(2), 2))
+
+
+def test_a_helper_serves_the_next_job_and_keeps_nothing_of_the_last():
+    array = np.zeros(3)
+    alive = weakref.ref(array)
+    parallel_map(array.__getitem__, range(3), 2)
+    del array
+    assert alive() is None
+    assert work_side_by_side() == work_side_by_side()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_process_starts_helpers_of_its_own():
+    work_side_by_side()
+    child = multiprocessing.get_context("fork").Process(target=work_side_by_side, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
