@@ -149,8 +149,16 @@ def _joints(
     join(pairs[is_across & is_near], True)
     is_spare = is_loose[curves.ends].all(axis=1)
     pairs = pairs[~is_spare[line_of[pairs]].any(axis=1)]
-    join(pairs, True)
-    # What is still loose is one of two branches whose junction the other box has on its own side, or lacks.
+    far_end = np.arange(len(is_cut))
+    far_end[curves.ends] = curves.ends[:, ::-1]
+    join(pairs[far_end[pairs[:, 0]] != far_end[pairs[:, 1]]], True)
+    # Where a line from the same junction goes on, the other box has the junction too, or lacks the branch.
+    partner, joined = np.full(len(is_cut), -1), np.array(joints, int).reshape(-1, 2)
+    partner[joined] = joined[:, ::-1]
+    ones, others = pairs[is_loose[pairs[:, 0]] & ~is_loose[pairs[:, 1]]].T
+    is_twin = (far_end[ones] == far_end[others]) | (far_end[ones] == far_end[partner[others]])
+    is_spare[line_of[ones[is_twin]]] = True
+    # What is still loose is one of two branches whose junction each box has on the other's side.
     stubs = np.flatnonzero(is_loose[curves.ends].any(axis=1) & ~is_spare)
     is_spare[stubs] = np.linalg.norm(np.diff(curves.nodes[curves.ends[stubs]], axis=1)[:, 0], axis=1) < near
     join(pairs[~is_spare[line_of[pairs]].any(axis=1)], False)
