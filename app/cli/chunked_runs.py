@@ -22,7 +22,7 @@ from napari_maxtree.chunked.passes import Passes
 from napari_maxtree.chunked.pipeline import ChunkedPipeline, expected_passes
 from napari_maxtree.chunked.plan import check_mask, check_recipe
 from napari_maxtree.chunked.reports import ChunkedRun
-from napari_maxtree.chunked.running import on_cluster, on_threads
+from napari_maxtree.chunked.running import Runner, on_cluster, on_threads
 from napari_maxtree.chunked.views import Placed, frame_of
 from napari_maxtree.cli import options
 from napari_maxtree.cli.batch import Progress
@@ -33,7 +33,6 @@ from napari_maxtree.files.formats import ZARR, format_to_write
 from napari_maxtree.files.source import Source
 from napari_maxtree.files.tables import Rows, save_rows
 from napari_maxtree.network.files import save_network
-from napari_maxtree.prepare.region import Bitmap
 from napari_maxtree.recipe.recipe import Recipe
 
 # Flags that need the whole mask in memory.
@@ -131,52 +130,62 @@ def _running(
     counts_only: bool = False,
 ) -> Iterator[tuple[ChunkedRun, Path, Any]]:
     """The run, its folder beside the first output, and the image of ``--region`` in its axis order."""
-    volume, record, source, output = job.volume, job.record, job.source, outputs[0].expanduser().resolve()
+    volume, record, source = job.volume, job.record, job.source
     assert source is not None
-    cutting_file = Path(record.region_file) if record.region_file else None
-    region_file = arguments.region if counts_only else cutting_file
     with options.naming(job.path):
         _refuse_flags(arguments)
-        if len(job.frames) > 1:
-            raise ValueError(
-                "in chunks, one frame is measured at a time; choose it with --time and --channel"
-            )
-        (frame,), world = job.frames, store.frame_order(volume)
-        recipe, order = record.recipe.for_frame(frame), world if record.names_filter else tuple(sorted(world))
-        check_mask(recipe, tuple(frame_shape(volume)[axis] for axis in order))
-        if recipe.paths or segments_of(volume):
-            report(f"warning: {job.path}: paths and the names of segments are left out in chunks")
+        frame, recipe, order = _checked_frame(job)
+    region_file = Path(record.region_file) if record.region_file else None
+    region_file = arguments.region if counts_only else region_file
     placed = placed_on_disk(arguments, region_file, "region", volume, outputs)
-    if region_file and not counts_only:  # the record needs only the name
-        named = replace(record.recipe.region, mask=Bitmap((), b"", str(region_file)))
-        record = replace(record, recipe=replace(record.recipe, region=named))
     inputs = [*source.paths, *filter(None, [region_file, getattr(arguments, "intensity", None)])]
     image, spacing = _frame(job, frame, order), [volume.spacing[axis] for axis in order]
-    advance = store.share_of(progress, expected_passes(recipe))
     one_frame = volume.with_data(volume.data[frame_index(volume, frame)])
+    with _resumable(arguments, recipe, inputs, outputs[0]) as (runner, folder), options.naming(job.path):
+        advance = store.share_of(progress, expected_passes(recipe))
+        passes = Passes(image.shape, image.dtype, runner, folder / "scratch", advance)
+        region = _shared(placed, folder / "scratch" / "region", order)
+        cutting = store.region_image(recipe, None, volume, order) if region is None or counts_only else region
+        pipeline = ChunkedPipeline(image, spacing, recipe.transposed(order), cutting, passes)
+        pipeline.level_region = region if counts_only else None
+        yield ChunkedRun(pipeline, one_frame, order, record, frame), folder, region
+    progress(1.0)
+
+
+def _checked_frame(job: Job) -> tuple[FrameIndex, Recipe, tuple[int, ...]]:
+    """The job's one frame, its recipe, and the order of axes to work in. Refuses what chunks cannot do."""
+    if len(job.frames) > 1:
+        raise ValueError("in chunks, one frame is measured at a time; choose it with --time and --channel")
+    (frame,), world = job.frames, store.frame_order(job.volume)
+    recipe, order = (
+        job.record.recipe.for_frame(frame),
+        world if job.record.names_filter else tuple(sorted(world)),
+    )
+    check_mask(recipe, tuple(frame_shape(job.volume)[axis] for axis in order))
+    if recipe.paths or segments_of(job.volume):
+        report(f"warning: {job.path}: paths and the names of segments are left out in chunks")
+    return frame, recipe, order
+
+
+@contextmanager
+def _resumable(
+    arguments: argparse.Namespace, recipe: Recipe, inputs: Sequence[Path], output: Path
+) -> Iterator[tuple[Runner, Path]]:
+    """Start the workers, and open the folder of unfinished work, which is kept if the run is the same."""
+    output = output.expanduser().resolve()
+    flags = {
+        name: value for name, value in vars(arguments).items() if name not in _FREE and not callable(value)
+    }
     with on_cluster(arguments.scheduler, arguments.memory_limit, arguments.threads, inputs, output) as runner:
         # Free memory varies, and a run can be resumed only with the same tiles.
         runner = replace(runner, task_memory=1 << (runner.task_memory * 5 // 4).bit_length() - 1)
-        flags = {
-            name: value
-            for name, value in vars(arguments).items()
-            if name not in _FREE and not callable(value)
-        }
         description = repr((recipe, flags, runner.task_memory, _fingerprint(inputs)))
-        with store.partial_folder(output, description) as folder, options.naming(job.path):
-            passes = Passes(image.shape, image.dtype, runner, folder / "scratch", advance)
-            region = _shared(placed, folder / "scratch" / "region", order)
-            cutting = (
-                store.region_image(recipe, None, volume, order) if region is None or counts_only else region
-            )
-            pipeline = ChunkedPipeline(image, spacing, recipe.transposed(order), cutting, passes)
-            pipeline.level_region = region if counts_only else None
+        with store.partial_folder(output, description) as folder:
             try:
-                yield ChunkedRun(pipeline, one_frame, order, record, frame), folder, region
+                yield runner, folder
             except ValueError:  # the same run would fail again, so there is nothing to resume
                 shutil.rmtree(folder, ignore_errors=True)
                 raise
-    progress(1.0)
 
 
 def _frame(job: Job, frame: FrameIndex, order: tuple[int, ...]) -> Any:

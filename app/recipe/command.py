@@ -30,9 +30,9 @@ def command_line(
     )
 
 
-def flags_of(recipe: Recipe) -> list[str]:
-    """Only the flags of `command_line`, as words."""
-    return words_of(_flags(recipe, with_links=True))
+def flags_of(recipe: Recipe, region_file: str | None = None) -> list[str]:
+    """Only the flags of `command_line`, as words. ``region_file`` stands for the region's mask."""
+    return words_of(_flags(recipe, True, region_file))
 
 
 def result_word(settings: FilterSettings) -> str:
@@ -45,18 +45,25 @@ def output_name(source: Path, ending: str, extension: str | None = None) -> str:
     return f"{stem_of(source)}_{ending}.{extension or own}"
 
 
-def _flags(recipe: Recipe, with_links: bool) -> Flags:
+def _flags(recipe: Recipe, with_links: bool, region_file: str | None = None) -> Flags:
     tree = recipe.settings.tree
     links: Flags = [(tree.links, tree.radius)] if with_links and tree.links != "none" else []
-    return [*_region(recipe.region), *_preparation(recipe.preparation), *_filter(recipe.settings), *links]
+    return [
+        *_region(recipe.region, region_file),
+        *_preparation(recipe.preparation),
+        *_filter(recipe.settings),
+        *links,
+    ]
 
 
-def _region(region: Region) -> Flags:
-    if region.is_everything:
+def _region(region: Region, file: str | None) -> Flags:
+    if file is None and region.mask is not None:
+        file = region.mask.name if _is_file(region.mask.name) else "REGION"
+    if region.is_everything and file is None:
         return []
     return [
         ("anatomy", region.anatomy),
-        ("region", region.mask and (region.mask.name if _is_file(region.mask.name) else "REGION")),
+        ("region", file),
         ("crop", region.box and ",".join(_spelled(side, ":") for side in region.box)),
         ("grow", region.grow or None),
         ("outside", region.invert),

@@ -61,7 +61,7 @@ class Record:
             preset = presets.text_of(replace(recipe, paths=()).to_dict())
             words = ["--preset", preset_name(preset)]
         else:
-            words = _filter_words(recipe) + words_of(flags.items()) + roots
+            words = _filter_words(recipe, self.region_file) + words_of(flags.items()) + roots
         line = shell_line([PROGRAM, command, *words, *words_of(sorted(self.flags.items()))])
         return Provenance(
             self.file, self.series.name(frame), f"{line} # {self.note}" if self.note else line, preset
@@ -84,11 +84,12 @@ def mask_words(recipe: Recipe) -> list[str]:
     return words_of(({"level": flags.pop("threshold")} | flags | {"dark": None, "no-dark": None}).items())
 
 
-def _filter_words(recipe: Recipe) -> list[str]:
+def _filter_words(recipe: Recipe, region_file: str | None) -> list[str]:
     """The filter's flags. ``--task none`` makes the command work like the panel, with no other filter."""
-    if recipe.changes_nothing and recipe.region.is_everything and recipe.settings.tree.connectivity is None:
+    is_whole = recipe.region.is_everything and region_file is None
+    if recipe.changes_nothing and is_whole and recipe.settings.tree.connectivity is None:
         return ["--task", "none"]
-    return ["--task", "none", f"--filter={shlex.join(flags_of(recipe))}"]
+    return ["--task", "none", f"--filter={shlex.join(flags_of(recipe, region_file))}"]
 
 
 def _mask_flags(recipe: Recipe) -> dict[str, Any]:
