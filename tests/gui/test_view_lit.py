@@ -45,7 +45,7 @@ def show(panel, image, look, scale=(1, 1, 1), angles=OBLIQUE, threshold=1, zoom=
     panel.workbench.session.appearance = Appearance(True, look)
     camera(viewer).angles, camera(viewer).zoom = angles, zoom
     panel.workbench.pages.widgets["View"].scale_bar.value = False
-    on_canvas(viewer)  # the canvas takes its size
+    picture(panel)  # the canvas takes its size
     return result
 
 

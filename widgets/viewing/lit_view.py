@@ -57,17 +57,18 @@ class LitView(QObject):
         super().__init__(context)
         self._context, self._viewer, self._session = context, context.viewer, context.session
         self._screen = viewer_singleton(self._viewer, Screen)
-        self._anatomy: _Background[Anatomy] = _Background(self, self._screen.change)
-        self._face: _Background[CutFace] = _Background(self, self._screen.change)
-        self._solids: _Background[Solids] = _Background(self, self._screen.change)
+        self._anatomy: _Background[Anatomy] = _Background(self, self._redraw)
+        self._face: _Background[CutFace] = _Background(self, self._redraw)
+        self._solids: _Background[Solids] = _Background(self, self._redraw)
         self._edit_counts: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()
         self._grid: object = None
+        self._was_staged = False  # for this scan
         self._soon = single_shot_timer(self, self._renew)  # napari may be half-way through a change
         if not self._screen.available:
             return
         for part in self._anatomy, self._face, self._solids:
             part.worker.failed.connect(self._session.say)
-        self._screen.layers.staging = self._staging
+        self._screen.layers.staging = self._stage
         self._screen.layers.failed.connect(self._soon.start)
         self._session.events.appearance.connect(self._on_appearance)
         self._session.events.dragging.connect(self._on_dragging)
@@ -115,6 +116,8 @@ class LitView(QObject):
             now := scan and (id(source), scan.image.shape, scan.image.region and str(scan.image.region))
         ):
             self._grid = now
+            self._redraw()
+            self._was_staged = False
             for part in self._anatomy, self._face, self._solids:
                 part.forget()
             self._screen.layers.caster.release()
@@ -127,7 +130,17 @@ class LitView(QObject):
             if is_grey and appearance.clip:
                 self._face.renew(key, lambda: cut_face_of(scan.pipeline().image, scan.is_ct()))
             self._renew_solids()
-        self._screen.change()
+        self._redraw()
+
+    def _redraw(self) -> None:
+        """Only if the lit view is or was on show: napari may take a second to draw the same scan again."""
+        if self._was_staged or self._viewer.dims.ndisplay == 2 or self._staging() is not None:
+            self._screen.change()
+
+    def _stage(self) -> Staging | None:
+        staging = self._staging()
+        self._was_staged |= staging is not None
+        return staging
 
     def _renew_solids(self) -> None:
         if layers := self._solid_layers():
