@@ -18,6 +18,10 @@ import llvmlite.binding
 import numba
 
 from napari_maxtree.kernels.numba_private import FunctionCache, dumps, python_tag, set_cache_files
+from napari_maxtree.kernels.signatures import Signature, signature_of
+
+waits: list[Callable[[Signature], object]] = []
+"""Called before a kernel is looked for, to wait for another process that is compiling it."""
 
 
 @cache
@@ -35,6 +39,12 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{python_tag(self)}"
         set_cache_files(self, _Files(Path(self.cache_path), name))
+        self._function = function
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for wait in waits:
+            wait(signature_of(self._function, signature))
+        return super().load_overload(signature, context)
 
 
 class _Files:

@@ -1,7 +1,7 @@
 """The decorators that compile kernels."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -68,3 +68,13 @@ def is_compiling() -> bool:
 def compilations() -> int:
     """A count that grows whenever some thread starts or ends compiling."""
     return _compilations.under_way + 2 * _compilations.ended
+
+
+@contextmanager
+def counted_as_compiling() -> Iterator[None]:
+    """For the time in which another process compiles for this one."""
+    _compilations.on_start(None)
+    try:
+        yield
+    finally:
+        _compilations.on_end(None)

@@ -12,13 +12,17 @@ Signature = list[Any]  # a module, the name of a kernel, and its arguments' type
 def compiled_signatures() -> list[Signature]:
     """Those of the kernels that this process has called."""
     return [
-        [name, attribute, [_plain(each) for each in arguments]]
+        signature_of(kernel, arguments)
         for name, module in sorted(sys.modules.items())
         if name.startswith(__package__ or "")
-        for attribute, kernel in vars(module).items()
+        for kernel in vars(module).values()
         if getattr(kernel, "targetoptions", {}).get("nogil") and kernel.__module__ == name
         for arguments in kernel.signatures
     ]
+
+
+def signature_of(function: Any, arguments: Any) -> Signature:
+    return [function.__module__, function.__name__, [_plain(each) for each in arguments]]
 
 
 def compile_signature(module: str, name: str, arguments: list[Any]) -> None:

@@ -7,7 +7,7 @@ Compiling holds the GIL, so the viewer has it done by another process, and then 
 import gc
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from napari_maxtree.filter.settings import NO_FILTER, FilterSettings
 from napari_maxtree.kernels.cache import receipt_path
 from napari_maxtree.kernels.signatures import Signature, compiled_signatures
 from napari_maxtree.pipeline.pipeline import Pipeline
+from napari_maxtree.scene.bricks import Cell
 from napari_maxtree.session.buffers import Buffers
 from napari_maxtree.session.built import BuiltTree
 from napari_maxtree.session.correcting import CUT, JOIN, repair
@@ -44,22 +45,16 @@ def main() -> None:
 
 
 def _first_signatures() -> list[Signature]:
-    """Those of a first result, but for the flooding. The ones that serve any type of voxel come first."""
-    stages = []
-    for dtype in "u1", "u2":
-        _first_result(_scan(dtype))
-        stages.append([each for each in compiled_signatures() if each[1] != "_flood_and_settle"])
-    by_type = {each[1] for each in stages[1] if each not in stages[0]}
-    return sorted(
-        stages[0], key=lambda each: (each[1] in by_type, ".tree." not in each[0], each[1] != "_merge")
-    )
+    """Those of a first result, the tree's first."""
+    _first_result(_scan("u1"))
+    return sorted(compiled_signatures(), key=lambda each: ".tree." not in each[0])
 
 
-def _first_result(image: np.ndarray) -> None:
+def _first_result(image: np.ndarray, cells: Sequence[Cell | None] = (None,)) -> None:
     mt.suggest(image).apply(image)
     tree, buffers = BuiltTree(mt.MaxTree(image)), Buffers()
     tree.tree.spectrum("non_compactness", [1.0])
-    for cell in None, None, (2, 2, 2):  # a frame, a repaint and a draft
+    for cell in cells:
         RenderRequest(tree, FilterSettings(), volumetric=True, cell=cell).render(buffers)
 
 
@@ -69,7 +64,7 @@ def _scan(dtype: str) -> np.ndarray:
 
 def _first_picture(*dtypes: str) -> None:
     for image in map(_scan, dtypes):
-        _first_result(image)
+        _first_result(image, (None, None, (2, 2, 2)))  # a frame, a repaint and a draft
         mt.tubeness(image, 1)
         tree = mt.MaxTree(image, 26)
         tree.paint(tree.level.astype(np.float32))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import RUN, is_even_run, lowest_bit
-from napari_maxtree.kernels.jit import pasted, step
+from napari_maxtree.kernels.jit import light_step, pasted, step
 from napari_maxtree.kernels.tree.edges import Neighbourhood, mark_edges
 from napari_maxtree.kernels.tree.ranks import MOST_RANKS
 from napari_maxtree.kernels.unionfind import find
@@ -63,14 +63,14 @@ def flood_block(
     return parent, key
 
 
-@pasted
+@light_step
 def _row_start(layout: tuple[int, ...], which: int, z: int, y: int) -> int:
     """Where a row of the mask's layer, or of the extra vertices', starts in the flat array."""
     margin, layer, plane, row = layout
     return margin + which * layer + z * plane + y * row
 
 
-@step
+@light_step
 def _extremes(ranks: np.ndarray) -> tuple[np.uint16, np.uint16]:
     lowest = highest = ranks[0]
     for index in range(ranks.size):
@@ -78,14 +78,14 @@ def _extremes(ranks: np.ndarray) -> tuple[np.uint16, np.uint16]:
     return lowest, highest
 
 
-@step
+@light_step
 def _hang_below(voxels: np.ndarray, extras: np.ndarray, edges: np.ndarray, edge: np.uint32) -> None:
     for index in range(voxels.size):
         extras[index] = extras[index] if extras[index] < voxels[index] else np.uint16(0)
         edges[index] = edge if extras[index] else np.uint32(0)
 
 
-@step
+@light_step
 def _share_nodes(voxels: np.ndarray, extras: np.ndarray, voxel_nodes: np.ndarray, nodes: np.ndarray) -> None:
     for index in range(voxels.size):
         own, shared = nodes[index], voxel_nodes[index]

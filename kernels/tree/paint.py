@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import LANES, look_up_run
-from napari_maxtree.kernels.jit import kernel, light_step, step
+from napari_maxtree.kernels.jit import kernel, light_step
 from napari_maxtree.kernels.keys import bits_of
 from napari_maxtree.kernels.threads import parallel_map, split
 from napari_maxtree.kernels.tree.ranks import MOST_RANKS
@@ -148,7 +148,7 @@ def _paint_strip(
             row += 1
 
 
-@step
+@light_step
 def _fill_table(
     blocks: Blocks, block: int, values: np.ndarray, of_links: np.ndarray, table: np.ndarray
 ) -> bool:

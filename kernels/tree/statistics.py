@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_maxtree.kernels.intrinsics import RUN, add_run, is_even_run, raise_run
-from napari_maxtree.kernels.jit import pasted, step
+from napari_maxtree.kernels.jit import light_step, pasted, step
 
 # The columns of the moments. Those that are constant along a row come first, which lets the compiler
 # fill that part of the vector once a row.
@@ -67,7 +67,7 @@ def _count(nodes: np.ndarray, rows: np.ndarray) -> None:
                 counts[flat[index]] += 1
 
 
-@step
+@light_step
 def _moments(nodes: np.ndarray, origin: np.ndarray, rows: np.ndarray) -> None:
     """The first eight or all ten of the columns `N` to `YX`."""
     columns, width, first_x = rows.shape[1], nodes.shape[2], origin[2]
@@ -98,7 +98,7 @@ def _moments(nodes: np.ndarray, origin: np.ndarray, rows: np.ndarray) -> None:
                     add_run(rows, columns * nodes[k, j, i], (1, z, y, z * z, y * y, z * y, x, x * x))
 
 
-@step
+@light_step
 def _bounds(nodes: np.ndarray, origin: np.ndarray, rows: np.ndarray) -> None:
     """The largest z, y, x, -z, -y and -x."""
     for k in range(nodes.shape[0]):
@@ -109,7 +109,7 @@ def _bounds(nodes: np.ndarray, origin: np.ndarray, rows: np.ndarray) -> None:
                 raise_run(rows, 6 * nodes[k, j, i], (z, y, x, -z, -y, -x))
 
 
-@step
+@light_step
 def _first_voxel(nodes: np.ndarray, origin: np.ndarray, shape: tuple[int, ...], rows: np.ndarray) -> None:
     """Minus the place in scan order of the node's first voxel."""
     for k in range(nodes.shape[0] - 1, -1, -1):
