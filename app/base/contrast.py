@@ -37,16 +37,22 @@ def finite_range(values: np.ndarray) -> tuple[float, float]:
 
 
 def display_limits(
-    image: np.ndarray, projection: Projection = None, span: tuple[float, float] | None = None
+    image: np.ndarray,
+    projection: Projection = None,
+    span: tuple[float, float] | None = None,
+    rays: np.ndarray | None = None,
 ) -> tuple[float, float]:
     """Choose the values to draw black and white, from a sample of an image whose range is ``span``.
 
     They are that range, unless outliers or the air in a CT would leave the rest with little contrast.
+    ``rays`` are `sample_rays`, if those are at hand.
     """
     low, high = span = span or finite_range(image)
     stride = max(1, round((image.size / _VOXELS) ** (1 / image.ndim)))
     voxels = _finite(image[tuple(slice(min(stride, size) // 2, None, stride) for size in image.shape)])
-    shown = _rays(image, projection) if projection and image.ndim == 3 else voxels
+    if rays is None and projection and image.ndim == 3:
+        rays = sample_rays(image, projection)
+    shown = voxels if rays is None else rays
     share = _OUTLIERS if projection else _OUTLIERS_IN_SLICES
     if projection == "min":
         high, low = (-each for each in _without_outliers(-shown, -voxels, share, -high, -low))
@@ -57,9 +63,8 @@ def display_limits(
     return (low + 0.0, high + 0.0) if low < high else span
 
 
-def haze_level(image: np.ndarray, darkest: bool) -> float:
-    """The value that three quarters of a volume's projection pass: what is left of the tissue."""
-    rays = _rays(image, "min" if darkest else "max")
+def haze_level(rays: np.ndarray, darkest: bool) -> float:
+    """The value that three quarters of `sample_rays` pass: what is left of the tissue."""
     return _quantile(rays, 0.75 if darkest else 0.25) if rays.size else float("nan")
 
 
@@ -68,7 +73,8 @@ def _finite(values: np.ndarray) -> np.ndarray:
     return values[np.abs(values) < _HUGE]
 
 
-def _rays(image: np.ndarray, projection: Projection) -> np.ndarray:
+def sample_rays(image: np.ndarray, projection: Projection) -> np.ndarray:
+    """Some rows of a volume's projection."""
     step = max(1, image.shape[1] * image.shape[2] // _RAYS)
     rows = image[:, min(step, image.shape[1]) // 2 :: step]
     highest, lowest = (np.fmax, np.fmin) if image.dtype.kind == "f" else (np.maximum, np.minimum)

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from napari_maxtree.base.contrast import Projection, display_limits, finite_range, haze_level
+from napari_maxtree.base.contrast import Projection, display_limits, finite_range, haze_level, sample_rays
 from napari_maxtree.kernels.display.coarse import Tips, find_tips, paint_coarsely
 from napari_maxtree.kernels.threads import thread_count
 from napari_maxtree.scene.bricks import Bricks, Cell, brick_side, reduce_cells
@@ -39,6 +39,7 @@ class Picture:
     projection: Projection = None  # the view that it was painted for
     bricks: Bricks | None = None
     _windows: dict[Projection, tuple[float, float]] = field(default_factory=dict, repr=False)
+    _rays: dict[Projection, np.ndarray] = field(default_factory=dict, repr=False)
     _hazes: dict[bool, float] = field(default_factory=dict, repr=False)
 
     @property
@@ -65,14 +66,20 @@ class Picture:
 
     def haze(self, darkest: bool) -> float:
         if darkest not in self._hazes:
-            self._hazes[darkest] = haze_level(self.shown, darkest)
+            self._hazes[darkest] = haze_level(self._sampled("min" if darkest else "max"), darkest)
         return self._hazes[darkest]
 
     def window(self, projection: Projection) -> tuple[float, float]:
         """The contrast limits that suit a view."""
         if projection not in self._windows:
-            self._windows[projection] = display_limits(self.shown, projection, self.limits)
+            rays = self._sampled(projection) if projection and self.shown.ndim == 3 else None
+            self._windows[projection] = display_limits(self.shown, projection, self.limits, rays)
         return self._windows[projection]
+
+    def _sampled(self, projection: Projection) -> np.ndarray:
+        if projection not in self._rays:
+            self._rays[projection] = sample_rays(self.shown, projection)
+        return self._rays[projection]
 
 
 @dataclass(frozen=True)

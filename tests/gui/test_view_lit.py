@@ -45,7 +45,7 @@ def show(panel, image, look, scale=(1, 1, 1), angles=OBLIQUE, threshold=1, zoom=
     panel.workbench.session.appearance = Appearance(True, look)
     camera(viewer).angles, camera(viewer).zoom = angles, zoom
     panel.workbench.pages.widgets["View"].scale_bar.value = False
-    picture(panel)  # the canvas takes its size
+    on_canvas(viewer)  # the canvas takes its size
     return result
 
 
@@ -251,8 +251,9 @@ def test_a_projection_is_clipped_too(viewer, panel):
 def test_labels_and_surfaces_lie_at_their_depth(viewer, panel):
     image = two_beads()
     result = show(panel, image, plain(5), angles=(0, 0, 0))
-    x, y = map(round, pixel_of(viewer, result, (20, 12, 12)))
     labels = viewer.add_labels(np.zeros_like(image), colormap={None: "lime", 0: "transparent"})
+    on_canvas(viewer)  # its controls may make the window grow
+    x, y = map(round, pixel_of(viewer, result, (20, 12, 12)))
     for depth, colour in (20, (255, 0, 0)), (38, (0, 255, 0)):
         data = np.zeros_like(image)
         data[depth - 1 : depth + 2, 2:22, 2:22] = 1
