@@ -11,7 +11,8 @@ from napari_maxtree.kernels.numba_private import NO_REFERENCE_COUNTS, event, has
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_STEP_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_STEP_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -19,7 +20,7 @@ def kernel(function: Function) -> Function:
 
     Never ``parallel=True``: beside napari's own parallel kernel that can abort the process.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if has_cache(compiled):
         with suppress(RuntimeError):  # no folder is writable: compile in each process
             set_cache(compiled, KernelCache(function))
@@ -48,10 +49,10 @@ def pasted(function: Function) -> Function:
 class _Compilations(event.Listener):
     under_way = ended = 0
 
-    def on_start(self, _: event.Event) -> None:
+    def on_start(self, _: object) -> None:
         self.under_way += 1
 
-    def on_end(self, _: event.Event) -> None:
+    def on_end(self, _: object) -> None:
         self.under_way -= 1
         self.ended += 1
 

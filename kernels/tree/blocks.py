@@ -48,19 +48,13 @@ def build_blocks(
     )
     support = None
     if len(keys) == 2:
-        flat, voxels = keys.reshape(2, -1), keys[0].size
+        of_image, out = drafts[keys[0].size : keys.size], local_nodes[first_voxels[0] :]
         parent, key, support = dual.finish_block(
-            flat,
-            drafts[voxels : 2 * voxels],
-            number,
-            live[0].size,
-            Settled(parent, key),
-            local_nodes[first_voxels[0] :],
+            keys.reshape(2, -1), of_image, number, live[0].size, Settled(parent, key), out
         )
         counts[0] = key.size
-    return Boundaries(*live), OwnNodes(
-        Settled(parent.astype(np.uint16), key.astype(keys.dtype)), counts, support
-    )
+    settled = Settled(parent.astype(np.uint16), key.astype(keys.dtype))
+    return Boundaries(*live), OwnNodes(settled, counts, support)
 
 
 @kernel
@@ -98,10 +92,8 @@ def _flood_and_settle(
             parents, keys, all_faces, own_parents, own_keys = parent, key, faces, own_parent, own_key
         else:
             parents, keys = extended(parents, num_live, parent), extended(keys, num_live, key)
-            own_parents, own_keys = (
-                extended(own_parents, num_own, own_parent),
-                extended(own_keys, num_own, own_key),
-            )
+            own_parents = extended(own_parents, num_own, own_parent)
+            own_keys = extended(own_keys, num_own, own_key)
             all_faces = extended(all_faces, num_faces, faces)
         num_live, num_faces, num_own = num_live + key.size, num_faces + faces.size, num_own + own_key.size
         spans[block, 1], spans[block, 3] = num_live, num_faces

@@ -143,7 +143,7 @@ def copy_into(values: np.ndarray, out: np.ndarray) -> None:
 
 
 @step
-def extended(array: np.ndarray, used: int, values: np.ndarray) -> np.ndarray:
+def extended(array: np.ndarray, used: np.int64, values: np.ndarray) -> np.ndarray:
     """``array[:used]`` followed by the values, in a longer array if need be."""
     if used + values.size > array.size:
         longer = np.empty(2 * (used + values.size), array.dtype)

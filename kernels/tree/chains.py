@@ -98,6 +98,7 @@ class Chains:
 
         ``joints`` are what each block's merged nodes became. It uses them up.
         """
+        return_freed_memory()  # of the merges
         skeleton, links = _Skeleton(*merged, _paths(merged.parent)), np.empty(first_link[-1], np.uint32)
 
         def anchor(block: int) -> np.ndarray:
@@ -198,8 +199,8 @@ def _find_paths(live: _Live, joints: np.ndarray, skeleton: _Skeleton, anchors: n
     floors = np.empty(anchors.size, skeleton.key.dtype)  # the key at which each node's path branches off
     for place in range(own_joints.size):
         anchors[own_joints[place]], paths[own_joints[place]] = joints[place], skeleton.path[joints[place]]
-    for node in own_joints:
-        floors[node] = skeleton.key[skeleton.parent[paths[node]]]
+    for joint in own_joints:
+        floors[joint] = skeleton.key[skeleton.parent[paths[joint]]]
     for index in range(anchors.size - 1, 0, -1):
         node = np.uint32(index)
         parent, path, floor = live.parent[node], paths[node], floors[node]

@@ -1,6 +1,6 @@
 """Estimates the peak memory of a build, including the first attribute.
 
-That depends on the content: from 2 bytes a voxel for a blank volume to about 50 for floats that all differ.
+That depends on the content: from 2 bytes a voxel for a blank volume to about 25 for floats that all differ.
 """
 
 import math
@@ -26,7 +26,7 @@ _FOR_BANDS = 14 << 20  # more for each thread, where chains are sorted back in
 
 # Bytes for each kind of node in a block, fitted to measured peaks; `python -m benchmarks` checks them.
 _SETTLED = 22  # and its level
-_SPARED = 25  # and three keys: live, in a block whose chains stay out of the merges
+_SPARED = 12  # and two keys: live, in a block whose chains stay out of the merges
 _TWIG = 55  # live, beside another at its level: it soon settles in a merge
 _TRUNK = 16  # live, one for each level: it soon fuses with its like in other blocks
 _UNFUSED = (
@@ -61,7 +61,7 @@ def estimate_memory(source: KeyReader, connectivity: int, threads: int) -> int:
     unfused = (np.unique(np.concatenate(levels)).size / max(trunk, 1)) ** 2
     for_nodes = (
         settled * (_SETTLED + itemsize)
-        + spared * (_SPARED + 3 * itemsize)
+        + spared * (_SPARED + 2 * itemsize)
         + (live - trunk) * _TWIG
         + trunk * (_TRUNK + unfused * (_UNFUSED + 4 * math.log2(len(regions))))
     )

@@ -16,6 +16,8 @@ from napari_maxtree.kernels.tree.source import KeyReader
 
 _TWO_HALVES = np.array([[0, 1, 0]])
 
+_Branch = tuple[Region, np.ndarray]  # and the shared nodes that its live nodes became
+
 
 class Bundle(NamedTuple):
     """What a bundle of blocks records for numbering the nodes afterwards."""
@@ -116,38 +118,25 @@ def _number_merged(
     shared.parent[: boundary.key.size], shared.key[: boundary.key.size] = boundary.parent, boundary.key
     found: dict[Region, _Links] = {}
 
-    def descend(region: Region, live: np.ndarray) -> list[tuple[Region, np.ndarray]]:
-        if region.halves:
-            order, done = _TWO_HALVES, merges.pop(region)
-        else:
-            order, done = bundles[region].order, bundles[region].merges
-        spans = np.array([[0, live.size]] * (len(order) + 1))
+    def descend(branch: _Branch) -> list[_Branch]:
+        region, live = branch
+        order, done = (_TWO_HALVES, merges.pop(region)) if region.halves else bundles[region][2:]
+        links = _Links(done.numbers if len(order) else live, np.array([[0, live.size]] * (len(order) + 1)))
         if len(order):
             shared.key[first[region] :][: done.settled.key.size] = done.settled.key
-            _place_merges(
-                done.settled.parent,
-                done.numbers,
-                done.counts,
-                order,
-                live,
-                first[region],
-                shared.parent,
-                spans,
-            )
-        links = _Links(done.numbers if len(order) else live, spans)
+            _place_merges(done, order, live, first[region], shared.parent, links.spans)
         if not region.halves:
             found[region], bundles[region] = links, bundles[region]._replace(merges=NO_MERGES)  # free them
         return [(half, links.of(box)) for box, half in enumerate(region.halves)]
 
-    def descend_fully(branch: tuple[Region, np.ndarray]) -> None:
-        for half in descend(*branch):
-            descend_fully(half)
+    def descend_fully(branch: _Branch) -> None:
+        waiting = [branch]
+        while waiting:
+            waiting += descend(waiting.pop())
 
-    branches = [(whole, np.arange(boundary.key.size, dtype=np.uint32))]
+    branches: list[_Branch] = [(whole, np.arange(boundary.key.size, dtype=np.uint32))]
     while 0 < len(branches) < 2 * threads:
-        branches = [
-            half for halves in parallel_map(lambda each: descend(*each), branches, threads) for half in halves
-        ]
+        branches = [half for halves in parallel_map(descend, branches, threads) for half in halves]
     parallel_map(descend_fully, branches, threads)
     return found
 
@@ -191,9 +180,7 @@ def _place_blocks(
 
 @kernel
 def _place_merges(
-    parent: np.ndarray,
-    numbers: np.ndarray,
-    counts: np.ndarray,
+    merges: Merges,
     order: np.ndarray,
     live: np.ndarray,
     first: int,
@@ -202,8 +189,9 @@ def _place_merges(
 ) -> None:
     """Write the parents of some `Merges`, given the tree's numbers for the last one's ``live`` nodes.
 
-    It turns ``numbers`` into the tree's, and writes the ``spans`` of `_Links`.
+    It turns their ``numbers`` into the tree's, and writes the ``spans`` of `_Links`.
     """
+    parent, numbers, counts = merges.settled.parent, merges.numbers, merges.counts
     start, stop = 0, numbers.size
     for at in range(len(order) - 1, -1, -1):
         low, high, size = order[at, 0], order[at, 1], counts[at, 0]

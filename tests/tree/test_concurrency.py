@@ -1,3 +1,4 @@
+import gc
 import multiprocessing
 import sys
 import threading
@@ -116,3 +117,17 @@ def test_a_forked_process_starts_helpers_of_its_own():
     child.start()
     child.join(60)
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
+def test_a_dropped_tree_is_freed_without_the_collector(block_size, dtype):
+    block_size(100)
+    image = (50 * np.random.default_rng(0).random(IMAGE.shape)).astype(dtype)
+    mt.MaxTree(image)  # compiles
+    gc.collect()
+    gc.disable()
+    try:
+        alive = weakref.ref(mt.MaxTree(image)._tree.parent.base)
+        assert alive() is None
+    finally:
+        gc.enable()
