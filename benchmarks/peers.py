@@ -12,6 +12,7 @@ from scipy import ndimage
 import napari_maxtree as mt
 from benchmarks.isolated import in_new_process, with_peak_memory
 from benchmarks.timing import alternating_medians, print_table, seconds
+from napari_maxtree.kernels.allocator import return_freed_memory
 from napari_maxtree.kernels.jit import kernel
 from napari_maxtree.kernels.threads import parallel_map, split
 from napari_maxtree.kernels.tree.footprint import estimate_memory
@@ -134,7 +135,8 @@ def compare_filters(volumes: dict[str, np.ndarray], threads: int) -> None:
 def run_library(
     library: Callable[..., Any], image: np.ndarray, connectivity: int, threads: int, repeats: int
 ) -> Run:
-    library(image[:50, :50, :50].copy(), connectivity, threads)  # imports and compiles
+    library(image[:104, :104, :104].copy(), connectivity, threads)  # enough blocks to load all our kernels
+    return_freed_memory()
     built: list[Callable[[], np.ndarray]] = []
     first, peak = with_peak_memory(
         lambda: seconds(lambda: built.append(library(image, connectivity, threads)))
