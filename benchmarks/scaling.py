@@ -112,7 +112,7 @@ def phases_of(image: np.ndarray) -> dict[str, float]:
     def chain(region: Any) -> float:
         return spent[region.start, region.stop] + max(map(chain, region.halves)) if region.halves else 0
 
-    whole = build.bundle(cuts, build.MOST_BLOCKS if build.can_bundle(image.itemsize, False) else 1, 1)
+    whole = build.bundle(cuts, image.itemsize, 1)
     locked = max(spent[each] for each in spent if isinstance(each, type(threading.Lock())))
     serial = total - spent["tasks"] + empty["tasks"] + chain(whole) + spent["chains"] + locked
     flood = spent["blocks"] - spent["merge"]

@@ -1,5 +1,6 @@
 """Builds the trees of a bundle's blocks, and splits each into its boundary tree and its settled nodes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,7 @@ class OwnNodes(NamedTuple):
 
     settled: Settled  # block after block
     counts: np.ndarray
-    support: np.ndarray | None  # of the live nodes, in a dual-input tree
-
-
-def can_bundle(itemsize: int, is_dual: bool) -> bool:
-    """Whether `build_blocks` takes several blocks. Ranking and dual input work on one, and take longer."""
-    return itemsize <= 2 and not is_dual
+    supports: list[np.ndarray]  # of each block's live nodes, in a dual-input tree
 
 
 def build_blocks(
@@ -41,20 +37,43 @@ def build_blocks(
     local_nodes: np.ndarray,
     first_voxels: np.ndarray,
 ) -> tuple[Boundaries, OwnNodes]:
-    """Build the tree of each box in ``keys``, and write its voxels' local numbers from its first voxel on."""
-    counts, around = np.empty(len(boxes), np.int64), neighbourhood(connectivity)
-    *live, parent, key, number, drafts = _flood_and_settle(
-        *rank_keys(keys), boxes, open_sides, around, local_nodes, first_voxels, counts
+    """Build the tree of each box in ``keys``, and write its voxels' local numbers from its first voxel on.
+
+    Keys of more than 16 bits have to be ranked, and must be one block's.
+    """
+    around, (ranks, key_of_rank), counts = (
+        neighbourhood(connectivity),
+        rank_keys(keys),
+        np.empty(len(boxes), np.int64),
     )
-    support = None
-    if len(keys) == 2:
-        of_image, out = drafts[keys[0].size : keys.size], local_nodes[first_voxels[0] :]
-        parent, key, support = dual.finish_block(
-            keys.reshape(2, -1), of_image, number, live[0].size, Settled(parent, key), out
+
+    def flood(at: slice) -> tuple[np.ndarray, ...]:
+        return _flood_and_settle(
+            ranks, key_of_rank, boxes[at], open_sides[at], around, local_nodes, first_voxels[at], counts[at]
         )
-        counts[0] = key.size
-    settled = Settled(parent.astype(np.uint16), key.astype(keys.dtype))
-    return Boundaries(*live), OwnNodes(settled, counts, support)
+
+    if len(keys) == 1:
+        *live, parent, key = flood(slice(None))[:-3]
+        return Boundaries(*live), OwnNodes(
+            Settled(parent.astype(np.uint16), key.astype(keys.dtype)), counts, []
+        )
+
+    blocks = []
+    for block in range(len(boxes)):  # here and not in the kernel, which every first run has to compile
+        *live, parent, key, number, drafts, cropped = flood(slice(block, block + 1))
+        pairs = (cropped.astype(keys.dtype, copy=False) if keys.itemsize <= 2 else keys).reshape(2, -1)
+        out, settled = local_nodes[first_voxels[block] :], Settled(parent, key)
+        own = dual.finish_block(pairs, drafts[pairs.shape[1] :], number, live[0].size, settled, out)
+        blocks.append((Boundaries(*live), *own))
+    lives, parents, own_keys, supports = zip(*blocks, strict=True)
+    counts[:], settled = list(map(len, parents)), Settled(np.concatenate(parents), np.concatenate(own_keys))
+    return _together(lives), OwnNodes(settled, counts, list(supports))
+
+
+def _together(singles: Sequence[Boundaries]) -> Boundaries:
+    *arrays, spans = map(np.concatenate, zip(*singles, strict=True))
+    sizes = spans[:, 1::2]
+    return Boundaries._make([*arrays, spans + np.repeat(sizes.cumsum(axis=0) - sizes, 2, axis=1)])
 
 
 @kernel
@@ -68,12 +87,12 @@ def _flood_and_settle(
     first_voxels: np.ndarray,
     counts: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """Returns `Boundaries`, the settled nodes, and the last block's drafts with the number of each."""
+    """Returns `Boundaries`, the settled nodes, and the last block's numbers of drafts, drafts and ranks."""
     parents, keys, all_faces = np.empty(0, np.uint32), np.empty(0, np.uint64), np.empty(0, np.uint32)
     own_parents, own_keys, number = parents, keys, parents
     shapes, spans = np.empty((len(boxes), 6, 2), np.int64), np.empty((len(boxes), 4), np.int64)
     cropped, all_drafts = np.empty(MOST_RANKS, np.uint16), np.empty(MOST_RANKS, np.uint16)
-    num_live = num_faces = num_own = np.int64(0)
+    size = num_live = num_faces = num_own = np.int64(0)
     for block in range(len(boxes)):
         box = boxes[block]
         shape = (len(ranks), box[1, 0] - box[0, 0], box[1, 1] - box[0, 1], box[1, 2] - box[0, 2])
@@ -106,7 +125,8 @@ def _flood_and_settle(
         own_parents[:num_own],
         own_keys[:num_own],
         number,
-        all_drafts,
+        all_drafts[:size],
+        cropped[:size],
     )
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from napari_maxtree.kernels.allocator import keep_scratch_memory
 from napari_maxtree.kernels.threads import parallel_map
-from napari_maxtree.kernels.tree.blocks import build_blocks, can_bundle
+from napari_maxtree.kernels.tree.blocks import build_blocks
 from napari_maxtree.kernels.tree.boundary import Boundary
-from napari_maxtree.kernels.tree.bundles import MOST_BLOCKS, boxes_in_scan_order, bundle, layout_of
+from napari_maxtree.kernels.tree.bundles import boxes_in_scan_order, bundle, layout_of
 from napari_maxtree.kernels.tree.chains import Chains, may_have_chains
 from napari_maxtree.kernels.tree.merge import Merges, merge, merge_all
 from napari_maxtree.kernels.tree.numbering import Bundle, number_nodes
@@ -44,8 +44,7 @@ def build_tree(
         source = replace(source, mask=None)
     keep_scratch_memory()
     cuts = block_cuts(source)
-    most_blocks = MOST_BLOCKS if can_bundle(source.image.itemsize, source.mask is not None) else 1
-    whole, boxes = bundle(cuts, most_blocks, threads), boxes_in_scan_order(cuts)
+    whole, boxes = bundle(cuts, source.image.itemsize, threads), boxes_in_scan_order(cuts)
     first_voxel = np.concatenate(([0], np.prod(boxes[:, 1] - boxes[:, 0], axis=1).cumsum()))
     local_nodes = np.empty(source.image.size, np.uint16)
     bundles: dict[Region, Bundle] = {}

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_maxtree.kernels.tree.partition import Cuts, Region, partition
 
-MOST_BLOCKS = 16
+_MOST_BLOCKS = 16
 
 
 class Layout(NamedTuple):
@@ -24,8 +24,9 @@ class Layout(NamedTuple):
     merges: np.ndarray  # (blocks - 1, 3): low, high and axis. A merged box goes by its first block
 
 
-def bundle(cuts: Cuts, most_blocks: int, threads: int) -> Region:
+def bundle(cuts: Cuts, itemsize: int, threads: int) -> Region:
     """The tree of merges down to the bundles. The last ones are small, so that all threads end together."""
+    most_blocks = _MOST_BLOCKS if itemsize <= 2 else 1  # wider keys are ranked block by block
     left = prod(len(along) - 1 for along in cuts)
 
     def stays_whole(blocks: int) -> bool:

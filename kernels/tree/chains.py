@@ -28,6 +28,7 @@ LEAST_BLOCKS = 16  # in fewer merges, chains cost less than putting them back
 
 _NONE = np.uint32(0xFFFFFFFF)
 _LINKS_A_BAND = 1 << 15  # a band of levels is sorted in the cache
+_LINKS_WORTH_FREEING = 1 << 23  # with fewer, it costs more to touch the pages again than they are worth
 _AHEAD = 32
 _RUN = 64  # the least links that a block has in a band, on average
 
@@ -98,7 +99,8 @@ class Chains:
 
         ``joints`` are what each block's merged nodes became. It uses them up.
         """
-        return_freed_memory()  # of the merges
+        if is_large := first_link[-1] >= _LINKS_WORTH_FREEING:
+            return_freed_memory()  # of the merges
         skeleton, links = _Skeleton(*merged, _paths(merged.parent)), np.empty(first_link[-1], np.uint32)
 
         def anchor(block: int) -> np.ndarray:
@@ -115,7 +117,8 @@ class Chains:
         sort = partial(_sort_band, self._keys, self._first_key, links, first_link, skeleton)
         sorts: list[Job] = [partial(sort, *ends) for ends in pairwise(cuts)]
         del self._keys, self._parents, self._is_joint, joints[:]
-        return_freed_memory()
+        if is_large:
+            return_freed_memory()
         return links, _number_bands(sorts, skeleton, out, links, threads)
 
     def _keys_of(self, block: int, count: int) -> np.ndarray:

@@ -52,13 +52,12 @@ def number_nodes(
     starts, num_merged = _first_nodes(whole, boundary.key.size, merges, bundles)
     scan_order = np.concatenate([bundles[each].indices for each in regions]).argsort()
     own_counts = np.concatenate([bundles[each].own.counts for each in regions])[scan_order]
-    singles = sorted(regions, key=lambda each: each.index)  # chains and dual input have no larger bundles
     # Without chains, the nodes that were merged are all the shared ones, and the others can follow them.
     room = num_merged + (0 if chains.blocks else own_counts.sum())
     parent, keys = np.empty(room, np.uint32), np.empty(room, key_dtype)
     found = _number_merged(whole, boundary, merges, bundles, starts, Settled(parent, keys), threads)
     if chains.blocks:
-        joints = [found.pop(each).of(0) for each in singles]
+        joints = [found.pop(regions[at]).of(0) for at in scan_order]  # these bundles are single blocks
         first_link = np.cumsum([0, *map(chains.count_links, range(len(joints)), joints)])
         room = first_link[-1] + own_counts.sum()  # the most that there can be: unwritten pages take no memory
         merged, parent, keys = Settled(parent, keys), np.empty(room, np.uint32), np.empty(room, key_dtype)
@@ -72,7 +71,8 @@ def number_nodes(
             lambda each: _gather(*found.pop(each), first_link[bundles[each].indices], links), regions, threads
         )
     if source.mask is not None:
-        support = np.concatenate([bundles[each].own.support for each in singles])
+        supports = [support for each in regions for support in bundles[each].own.supports]
+        support = np.concatenate([supports[at] for at in scan_order])
         links, num_shared = _prune_shared(parent[:num_shared], keys[:num_shared], links, support)
 
     first_node = np.concatenate(([num_shared], own_counts)).cumsum()
