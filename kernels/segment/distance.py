@@ -2,7 +2,7 @@
 
 Distances are taken within zones: from each voxel of a non-zero zone to the nearest voxel of any other.
 Along a line, the voxels just beyond a run of one zone are at distance 0 and hide all that lies behind them,
-so each run is solved alone and the background costs nothing.
+so each run is solved alone and the background costs nothing. Thin structures take a short cut.
 """
 
 import math
@@ -10,11 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from napari_maxtree.kernels.jit import kernel, step
+from napari_maxtree.kernels.jit import kernel, light_step
 from napari_maxtree.kernels.segment.workers import Workers, as_input
 
 EUCLIDEAN, MANHATTAN, CHESSBOARD = range(3)
 
+_NEAR = 40  # voxels; up to here it is quicker to try every site, as that takes no branches
 _TILE = 16  # columns copied out together, so that they are read by whole cache lines
 
 
@@ -74,7 +75,7 @@ def _transform_columns(
     _, length, width = zones.shape
     shape = (min(_TILE, width), length + 8)  # rows a power of two apart would evict each other
     tile_zones, tile_values = np.empty(shape, zones.dtype), np.empty(shape, distances.dtype)
-    sites, heights = np.empty(length + 2), np.empty(length + 2)
+    sites, heights = np.empty(length + 2), np.empty(length + 2 * _NEAR)
     while start < stop:
         z, first = divmod(start, width)
         count = min(_TILE, width - first, stop - start)
@@ -91,7 +92,7 @@ def _transform_columns(
                 tile_values[column, y] = distances[z, y, np.uint64(first + column)]
         for column in range(count if low < high else 0):
             _transform_line(
-                tile_zones[column, low:high], tile_values[column, low:high], metric, spacing, sites, heights
+                tile_zones[column][low:high], tile_values[column][low:high], metric, spacing, sites, heights
             )
         for y in range(low, high):
             for column in range(count):
@@ -105,7 +106,7 @@ def _transform_rows(
 ) -> None:
     """Transform along the last axis, which completes the distances."""
     width = zones.shape[1]
-    row_zones, sites, heights = np.empty(width, zones.dtype), np.empty(width + 2), np.empty(width + 2)
+    row_zones, sites, heights = np.empty(width, zones.dtype), np.empty(width + 2), np.empty(width + 2 * _NEAR)
     for row in range(start, stop):
         values, is_used = distances[row], False
         for x in range(width):
@@ -119,10 +120,12 @@ def _transform_rows(
                 values[x] = math.sqrt(values[x])
 
 
-@step
+@light_step
 def _transform_line(
     zones: np.ndarray, values: np.ndarray, metric: int, spacing: float, sites: np.ndarray, heights: np.ndarray
 ) -> None:
+    if metric == EUCLIDEAN and _try_near_sites(zones, values, spacing * spacing, heights, sites):
+        return
     length, end = len(zones), 0
     while end < length:
         begin, zone = end, zones[np.uint64(end)]
@@ -142,7 +145,44 @@ def _transform_line(
             _troughs(run[::-1], after, spacing, sites, heights)
 
 
-@step
+@light_step
+def _try_near_sites(
+    zones: np.ndarray, values: np.ndarray, weight: float, padded: np.ndarray, best: np.ndarray
+) -> bool:
+    """Solve a line as `_parabolas` would, if it has one zone and background within `_NEAR` of each voxel."""
+    length, highest, inside = len(zones), zones[0], 0
+    for x in range(length):
+        highest, inside = max(highest, zones[x]), inside + (zones[x] != 0)
+    if inside == 0:
+        return True
+    same, middle = 0, padded[_NEAR:]
+    for x in range(length):
+        same += zones[x] == highest
+        middle[x] = best[x] = values[x]
+    if same != inside or 2 * inside > length + 2 * _NEAR:  # so full a line is likely to be deep
+        return False
+    for x in range(_NEAR):
+        padded[x] = middle[length + x] = np.inf
+    for steps in range(1, _NEAR, 2):
+        near, far, beyond, unsettled = (
+            weight * steps**2,
+            weight * (steps + 1) ** 2,
+            weight * (steps + 2) ** 2,
+            0,
+        )
+        left, right = padded[_NEAR - steps - 1 :], padded[_NEAR + steps :]
+        for x in range(length):
+            value = min(best[x], min(left[x + 1], right[x]) + near, min(left[x], right[x + 1]) + far)
+            best[x] = value
+            unsettled += value > beyond
+        if not unsettled:
+            for x in range(length):
+                values[x] = best[x]
+            return True
+    return False
+
+
+@light_step
 def _parabolas(
     run: np.ndarray, before: float, after: float, weight: float, sites: np.ndarray, heights: np.ndarray
 ) -> None:
@@ -176,14 +216,14 @@ def _parabolas(
         run[x] = best
 
 
-@step
+@light_step
 def _cones(run: np.ndarray, before: float, spacing: float) -> None:
     """``run[x] = min(run[i] + spacing * (x - i))`` over ``i <= x``."""
     for x in range(len(run)):
         before = run[x] = min(run[x], before + spacing)
 
 
-@step
+@light_step
 def _troughs(run: np.ndarray, before: float, spacing: float, sites: np.ndarray, heights: np.ndarray) -> None:
     """``run[x] = min(max(run[i], spacing * (x - i)))`` over ``i <= x``."""
     sites[0], heights[0] = -1, before

@@ -70,3 +70,13 @@ def test_real_scan(shared_data):
     binary = volume.data[110:140] > 30
     expected = ndimage.distance_transform_edt(binary, volume.spacing)
     np.testing.assert_allclose(mt.distance_transform(binary, spacing=volume.spacing), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("width", [*range(37, 44), *range(78, 85)])
+def test_bands_on_both_sides_of_the_short_cut(width):
+    """One lies along the edge, which is no background, and one in the middle."""
+    image = np.zeros((3, 400, 400), bool)
+    image[:, :width, :width] = image[:, 200 : 200 + width, 150:240] = True
+    spacing = (1, 0.7, 1.3)
+    expected = ndimage.distance_transform_edt(image, spacing)
+    np.testing.assert_allclose(mt.distance_transform(image, spacing=spacing), expected, rtol=1e-12)
