@@ -164,6 +164,7 @@ def pixel_of(viewer, layer, voxel):
     """Where on the canvas a voxel of a layer is drawn."""
     QApplication.processEvents()
     node = viewer.window._qt_viewer.layer_to_visual[layer].node
-    local = np.array(voxel, float)[list(viewer.dims.displayed)][::-1] + (viewer.dims.ndisplay == 2) / 2
+    shown = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
+    local = np.array(voxel, float)[shown][::-1] + (viewer.dims.ndisplay == 2) / 2
     x, y, _, w = node.get_transform("visual", "canvas").map(local)
     return x / w, y / w

@@ -41,7 +41,7 @@ CONTROLS = {
     ),
     "Compare": {"reference": ()},
     "Objects": {"find": (), "measure_selected": (), "form.split": (False, True), "form.smallest": (None, 2)}
-    | {"form.border": (), "form.intensity": (), "form.connectivity": ()},
+    | {"form.border": (), "form.intensity": (), "form.connectivity": (), "form.vessels": ()},
     "Vessels": {"find": (), "prune.slider": (), "colour_by": (), "clear": (), "path": (), "root": ()},
     "Tools": {"run": (), "measure": (), "form.operation": (), "form.image": ()},
     "Mesh": {"display": (), "subject": (), "smoothing": (None, 0, 3)},

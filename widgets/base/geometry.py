@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Image, Labels, Layer
 from napari.utils.transforms import Affine, CompositeAffine
 
 from napari_maxtree.base.segments import Segment, segments_of, with_segments
@@ -108,6 +108,8 @@ def layer_tilt(layer: Layer) -> list[list[float]] | None:
 
 def on_same_grid(layer: Layer, other: Layer) -> bool:
     """Whether each voxel of one lies on the voxel of the other that has the same indices."""
+    if not (isinstance(layer, Image | Labels) and isinstance(other, Image | Labels)):
+        return False
     return spatial_shape(layer) == spatial_shape(other) and np.allclose(
         _spatial_affine(_state(layer)), _spatial_affine(_state(other)), rtol=1e-6, atol=0
     )

@@ -283,6 +283,11 @@ class WatchedLabels(Labels):
             box = tuple(slice(at, at + size) for at, size in zip(corner[:, 0], where.shape, strict=True))
             super().data_setitem(tuple(np.nonzero(self.on_dab(box, where, label)) + corner), label, refresh)
 
+    def get_ray_intersections(self, position: Any, view_direction: Any, *others: Any, **options: Any) -> Any:
+        """napari's tools fail in 3-D if the viewer has more axes than the layer, as over a time series."""
+        own = np.s_[-self.ndim :]
+        return super().get_ray_intersections(position[own], view_direction[own], *others, **options)
+
     @property
     def _type_string(self) -> str:
         return "labels"

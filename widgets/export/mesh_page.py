@@ -85,7 +85,7 @@ class MeshPage(Form):
         ):
             signal.connect(self._refresh)
         self.surface.deleted.connect(self.follower.forget)
-        self.surface.renamed.connect(self.follower.forget)
+        self.surface.taken.connect(self.follower.forget)
         self._refresh()
 
     def _make_controls(self) -> None:

@@ -38,7 +38,7 @@ class Brush(QObject):
         for signal in (
             self._overlay.shown,
             self._overlay.switched,
-            output.renamed,
+            output.taken,
             output.edited,
             output.deleted,
         ):
@@ -117,6 +117,8 @@ class Brush(QObject):
 
     def _commit(self, _: object) -> None:
         dabs, self._dabs, corrections = self._dabs, [], []
+        if self._overlay.view is None:
+            return
         for label, group in groupby(dabs, key=lambda dab: dab[2]):
             parts = [(box, where) for box, where, _ in group]
             sides = zip(*(box for box, _ in parts), strict=True)

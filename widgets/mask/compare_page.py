@@ -76,7 +76,7 @@ class ComparePage(Form):
         self.follower.arrived.connect(self._present)
         self.follower.status_changed.connect(self._refresh)
         self.tab.update_asked.connect(self._start)
-        for signal in self.tab.cleared, self.output.deleted, self.output.edited, self.output.renamed:
+        for signal in self.tab.cleared, self.output.deleted, self.output.edited, self.output.taken:
             signal.connect(self._stop)
         context.sources.switched.connect(self._stop)
         context.sources.listed.connect(self._on_layers)

@@ -30,7 +30,7 @@ class FitRow(QWidget):
         for signal in (
             context.sources.listed,
             self._own.output.edited,
-            self._own.output.renamed,
+            self._own.output.taken,
             self._own.shown,
         ):
             signal.connect(self.renew)

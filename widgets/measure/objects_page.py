@@ -78,7 +78,7 @@ class ObjectsPage(QWidget):
         self.follower.status_changed.connect(self._update_status)
         self.tab.update_asked.connect(self.follower.start)
         self.tab.cleared.connect(self.follower.forget)
-        self.form.vessels.changed.connect(self.follower.follow)
+        self.form.vessels.changed.connect(self._use_vessels)
         self.labels.edited.connect(self._on_edited)
         context.measuring_asked.connect(self._measure_labels)
         context.sources.listed.connect(self._on_layers)
@@ -118,6 +118,10 @@ class ObjectsPage(QWidget):
             if scans and measuring.intensity_layer is None and measuring.intensity_channel is None:
                 session.edit_measuring(intensity_layer=scans[-1].name)
         self.follower.start()
+
+    def _use_vessels(self, chosen: object) -> None:
+        self._context.sources.used.emit(chosen)
+        self.follower.follow()
 
     def _intensity_part(self) -> LayerPart | None:
         layer, source = self.form.intensity_layer(), self._context.source

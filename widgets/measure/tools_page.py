@@ -44,7 +44,7 @@ class ToolsPage(QWidget):
         for emitter in events.inserted, events.removed, events.renamed:
             context.subscriptions.listen(emitter, self._on_layers)
         context.subscriptions.listen(viewer.layers.selection.events.active, self._on_selected)
-        for signal in self.output.edited, self.output.renamed, self.output.deleted, context.sources.switched:
+        for signal in self.output.edited, self.output.taken, self.output.deleted, context.sources.switched:
             signal.connect(self._enable)
         self._enable()
 

@@ -51,6 +51,7 @@ class RegionMasks(QObject):
         self._backdrop.hide()
 
     def use_layer(self, layer: Layer) -> None:
+        self._context.sources.used.emit(layer)
         self._followed[self._session.work] = ref(layer), []
         self._read_layer(layer)
 

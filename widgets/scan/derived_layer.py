@@ -31,7 +31,7 @@ class DerivedLayer(QObject):
     )
 
     deleted = Signal()  # `layer`, by the user
-    renamed = Signal(object)  # what was `layer`, and is now the user's
+    taken = Signal(object)  # what was `layer`, and is the user's now that it is renamed or an input
     edited = Signal()  # `layer`, which is now the user's
 
     def __init__(self, context: Context, is_live: bool = False, follows: bool = True) -> None:
@@ -48,6 +48,7 @@ class DerivedLayer(QObject):
         self._is_hidden = self._is_writing = False
         context.subscriptions.listen(self._layers.events.removed, self._on_removed)
         context.sources.switched.connect(self._on_switched)
+        context.sources.used.connect(self._on_used)
 
     def put(
         self,
@@ -154,7 +155,14 @@ class DerivedLayer(QObject):
 
     def _on_renamed(self, event: Any) -> None:
         if self._release(event.source):
-            self.renamed.emit(event.source)
+            self.taken.emit(event.source)
+
+    def _on_used(self, layer: object) -> None:
+        """A result that became an input of its own recipe would be made again and again."""
+        claim, source = self._claims.get(layer) if isinstance(layer, Layer) else None, self._context.source
+        is_circular = self._follows and claim and source and claim.source() is source.layer
+        if is_circular and self._release(layer):
+            self.taken.emit(layer)
 
     def _on_edited(self, event: Any) -> None:
         if self._release(event.source):

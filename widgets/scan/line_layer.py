@@ -73,7 +73,7 @@ class LineLayer(QObject):
         listen(camera(context.viewer).events.zoom, self._on_zoom)
         self._own.deleted.connect(self._release)
         self._own.deleted.connect(self.deleted)
-        self._own.renamed.connect(self._hand_over)
+        self._own.taken.connect(self._hand_over)
 
     @property
     def layer(self) -> Surface | None:

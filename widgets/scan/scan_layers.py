@@ -29,6 +29,7 @@ class ScanLayers(QObject):
     changed = Signal()  # the voxels to filter may have changed
     listed = Signal()  # a layer has come, gone, or has another name or shape
     edited = Signal(object)  # a layer whose voxels have changed
+    used = Signal(object)  # what has been chosen as a further input of the source
     _painted = Signal(object)
     dropped = Signal(object)  # a ScanLayer whose layer is deleted
 
@@ -115,6 +116,7 @@ class ScanLayers(QObject):
     def _set_links(self, layer: Layer | None) -> None:
         if self.current:
             self.current.links = layer
+            self.used.emit(layer)
             self.changed.emit()
 
     def _renew_menus(self, *_: object) -> None:
