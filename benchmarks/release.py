@@ -24,7 +24,7 @@ def main() -> None:
     parser.add_argument(
         "files", nargs=3, type=Path, help="an 8-bit .nii.gz, a 16-bit one, and a mask of vessels"
     )
-    parser.add_argument("--repeats", type=int, default=9)
+    parser.add_argument("--repeats", type=int, default=20)
     arguments, spawn, rows = parser.parse_args(), multiprocessing.get_context("spawn"), []
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -33,11 +33,11 @@ def main() -> None:
     ):
         files = (*arguments.files, Path(folder, "out.nii.gz"))
         for name in now.submit(_names, files).result():
-            rounds = [
-                [pool.submit(_time, files, name).result() for pool in (now, before)]
-                for _ in range(1 + arguments.repeats)
-            ]
-            ours, theirs = map(statistics.median, zip(*rounds[1:], strict=True))
+            times: dict[ProcessPoolExecutor, list[float]] = {now: [], before: []}
+            for turn in range(1 + arguments.repeats):
+                for pool in (now, before) if turn % 2 else (before, now):
+                    times[pool].append(pool.submit(_time, files, name).result())
+            ours, theirs = (statistics.median(each[1:]) for each in times.values())
             rows.append([name, f"{1e3 * ours:.1f}", f"{1e3 * theirs:.1f}", f"{theirs / ours:.2f}×"])
     print_table(["", "now, ms", f"{arguments.commit}, ms", "speed"], rows)
 
