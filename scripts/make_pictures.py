@@ -53,9 +53,7 @@ class Studio:
         return picture.convert("RGB").crop(None if whole else box)
 
     def save(self, name: str, whole: bool = False) -> None:
-        self.shoot(whole).quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-            ROOT / "assets" / name, optimize=True
-        )
+        self.shoot(whole).save(ROOT / "assets" / name, optimize=True)
 
     def animate(self) -> None:
         frames = []
