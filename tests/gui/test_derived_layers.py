@@ -103,3 +103,25 @@ def test_a_frame_of_a_series_is_erased_in_3d(viewer, panel):
     at_rest(panel)
     assert not layer.data[4:7, 28, 20].any()
     assert layer.data[BRIGHT].all()
+
+
+@pytest.mark.parametrize("use", ["intensity", "vessels", "links", "region"])
+def test_a_series_that_is_an_input_can_be_deleted(viewer, panel, use):
+    series = viewer.add_image(np.stack([rods() // 2] * 2), name="series")
+    start(viewer, panel, rods())
+    page = panel.workbench.pages.widgets["Objects"]
+    if use == "intensity":
+        panel.workbench.session.edit_measuring(intensity_layer="series")
+    else:
+        menu_for(panel, use).value = series
+    page.find.click()
+    viewer.dims.set_current_step(0, 1)
+    at_rest(panel)
+
+    viewer.layers.remove(series)
+    at_rest(panel)
+    assert viewer.dims.ndim == 3
+    panel.workbench.session.take(mt.Recipe.from_dict({"mask": {"level": 50}}))
+    page.find.click()
+    at_rest(panel)
+    assert sorted(page.tab.report.table["mean_intensity"]) == [80, 120]
