@@ -54,6 +54,13 @@ def settle(panel):
     return None if layer is None else layer.data
 
 
+def at_rest(panel):
+    """`settle`, also for the work that a result starts from a timer."""
+    for _ in range(3):
+        QApplication.processEvents()
+        settle(panel)
+
+
 def computed(snapshot, step):
     """What the snapshot's pipeline gives for a step, such as "result"."""
     return getattr(snapshot.pipeline(), step)(snapshot.recipe)

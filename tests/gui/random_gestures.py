@@ -12,7 +12,7 @@ from pathlib import Path
 import napari
 import numpy as np
 from napari._qt import qt_main_window
-from panel_tools import canvas, close_panel, drag, noise, open_panel, settle, wait_until
+from panel_tools import at_rest, canvas, close_panel, drag, noise, open_panel, settle, wait_until
 from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QApplication
 
@@ -163,9 +163,7 @@ def main(seed, count, folder):
     panel.workbench.workspaces.save(panel.workbench.context.source, folder / "last.maxtree")
     settle(panel)
     panel.workbench.opener.open([folder / "last.maxtree"])
-    for _ in range(3):
-        QApplication.processEvents()
-        settle(panel)
+    at_rest(panel)
     np.testing.assert_array_equal(overlay.layer.data, painted)
     np.testing.assert_array_equal(mt.analyse(folder / "last.maxtree").mask.data, painted)
     del now, page, overlay

@@ -2,12 +2,22 @@
 
 import numpy as np
 import pytest
-from gui.panel_tools import answer_dialogs, canvas, choose, click, drag, pixel_of, settle, turn_to, type_into
+from gui.panel_tools import (
+    answer_dialogs,
+    at_rest,
+    canvas,
+    choose,
+    click,
+    drag,
+    pixel_of,
+    settle,
+    turn_to,
+    type_into,
+)
 from gui.table_tools import answer_question, rows_in
 from gui.test_workspaces import AFFINE, save, start_afresh
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication
 
 import napari_maxtree as mt
 from napari_maxtree.__main__ import main
@@ -41,9 +51,7 @@ def page(viewer, panel, tmp_path):
 
 
 def mask(panel):
-    for _ in range(2):
-        QApplication.processEvents()
-        settle(panel)
+    at_rest(panel)
     return panel.workbench.pages.widgets["Mask"].overlay.layer
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from gui.panel_tools import canvas, click, drag, pixel_of, settle, turn_to
+from gui.panel_tools import at_rest, canvas, click, drag, pixel_of, set_level, settle, turn_to
 from napari.layers import Surface
-from qtpy.QtWidgets import QApplication
 
 import napari_maxtree as mt
 from napari_maxtree.widgets.base.geometry import layer_tilt
@@ -18,21 +17,10 @@ def rods():
     return image
 
 
-def at_rest(panel):
-    for _ in range(3):
-        QApplication.processEvents()
-        settle(panel)
-
-
 def start(viewer, panel, image):
     viewer.add_image(image, name="scan")
     settle(panel)
     panel.workbench.session.take(mt.Recipe.from_dict({"mask": {"level": 50}}))
-    at_rest(panel)
-
-
-def set_level(panel, level):
-    panel.workbench.session.edit_mask(level=level)
     at_rest(panel)
 
 
@@ -57,7 +45,8 @@ def test_a_result_that_becomes_an_input_stops_changing(viewer, panel, made, use)
 
     menu_for(panel, use).value = layer
     at_rest(panel)
-    set_level(panel, 100)
+    set_level(panel, "100")
+    at_rest(panel)
     assert layer in viewer.layers
     np.testing.assert_array_equal(layer.data, before)
     if use != "links":

@@ -33,9 +33,8 @@ def grid_cell(viewer: Viewer, layer: Layer) -> tuple[int, int]:
 def world_per_unit(viewer: Viewer, layer: Layer) -> np.ndarray:
     """The unit of each of a layer's axes in the viewer's, which is the smallest of any layer."""
     units = viewer.layers.extent.units
-    if (
-        units is None or layer not in viewer.layers
-    ):  # napari moves its sliders before it says a layer has gone
+    # napari moves its sliders before it says that a layer has gone.
+    if units is None or layer not in viewer.layers:
         return np.ones(layer.ndim)
     pairs = zip(layer.units, units[-layer.ndim :], strict=True)
     return np.array([1.0 if own == shared else (1 * own).to(shared).magnitude for own, shared in pairs])

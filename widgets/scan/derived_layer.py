@@ -159,9 +159,10 @@ class DerivedLayer(QObject):
 
     def _on_used(self, layer: object) -> None:
         """A result that became an input of its own recipe would be made again and again."""
-        claim, source = self._claims.get(layer) if isinstance(layer, Layer) else None, self._context.source
-        is_circular = self._follows and claim and source and claim.source() is source.layer
-        if is_circular and self._release(layer):
+        source = self._context.source
+        if not (self._follows and source and layer in self._claims):
+            return
+        if self._claims[layer].source() is source.layer and self._release(layer):
             self.taken.emit(layer)
 
     def _on_edited(self, event: Any) -> None:
